@@ -1,8 +1,10 @@
 import { DelayedError, type Processor, Queue } from 'bullmq';
 import { backoff, batched, pause, sharedController, withTimeout } from '../async/index.ts';
 import { describeError, type Logger } from '../log/index.ts';
-import { type Backend, type ConsumerOptions, type Pointer, postgresBackend, redisBackend } from './backends.ts';
+import type { Backend, ConsumerOptions, Pointer } from './backends.ts';
 import { RETRY_MS } from './patient-worker.ts';
+import { postgresBackend } from './postgres-backend.ts';
+import { redisBackend } from './redis-backend.ts';
 
 /** Asks to look at the job again later. It keeps its place in the queue and holds no worker meanwhile. */
 export interface Later {
