@@ -201,6 +201,9 @@ export const debts = pgTable(
     refundSignature: text().unique(),
     refundTransaction: text(),
     lastValidBlockHeight: bigint({ mode: 'number' }),
+    blockhashSlot: bigint({ mode: 'number' }),
+    /** Why no node could say whether the refund landed, when they were last asked. */
+    refundDoubt: text(),
     signedAt: time(),
     automatic: boolean().notNull().default(false),
     refundedAt: time(),
@@ -212,6 +215,8 @@ export const debts = pgTable(
     index('debts_automatic').on(table.signedAt).where(sql`automatic`),
     uniqueIndex('debts_one_failure').on(table.jobId).where(sql`reason = 'failed'`),
     check('debts_amount', sql`amount > 0`),
+    // An older copy voids a refund on a node's silence. It does not clear these two columns, so its update fails.
+    check('debts_void', sql`refund_signature is not null or (blockhash_slot is null and refund_doubt is null)`),
   ],
 );
 
