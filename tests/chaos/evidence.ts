@@ -1,5 +1,5 @@
 import { findTag, Identity, KIND, type NostrEvent, readFeedback, readResult } from '@elisym-fleet/shared/protocol';
-import { CONFIRMED, Rpc, u64 } from '@elisym-fleet/shared/solana';
+import { CONFIRMED, RpcClient, u64 } from '@elisym-fleet/shared/solana';
 import { z } from 'zod';
 import type { Evidence, Sale } from './audit.ts';
 import type { Purchase } from './customers.ts';
@@ -28,7 +28,7 @@ function gain({ transaction, meta }: Transaction, owner: string, asset: Purchase
 }
 
 /** Every transaction that names the agent's wallet: each payment does, and each refund is signed by it. */
-async function history(rpc: Rpc, address: string): Promise<Transaction[]> {
+async function history(rpc: RpcClient, address: string): Promise<Transaction[]> {
   const all: Transaction[] = [];
   for (let before: string | undefined; ; ) {
     const page = await rpc.call('getSignaturesForAddress', [address, { ...CONFIRMED, before }], listing);
@@ -50,7 +50,7 @@ export async function gatherEvidence({ relays, chain, agent }: Stage, purchases:
   const heard = relays.flatMap((relay) => relay.query({ authors: [agent.publicKey] }));
   const distinct = new Map(heard.map((event) => [event.id, event]));
   const replies = groupBy(distinct.values(), (event) => findTag(event, 'e')?.slice(1, 2) ?? []);
-  const rpc = new Rpc(chain.url);
+  const rpc = new RpcClient(chain.url);
   const transactions = await history(rpc, agent.address).finally(() => rpc.close());
   const byWallet = groupBy(transactions, ({ transaction, meta }) => [
     ...new Set([...transaction.message.accountKeys, ...meta.postTokenBalances.map(({ owner }) => owner)]),

@@ -6,7 +6,7 @@ import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import { type ProtocolFee, USDC_MINT } from '@elisym-fleet/shared/protocol';
 import type { Queues } from '@elisym-fleet/shared/queues';
 import type { Skill } from '@elisym-fleet/shared/skills';
-import { Rpc, readFee, tokenAccount, wrongNetwork } from '@elisym-fleet/shared/solana';
+import { Nodes, readFee, tokenAccount, wrongNetwork } from '@elisym-fleet/shared/solana';
 import { Cashier } from './cashier.ts';
 import { Expiry } from './expiry.ts';
 import { startRefunds } from './refunds.ts';
@@ -45,7 +45,7 @@ export async function startPaymentWatcher(
   const { db } = ledger;
   const stopped = sharedController();
   const { signal } = stopped;
-  const rpc = new Rpc(agent.rpcUrl);
+  const rpc = new Nodes(agent.rpcUrl, agent.network);
   const mint = USDC_MINT[agent.network];
   const accounts = mint ? [agent.address, tokenAccount(agent.address, mint)] : [agent.address];
 

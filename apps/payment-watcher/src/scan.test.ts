@@ -3,7 +3,7 @@ import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { dueUnread, loadAccountCursor, openLedger } from '@elisym-fleet/shared/ledger';
 import { DEFAULT_FEE } from '@elisym-fleet/shared/protocol';
-import { Rpc } from '@elisym-fleet/shared/solana';
+import { RpcClient } from '@elisym-fleet/shared/solana';
 import { pino } from 'pino';
 import { afterAll, beforeEach, expect, test } from 'vitest';
 import { freshDatabase } from '../../../tests/support/postgres.ts';
@@ -33,7 +33,7 @@ const node = createServer(async (request, response) => {
   response.end(JSON.stringify(misbehave?.(params[1], params[0]) ?? { result: page(params[1]) }));
 });
 await once(node.listen(0, '127.0.0.1'), 'listening');
-const rpc = new Rpc(`http://127.0.0.1:${node.address().port}`);
+const rpc = new RpcClient(`http://127.0.0.1:${node.address().port}`);
 const cashier = new Cashier({ rpc, network: 'devnet', ledger, log, onPaid() {} });
 
 function land(many, more) {

@@ -4,7 +4,7 @@ import { settingsSchema } from '@elisym-fleet/shared/config';
 import { insertJobs, liveServices, loadJobs, openLedger } from '@elisym-fleet/shared/ledger';
 import { DEFAULT_FEE } from '@elisym-fleet/shared/protocol';
 import { openQueues } from '@elisym-fleet/shared/queues';
-import { invoiceInstructions, Rpc, transferInstructions } from '@elisym-fleet/shared/solana';
+import { invoiceInstructions, RpcClient, transferInstructions } from '@elisym-fleet/shared/solana';
 import * as kit from '@solana/kit';
 import { Connection, Keypair, PublicKey, TransactionMessage, VersionedTransaction } from '@solana/web3.js';
 import { pino } from 'pino';
@@ -26,7 +26,7 @@ async function open({ expect, onTestFinished }, { network = 'devnet', skills = [
   const agent = { publicKey: 'a'.repeat(64), address: newAddress(), network: 'devnet', rpcUrl: chain.url, settings };
   const ledger = await openLedger(databaseUrl, agent, log);
   const queues = await openQueues({ databaseUrl, publicKey: agent.publicKey }, log);
-  const rpc = new Rpc(chain.url);
+  const rpc = new RpcClient(chain.url);
   const wallet = Keypair.generate();
   const payer = wallet.publicKey.toBase58();
   for (const asset of ['sol', 'usdc']) chain.fund(payer, { asset, amount: 10n ** 17n + 1n });

@@ -6,7 +6,7 @@ import { type Agent, glimpseAgent, listAgents, loadAgent, PassphraseNeeded } fro
 import { type LooseEnds, readLooseEnds } from '@elisym-fleet/shared/ledger';
 import { describeError, printable } from '@elisym-fleet/shared/log';
 import { ASSETS, formatMoney, NETWORKS } from '@elisym-fleet/shared/protocol';
-import { balanceOf, Rpc } from '@elisym-fleet/shared/solana';
+import { balanceOf, Nodes } from '@elisym-fleet/shared/solana';
 import { ledgerFolder } from '../database/ledger-folder.ts';
 import { UsageError } from '../errors.ts';
 import { namedDatabase } from '../fleet/agent-ledger.ts';
@@ -34,7 +34,7 @@ async function fundsWarning(agent: Agent | Shut): Promise<string | undefined> {
   }
   const { name, address, network } = agent;
   if (agent.receiveOnly) return undefined;
-  const rpc = new Rpc(agent.rpcUrl);
+  const rpc = new Nodes(agent.rpcUrl, agent.network);
   try {
     const asked = ASSETS.map(async (asset) => ({ asset, amount: await balanceOf(rpc, address, asset, network) }));
     const held = (await withTimeout(Promise.all(asked), BALANCE_MS, 'the node')).filter(({ amount }) => amount > 0n);

@@ -8,7 +8,7 @@ import {
   type UnfinishedJob,
 } from '@elisym-fleet/shared/ledger';
 import { type Finding, type Recovery, recover, recoverJobs } from '@elisym-fleet/shared/recovery';
-import { Rpc } from '@elisym-fleet/shared/solana';
+import { Nodes } from '@elisym-fleet/shared/solana';
 import { openAgent, withStore } from '../open-agent.ts';
 import { printJson, printTable } from '../output.ts';
 import { shortId } from '../wording.ts';
@@ -81,7 +81,7 @@ function print(lines: Line[], dryRun: boolean): void {
 export async function recoverCommand(name: string | undefined, options: RecoverOptions): Promise<void> {
   const { dryRun = false, failed = false, job } = options;
   const { agent } = await openAgent(name, process.env);
-  const rpc = new Rpc(agent.rpcUrl);
+  const rpc = new Nodes(agent.rpcUrl, agent.network);
   const lines = await withStore(agent, process.env, ({ ledger, queues }) => {
     const recovery = { ledger, queues, rpc, dryRun };
     return job === undefined ? recoverAll(recovery, failed) : recoverOne(recovery, job, failed);

@@ -3,7 +3,7 @@ import { type Db, findJob, type ListedDebt, listDebtsOfJob, listOwed } from '@el
 import { printable } from '@elisym-fleet/shared/log';
 import { formatMoney } from '@elisym-fleet/shared/protocol';
 import { Refunder, type RefundOutcome } from '@elisym-fleet/shared/refunds';
-import { Rpc } from '@elisym-fleet/shared/solana';
+import { Nodes } from '@elisym-fleet/shared/solana';
 import { UsageError } from '../errors.ts';
 import { openAgent, withLedger } from '../open-agent.ts';
 import { printJson } from '../output.ts';
@@ -71,7 +71,7 @@ export async function refund(job: string | undefined, options: RefundOptions): P
     const asks = owed.length > 0 && !options.yes && isInteractive();
     if (asks && !(await agreed(agent, owed))) throw new Error('declined; nothing was paid');
 
-    const rpc = new Rpc(agent.rpcUrl);
+    const rpc = new Nodes(agent.rpcUrl, agent.network);
     const outcomes: [ListedDebt, RefundOutcome][] = [];
     for await (const [debt, outcome] of payDebts(new Refunder({ agent, ledger, rpc, walletKey }), debts)) {
       outcomes.push([debt, outcome]);

@@ -31,7 +31,7 @@ import {
 import {
   invoiceInstructions,
   land,
-  Rpc,
+  Nodes,
   type SignedTransaction,
   signTransaction,
   TransactionRefused,
@@ -64,7 +64,7 @@ const CLOCK_SKEW_SECS = 300;
 
 /** One customer's dealings with one provider, a step at a time. */
 export class Customer {
-  readonly rpc: Rpc;
+  readonly rpc: Nodes;
   readonly #options: CustomerOptions;
   readonly #identity: Identity;
   readonly #relays: Relay[];
@@ -76,7 +76,7 @@ export class Customer {
     const log = createLogger({ LOG_LEVEL: 'silent' });
     this.#options = options;
     this.#identity = identity;
-    this.rpc = new Rpc(options.rpcUrl);
+    this.rpc = new Nodes(options.rpcUrl, options.network);
     this.#relays = options.relayUrls.map((url) => new Relay(url, { identity, log }));
     const wanted = [
       filters.listings(options.provider),

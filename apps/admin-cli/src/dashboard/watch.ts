@@ -4,7 +4,7 @@ import type { Agent } from '@elisym-fleet/shared/config';
 import { type Db, jobTimeline, type Ledger, liveServices, loadJobs, workload } from '@elisym-fleet/shared/ledger';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import { USDC_MINT } from '@elisym-fleet/shared/protocol';
-import { balanceOf, Rpc } from '@elisym-fleet/shared/solana';
+import { balanceOf, Nodes } from '@elisym-fleet/shared/solana';
 import { healthOf } from '../fleet/health.ts';
 import type { State } from './state.ts';
 
@@ -38,7 +38,7 @@ async function readDetail(db: Db, state: State): Promise<void> {
 }
 
 function watchBalance({ agent, state, log, signal, onChange }: Watch): () => void {
-  const rpc = new Rpc(agent.rpcUrl);
+  const rpc = new Nodes(agent.rpcUrl, agent.network);
   const assets = USDC_MINT[agent.network] ? (['sol', 'usdc'] as const) : (['sol'] as const);
   const loop = repeat({ what: 'reading the balance', everyMs: BALANCE_MS, signal, log }, async () => {
     try {

@@ -1,7 +1,7 @@
 import { reportSmallPrices } from '@elisym-fleet/payment-watcher';
 import { type Glimpse, rpcUrlOf } from '@elisym-fleet/shared/config';
 import type { Skill } from '@elisym-fleet/shared/skills';
-import { Rpc, readFee, wrongNetwork } from '@elisym-fleet/shared/solana';
+import { RpcClient, readFee, wrongNetwork } from '@elisym-fleet/shared/solana';
 import { type Check, causeAndCure, failed, ok, warning } from './finding.ts';
 
 const CURE = 'try later, or name another node in payment.rpc_url or SOLANA_RPC_URL';
@@ -17,7 +17,7 @@ export function nodeCheck(
     cure: CURE,
     timeoutMs: 20_000,
     async run(signal) {
-      const rpc = new Rpc(rpcUrlOf(settings, env));
+      const rpc = new RpcClient(rpcUrlOf(settings, env));
       signal.addEventListener('abort', () => void rpc.close());
       const wrong = await wrongNetwork(rpc, network);
       if (wrong) return [failed(...causeAndCure(wrong, CURE))];

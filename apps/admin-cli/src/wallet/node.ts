@@ -1,17 +1,18 @@
 import type { Agent } from '@elisym-fleet/shared/config';
 import { describeError } from '@elisym-fleet/shared/log';
-import { Rpc, wrongNetwork } from '@elisym-fleet/shared/solana';
+import { CONFIRMED, Nodes, WrongNetwork } from '@elisym-fleet/shared/solana';
+import { z } from 'zod';
 
 const NODE_CURE = 'try again, or name another node in payment.rpc_url or SOLANA_RPC_URL';
 
-/** Runs `work` on the agent's node, once that is known not to be of another network. */
-export async function withNode<T>({ rpcUrl, network }: Agent, work: (rpc: Rpc) => Promise<T>): Promise<T> {
-  const rpc = new Rpc(rpcUrl);
+/** Runs `work` on the agent's nodes, once one of them has answered for the agent's network. */
+export async function withNode<T>({ rpcUrl, network }: Agent, work: (rpc: Nodes) => Promise<T>): Promise<T> {
+  const rpc = new Nodes(rpcUrl, network);
   try {
-    const wrong = await wrongNetwork(rpc, network).catch(
-      (error) => `the RPC node does not answer (${describeError(error)}); ${NODE_CURE}`,
-    );
-    if (wrong) throw new Error(wrong);
+    await rpc.call('getSlot', [CONFIRMED], z.int()).catch((error) => {
+      if (error instanceof WrongNetwork) throw error;
+      throw new Error(`the RPC node does not answer (${describeError(error)}); ${NODE_CURE}`);
+    });
     return await work(rpc);
   } finally {
     await rpc.close();

@@ -3,7 +3,7 @@ import { RENT_MINIMUM, USDC_MINT } from '@elisym-fleet/shared/protocol';
 import {
   generateWalletSecret,
   MEMO_PROGRAM,
-  Rpc,
+  RpcClient,
   signTransaction,
   tokenAccount,
   transferInstructions,
@@ -19,7 +19,7 @@ const newWallet = () => walletFromSecret(generateWalletSecret());
 
 async function walletWith(held) {
   const chain = await startChain();
-  const rpc = new Rpc(chain.url);
+  const rpc = new RpcClient(chain.url);
   onTestFinished(async () => void (await Promise.all([rpc.close(), chain.stop()])));
   const wallet = newWallet();
   const [from, stranger] = [wallet, newWallet()].map(({ publicKey }) => publicKey.toBase58());

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { DEFAULT_FEE, USDC_MINT } from '@elisym-fleet/shared/protocol';
-import { GENESIS_HASH, Rpc, readFee, signTransaction, transferInstructions } from '@elisym-fleet/shared/solana';
+import { GENESIS_HASH, RpcClient, readFee, signTransaction, transferInstructions } from '@elisym-fleet/shared/solana';
 import * as kit from '@solana/kit';
 import {
   Connection,
@@ -20,11 +20,11 @@ const wallet = Keypair.generate();
 const from = wallet.publicKey.toBase58();
 const to = Keypair.generate().publicKey.toBase58();
 let chain: LocalChain;
-let rpc: Rpc;
+let rpc: RpcClient;
 
 beforeEach(async () => {
   chain = await startChain();
-  rpc = new Rpc(chain.url);
+  rpc = new RpcClient(chain.url);
   chain.fund(from, { asset: 'sol', amount: SOL });
 });
 

@@ -8,7 +8,7 @@ import { insertJobs, listDueRefunds, listOwed, loadDebt, openLedger, retryFailed
 import { debts } from '../ledger/schema.ts';
 import { createLogger } from '../log/index.ts';
 import { RENT_MINIMUM } from '../protocol/index.ts';
-import { generateWalletSecret, Rpc, walletFromSecret } from '../solana/index.ts';
+import { generateWalletSecret, RpcClient, walletFromSecret } from '../solana/index.ts';
 import { Refunder } from './index.ts';
 
 const SOL = 1_000_000_000n;
@@ -22,7 +22,7 @@ async function setUp({ funds = SOL } = {}) {
   const owner = { publicKey: 'a'.repeat(64), network: 'devnet' };
   const ledger = await openLedger(await freshDatabase(), owner, createLogger({ LOG_LEVEL: 'silent' }));
   onTestFinished(() => ledger.close());
-  const rpc = new Rpc(chain.url);
+  const rpc = new RpcClient(chain.url);
   onTestFinished(() => rpc.close());
   const walletKey = generateWalletSecret();
   const agent = { address: walletFromSecret(walletKey).publicKey.toBase58(), network: 'devnet' };

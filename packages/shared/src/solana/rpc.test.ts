@@ -4,12 +4,12 @@ import { expect, onTestFinished, test } from 'vitest';
 import { z } from 'zod';
 import { DEFAULT_FEE } from '../protocol/index.ts';
 import { GENESIS_HASH, readFee, wrongNetwork } from './accounts.ts';
-import { Rpc, u64 } from './rpc.ts';
+import { RpcClient, u64 } from './rpc.ts';
 
 async function nodeThat(serve, path = '') {
   const server = createServer((_, response) => serve(response));
   await once(server.listen(0, '127.0.0.1'), 'listening');
-  const rpc = new Rpc(`http://127.0.0.1:${server.address().port}${path}`);
+  const rpc = new RpcClient(`http://127.0.0.1:${server.address().port}${path}`);
   onTestFinished(async () => {
     await rpc.close();
     server.close();

@@ -39,8 +39,13 @@ function quoteLongIntegers(json: string): string {
 /** A u64 in a node's answer. */
 export const u64 = z.union([z.int(), z.string().regex(/^\d+$/)]).transform(BigInt);
 
-/** Solana JSON-RPC over kept-alive connections. It never retries, and its errors name the host but not the URL. */
-export class Rpc {
+export interface Rpc {
+  readonly host: string;
+  call<T>(method: string, params: unknown[], schema: z.ZodType<T>): Promise<T>;
+}
+
+/** Solana JSON-RPC to one node, over kept-alive connections. It never retries, and its errors name the host but not the URL. */
+export class RpcClient implements Rpc {
   readonly host: string;
   readonly #pool: Pool;
   readonly #path: string;

@@ -5,7 +5,7 @@ import { z } from 'zod';
 import { DEFAULT_FEE } from '../protocol/index.ts';
 import { balanceOf } from './accounts.ts';
 import { land, signTransaction, TransactionRefused } from './landing.ts';
-import { Rpc } from './rpc.ts';
+import { RpcClient } from './rpc.ts';
 import { generateWalletSecret, invoiceInstructions, transferInstructions, walletFromSecret } from './transfer.ts';
 
 const SOL = 1_000_000_000n;
@@ -15,14 +15,14 @@ const until = (check: () => void) => vi.waitFor(check, { timeout: 15_000, interv
 vi.setConfig({ testTimeout: 20_000 });
 
 let chain: LocalChain;
-let rpc: Rpc;
+let rpc: RpcClient;
 let wallet: Keypair;
 let from: string;
 let to: string;
 
 beforeEach(async () => {
   chain = await startChain();
-  rpc = new Rpc(chain.url);
+  rpc = new RpcClient(chain.url);
   wallet = walletFromSecret(generateWalletSecret());
   from = wallet.publicKey.toBase58();
   to = newAddress();
