@@ -2,7 +2,7 @@ import { DECIMALS, DEFAULT_FEE, FEE_DISCRIMINATOR, FEE_PROGRAM } from '@elisym-f
 import { FEE_ACCOUNT, TOKEN_PROGRAM, tokenAccount } from '@elisym-fleet/shared/solana';
 import { base58 } from '@scure/base';
 import { address, lamports } from '@solana/kit';
-import type { LiteSVM } from 'litesvm';
+import { type LiteSVM, Rent } from 'litesvm';
 
 const SYSTEM_PROGRAM = '11111111111111111111111111111111';
 const MINT = { bytes: 82, supplyAt: 36, decimalsAt: 44, initializedAt: 45 };
@@ -44,6 +44,10 @@ export class Accounts {
 
   rentMinimum(bytes: number): bigint {
     return this.#svm.minimumBalanceForRentExemption(BigInt(bytes));
+  }
+
+  setRent(lamportsPerByte: bigint): void {
+    this.#svm.setRent(new Rent(lamportsPerByte, 1, this.#svm.getRent().burnPercent));
   }
 
   /** What the token account at this address holds, if it is one. */

@@ -11,15 +11,28 @@ import { decodeMessage, type Message } from './wire.ts';
 
 /** Solana's runtime, with the blocks and the history that a validator adds. What lands is final at once. */
 export class Bank {
-  // LiteSVM knows one blockhash at a time, and would remember as processed what never landed.
-  readonly #svm = new LiteSVM().withBlockhashCheck(false).withTransactionHistory(0n);
-  readonly #onLanded: (landed: Landed) => void;
-  readonly accounts = new Accounts(this.#svm);
-  readonly blocks = new Blocks();
-  readonly history = new History();
+  /** Micro-lamports for a compute unit. Leaders pass over a transaction that is sent with less. */
+  minPriorityFee = 0;
+  /** Hear of each transaction that lands. */
+  readonly listeners = new Set<(landed: Landed) => void>();
+  readonly accounts: Accounts;
+  readonly blocks: Blocks;
+  readonly history: History;
+  readonly #svm: LiteSVM;
 
-  constructor(onLanded: (landed: Landed) => void) {
-    this.#onLanded = onLanded;
+  constructor(svm = new LiteSVM(), blocks = new Blocks(), history = new History()) {
+    // LiteSVM knows one blockhash at a time, and would remember as processed what never landed.
+    this.#svm = svm.withBlockhashCheck(false).withTransactionHistory(0n);
+    this.accounts = new Accounts(svm);
+    this.blocks = blocks;
+    this.history = history;
+  }
+
+  /** A copy in which nothing more happens, and whose blocks are `agedMs` older. */
+  frozen(agedMs: number): Bank {
+    const copy = new Bank(LiteSVM.fromBytes(this.#svm.toBytes()), this.blocks.frozen(agedMs), this.history.copy());
+    copy.minPriorityFee = this.minPriorityFee;
+    return copy;
   }
 
   /** Why the transaction would fail, if it would. */
@@ -63,7 +76,7 @@ export class Bank {
       err: failed ? transactionError(outcome) : null,
     };
     this.history.add(landed);
-    this.#onLanded(landed);
+    for (const listener of this.listeners) listener(landed);
   }
 
   #staleness(transaction: Transaction, message: Message): TransactionError | undefined {

@@ -46,8 +46,18 @@ export class History {
     if (this.#bySignature.size > MAX_TRANSACTIONS) this.#forgetOldest();
   }
 
-  /** Newest first. As on a node before Agave 4, an unknown `before` gives nothing and an unknown `until` stops nothing. */
-  page(address: string, range: { limit: number; before?: string | null; until?: string | null }): Landed[] {
+  copy(): History {
+    const copy = new History();
+    for (const { landed } of this.#bySignature.values()) copy.add(landed);
+    return copy;
+  }
+
+  /** Newest first, from the slots that are held. */
+  page(
+    address: string,
+    range: { limit: number; before?: string | null; until?: string | null },
+    isHeld: (slot: number) => boolean,
+  ): Landed[] {
     const position = (signature: string): number => this.#bySignature.get(signature)?.position ?? -1;
     const end = range.before ? position(range.before) : Infinity;
     const start = range.until ? position(range.until) : -1;
@@ -56,7 +66,7 @@ export class History {
     for (let at = list.findLastIndex((each) => position(each.signature) < end); page.length < range.limit; at--) {
       const landed = list[at];
       if (!landed || position(landed.signature) <= start) break;
-      page.push(landed);
+      if (isHeld(landed.slot)) page.push(landed);
     }
     return page;
   }

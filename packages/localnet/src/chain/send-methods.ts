@@ -21,7 +21,8 @@ import type { Bank } from './bank.ts';
 import { INVALID_PARAMS, type Method, method } from './json-rpc.ts';
 import { address } from './read-methods.ts';
 import { describeTransactionError } from './transaction-error.ts';
-import { assertWellFormed } from './wire.ts';
+import type { View } from './view.ts';
+import { assertWellFormed, decodeMessage, priorityFeeOf } from './wire.ts';
 
 const PREFLIGHT_FAILED = -32002;
 const FAUCET_LAMPORTS = 10n ** 18n;
@@ -58,19 +59,21 @@ export function signAndExecute(bank: Bank, wallet: Keypair, instructions: Transa
   return base58.encode(signature);
 }
 
-export function sendMethods(bank: Bank, isDropping: () => boolean): Record<string, Method> {
+/** The preflight runs on what the node sees; the transaction then goes to the cluster's `bank`. */
+export function sendMethods(bank: Bank, view: View, isDropping: () => boolean): Record<string, Method> {
   const faucet = Keypair.generate();
   bank.accounts.addLamports(faucet.publicKey.toBase58(), FAUCET_LAMPORTS);
 
   function submit(transaction: Transaction, skipPreflight: boolean): string {
     if (!isFullySignedTransaction(transaction)) throw badSignature();
-    const failure = skipPreflight ? undefined : bank.simulate(transaction);
+    const failure = skipPreflight ? undefined : view.bank.simulate(transaction);
     if (failure?.err === 'SignatureFailure') throw badSignature();
     if (failure) {
       const message = `Transaction simulation failed: ${describeTransactionError(failure.err)}`;
       throw new RpcError(message, PREFLIGHT_FAILED, failure);
     }
-    if (!isDropping()) bank.execute(transaction);
+    const outbid = priorityFeeOf(decodeMessage(transaction.messageBytes)) < bank.minPriorityFee;
+    if (!isDropping() && !outbid) bank.execute(transaction);
     return getSignatureFromTransaction(transaction);
   }
 

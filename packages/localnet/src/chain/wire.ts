@@ -1,10 +1,14 @@
 import { MEMO_PROGRAM } from '@elisym-fleet/shared/solana';
 import { base58 } from '@scure/base';
 import {
+  decompileTransactionMessage,
   getCompiledTransactionMessageDecoder,
   getCompiledTransactionMessageEncoder,
   type ReadonlyUint8Array,
 } from '@solana/kit';
+
+const COMPUTE_BUDGET_PROGRAM = 'ComputeBudget111111111111111111111111111111';
+const SET_COMPUTE_UNIT_PRICE = 3;
 
 const decoder = getCompiledTransactionMessageDecoder();
 const encoder = getCompiledTransactionMessageEncoder();
@@ -40,6 +44,19 @@ function instructionsOf(message: Message): Instruction[] {
     accounts: instruction.accountIndices ?? [],
     data: Buffer.from(instruction.data ?? []),
   }));
+}
+
+/** What the message offers for a compute unit, in micro-lamports. */
+export function priorityFeeOf(message: Message): number {
+  if (message.version === 1) {
+    const { priorityFeeLamports = 0n, computeUnitLimit } = decompileTransactionMessage(message).config ?? {};
+    return computeUnitLimit ? (Number(priorityFeeLamports) * 1e6) / computeUnitLimit : 0;
+  }
+  const price = instructionsOf(message).find(
+    ({ programIdIndex, data }) =>
+      message.staticAccounts[programIdIndex] === COMPUTE_BUDGET_PROGRAM && data[0] === SET_COMPUTE_UNIT_PRICE,
+  );
+  return price && price.data.length > 8 ? Number(price.data.readBigUInt64LE(1)) : 0;
 }
 
 /** As `getSignaturesForAddress` gives it: each memo after its length. */
