@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { Rpc } from '@elisym-fleet/shared/solana';
+import { RpcClient } from '@elisym-fleet/shared/solana';
 import { ComputeBudgetProgram, Keypair, SystemProgram, Transaction } from '@solana/web3.js';
 import { afterEach, beforeEach, expect, onTestFinished, test } from 'vitest';
 import { WebSocket } from 'ws';
@@ -10,11 +10,11 @@ const wallet = Keypair.generate();
 const toPubkey = Keypair.generate().publicKey;
 const to = toPubkey.toBase58();
 let chain: LocalChain;
-let rpc: Rpc;
+let rpc: RpcClient;
 
 beforeEach(async () => {
   chain = await startChain();
-  rpc = new Rpc(chain.url);
+  rpc = new RpcClient(chain.url);
   chain.fund(wallet.publicKey.toBase58(), { asset: 'sol', amount: 1_000_000_000n });
 });
 
@@ -98,7 +98,7 @@ test('a pruned node says where its history begins', async () => {
 
 test('a stalled node answers from the past while another node of the chain goes on, and then catches up', async () => {
   const other = await chain.addNode();
-  const otherRpc = new Rpc(other.url);
+  const otherRpc = new RpcClient(other.url);
   onTestFinished(async () => void (await Promise.all([otherRpc.close(), other.stop()])));
   const seen = pay();
   chain.stall(60);
