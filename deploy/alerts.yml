@@ -27,12 +27,12 @@ groups:
           description: Check that an ingest runs. `elisym doctor` tries each relay.
 
       - alert: ElisymSkillClosed
-        expr: max by (skill) (elisym_skill_open) == 0 or absent(elisym_skill_open)
+        expr: max by (skill) (elisym_skill_on_sale) == 0 or absent(elisym_skill_on_sale)
         for: 5m
         labels: { severity: critical }
         annotations:
-          summary: No worker can run the skill {{ $labels.skill }}.
-          description: A worker's log says why. With no skill named, no worker is running.
+          summary: The skill {{ $labels.skill }} is not on sale.
+          description: "`elisym status` says why. With no skill named, no service is alive or the ledger is away."
 
       - alert: ElisymNotReady
         expr: elisym_ready == 0

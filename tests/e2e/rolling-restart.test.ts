@@ -69,7 +69,8 @@ test('requests wait for the replacement of the only worker, and a sibling takes 
   });
   const customer = world.customer();
   await worker.program.stop();
-  for (const { reasons } of [leaving, staying]) await expect.poll(reasons).toEqual([expect.stringMatching(/holding/)]);
+  await expect.poll(staying.metrics).toMatchObject({ 'elisym_skill_on_sale{skill="shout"}': 0 });
+  expect(await staying.reasons()).toEqual([]);
 
   const held = order(customer, 'shout', 'held');
   await expect.poll(() => world.relays[0].query({ kinds: [KIND.request] })).toHaveLength(1);

@@ -83,7 +83,7 @@ test.for(['Postgres', 'Redis'])(
     await queues.bullmq[0].pause();
     expect(await overview()).toContain('the run queue is paused');
     expect((await fetch(`${api}/run/resume`, { method: 'PUT' })).ok).toBe(true);
-    expect(await overview()).not.toContain('paused');
+    await expect.poll(overview).not.toContain('paused');
     expect(await (await order(customer, 'shout', 'again')).result()).toBe('AGAIN');
   },
 );

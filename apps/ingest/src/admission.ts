@@ -1,5 +1,6 @@
 import type { Settings } from '@elisym-fleet/shared/config';
 import type { Tally } from '@elisym-fleet/shared/ledger';
+import { whyClosed } from '@elisym-fleet/shared/openness';
 import {
   bidOf,
   ERROR_TEXT,
@@ -9,7 +10,7 @@ import {
   type Reading,
 } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
-import type { Capacity } from './capacity.ts';
+import { type Capacity, offerOf } from './capacity.ts';
 import type { Usage } from './usage.ts';
 
 /** A request that has been read and has a skill. */
@@ -80,28 +81,13 @@ const overRateLimit: Check = (order, { usage }) =>
   used(usage.skillJobs.get(order.skill.name), order) >= order.skill.rateLimit.max &&
   rateLimited('rate-limit');
 
-const noWatcher: Check = (order, { capacity }) => priced(order) && !capacity.fee && unavailable('no-watcher');
-
-const noWorkerInTime: Check = ({ skill }, { limits, capacity }) => {
-  const having = capacity.workers.filter((worker) => worker.skills.some(({ name }) => name === skill.name));
-  if (having.length === 0) return unavailable('no-worker');
-  const able = having.filter((worker) => worker.skills.some((own) => own.name === skill.name && !own.closedBecause));
-  if (able.length === 0) return unavailable('skill-closed');
-  const slots = able.reduce((sum, worker) => sum + worker.concurrency, 0);
-  const runMs = able.reduce((sum, worker) => sum + worker.runMs, 0) / able.length;
-  return Math.floor(capacity.backlog / slots) * runMs > limits.max_backlog_secs * 1000 && unavailable('backlog');
+const closed: Check = ({ skill }, { capacity }) => {
+  const closure = whyClosed(offerOf(skill), capacity);
+  return closure !== undefined && unavailable(closure.reason);
 };
 
 const outright = [blocked, inputTooLarge, bidTooLow];
-const checks: Check[] = [
-  ...outright,
-  noInput,
-  tooManyInvoices,
-  tooManyFreeJobs,
-  overRateLimit,
-  noWatcher,
-  noWorkerInTime,
-];
+const checks: Check[] = [...outright, noInput, tooManyInvoices, tooManyFreeJobs, overRateLimit, closed];
 
 /** A reason that holds whatever the request's references turn out to be, so that they need not be looked up. */
 export function outrightRefusalOf(order: Order, limits: Circumstances['limits']): Refusal | undefined {

@@ -1,99 +1,100 @@
 import { type Loop, repeat } from '@elisym-fleet/shared/async';
-import {
-  ALIVE_SECS,
-  countBacklog,
-  countOpenInvoices,
-  type Db,
-  liveServices,
-  MAX_SCAN_LAG_SECS,
-  type ServiceReport,
-} from '@elisym-fleet/shared/ledger';
-import type { Logger } from '@elisym-fleet/shared/log';
-import type { ProtocolFee } from '@elisym-fleet/shared/protocol';
+import { ALIVE_SECS, countOpenInvoices, type ServiceReport } from '@elisym-fleet/shared/ledger';
+import { type Facts, type Offer, readFacts, whyClosed } from '@elisym-fleet/shared/openness';
+import type { Skill } from '@elisym-fleet/shared/skills';
+import type { IngestDependencies } from './context.ts';
+import { admittingCopies } from './siblings.ts';
 
-type Report<Role> = Extract<ServiceReport, { role: Role }>;
-
-/** What the rest of the fleet can do at the moment. */
-export interface Capacity {
-  workers: Report<'worker'>[];
-  /** Absent when no watcher could see a payment. */
-  fee: ProtocolFee | undefined;
+/** What the fleet can do at the moment. */
+export interface Capacity extends Facts {
   /** Copies of ingest, this one included. */
   ingests: number;
-  /** Paid jobs that run or wait for a worker. */
-  backlog: number;
   openInvoices: number;
 }
 
 const POLL_MS = 1000;
 const STARTING_POLL_MS = 50;
-/** How long a missing service is taken to be on its way. */
-const ABSENT_PATIENCE_MS = 20_000;
-/** How long a watcher that is alive may take to reach its node. No customer waits longer. */
-const WATCHER_PATIENCE_MS = 120_000;
-/** How long the last worker or watcher, once it has left, is taken to have a replacement on its way. */
-const REPLACEMENT_PATIENCE_MS = 10_000;
+const HOLDING_POLL_MS = 200;
+/** How long a request waits for a proof. With the reading that ends the wait, it stays within 10 s. */
+const HOLD_MS = 9500;
 
-/** Follows the other services' heartbeats. While it cannot tell yet, requests are held back and not refused. */
+export const offerOf = ({ name, price }: Skill): Offer => ({ name, priced: price.amount > 0n });
+
+const awaitsProof = (skill: Skill, facts: Facts): boolean => whyClosed(offerOf(skill), facts)?.awaitsProof === true;
+
+/** Follows the facts that say which skills are open, and holds requests while one of them awaits its proof. */
 export class CapacityWatch {
   readonly loop: Loop;
-  /** Undefined while starting, while the database is away, and while a service awaits its replacement. */
+  /** Undefined while the ledger does not take our writes, and for a moment after a start or such an outage. */
   current: Capacity | undefined;
+  /** The first proofs have come, or have been waited for long enough. It stays true through any outage. */
+  started = false;
   /** Told the live services at each reading, even while starting. */
   onReports: ((reports: ServiceReport[]) => void) | undefined;
-  #absentPatienceMs = ABSENT_PATIENCE_MS;
   #startingSince = Date.now();
   #polledAt = Date.now();
   #waiting: (() => void)[] = [];
 
   constructor(
-    private readonly db: Db,
-    private readonly sellsForMoney: boolean,
-    signal: AbortSignal,
-    log: Logger,
+    private readonly dependencies: IngestDependencies,
+    /** That of this copy's heartbeat. */
+    private readonly id: string,
+    private readonly signal: AbortSignal,
   ) {
+    const { log } = dependencies;
     this.loop = repeat({ what: 'reading heartbeats', everyMs: POLL_MS, signal, log }, () => this.#poll());
     signal.addEventListener('abort', () => this.#release());
   }
 
-  /** Waits out a start. Undefined when ingest stops, or when the database goes away again. */
+  /** Waits out a start, and an outage of the ledger. Undefined when ingest stops. */
   async known(): Promise<Capacity | undefined> {
-    if (!this.current) await new Promise<void>((resolve) => this.#waiting.push(resolve));
+    while (!this.current && !this.signal.aborted) await this.#nextReading();
     return this.current;
   }
 
+  /** Waits until the skill is open, or is closed for a reason that no proof would end, or the time is up. */
+  async hold(skill: Skill): Promise<void> {
+    const deadline = Date.now() + HOLD_MS;
+    for (let facts = await this.known(); facts && !this.signal.aborted; facts = await this.known()) {
+      if (Date.now() >= deadline || !awaitsProof(skill, facts)) return;
+      await this.#nextReading();
+    }
+  }
+
   async #poll(): Promise<void> {
-    const polls = Promise.all([liveServices(this.db), countBacklog(this.db), countOpenInvoices(this.db)]);
-    const [reports, backlog, openInvoices] = await polls.catch((error) => {
+    const { agent, ledger, skills } = this.dependencies;
+    const polls = Promise.all([readFacts(ledger.db, agent.settings), countOpenInvoices(ledger.db)]);
+    const [facts, openInvoices] = await polls.catch((error) => {
       this.#restart();
       throw error;
     });
+    const { reports } = facts;
+    const written = admittingCopies(reports).some(({ id }) => id === this.id);
     // After an outage or a suspended laptop every heartbeat is stale, though the services are alive.
-    if (Date.now() - this.#polledAt > (ALIVE_SECS * 1000) / 2) this.#restart();
+    if (!written || Date.now() - this.#polledAt > (ALIVE_SECS * 1000) / 2) this.#restart();
     this.#polledAt = Date.now();
-
-    const workers = reports.filter((report) => report.role === 'worker');
     this.onReports?.(reports);
-    const watchers = reports.filter((report) => report.role === 'payment-watcher');
-    const fee = watchers.find((watcher) => watcher.fee && (watcher.scanLagSecs ?? 0) < MAX_SCAN_LAG_SECS)?.fee;
-    const lostWorkers = Boolean(this.current?.workers.length) && workers.length === 0;
-    const lostWatchers = this.sellsForMoney && this.current?.fee && !watchers.some((watcher) => watcher.fee);
-    if (lostWorkers || lostWatchers) this.#restart(REPLACEMENT_PATIENCE_MS);
+
     const waitedMs = Date.now() - this.#startingSince;
-    const watcherPatience = watchers.some((watcher) => !watcher.problem) ? WATCHER_PATIENCE_MS : this.#absentPatienceMs;
-    const awaitsWorker = workers.length === 0 && waitedMs < this.#absentPatienceMs;
-    const awaitsWatcher = this.sellsForMoney && !fee && waitedMs < watcherPatience;
-    if (!this.current && (awaitsWorker || awaitsWatcher)) {
-      setTimeout(() => this.loop.wake(), STARTING_POLL_MS + waitedMs / 50).unref();
+    if (!this.current && (!written || (waitedMs < HOLD_MS && skills.some((skill) => awaitsProof(skill, facts))))) {
+      this.#pollIn(this.started ? HOLDING_POLL_MS : STARTING_POLL_MS + waitedMs / 50);
       return;
     }
-    const ingests = Math.max(1, reports.filter((report) => report.role === 'ingest').length);
-    this.current = { workers, fee, ingests, backlog, openInvoices };
+    this.current = { ...facts, ingests: reports.filter(({ role }) => role === 'ingest').length, openInvoices };
+    this.started = true;
     this.#release();
   }
 
-  #restart(patienceMs = ABSENT_PATIENCE_MS): void {
-    this.#absentPatienceMs = patienceMs;
+  #nextReading(): Promise<void> {
+    if (this.#waiting.length === 0) this.#pollIn(HOLDING_POLL_MS);
+    return new Promise((resolve) => this.#waiting.push(resolve));
+  }
+
+  #pollIn(ms: number): void {
+    setTimeout(() => this.loop.wake(), ms).unref();
+  }
+
+  #restart(): void {
     this.current = undefined;
     this.#startingSince = Date.now();
   }

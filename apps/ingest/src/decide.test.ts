@@ -12,7 +12,13 @@ const identity = newKey();
 const priced = { name: 'priced', price: { asset: 'sol', amount: 10_000_000n } };
 const free = { name: 'free', price: { asset: 'sol', amount: 0n } };
 const limited = { ...priced, name: 'limited', rateLimit: { windowSecs: 60, max: 2 } };
-const worker = { concurrency: 10, runMs: 0, skills: [priced, free, limited].map(({ name }) => ({ name })) };
+const watcher = { role: 'payment-watcher', fee: DEFAULT_FEE };
+const worker = {
+  role: 'worker',
+  concurrency: 10,
+  runMs: 0,
+  skills: [priced, free, limited].map(({ name }) => ({ name })),
+};
 
 /** Two copies of ingest on one ledger, which take requests in turn. */
 async function gate(admission = {}) {
@@ -29,8 +35,15 @@ async function gate(admission = {}) {
     const request = customer.sign({ ...template, tags: [...template.tags, ...tags] });
     return { id: request.id, carrier: 'ws://127.0.0.1', order: { request, skill, form: 'nip44', input: { text } } };
   }
-  async function submit(applications, changes = {}) {
-    const capacity = { workers: [worker], fee: DEFAULT_FEE, ingests: 2, backlog: 0, openInvoices: 0, ...changes };
+  async function submit(applications, { workers = [worker], watchers = [watcher], backlog = 0 } = {}) {
+    const reports = [{ role: 'ingest' }, ...watchers, ...workers];
+    const capacity = {
+      reports,
+      backlog,
+      maxBacklogSecs: settings.admission.max_backlog_secs,
+      ingests: 2,
+      openInvoices: 0,
+    };
     const decisions = await decide(copies[serial++ % 2], applications, capacity, { agent, identity });
     return decisions.map((decision) => decision.refused?.reason ?? Object.keys(decision)[0]);
   }
@@ -90,14 +103,14 @@ test('work that cannot be done in time is refused, and a refusal stands in every
   const closed = { ...worker, skills: [{ name: 'priced', closedBecause: 'the key is refused' }] };
   expect(await ask({}, { workers: [closed] })).toBe('skill-closed');
   expect(await ask({}, { workers: [closed, worker] })).toBe('admitted');
-  expect(await ask({ skill: free }, { fee: undefined })).toBe('admitted');
+  expect(await ask({ skill: free }, { watchers: [] })).toBe('admitted');
   const slow = { ...worker, runMs: 50_000 };
   expect(await ask({}, { workers: [slow], backlog: 29 })).toBe('admitted');
   expect(await ask({}, { workers: [slow], backlog: 30 })).toBe('backlog');
   expect(await ask({}, { workers: [slow, slow], backlog: 30 })).toBe('admitted');
 
   const request = application();
-  expect(await submit([request], { fee: undefined })).toEqual(['no-watcher']);
+  expect(await submit([request], { watchers: [] })).toEqual(['no-watcher']);
   expect(await submit([request])).toEqual(['known']);
 });
 

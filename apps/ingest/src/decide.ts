@@ -7,6 +7,7 @@ import {
   type Ledger,
   type NewJob,
 } from '@elisym-fleet/shared/ledger';
+import { currentFee } from '@elisym-fleet/shared/openness';
 import { type Order, type Refusal, refusalOf } from './admission.ts';
 import type { Capacity } from './capacity.ts';
 import { quote, type Terms } from './quote.ts';
@@ -51,7 +52,7 @@ export function decide(
       if ('reason' in order) return refuse(id, order);
       const refusal = refusalOf(order, { limits, capacity, usage });
       if (refusal) return refuse(id, refusal);
-      const job = quote(order, carrier, { ...terms, fee: capacity.fee });
+      const job = quote(order, carrier, { ...terms, fee: currentFee(capacity) });
       admitted.push(job);
       addUsage(usage, order);
       known.set(id, { status: job.status, invoiceEvent: job.invoiceEvent ?? null });

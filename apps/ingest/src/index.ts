@@ -8,6 +8,7 @@ import {
   type ServiceReport,
 } from '@elisym-fleet/shared/ledger';
 import { formatMoney, processingFeedback } from '@elisym-fleet/shared/protocol';
+import { keepProving } from '@elisym-fleet/shared/queues';
 import { CapacityWatch } from './capacity.ts';
 import type { Context, IngestDependencies } from './context.ts';
 import { deliveryHandler } from './delivery.ts';
@@ -48,8 +49,7 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
   const admitting = sharedController();
   const running = sharedController();
   const relays = new RelaySet(agent.settings.relays, identity, log);
-  const sellsForMoney = skills.some((skill) => skill.price.amount > 0n);
-  const capacity = new CapacityWatch(ledger.db, sellsForMoney, admitting.signal, log);
+  const capacity = new CapacityWatch(dependencies, self.id, admitting.signal);
   const context: Context = { ...dependencies, relays, capacity };
 
   const inbox = openInbox(context, cursors, admitting.signal);
@@ -68,11 +68,13 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
     const event = identity.sign(processingFeedback(news, new Date(news.at * 1000)));
     relays.send(event, { ...news, carriers: [] }, COURTESY);
   }, running.signal);
+  const queueProof = keepProving(queues.deliver, { signal: running.signal, log, onChange: () => beat.wake() });
   const report = (): ServiceReport => ({
     role: 'ingest',
+    queue: queueProof(),
     relays: relays.all.map((relay) => ({ host: new URL(relay.url).host, connected: relay.connected })),
     skills: skills.map(({ name, price }) => ({ name, price: price.amount > 0n ? formatMoney(price) : 'free' })),
-    holding: capacity.current === undefined,
+    holding: !capacity.started,
     admitting: admitting.signal.aborted ? undefined : self,
   });
   const beat = heartbeat(ledger.db, report, running.signal, log);

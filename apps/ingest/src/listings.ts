@@ -1,3 +1,4 @@
+import type { ServiceReport } from '@elisym-fleet/shared/ledger';
 import type { Relay } from '@elisym-fleet/shared/nostr';
 import {
   card,
@@ -16,7 +17,6 @@ import {
   withdrawnCard,
 } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
-import type { Capacity } from './capacity.ts';
 import type { Context } from './context.ts';
 import type { Sibling } from './siblings.ts';
 
@@ -66,7 +66,7 @@ export class Listings {
   }
 
   /** Shows a card unless every worker that has the skill cannot run it. With no such worker, a card stays as it is. */
-  heed(workers: Capacity['workers']): void {
+  heed(workers: Extract<ServiceReport, { role: 'worker' }>[]): void {
     const impatient = Date.now() - this.#startedAt > WORKER_PATIENCE_MS;
     for (const [key, offer] of this.#offers) {
       const { skill, found } = offer;

@@ -12,6 +12,7 @@ import {
   spellingsOf,
   unixTime,
 } from '@elisym-fleet/shared/protocol';
+import { outrightRefusalOf } from './admission.ts';
 import { Allowance } from './allowance.ts';
 import type { Context } from './context.ts';
 import { type Application, type Decision, decide } from './decide.ts';
@@ -68,16 +69,17 @@ export class Requests {
   }
 
   async take(request: NostrEvent, relay: Relay): Promise<void> {
-    const { relays, skills, identity } = this.context;
+    const { agent, relays, skills, identity, capacity } = this.context;
     if (!relays.remember(request.id, relay)) return;
     const inHand = this.#inHand.get(relay) ?? new Map<string, number>();
     this.#inHand.set(relay, inHand.set(request.id, Math.min(unixTime(), request.created_at)));
     const weight = BASE_WEIGHT + request.content.length + request.tags.flat().join('').length;
     this.#weight += weight;
     try {
-      const order = readOrder(request, skills, identity, this.context.agent.settings.blossom);
+      const order = readOrder(request, skills, identity, agent.settings.blossom);
       if ('reason' in order && order.reason === 'unknown-skill') await this.#giveWay(request);
       const whole = 'parts' in order && order.parts ? await this.#references.resolve(order) : order;
+      if (!('reason' in whole) && !outrightRefusalOf(whole, agent.settings.admission)) await capacity.hold(whole.skill);
       const decision = await this.#decide({ id: request.id, carrier: relay.url, order: whole });
       if (decision) await this.#answer(request, relay, decision);
     } finally {

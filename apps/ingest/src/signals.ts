@@ -33,7 +33,7 @@ export class Signals {
   wanted(event: NostrEvent): boolean | Promise<boolean> {
     if (this.#seen.has(event.id)) return false;
     if (event.kind === KIND.ping) {
-      return this.context.capacity.current !== undefined && event.created_at > unixTime() - MAX_PING_AGE_SECS;
+      return this.context.capacity.started && event.created_at > unixTime() - MAX_PING_AGE_SECS;
     }
     if (this.#pending >= MAX_PENDING) return false;
     const feedback = readFeedback(event);

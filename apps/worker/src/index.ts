@@ -2,7 +2,7 @@ import { type Loop, sharedController, withTimeout } from '@elisym-fleet/shared/a
 import type { Agent } from '@elisym-fleet/shared/config';
 import { heartbeat, type Ledger, type ServiceReport } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
-import type { Queues } from '@elisym-fleet/shared/queues';
+import { keepProving, type Queues } from '@elisym-fleet/shared/queues';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { Pace } from './pace.ts';
 import { runHandler } from './run-job.ts';
@@ -56,8 +56,10 @@ export async function startWorker(
 
   const pace = new Pace();
   const consumer = queues.run.consume(runHandler({ ...dependencies, settings, runner, pace }), concurrency);
+  const queueProof = keepProving(queues.run, { ...watch, log });
   const report = (): ServiceReport => ({
     role: 'worker',
+    queue: queueProof(),
     concurrency,
     runMs: pace.runMs,
     skills: skills.map(stateOf),

@@ -1,8 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
 import { pause, repeat } from '@elisym-fleet/shared/async';
 import type { Agent } from '@elisym-fleet/shared/config';
-import { type Db, jobTimeline, type Ledger, liveServices, loadJobs, workload } from '@elisym-fleet/shared/ledger';
+import { type Db, jobTimeline, type Ledger, loadJobs, workload } from '@elisym-fleet/shared/ledger';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
+import { readFacts } from '@elisym-fleet/shared/openness';
 import { USDC_MINT } from '@elisym-fleet/shared/protocol';
 import { balanceOf, Nodes } from '@elisym-fleet/shared/solana';
 import { healthOf } from '../fleet/health.ts';
@@ -84,7 +85,7 @@ export function watch(options: Watch): () => void {
     const { lastDelivered } = state.workload;
     if (before && lastDelivered && lastDelivered !== before.lastDelivered) onSale();
     if (polls++ % 2 > 0) return;
-    state.health = healthOf(await liveServices(db), agent.name);
+    state.health = healthOf(await readFacts(db, agent.settings), agent.name);
     await readLog?.();
   }
 

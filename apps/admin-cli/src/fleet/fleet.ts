@@ -87,7 +87,9 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
     }
     signal?.throwIfAborted();
     const reporting = [services.ingest, services.watcher, services.worker];
-    monitor?.started(vitalsReader(ledger, queues, () => reporting.flatMap((service) => service?.report() ?? [])));
+    monitor?.started(
+      vitalsReader(common, agent.settings, () => reporting.flatMap((service) => service?.report() ?? [])),
+    );
     return { ledger, webUrl: web?.url, stop };
   } catch (error) {
     await stop();

@@ -1,6 +1,7 @@
 import { wholeUnits } from '@elisym-fleet/shared/metrics';
 import { ASSETS } from '@elisym-fleet/shared/protocol';
 import { Gauge, Registry } from 'prom-client';
+import { skillsOf } from './health.ts';
 import type { Vitals } from './vitals.ts';
 
 const HELP = {
@@ -13,6 +14,7 @@ const HELP = {
   elisym_scan_lag_seconds: 'Time since the last complete scan for payments began.',
   elisym_relay_connected: 'Whether ingest is connected to a relay.',
   elisym_skill_open: 'Whether this worker can run a skill.',
+  elisym_skill_on_sale: 'Whether the whole paid path of a skill is proved, so that requests for it get an invoice.',
 };
 
 /** The gauges of one scrape. What could not be read is left out, since a stale value or a zero would mislead. */
@@ -28,7 +30,7 @@ export function gaugesOf(ready: boolean, vitals: Vitals | undefined): Registry {
 
   set('elisym_ready', ready);
   if (!vitals) return registry;
-  const { arrears, depths, reports } = vitals;
+  const { arrears, facts, depths, reports } = vitals;
   set('elisym_dependency_up', arrears !== undefined, { dependency: 'database' });
   set('elisym_dependency_up', depths !== undefined, { dependency: 'queues' });
   for (const [queue, depth] of Object.entries(depths ?? {})) set('elisym_queue_depth', depth, { queue });
@@ -40,6 +42,7 @@ export function gaugesOf(ready: boolean, vitals: Vitals | undefined): Registry {
       set('elisym_refunds_owed_amount', owed ? wholeUnits(owed) : 0, { asset });
     }
   }
+  for (const { name, closed } of facts ? skillsOf(facts) : []) set('elisym_skill_on_sale', !closed, { skill: name });
   for (const report of reports) {
     if (report.role === 'ingest') {
       // Two relays may share a host, and one that is down must not hide behind the other.

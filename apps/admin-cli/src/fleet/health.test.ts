@@ -6,6 +6,8 @@ const ingest = (connected) => ({
   relays: [{ host: 'relay', connected }],
   skills: [{ name: 'ask', price: '1 SOL' }],
 });
+const facts = (reports) => ({ reports, backlog: 0, maxBacklogSecs: 100 });
+const watcher = { role: 'payment-watcher', fee: { bps: 300, treasury: 'treasury' } };
 const worker = (closedBecause) => ({
   role: 'worker',
   skills: [{ name: 'ask', closedBecause }],
@@ -14,8 +16,8 @@ const worker = (closedBecause) => ({
 
 test('a missing service, a failing node and a refused model key are each named', () => {
   const reports = [{ role: 'payment-watcher', problem: 'wrong network' }, worker('key refused')];
-  expect(healthOf(reports, 'seller')).toMatchObject({
-    skills: [{ name: 'ask', closed: true }],
+  expect(healthOf(facts(reports), 'seller')).toMatchObject({
+    skills: [{ name: 'ask', closed: { reason: 'skill-closed' } }],
     problems: [
       'no ingest is alive',
       'Solana node: wrong network',
@@ -26,8 +28,10 @@ test('a missing service, a failing node and a refused model key are each named',
 });
 
 test('a skill is open, and a relay connected, if any copy of the service says so', () => {
-  expect(healthOf([ingest(false), ingest(true), worker('key refused'), worker()], 'seller')).toMatchObject({
-    skills: [{ name: 'ask', price: '1 SOL', closed: false }],
+  expect(
+    healthOf(facts([ingest(false), ingest(true), watcher, worker('key refused'), worker()]), 'seller'),
+  ).toMatchObject({
+    skills: [{ name: 'ask', price: '1 SOL', closed: undefined }],
     relays: [{ host: 'relay', connected: true }],
   });
 });

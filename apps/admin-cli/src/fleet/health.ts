@@ -1,10 +1,11 @@
 import type { ServiceReport } from '@elisym-fleet/shared/ledger';
+import { type Closure, type Facts, whyClosed } from '@elisym-fleet/shared/openness';
 import { SELLING_ROLES } from './roles.ts';
 
 const LATE_SCAN_SECS = 15;
 
 export interface Health {
-  skills: { name: string; price?: string; closed: boolean }[];
+  skills: { name: string; price?: string; closed?: Closure }[];
   relays: { host: string; connected: boolean }[];
   /** What keeps the agent from selling, the worst first. */
   problems: string[];
@@ -27,30 +28,47 @@ export function problemsOf(report: ServiceReport): string[] {
   }
 }
 
+// Sorted, since the reports come in the order of their last beats.
+const distinct = (texts: string[]): string[] => [...new Set(texts)].sort();
+
+/** Every skill that a live service names, and why it is closed if it is. */
+export function skillsOf(facts: Facts): Health['skills'] {
+  const { reports } = facts;
+  const sold = reports.flatMap((report) => (report.role === 'ingest' && report.skills) || []);
+  const runnable = reports.flatMap((report) => (report.role === 'worker' ? report.skills : []));
+  return distinct([...sold, ...runnable].map(({ name }) => name)).map((name) => {
+    const price = sold.find((skill) => skill.name === name)?.price;
+    const offer = { name, priced: price !== 'free' };
+    return { name, price, closed: whyClosed(offer, facts) };
+  });
+}
+
+export const queueProblemsOf = (reports: ServiceReport[]): string[] =>
+  distinct(reports.flatMap(({ queue }) => queue?.problem ?? []));
+
 /** The fleet as one agent, from the heartbeats of however many copies of each service. */
-export function healthOf(reports: ServiceReport[], agentName: string): Health {
+export function healthOf(facts: Facts, agentName: string): Health {
+  const { reports } = facts;
   const ingests = reports.filter((report) => report.role === 'ingest');
   const links = ingests.flatMap(({ relays }) => relays);
-  const runnable = reports.flatMap((report) => (report.role === 'worker' ? report.skills : []));
-  const prices = new Map(ingests.flatMap(({ skills = [] }) => skills.map(({ name, price }) => [name, price])));
   const missing = SELLING_ROLES.filter((role) => !reports.some((report) => report.role === role));
-  // Sorted, since the reports come in the order of their last beats.
-  const distinct = (names: string[]): string[] => [...new Set(names)].sort();
   const absence =
     reports.length === 0
       ? [`no service is alive; run "elisym start ${agentName}"`]
       : missing.map((role) => `no ${role} is alive`);
+  const faults = [...absence, ...queueProblemsOf(reports), ...distinct(reports.flatMap(problemsOf))];
+  const skills = skillsOf(facts);
+  // One fault closes many skills, and is told once.
+  const unexplained = skills.flatMap(({ name, closed }) =>
+    closed && !faults.some((fault) => fault.endsWith(closed.detail)) ? `skill ${name} is closed: ${closed.detail}` : [],
+  );
 
   return {
-    skills: distinct([...prices.keys(), ...runnable.map(({ name }) => name)]).map((name) => ({
-      name,
-      price: prices.get(name),
-      closed: runnable.length > 0 && !runnable.some((skill) => skill.name === name && !skill.closedBecause),
-    })),
+    skills,
     relays: (ingests[0]?.relays ?? []).map(({ host }) => ({
       host,
       connected: links.some((link) => link.host === host && link.connected),
     })),
-    problems: [...absence, ...distinct(reports.flatMap(problemsOf))],
+    problems: [...faults, ...unexplained],
   };
 }

@@ -4,24 +4,26 @@ import type { Vitals } from './vitals.ts';
 function obstacleOf(report: ServiceReport): string | false {
   if (report.role === 'ingest') {
     if (!report.relays.some(({ connected }) => connected)) return 'no relay is connected';
-    return report.holding === true && 'holding requests until a worker and a payment watcher report';
+    return report.holding === true && 'starting: waiting for the first proofs';
   }
-  if (report.role === 'worker') {
-    if (report.skills.length === 0) return 'it has no skill';
-    return report.skills.every(({ closedBecause }) => closedBecause) && 'every skill is closed';
-  }
-  if (report.problem) return 'the Solana node is on another network';
+  if (report.role === 'worker') return report.skills.length === 0 && 'it has no skill';
+  if (report.problem) return 'no Solana node is well';
   if (!report.fee) return 'the Solana node has not answered yet';
   return (report.scanLagSecs ?? 0) >= MAX_SCAN_LAG_SECS && `no scan for payments in ${MAX_SCAN_LAG_SECS} s`;
 }
 
-/** Why this process cannot do its work. In fixed words, since anyone who reaches the port may read them. */
-export function reasonsNotReady({ arrears, depths, reports }: Vitals): string[] {
+/**
+ * Why this process cannot do its own work: what another process lacks, or one closed skill, is no reason.
+ * In fixed words, since anyone who reaches the port may read them.
+ */
+export function reasonsNotReady({ arrears, writable, depths, reports }: Vitals): string[] {
   const reasons = reports.flatMap((report) => {
     const obstacle = obstacleOf(report);
     return obstacle ? `${report.role}: ${obstacle}` : [];
   });
   if (!depths) reasons.unshift('the queues do not answer');
+  else if (reports.some(({ queue }) => queue?.problem)) reasons.unshift('a probe does not pass through the queues');
   if (!arrears) reasons.unshift('the database does not answer');
+  else if (writable === false && reports.length > 0) reasons.unshift('the database takes no writes');
   return reasons;
 }

@@ -1,5 +1,7 @@
 import { withTimeout } from '@elisym-fleet/shared/async';
-import { type Arrears, type Ledger, readArrears, type ServiceReport } from '@elisym-fleet/shared/ledger';
+import type { Settings } from '@elisym-fleet/shared/config';
+import { type Arrears, type Ledger, readArrears, type ServiceReport, tryWriting } from '@elisym-fleet/shared/ledger';
+import { type Facts, readFacts } from '@elisym-fleet/shared/openness';
 import type { Queues } from '@elisym-fleet/shared/queues';
 
 /** Below the one second that Kubernetes gives a probe by default. */
@@ -8,6 +10,9 @@ const ANSWER_MS = 800;
 /** The state of a running process at one instant. What did not answer in time is undefined. */
 export interface Vitals {
   arrears: Arrears | undefined;
+  facts: Facts | undefined;
+  /** False when the ledger refuses this process's writes. */
+  writable: boolean | undefined;
   depths: { run: number; deliver: number } | undefined;
   /** Of this process's own services. */
   reports: ServiceReport[];
@@ -25,11 +30,22 @@ function shared<T>(read: () => Promise<T>): () => Promise<T | undefined> {
 }
 
 /** The reader asks nothing until it is called, and never rejects for an outage. */
-export function vitalsReader(ledger: Ledger, queues: Queues, reports: () => ServiceReport[]): () => Promise<Vitals> {
+export function vitalsReader(
+  { ledger, queues }: { ledger: Ledger; queues: Queues },
+  settings: Settings,
+  reports: () => ServiceReport[],
+): () => Promise<Vitals> {
   const askLedger = shared(() => readArrears(ledger.db));
+  const askFacts = shared(() => readFacts(ledger.db, settings));
+  const askWritable = shared(() =>
+    tryWriting(ledger.db).then(
+      () => true,
+      () => false,
+    ),
+  );
   const askQueues = shared(async () => ({ run: await queues.run.depth(), deliver: await queues.deliver.depth() }));
   return async () => {
-    const [arrears, depths] = await Promise.all([askLedger(), askQueues()]);
-    return { arrears, depths, reports: reports() };
+    const [arrears, facts, writable, depths] = await Promise.all([askLedger(), askFacts(), askWritable(), askQueues()]);
+    return { arrears, facts, writable, depths, reports: reports() };
   };
 }

@@ -12,13 +12,19 @@ export const ALIVE_SECS = 8;
 export const MAX_SCAN_LAG_SECS = 60;
 const FORGET_SECS = 3600;
 
+/** What a service's last probe through its queue showed. Neither passed nor a problem: one is still on its way. */
+const queueProof = z.object({ passed: z.boolean(), problem: z.string().optional() });
+
+export type QueueProof = z.infer<typeof queueProof>;
+
 const serviceReport = z.discriminatedUnion('role', [
   z.object({
     role: z.literal('ingest'),
+    queue: queueProof.optional(),
     relays: z.array(z.object({ host: z.string(), connected: z.boolean() })),
     /** What it sells, with each price as people read it. */
     skills: z.array(z.object({ name: z.string(), price: z.string() })).optional(),
-    /** It cannot tell yet what the rest of the fleet can do, so requests wait. */
+    /** It has just started and awaits its first proofs, so it answers nobody yet. */
     holding: z.boolean().optional(),
     /** What other copies need to know of it. Absent once it drains. */
     admitting: z
@@ -31,6 +37,7 @@ const serviceReport = z.discriminatedUnion('role', [
   }),
   z.object({
     role: z.literal('payment-watcher'),
+    queue: queueProof.optional(),
     /** Absent until the watcher has read the fee and stored its cursors. */
     fee: z.object({ bps: z.int(), treasury: z.string() }).optional(),
     /** Seconds since the start of the last complete scan. */
@@ -39,6 +46,7 @@ const serviceReport = z.discriminatedUnion('role', [
   }),
   z.object({
     role: z.literal('worker'),
+    queue: queueProof.optional(),
     concurrency: z.int(),
     /** A moving mean of the time that a job takes. */
     runMs: z.number(),
@@ -71,6 +79,11 @@ export function heartbeat(db: Db, report: () => ServiceReport, signal: AbortSign
   };
   // A row that cannot be deleted goes stale within seconds.
   return { wake: loop.wake, done: loop.done.then(leave).catch(() => {}) };
+}
+
+/** Changes nothing, and rejects on a connection that may only read. */
+export async function tryWriting(db: Db): Promise<void> {
+  await db.update(services).set({ seenAt: sql`now()` }).where(sql`false`);
 }
 
 /** The reports of the services that are alive, freshest first. */

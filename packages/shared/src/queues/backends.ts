@@ -1,4 +1,4 @@
-import type { Processor, Queue, WorkerOptions } from 'bullmq';
+import type { Processor, Queue, Worker, WorkerOptions } from 'bullmq';
 
 /** A queue job says only "look at this job". */
 export interface Pointer {
@@ -12,17 +12,17 @@ interface Closable {
   close(force?: boolean): Promise<void>;
 }
 
-type PointerQueue = Closable & Pick<Queue<Pointer>, 'addBulk' | 'getJobCountByTypes'>;
+type PointerQueue = Closable &
+  Pick<Queue<Pointer>, 'addBulk' | 'getJobCountByTypes' | 'getJobState' | 'isPaused' | 'remove'>;
+export type PointerWorker = Closable & Pick<Worker<Pointer>, 'getNextJob'> & { releaseLocks(): Promise<void> };
 export type ConsumerOptions = Omit<WorkerOptions, 'connection'>;
 
 /** Where BullMQ keeps its queues. */
 export interface Backend {
   queue(name: string): PointerQueue;
-  worker(
-    name: string,
-    processor: Processor<Pointer>,
-    options: ConsumerOptions,
-  ): Closable & { releaseLocks(): Promise<void> };
+  worker(name: string, processor: Processor<Pointer>, options: ConsumerOptions): PointerWorker;
+  /** Deletes BullMQ's log of a queue's events, which nothing reads, where it would otherwise grow with each probe. */
+  dropEvents?(name: string): Promise<unknown>;
   /** True once after the queues may have lost jobs. */
   mayHaveLostJobs(): Promise<boolean>;
   close(): Promise<void>;

@@ -1,2 +1,3 @@
+export { keepProving } from './probe.ts';
 export * from './queues.ts';
 export { probeRedis } from './redis-health.ts';

@@ -40,6 +40,12 @@ export async function postgresBackend(url: string): Promise<Backend> {
     queue: (name) => new Queue(name, { connection }, createPostgresBackend),
     worker: (name, processor, options) =>
       new PatientWorker(name, processor, { ...options, connection }, createPostgresBackend),
+    // Under the lock that BullMQ takes for its own trimming, since two deletions at once could deadlock.
+    dropEvents: (name) =>
+      connection.query(
+        "delete from bullmq.event where queue = $1 and (select pg_try_advisory_xact_lock(hashtext('bullmq:evtrim:' || $1)))",
+        [name],
+      ),
     mayHaveLostJobs: async () => false,
     close: () => connection.end(),
   };

@@ -1,9 +1,10 @@
 import { DelayedError, type Processor, Queue } from 'bullmq';
 import { backoff, batched, pause, sharedController, withTimeout } from '../async/index.ts';
 import { describeError, type Logger } from '../log/index.ts';
-import type { Backend, ConsumerOptions, Pointer } from './backends.ts';
+import type { Backend, ConsumerOptions, Pointer, PointerWorker } from './backends.ts';
 import { RETRY_MS } from './patient-worker.ts';
 import { postgresBackend } from './postgres-backend.ts';
+import { isProbe, prober } from './probe.ts';
 import { redisBackend } from './redis-backend.ts';
 
 /** Asks to look at the job again later. It keeps its place in the queue and holds no worker meanwhile. */
@@ -28,6 +29,8 @@ export interface JobQueue {
    */
   hurry(id: string): void;
   consume(handler: Handler, concurrency: number): Consumer;
+  /** Passes a probe through the queue, ahead of every job. Rejects with the reason if it is not through in 5 s. */
+  probe(): Promise<void>;
   /** Jobs that wait, are delayed or run. While Redis is away it does not settle. */
   depth(): Promise<number>;
 }
@@ -76,11 +79,13 @@ function consume(
   handler: Handler,
   concurrency: number,
   log: Logger,
-): Consumer & Pick<JobQueue, 'hurry'> {
+): Consumer & Pick<JobQueue, 'hurry'> & { hasRoom(): boolean } {
   const abandoned = sharedController();
   const report = reporter(log);
   const running = new Map<string, Promise<unknown>>();
   let stopping = false;
+  /** Unlike `running`, this counts each of the backend's jobs that holds a place, and none that was hurried. */
+  let taken = 0;
 
   async function handle(id: string, tries: number): Promise<Later | undefined> {
     // A job that was flushed or stalled comes again while its first run is still going. They take turns.
@@ -97,14 +102,17 @@ function consume(
   }
 
   const look: Processor<Pointer> = async (job, token) => {
+    if (isProbe(job.data)) return;
+    taken++;
     const later = await handle(job.data.id, job.attemptsStarted);
+    taken--;
     if (!later) return;
     // If this fails, the job's lock lapses and it comes back as stalled. Throwing that error would end it.
     await job.moveToDelayed(Date.now() + Math.round(later.afterMs), token).catch(report);
     throw new DelayedError();
   };
 
-  function hire(): ReturnType<Backend['worker']> {
+  function hire(): PointerWorker {
     const hired = backend.worker(name, look, { ...CONSUMER, concurrency });
     hired.on('error', report);
     // A worker whose first connection fails keeps that failure for ever.
@@ -119,6 +127,7 @@ function consume(
   let worker = hire();
 
   return {
+    hasRoom: () => !stopping && taken < concurrency,
     hurry(id) {
       if (!stopping && running.size < concurrency) void handle(id, 0);
     },
@@ -139,6 +148,33 @@ function consume(
   };
 }
 
+/** A worker that takes no job unless it is told to. It is made when it is first needed. */
+function standInFor(
+  backend: Backend,
+  name: string,
+  report: (error: unknown) => void,
+): { get(): PointerWorker | undefined; close(): Promise<void> } {
+  let worker: PointerWorker | undefined;
+  let closed = false;
+  return {
+    get() {
+      if (worker || closed) return worker;
+      const made = backend.worker(name, async () => {}, { ...CONSUMER, autorun: false });
+      made.on('error', report);
+      made.waitUntilReady().catch(() => {
+        worker = undefined;
+        made.close(true).catch(() => {});
+      });
+      worker = made;
+      return made;
+    },
+    async close() {
+      closed = true;
+      await worker?.close(true);
+    },
+  };
+}
+
 export async function openQueues(
   { databaseUrl, redisUrl, publicKey }: { databaseUrl: string; redisUrl?: string; publicKey: string },
   log: Logger,
@@ -148,12 +184,13 @@ export async function openQueues(
   let addFailed = false;
   const bullmq: Queue[] = [];
 
-  function open(name: string): JobQueue & { ready: Promise<unknown>; close(): Promise<void> } {
+  function open(name: string): JobQueue & { ready: Promise<unknown>; close(): Promise<unknown> } {
     const queue = backend.queue(name);
     queue.on('error', report);
     let added = 0;
     let consumer: ReturnType<typeof consume> | undefined;
     if (queue instanceof Queue) bullmq.push(queue);
+    const standIn = standInFor(backend, name, report);
     return {
       add: batched(async (ids: string[]) => {
         // A running job may have read its row before the change that this add announces.
@@ -173,9 +210,10 @@ export async function openQueues(
       }),
       hurry: (id) => consumer?.hurry(id),
       consume: (handler, concurrency) => (consumer = consume(backend, name, handler, concurrency, log)),
+      probe: prober(backend, name, queue, () => (consumer?.hasRoom() ? undefined : standIn.get())),
       depth: () => queue.getJobCountByTypes('waiting', 'delayed', 'active'),
       ready: queue.waitUntilReady(),
-      close: () => queue.close(),
+      close: () => Promise.all([queue.close(), standIn.close()]),
     };
   }
 

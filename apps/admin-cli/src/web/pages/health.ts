@@ -41,10 +41,7 @@ export function healthList(reports: ServiceReport[], { relays, skills }: Health,
         ? light(`${workers.length} alive, for ${slots} jobs at once`, true)
         : light('none alive', false),
     ],
-    Skills: [
-      light(`${open} on offer`, open > 0 && workers.length > 0),
-      ...closed.map(({ name }) => light(`${name} is closed`, false)),
-    ],
+    Skills: [light(`${open} on offer`, open > 0), ...closed.map(({ name }) => light(`${name} is closed`, false))],
     Queues: queueProblems.length > 0 ? queueProblems.map((text) => light(text, false)) : [light('running', true)],
   };
   const rows = Object.entries(parts).map(([part, lights]) => {

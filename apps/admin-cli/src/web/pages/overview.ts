@@ -8,13 +8,13 @@ import {
   earnings,
   listJobs,
   listOwed,
-  liveServices,
   type Status,
 } from '@elisym-fleet/shared/ledger';
+import { readFacts } from '@elisym-fleet/shared/openness';
 import { ASSETS, type Asset, formatMoney } from '@elisym-fleet/shared/protocol';
 import type { Queues } from '@elisym-fleet/shared/queues';
 import { html } from 'hono/html';
-import { healthOf } from '../../fleet/health.ts';
+import { healthOf, queueProblemsOf } from '../../fleet/health.ts';
 import { formatTotal } from '../../refunds/describe-debts.ts';
 import { formatDay } from '../../wording.ts';
 import { earningsChart } from './chart.ts';
@@ -65,7 +65,7 @@ function refunds(owed: Debt[], agentName: string): Markup {
     <p class="faint"><code>elisym refunds ${agentName}</code> lists ${owed.length === 1 ? 'it' : `all ${owed.length}`}.</p>`;
 }
 
-/** Heartbeats go through the ledger, so they say nothing of a Redis that is away or a queue that another tool paused. */
+/** What this process sees of the queues, which counts also while no service is alive to probe them. */
 function queueProblems({ bullmq }: Queues): Promise<string[]> {
   const paused = Promise.all(
     bullmq.map(async (queue) => ((await queue.isPaused()) ? [`the ${queue.name} queue is paused`] : [])),
@@ -79,15 +79,16 @@ function queueProblems({ bullmq }: Queues): Promise<string[]> {
 /** It reads no finished job but the latest few. Queries go one at a time, to leave connections for the services. */
 export async function overviewPage(agent: Agent, db: Db, queues: Queues): Promise<Page> {
   const since = new Date((Math.floor(Date.now() / DAY_MS) - DAYS + 1) * DAY_MS);
-  const reports = await liveServices(db);
+  const facts = await readFacts(db, agent.settings);
+  const { reports } = facts;
   const counts = await countByStatus(db);
   const earned = await earnings(db, { by: 'day', since });
   const owed = await listOwed(db);
   const latest = await listJobs(db, { limit: LATEST_JOBS });
-  const queueing = await queueProblems(queues);
+  const queueing = [...new Set([...queueProblemsOf(reports), ...(await queueProblems(queues))])];
 
-  const health = healthOf(reports, agent.name);
-  const problems = [...health.problems, ...queueing];
+  const health = healthOf(facts, agent.name);
+  const problems = [...new Set([...health.problems, ...queueing])];
   const sold = ASSETS.filter((asset) => earned.some((row) => row.asset === asset && row.earned > 0n));
   const assets: Asset[] = sold.length > 0 ? sold : ['sol'];
   const tiles = STATES.map(

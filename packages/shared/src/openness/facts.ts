@@ -1,0 +1,19 @@
+import type { Settings } from '../config/index.ts';
+import { countBacklog, type Db, liveServices, type ServiceReport } from '../ledger/index.ts';
+
+/** What has lately been measured of the paid path. */
+export interface Facts {
+  /** Each was written within the last seconds, so each also proves that the ledger takes its service's writes. */
+  reports: ServiceReport[];
+  /** Paid jobs that run or wait for a worker. */
+  backlog: number;
+  maxBacklogSecs: number;
+}
+
+export async function readFacts(db: Db, { admission }: Pick<Settings, 'admission'>): Promise<Facts> {
+  return {
+    reports: await liveServices(db),
+    backlog: await countBacklog(db),
+    maxBacklogSecs: admission.max_backlog_secs,
+  };
+}

@@ -1,0 +1,88 @@
+import { MAX_SCAN_LAG_SECS, type QueueProof, type ServiceReport } from '../ledger/index.ts';
+import type { ProtocolFee } from '../protocol/index.ts';
+import type { Facts } from './facts.ts';
+
+type Report<Role> = Extract<ServiceReport, { role: Role }>;
+
+/** A skill, as far as its being open depends on it. */
+export interface Offer {
+  name: string;
+  priced: boolean;
+}
+
+export interface Closure {
+  /** A fixed word, for metrics and scripts. */
+  reason: string;
+  /** For the operator alone: it may quote an upstream's error. */
+  detail: string;
+  /** The next measurement may end it, so a request is worth holding for one. */
+  awaitsProof: boolean;
+}
+
+type Check = (offer: Offer, facts: Facts) => Closure | false;
+
+const unproven = (reason: string, detail: string): Closure => ({ reason, detail, awaitsProof: true });
+const settled = (reason: string, detail: string): Closure => ({ reason, detail, awaitsProof: false });
+
+const ingests = ({ reports }: Facts): Report<'ingest'>[] => reports.filter((each) => each.role === 'ingest');
+const watchers = ({ reports }: Facts): Report<'payment-watcher'>[] =>
+  reports.filter((each) => each.role === 'payment-watcher');
+const workers = ({ reports }: Facts): Report<'worker'>[] => reports.filter((each) => each.role === 'worker');
+
+const seesPayments = ({ fee, problem, scanLagSecs = 0 }: Report<'payment-watcher'>): boolean =>
+  fee !== undefined && problem === undefined && scanLagSecs < MAX_SCAN_LAG_SECS;
+
+const ableWorkers = ({ name }: Offer, facts: Facts): Report<'worker'>[] =>
+  workers(facts).filter(({ skills }) => skills.some((own) => own.name === name && !own.closedBecause));
+
+/** One copy's proof will do. A copy of a version that sends no probes has no say. */
+function queueUnproven(copies: { queue?: QueueProof }[]): Closure | false {
+  const proofs = copies.flatMap(({ queue }) => queue ?? []);
+  if (proofs.length === 0 || proofs.some(({ passed }) => passed)) return false;
+  const problem = proofs.find((proof) => proof.problem)?.problem;
+  return unproven('queue', problem ?? 'a probe is still on its way through the queues');
+}
+
+const noIngest: Check = (_, facts) => ingests(facts).length === 0 && unproven('no-ingest', 'no ingest is alive');
+
+const noWorker: Check = (offer, facts) => {
+  if (ableWorkers(offer, facts).length > 0) return false;
+  const own = workers(facts).flatMap(({ skills }) => skills.filter(({ name }) => name === offer.name));
+  if (own[0]?.closedBecause) return settled('skill-closed', own[0].closedBecause);
+  return unproven('no-worker', workers(facts).length === 0 ? 'no worker is alive' : 'no live worker has it');
+};
+
+const paymentsUnseen: Check = ({ priced }, facts) => {
+  const all = watchers(facts);
+  if (!priced) return false;
+  if (all.some(seesPayments)) return queueUnproven(all.filter(seesPayments));
+  if (all.length === 0) return unproven('no-watcher', 'no payment-watcher is alive');
+  const fallback = all.some(({ fee }) => fee) ? 'payments are not being read' : 'it has not answered yet';
+  return unproven('no-watcher', `Solana node: ${all.find(({ problem }) => problem)?.problem ?? fallback}`);
+};
+
+const runQueueUnproven: Check = (offer, facts) => queueUnproven(ableWorkers(offer, facts));
+
+const deliverQueueUnproven: Check = (_, facts) => queueUnproven(ingests(facts));
+
+const backlogTooLong: Check = (offer, facts) => {
+  const able = ableWorkers(offer, facts);
+  const slots = able.reduce((sum, worker) => sum + worker.concurrency, 0);
+  const runMs = able.reduce((sum, worker) => sum + worker.runMs, 0) / able.length;
+  return (
+    Math.floor(facts.backlog / slots) * runMs > facts.maxBacklogSecs * 1000 &&
+    settled('backlog', `a new job would wait more than ${facts.maxBacklogSecs} s for a worker`)
+  );
+};
+
+/** A new fact is a field of `Facts` or of a service's report, and a check here. */
+const checks = [noIngest, noWorker, paymentsUnseen, runQueueUnproven, deliverQueueUnproven, backlogTooLong];
+
+/** Why a skill is not on sale, or undefined when it is open. A reason that no wait would end comes first. */
+export function whyClosed(offer: Offer, facts: Facts): Closure | undefined {
+  const closures = checks.flatMap((check) => check(offer, facts) || []);
+  return closures.find(({ awaitsProof }) => !awaitsProof) ?? closures[0];
+}
+
+/** The fee to put on an invoice. Absent when no watcher could see the payment. */
+export const currentFee = (facts: Facts): ProtocolFee | undefined => watchers(facts).find(seesPayments)?.fee;
