@@ -16,6 +16,7 @@ import {
 } from '@elisym-fleet/shared/protocol';
 import { base58 } from '@scure/base';
 import type { Order } from './admission.ts';
+import type { Stored } from './unpaid-inputs.ts';
 
 export function threadOf(request: NostrEvent): Thread {
   return { id: request.id, customer: request.pubkey, requestedAt: request.created_at };
@@ -27,14 +28,18 @@ export interface Terms {
   fee: ProtocolFee | undefined;
 }
 
+/** What the job's row keeps of the request. */
+export function storedOf({ request, form, input }: Order): Stored {
+  return { customer: request.pubkey, input, request: form === 'plain' && fitsRelay(request) ? request : undefined };
+}
+
 /** The ledger's row for an admitted request: with its signed invoice, or already `paid` when the skill is free. */
 export function quote(order: Order, carrier: string, { agent, identity, fee }: Terms): NewJob {
-  const { request, skill, form, input } = order;
+  const { request, skill, form } = order;
   const thread = threadOf(request);
   const broadcast = addressee(request, agent.publicKey) === 'anyone';
   const route = { carriers: [carrier], replyRelays: replyRelaysOf(request, agent.settings.relays) };
-  const repeated = form === 'plain' && fitsRelay(request) ? request : undefined;
-  const job = { ...thread, ...skill.price, ...route, skill: skill.name, form, input, request: repeated, broadcast };
+  const job = { ...thread, ...skill.price, ...route, ...storedOf(order), skill: skill.name, form, broadcast };
   const now = new Date();
   if (skill.price.amount === 0n) return { ...job, status: 'paid', createdAt: now, paidAt: now };
   if (!fee) throw new Error('an invoice needs the protocol fee');

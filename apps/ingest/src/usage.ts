@@ -8,6 +8,8 @@ import {
   type Tally,
 } from '@elisym-fleet/shared/ledger';
 import type { Order } from './admission.ts';
+import { storedOf } from './quote.ts';
+import { InputRoom } from './unpaid-inputs.ts';
 
 /** More invoices than all copies of ingest can write between two polls of their number. */
 const UNPOLLED_INVOICES = 20_000;
@@ -16,6 +18,7 @@ const UNPOLLED_INVOICES = 20_000;
 export interface Usage {
   invoices: Tally;
   allInvoices: number;
+  inputRoom: InputRoom;
   freeJobs: Tally;
   allFreeJobs: number;
   /** By skill, for those that have a `rate_limit`. */
@@ -42,6 +45,7 @@ export async function readUsage(
   return {
     invoices: priced ? await openInvoicesOf(db, customers) : new Map(),
     allInvoices: nearLimit ? await countOpenInvoices(db) : polledInvoices,
+    inputRoom: await InputRoom.read(db, orders.filter((order) => !isFree(order)).map(storedOf), limits),
     freeJobs,
     allFreeJobs: [...freeJobs.values()].reduce((sum, jobs) => sum + jobs, 0),
     skillJobs,
@@ -52,6 +56,7 @@ export async function readUsage(
 export function addUsage(usage: Usage, order: Order): void {
   const customer = order.request.pubkey;
   usage[isFree(order) ? 'allFreeJobs' : 'allInvoices']++;
+  if (!isFree(order)) usage.inputRoom.add(storedOf(order));
   for (const tally of [isFree(order) ? usage.freeJobs : usage.invoices, usage.skillJobs.get(order.skill.name)]) {
     tally?.set(customer, (tally.get(customer) ?? 0) + 1);
   }

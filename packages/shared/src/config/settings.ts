@@ -107,6 +107,7 @@ export const settingsSchema = z.object({
       max_request_age_secs: count(600),
       open_invoices_per_customer: count(20),
       open_invoices: count(100_000),
+      unpaid_input_mb: count(512),
       free_jobs_per_customer: count(20, 0),
       free_jobs: count(200, 0),
       free_window_secs: count(600),

@@ -19,7 +19,7 @@ export * from './reports/timeline.ts';
 export * from './reports/totals.ts';
 export * from './requests.ts';
 export * from './retention.ts';
-export { type Debt, type Job, type NewJob, STATUSES, type Status } from './schema.ts';
+export { type Debt, type Job, type NewJob, SMALL_INPUT_BYTES, STATUSES, type Status } from './schema.ts';
 export * from './setbacks.ts';
 export * from './unfinished.ts';
 export * from './usage.ts';

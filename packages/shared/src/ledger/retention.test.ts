@@ -39,6 +39,20 @@ test('old finished jobs lose their text and keep their amounts; an expired one w
   expect((await load()).map((row) => row?.input !== null)).toEqual([false, false, true, true]);
 });
 
+test('a large unpaid input goes once no payment can buy its result, and no sooner', async () => {
+  const large = (...what) => ({ ...job(...what), input: { text: 'x'.repeat(3000) } });
+  const rows = [
+    large('unpayable', 'expired', daysAgo(3)),
+    large('payable', 'expired', daysAgo(1)),
+    large('open', 'quoted', null),
+    large('delivered', 'delivered', daysAgo(3)),
+    job('small', 'expired', daysAgo(3)),
+  ];
+  const ledger = await ledgerWith(rows);
+  await scrubFinished(ledger, 7);
+  expect((await ledger.pool.query('select id from jobs where input is null')).rows).toEqual([{ id: 'unpayable' }]);
+});
+
 test('a job is found by the start of its id, if that names only one', async () => {
   const { db } = await ledgerWith([job('abcd0f', 'paid', null), job('abcdff', 'paid', null)]);
   expect((await findJob(db, 'ABCDF')).id).toBe('abcdff');

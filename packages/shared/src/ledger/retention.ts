@@ -1,7 +1,7 @@
 import { and, inArray, isNotNull, lt, ne, or, sql } from 'drizzle-orm';
 import { exclusively, secondsAgo } from './database.ts';
 import type { Ledger } from './open.ts';
-import { jobEvents, jobs, resultFiles } from './schema.ts';
+import { holdsUnpaidInput, jobEvents, jobs, resultFiles } from './schema.ts';
 
 const DAY_SECS = 86_400;
 /** A payment may come for a day after an invoice has ended, and we may be down when it does. */
@@ -27,10 +27,16 @@ export function scrubFinished(ledger: Ledger, retentionDays: number): Promise<bo
       )
       .orderBy(jobs.finishedAt)
       .limit(BATCH);
+    // These take up the room for unpaid inputs, so they go as soon as no payment can need them.
+    const unpayable = db
+      .select({ id: jobs.id })
+      .from(jobs)
+      .where(and(holdsUnpaidInput, lt(jobs.finishedAt, secondsAgo(MIN_UNPAID_SECS))))
+      .limit(BATCH);
     const rows = await db
       .update(jobs)
       .set({ input: sql`null`, request: sql`null`, result: sql`null`, resultEvent: sql`null`, failure: null })
-      .where(sql`${jobs.id} = any(array(${due}))`)
+      .where(sql`${jobs.id} = any(array(${due}) || array(${unpayable}))`)
       .returning({ id: jobs.id });
     if (rows.length === 0) return false;
     const ids = rows.map((row) => row.id);
@@ -39,6 +45,6 @@ export function scrubFinished(ledger: Ledger, retentionDays: number): Promise<bo
       .update(jobEvents)
       .set({ detail: '' })
       .where(and(inArray(jobEvents.jobId, ids), inArray(jobEvents.kind, ['waiting', 'attempt-failed', 'failed'])));
-    return rows.length === BATCH;
+    return rows.length >= BATCH;
   });
 }

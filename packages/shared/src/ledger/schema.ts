@@ -46,6 +46,11 @@ export const owner = pgTable(
   (table) => [check('owner_single', sql`${table.single}`)],
 );
 
+/** An input up to this size counts as part of its row. The index `jobs_unpaid_inputs` is built on it. */
+export const SMALL_INPUT_BYTES = 2048;
+export const storedBytes: SQL = sql`octet_length(input) + coalesce(octet_length(request), 0)`;
+export const holdsUnpaidInput: SQL = sql`status in ('quoted', 'expired') and ${storedBytes} > ${sql.raw(String(SMALL_INPUT_BYTES))}`;
+
 export const jobs = pgTable(
   'jobs',
   {
@@ -111,6 +116,7 @@ export const jobs = pgTable(
     index('jobs_customer').on(table.customer, table.createdAt),
     index('jobs_quoted').on(table.expiresAt).where(sql`status = 'quoted'`),
     index('jobs_open').on(table.customer).where(sql`status = 'quoted'`),
+    index('jobs_unpaid_inputs').on(table.customer).where(holdsUnpaidInput),
     index('jobs_free').on(table.createdAt).where(sql`amount = 0`),
     index('jobs_unscrubbed').on(table.finishedAt).where(sql`finished_at is not null and input is not null`),
     index('jobs_failed').on(table.createdAt).where(sql`status = 'failed'`),

@@ -1,0 +1,73 @@
+import type { Settings } from '@elisym-fleet/shared/config';
+import {
+  type Db,
+  payingCustomers,
+  SMALL_INPUT_BYTES,
+  type Tally,
+  unpaidBytes,
+  unpaidBytesOf,
+} from '@elisym-fleet/shared/ledger';
+import type { JobInput, NostrEvent } from '@elisym-fleet/shared/protocol';
+
+/*
+ * An input must be kept for as long as a payment could buy its result, so room is never made, only saved: the larger
+ * an input, the sooner it is refused. A flood of large ones leaves room for smaller ones, and no flood takes the room
+ * of customers who have paid before.
+ */
+
+const KIB = 1024;
+/** The part of the room up to which a stranger's input is taken, by the size that it exceeds. */
+const LARGEST = { overBytes: 64 * KIB, share: 1 / 4 };
+const SIZES = [LARGEST, { overBytes: 16 * KIB, share: 2 / 4 }, { overBytes: SMALL_INPUT_BYTES, share: 3 / 4 }];
+/** A paying customer who holds this part of the room counts as a stranger, so that one payment does not buy it all. */
+const ONE_CUSTOMER = 1 / 100;
+
+/** What a job's row keeps of its request. */
+export interface Stored {
+  customer: string;
+  input: JobInput;
+  request: NostrEvent | undefined;
+}
+
+/** What the input counts for: nothing, if it is small. */
+function bytesOf({ input, request }: Stored): number {
+  const bytes = Buffer.byteLength(JSON.stringify(input) + (request ? JSON.stringify(request) : ''));
+  return bytes > SMALL_INPUT_BYTES ? bytes : 0;
+}
+
+/** The room for unpaid inputs, as one batch of requests finds it. */
+export class InputRoom {
+  private constructor(
+    private readonly size: number,
+    private used: number,
+    /** What each customer holds who has paid before. */
+    private readonly paying: Tally,
+  ) {}
+
+  /** Call it under the `admission` lock. Small inputs cost no query. */
+  static async read(db: Db, inputs: Stored[], limits: Settings['admission']): Promise<InputRoom> {
+    const size = limits.unpaid_input_mb * KIB * KIB;
+    const asked = inputs.reduce((sum, input) => sum + bytesOf(input), 0);
+    const used = asked > 0 ? await unpaidBytes(db) : 0;
+    if (used + asked <= size * LARGEST.share) return new InputRoom(size, used, new Map());
+    const customers = inputs.map(({ customer }) => customer);
+    const paying = [...(await payingCustomers(db, customers))];
+    const held = await unpaidBytesOf(db, paying);
+    return new InputRoom(size, used, new Map(paying.map((customer) => [customer, held.get(customer) ?? 0])));
+  }
+
+  fits(input: Stored): boolean {
+    const bytes = bytesOf(input);
+    const share = SIZES.find(({ overBytes }) => bytes > overBytes)?.share;
+    if (share === undefined) return true;
+    const favoured = (this.paying.get(input.customer) ?? this.size) < this.size * ONE_CUSTOMER;
+    return this.used + bytes <= this.size * (favoured ? 1 : share);
+  }
+
+  add(input: Stored): void {
+    const bytes = bytesOf(input);
+    this.used += bytes;
+    const held = this.paying.get(input.customer);
+    if (held !== undefined) this.paying.set(input.customer, held + bytes);
+  }
+}

@@ -1,0 +1,1 @@
+CREATE INDEX "jobs_unpaid_inputs" ON "jobs" USING btree ("customer") WHERE status in ('quoted', 'expired') and octet_length(input) + coalesce(octet_length(request), 0) > 2048;
