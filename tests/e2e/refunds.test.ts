@@ -70,10 +70,10 @@ test('a wallet with no SOL for the fee is told what to send, and the debt waits'
 
   const poor = world.elisym(['refund', '--all']);
   expect(await poor.exited).toBe(1);
-  expect(poor.stderr).toContain(`send 0.00089588 SOL to ${world.agent.address}`);
+  expect(poor.stderr).toContain(`send 0.00065524 SOL to ${world.agent.address}`);
   expect(poor.stderr).not.toMatch(STACK_TRACE);
 
-  world.chain.fund(world.agent.address, { asset: 'sol', amount: 895_880n });
+  world.chain.fund(world.agent.address, { asset: 'sol', amount: 655_240n });
   world.chain.fund(world.agent.address, { asset: 'usdc', amount: 5_000_000n });
   const copies = [world.elisym(['refund', '--all', '--agent', 'seller']), world.elisym(['refund', job.jobId])];
   expect(await Promise.all(copies.map((copy) => copy.exited))).toEqual([0, 0]);

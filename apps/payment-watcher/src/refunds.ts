@@ -3,8 +3,8 @@ import type { Agent } from '@elisym-fleet/shared/config';
 import { type Ledger, listDueRefunds } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
 import { formatMoney, parseAmount } from '@elisym-fleet/shared/protocol';
-import { Refunder } from '@elisym-fleet/shared/refunds';
-import type { Rpc } from '@elisym-fleet/shared/solana';
+import { Refunder, type RefundOutcome } from '@elisym-fleet/shared/refunds';
+import type { Nodes } from '@elisym-fleet/shared/solana';
 
 const EVERY_MS = 2000;
 /** A debt that cannot be paid is tried ever more rarely, so that many of them do not use up our allowance at the node. */
@@ -14,13 +14,14 @@ const LONGEST_REST_MS = 600_000;
 interface RefundsOptions {
   agent: Agent;
   ledger: Ledger;
-  rpc: Rpc;
+  rpc: Nodes;
   walletKey: string | undefined;
   signal: AbortSignal;
   log: Logger;
 }
 
 interface Rest {
+  status: RefundOutcome['status'];
   problem: string;
   ms: number;
   until: number;
@@ -55,11 +56,15 @@ export function startRefunds({ agent, ledger, rpc, walletKey, signal, log }: Ref
       const job = debt.jobId;
       if (outcome.status === 'refunded') {
         log.info({ job, signature: outcome.signature }, `refunded ${formatMoney(debt)} to ${debt.payer}`);
-      } else if (outcome.status === 'owed') {
+      } else if (outcome.status !== 'cancelled') {
         const { problem } = outcome;
-        if (problem !== rest?.problem) log.warn({ job }, `${formatMoney(debt)} is still owed: ${problem}`);
-        const ms = rest ? Math.min(rest.ms * 2, LONGEST_REST_MS) : FIRST_REST_MS;
-        resting.set(debt.id, { problem, ms, until: Date.now() + ms });
+        if (problem !== rest?.problem)
+          log.warn(
+            { job },
+            `${formatMoney(debt)} ${outcome.status === 'unknown' ? 'may be' : 'is still'} owed: ${problem}`,
+          );
+        const ms = rest?.status === outcome.status ? Math.min(rest.ms * 2, LONGEST_REST_MS) : FIRST_REST_MS;
+        resting.set(debt.id, { ...outcome, ms, until: Date.now() + ms });
       }
     }
   });

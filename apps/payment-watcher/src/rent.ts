@@ -1,6 +1,6 @@
 import type { Agent } from '@elisym-fleet/shared/config';
-import { feeAmount, formatMoney, type Offer, type ProtocolFee, RENT_MINIMUM } from '@elisym-fleet/shared/protocol';
-import { balanceOf, type Rpc } from '@elisym-fleet/shared/solana';
+import { feeAmount, formatMoney, type Offer, type ProtocolFee } from '@elisym-fleet/shared/protocol';
+import { balanceOf, type Rpc, rentMinimum } from '@elisym-fleet/shared/solana';
 
 interface RentOptions {
   rpc: Rpc;
@@ -11,32 +11,33 @@ interface RentOptions {
 }
 
 const sol = (amount: bigint): string => formatMoney({ asset: 'sol', amount });
-const MINIMUM = `the rent minimum of ${sol(RENT_MINIMUM)} (${RENT_MINIMUM} lamports)`;
 
 /** Reports the prices whose payment would fail, as it would leave a wallet with less than the rent minimum. */
 export async function reportSmallPrices({ rpc, agent, skills, fee, log }: RentOptions): Promise<void> {
+  const minimum = await rentMinimum(rpc);
+  const theMinimum = `the rent minimum of ${sol(minimum)} (${minimum} lamports)`;
   const balances = new Map<string, bigint>();
   const lacks = async (address: string, share: bigint): Promise<boolean> => {
-    if (share === 0n || share >= RENT_MINIMUM) return false;
+    if (share === 0n || share >= minimum) return false;
     const balance = balances.get(address) ?? (await balanceOf(rpc, address, 'sol', agent.network));
     balances.set(address, balance);
-    return balance + share < RENT_MINIMUM;
+    return balance + share < minimum;
   };
 
   for (const { name, price } of skills.filter((skill) => skill.price.amount > 0n)) {
     const theirs = feeAmount(price.amount, fee);
     const ours = price.amount - theirs;
     const unpayable = `${name} cannot be paid for at ${formatMoney(price)}`;
-    const cure = `send ${sol(RENT_MINIMUM)} to it, or raise the price`;
+    const cure = `send ${sol(minimum)} to it, or raise the price`;
     if (ours === 0n) log.warn(`${unpayable}: the protocol fee takes all of it; raise the price`);
     if (price.asset !== 'sol') continue;
     if (await lacks(agent.address, ours)) {
-      log.warn(`${unpayable}: ${sol(ours)} would leave the wallet ${agent.address} below ${MINIMUM}; ${cure}`);
-    } else if (ours > 0n && ours < RENT_MINIMUM) {
-      log.info(`${name} earns ${sol(ours)}, which an empty wallet could not receive; keep ${MINIMUM} in the wallet`);
+      log.warn(`${unpayable}: ${sol(ours)} would leave the wallet ${agent.address} below ${theMinimum}; ${cure}`);
+    } else if (ours > 0n && ours < minimum) {
+      log.info(`${name} earns ${sol(ours)}, which an empty wallet could not receive; keep ${theMinimum} in the wallet`);
     }
     if (await lacks(fee.treasury, theirs)) {
-      log.warn(`${unpayable}: its fee would leave the treasury ${fee.treasury} below ${MINIMUM}; ${cure}`);
+      log.warn(`${unpayable}: its fee would leave the treasury ${fee.treasury} below ${theMinimum}; ${cure}`);
     }
   }
 }

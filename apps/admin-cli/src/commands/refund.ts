@@ -1,5 +1,5 @@
 import type { Agent } from '@elisym-fleet/shared/config';
-import { type Db, findJob, type ListedDebt, listDebtsOfJob, listOwed } from '@elisym-fleet/shared/ledger';
+import { type Db, findJob, type ListedDebt, listDebtsOfJob, listOwed, loadDebt } from '@elisym-fleet/shared/ledger';
 import { printable } from '@elisym-fleet/shared/log';
 import { formatMoney } from '@elisym-fleet/shared/protocol';
 import { Refunder, type RefundOutcome } from '@elisym-fleet/shared/refunds';
@@ -25,19 +25,21 @@ async function debtsOfJob(db: Db, prefix: string): Promise<ListedDebt[]> {
   throw new Error(`job ${prefix} owes nothing; "elisym refunds" lists what is owed`);
 }
 
-function agreed(agent: Agent, debts: ListedDebt[]): Promise<boolean> {
+function agreed(agent: Agent, debts: ListedDebt[], { all }: RefundOptions): Promise<boolean> {
   const payers = [...new Set(debts.map((debt) => debt.payer ?? 'an unknown payer'))];
   const to = payers.length === 1 ? payers[0] : `${payers.length} payers`;
   const sent = debts.some((debt) => debt.reason === 'failed' && debt.resultSigned);
   const warning = sent ? 'A result may have been sent for some of this. ' : '';
-  const message = `${warning}Refund ${formatTotal(debts)} to ${to} from "${agent.name}" on ${agent.network}?`;
+  const message = `${warning}Refund ${formatTotal(debts)} to ${to} from "${agent.name}" on ${agent.network}${all ? ', less any dust' : ''}?`;
   return confirm({ message, flag: '--yes' });
 }
 
 function tell(debt: ListedDebt, outcome: RefundOutcome): void {
   const about = `${shortId(debt.jobId)}: ${formatMoney(debt)}`;
   if (outcome.status === 'owed') console.error(printable(`${about} is still owed: ${outcome.problem}`));
-  else if (outcome.status === 'cancelled') console.log(`${about} is no longer owed`);
+  else if (outcome.status === 'unknown') console.error(printable(`${about} may be owed: ${outcome.problem}`));
+  else if (outcome.status === 'dust') console.log(printable(`${about} is passed over: ${outcome.problem}`));
+  else if (outcome.status !== 'refunded') console.log(`${about} is no longer owed`);
   else
     console.log(`${about} ${debt.refundedAt ? 'was already ' : ''}refunded to ${debt.payer} in ${outcome.signature}`);
 }
@@ -45,9 +47,9 @@ function tell(debt: ListedDebt, outcome: RefundOutcome): void {
 function outcomeJson(debt: ListedDebt, outcome: RefundOutcome): Record<string, unknown> {
   return {
     ...debtJson(debt),
-    ...(outcome.status === 'refunded' && { refund_signature: outcome.signature }),
-    status: outcome.status,
-    problem: outcome.status === 'owed' ? outcome.problem : null,
+    status: 'problem' in outcome ? 'owed' : outcome.status,
+    problem: 'problem' in outcome ? outcome.problem : null,
+    passed_over: outcome.status === 'dust',
   };
 }
 
@@ -69,22 +71,25 @@ export async function refund(job: string | undefined, options: RefundOptions): P
       );
     }
     const asks = owed.length > 0 && !options.yes && isInteractive();
-    if (asks && !(await agreed(agent, owed))) throw new Error('declined; nothing was paid');
+    if (asks && !(await agreed(agent, owed, options))) throw new Error('declined; nothing was paid');
 
     const rpc = new Nodes(agent.rpcUrl, agent.network);
     const outcomes: [ListedDebt, RefundOutcome][] = [];
-    for await (const [debt, outcome] of payDebts(new Refunder({ agent, ledger, rpc, walletKey }), debts)) {
-      outcomes.push([debt, outcome]);
+    const refunder = new Refunder({ agent, ledger, rpc, walletKey, paysDust: !options.all });
+    for await (const [debt, outcome] of payDebts(refunder, debts)) {
+      outcomes.push([{ ...debt, ...(await loadDebt(ledger.db, debt.id)) }, outcome]);
       if (!options.json) tell(debt, outcome);
     }
     await rpc.close();
 
     if (options.json) printJson(outcomes.map(([debt, outcome]) => outcomeJson(debt, outcome)));
     else if (debts.length === 0) console.log('Nothing is owed.');
-    const left = outcomes.filter(([, outcome]) => outcome.status === 'owed').map(([debt]) => debt);
+    const left = outcomes
+      .filter(([, outcome]) => outcome.status === 'owed' || outcome.status === 'unknown')
+      .map(([debt]) => debt);
     if (left.length === 0) return;
     // Not thrown: leaving at once could cut off a long list on a pipe.
-    console.error(`error: ${formatTotal(left)} could not be refunded, and stays listed in "elisym refunds"`);
+    console.error(`error: ${formatTotal(left)} is not known to be refunded, and stays listed in "elisym refunds"`);
     process.exitCode = 1;
   });
 }

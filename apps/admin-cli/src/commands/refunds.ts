@@ -1,11 +1,14 @@
 import { type ListedDebt, listOwed } from '@elisym-fleet/shared/ledger';
+import { printable } from '@elisym-fleet/shared/log';
 import { formatMoney } from '@elisym-fleet/shared/protocol';
+import { describeDoubt } from '@elisym-fleet/shared/refunds';
 import { openAgent, withLedger } from '../open-agent.ts';
 import { printJson, printTable } from '../output.ts';
 import { debtJson, formatTotal } from '../refunds/describe-debts.ts';
 import { formatTime, shortId } from '../wording.ts';
 
 function noteOn(debt: ListedDebt): string {
+  if (debt.refundDoubt) return 'unknown whether its refund landed';
   if (debt.refundSignature) return 'refund signed, not yet confirmed';
   return debt.reason === 'failed' && debt.resultSigned ? 'the result may have been sent' : '';
 }
@@ -27,6 +30,10 @@ export async function refunds(name: string | undefined, options: { json?: boolea
       noteOn(debt),
     ]),
   );
+  for (const { jobId, refundSignature, refundDoubt } of debts) {
+    if (!refundSignature || !refundDoubt) continue;
+    console.log(`\n${shortId(jobId)}: ${printable(describeDoubt(refundSignature, refundDoubt))}`);
+  }
   const flag = name === undefined ? '' : ` --agent ${name}`;
   console.log(`\n${formatTotal(debts)} owed. Pay with "elisym refund <job>${flag}" or "elisym refund --all${flag}".`);
 }

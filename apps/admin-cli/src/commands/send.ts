@@ -4,6 +4,7 @@ import { type Asset, formatAmount, formatMoney, solanaAddress } from '@elisym-fl
 import {
   generateWalletSecret,
   NETWORK_FEE,
+  setAsideLaggards,
   signTransaction,
   transferInstructions,
   walletFromSecret,
@@ -38,13 +39,13 @@ function orderOf(words: string[], asset: Asset): Order {
   return { to, asset, amount: amount === 'all' ? amount : positiveAmount(amount, asset, 'the amount') };
 }
 
-function describe({ name, address, network }: Agent, { money, to, rent, isUnused }: Plan): string {
+function describe({ name, address, network }: Agent, { money, to, rent, priority, isUnused }: Plan): string {
   return [
     `Amount   ${formatMoney(money)}`,
     `From     ${address} (${printable(name)})`,
     `To       ${to}${isUnused ? ' (empty so far: check it)' : ''}`,
     `Network  ${network}`,
-    `Fee      ${sol(NETWORK_FEE)}`,
+    `Fee      ${sol(NETWORK_FEE + priority)}`,
     ...(rent ? [`Rent     ${sol(rent)}, for the recipient's new USDC account`] : []),
   ].join('\n');
 }
@@ -68,21 +69,29 @@ export async function send(words: string[], options: SendOptions): Promise<void>
   const say = options.json ? console.error : console.log;
 
   await withNode(agent, async (rpc) => {
+    await setAsideLaggards(rpc);
     const plan = await planTransfer(rpc, agent, order);
     const { to, money } = plan;
     say(describe(agent, plan));
-    const warning = await owedWarning(agent, env, plan.left);
+    const warning = await owedWarning(agent, env, plan);
     if (warning) printWarning(warning);
     const message = `Send ${formatMoney(money)} on ${network}? It cannot be undone.`;
     if (!options.yes && !(await confirm({ message, flag: '--yes' }))) throw new Error('declined; nothing was sent');
 
     // Without a key of its own, an equal transfer under the same blockhash would be the same transaction.
     const references = [walletFromSecret(generateWalletSecret()).publicKey.toBase58()];
-    const signed = await signTransaction(rpc, wallet, transferInstructions({ from, to, money, network, references }));
+    const signed = await signTransaction(
+      rpc,
+      wallet,
+      transferInstructions({ from, to, money, network, references }),
+      plan.priority,
+    );
     say(`Signature ${signed.signature}`);
-    const outcome = await outcomeOf(rpc, signed);
+    const outcome = await outcomeOf(rpc.all, signed);
     if (options.json) {
-      const [fee, rent] = [NETWORK_FEE, plan.rent].map((amount) => formatAmount({ asset: 'sol', amount }));
+      const [fee, rent] = [NETWORK_FEE + plan.priority, plan.rent].map((amount) =>
+        formatAmount({ asset: 'sol', amount }),
+      );
       const transfer = { from, to, network, asset: money.asset, amount: formatAmount(money) };
       printJson({
         status: outcome.status,

@@ -33,6 +33,7 @@ import {
   land,
   Nodes,
   type SignedTransaction,
+  setAsideLaggards,
   signTransaction,
   TransactionRefused,
   walletFromSecret,
@@ -150,8 +151,9 @@ export class Customer {
   async pay(jobId: string, invoice: Invoice): Promise<SignedTransaction> {
     const wallet = this.#wallet();
     const payer = wallet.publicKey.toBase58();
+    await setAsideLaggards(this.rpc);
     const signed = await signTransaction(this.rpc, wallet, invoiceInstructions(payer, invoice, jobId));
-    const landing = await withTimeout(land(this.rpc, signed, this.#closed.signal), LANDING_MS, 'paying').catch(
+    const landing = await withTimeout(land(this.rpc.all, signed, this.#closed.signal), LANDING_MS, 'paying').catch(
       (error) => {
         if (error instanceof TransactionRefused) {
           const airdrop = this.#options.network === 'mainnet' ? '' : ', and with --airdrop asks for test SOL';

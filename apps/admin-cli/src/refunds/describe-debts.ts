@@ -12,6 +12,12 @@ export function formatTotal(debts: Debt[]): string {
     .join(' and ');
 }
 
+function refundState({ refundedAt, refundDoubt, refundSignature }: Debt): 'landed' | 'unknown' | 'signed' | null {
+  if (refundedAt) return 'landed';
+  if (refundDoubt) return 'unknown';
+  return refundSignature ? 'signed' : null;
+}
+
 export function debtJson(debt: ListedDebt): Record<string, unknown> {
   return {
     job: debt.jobId,
@@ -23,5 +29,6 @@ export function debtJson(debt: ListedDebt): Record<string, unknown> {
     created_at: debt.createdAt,
     result_signed: debt.resultSigned,
     refund_signature: debt.refundSignature,
+    refund_state: refundState(debt),
   };
 }

@@ -14,20 +14,20 @@ const notSent = (cause: string): Outcome => ({
 });
 
 /** Sends the transaction until its fate is known. An interruption too ends in words about the money. */
-export async function outcomeOf(rpc: Rpc, signed: SignedTransaction): Promise<Outcome> {
+export async function outcomeOf(nodes: Rpc[], signed: SignedTransaction): Promise<Outcome> {
   const waiting = new AbortController();
   const interrupt = (): void => waiting.abort(new Error('interrupted'));
-  const timer = setTimeout(() => waiting.abort(new Error('the node gave no verdict')), WAIT_MS);
+  const timer = setTimeout(() => waiting.abort(new Error('no node gave a verdict')), WAIT_MS);
   for (const signal of SIGNALS) process.on(signal, interrupt);
   try {
-    const landing = await land(rpc, signed, waiting.signal);
+    const landing = await land(nodes, signed, waiting.signal);
     if (landing === 'landed') return { status: 'sent' };
     return notSent(landing === 'failed' ? 'the transaction failed, and cost only its fee' : 'the transaction expired');
   } catch (error) {
     if (error instanceof TransactionRefused) return notSent(error.message);
     const problem =
       `${describeError(error)}, and the transfer may have landed or may still land. Do not send again yet: ` +
-      `in two minutes, look up ${signed.signature} in a Solana explorer. If it is not there by then, it never will be`;
+      `in two minutes, look up ${signed.signature} in a Solana explorer, which has full history. If it is not there by then, it never will be`;
     return { status: 'unknown', problem };
   } finally {
     clearTimeout(timer);

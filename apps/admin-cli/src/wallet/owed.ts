@@ -2,18 +2,19 @@ import { withTimeout } from '@elisym-fleet/shared/async';
 import type { Agent } from '@elisym-fleet/shared/config';
 import { listOwed } from '@elisym-fleet/shared/ledger';
 import { createLogger, describeError } from '@elisym-fleet/shared/log';
-import { ASSETS, type Asset, RENT_MINIMUM } from '@elisym-fleet/shared/protocol';
+import { ASSETS } from '@elisym-fleet/shared/protocol';
 import { NETWORK_FEE } from '@elisym-fleet/shared/solana';
 import { hasLedger, openAgentLedger } from '../fleet/agent-ledger.ts';
 import { formatTotal } from '../refunds/describe-debts.ts';
+import type { Plan } from './plan.ts';
 
 const QUERY_MS = 5000;
 
-/** A warning if the wallet could not pay its refunds from `left`. The ledger's trouble never keeps money in. */
+/** A warning if the wallet could not pay its refunds from what the plan leaves. The ledger's trouble never keeps money in. */
 export async function owedWarning(
   agent: Agent,
   env: NodeJS.ProcessEnv,
-  left: Record<Asset, bigint>,
+  { left, priority, minimum }: Plan,
 ): Promise<string | undefined> {
   try {
     if (!hasLedger(agent, env)) return undefined;
@@ -22,9 +23,9 @@ export async function owedWarning(
     const after = { ...left };
     for (const { asset, amount } of debts) {
       after[asset] -= amount;
-      after.sol -= NETWORK_FEE;
+      after.sol -= NETWORK_FEE + priority;
     }
-    const isShort = ASSETS.some((asset) => after[asset] < 0n) || (after.sol > 0n && after.sol < RENT_MINIMUM);
+    const isShort = ASSETS.some((asset) => after[asset] < 0n) || (after.sol > 0n && after.sol < minimum);
     if (debts.length === 0 || !isShort) return undefined;
     return `this leaves too little to pay the ${formatTotal(debts)} owed in refunds; see "elisym refunds"`;
   } catch (error) {

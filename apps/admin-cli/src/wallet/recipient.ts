@@ -3,14 +3,14 @@ import {
   decodeTokenAccount,
   type Rpc,
   readAccount,
+  rentMinimum,
+  TOKEN_ACCOUNT_BYTES,
   TOKEN_PROGRAM,
   tokenAccount,
-  u64,
 } from '@elisym-fleet/shared/solana';
 
 const SYSTEM_PROGRAM = '11111111111111111111111111111111';
 const TOKEN_2022_PROGRAM = 'TokenzQdBNbLqP5VEhdkAS6EPFLC1PHnBqCXEpPxuEb';
-const TOKEN_ACCOUNT_BYTES = 165;
 /** With extensions, the byte after the usual ones tells an account from a mint. */
 const EXTENDED_ACCOUNT = 2;
 
@@ -44,7 +44,7 @@ export async function readRecipient(rpc: Rpc, to: string, asset: Asset, network:
 
   const account = await readAccount(rpc, tokenAccount(to, mint));
   if (account?.program !== TOKEN_PROGRAM) {
-    return { lamports, rent: await rpc.call('getMinimumBalanceForRentExemption', [TOKEN_ACCOUNT_BYTES], u64) };
+    return { lamports, rent: await rentMinimum(rpc, TOKEN_ACCOUNT_BYTES) };
   }
   const { owner, frozen } = decodeTokenAccount(account.data);
   if (owner === to && !frozen) return { lamports, rent: 0n };

@@ -3,7 +3,7 @@ import { type Asset, formatMoney } from '../protocol/index.ts';
 import type { SignedTransaction } from '../solana/index.ts';
 import { type Db, exclusively, secondsAgo } from './database.ts';
 import type { Ledger } from './open.ts';
-import { type Debt, debts, jobs } from './schema.ts';
+import { type Debt, debts, jobEvents, jobs } from './schema.ts';
 import { noteEvent } from './setbacks.ts';
 
 /*
@@ -67,7 +67,7 @@ export async function refundedAutomatically(db: Db, asset: Asset): Promise<bigin
 export function storeRefund(
   ledger: Ledger,
   debt: Debt,
-  { signature, transaction, lastValidBlockHeight }: SignedTransaction,
+  { signature, transaction, lastValidBlockHeight, blockhashSlot }: SignedTransaction,
   dailyCap: bigint | undefined,
 ): Promise<void> {
   const automatic = dailyCap !== undefined;
@@ -79,6 +79,7 @@ export function storeRefund(
         refundSignature: signature,
         refundTransaction: transaction,
         lastValidBlockHeight,
+        blockhashSlot,
         signedAt: sql`now()`,
         automatic,
       })
@@ -97,12 +98,26 @@ export function markRefunded(ledger: Ledger, debt: Debt, signature: string): Pro
   return exclusively(ledger, 'money', async (db) => {
     const rows = await db
       .update(debts)
-      .set({ refundedAt: sql`now()`, refundTransaction: null })
+      .set({ refundedAt: sql`now()`, refundTransaction: null, refundDoubt: null })
       .where(awaiting(debt, signature))
       .returning({ id: debts.id });
     if (rows.length === 0) return;
     await noteEvent(db, debt.jobId, 'refunded', `${formatMoney(debt)} to ${debt.payer}: ${signature}`);
   });
+}
+
+/** No node can say whether this refund landed. It stays stored, so no other can be signed. */
+export function doubtRefund(ledger: Ledger, debt: Debt, signature: string, doubt: string): Promise<void> {
+  return exclusively(ledger, 'money', async (db) => {
+    const isNews = (await db.$count(debts, and(awaiting(debt, signature), isNull(debts.refundDoubt)))) > 0;
+    await db.update(debts).set({ refundDoubt: doubt }).where(awaiting(debt, signature));
+    if (isNews) await noteEvent(db, debt.jobId, 'refund-unknown', `${signature}: ${doubt}`);
+  });
+}
+
+/** How many refunds of the job came to nothing. */
+export async function countVoidRefunds(db: Db, jobId: string): Promise<number> {
+  return await db.$count(jobEvents, and(eq(jobEvents.jobId, jobId), eq(jobEvents.kind, 'refund-void')));
 }
 
 /** Makes room for another refund. Call it only with proof that this one has moved no money and never can. */
@@ -114,6 +129,8 @@ export function voidRefund(ledger: Ledger, debt: Debt, signature: string, why: s
         refundSignature: null,
         refundTransaction: null,
         lastValidBlockHeight: null,
+        blockhashSlot: null,
+        refundDoubt: null,
         signedAt: null,
         automatic: false,
       })

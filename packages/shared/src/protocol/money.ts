@@ -15,9 +15,6 @@ export const DECIMALS: Record<Asset, number> = { sol: 9, usdc: 6 };
 /** Invoices carry amounts as JSON numbers. */
 export const MAX_AMOUNT = BigInt(Number.MAX_SAFE_INTEGER);
 
-/** A transfer that would leave an account with fewer lamports fails. */
-export const RENT_MINIMUM = 890_880n;
-
 /** Testnet has no USDC. */
 export const USDC_MINT: Record<Network, string | undefined> = {
   devnet: '4zMMC9srt5Ri5X14GAgXhaHii3GnPAEERYPJgZJDncDU',

@@ -1,1 +1,1 @@
-export { Refunder, type RefundOutcome } from './refunder.ts';
+export { describeDoubt, Refunder, type RefundOutcome } from './refunder.ts';

@@ -1,48 +1,69 @@
 import { PublicKey, TransactionInstruction } from '@solana/web3.js';
 import type { Agent } from '../config/index.ts';
 import type { Debt } from '../ledger/index.ts';
-import { formatMoney, RENT_MINIMUM, USDC_MINT } from '../protocol/index.ts';
+import { formatMoney, USDC_MINT } from '../protocol/index.ts';
 import {
+  affordable,
   balanceOf,
   decodeTokenAccount,
+  greatest,
+  least,
   MEMO_PROGRAM,
   NETWORK_FEE,
+  priorityFee,
   type Rpc,
   readAccount,
+  rentMinimum,
+  TOKEN_ACCOUNT_BYTES,
   TOKEN_PROGRAM,
   tokenAccount,
   transferInstructions,
+  verdicts,
 } from '../solana/index.ts';
 
-const TOKEN_ACCOUNT_RENT = 2_039_280n;
+/** Whoever closes a token account keeps its rent, so opening one is a gift that a smaller debt does not warrant. */
+const WORTH_AN_ACCOUNT = { asset: 'usdc', amount: 1_000_000n } as const;
 
 type Wallet = Pick<Agent, 'address' | 'network'>;
 
 /** The debt cannot be paid as things stand. The message says why, and what to do. */
 export class RefundBlocked extends Error {}
 
+/** Paying the debt would cost more than it is worth, which a stranger could make us do over and over. */
+export class Dust extends RefundBlocked {
+  constructor({ jobId }: Debt, cause: string) {
+    super(`${cause}; "elisym refund ${jobId.slice(0, 12)}" pays it all the same`);
+  }
+}
+
 const sol = (amount: bigint): string => formatMoney({ asset: 'sol', amount });
 
 /** Whether the payer has an account for the asset. Throws if the money could not reach the payer. */
-async function hasAccount(rpc: Rpc, { network }: Wallet, debt: Debt, payer: string): Promise<boolean> {
+async function hasAccount(rpc: Rpc, { network }: Wallet, debt: Debt, payer: string, minimum: bigint): Promise<boolean> {
   if (debt.asset === 'sol') {
     const held = await balanceOf(rpc, payer, 'sol', network);
-    if (held > 0n || debt.amount >= RENT_MINIMUM) return held > 0n;
+    if (held > 0n || debt.amount >= minimum) return held > 0n;
     throw new RefundBlocked(
-      `${payer} is empty, and cannot receive less than the rent minimum of ${sol(RENT_MINIMUM)}; ` +
+      `${payer} is empty, and cannot receive less than the rent minimum of ${sol(minimum)}; ` +
         'try again once it holds SOL',
     );
   }
   const mint = USDC_MINT[network];
-  if (!mint) throw new RefundBlocked(`${network} has no USDC`);
-  const account = await readAccount(rpc, tokenAccount(payer, mint));
+  const account = mint ? await readAccount(rpc, tokenAccount(payer, mint)) : undefined;
   if (account?.program !== TOKEN_PROGRAM) return false;
   const { owner, frozen } = decodeTokenAccount(account.data);
   if (owner === payer && !frozen) return true;
   throw new RefundBlocked(`the USDC account of ${payer} is frozen or has another owner; only the payer can mend that`);
 }
 
-async function checkFunds(rpc: Rpc, { address, network }: Wallet, debt: Debt, createsAccount: boolean): Promise<void> {
+/** The lamports that the wallet keeps if it offers no priority fee. Throws if it cannot pay. */
+async function checkFunds(
+  rpc: Rpc,
+  { address, network }: Wallet,
+  debt: Debt,
+  createsAccount: boolean,
+  minimum: bigint,
+): Promise<bigint> {
   const isSol = debt.asset === 'sol';
   if (!isSol) {
     const amount = await balanceOf(rpc, address, debt.asset, network);
@@ -53,41 +74,67 @@ async function checkFunds(rpc: Rpc, { address, network }: Wallet, debt: Debt, cr
       );
     }
   }
-  const rent = !isSol && createsAccount ? TOKEN_ACCOUNT_RENT : 0n;
+  const rent = !isSol && createsAccount ? await rentMinimum(rpc, TOKEN_ACCOUNT_BYTES) : 0n;
   const held = await balanceOf(rpc, address, 'sol', network);
   const left = held - NETWORK_FEE - rent - (isSol ? debt.amount : 0n);
   // The chain lets a wallet be emptied, but not be left with less than the rent minimum.
-  if (left === 0n || left >= RENT_MINIMUM) return;
+  if (left === 0n || left >= minimum) return left;
   const costs = `${isSol ? 'the refund, ' : ''}${rent ? "the payer's token account, " : ''}the network fee`;
   throw new RefundBlocked(
     `the wallet holds ${sol(held)}, too little for ${costs} and its own rent minimum; ` +
-      `send ${sol(RENT_MINIMUM - left)} to ${address}`,
+      `send ${sol(minimum - left)} to ${address}`,
   );
 }
 
-/** The instructions that pay a debt. What the chain would refuse is found here, before anything is signed. */
+interface Terms {
+  mayCreateAccount: boolean;
+  paysDust: boolean;
+  /** Earlier refunds that came to nothing. */
+  lost: number;
+}
+
+/** What pays a debt. What the chain would refuse is found here, before anything is signed. */
 export async function planRefund(
   rpc: Rpc,
   wallet: Wallet,
   debt: Debt,
-  { mayCreateAccount }: { mayCreateAccount: boolean },
-): Promise<TransactionInstruction[]> {
-  const { payer } = debt;
+  { mayCreateAccount, paysDust, lost }: Terms,
+): Promise<{ instructions: TransactionInstruction[]; priority: bigint }> {
+  const { payer, signature } = debt;
+  const passOverBelow = (fee: bigint): void => {
+    if (paysDust || debt.asset !== 'sol' || debt.amount >= fee) return;
+    throw new Dust(debt, `it is less than the network fee of ${sol(fee)}`);
+  };
+  passOverBelow(NETWORK_FEE);
   if (!payer) {
-    const clue = debt.signature ? `transaction ${debt.signature}` : "the job's customer";
+    const clue = signature ? `transaction ${signature}` : "the job's customer";
     throw new RefundBlocked(`the payer is unknown; find it from ${clue}, and pay from another wallet program`);
   }
-  const createsAccount = !(await hasAccount(rpc, wallet, debt, payer));
+  // Money that never came is not given back. A payment that the node has forgotten still counts.
+  if (signature && (await verdicts(rpc, [signature])).get(signature) === 'failed') {
+    throw new RefundBlocked(`its payment, ${signature}, has failed on the chain, so the money never came`);
+  }
+  if (debt.asset === 'usdc' && !USDC_MINT[wallet.network]) throw new RefundBlocked(`${wallet.network} has no USDC`);
+  const transfer = transferInstructions({ from: wallet.address, to: payer, money: debt, network: wallet.network });
+  // Tiny debts must not be a way to burn our SOL in congestion: a subunit of either asset is worth a lamport or more.
+  const offer = least(await priorityFee(rpc, transfer, lost), greatest(debt.amount, NETWORK_FEE));
+  passOverBelow(NETWORK_FEE + offer);
+
+  const minimum = await rentMinimum(rpc);
+  const createsAccount = !(await hasAccount(rpc, wallet, debt, payer, minimum));
+  if (createsAccount && !paysDust && debt.asset === 'usdc' && debt.amount < WORTH_AN_ACCOUNT.amount) {
+    throw new Dust(debt, `it is under ${formatMoney(WORTH_AN_ACCOUNT)}, and ${payer} has no USDC account`);
+  }
   if (createsAccount && !mayCreateAccount) {
     throw new RefundBlocked(`${payer} has no ${debt.asset.toUpperCase()} account; "elisym refund" creates one`);
   }
-  await checkFunds(rpc, wallet, debt, createsAccount);
-  const transfer = transferInstructions({ from: wallet.address, to: payer, money: debt, network: wallet.network });
+  const left = await checkFunds(rpc, wallet, debt, createsAccount, minimum);
   // Without the debt's id, two equal debts to one payer could be one transaction, and be paid once.
   const data = Buffer.from(`elisym:refund:${debt.jobId}:${debt.id}`);
-  return [
+  const instructions = [
     new TransactionInstruction({ programId: new PublicKey(MEMO_PROGRAM), keys: [], data }),
     // A payer who closes the account after our look must not get a new one, and its rent, at our cost.
     ...(createsAccount ? transfer : transfer.slice(-1)),
   ];
+  return { instructions, priority: affordable(offer, left, minimum) };
 }

@@ -7,14 +7,16 @@ import { freshDatabase } from '../../../../tests/support/postgres.ts';
 import { insertJobs, listDueRefunds, listOwed, loadDebt, openLedger, retryFailed } from '../ledger/index.ts';
 import { debts } from '../ledger/schema.ts';
 import { createLogger } from '../log/index.ts';
-import { RENT_MINIMUM } from '../protocol/index.ts';
-import { generateWalletSecret, RpcClient, walletFromSecret } from '../solana/index.ts';
+import { generateWalletSecret, Nodes, walletFromSecret } from '../solana/index.ts';
 import { Refunder } from './index.ts';
 
 const SOL = 1_000_000_000n;
 const OWED = 9_700_000n;
 const FEE = 5000n;
+const RENT_MINIMUM = 650_240n;
 const newAddress = () => Keypair.generate().publicKey.toBase58();
+
+const through = (call) => ({ call, all: [{ host: 'node', call }] });
 
 async function setUp({ funds = SOL } = {}) {
   const chain = await startChain();
@@ -22,7 +24,7 @@ async function setUp({ funds = SOL } = {}) {
   const owner = { publicKey: 'a'.repeat(64), network: 'devnet' };
   const ledger = await openLedger(await freshDatabase(), owner, createLogger({ LOG_LEVEL: 'silent' }));
   onTestFinished(() => ledger.close());
-  const rpc = new RpcClient(chain.url);
+  const rpc = new Nodes(chain.url, 'devnet');
   onTestFinished(() => rpc.close());
   const walletKey = generateWalletSecret();
   const agent = { address: walletFromSecret(walletKey).publicKey.toBase58(), network: 'devnet' };
@@ -52,7 +54,7 @@ async function setUp({ funds = SOL } = {}) {
       dead.signal.throwIfAborted();
       return answer;
     }
-    await pay(debt, { rpc: { host: rpc.host, call } }, dead.signal).catch(() => {});
+    await pay(debt, { rpc: through(call) }, dead.signal).catch(() => {});
     return dead.signal.aborted;
   }
 
@@ -99,7 +101,7 @@ test.each([
 });
 
 test('many payers at once pay a debt once, also when its first refund has expired or empties the wallet', async () => {
-  const { chain, owe, pay, crash, timeline } = await setUp({ funds: 2n * (OWED + FEE) });
+  const { chain, owe, pay, crash, timeline } = await setUp({ funds: 2n * (OWED + FEE) + 4000n });
   const [expired, fresh] = [await owe(), await owe()];
   await crash(expired, sending, 'before');
   chain.expireBlockhash();
@@ -126,29 +128,8 @@ test('two equal debts to one payer are both paid under one blockhash', async () 
   const blockhash = await rpc.call('getLatestBlockhash', [], z.unknown());
   const call = (method, ...rest) => (method === 'getLatestBlockhash' ? blockhash : rpc.call(method, ...rest));
   const first = await owe();
-  for (const debt of [first, await owe({ payer: first.payer })]) await pay(debt, { rpc: { call } });
+  for (const debt of [first, await owe({ payer: first.payer })]) await pay(debt, { rpc: through(call) });
   expect(chain.balance(first.payer, 'sol')).toBe(2n * OWED);
-});
-
-test('a node that has forgotten an old refund, or serves another network, causes no second one', async () => {
-  const { chain, ledger, agent, owe, pay, crash } = await setUp();
-  const { signature } = await pay(await owe());
-  const debt = await owe({ signature });
-  await crash(debt, sending, 'after');
-  chain.expireBlockhash();
-  await ledger.pool.query("update debts set signed_at = now() - interval '9 days'");
-  chain.hidden.add(signature).add((await loadDebt(ledger.db, debt.id)).refundSignature);
-  expect((await pay(debt)).problem).toContain('may have forgotten');
-  expect((await pay(debt, { agent: { ...agent, network: 'mainnet' } })).problem).toContain('is on devnet');
-  chain.hidden.clear();
-  expect(await pay(debt)).toMatchObject({ status: 'refunded' });
-  expect(chain.balance(debt.payer, 'sol')).toBe(OWED);
-
-  const unsent = await owe({ signature });
-  await crash(unsent, sending, 'before');
-  chain.expireBlockhash();
-  await ledger.pool.query("update debts set signed_at = now() - interval '9 days'");
-  expect(await pay(unsent)).toMatchObject({ status: 'refunded' });
 });
 
 test('a debt that cannot be paid says why, and stays listed with nothing signed', async () => {
@@ -158,7 +139,7 @@ test('a debt that cannot be paid says why, and stays listed with nothing signed'
   chain.fund(agent.address, { asset: 'usdc', amount: OWED });
   expect((await pay(usdc)).problem).toMatch(/holds 0 SOL.*token account.*network fee/);
   chain.fund(agent.address, { asset: 'sol', amount: OWED });
-  expect((await pay(sol)).problem).toContain('send 0.00089588 SOL');
+  expect((await pay(sol)).problem).toContain('send 0.00065524 SOL');
   chain.fund(agent.address, { asset: 'sol', amount: FEE + RENT_MINIMUM - 1n });
   expect((await pay(sol)).problem).toContain('send 0.000000001 SOL');
   expect((await pay(await owe({ amount: RENT_MINIMUM - 1n }))).problem).toContain('is empty');
@@ -175,7 +156,7 @@ test('a job that is taken back while its refund is being signed is not refunded'
     if (method === 'getLatestBlockhash') await retryFailed(ledger, debt.jobId);
     return rpc.call(method, ...rest);
   }
-  expect(await pay(debt, { rpc: { call } })).toEqual({ status: 'cancelled' });
+  expect(await pay(debt, { rpc: through(call) })).toEqual({ status: 'cancelled' });
   expect(chain.calls.sendTransaction).toBeUndefined();
 });
 

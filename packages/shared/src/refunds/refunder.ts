@@ -1,7 +1,9 @@
 import type { Keypair } from '@solana/web3.js';
 import type { Agent } from '../config/index.ts';
 import {
+  countVoidRefunds,
   type Debt,
+  doubtRefund,
   type Ledger,
   loadDebt,
   markRefunded,
@@ -11,42 +13,67 @@ import {
 } from '../ledger/index.ts';
 import { type Asset, formatMoney } from '../protocol/index.ts';
 import {
+  LandingUnknown,
   land,
-  type Rpc,
+  type Nodes,
   type SignedTransaction,
+  setAsideLaggards,
   signTransaction,
   TransactionRefused,
+  WrongNetwork,
   walletFromSecret,
-  wrongNetwork,
 } from '../solana/index.ts';
-import { checkHistoryReaches, checkPaymentStands } from './history.ts';
-import { planRefund, RefundBlocked } from './plan.ts';
+import { Dust, planRefund, RefundBlocked } from './plan.ts';
 
 /** For each call. A transaction that fails on the chain still costs its fee. */
 const MAX_SIGNINGS = 3;
+/** How long a node may fail or stand still before it counts as unable to say. */
+const PATIENCE_MS = 30_000;
+/** A refund that is in doubt already must not hold up the others each time that it is asked about. */
+const PATIENCE_IN_DOUBT_MS = 3000;
 
 export type RefundOutcome =
   | { status: 'refunded'; signature: string }
-  /** The debt stays listed. */
-  | { status: 'owed'; problem: string }
+  /** The debt stays listed. With `unknown` its refund may have landed, and `dust` was not worth paying. */
+  | { status: 'owed' | 'unknown' | 'dust'; problem: string }
   /** The job was taken back, or its payment reversed. */
   | { status: 'cancelled' };
 
 interface RefunderOptions {
   agent: Pick<Agent, 'address' | 'network'>;
   ledger: Ledger;
-  rpc: Rpc;
+  rpc: Nodes;
   /** Needed only to sign; a refund that is signed already is sent without it. */
   walletKey?: string;
   /** Makes the refunds automatic ones: they stay under these sums in any 24 hours, and create no account. */
   dailyCaps?: Record<Asset, bigint>;
+  /** Pays also what costs more than it is worth, as when the operator names the job. */
+  paysDust?: boolean;
+}
+
+/** What to tell the operator about a refund of which no node can say whether it landed. */
+export function describeDoubt(signature: string, doubt: string): string {
+  return (
+    `it is unknown whether refund ${signature} landed (${doubt}). Do not pay it another way: ` +
+    'add a node with full history to SOLANA_RPC_URL or payment.rpc_url, and run "elisym refund" or restart the agent'
+  );
 }
 
 function storedRefund(debt: Debt): SignedTransaction | undefined {
-  const { refundSignature: signature, refundTransaction: transaction, lastValidBlockHeight } = debt;
+  const { refundSignature: signature, refundTransaction: transaction, lastValidBlockHeight, blockhashSlot } = debt;
   return signature && transaction && lastValidBlockHeight !== null
-    ? { signature, transaction, lastValidBlockHeight }
+    ? { signature, transaction, lastValidBlockHeight, blockhashSlot }
     : undefined;
+}
+
+/** Throws what is no obstacle to one debt, but a failure of the node or the ledger. */
+function obstacle(error: unknown): RefundOutcome {
+  if (error instanceof LandingUnknown) return { status: 'unknown', problem: error.message };
+  if (error instanceof Dust) return { status: 'dust', problem: error.message };
+  // A refused transaction stays stored until it expires: another node or process may yet land it.
+  if (error instanceof RefundBlocked || error instanceof TransactionRefused || error instanceof WrongNetwork)
+    return { status: 'owed', problem: error.message };
+  throw error;
 }
 
 /**
@@ -55,7 +82,6 @@ function storedRefund(debt: Debt): SignedTransaction | undefined {
  */
 export class Refunder {
   readonly #wallet: Keypair | undefined;
-  #networkChecked = false;
 
   constructor(private readonly options: RefunderOptions) {
     this.#wallet = options.walletKey ? walletFromSecret(options.walletKey) : undefined;
@@ -73,17 +99,17 @@ export class Refunder {
 
   async #advance(debtId: number, wallet: Keypair | undefined, signal: AbortSignal): Promise<RefundOutcome> {
     const { ledger } = this.options;
-    let blocked: { problem: string; at: Debt['refundSignature'] } | undefined;
+    let blocked: { outcome: RefundOutcome; at: Debt['refundSignature'] } | undefined;
     for (let signings = 0; ; ) {
       const debt = await loadDebt(ledger.db, debtId);
       if (!debt) return { status: 'cancelled' };
       if (debt.refundedAt && debt.refundSignature) return { status: 'refunded', signature: debt.refundSignature };
       // An obstacle counts only if the debt has not moved: the wallet may be short because another process just paid it.
-      if (blocked?.at === debt.refundSignature) return { status: 'owed', problem: blocked.problem };
+      if (blocked?.at === debt.refundSignature) return blocked.outcome;
       blocked = undefined;
       signal.throwIfAborted();
       try {
-        await this.#checkNetwork();
+        await setAsideLaggards(this.options.rpc);
         const stored = storedRefund(debt);
         if (stored) await this.#send(debt, stored, signal);
         else if (!wallet)
@@ -91,23 +117,13 @@ export class Refunder {
         else if (signings++ < MAX_SIGNINGS) await this.#sign(debt, wallet);
         else throw new RefundBlocked(`${MAX_SIGNINGS} transactions in a row did not land; try again later`);
       } catch (error) {
-        // A refused transaction stays stored until it expires: another node or process may yet land it.
-        if (!(error instanceof RefundBlocked || error instanceof TransactionRefused)) throw error;
-        blocked = { problem: error.message, at: debt.refundSignature };
+        blocked = { outcome: obstacle(error), at: debt.refundSignature };
       }
     }
   }
 
-  /** A node of another network would call every refund expired, and pay new ones in the wrong coin. */
-  async #checkNetwork(): Promise<void> {
-    if (this.#networkChecked) return;
-    const problem = await wrongNetwork(this.options.rpc, this.options.agent.network);
-    if (problem) throw new RefundBlocked(problem);
-    this.#networkChecked = true;
-  }
-
   async #sign(debt: Debt, wallet: Keypair): Promise<void> {
-    const { agent, ledger, rpc, dailyCaps } = this.options;
+    const { agent, ledger, rpc, dailyCaps, paysDust = false } = this.options;
     const cap = dailyCaps?.[debt.asset];
     // The ledger has the last word on the cap. This look spares the node, and names the cause.
     if (cap !== undefined && (await refundedAutomatically(ledger.db, debt.asset)) + debt.amount > cap) {
@@ -116,16 +132,21 @@ export class Refunder {
           '"elisym refund" has no cap',
       );
     }
-    await checkPaymentStands(rpc, debt);
-    const instructions = await planRefund(rpc, agent, debt, { mayCreateAccount: !dailyCaps });
-    await storeRefund(ledger, debt, await signTransaction(rpc, wallet, instructions), cap);
+    const terms = { mayCreateAccount: !dailyCaps, paysDust, lost: await countVoidRefunds(ledger.db, debt.jobId) };
+    const { instructions, priority } = await planRefund(rpc, agent, debt, terms);
+    await storeRefund(ledger, debt, await signTransaction(rpc, wallet, instructions, priority), cap);
   }
 
   async #send(debt: Debt, refund: SignedTransaction, signal: AbortSignal): Promise<void> {
     const { ledger, rpc } = this.options;
-    const landing = await land(rpc, refund, signal);
-    if (landing === 'landed') return markRefunded(ledger, debt, refund.signature);
-    if (landing === 'expired') await checkHistoryReaches(rpc, debt);
-    await voidRefund(ledger, debt, refund.signature, landing === 'failed' ? 'failed on the chain' : 'expired');
+    const { signature } = refund;
+    const patienceMs = debt.refundDoubt ? PATIENCE_IN_DOUBT_MS : PATIENCE_MS;
+    const landing = await land(rpc.all, refund, signal, patienceMs).catch(async (error) => {
+      if (!(error instanceof LandingUnknown)) throw error;
+      await doubtRefund(ledger, debt, signature, error.message);
+      throw new LandingUnknown(describeDoubt(signature, error.message));
+    });
+    if (landing === 'landed') return markRefunded(ledger, debt, signature);
+    await voidRefund(ledger, debt, signature, landing === 'failed' ? 'failed on the chain' : 'expired');
   }
 }

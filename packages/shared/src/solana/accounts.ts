@@ -73,8 +73,12 @@ export async function readFee(rpc: Rpc): Promise<ProtocolFee> {
   return account?.data.length ? decodeFeeAccount(account.data) : DEFAULT_FEE;
 }
 
-/** Lamports, for one signature and no priority fee. */
-export const NETWORK_FEE = 5000n;
+export const TOKEN_ACCOUNT_BYTES = 165;
+
+/** The fewest lamports that an account of this size may hold; a wallet has no bytes. The cluster can change it. */
+export function rentMinimum(rpc: Rpc, bytes = 0): Promise<bigint> {
+  return rpc.call('getMinimumBalanceForRentExemption', [bytes], u64);
+}
 
 const TOKEN_OWNER_AT = 32;
 const TOKEN_AMOUNT_AT = 64;

@@ -1,4 +1,6 @@
 export * from './accounts.ts';
+export * from './fees.ts';
+export * from './laggards.ts';
 export * from './landing.ts';
 export * from './nodes.ts';
 export * from './rpc.ts';

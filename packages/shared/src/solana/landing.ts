@@ -2,32 +2,41 @@ import { base58 } from '@scure/base';
 import { type Keypair, Transaction, type TransactionInstruction } from '@solana/web3.js';
 import { z } from 'zod';
 import { backoff, pause } from '../async/index.ts';
+import { describeError } from '../log/index.ts';
 import { CONFIRMED } from './accounts.ts';
+import { priorityFee, priorityInstructions } from './fees.ts';
+import { FINALIZED, holdsLifetime, type Lifetime, type Tip } from './lifetime.ts';
+import { WrongNetwork } from './nodes.ts';
 import { type Rpc, RpcError } from './rpc.ts';
 
-export interface SignedTransaction {
+export interface SignedTransaction extends Lifetime {
   signature: string;
   /** Base64. */
   transaction: string;
-  lastValidBlockHeight: number;
 }
 
-const latestBlockhash = z.object({ value: z.object({ blockhash: z.string(), lastValidBlockHeight: z.int() }) });
+const latestBlockhash = z.object({
+  context: z.object({ slot: z.int() }),
+  value: z.object({ blockhash: z.string(), lastValidBlockHeight: z.int() }),
+});
 
-/** Sends nothing, so that the caller can store the signature first. */
+/** Sends nothing, so that the caller can store the signature first. Without `priority`, it offers the going fee. */
 export async function signTransaction(
   rpc: Rpc,
   wallet: Keypair,
   instructions: TransactionInstruction[],
+  priority?: bigint,
 ): Promise<SignedTransaction> {
-  const { value: lifetime } = await rpc.call('getLatestBlockhash', [CONFIRMED], latestBlockhash);
-  const transaction = new Transaction({ feePayer: wallet.publicKey, ...lifetime }).add(...instructions);
+  const offer = priorityInstructions(priority ?? (await priorityFee(rpc, instructions)));
+  const { context, value: lifetime } = await rpc.call('getLatestBlockhash', [CONFIRMED], latestBlockhash);
+  const transaction = new Transaction({ feePayer: wallet.publicKey, ...lifetime }).add(...offer, ...instructions);
   transaction.sign(wallet);
   if (!transaction.signature) throw new Error('the wallet did not sign the transaction');
   return {
     signature: base58.encode(transaction.signature),
     transaction: transaction.serialize().toString('base64'),
     lastValidBlockHeight: lifetime.lastValidBlockHeight,
+    blockhashSlot: context.slot,
   };
 }
 
@@ -37,27 +46,61 @@ export type Landing = 'landed' | 'failed' | 'expired';
 /** The node tried the transaction and did not pass it on. */
 export class TransactionRefused extends Error {}
 
+/** No node can say whether the transaction landed. The message gives each node's reason. */
+export class LandingUnknown extends Error {}
+
 /** Public nodes allow 40 calls of one method in 10 s. */
 const POLL_MS = 500;
 const POLLS_PER_SEND = 4;
+/** One URL may hide several nodes, so the one that holds the blocks need not be the one that was silent. */
+const PROOFS = 3;
 
 /**
- * Sends the same bytes until they land or their blockhash has expired. Throws `TransactionRefused` when the first
- * send fails its preflight, and the signal's reason on abort, after which the transaction may still land.
+ * Sends the same bytes until one of the nodes can say what became of them. Throws `TransactionRefused` when the first
+ * send fails its preflight. After `LandingUnknown`, or the signal's reason on abort, the money may have moved. A node
+ * that fails or stands still for `patienceMs` counts as unable to say.
  */
-export async function land(rpc: Rpc, signed: SignedTransaction, signal: AbortSignal): Promise<Landing> {
+export async function land(
+  nodes: Rpc[],
+  signed: SignedTransaction,
+  signal: AbortSignal,
+  patienceMs = Number.POSITIVE_INFINITY,
+): Promise<Landing> {
   signal.throwIfAborted();
-  await unlessAborted(send(rpc, signed, { skipPreflight: false }).catch(throwIfRefused), signal);
+  await unlessAborted(sendFirst(nodes, signed), signal);
+  const decided = new AbortController();
+  const waiting = AbortSignal.any([signal, decided.signal]);
+  try {
+    return await Promise.any(nodes.map((node) => follow(node, signed, waiting, patienceMs)));
+  } catch (error) {
+    signal.throwIfAborted();
+    throw error instanceof AggregateError ? new LandingUnknown(error.errors.map(describeError).join('; ')) : error;
+  } finally {
+    decided.abort();
+  }
+}
+
+/** Takes all its evidence from this one node. Throws why, if the node cannot say. */
+async function follow(node: Rpc, signed: SignedTransaction, signal: AbortSignal, patienceMs: number): Promise<Landing> {
+  let advanced = { slot: -1, at: performance.now() };
   for (let poll = 1, failures = 0; ; poll++) {
+    let trouble = `${node.host} is behind the chain`;
     try {
-      const landing = await unlessAborted(lookUp(rpc, signed), signal);
-      if (landing) return landing;
-      if (poll % POLLS_PER_SEND === 0) await unlessAborted(send(rpc, signed, { skipPreflight: true }), signal);
+      const tip = await unlessAborted(node.call('getEpochInfo', [FINALIZED], epochInfo), signal);
+      const found = await unlessAborted(lookUp(node, signed, tip), signal);
+      if (found !== 'pending' && found !== 'lagging') return found;
+      if (found === 'pending' && tip.absoluteSlot > advanced.slot) {
+        advanced = { slot: tip.absoluteSlot, at: performance.now() };
+      }
+      if (poll % POLLS_PER_SEND === 0) await unlessAborted(send(node, signed, { skipPreflight: true }), signal);
       failures = 0;
-    } catch {
+    } catch (error) {
+      if (error instanceof LandingUnknown || error instanceof WrongNetwork) throw error;
       // A failed call says nothing about the transaction.
+      trouble = describeError(error);
       failures++;
     }
+    if (performance.now() - advanced.at > patienceMs) throw new LandingUnknown(trouble);
     await pause(Math.max(POLL_MS, backoff(failures)), signal);
     signal.throwIfAborted();
   }
@@ -74,13 +117,25 @@ const BAD_SIGNATURE = -32003;
 const UNDECIDED = /already ?(been )?processed|blockhash ?not ?found/i;
 const SHORT_OF_FUNDS = /insufficient|AccountNotFound/i;
 
-function throwIfRefused(error: unknown): void {
-  if (!(error instanceof RpcError) || ![PREFLIGHT_FAILED, BAD_SIGNATURE].includes(error.code)) return;
-  if (UNDECIDED.test(error.message)) return;
+/** A node that gave no answer may have passed the transaction on, and after that no refusal is the last word. */
+async function sendFirst(nodes: Rpc[], signed: SignedTransaction): Promise<void> {
+  let mayBeOut = false;
+  for (const node of nodes) {
+    try {
+      await send(node, signed, { skipPreflight: false });
+      return;
+    } catch (error) {
+      if (!(error instanceof RpcError) || ![PREFLIGHT_FAILED, BAD_SIGNATURE].includes(error.code)) mayBeOut = true;
+      else if (!mayBeOut && !UNDECIDED.test(error.message)) throw refusal(error);
+    }
+  }
+}
+
+function refusal(error: RpcError): TransactionRefused {
   const cure = SHORT_OF_FUNDS.test(JSON.stringify(error.data ?? null))
     ? 'the wallet must hold the amount and SOL for the network fee, and no account may be left below the rent minimum'
     : 'check that the wallet holds this asset on this network';
-  throw new TransactionRefused(`the node refused the transaction (${error.message}); ${cure}`);
+  return new TransactionRefused(`the node refused the transaction (${error.message}); ${cure}`);
 }
 
 const epochInfo = z.object({ absoluteSlot: z.int(), blockHeight: z.int() });
@@ -89,18 +144,33 @@ const signatureStatuses = z.object({
   value: z.tuple([z.object({ err: z.unknown(), confirmationStatus: z.string().nullish() }).nullable()]),
 });
 
-async function lookUp(rpc: Rpc, { signature, lastValidBlockHeight }: SignedTransaction): Promise<Landing | undefined> {
-  // The height comes first: read second, it could pass the limit after the transaction landed between the two calls.
-  const finalized = await rpc.call('getEpochInfo', [{ commitment: 'finalized' }], epochInfo);
+type Finding = Landing | 'pending' | 'lagging';
+
+async function statusAt(node: Rpc, signature: string, tip: Tip): Promise<Finding | undefined> {
   const params = [[signature], { searchTransactionHistory: true }];
-  const { context, value } = await rpc.call('getSignatureStatuses', params, signatureStatuses);
+  const { context, value } = await node.call('getSignatureStatuses', params, signatureStatuses);
   const [status] = value;
-  if (status?.confirmationStatus === 'confirmed' || status?.confirmationStatus === 'finalized') {
-    return status.err ? 'failed' : 'landed';
+  // Behind a load balancer, this answer may come from a node that has not reached the tip.
+  if (!status) return context.slot < tip.absoluteSlot ? 'lagging' : undefined;
+  // Until a failure is final, the same bytes could succeed on another fork.
+  if (status.confirmationStatus === 'finalized') return status.err ? 'failed' : 'landed';
+  return status.confirmationStatus === 'confirmed' && !status.err ? 'landed' : 'pending';
+}
+
+/** `tip` must be read first: read second, it could pass the limit after the transaction landed between the calls. */
+async function lookUp(node: Rpc, signed: SignedTransaction, tip: Tip): Promise<Finding> {
+  const status = (): Promise<Finding | undefined> => statusAt(node, signed.signature, tip);
+  const found = await status();
+  if (found || tip.blockHeight <= signed.lastValidBlockHeight) return found ?? 'pending';
+  for (let proof = 0; proof < PROOFS; proof++) {
+    if (!(await holdsLifetime(node, signed, tip))) {
+      throw new LandingUnknown(`${node.host} does not show all the blocks in which it could have landed`);
+    }
+    // Twice, or a balancer that takes turns would give every one of these questions to the same node.
+    const late = (await status()) ?? (await status());
+    if (late) return late;
   }
-  // Behind a load balancer, the second answer may come from a node that lags the first.
-  const isKnownAbsent = !status && context.slot >= finalized.absoluteSlot;
-  return isKnownAbsent && finalized.blockHeight > lastValidBlockHeight ? 'expired' : undefined;
+  return 'expired';
 }
 
 /** A call can wait out a minute of `Retry-After`; an abort does not wait with it. */

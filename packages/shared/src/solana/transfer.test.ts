@@ -49,6 +49,8 @@ test.each(['sol', 'usdc'] as const)(
   async (asset) => {
     chain.fund(from, { asset, amount: SOL });
     const { treasury } = DEFAULT_FEE;
+    // With a priority fee comes a limit on computing, which this largest of our transactions must fit.
+    chain.congest(10_000);
     const treasuryBefore = chain.balance(treasury, asset);
     const invoice = {
       asset,
@@ -63,7 +65,7 @@ test.each(['sol', 'usdc'] as const)(
     };
     const signed = await signTransaction(rpc, wallet, invoiceInstructions(from, invoice, 'job'));
 
-    expect(await land(rpc, signed, patience())).toBe('landed');
+    expect(await land([rpc], signed, patience())).toBe('landed');
     expect(await balanceOf(rpc, to, asset, 'devnet')).toBe(9_700_000n);
     expect(chain.balance(treasury, asset) - treasuryBefore).toBe(300_000n);
     expect(await rpc.call('getSignaturesForAddress', [invoice.reference], z.unknown())).toMatchObject([
@@ -81,7 +83,7 @@ test('USDC is refused on a network that has none', () => {
 test.each([2n * SOL, 1n])(
   'a transfer of %i lamports that would fail is refused with the cure, and costs nothing',
   async (amount) => {
-    const landing = land(rpc, await signTransfer(amount), patience());
+    const landing = land([rpc], await signTransfer(amount), patience());
     await expect(landing).rejects.toThrow(TransactionRefused);
     await expect(landing).rejects.toThrow('the wallet must hold the amount');
     expect(chain.balance(from, 'sol')).toBe(SOL);
@@ -90,16 +92,16 @@ test.each([2n * SOL, 1n])(
 
 test('landing the same transaction again pays once, also after its blockhash has expired', async () => {
   const signed = await signTransfer();
-  expect(await land(rpc, signed, patience())).toBe('landed');
-  expect(await land(rpc, signed, patience())).toBe('landed');
+  expect(await land([rpc], signed, patience())).toBe('landed');
+  expect(await land([rpc], signed, patience())).toBe('landed');
   chain.expireBlockhash();
-  expect(await land(rpc, signed, patience())).toBe('landed');
+  expect(await land([rpc], signed, patience())).toBe('landed');
   expect(chain.balance(to, 'sol')).toBe(SOL / 10n);
 });
 
 test('a dropped transaction is sent again until it lands', async () => {
   chain.dropping = true;
-  const landing = land(rpc, await signTransfer(), patience());
+  const landing = land([rpc], await signTransfer(), patience());
   await until(() => expect(chain.calls.getSignatureStatuses).toBeDefined());
   expect(chain.balance(to, 'sol')).toBe(0n);
   chain.dropping = false;
@@ -109,7 +111,7 @@ test('a dropped transaction is sent again until it lands', async () => {
 
 test('a transaction that never lands expires with its blockhash', async () => {
   chain.dropping = true;
-  const landing = land(rpc, await signTransfer(), patience());
+  const landing = land([rpc], await signTransfer(), patience());
   await until(() => expect(chain.calls.getSignatureStatuses).toBeDefined());
   chain.expireBlockhash();
   expect(await landing).toBe('expired');
@@ -118,16 +120,16 @@ test('a transaction that never lands expires with its blockhash', async () => {
 test('a transaction that landed with an error has failed', async () => {
   const signed = await signTransfer(2n * SOL);
   await rpc.call('sendTransaction', [signed.transaction, { encoding: 'base64', skipPreflight: true }], z.string());
-  expect(await land(rpc, signed, patience())).toBe('failed');
+  expect(await land([rpc], signed, patience())).toBe('failed');
 });
 
 test('a node that throttles past the end of the blockhash does not make a landed transaction expire', async () => {
   const signed = await signTransfer();
-  await land(rpc, signed, patience());
+  await land([rpc], signed, patience());
   chain.expireBlockhash();
   chain.throttled = true;
   const call = vi.spyOn(rpc, 'call');
-  const landing = land(rpc, signed, patience());
+  const landing = land([rpc], signed, patience());
   await until(() => expect(call.mock.settledResults[1]?.type).toBe('rejected'));
   chain.throttled = false;
   expect(await landing).toBe('landed');
@@ -146,13 +148,13 @@ test('a transaction that lands in its last block, just after a look-up, has not 
     }
     return answer;
   });
-  expect(await land(rpc, signed, patience())).toBe('landed');
+  expect(await land([rpc], signed, patience())).toBe('landed');
 });
 
 test('an abort ends the wait with its reason', async () => {
   chain.dropping = true;
   const stop = new AbortController();
-  const landing = land(rpc, await signTransfer(), stop.signal);
+  const landing = land([rpc], await signTransfer(), stop.signal);
   await until(() => expect(chain.calls.getSignatureStatuses).toBeDefined());
   stop.abort(new Error('stopping'));
   await expect(landing).rejects.toThrow('stopping');
