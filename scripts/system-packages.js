@@ -50,7 +50,7 @@ const PACKAGES = [
   { names: { 'apt-get': 'tmux' }, installed: ['tmux', '-V'], suites: /support\/terminal/ },
   { names: { 'apt-get': 'chromium' }, installed: ['chromium', '--version'], suites: /support\/browser/ },
   { names: { 'apt-get': 'curl' }, installed: ['curl', '--version'], suites: /sandbox\/network/ },
-  { names: { 'apt-get': 'openssl' }, installed: ['openssl', 'version'], suites: /sandbox\/network/ },
+  { names: { 'apt-get': 'openssl' }, installed: ['openssl', 'version'], suites: /redis-backend|sandbox\/network/ },
 ];
 
 const MANAGERS = [

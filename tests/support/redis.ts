@@ -1,6 +1,6 @@
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtemp, rm } from 'node:fs/promises';
+import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { type AddressInfo, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -69,7 +69,23 @@ export async function startOwnRedis(settings: string[] = []) {
   };
 }
 
-async function runServer(args: string[]): Promise<(signal: NodeJS.Signals) => Promise<void>> {
+/** A Sentinel with these lines of sentinel.conf. */
+export async function startOwnSentinel(lines: string[]) {
+  const port = await freePort();
+  const folder = await mkdtemp(join(tmpdir(), 'elisym-sentinel-'));
+  const file = join(folder, 'sentinel.conf');
+  await writeFile(file, [`port ${port}`, 'bind 127.0.0.1', ...lines, ''].join('\n'));
+  const end = await runServer([file, '--sentinel'], '+monitor');
+  return {
+    port,
+    async stop() {
+      await end('SIGKILL');
+      await rm(folder, { recursive: true, force: true });
+    },
+  };
+}
+
+async function runServer(args: string[], ready = READY): Promise<(signal: NodeJS.Signals) => Promise<void>> {
   const server = spawn('redis-server', args, { stdio: ['ignore', 'pipe', 'ignore'] });
   const closed = new Promise((resolve) => server.once('close', resolve));
   const deadline = setTimeout(() => server.kill('SIGKILL'), START_TIMEOUT_MS);
@@ -79,7 +95,7 @@ async function runServer(args: string[]): Promise<(signal: NodeJS.Signals) => Pr
     closed.then(() => reject(new Error(`redis-server did not start:\n${output}`)));
     server.stdout.on('data', (chunk) => {
       output += chunk;
-      if (output.includes(READY)) resolve();
+      if (output.includes(ready)) resolve();
     });
   }).finally(() => clearTimeout(deadline));
   return async (signal) => {

@@ -2,11 +2,12 @@ import { withTimeout } from '@elisym-fleet/shared/async';
 import type { Agent } from '@elisym-fleet/shared/config';
 import { listOwed } from '@elisym-fleet/shared/ledger';
 import { createLogger } from '@elisym-fleet/shared/log';
-import { openQueues, probeRedis } from '@elisym-fleet/shared/queues';
+import { openQueues } from '@elisym-fleet/shared/queues';
 import { type AgentLedger, openAgentLedger } from '../fleet/agent-ledger.ts';
 import { namedRedis } from '../fleet/store.ts';
 import { formatTotal } from '../refunds/describe-debts.ts';
 import { type Check, type Finding, ok, runCheck, skipped, type Verdict, warning } from './finding.ts';
+import { redisVerdict } from './redis.ts';
 
 /** The first start of an embedded database creates it. */
 const OPEN_MS = 60_000;
@@ -15,18 +16,14 @@ const log = createLogger({ LOG_LEVEL: 'silent' });
 const needsDatabase = (): Verdict[] => [skipped('it needs the database', 'mend that first')];
 
 function queuesCheck(agent: Agent, env: NodeJS.ProcessEnv, opened: Promise<AgentLedger | undefined>): Check {
+  const cure = 'check that the server runs and that REDIS_URL is right; without REDIS_URL the queues are in Postgres';
   return {
     name: 'queues',
-    cure: 'check that the server runs and that REDIS_URL is right; without REDIS_URL the queues are in Postgres',
+    cure,
     timeoutMs: OPEN_MS + 5000,
     async run() {
       const redisUrl = namedRedis(env);
-      if (redisUrl) {
-        const { evicts } = await probeRedis(redisUrl);
-        if (!evicts) return [ok('Redis takes writes')];
-        const detail = `Redis has maxmemory-policy ${evicts} and may drop queued jobs, which makes them late`;
-        return [warning(detail, 'set maxmemory-policy to noeviction')];
-      }
+      if (redisUrl) return [await redisVerdict(redisUrl, agent.publicKey, cure)];
       const databaseUrl = (await opened)?.databaseUrl;
       if (!databaseUrl) return needsDatabase();
       await (await openQueues({ databaseUrl, publicKey: agent.publicKey }, log)).close();

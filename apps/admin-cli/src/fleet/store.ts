@@ -1,4 +1,4 @@
-import { type Agent, readSecretUrl } from '@elisym-fleet/shared/config';
+import { type Agent, readSecret } from '@elisym-fleet/shared/config';
 import type { Ledger } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
 import { openQueues, type Queues } from '@elisym-fleet/shared/queues';
@@ -14,8 +14,7 @@ export interface Store {
   close(): Promise<void>;
 }
 
-export const namedRedis = (env: NodeJS.ProcessEnv): string | undefined =>
-  readSecretUrl(env, 'REDIS_URL', ['redis', 'rediss']);
+export const namedRedis = (env: NodeJS.ProcessEnv): string | undefined => readSecret(env, 'REDIS_URL');
 
 /** The agent's ledger and queues: on the servers that the environment names, or else on the embedded database. */
 export async function openStore(

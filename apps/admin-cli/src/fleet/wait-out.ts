@@ -8,7 +8,7 @@ const PASSING_CODE =
   /^(ECONN\w+|ENOTFOUND|EAI_AGAIN|ETIMEDOUT|EHOST\w+|ENET\w+|EADDRNOTAVAIL|EPIPE|08(?!P01)\w{3}|57P0[123]|53300)$/;
 /** What pg, ioredis, Redis and our own time-outs say with no code. */
 const PASSING_MESSAGE =
-  /^(timeout ex|Connection terminated|Connection is closed|Query read timeout|Client has encountered a connection error|Socket timeout|LOADING|BUSY|MASTERDOWN|ERR max number of clients)|took more than/;
+  /^(timeout ex|Connection terminated|Connection is closed|Query read timeout|Client has encountered a connection error|Socket timeout|LOADING|BUSY|MASTERDOWN|CLUSTERDOWN The cluster|TRYAGAIN|ASK |Command timed out|ERR max number of clients)|took more than/;
 
 /** Whether a server is merely away. What is not known to pass, such as a wrong password, is taken not to. */
 function mayPass(error: unknown): boolean {

@@ -1,30 +1,14 @@
-import { Redis } from 'ioredis';
-import { withTimeout } from '../async/index.ts';
-import { describeError } from '../log/index.ts';
+import { connectRedis, type RedisInfo } from './redis-connection.ts';
 
-const ANSWER_MS = 10_000;
+/** What to tell the operator of a server that is known to drop keys, as "cause; cure". */
+export const evictionWarning = ({ policy = 'noeviction' }: Partial<RedisInfo> = {}): string | undefined =>
+  policy === 'noeviction'
+    ? undefined
+    : `Redis has maxmemory-policy ${policy} and may drop queued jobs, which makes them late; set it to noeviction`;
 
-/** The policy under which this server drops keys, if it is known to drop any. */
-export async function evictionPolicy(connection: Redis): Promise<string | undefined> {
-  // Hosted servers often forbid CONFIG GET.
-  const info = await withTimeout(connection.info('memory'), ANSWER_MS, 'Redis').catch(() => '');
-  const policy = /^maxmemory_policy:([\w-]+)/m.exec(info)?.[1];
-  return policy === 'noeviction' ? undefined : policy;
-}
-
-/** Connects once. Throws unless the server takes a write, which a replica and a full server do not. */
-export async function probeRedis(url: string): Promise<{ evicts?: string }> {
-  const connection = new Redis(url, { retryStrategy: () => null });
-  let cause: unknown;
-  connection.on('error', (error) => {
-    cause ??= error;
-  });
-  try {
-    await withTimeout(connection.set('elisym-probe', '1', 'PX', 1), ANSWER_MS, 'its answer');
-    return { evicts: await evictionPolicy(connection) };
-  } catch (error) {
-    throw new Error(`cannot use Redis at REDIS_URL: ${describeError(cause ?? error)}`);
-  } finally {
-    connection.disconnect();
-  }
+/** The proofs of a start, on a connection of their own. */
+export async function probeRedis(url: string, publicKey: string): Promise<{ warning?: string }> {
+  const { connection, info } = await connectRedis(url, publicKey);
+  connection.disconnect();
+  return { warning: evictionWarning(info) };
 }
