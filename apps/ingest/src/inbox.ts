@@ -34,7 +34,7 @@ export function openInbox(
       heardUntil: cursors.get(relay.url),
       maxAgeSecs: agent.settings.admission.max_request_age_secs,
       listener: {
-        wanted: (event) => (event.kind === KIND.request ? requests.wanted(event, relay) : signals.wanted(event)),
+        wanted: (event) => (event.kind === KIND.request ? requests : signals).wanted(event, relay),
         event(event) {
           (event.kind === KIND.request ? requests : signals).take(event, relay).catch((error) => {
             log.warn({ event: event.id }, `could not handle an event: ${describeError(error)}`);
