@@ -11,6 +11,7 @@ import {
 } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { type Capacity, offerOf } from './capacity.ts';
+import { storedOf } from './unpaid-inputs.ts';
 import type { Usage } from './usage.ts';
 
 /** A request that has been read and has a skill. */
@@ -71,6 +72,9 @@ const tooManyInvoices: Check = (order, { limits, usage }) =>
   (used(usage.invoices, order) >= limits.open_invoices_per_customer || usage.allInvoices >= limits.open_invoices) &&
   rateLimited('open-invoices');
 
+const noRoomForInput: Check = (order, { usage }) =>
+  priced(order) && !usage.inputRoom.fits(storedOf(order)) && rateLimited('unpaid-inputs');
+
 const tooManyFreeJobs: Check = (order, { limits, usage }) =>
   !priced(order) &&
   (used(usage.freeJobs, order) >= limits.free_jobs_per_customer || usage.allFreeJobs >= limits.free_jobs) &&
@@ -87,7 +91,7 @@ const closed: Check = ({ skill }, { capacity }) => {
 };
 
 const outright = [blocked, inputTooLarge, bidTooLow];
-const checks: Check[] = [...outright, noInput, tooManyInvoices, tooManyFreeJobs, overRateLimit, closed];
+const checks: Check[] = [...outright, noInput, tooManyInvoices, noRoomForInput, tooManyFreeJobs, overRateLimit, closed];
 
 /** A reason that holds whatever the request's references turn out to be, so that they need not be looked up. */
 export function outrightRefusalOf(order: Order, limits: Circumstances['limits']): Refusal | undefined {

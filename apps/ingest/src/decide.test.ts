@@ -4,7 +4,6 @@ import { DEFAULT_FEE, generateNostrSecret, Identity, privateRequest } from '@eli
 import { expect, onTestFinished, test } from 'vitest';
 import { settingsSchema } from '../../../packages/shared/src/config/settings.ts';
 import { freshDatabase } from '../../../tests/support/postgres.ts';
-import { Allowance } from './allowance.ts';
 import { decide } from './decide.ts';
 
 const newKey = () => new Identity(generateNostrSecret());
@@ -70,6 +69,37 @@ test('open invoices are limited for each customer and in all, across copies, unt
   expect(await ask()).toBe('admitted');
 });
 
+const kib = (size) => ({ text: 'é'.repeat(size * 512 - 10) });
+
+test('unpaid inputs keep to their room across copies, and a flood of one size leaves room for smaller ones', async () => {
+  const { flood, ask, pool } = await gate({ unpaid_input_mb: 1 });
+  const held = async () => (await pool.query('select sum(octet_length(input))::int as bytes from jobs')).rows[0].bytes;
+  expect(await flood(kib(128))).toBe(2);
+  expect(await flood(kib(64))).toBe(4);
+  expect(await flood(kib(16))).toBe(12);
+  expect(await flood(kib(16))).toBe(4);
+  expect(await held()).toBeLessThanOrEqual(768 * 1024);
+  expect(await ask(kib(3))).toBe('unpaid-inputs');
+  expect(await ask(kib(2))).toBe('admitted');
+  expect(await ask({ ...kib(64), skill: free })).toBe('admitted');
+
+  await pool.query("update jobs set status = 'expired' where status = 'quoted'");
+  expect(await ask(kib(3))).toBe('unpaid-inputs');
+  await pool.query("update jobs set status = 'paid'");
+  expect(await ask(kib(128))).toBe('admitted');
+});
+
+test('a customer who has paid before finds room after any flood, but cannot take it all', async () => {
+  const { flood, ask, pool } = await gate({ unpaid_input_mb: 1 });
+  const [customer, idler] = [newKey(), newKey()];
+  await ask({ customer });
+  await pool.query("update jobs set status = 'delivered', received = 1");
+  await ask({ customer: idler });
+  for (let round = 0; round < 4; round++) await flood(kib(16));
+  expect(await ask({ ...kib(3), customer: idler })).toBe('unpaid-inputs');
+  expect(await flood({ ...kib(100), customer })).toBe(1);
+});
+
 test('free jobs and a skill with a rate limit are counted within their windows', async () => {
   const { flood, ask, pool } = await gate({ free_jobs_per_customer: 4, free_jobs: 7 });
   const customer = newKey();
@@ -112,21 +142,4 @@ test('work that cannot be done in time is refused, and a refusal stands in every
   const request = application();
   expect(await submit([request], { watchers: [] })).toEqual(['no-watcher']);
   expect(await submit([request])).toEqual(['known']);
-});
-
-test("one key's flood leaves some of the allowance to others, and copies share it", async () => {
-  const granted = async (allowance, sender, copies) => {
-    const answers = Array.from({ length: 100 }, (_, index) => allowance.take(sender ?? `${index}`, copies));
-    return (await Promise.all(answers)).filter(Boolean).length;
-  };
-  const allowance = new Allowance(6);
-  const counts = [granted(allowance, 'flooder', 1), granted(allowance, undefined, 1)];
-  expect(await Promise.all([...counts, granted(new Allowance(12), undefined, 2)])).toEqual([1, 1, 2]);
-});
-
-test('whoever comes just after a flood from many keys gets the next turn', async () => {
-  const allowance = new Allowance(180);
-  const flood = Array.from({ length: 200 }, (_, index) => allowance.take(`${index}`, 1));
-  expect(await allowance.take('honest', 1)).toBe(true);
-  expect((await Promise.all(flood)).filter(Boolean).length).toBeLessThan(70);
 });

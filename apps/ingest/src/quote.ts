@@ -4,7 +4,6 @@ import type { NewJob } from '@elisym-fleet/shared/ledger';
 import {
   addressee,
   feeAmount,
-  fitsRelay,
   type Identity,
   type Invoice,
   invoiceFeedback,
@@ -16,7 +15,7 @@ import {
 } from '@elisym-fleet/shared/protocol';
 import { base58 } from '@scure/base';
 import type { Order } from './admission.ts';
-import type { Stored } from './unpaid-inputs.ts';
+import { storedOf } from './unpaid-inputs.ts';
 
 export function threadOf(request: NostrEvent): Thread {
   return { id: request.id, customer: request.pubkey, requestedAt: request.created_at };
@@ -26,11 +25,6 @@ export interface Terms {
   agent: Agent;
   identity: Identity;
   fee: ProtocolFee | undefined;
-}
-
-/** What the job's row keeps of the request. */
-export function storedOf({ request, form, input }: Order): Stored {
-  return { customer: request.pubkey, input, request: form === 'plain' && fitsRelay(request) ? request : undefined };
 }
 
 /** The ledger's row for an admitted request: with its signed invoice, or already `paid` when the skill is free. */

@@ -7,7 +7,7 @@ import {
   unpaidBytes,
   unpaidBytesOf,
 } from '@elisym-fleet/shared/ledger';
-import type { JobInput, NostrEvent } from '@elisym-fleet/shared/protocol';
+import { fitsRelay, type JobInput, type NostrEvent, type Reading } from '@elisym-fleet/shared/protocol';
 
 /*
  * An input must be kept for as long as a payment could buy its result, so room is never made, only saved: the larger
@@ -22,11 +22,15 @@ const SIZES = [LARGEST, { overBytes: 16 * KIB, share: 2 / 4 }, { overBytes: SMAL
 /** A paying customer who holds this part of the room counts as a stranger, so that one payment does not buy it all. */
 const ONE_CUSTOMER = 1 / 100;
 
-/** What a job's row keeps of its request. */
-export interface Stored {
+interface Stored {
   customer: string;
   input: JobInput;
   request: NostrEvent | undefined;
+}
+
+/** What a job's row keeps of its request. */
+export function storedOf({ request, form, input }: Reading & { request: NostrEvent }): Stored {
+  return { customer: request.pubkey, input, request: form === 'plain' && fitsRelay(request) ? request : undefined };
 }
 
 /** What the input counts for: nothing, if it is small. */

@@ -8,8 +8,7 @@ import {
   type Tally,
 } from '@elisym-fleet/shared/ledger';
 import type { Order } from './admission.ts';
-import { storedOf } from './quote.ts';
-import { InputRoom } from './unpaid-inputs.ts';
+import { InputRoom, storedOf } from './unpaid-inputs.ts';
 
 /** More invoices than all copies of ingest can write between two polls of their number. */
 const UNPOLLED_INVOICES = 20_000;
