@@ -52,9 +52,9 @@ export class CapacityWatch {
     return this.current;
   }
 
-  /** Waits until the skill is open, or is closed for a reason that no proof would end, or the time is up. */
-  async hold(skill: Skill): Promise<void> {
-    const deadline = Date.now() + HOLD_MS;
+  /** Waits until the skill is open, or is closed for a reason that no proof would end, or 10 s after `since`. */
+  async hold(skill: Skill, since: number): Promise<void> {
+    const deadline = since + HOLD_MS;
     for (let facts = await this.known(); facts && !this.signal.aborted; facts = await this.known()) {
       if (Date.now() >= deadline || !awaitsProof(skill, facts)) return;
       await this.#nextReading();

@@ -26,6 +26,11 @@ import { giveWay } from './siblings.ts';
 const MAX_WEIGHT = 64 << 20;
 const BASE_WEIGHT = 4096;
 
+interface Held extends Application {
+  /** Waits for the proof that the request's skill lacks, if any, for what is left of the request's time. */
+  hold(): Promise<void>;
+}
+
 /** Takes requests from the relays as far as an invoice, a refusal or the run queue. */
 export class Requests {
   /** For each relay, when each request arrived that has no answer yet. */
@@ -37,7 +42,7 @@ export class Requests {
   readonly #references: References;
   readonly #spellings: Set<string>;
   readonly #giveWay: (request: NostrEvent) => Promise<void>;
-  readonly #decide: (application: Application) => Promise<Decision | undefined>;
+  readonly #decide: (application: Held) => Promise<Decision | undefined>;
 
   constructor(
     private readonly context: Context,
@@ -48,8 +53,10 @@ export class Requests {
     this.#spellings = spellingsOf(context.skills);
     this.#references = new References(context, signal, (id) => [...this.#inHand.values()].some((ids) => ids.has(id)));
     this.#giveWay = giveWay(ledger.db, signal);
-    this.#decide = batched(async (applications: Application[]) => {
+    this.#decide = batched(async (applications: Held[]) => {
       const decisions = await persist({ what: 'admitting requests', signal, log }, async () => {
+        // A proof may have lapsed while the batch waited its turn.
+        await Promise.all(applications.map(({ hold }) => hold()));
         const known = signal.aborted ? undefined : await capacity.known();
         if (!known || signal.aborted) throw new Error('the database is away');
         return decide(ledger, applications, known, context);
@@ -79,8 +86,12 @@ export class Requests {
       const order = readOrder(request, skills, identity, agent.settings.blossom);
       if ('reason' in order && order.reason === 'unknown-skill') await this.#giveWay(request);
       const whole = 'parts' in order && order.parts ? await this.#references.resolve(order) : order;
-      if (!('reason' in whole) && !outrightRefusalOf(whole, agent.settings.admission)) await capacity.hold(whole.skill);
-      const decision = await this.#decide({ id: request.id, carrier: relay.url, order: whole });
+      const since = Date.now();
+      const skill = 'reason' in whole || outrightRefusalOf(whole, agent.settings.admission) ? undefined : whole.skill;
+      const hold = async (): Promise<void> => skill && capacity.hold(skill, since);
+      // Outside the batch, so that requests for open skills do not wait with it.
+      await hold();
+      const decision = await this.#decide({ id: request.id, carrier: relay.url, order: whole, hold });
       if (decision) await this.#answer(request, relay, decision);
     } finally {
       this.#weight -= weight;
