@@ -1,5 +1,4 @@
 import * as books from '@elisym-fleet/shared/ledger';
-import pg from 'pg';
 import { toDb } from '../packages/shared/src/ledger/database.ts';
 import { median } from './measure.ts';
 import { type Defer, ledgerOf, type Stage, type Store } from './stage.ts';
@@ -57,7 +56,7 @@ export async function timeQueries(stage: Stage, store: Store, defer: Defer): Pro
   const ledger = await ledgerOf(stage, store);
   defer(() => ledger.close());
   // One connection, since each keeps its own plans and reports its own counts.
-  const pool = books.ignoreIdleErrors(new pg.Pool({ connectionString: store.databaseUrl, max: 1 }));
+  const pool = new books.PrimaryPool(store.databaseUrl, 1, {});
   defer(() => pool.end());
   const single = { ...ledger, pool, db: toDb(pool) };
   const [job] = await books.listJobs(single.db, { status: 'delivered', limit: 1 });

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
-import { type Agent, readSecretUrl } from '@elisym-fleet/shared/config';
-import { type Ledger, openLedger } from '@elisym-fleet/shared/ledger';
+import { type Agent, readSecret } from '@elisym-fleet/shared/config';
+import { type Ledger, openLedger, readDatabaseUrl } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
 import { type EmbeddedDatabase, openEmbedded } from '../database/index.ts';
 import { ledgerFolder } from '../database/ledger-folder.ts';
@@ -16,8 +16,12 @@ export interface AgentLedger {
   close(alongside?: Promise<void>): Promise<void>;
 }
 
-export const namedDatabase = (env: NodeJS.ProcessEnv): string | undefined =>
-  readSecretUrl(env, 'DATABASE_URL', ['postgres', 'postgresql']);
+/** Throws for a URL that cannot be read. */
+export function namedDatabase(env: NodeJS.ProcessEnv): string | undefined {
+  const url = readSecret(env, 'DATABASE_URL');
+  if (url) readDatabaseUrl(url);
+  return url;
+}
 
 /** False when opening the ledger would create an embedded database. */
 export function hasLedger(agent: Agent, env: NodeJS.ProcessEnv): boolean {

@@ -8,27 +8,6 @@ export type Db = NodePgDatabase;
 const LOCK_SPACE = 0x656c6973;
 const LOCKS = { migration: 1, admission: 2, money: 3 } as const;
 
-/** Every wait on the database has an end, also when the peer has vanished. */
-export function connectionOptions(url: string): pg.PoolConfig {
-  return {
-    connectionString: url,
-    application_name: 'elisym',
-    keepAlive: true,
-    keepAliveInitialDelayMillis: 5000,
-    connectionTimeoutMillis: 10_000,
-    query_timeout: 30_000,
-    // A process that hangs while it holds a lock must not stop the others.
-    idle_in_transaction_session_timeout: 15_000,
-  };
-}
-
-/** A lost connection also fails the query that uses it, which is where it is handled. */
-export function ignoreIdleErrors<P extends pg.Pool>(pool: P): P {
-  pool.on('error', () => {});
-  pool.on('connect', (client) => client.on('error', () => {}));
-  return pool;
-}
-
 export function toDb(client: pg.Pool | pg.PoolClient | pg.Client): Db {
   return drizzle(client, { casing: 'snake_case' });
 }

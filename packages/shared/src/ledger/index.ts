@@ -1,5 +1,9 @@
+export { withCure } from './connection/cures.ts';
+export { PrimaryPool } from './connection/pool.ts';
+export { proveRoom } from './connection/room.ts';
+export { readDatabaseUrl } from './connection/url.ts';
 export * from './cursors.ts';
-export { connectionOptions, type Db, exclusively, ignoreIdleErrors } from './database.ts';
+export { type Db, exclusively } from './database.ts';
 export * from './debts.ts';
 export * from './files.ts';
 export * from './find-job.ts';

@@ -1,9 +1,8 @@
 import { and, eq, gt, inArray, sql } from 'drizzle-orm';
 import { getTableConfig } from 'drizzle-orm/pg-core';
-import pg from 'pg';
-import { describeError } from '../log/index.ts';
 import type { Network } from '../protocol/index.ts';
-import { connectionOptions, toDb } from './database.ts';
+import { connect } from './connection/connect.ts';
+import { toDb } from './database.ts';
 import { type ListedDebt, listOwed } from './debts.ts';
 import { liveServices } from './heartbeats.ts';
 import { jobs, owner } from './schema.ts';
@@ -21,11 +20,7 @@ export interface LooseEnds {
 
 /** Undefined when the database holds no ledger, or not that of `publicKey`. Unlike `openLedger`, it writes nothing. */
 export async function readLooseEnds(url: string, publicKey?: string): Promise<LooseEnds | undefined> {
-  const client = new pg.Client(connectionOptions(url));
-  client.on('error', () => {});
-  await client.connect().catch((error) => {
-    throw new Error(`cannot reach the database: ${describeError(error)}`);
-  });
+  const client = await connect(url, { onlyReads: true });
   try {
     const db = toDb(client);
     const { schema = 'public', name } = getTableConfig(owner);

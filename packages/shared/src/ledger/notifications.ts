@@ -1,10 +1,11 @@
 import { EventEmitter } from 'node:events';
-import pg from 'pg';
+import type pg from 'pg';
 import { z } from 'zod';
 import { type Loop, repeat } from '../async/index.ts';
 import type { Logger } from '../log/index.ts';
 import { parseJson } from '../protocol/index.ts';
-import { connectionOptions } from './database.ts';
+import { connect } from './connection/connect.ts';
+import { onReadOnly } from './connection/session.ts';
 
 export const CHANNEL = 'elisym';
 
@@ -55,9 +56,8 @@ export class Notifications {
 
   async #check(): Promise<void> {
     const fresh = !this.#client;
-    const client = this.#client ?? new pg.Client({ ...connectionOptions(this.url), query_timeout: CHECK_MS });
+    const client = this.#client ?? (await this.#connect());
     try {
-      if (fresh) await this.#connect(client);
       await client.query(`listen ${CHANNEL}`);
     } catch (error) {
       this.#client = undefined;
@@ -69,12 +69,15 @@ export class Notifications {
     this.#everConnected = true;
   }
 
-  async #connect(client: pg.Client): Promise<void> {
+  async #connect(): Promise<pg.Client> {
+    const client = await connect(this.url, { queryMs: CHECK_MS });
+    // A server that has stepped down still lets us listen, and has no more news.
+    onReadOnly(client, () => client.connection.stream.destroy());
     client.on('error', () => client === this.#client && this.#loop?.wake());
     client.on('notification', ({ payload = '' }) => {
       const parsed = parseJson(payload, notification);
       if (parsed) this.#events.emit('notification', parsed);
     });
-    await client.connect();
+    return client;
   }
 }

@@ -1,19 +1,26 @@
 import { fileURLToPath } from 'node:url';
 import { migrate } from 'drizzle-orm/node-postgres/migrator';
-import pg from 'pg';
-import { describeError, type Logger } from '../log/index.ts';
+import type pg from 'pg';
+import type { Logger } from '../log/index.ts';
 import { type Network, toNpub } from '../protocol/index.ts';
-import { connectionOptions, type Db, ignoreIdleErrors, lockForMigration, toDb } from './database.ts';
+import { connect } from './connection/connect.ts';
+import { codeOf, withCure } from './connection/cures.ts';
+import { PrimaryPool } from './connection/pool.ts';
+import { type Db, lockForMigration, toDb } from './database.ts';
 import { Notifications } from './notifications.ts';
 import { owner } from './schema.ts';
 
 /** Writes are batched, so a few connections carry any load, and each costs a Postgres process. */
 const CONNECTIONS = 4;
+/** With the one that listens. */
+export const LEDGER_CONNECTIONS = CONNECTIONS + 1;
 /**
  * A prepared statement keeps the plan that it got while the ledger was small, when reading every row was cheapest.
  * With rows made dear, even that plan looks them up by key. JIT would take the higher costs for real.
  */
-const BY_KEY = '-c enable_seqscan=off -c cpu_tuple_cost=1 -c random_page_cost=1 -c jit=off';
+const BY_KEY = { enable_seqscan: 'off', cpu_tuple_cost: '1', random_page_cost: '1', jit: 'off' };
+/** A migration of a large ledger, or the wait for another copy's, outlasts the limits meant for queries. */
+const MIGRATING = { settings: { statement_timeout: '0', lock_timeout: '0' }, queryMs: 3_600_000 };
 const MIGRATIONS = fileURLToPath(new URL('./migrations', import.meta.url));
 
 export interface Ledger {
@@ -39,24 +46,33 @@ async function claim(db: Db, agent: Owner): Promise<void> {
   }
 }
 
+/** Another encoding refuses some results after they are paid for. A ledger that is already in one still opens. */
+async function checkEncoding(client: pg.Client, log: Logger): Promise<void> {
+  const { rows } = await client.query<{ encoding: string; used: boolean }>(
+    "select getdatabaseencoding() as encoding, to_regclass('owner') is not null as used",
+  );
+  const [found] = rows;
+  if (!found || ['UTF8', 'SQL_ASCII'].includes(found.encoding)) return;
+  const fault = `the database's encoding is ${found.encoding}, which cannot hold all text; use one with ENCODING 'UTF8'`;
+  if (!found.used) throw new Error(fault);
+  log.warn(fault);
+}
+
 /** Brings the schema up to date, and refuses a database that serves another agent or network. */
 export async function openLedger(url: string, agent: Owner, log: Logger): Promise<Ledger> {
-  const client = new pg.Client({ ...connectionOptions(url), query_timeout: undefined });
-  client.on('error', () => {});
-  await client.connect().catch((error) => {
-    throw new Error(`cannot reach the database: ${describeError(error)}`, { cause: error });
-  });
+  const client = await connect(url, MIGRATING);
   try {
+    await checkEncoding(client, log);
     await lockForMigration(client);
     await migrate(toDb(client), { migrationsFolder: MIGRATIONS });
     await claim(toDb(client), agent);
+  } catch (cause) {
+    throw codeOf(cause) ? new Error(`cannot set up the ledger: ${withCure(cause)}`, { cause }) : cause;
   } finally {
     await client.end();
   }
 
-  const pool = ignoreIdleErrors(
-    new pg.Pool({ ...connectionOptions(url), max: CONNECTIONS, idleTimeoutMillis: 60_000, options: BY_KEY }),
-  );
+  const pool = new PrimaryPool(url, CONNECTIONS, BY_KEY);
   const notifications = new Notifications(url, log);
   return {
     db: toDb(pool),

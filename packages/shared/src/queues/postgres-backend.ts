@@ -1,12 +1,17 @@
 import { createPostgresBackend, Queue, runMigrations } from 'bullmq';
 // biome-ignore lint/style/noRestrictedImports: the pool is for BullMQ, which has tables of its own
-import pg from 'pg';
-import { connectionOptions, ignoreIdleErrors } from '../ledger/index.ts';
+import type pg from 'pg';
+import { PrimaryPool, withCure } from '../ledger/index.ts';
 import type { Backend } from './backends.ts';
 import { PatientWorker } from './patient-worker.ts';
 
-/** Two listen for work; the rest are shared by every queue and worker of the process. */
-const POSTGRES_CONNECTIONS = 5;
+/** For every queue and worker of the process. Each worker takes one more, to listen for work. */
+const SHARED_CONNECTIONS = 3;
+/** In a process that has every role, each of the two queues has a consumer, and a worker for probes. */
+export const QUEUE_CONNECTIONS = SHARED_CONNECTIONS + 4;
+
+/** The ledger is the truth, and a sweep follows every restart of the database: queue writes need not wait for disk. */
+const SETTINGS = { search_path: 'bullmq', synchronous_commit: 'off' };
 
 /** BullMQ sends the same few statements as text, to be parsed and planned each time. With a name they are kept. */
 function preparing(pool: pg.Pool): pg.Pool {
@@ -21,25 +26,23 @@ function preparing(pool: pg.Pool): pg.Pool {
 }
 
 export async function postgresBackend(url: string): Promise<Backend> {
-  const connection = ignoreIdleErrors(
-    preparing(
-      new pg.Pool({
-        ...connectionOptions(url),
-        max: POSTGRES_CONNECTIONS,
-        idleTimeoutMillis: 60_000,
-        // The ledger is the truth, and a sweep follows every restart of the database: queue writes need not wait for disk.
-        options: '-c search_path=bullmq -c synchronous_commit=off',
-      }),
-    ),
-  );
+  const connection = preparing(new PrimaryPool(url, SHARED_CONNECTIONS, SETTINGS));
   // BullMQ leaves a listener for each worker, also for one that is replaced.
   connection.setMaxListeners(0);
-  const client = await connection.connect();
-  await runMigrations(client).finally(() => client.release());
+  try {
+    const client = await connection.connect();
+    await runMigrations(client).finally(() => client.release());
+  } catch (cause) {
+    await connection.end();
+    throw new Error(`cannot set up the queues: ${withCure(cause)}`, { cause });
+  }
   return {
     queue: (name) => new Queue(name, { connection }, createPostgresBackend),
-    worker: (name, processor, options) =>
-      new PatientWorker(name, processor, { ...options, connection }, createPostgresBackend),
+    worker(name, processor, options) {
+      connection.options.max++;
+      const worker = new PatientWorker(name, processor, { ...options, connection }, createPostgresBackend);
+      return worker.once('closing', () => connection.options.max--);
+    },
     // Under the lock that BullMQ takes for its own trimming, since two deletions at once could deadlock.
     dropEvents: (name) =>
       connection.query(

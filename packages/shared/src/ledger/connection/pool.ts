@@ -1,0 +1,87 @@
+import pg from 'pg';
+import { withTimeout } from '../../async/index.ts';
+import { describeError } from '../../log/index.ts';
+import { reach } from './connect.ts';
+import { codeOf, NO_ROOM, withCure } from './cures.ts';
+import { listRoutes } from './routes.ts';
+import { configure, inspect, onReadOnly, readOnlyError, type Settings } from './session.ts';
+import { readDatabaseUrl } from './url.ts';
+
+type Done = (error: Error | undefined, client: pg.PoolClient | undefined, release: (error?: Error) => void) => void;
+
+const CHECK_MS = 5000;
+
+/** Connections to whichever of the URL's hosts takes writes. When that one stops, all of them are replaced. */
+export class PrimaryPool extends pg.Pool {
+  readonly #url: string;
+  readonly #clients = new Set<pg.PoolClient>();
+  readonly #checks = setInterval(() => this.#checkListeners(), CHECK_MS).unref();
+  #search: Promise<void> | undefined;
+
+  constructor(url: string, max: number, settings: Settings) {
+    const keywords = readDatabaseUrl(url);
+    super({
+      ...listRoutes(keywords)[0]?.[0],
+      max,
+      idleTimeoutMillis: 60_000,
+      async onConnect(client) {
+        if ((await inspect(client)).read_only) throw readOnlyError();
+        await configure(client, keywords, settings);
+      },
+    });
+    this.#url = url;
+    // A lost connection also fails the query that uses it, which is where it is handled.
+    this.on('error', () => {});
+    this.on('remove', (client) => this.#clients.delete(client));
+    this.on('connect', (client) => {
+      this.#clients.add(client);
+      client.on('error', () => {});
+      onReadOnly(client, () => this.#dropAll());
+    });
+  }
+
+  override connect(): Promise<pg.PoolClient>;
+  override connect(done: Done): void;
+  override connect(done?: Done): Promise<pg.PoolClient> | undefined {
+    const connected = super.connect().catch((error: unknown) => this.#connectAnew(error));
+    if (!done) return connected;
+    connected.then(
+      (client) => done(undefined, client, client.release),
+      (error: Error) => done(error, undefined, () => {}),
+    );
+    return undefined;
+  }
+
+  async #connectAnew(cause: unknown): Promise<pg.PoolClient> {
+    const allBusy = describeError(cause) === 'timeout exceeded when trying to connect';
+    if (this.ending || allBusy) throw cause;
+    if (codeOf(cause) === NO_ROOM) throw new Error(`cannot reach the database: ${withCure(cause)}`, { cause });
+    this.#search ??= this.#findPrimary().finally(() => {
+      this.#search = undefined;
+    });
+    await this.#search;
+    return super.connect();
+  }
+
+  /** This also reads the certificates again, which may have been renewed. */
+  async #findPrimary(): Promise<void> {
+    const { client, route } = await reach(readDatabaseUrl(this.#url));
+    void client.end();
+    Object.assign(this, { Client: route.Client });
+    Object.assign(this.options, route);
+  }
+
+  #dropAll(): void {
+    for (const client of this.#clients) client.connection.stream.destroy(readOnlyError());
+    this.#clients.clear();
+  }
+
+  /** A connection that only listens would never learn that its server has stepped down or vanished. */
+  #checkListeners(): void {
+    if (this.ending) clearInterval(this.#checks);
+    for (const client of this.#clients) {
+      if (client.listenerCount('notification') === 0) continue;
+      withTimeout(client.query('select 1'), CHECK_MS, 'the database').catch(() => client.connection.stream.destroy());
+    }
+  }
+}
