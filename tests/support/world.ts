@@ -141,7 +141,7 @@ export async function createWorld(options: WorldOptions = {}) {
       return elisym(['start', agent.name, '--headless', ...roles.flatMap((role) => ['--role', role])], moreEnv);
     },
 
-    /** Waits until the agent answers a ping, which it does only when it can take a job. */
+    /** Waits until the agent answers a ping, which at its start it does once it can take a job, or after 10 s. */
     ready: () => customer().ping(READY_MS),
 
     /** Ends a program with `signal` and starts the same command again. */

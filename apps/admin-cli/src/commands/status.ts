@@ -2,6 +2,7 @@ import { type Agent, loadAgent } from '@elisym-fleet/shared/config';
 import { formatProblem } from '@elisym-fleet/shared/documents';
 import { printable } from '@elisym-fleet/shared/log';
 import { formatAmount, toNpub } from '@elisym-fleet/shared/protocol';
+import { readSales } from '../fleet/sales.ts';
 import { chooseAgent, withPassphrase } from '../open-agent.ts';
 import { printJson, printWarning } from '../output.ts';
 import { pricingOf } from '../skills/pricing.ts';
@@ -17,6 +18,11 @@ function describeWallet({ receiveOnly }: Agent): string {
   return receiveOnly ? 'none: this agent only receives' : 'present';
 }
 
+type Row = [label: string, value: string];
+
+const listed = (label: string, values: string[]): Row[] =>
+  values.map((value, index) => [index === 0 ? label : '', value]);
+
 export async function status(name: string | undefined, options: { json?: boolean }): Promise<void> {
   const { env } = process;
   const chosen = await chooseAgent(name, env);
@@ -28,6 +34,7 @@ export async function status(name: string | undefined, options: { json?: boolean
   const node = withoutKey(agent.rpcUrl);
   const relays = settings.relays.map(withoutKey);
   const price = formatAmount({ asset: 'sol', amount: pricingOf(agent).defaultPrice });
+  const { skills, problems } = await readSales(agent, env);
   if (options.json) {
     return printJson({
       name: agent.name,
@@ -44,20 +51,33 @@ export async function status(name: string | undefined, options: { json?: boolean
       receive_only: agent.receiveOnly ?? null,
       layout,
       config: agent.file,
+      open: skills.some(({ closed }) => !closed),
+      skills: skills.map(({ name, closed }) => ({
+        name,
+        open: !closed,
+        reason: closed?.reason ?? null,
+        detail: closed?.detail ?? null,
+      })),
+      problems,
     });
   }
-  const lines: [label: string, value: string][] = [
+  const lines: Row[] = [
     ['Agent', agent.name],
     ['Description', description || '-'],
     ['npub', npub],
     ['Address', address],
     ['Wallet key', describeWallet(agent)],
     ['Network', `${network}, through ${node}`],
-    ...relays.map((relay, index): [string, string] => [index === 0 ? 'Relays' : '', relay]),
+    ...listed('Relays', relays),
     ['Price', `${price} SOL, for TOML skills that name none`],
     ['Model', llm ? `${llm.model} (${llm.provider}), up to ${llm.max_tokens} tokens` : 'none'],
     ['Keys', encrypted ? 'encrypted' : 'not encrypted'],
     ['Config', layout === 'toml' ? agent.file : `${agent.file} (@elisym/cli)`],
+    ...listed(
+      'Skills',
+      skills.map(({ name, closed }) => `${name} is ${closed ? `closed: ${closed.detail}` : 'open'}`),
+    ),
+    ...listed('Problems', problems),
   ];
   for (const [label, value] of lines) console.log(printable(label.padEnd(13) + value));
 }

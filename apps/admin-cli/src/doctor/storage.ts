@@ -1,12 +1,12 @@
 import { withTimeout } from '@elisym-fleet/shared/async';
 import type { Agent } from '@elisym-fleet/shared/config';
 import { listOwed } from '@elisym-fleet/shared/ledger';
-import { createLogger } from '@elisym-fleet/shared/log';
+import { createLogger, describeError } from '@elisym-fleet/shared/log';
 import { openQueues } from '@elisym-fleet/shared/queues';
 import { type AgentLedger, openAgentLedger } from '../fleet/agent-ledger.ts';
 import { namedRedis } from '../fleet/store.ts';
 import { formatTotal } from '../refunds/describe-debts.ts';
-import { type Check, type Finding, ok, runCheck, skipped, type Verdict, warning } from './finding.ts';
+import { type Check, type Finding, failed, ok, runCheck, skipped, type Verdict, warning } from './finding.ts';
 import { redisVerdict } from './redis.ts';
 
 /** The first start of an embedded database creates it. */
@@ -23,11 +23,23 @@ function queuesCheck(agent: Agent, env: NodeJS.ProcessEnv, opened: Promise<Agent
     timeoutMs: OPEN_MS + 5000,
     async run() {
       const redisUrl = namedRedis(env);
-      if (redisUrl) return [await redisVerdict(redisUrl, agent.publicKey, cure)];
-      const databaseUrl = (await opened)?.databaseUrl;
-      if (!databaseUrl) return needsDatabase();
-      await (await openQueues({ databaseUrl, publicKey: agent.publicKey }, log)).close();
-      return [ok('in Postgres, beside the ledger')];
+      const server = redisUrl
+        ? await redisVerdict(redisUrl, agent.publicKey, cure)
+        : ok('in Postgres, beside the ledger');
+      if (server.status === 'failed') return [server];
+      const databaseUrl = (await opened)?.databaseUrl ?? '';
+      if (!redisUrl && !databaseUrl) return needsDatabase();
+      const queues = await openQueues({ databaseUrl, redisUrl, publicKey: agent.publicKey }, log);
+      try {
+        await Promise.all([queues.run.probe(), queues.deliver.probe()]);
+        return [server.status === 'ok' ? ok(`${server.detail}; a probe passes through each queue`) : server];
+      } catch (error) {
+        return [
+          failed(describeError(error), "see the server's log; a paused queue is resumed on the web page /queues"),
+        ];
+      } finally {
+        await queues.close();
+      }
     },
   };
 }

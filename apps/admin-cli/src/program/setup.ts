@@ -33,7 +33,7 @@ export function declareSetup(program: Command): void {
 
   program
     .command('status')
-    .description("show an agent's identity, address and settings, without going online")
+    .description("show an agent's identity, address and settings, and which skills are open")
     .argument('[name]', NAME)
     .option('--json', 'print JSON')
     .action(async (name, options) => (await import('../commands/status.ts')).status(name, options));

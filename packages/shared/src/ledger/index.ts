@@ -15,6 +15,7 @@ export * from './notices.ts';
 export * from './open.ts';
 export * from './open-invoices.ts';
 export * from './payments.ts';
+export * from './peek.ts';
 export * from './progress.ts';
 export * from './reports/arrears.ts';
 export * from './reports/earnings.ts';

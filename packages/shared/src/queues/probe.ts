@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { pause, repeat, withTimeout } from '../async/index.ts';
 import type { QueueProof } from '../ledger/index.ts';
 import { describeError, type Logger } from '../log/index.ts';
-import type { Backend, Pointer, PointerWorker } from './backends.ts';
+import type { Backend, PointerWorker } from './backends.ts';
 
 const EVERY_MS = 3000;
 const AFTER_FAILURE_MS = 500;
@@ -11,10 +11,9 @@ const DOUBT_MS = 2000;
 const PROBE_MS = 5000;
 const FIRST_LOOK_MS = 20;
 
-/** No job has such an id, so a consumer that knows nothing of probes finds no row and lets it pass. */
-const PREFIX = 'probe-';
+const NAME = 'probe';
 
-export const isProbe = ({ id }: Pointer): boolean => id.startsWith(PREFIX);
+export const isProbe = ({ name }: { name: string }): boolean => name === NAME;
 
 class Paused extends Error {}
 
@@ -22,7 +21,7 @@ class Paused extends Error {}
 async function takeFirst(worker: PointerWorker): Promise<void> {
   const token = randomUUID();
   const job = await worker.getNextJob(token, { block: false });
-  if (job) await (isProbe(job.data) ? job.moveToCompleted(undefined, token, false) : job.moveToWait(token));
+  if (job) await (isProbe(job) ? job.moveToCompleted(undefined, token, false) : job.moveToWait(token));
 }
 
 /**
@@ -36,9 +35,10 @@ export function prober(
   standIn: () => PointerWorker | undefined,
 ): () => Promise<void> {
   async function pass(): Promise<void> {
-    const id = PREFIX + randomUUID();
+    // No job has such an id, so a consumer that knows nothing of probes finds no row and lets it pass.
+    const id = `${NAME}-${randomUUID()}`;
     const opts = { jobId: id, lifo: true, removeOnComplete: true, removeOnFail: true };
-    await queue.addBulk([{ name: 'probe', data: { id }, opts }]);
+    await queue.addBulk([{ name: NAME, data: { id }, opts }]);
     const deadline = performance.now() + PROBE_MS;
     try {
       for (let waitMs = FIRST_LOOK_MS; performance.now() < deadline; waitMs *= 1.5) {

@@ -102,7 +102,7 @@ function consume(
   }
 
   const look: Processor<Pointer> = async (job, token) => {
-    if (isProbe(job.data)) return;
+    if (isProbe(job)) return;
     taken++;
     const later = await handle(job.data.id, job.attemptsStarted);
     taken--;
