@@ -113,12 +113,14 @@ describe.concurrent('a rented Redis', () => {
       });
     const [port, mutual] = [await listen(context, front(false)), await listen(context, front(true))];
 
-    await expect(probe(`redis://localhost:${port}`)).rejects.toThrow(/only TLS; .*rediss:/);
+    await expect(probe(`redis://localhost:${port}`)).rejects.toThrow(/only TLS; .*rediss/);
     await expect(probe(`rediss://localhost:${port}`)).rejects.toThrow(/self.signed certificate; add \?cacert=/);
     await expect(probe(`rediss://localhost:${port}?cacert=${cert}x`)).rejects.toThrow(/cacert=.*does not exist/);
     await expect(probe(`rediss://127.0.0.1:${port}?cacert=${cert}`)).rejects.toThrow(/; add \?sni=/);
     await probe(`rediss://127.0.0.1:${port}?cacert=${cert}&sni=localhost`);
     await probe(`rediss://localhost:${port}?insecure=true`);
+    await expect(probe(`rediss+sentinel://localhost:${port}/main`)).rejects.toThrow(/; add \?cacert=/);
+    await expect(probe(`rediss://localhost:${mutual}?cacert=${cert}`)).rejects.toThrow(/; add \?cert=/);
     await probe(`rediss://localhost:${mutual}?cacert=${cert}&cert=${cert}&key=${key}`);
     await working(context, `rediss://localhost:${port}?cacert=${cert}`);
   });

@@ -1,13 +1,16 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
-import { connect as connectTls } from 'node:tls';
+import { type ConnectionOptions, connect as connectTls } from 'node:tls';
 import { describeError } from '../log/index.ts';
-import { type RedisSettings, SENTINEL_FORM } from './redis-url.ts';
+import { type Address, type RedisSettings, SENTINEL_FORM, serverName } from './redis-url.ts';
 
 const ANSWER_MS = 2000;
 
 /** The first match wins. */
 const CURES: [fault: RegExp, cure: string][] = [
+  [/^it speaks only TLS/, 'start the URL with rediss'],
+  [/^it does not speak TLS/, 'start the URL with redis, not rediss'],
+  [/unknown command .sentinel/i, 'name the Sentinels, whose port is usually 26379'],
   [/No such master/, 'end the URL with a name that SENTINEL MASTERS lists'],
   [/^a Sentinel.*(WRONGPASS|NOAUTH|NOPERM)/, "add the Sentinels' own ?sentinel_password= and any sentinel_username="],
   [/^it is a Sentinel/, `write ${SENTINEL_FORM}`],
@@ -31,10 +34,12 @@ const CURES: [fault: RegExp, cure: string][] = [
 const UNANSWERED =
   /ECONNRESET|EPIPE|ETIMEDOUT|Connection is closed|took more than|Protocol error|SSL routines|before secure TLS/;
 
-/** Whether the server answers with TLS switched the other way. No password is sent. */
-async function speaksOtherwise({ host, port = 6379, tls }: RedisSettings): Promise<boolean> {
+/** Whether the server answers with TLS switched the other way. */
+async function speaksOtherwise(address: Address, tls: ConnectionOptions | undefined): Promise<boolean> {
   const signal = AbortSignal.timeout(ANSWER_MS);
-  const socket = tls ? connect({ host, port }) : connectTls({ host, port, rejectUnauthorized: false });
+  const socket = tls
+    ? connect(address)
+    : connectTls({ ...address, ...serverName(address.host), rejectUnauthorized: false });
   socket.on('error', () => {});
   try {
     if (!tls) return Boolean(await once(socket, 'secureConnect', { signal }));
@@ -47,16 +52,46 @@ async function speaksOtherwise({ host, port = 6379, tls }: RedisSettings): Promi
   }
 }
 
+/** A client that writes at once is reset before it reads the server's alert, so this one only listens. */
+async function refusedCertificate(address: Address, tls: ConnectionOptions): Promise<Error | undefined> {
+  const socket = connectTls({ ...address, ...tls }).on('error', () => {});
+  const error: unknown = await once(socket.resume(), 'end', { signal: AbortSignal.timeout(ANSWER_MS) }).catch((e) => e);
+  socket.destroy();
+  return error instanceof Error && /certificate|alert/.test(error.message) ? error : undefined;
+}
+
+/** Why a server, or each Sentinel, hangs up, if that is for TLS. No password is sent. */
+async function tlsFault({
+  host = 'localhost',
+  port = 6379,
+  tls,
+  sentinels,
+  sentinelTLS,
+}: RedisSettings): Promise<Error | undefined> {
+  const options = sentinels ? sentinelTLS : tls;
+  const faults = await Promise.all(
+    (sentinels ?? [{}]).map(async (sentinel) => {
+      const address = { host, port, ...sentinel };
+      const [otherwise, refused] = await Promise.all([
+        speaksOtherwise(address, options),
+        options && refusedCertificate(address, options),
+      ]);
+      return otherwise ? new Error(options ? 'it does not speak TLS' : 'it speaks only TLS') : refused;
+    }),
+  );
+  return faults.find(Boolean);
+}
+
 /** An error that reads "cause; cure". Its `cause` tells a caller whether waiting may help. */
-export async function explainFault(cause: unknown, settings: RedisSettings): Promise<Error> {
-  const said = describeError(cause).trim();
-  if (!settings.sentinels && UNANSWERED.test(said) && (await speaksOtherwise(settings))) {
-    const [fault, scheme] = settings.tls ? ['does not speak TLS', 'redis'] : ['speaks only TLS', 'rediss'];
-    return new Error(`cannot use Redis at REDIS_URL: it ${fault}; start the URL with ${scheme}://`);
-  }
+export async function explainFault(error: unknown, settings: RedisSettings): Promise<Error> {
+  const cause = (UNANSWERED.test(describeError(error)) && (await tlsFault(settings))) || error;
+  // OpenSSL wraps its reason in codes and the path of its source.
+  const said = describeError(cause)
+    .replace(/^.*SSL routines:[^:]*:([^:]+).*/s, '$1')
+    .trim();
   const cure = CURES.find(([fault]) => fault.test(said))?.[1];
   if (!cure) return new Error(`cannot reach Redis at REDIS_URL: ${said}`, { cause });
   // After these words Redis names a script, and Node a flag: neither is the operator's to mend.
-  const fault = said.replace(/\.?( script: .*|; .*)?$/s, '');
+  const fault = said.replace(/[.:]?( script: .*|; .*)?$/s, '');
   return new Error(`cannot use Redis at REDIS_URL: ${fault}; ${cure}`, { cause });
 }
