@@ -64,8 +64,12 @@ async function setUp(changes = {}) {
   const settings = settingsSchema.parse({ name: 'seller', relays: [relay.url], ...changes });
   const agent = { publicKey: identity.publicKey, network: 'devnet', address: DEFAULT_FEE.treasury, settings };
   const current = {
-    workers: [{ concurrency: 9, runMs: 0, skills }],
-    fee: DEFAULT_FEE,
+    reports: [
+      { role: 'ingest' },
+      { role: 'payment-watcher', fee: DEFAULT_FEE },
+      { role: 'worker', concurrency: 9, runMs: 0, skills },
+    ],
+    maxBacklogSecs: 120,
     ingests: 1,
     backlog: 0,
     openInvoices: 0,
@@ -75,7 +79,7 @@ async function setUp(changes = {}) {
   const copy = () => {
     const relays = new RelaySet([relay.url], identity, log, LOOPBACK);
     onTestFinished(() => relays.close());
-    const capacity = { current, known: async () => current };
+    const capacity = { current, known: async () => current, hold: async () => {}, started: true };
     return { agent, identity, skills, ledger, relays, log, capacity, queues: { run: { add: async () => {} } } };
   };
   const context = copy();
