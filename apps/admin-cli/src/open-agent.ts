@@ -72,7 +72,7 @@ export async function openAgent(
 }
 
 /** Standard output stays the command's own. */
-function commandLog(env: NodeJS.ProcessEnv): Logger {
+export function commandLog(env: NodeJS.ProcessEnv): Logger {
   return createLogger({ ...env, LOG_LEVEL: env.LOG_LEVEL || 'warn' }, process.stderr);
 }
 

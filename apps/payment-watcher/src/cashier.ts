@@ -9,13 +9,13 @@ import {
 } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
 import { formatMoney, type Network } from '@elisym-fleet/shared/protocol';
-import type { Rpc } from '@elisym-fleet/shared/solana';
+import type { Nodes } from '@elisym-fleet/shared/solana';
 import { LRUCache } from 'lru-cache';
 import { settleAll } from './settle.ts';
 import { fetchTransaction, type Transaction } from './transaction.ts';
 
 interface CashierOptions {
-  rpc: Rpc;
+  nodes: Nodes;
   network: Network;
   ledger: Ledger;
   log: Logger;
@@ -58,7 +58,7 @@ export class Cashier {
     return this.#done.has(signature) || ((await this.#reading.get(signature)?.catch(() => false)) ?? false);
   }
 
-  /** False when the node does not know the transaction yet. Throws when the node or the ledger fails. */
+  /** False when no node knows the transaction yet. Throws when every node fails, or the ledger. */
   async read(signature: string): Promise<boolean> {
     if (this.#done.has(signature)) return true;
     const reading =
@@ -75,8 +75,8 @@ export class Cashier {
   }
 
   async #read(signature: string): Promise<boolean> {
-    const { rpc, network, log, onPaid } = this.options;
-    const transaction = await fetchTransaction(rpc, signature, network);
+    const { nodes, network, log, onPaid } = this.options;
+    const transaction = await nodes.ask((node) => fetchTransaction(node, signature, network));
     if (!transaction) return false;
     const payment = await this.#book(transaction);
     this.#done.set(signature, payment?.outcome === 'paid' ? 'paid' : 'other');

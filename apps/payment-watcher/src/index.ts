@@ -1,27 +1,32 @@
 import { isDeepStrictEqual } from 'node:util';
 import { repeat, sharedController, TokenBucket, withTimeout } from '@elisym-fleet/shared/async';
 import type { Agent } from '@elisym-fleet/shared/config';
-import { heartbeat, type Ledger, type ServiceReport } from '@elisym-fleet/shared/ledger';
+import { heartbeat, type Ledger, listHoles, type ServiceReport } from '@elisym-fleet/shared/ledger';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
-import { type ProtocolFee, USDC_MINT } from '@elisym-fleet/shared/protocol';
-import type { Queues } from '@elisym-fleet/shared/queues';
+import type { ProtocolFee } from '@elisym-fleet/shared/protocol';
+import { keepProving, type Queues } from '@elisym-fleet/shared/queues';
 import type { Skill } from '@elisym-fleet/shared/skills';
-import { Nodes, readFee, tokenAccount, wrongNetwork } from '@elisym-fleet/shared/solana';
+import { Nodes, WrongNetwork } from '@elisym-fleet/shared/solana';
 import { Cashier } from './cashier.ts';
-import { Expiry } from './expiry.ts';
 import { startRefunds } from './refunds.ts';
 import { reportSmallPrices } from './rent.ts';
-import { scan } from './scan.ts';
+import { fillHoles } from './scan/holes.ts';
+import { Scanner } from './scan/scanner.ts';
 import { subscribe } from './subscription.ts';
 import { startSweep } from './sweep.ts';
 import { traceImported } from './trace.ts';
+import { watchedAccounts } from './transaction.ts';
 import { readUnread } from './unread.ts';
 
+export { Lookout, type View } from './scan/lookout.ts';
+export { type Rescan, rescan } from './scan/rescan.ts';
 export { reportSmallPrices };
 
 const SCAN_MS = 2000;
-/** Customers refuse an invoice whose fee differs from the chain's. */
-const FEE_MS = 15_000;
+/** A node that has failed for this long is no longer one that hiccups. */
+const DOWN_MS = 30_000;
+/** An older hole is still asked about, and `recover` lists it, but it is no longer news. */
+const HOLE_SHOWN_MS = 7 * 86_400_000;
 /** Past this many readings at once, news waits for the scan. */
 const MAX_EAGER = 256;
 /** The same for news without a payment's memo: dust must not fill the line to the node. */
@@ -46,68 +51,81 @@ export async function startPaymentWatcher(
   const stopped = sharedController();
   const { signal } = stopped;
   const rpc = new Nodes(agent.rpcUrl, agent.network);
-  const mint = USDC_MINT[agent.network];
-  const accounts = mint ? [agent.address, tokenAccount(agent.address, mint)] : [agent.address];
+  const accounts = watchedAccounts(agent);
 
   const sweep = startSweep({ ledger, queues, rpc, settings: agent.settings, signal, log });
   const refunds = startRefunds({ agent, ledger, rpc, walletKey: dependencies.walletKey, signal, log });
   const onPaid = (id: string): void => void queues.run.add(id).catch(sweep.wake);
-  const cashier = new Cashier({ rpc, network: agent.network, ledger, log, onPaid });
+  const cashier = new Cashier({ nodes: rpc, network: agent.network, ledger, log, onPaid });
+  const scanned = { db, nodes: rpc, cashier, accounts, log };
+  const scanner = new Scanner(scanned);
 
-  // Until the node is known to be on our network, nothing that it says counts: test coins would buy real work.
-  let trusted = false;
+  const startedAt = new Date();
   let problem: string | undefined;
-  let fee: ProtocolFee | undefined;
+  let holes = 0;
   let pricesCheckedFor: ProtocolFee | undefined;
-  let scannedAt: Date | undefined;
-  const report = (): ServiceReport => ({
-    role: 'payment-watcher',
-    problem,
-    ...(scannedAt && { fee, scanLagSecs: (Date.now() - scannedAt.getTime()) / 1000 }),
-  });
+  const report = (): Extract<ServiceReport, { role: 'payment-watcher' }> => {
+    const { view, upToDateAt } = scanner;
+    const scanLagSecs = upToDateAt && (Date.now() - upToDateAt.getTime()) / 1000;
+    // With no fee to put in an invoice, a released ingest writes none.
+    return {
+      role: 'payment-watcher',
+      problem,
+      fee: problem || !upToDateAt ? undefined : view?.fee,
+      scanLagSecs,
+      holes,
+      queue: queueProof(),
+    };
+  };
+  const queueProof = keepProving(queues.run, { signal, log, onChange: () => beat.wake() });
   const beat = heartbeat(db, report, signal, log);
+  const judge = (found: string | undefined): void => {
+    if (found && !problem) log.error(`no new priced job is taken: ${found}`);
+    if (problem && !found) log.info('the Solana node is well again');
+    problem = found;
+  };
 
-  const fees = repeat({ what: 'reading the protocol fee', everyMs: FEE_MS, signal, log }, async () => {
-    if (!trusted) return;
-    fee = await readFee(rpc);
-    beat.wake();
-    if (isDeepStrictEqual(fee, pricesCheckedFor)) return;
+  const prices = repeat({ what: 'checking the prices', everyMs: SCAN_MS, signal, log }, async () => {
+    const fee = scanner.view?.fee;
+    if (!fee || isDeepStrictEqual(fee, pricesCheckedFor)) return;
     await reportSmallPrices({ rpc, agent, skills: dependencies.skills, fee, log });
     pricesCheckedFor = fee;
   });
-  const reading = repeat({ what: 'reading transactions', everyMs: 1000, signal, log }, async () => {
-    if (trusted) await readUnread(db, cashier, signal, log);
-  });
+  const reading = repeat({ what: 'reading transactions', everyMs: 1000, signal, log }, () =>
+    readUnread(db, cashier, signal, log),
+  );
   const tracing = repeat({ what: 'looking up imported invoices', everyMs: SCAN_MS, signal, log }, async () => {
-    if (scannedAt) await traceImported(db, rpc, cashier, signal);
+    if (scanner.upToDateAt && !problem) await traceImported(db, rpc, cashier, signal);
   });
-  const expiry = new Expiry(db, log);
+  const filling = repeat({ what: 'scanning holes', everyMs: SCAN_MS, signal, log }, async () => {
+    const all = await listHoles(db);
+    holes = all.filter(({ foundAt }) => Date.now() - foundAt.getTime() < HOLE_SHOWN_MS).length;
+    if (all.length > 0 && (await fillHoles(scanned)) > 0) reading.wake();
+  });
   const scanning = repeat({ what: 'the scan for payments', everyMs: SCAN_MS, signal, log }, async () => {
-    if (!trusted) return;
-    const start = new Date();
-    for (const account of accounts) if ((await scan(db, rpc, cashier, account)) > 0) reading.wake();
-    const first = !scannedAt;
-    scannedAt = start;
-    if (first) for (const loop of [beat, tracing]) loop.wake();
-    await expiry.afterScan(start);
-  });
-  const checking = repeat({ what: "checking the node's network", everyMs: FEE_MS, signal, log }, async () => {
-    if (trusted) return;
-    const found = await wrongNetwork(rpc, agent.network);
-    if (found && found !== problem) log.error(`no payment is taken: ${found}`);
-    problem = found;
-    trusted = !found;
-    for (const loop of [beat, fees, reading, scanning]) loop.wake();
+    const told = { problem, fee: report().fee };
+    try {
+      if ((await scanner.turn()) > 0) reading.wake();
+      judge(scanner.view?.problem);
+    } catch (error) {
+      const down = Date.now() - (scanner.upToDateAt ?? startedAt).getTime() > DOWN_MS;
+      if (error instanceof WrongNetwork) judge(error.message);
+      else if (down && !signal.aborted) judge(`payments cannot be seen: ${describeError(error)}`);
+      throw error;
+    } finally {
+      if (!isDeepStrictEqual(told, { problem, fee: report().fee }))
+        for (const loop of [beat, prices, tracing]) loop.wake();
+    }
   });
 
   const readEagerly = (signature: string, likely: boolean): Promise<boolean> =>
-    !trusted || cashier.busyWith >= (likely ? MAX_EAGER : MAX_EAGER_UNLIKELY)
+    cashier.busyWith >= (likely ? MAX_EAGER : MAX_EAGER_UNLIKELY)
       ? Promise.resolve(false)
       : cashier.read(signature).catch((error) => {
           log.debug({ signature }, `left to the scan: ${describeError(error)}`);
           return false;
         });
-  const socket = subscribe(agent.rpcUrl, accounts, readEagerly, log);
+  const socket = subscribe(rpc, accounts, readEagerly, log);
 
   // Hints come from strangers, who must not be able to spend our allowance at the node.
   const hints = new TokenBucket(2, 20);
@@ -123,7 +141,7 @@ export async function startPaymentWatcher(
       stopped.abort();
       socket.close();
       await rpc.close();
-      const loops = [sweep, refunds, beat, checking, fees, reading, scanning, tracing].map((loop) => loop.done);
+      const loops = [sweep, refunds, beat, prices, filling, reading, scanning, tracing].map((loop) => loop.done);
       await withTimeout(Promise.all(loops), STOP_MS, 'stopping').catch(() => {});
     },
   };

@@ -1,7 +1,7 @@
 import type { Logger } from '@elisym-fleet/shared/log';
 import { SteadySocket } from '@elisym-fleet/shared/nostr';
 import { parseJson } from '@elisym-fleet/shared/protocol';
-import { CONFIRMED } from '@elisym-fleet/shared/solana';
+import { CONFIRMED, type Nodes } from '@elisym-fleet/shared/solana';
 import { z } from 'zod';
 import { hasPaymentMemo } from './transaction.ts';
 
@@ -13,8 +13,9 @@ const logsNotification = z.object({
   }),
 });
 
-/** Providers take WebSockets on the RPC port, and a validator on the next one. */
-function socketUrl(rpcUrl: string, failures: number): string {
+/** Each node has two tries in turn: providers take WebSockets on the RPC port, and a validator on the next one. */
+function socketUrl(rpcUrls: string[], failures: number): string {
+  const rpcUrl = rpcUrls[Math.floor(failures / 2) % rpcUrls.length] ?? '';
   const url = new URL(rpcUrl.replace(/^http/i, 'ws'));
   url.hash = '';
   if (url.port && Number(url.port) < 65_535 && failures % 2 === 1) url.port = String(Number(url.port) + 1);
@@ -23,12 +24,12 @@ function socketUrl(rpcUrl: string, failures: number): string {
 
 /** Reports transactions that mention the accounts as they land. It misses some; the scan does not. */
 export function subscribe(
-  rpcUrl: string,
+  nodes: Nodes,
   accounts: string[],
   onSignature: (signature: string, likely: boolean) => void,
   log: Logger,
 ): SteadySocket {
-  const socket: SteadySocket = new SteadySocket((failures) => socketUrl(rpcUrl, failures), {
+  const socket: SteadySocket = new SteadySocket((failures) => socketUrl(nodes.urls, failures), {
     open() {
       for (const [id, account] of accounts.entries()) {
         const params = [{ mentions: [account] }, CONFIRMED];

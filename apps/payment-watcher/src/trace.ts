@@ -1,15 +1,16 @@
 import { addUnread, type Db, markTraced, untracedInvoices } from '@elisym-fleet/shared/ledger';
-import type { Rpc } from '@elisym-fleet/shared/solana';
+import type { Nodes } from '@elisym-fleet/shared/solana';
 import type { Cashier } from './cashier.ts';
-import { history } from './scan.ts';
+import { history } from './scan/listing.ts';
 
 /** Few, so that a large ledger leaves the node's allowance to today's customers. */
 const AT_ONCE = 4;
 
-async function trace(db: Db, rpc: Rpc, cashier: Cashier, id: string, reference: string): Promise<void> {
+async function trace(db: Db, nodes: Nodes, cashier: Cashier, id: string, reference: string): Promise<void> {
   const unread: { signature: string; likely: boolean }[] = [];
+  const listed = await nodes.ask((node) => history(node, reference).then((all) => (all.length > 0 ? all : undefined)));
   // In the chain's order, so that the first payment is the one that counts.
-  for (const signature of await history(rpc, reference)) {
+  for (const signature of listed ?? []) {
     if (!(await cashier.readAgain(signature).catch(() => false))) unread.push({ signature, likely: true });
   }
   await addUnread(db, unread);
@@ -20,11 +21,13 @@ async function trace(db: Db, rpc: Rpc, cashier: Cashier, id: string, reference: 
  * Looks up the references of imported invoices, whose payments may lie before the scan's cursor. Call it only once
  * that cursor is stored, or a payment could fall between the two. An invoice does not expire until this has worked.
  */
-export async function traceImported(db: Db, rpc: Rpc, cashier: Cashier, signal: AbortSignal): Promise<void> {
+export async function traceImported(db: Db, nodes: Nodes, cashier: Cashier, signal: AbortSignal): Promise<void> {
   let failure: PromiseRejectedResult | undefined;
   for (let afterId: string | undefined = ''; afterId !== undefined && !signal.aborted; ) {
     const page = await untracedInvoices(db, afterId, AT_ONCE);
-    const outcomes = await Promise.allSettled(page.map(({ id, reference }) => trace(db, rpc, cashier, id, reference)));
+    const outcomes = await Promise.allSettled(
+      page.map(({ id, reference }) => trace(db, nodes, cashier, id, reference)),
+    );
     const failures = outcomes.filter((outcome) => outcome.status === 'rejected');
     failure ??= failures[0];
     afterId = failures.length === AT_ONCE ? undefined : page.at(-1)?.id;

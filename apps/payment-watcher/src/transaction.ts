@@ -1,6 +1,8 @@
+import type { Agent } from '@elisym-fleet/shared/config';
 import { type Asset, type Network, paymentMemo, USDC_MINT } from '@elisym-fleet/shared/protocol';
-import { CONFIRMED, MEMO_PROGRAM, type Rpc, u64 } from '@elisym-fleet/shared/solana';
+import { CONFIRMED, MEMO_PROGRAM, type Rpc, tokenAccount, u64 } from '@elisym-fleet/shared/solana';
 import { base58 } from '@scure/base';
+import { LRUCache } from 'lru-cache';
 import { z } from 'zod';
 
 /** What a transaction did, as far as payment goes. */
@@ -10,10 +12,16 @@ export interface Transaction {
   /** When it landed, or when we read it if the node does not say. */
   at: Date;
   accounts: string[];
-  /** For each asset, how each owner's balance changed. */
+  /** For each asset, how each owner's balance changed. Tokens count as a rise only in the associated account. */
   changes: Record<Asset, Map<string, bigint>>;
   /** Texts that hold its memos: the memo instructions, and the log, which shows a program's memos but may be cut. */
   notes: string[];
+}
+
+/** The accounts that a payment can reach. */
+export function watchedAccounts({ address, network }: Pick<Agent, 'address' | 'network'>): string[] {
+  const mint = USDC_MINT[network];
+  return mint ? [address, tokenAccount(address, mint)] : [address];
 }
 
 /** Anyone can write the memo, so it only decides what is read first. */
@@ -59,6 +67,42 @@ const wireTransaction = z
   })
   .nullable();
 
+type TokenBalances = z.infer<typeof tokenBalances>;
+
+/** Deriving an address takes longer than the rest of a payment. */
+const associated = new LRUCache<string, string, { owner: string; mint: string }>({
+  max: 1000,
+  memoMethod: (_key, _stale, { context }) => tokenAccount(context.owner, context.mint),
+});
+
+/** Anyone can open a token account in our name, and we do not spend from it. A payer may pay from any of theirs. */
+function tokenChanges(
+  accounts: string[],
+  before: TokenBalances,
+  after: TokenBalances,
+  mint: string | undefined,
+): Map<string, bigint> {
+  const byOwner = new Map<string, Map<number, bigint>>();
+  const add = (balances: TokenBalances, sign: bigint): void => {
+    for (const { accountIndex, owner, uiTokenAmount, mint: held } of balances ?? []) {
+      if (!owner || held !== mint) continue;
+      const changes = byOwner.get(owner) ?? new Map<number, bigint>();
+      byOwner.set(owner, changes.set(accountIndex, (changes.get(accountIndex) ?? 0n) + sign * uiTokenAmount.amount));
+    }
+  };
+  add(before, -1n);
+  add(after, 1n);
+  const spendable = (owner: string, index: number): boolean =>
+    mint !== undefined && accounts[index] === associated.memo(`${owner} ${mint}`, { context: { owner, mint } });
+  return new Map(
+    [...byOwner].map(([owner, changes]) => {
+      const rise = [...changes].find(([index, change]) => change > 0n && spendable(owner, index))?.[1];
+      const net = [...changes.values()].reduce((sum, change) => sum + change, 0n);
+      return [owner, rise ?? (net < 0n ? net : 0n)];
+    }),
+  );
+}
+
 const OPTIONS = { ...CONFIRMED, encoding: 'json', maxSupportedTransactionVersion: 1 };
 
 /** Undefined when the node does not know the transaction yet, which never means that it did not happen. */
@@ -89,21 +133,12 @@ export async function fetchTransaction(
     }),
   );
 
-  const usdc = new Map<string, bigint>();
-  const add = (balances: z.infer<typeof tokenBalances>, sign: bigint): void => {
-    for (const { owner, mint, uiTokenAmount } of balances ?? []) {
-      if (owner && mint === USDC_MINT[network]) usdc.set(owner, (usdc.get(owner) ?? 0n) + sign * uiTokenAmount.amount);
-    }
-  };
-  add(meta.preTokenBalances, -1n);
-  add(meta.postTokenBalances, 1n);
-
   return {
     signature,
     succeeded: meta.err === null || meta.err === undefined,
     at: wire.blockTime ? new Date(wire.blockTime * 1000) : new Date(),
     accounts,
-    changes: { sol, usdc },
+    changes: { sol, usdc: tokenChanges(accounts, meta.preTokenBalances, meta.postTokenBalances, USDC_MINT[network]) },
     notes: [...memos, ...(meta.logMessages ?? [])],
   };
 }

@@ -192,7 +192,8 @@ test.concurrent('a node of another network is reported, and the watcher offers n
   const { chain, lines, start, report, rows } = await open(context, { network: 'mainnet' });
   await start();
   const problem = context.expect.stringContaining("is on mainnet, but the agent's network is devnet");
-  context.expect(await report()).toEqual({ role: 'payment-watcher', problem });
+  context.expect(await report()).toMatchObject({ role: 'payment-watcher', problem });
+  context.expect(await report()).not.toHaveProperty('fee');
   context.expect(lines).toContainEqual(context.expect.objectContaining({ level: 50, msg: problem }));
   context.expect(await rows('select * from account_cursors')).toEqual([]);
   context.expect(chain.calls.getSignaturesForAddress).toBeUndefined();

@@ -14,7 +14,7 @@ export interface PeriodFlags {
 type Flag = keyof PeriodFlags;
 
 /** A date given to `--until` includes its whole day. */
-function fromDate(text: string, flag: Flag): number | undefined {
+function fromDate(text: string, flag: string): number | undefined {
   if (!z.iso.date().safeParse(text).success) return undefined;
   return Date.parse(text) + (flag === 'until' ? DAY_MS : 0);
 }
@@ -35,13 +35,25 @@ function before(end: number, text: string): number | undefined {
   return unitMs && end - Number(count) * unitMs;
 }
 
+const TIME_CURE = 'a date, a time or an age; write 2026-03-01, 2026-03-01T12:00, 30m, 12h, 7d or 2w';
+
+const readTime = (text: string, flag: string, now: number): number | undefined =>
+  fromDate(text, flag) ?? fromTime(text) ?? before(now, text);
+
+function toDate(flag: string, text: string, time: number | undefined, cure: string): Date {
+  if (time === undefined) throw new UsageError(`--${flag} ${JSON.stringify(text.slice(0, 40))} is not ${cure}`);
+  return new Date(Math.min(Math.max(time, 0), LAST_INSTANT));
+}
+
+/** The value of one flag, read as `--since` is. */
+export function parseTime(flag: string, text: string, now: number): Date {
+  return toDate(flag, text, readTime(text, flag, now), TIME_CURE);
+}
+
 function toPeriod(flags: PeriodFlags, read: (text: string, flag: Flag) => number | undefined, cure: string): Period {
   const [since, until] = (['since', 'until'] as const).map((flag) => {
     const text = flags[flag];
-    if (text === undefined) return undefined;
-    const time = read(text, flag);
-    if (time === undefined) throw new UsageError(`--${flag} ${JSON.stringify(text.slice(0, 40))} is not ${cure}`);
-    return new Date(Math.min(Math.max(time, 0), LAST_INSTANT));
+    return text === undefined ? undefined : toDate(flag, text, read(text, flag), cure);
   });
   if (since && until && since >= until) throw new UsageError('--since must be earlier than --until');
   return { since, until };
@@ -49,11 +61,7 @@ function toPeriod(flags: PeriodFlags, read: (text: string, flag: Flag) => number
 
 /** Dates, times and ages. A time that names no zone is UTC, as all that is printed. */
 export function parseTimes(flags: PeriodFlags, now: number): Period {
-  return toPeriod(
-    flags,
-    (text, flag) => fromDate(text, flag) ?? fromTime(text) ?? before(now, text),
-    'a date, a time or an age; write 2026-03-01, 2026-03-01T12:00, 30m, 12h, 7d or 2w',
-  );
+  return toPeriod(flags, (text, flag) => readTime(text, flag, now), TIME_CURE);
 }
 
 /** Whole UTC days. Ages count back from the end of today, so that `7d` holds seven days. */

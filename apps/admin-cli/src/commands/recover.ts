@@ -1,7 +1,10 @@
+import { type Rescan, rescan } from '@elisym-fleet/payment-watcher';
 import {
   failedJobs,
   findJob,
+  type Hole,
   type Job,
+  listHoles,
   type Obstacle,
   obstacleToRetry,
   retryFailed,
@@ -9,14 +12,16 @@ import {
 } from '@elisym-fleet/shared/ledger';
 import { type Finding, type Recovery, recover, recoverJobs } from '@elisym-fleet/shared/recovery';
 import { Nodes } from '@elisym-fleet/shared/solana';
-import { openAgent, withStore } from '../open-agent.ts';
-import { printJson, printTable } from '../output.ts';
-import { shortId } from '../wording.ts';
+import { parseTime } from '../books/period.ts';
+import { commandLog, openAgent, withStore } from '../open-agent.ts';
+import { printJson, printTable, printWarning } from '../output.ts';
+import { formatTime, shortId } from '../wording.ts';
 
 interface RecoverOptions {
   dryRun?: boolean;
   job?: string;
   failed?: boolean;
+  rescan?: string;
   json?: boolean;
 }
 
@@ -78,18 +83,46 @@ function print(lines: Line[], dryRun: boolean): void {
   }
 }
 
+function printScan(found: Rescan | undefined, holes: Hole[], dryRun: boolean): void {
+  if (found) {
+    const outcome = dryRun ? `${found.unbooked} would be read` : `${found.booked} newly booked`;
+    console.log(`Transactions listed: ${found.listed}; ${outcome}.`);
+    for (const doubt of found.doubts) printWarning(`a payment may still be missing: ${doubt}`);
+  }
+  for (const { afterSlot, beforeSlot, since } of holes) {
+    printWarning(
+      `no node has listed slots ${afterSlot} to ${beforeSlot} (from about ${formatTime(since)} UTC), which may hide a payment; ` +
+        `add a node with full history to SOLANA_RPC_URL, and run "elisym recover --rescan ${since.toISOString().slice(0, 10)}"`,
+    );
+  }
+}
+
 export async function recoverCommand(name: string | undefined, options: RecoverOptions): Promise<void> {
   const { dryRun = false, failed = false, job } = options;
+  const since = options.rescan === undefined ? undefined : parseTime('rescan', options.rescan, Date.now());
   const { agent } = await openAgent(name, process.env);
   const rpc = new Nodes(agent.rpcUrl, agent.network);
-  const lines = await withStore(agent, process.env, ({ ledger, queues }) => {
+  const { found, holes, lines } = await withStore(agent, process.env, async ({ ledger, queues }) => {
     const recovery = { ledger, queues, rpc, dryRun };
-    return job === undefined ? recoverAll(recovery, failed) : recoverOne(recovery, job, failed);
+    return {
+      found: since && (await rescan({ agent, ledger, nodes: rpc, since, dryRun, log: commandLog(process.env) })),
+      holes: await listHoles(ledger.db),
+      lines: await (job === undefined ? recoverAll(recovery, failed) : recoverOne(recovery, job, failed)),
+    };
   }).finally(() => rpc.close());
 
-  if (options.json) printJson({ dry_run: dryRun, jobs: lines.map(lineJson) });
-  else if (lines.length === 0) console.log('Nothing to recover.');
-  else print(lines, dryRun);
+  if (options.json) {
+    printJson({
+      dry_run: dryRun,
+      jobs: lines.map(lineJson),
+      holes: holes.map((hole) => ({ after_slot: hole.afterSlot, before_slot: hole.beforeSlot, since: hole.since })),
+      rescan: found,
+    });
+  } else {
+    printScan(found, holes, dryRun);
+    if (lines.length === 0) console.log('Nothing to recover.');
+    else print(lines, dryRun);
+  }
   if (lines.some(({ action }) => action === 'wait')) {
     throw new Error('the Solana node gave no answer, so some payments could not be checked; try again later');
   }

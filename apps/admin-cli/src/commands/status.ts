@@ -31,7 +31,7 @@ export async function status(name: string | undefined, options: { json?: boolean
   const { settings, address, network, layout, encrypted } = agent;
   const { description, llm } = settings;
   const npub = toNpub(agent.publicKey);
-  const node = withoutKey(agent.rpcUrl);
+  const node = agent.rpcUrl.trim().split(/\s+/).map(withoutKey).join(' ');
   const relays = settings.relays.map(withoutKey);
   const price = formatAmount({ asset: 'sol', amount: pricingOf(agent).defaultPrice });
   const { skills, problems } = await readSales(agent, env);

@@ -1,10 +1,30 @@
-import { reportSmallPrices } from '@elisym-fleet/payment-watcher';
+import { Lookout, reportSmallPrices, type View } from '@elisym-fleet/payment-watcher';
+import { pause, withTimeout } from '@elisym-fleet/shared/async';
 import { type Glimpse, rpcUrlOf } from '@elisym-fleet/shared/config';
+import { describeError } from '@elisym-fleet/shared/log';
 import type { Skill } from '@elisym-fleet/shared/skills';
-import { RpcClient, readFee, wrongNetwork } from '@elisym-fleet/shared/solana';
+import { Nodes } from '@elisym-fleet/shared/solana';
 import { type Check, causeAndCure, failed, ok, warning } from './finding.ts';
 
 const CURE = 'try later, or name another node in payment.rpc_url or SOLANA_RPC_URL';
+
+/** Longer than a slot, shorter than the check's time-out. */
+const SECOND_LOOK_MS = 2000;
+const LOOK_MS = 15_000;
+
+/** A node that is a little late is well if it advances, which takes a second look to tell. */
+async function lookAt(nodes: Nodes, signal: AbortSignal): Promise<{ view?: View; problem?: string }> {
+  signal.addEventListener('abort', () => void nodes.close());
+  const lookout = new Lookout(nodes, []);
+  const twice = async (): Promise<View> => {
+    const first = await lookout.look(true);
+    return first.problem ? pause(SECOND_LOOK_MS, signal).then(() => lookout.look(true)) : first;
+  };
+  return withTimeout(twice(), LOOK_MS, `asking ${nodes.host}`).then(
+    (view) => ({ view, problem: view.problem }),
+    (error) => ({ problem: describeError(error) }),
+  );
+}
 
 /** What the payment watcher checks when it starts. */
 export function nodeCheck(
@@ -17,12 +37,15 @@ export function nodeCheck(
     cure: CURE,
     timeoutMs: 20_000,
     async run(signal) {
-      const rpc = new RpcClient(rpcUrlOf(settings, env));
-      signal.addEventListener('abort', () => void rpc.close());
-      const wrong = await wrongNetwork(rpc, network);
-      if (wrong) return [failed(...causeAndCure(wrong, CURE))];
-      const fee = await readFee(rpc);
-      const verdicts = [ok(`${rpc.host} answers for ${network}; the protocol fee is ${fee.bps / 100}%`)];
+      const urls = rpcUrlOf(settings, env).trim().split(/\s+/);
+      const looks = await Promise.all(urls.map((url) => lookAt(new Nodes(url, network), signal)));
+      const well = looks.flatMap(({ view }) => (view && !view.problem ? view : []));
+      const verdicts = looks.map(({ view, problem }) => {
+        if (!view || problem) return (well.length > 0 ? warning : failed)(...causeAndCure(problem ?? '', CURE));
+        return ok(`${view.node.host} answers for ${network}; the protocol fee is ${view.fee.bps / 100}%`);
+      });
+      if (!well[0]) return verdicts;
+      const { node: rpc, fee } = well[0];
       const log = {
         warn: (message: string) => verdicts.push(failed(...causeAndCure(message, 'raise the price'))),
         info: (message: string) => verdicts.push(warning(...causeAndCure(message, 'raise the price'))),

@@ -11,7 +11,8 @@ const HELP = {
   elisym_oldest_paid_job_age_seconds: 'Time since the payment of the oldest job that is not delivered.',
   elisym_refunds_owed: 'Debts to payers that are not refunded.',
   elisym_refunds_owed_amount: 'The sum of those debts, in whole SOL or USDC.',
-  elisym_scan_lag_seconds: 'Time since the last complete scan for payments began.',
+  elisym_scan_lag_seconds: 'Time since the watcher last found that no scan for payments was owed.',
+  elisym_scan_holes: 'Stretches of slots, found in the last week, that no node has been able to list.',
   elisym_relay_connected: 'Whether ingest is connected to a relay.',
   elisym_skill_open: 'Whether this worker can run a skill.',
   elisym_skill_on_sale: 'Whether the whole paid path of a skill is proved, so that requests for it get an invoice.',
@@ -53,6 +54,7 @@ export function gaugesOf(ready: boolean, vitals: Vitals | undefined): Registry {
     } else {
       // A watcher that has never seen the chain lags by its whole life.
       set('elisym_scan_lag_seconds', report.scanLagSecs ?? process.uptime());
+      set('elisym_scan_holes', report.holes ?? 0);
     }
   }
   return registry;

@@ -3,6 +3,7 @@ import { type Closure, type Facts, whyClosed } from '@elisym-fleet/shared/openne
 import { SELLING_ROLES } from './roles.ts';
 
 const LATE_SCAN_SECS = 15;
+const HOLE = 'Solana node: its history has a hole, which may hide a payment; see "elisym recover"';
 
 export interface Health {
   skills: { name: string; price?: string; closed?: Closure }[];
@@ -58,6 +59,7 @@ export function healthOf(facts: Facts, agentName: string): Health {
       : missing.map((role) => `no ${role} is alive`);
   const faults = [...absence, ...queueProblemsOf(reports), ...distinct(reports.flatMap(problemsOf))];
   const skills = skillsOf(facts);
+  const hasHole = reports.some((report) => report.role === 'payment-watcher' && report.holes);
   // One fault closes many skills, and is told once.
   const unexplained = skills.flatMap(({ name, closed }) =>
     closed && !faults.some((fault) => fault.endsWith(closed.detail)) ? `skill ${name} is closed: ${closed.detail}` : [],
@@ -69,6 +71,6 @@ export function healthOf(facts: Facts, agentName: string): Health {
       host,
       connected: links.some((link) => link.host === host && link.connected),
     })),
-    problems: [...faults, ...unexplained],
+    problems: [...faults, ...unexplained, ...(hasHole ? [HOLE] : [])],
   };
 }

@@ -37,6 +37,7 @@ export function declareJobs(program: Command): void {
     .option('--dry-run', 'change nothing')
     .option('--job <id>', 'only this job; the start of its id is enough')
     .option('--failed', 'also try failed jobs again, unless their refund is recorded')
+    .option('--rescan <since>', 'first look through the chain again for payments since a date, a time or an age (12h)')
     .option('--json', 'print JSON')
     .action(async (name, options) => (await import('../commands/recover.ts')).recoverCommand(name, options));
 

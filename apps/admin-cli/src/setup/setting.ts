@@ -98,8 +98,11 @@ export function faultOf(key: string): (text: string) => string | undefined {
 export function shownValue(settings: Settings, key: string): unknown {
   const value = valueAt(settings, key);
   if (typeof value !== 'string' || !key.endsWith('_url')) return value;
-  const { origin, pathname, search, username, password } = new URL(value);
-  return search || username || password || (key === 'payment.rpc_url' && pathname !== '/') ? `${origin}/…` : value;
+  return value.replace(/\S+/g, (url) => {
+    if (!URL.canParse(url)) return '…';
+    const { origin, pathname, search, username, password } = new URL(url);
+    return search || username || password || (key === 'payment.rpc_url' && pathname !== '/') ? `${origin}/…` : url;
+  });
 }
 
 /** On one line, in the form that `readSetting` reads. */

@@ -3,12 +3,13 @@ import type { Network } from '../protocol/index.ts';
 import type { Agent, SecretKind, Secrets } from './agent.ts';
 import { isSealedValue, PassphraseNeeded } from './ciphers.ts';
 import type { ConfigFile } from './config-file.ts';
-import { readSecret, readSecretUrl } from './environment.ts';
+import { readSecret } from './environment.ts';
 import { halvesOf, NOSTR, resolvePair, WALLET } from './key-pairs.ts';
 import { type Location, locateAgent } from './locate.ts';
 import { MODEL_KEY_VARIABLES } from './providers.ts';
 import { openConfig, readConfig } from './read.ts';
 import { isEncrypted } from './sealing.ts';
+import { nodeUrls } from './settings.ts';
 
 export const PUBLIC_RPC: Record<Network, string> = {
   devnet: 'https://api.devnet.solana.com',
@@ -17,7 +18,13 @@ export const PUBLIC_RPC: Record<Network, string> = {
 };
 
 export function rpcUrlOf({ payment }: Agent['settings'], env: NodeJS.ProcessEnv): string {
-  return readSecretUrl(env, 'SOLANA_RPC_URL', ['https', 'http']) ?? payment.rpc_url ?? PUBLIC_RPC[payment.network];
+  const given = readSecret(env, 'SOLANA_RPC_URL');
+  if (given && !nodeUrls.safeParse(given).success) {
+    throw new Error(
+      'SOLANA_RPC_URL is not a URL that starts with https:// or http://, or several with spaces between them',
+    );
+  }
+  return given ?? payment.rpc_url ?? PUBLIC_RPC[payment.network];
 }
 
 /** By provider: those of the environment, and the config's where there is one. */

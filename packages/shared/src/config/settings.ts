@@ -12,6 +12,13 @@ import {
 } from '../protocol/index.ts';
 import { DEFAULT_MAX_TOKENS, PROVIDERS } from './providers.ts';
 
+/** One or several, with white space between them. */
+export const nodeUrls = z.string().superRefine((text, context) => {
+  const urls = text.trim().split(/\s+/);
+  const [issue] = urls.flatMap((url) => z.url({ protocol: /^https?$/ }).safeParse(url).error?.issues ?? []);
+  if (issue) context.addIssue({ ...issue, message: undefined });
+});
+
 const USUAL_RELAYS = [
   'wss://relay.elisym.network',
   'wss://relay.damus.io',
@@ -69,7 +76,7 @@ export const settingsSchema = z.object({
     .object({
       chain: z.literal('solana').default('solana'),
       network: z.enum(NETWORKS).default('devnet'),
-      rpc_url: z.url({ protocol: /^https?$/ }).optional(),
+      rpc_url: nodeUrls.optional(),
       address: solanaAddress.optional(),
       /** Lamports, for TOML skills that name no price. */
       job_price: z.int().min(0).optional(),

@@ -40,8 +40,10 @@ const serviceReport = z.discriminatedUnion('role', [
     queue: queueProof.optional(),
     /** Absent until the watcher has read the fee and stored its cursors. */
     fee: z.object({ bps: z.int(), treasury: z.string() }).optional(),
-    /** Seconds since the start of the last complete scan. */
+    /** Seconds since it last found that no scan was owed. */
     scanLagSecs: z.number().optional(),
+    /** Stretches of slots, found in the last week, that no node has been able to list. */
+    holes: z.int().optional(),
     problem: z.string().optional(),
   }),
   z.object({

@@ -8,6 +8,7 @@ export * from './debts.ts';
 export * from './files.ts';
 export * from './find-job.ts';
 export * from './heartbeats.ts';
+export * from './holes.ts';
 export * from './imports.ts';
 export * from './live-view.ts';
 export * from './loose-ends.ts';

@@ -1,7 +1,8 @@
-import { and, eq, inArray, isNull, lt, not, sql } from 'drizzle-orm';
+import { and, eq, inArray, isNull, lt, min, not, sql } from 'drizzle-orm';
 import { ERROR_TEXT } from '../protocol/index.ts';
 import { bulkInsert } from './bulk-insert.ts';
 import { type Db, memo } from './database.ts';
+import { paymentMayBeInHole } from './holes.ts';
 import { CHANNEL } from './notifications.ts';
 import { type Debt, debts, type Job, jobs, payments } from './schema.ts';
 
@@ -125,6 +126,15 @@ async function attachToCredited(db: Db, signatures: string[]): Promise<number> {
   return rows.length;
 }
 
+/** When the first of the open invoices ends. Undefined while no payment is expected. */
+export async function firstInvoiceEnd(db: Db): Promise<Date | undefined> {
+  const [row] = await db
+    .select({ end: min(jobs.expiresAt) })
+    .from(jobs)
+    .where(sql`${jobs.status} = 'quoted'`);
+  return row?.end ?? undefined;
+}
+
 const EXPIRY_BATCH = 5000;
 
 /** Ends the invoices that were due before `cutoff`. Returns their ids. */
@@ -132,7 +142,7 @@ export async function expireInvoices(db: Db, cutoff: Date): Promise<string[]> {
   const due = db
     .select({ id: jobs.id })
     .from(jobs)
-    .where(and(sql`${jobs.status} = 'quoted'`, lt(jobs.expiresAt, cutoff), not(jobs.untraced)))
+    .where(and(sql`${jobs.status} = 'quoted'`, lt(jobs.expiresAt, cutoff), not(jobs.untraced), not(paymentMayBeInHole)))
     .orderBy(jobs.expiresAt)
     .limit(EXPIRY_BATCH)
     .for('update', { skipLocked: true });

@@ -260,7 +260,23 @@ export const accountCursors = pgTable('account_cursors', {
   slot: bigint({ mode: 'number' }).notNull(),
   /** Unix seconds. Slots start again when a test network is reset; time does not. */
   blockTime: bigint({ mode: 'number' }),
+  /** Each slot up to this one is scanned, or lies in a hole. */
+  scannedSlot: bigint({ mode: 'number' }),
 });
+
+/** Slots that no node has been able to speak for, so that a payment may lie unseen between the two. */
+export const scanHoles = pgTable(
+  'scan_holes',
+  {
+    afterSlot: bigint({ mode: 'number' }).notNull(),
+    beforeSlot: bigint({ mode: 'number' }).notNull(),
+    /** About when it begins. */
+    since: time().notNull(),
+    foundAt: time().notNull().defaultNow(),
+    retryAt: time().notNull().defaultNow(),
+  },
+  (table) => [primaryKey({ columns: [table.afterSlot, table.beforeSlot] })],
+);
 
 /** Transactions that a scan has listed and nobody has read yet. */
 export const unreadSignatures = pgTable(

@@ -67,10 +67,13 @@ export async function readAccount(rpc: Rpc, address: string): Promise<Account | 
   return { lamports: value.lamports, program: value.owner, data: Buffer.from(value.data[0], 'base64') };
 }
 
+/** From the data of `FEE_ACCOUNT`. Anyone can send lamports to the address, which leaves an account with none. */
+export function feeFrom(data: Buffer | undefined): ProtocolFee {
+  return data?.length ? decodeFeeAccount(data) : DEFAULT_FEE;
+}
+
 export async function readFee(rpc: Rpc): Promise<ProtocolFee> {
-  const account = await readAccount(rpc, FEE_ACCOUNT);
-  // Anyone can send lamports to the address, which leaves an account with no data.
-  return account?.data.length ? decodeFeeAccount(account.data) : DEFAULT_FEE;
+  return feeFrom((await readAccount(rpc, FEE_ACCOUNT))?.data);
 }
 
 export const TOKEN_ACCOUNT_BYTES = 165;

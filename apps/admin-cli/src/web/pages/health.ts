@@ -16,7 +16,7 @@ function node(reports: ServiceReport[]): Light {
   const sound = watchers.find((watcher) => problemsOf(watcher).length === 0);
   if (!sound) return light('payments are not being read', false);
   if (sound.scanLagSecs === undefined) return { text: 'first scan under way', tone: 'faint' };
-  return light(`scanned ${Math.round(sound.scanLagSecs)} s ago`, true);
+  return light(`checked ${Math.round(sound.scanLagSecs)} s ago`, true);
 }
 
 /** What each part reports of itself. The causes of faults stand at the top of the page. */

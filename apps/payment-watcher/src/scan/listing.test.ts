@@ -1,16 +1,16 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
-import { dueUnread, loadAccountCursor, openLedger } from '@elisym-fleet/shared/ledger';
+import { advanceAccountCursor, dueUnread, loadAccountCursor, openLedger } from '@elisym-fleet/shared/ledger';
 import { DEFAULT_FEE } from '@elisym-fleet/shared/protocol';
-import { RpcClient } from '@elisym-fleet/shared/solana';
+import { Nodes } from '@elisym-fleet/shared/solana';
 import { pino } from 'pino';
 import { afterAll, beforeEach, expect, test } from 'vitest';
-import { freshDatabase } from '../../../tests/support/postgres.ts';
-import { Cashier } from './cashier.ts';
-import { reportSmallPrices } from './rent.ts';
-import { scan } from './scan.ts';
-import { readUnread } from './unread.ts';
+import { freshDatabase } from '../../../../tests/support/postgres.ts';
+import { Cashier } from '../cashier.ts';
+import { reportSmallPrices } from '../rent.ts';
+import { readUnread } from '../unread.ts';
+import { scan } from './listing.ts';
 
 const log = pino({ level: 'silent' });
 const ledger = await openLedger(await freshDatabase(), { publicKey: 'a'.repeat(64), network: 'devnet' }, log);
@@ -28,13 +28,14 @@ function page({ limit, before, until }) {
 }
 
 const node = createServer(async (request, response) => {
-  const { params } = await json(request);
+  const { method, params } = await json(request);
+  if (method === 'getGenesisHash') return response.end(JSON.stringify({ result: 'a private validator' }));
   calls.push(params[1]);
   response.end(JSON.stringify(misbehave?.(params[1], params[0]) ?? { result: page(params[1]) }));
 });
 await once(node.listen(0, '127.0.0.1'), 'listening');
-const rpc = new RpcClient(`http://127.0.0.1:${node.address().port}`);
-const cashier = new Cashier({ rpc, network: 'devnet', ledger, log, onPaid() {} });
+const rpc = new Nodes(`http://127.0.0.1:${node.address().port}`, 'devnet');
+const cashier = new Cashier({ nodes: rpc, network: 'devnet', ledger, log, onPaid() {} });
 
 function land(many, more) {
   const entries = Array.from({ length: many }, () => ({
@@ -47,7 +48,12 @@ function land(many, more) {
   return entries.map((entry) => entry.signature);
 }
 
-const scanOnce = () => scan(ledger.db, rpc, cashier, 'us');
+async function scanOnce() {
+  const { next, stored } = await scan(ledger.db, { node: rpc, slot: count }, cashier, 'us');
+  if (next) await advanceAccountCursor(ledger.db, next);
+  return stored;
+}
+
 const stored = async () =>
   (await ledger.pool.query('select * from unread_signatures')).rows.map((row) => row.signature).sort();
 const notFound = { error: { code: -32020, message: 'Transaction not found' } };
@@ -68,7 +74,7 @@ test("a wallet's past is not read, and listings ask for confirmed transactions",
   expect(await stored()).toEqual([]);
   expect(calls).toEqual([
     { commitment: 'confirmed', limit: 1 },
-    { commitment: 'confirmed', limit: 1000, until: history[0].signature },
+    { commitment: 'confirmed', limit: 1000, until: history[0].signature, minContextSlot: count },
   ]);
 });
 

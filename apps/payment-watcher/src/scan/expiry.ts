@@ -3,7 +3,7 @@ import type { Logger } from '@elisym-fleet/shared/log';
 import { countJobs } from '@elisym-fleet/shared/metrics';
 
 /** A payment sent in the invoice's last second needs time to be confirmed. */
-const GRACE_MS = 5000;
+export const GRACE_MS = 5000;
 /** How long a transaction that cannot be read keeps invoices from expiring. */
 const UNREAD_PATIENCE_SECS = 120;
 const MAX_WAITING_SCANS = 100;
@@ -21,7 +21,7 @@ export class Expiry {
     private readonly log: Logger,
   ) {}
 
-  /** Call it after each complete scan of all our accounts. */
+  /** `start`: the time up to which a complete scan of all our accounts has seen the chain. */
   async afterScan(start: Date): Promise<void> {
     const unread = await promisingUnread(this.db, UNREAD_PATIENCE_SECS);
     if (this.#scans.length === MAX_WAITING_SCANS) this.#scans.pop();

@@ -1,0 +1,53 @@
+import type { Stretch } from '@elisym-fleet/shared/ledger';
+import { CONFIRMED, type Rpc, RpcError } from '@elisym-fleet/shared/solana';
+import { z } from 'zod';
+
+/** Leaders skip slots all day, four at a time. No node is back from a snapshot within this many. */
+const SKIPPED_SLOTS = 16;
+/** Half of what `getBlocks` allows. */
+const SLOTS_A_CALL = 250_000;
+/** What a provider says that does not offer `getBlocks`, or not over such a range. */
+const NOT_OFFERED = [-32601, -32602];
+
+/** A block names the one before it, which tells slots that had none from blocks that the node lacks. */
+async function wasSkipped(node: Rpc, { afterSlot, beforeSlot }: Stretch): Promise<boolean> {
+  const options = { ...CONFIRMED, transactionDetails: 'none', rewards: false, maxSupportedTransactionVersion: 1 };
+  const parent = z.object({ parentSlot: z.int() }).nullable();
+  const block = await node.call('getBlock', [beforeSlot, options], parent).catch((error) => {
+    if (error instanceof RpcError) return null;
+    throw error;
+  });
+  return block !== null && block.parentSlot <= afterSlot;
+}
+
+async function fromBlocks(node: Rpc, { afterSlot, beforeSlot }: Stretch): Promise<Coverage> {
+  const gaps: Stretch[] = [];
+  let last = afterSlot;
+  for (let from = afterSlot + 1; from <= beforeSlot; from += SLOTS_A_CALL) {
+    const to = Math.min(from + SLOTS_A_CALL - 1, beforeSlot);
+    for (const slot of await node.call('getBlocks', [from, to, CONFIRMED], z.array(z.int()))) {
+      const gap = { afterSlot: last, beforeSlot: slot };
+      if (slot - last > SKIPPED_SLOTS && !(await wasSkipped(node, gap))) gaps.push(gap);
+      last = slot;
+    }
+  }
+  return { gaps, through: last };
+}
+
+export interface Coverage {
+  gaps: Stretch[];
+  /** The node's last block in the stretch, its end included. Of later slots it has shown nothing. */
+  through: number;
+}
+
+/** Which slots of a stretch a node can speak for. Its listing of an account leaves out the rest without a word. */
+export async function coverage(node: Rpc, stretch: Stretch): Promise<Coverage> {
+  try {
+    return await fromBlocks(node, stretch);
+  } catch (error) {
+    if (!(error instanceof RpcError && NOT_OFFERED.includes(error.code))) throw error;
+  }
+  const { afterSlot, beforeSlot } = stretch;
+  const first = Math.min(beforeSlot, await node.call('getFirstAvailableBlock', [], z.int()));
+  return { gaps: first - afterSlot > SKIPPED_SLOTS ? [{ afterSlot, beforeSlot: first }] : [], through: beforeSlot };
+}

@@ -1,0 +1,146 @@
+import {
+  type AccountCursor,
+  addUnread,
+  createAccountCursor,
+  type Db,
+  loadAccountCursor,
+  type Position,
+  recordedSignatures,
+} from '@elisym-fleet/shared/ledger';
+import { CONFIRMED, type Rpc, RpcError } from '@elisym-fleet/shared/solana';
+import { z } from 'zod';
+import type { Cashier } from '../cashier.ts';
+import { hasPaymentMemo } from '../transaction.ts';
+import type { View } from './lookout.ts';
+
+const PAGE = 1000;
+/** One 429 or one lagging node must not send a long scan back to its first page. */
+const PAGE_TRIES = 5;
+const SIGNATURE_NOT_FOUND = -32020;
+
+const listing = z.array(
+  z.object({
+    signature: z.string(),
+    slot: z.int(),
+    blockTime: z.int().nullable().default(null),
+    memo: z.string().nullish(),
+    err: z.unknown().optional(),
+  }),
+);
+type Listed = z.infer<typeof listing>[number];
+
+interface Range {
+  limit?: number;
+  before?: string;
+  until?: string;
+  /** One URL may hide several nodes, and one that has not reached this slot must refuse. */
+  minContextSlot?: number;
+}
+
+function list(rpc: Rpc, account: string, range: Range): Promise<Listed[]> {
+  return rpc.call('getSignaturesForAddress', [account, { ...CONFIRMED, limit: PAGE, ...range }], listing);
+}
+
+/**
+ * The page after a full one. Some nodes answer a `before` that they do not know with an empty list, which looks like
+ * the end; so pages overlap by one entry, and an empty one is never the truth.
+ */
+async function listAfter(rpc: Rpc, account: string, range: Range, full: Listed[]): Promise<Listed[]> {
+  for (let tries = 1; ; tries++) {
+    try {
+      const page = await list(rpc, account, { ...range, before: full.at(-2)?.signature });
+      if (page.length === 0) throw new Error(`${rpc.host} does not know a transaction that it has just listed`);
+      return page;
+    } catch (error) {
+      if (tries === PAGE_TRIES) throw error;
+    }
+  }
+}
+
+/** Newest first. Neighbours share an entry. */
+export async function* pages(rpc: Rpc, account: string, range: Range): AsyncGenerator<Listed[]> {
+  for (let page = await list(rpc, account, range); ; page = await listAfter(rpc, account, range, page)) {
+    yield page;
+    if (page.length < PAGE) return;
+  }
+}
+
+/** Every transaction that names the account and succeeded, oldest first. */
+export async function history(rpc: Rpc, account: string): Promise<string[]> {
+  const signatures = new Set<string>();
+  for await (const page of pages(rpc, account, {})) {
+    for (const { signature, err } of page) if (!err) signatures.add(signature);
+  }
+  return [...signatures].reverse();
+}
+
+function cursorAt(account: string, entry: Listed | undefined): Position {
+  return { account, signature: entry?.signature ?? null, slot: entry?.slot ?? 0, blockTime: entry?.blockTime ?? null };
+}
+
+function isNew({ signature, slot, blockTime }: Listed, cursor: AccountCursor): boolean {
+  if (slot >= cursor.slot) return signature !== cursor.signature;
+  return blockTime !== null && cursor.blockTime !== null && blockTime > cursor.blockTime;
+}
+
+/** A wallet may have years of history, and none of it can pay an invoice that we have yet to write. */
+async function ensureCursor(db: Db, { node, slot }: Sight, account: string): Promise<AccountCursor> {
+  const stored = await loadAccountCursor(db, account);
+  if (stored) return stored;
+  const [newest] = await list(node, account, { limit: 1 });
+  await createAccountCursor(db, { ...cursorAt(account, newest), scannedSlot: slot });
+  return ensureCursor(db, { node, slot }, account);
+}
+
+type Sight = Pick<View, 'node' | 'slot'>;
+
+export interface AccountScan {
+  cursor: AccountCursor;
+  /** Where the cursor may go, once the slots up to the view's are accounted for. */
+  next?: Position;
+  listed: number;
+  stored: number;
+}
+
+/** Lists the account's transactions since the cursor, and stores those that nobody has read. */
+export async function scan(db: Db, view: Sight, cashier: Cashier, account: string): Promise<AccountScan> {
+  const cursor = await ensureCursor(db, view, account);
+  const listSince = async (until: string | undefined): Promise<AccountScan> => {
+    const found: AccountScan = { cursor, listed: 0, stored: 0 };
+    for await (const page of pages(view.node, account, { until, minContextSlot: view.slot })) {
+      const fresh = page.filter((entry) => isNew(entry, cursor));
+      const newest = fresh.find(({ slot }) => slot <= view.slot);
+      found.next ??= newest && cursorAt(account, newest);
+      found.listed += fresh.length;
+      found.stored += await storeUnread(db, cashier, fresh);
+      if (fresh.at(-1) !== page.at(-1)) break;
+    }
+    return found;
+  };
+  try {
+    return await listSince(cursor.signature ?? undefined);
+  } catch (error) {
+    // A node that has forgotten `until`, or has yet to see it, either refuses or lists the whole history.
+    if (!cursor.signature || !(error instanceof RpcError) || error.code !== SIGNATURE_NOT_FOUND) throw error;
+    const found = await listSince(undefined);
+    const { slot, blockTime } = cursor;
+    const forgotten = slot < view.slot ? { account, signature: null, slot, blockTime } : undefined;
+    return { ...found, next: found.next ?? forgotten };
+  }
+}
+
+export async function storeUnread(db: Db, cashier: Cashier, page: Listed[]): Promise<number> {
+  const succeeded = page.filter((entry) => !entry.err);
+  const finished = await Promise.all(succeeded.map((entry) => cashier.finished(entry.signature)));
+  const candidates = succeeded.filter((_, index) => !finished[index]);
+  if (candidates.length === 0) return 0;
+  const recorded = await recordedSignatures(
+    db,
+    candidates.map((entry) => entry.signature),
+  );
+  const unread = candidates
+    .filter((entry) => !recorded.has(entry.signature))
+    .map(({ signature, memo }) => ({ signature, likely: hasPaymentMemo([memo ?? '']) }));
+  await addUnread(db, unread);
+  return unread.length;
+}

@@ -1,0 +1,106 @@
+import { addHoles, advanceAccountCursor, firstInvoiceEnd, markScanned } from '@elisym-fleet/shared/ledger';
+import { Expiry, GRACE_MS } from './expiry.ts';
+import { coverage } from './gaps.ts';
+import type { Scanning } from './holes.ts';
+import { type AccountScan, scan } from './listing.ts';
+import { Lookout, SLOT_MS, type View } from './lookout.ts';
+
+/** While no node is well, or an invoice waits to expire. */
+const URGENT_LOOK_MS = 3500;
+/** Customers refuse an invoice whose fee differs from the chain's. */
+const BUSY_LOOK_MS = 15_000;
+/** Three calls a minute, which leaves three for a scan. */
+const IDLE_LOOK_MS = 20_500;
+/** For money that came and went between two looks, and to check the node's history before it is pruned. */
+const IDLE_SCAN_MS = 600_000;
+/** A listing this long is not repeated until the next look is due. */
+const LONG_LISTING = 200;
+/** A ledger with no record of the slots scanned is checked from this long before its first open invoice ends. */
+const ADOPTED_MS = 3_600_000;
+/** A well node that is this far below what was scanned is on a test network that has been reset. */
+const RESET_SLOTS = 1000;
+
+/**
+ * Follows our accounts: at every turn while an invoice is open, and otherwise when a balance has changed. The cursors
+ * move only over slots that the listing node has shown it holds, or that are stored as holes.
+ */
+export class Scanner {
+  /** The latest look at the chain. */
+  view: View | undefined;
+  /** When the last turn began that left nothing undone, on a node that is well. */
+  upToDateAt: Date | undefined;
+  readonly #lookout: Lookout;
+  readonly #expiry: Expiry;
+  /** The latest view whose slots are accounted for. */
+  #covered: View | undefined;
+  #lookAgain = false;
+  /** A balance has changed and the listing, which a node writes later, did not show why. */
+  #unexplained = false;
+
+  constructor(private readonly scanning: Scanning) {
+    this.#lookout = new Lookout(scanning.nodes, scanning.accounts);
+    this.#expiry = new Expiry(scanning.db, scanning.log);
+  }
+
+  /** Returns how many transactions it stored to be read. */
+  async turn(): Promise<number> {
+    const { db, nodes, cashier, accounts } = this.scanning;
+    const start = new Date();
+    const invoiceEnd = await firstInvoiceEnd(db);
+    const expiring = invoiceEnd !== undefined && invoiceEnd.getTime() + GRACE_MS < start.getTime();
+    const last = this.view;
+    const everyMs = expiring || last?.problem ? URGENT_LOOK_MS : invoiceEnd ? BUSY_LOOK_MS : IDLE_LOOK_MS;
+    const stale = !last || this.#lookAgain || start.getTime() - last.askedAt >= everyMs;
+    const view = stale ? await this.#lookout.look(expiring) : last;
+    this.view = view;
+    this.#lookAgain = false;
+
+    const changed = view.holdings !== this.#covered?.holdings;
+    const owed = changed || this.#unexplained || view.askedAt - (this.#covered?.askedAt ?? 0) > IDLE_SCAN_MS;
+    const scans: AccountScan[] = [];
+    if (invoiceEnd || (stale && owed)) {
+      try {
+        for (const account of accounts) scans.push(await scan(db, view, cashier, account));
+        const listed = scans.reduce((sum, each) => sum + each.listed, 0);
+        this.#lookAgain = listed >= LONG_LISTING;
+        if (stale) {
+          const complete = await this.#cover(view, scans, invoiceEnd);
+          this.#unexplained = changed && listed === 0 && this.#covered !== undefined;
+          this.#covered = view;
+          if (expiring && complete) await this.#expiry.afterScan(new Date(Math.min(view.askedAt, view.chainTime)));
+        }
+      } catch (error) {
+        nodes.setAside(view.node);
+        this.#lookAgain = true;
+        throw error;
+      }
+    }
+    if (!view.problem) this.upToDateAt = start;
+    return scans.reduce((sum, each) => sum + each.stored, 0);
+  }
+
+  /** Stores the holes up to the view's slot, and then moves the cursors. False if the node showed only part of it. */
+  async #cover(view: View, scans: AccountScan[], invoiceEnd: Date | undefined): Promise<boolean> {
+    const { db, accounts, log } = this.scanning;
+    const adoptedMs = ADOPTED_MS + Math.max(0, view.askedAt - (invoiceEnd?.getTime() ?? view.askedAt));
+    const adopted = view.slot - Math.round(adoptedMs / SLOT_MS);
+    const scanned = Math.min(...scans.map(({ cursor }) => cursor.scannedSlot ?? Math.max(cursor.slot, adopted)));
+    const reset = !view.problem && view.slot < scanned - RESET_SLOTS;
+    if (view.slot < scanned && !reset) return true;
+    const { gaps, through } = await coverage(view.node, { afterSlot: reset ? 0 : scanned, beforeSlot: view.slot });
+    const holes = gaps.map((gap) => ({
+      ...gap,
+      since: new Date(view.chainTime - (view.slot - gap.afterSlot) * SLOT_MS),
+    }));
+    await addHoles(db, holes);
+    for (const { afterSlot, beforeSlot } of holes) {
+      log.warn(
+        `${view.node.host} has no history of slots ${afterSlot} to ${beforeSlot}, so a payment made then is not seen yet; add a node that has it to SOLANA_RPC_URL`,
+      );
+    }
+    const complete = through === view.slot;
+    for (const { next } of scans) if (next && complete) await advanceAccountCursor(db, next);
+    await markScanned(db, accounts, through, reset);
+    return complete;
+  }
+}
