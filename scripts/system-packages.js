@@ -50,7 +50,17 @@ const PACKAGES = [
   { names: { 'apt-get': 'tmux' }, installed: ['tmux', '-V'], suites: /support\/terminal/ },
   { names: { 'apt-get': 'chromium' }, installed: ['chromium', '--version'], suites: /support\/browser/ },
   { names: { 'apt-get': 'curl' }, installed: ['curl', '--version'], suites: /sandbox\/network/ },
-  { names: { 'apt-get': 'openssl' }, installed: ['openssl', 'version'], suites: /redis-backend|sandbox\/network/ },
+  {
+    names: { 'apt-get': 'openssl' },
+    installed: ['openssl', 'version'],
+    suites: /redis-backend|support\/pgbouncer|sandbox\/network/,
+  },
+  {
+    names: { 'apt-get': 'pgbouncer' },
+    // Debian's is not on an ordinary user's PATH.
+    installed: ['env', `PATH=${process.env.PATH}:/usr/sbin`, 'pgbouncer', '--version'],
+    suites: /support\/pgbouncer/,
+  },
 ];
 
 const MANAGERS = [

@@ -1,12 +1,23 @@
 import { withTimeout } from '@elisym-fleet/shared/async';
 import type { Agent } from '@elisym-fleet/shared/config';
-import { listOwed } from '@elisym-fleet/shared/ledger';
+import { listOwed, readLooseEnds } from '@elisym-fleet/shared/ledger';
 import { createLogger, describeError } from '@elisym-fleet/shared/log';
 import { openQueues } from '@elisym-fleet/shared/queues';
-import { type AgentLedger, openAgentLedger } from '../fleet/agent-ledger.ts';
+import { type AgentLedger, namedDatabase, openAgentLedger } from '../fleet/agent-ledger.ts';
+import { proveDatabaseRoom } from '../fleet/database-room.ts';
 import { namedRedis } from '../fleet/store.ts';
 import { formatTotal } from '../refunds/describe-debts.ts';
-import { type Check, type Finding, failed, ok, runCheck, skipped, type Verdict, warning } from './finding.ts';
+import {
+  type Check,
+  causeAndCure,
+  type Finding,
+  failed,
+  ok,
+  runCheck,
+  skipped,
+  type Verdict,
+  warning,
+} from './finding.ts';
 import { redisVerdict } from './redis.ts';
 
 /** The first start of an embedded database creates it. */
@@ -59,10 +70,18 @@ function refundsCheck({ name }: Agent, opened: Promise<AgentLedger | undefined>)
   };
 }
 
+/** With the proofs of `start`. An agent that runs holds part of the room, and must not be crowded out of the rest. */
+async function openProved(agent: Agent, env: NodeJS.ProcessEnv): Promise<AgentLedger> {
+  const url = namedDatabase(env);
+  const found = url ? await readLooseEnds(url).catch(() => undefined) : undefined;
+  if (!found?.running) await proveDatabaseRoom(env);
+  return openAgentLedger(agent, env, log);
+}
+
 /** The database, the queues and the refunds owed, on one connection. */
 export async function storageFindings(agent: Agent, env: NodeJS.ProcessEnv): Promise<Finding[]> {
   const isEmbedded = !env.DATABASE_URL && !env.DATABASE_URL_FILE;
-  const opening = openAgentLedger(agent, env, log);
+  const opening = openProved(agent, env);
   const opened = withTimeout(opening, OPEN_MS, 'the database').catch(() => undefined);
   const database: Check = {
     name: 'database',
@@ -70,7 +89,11 @@ export async function storageFindings(agent: Agent, env: NodeJS.ProcessEnv): Pro
       ? `check the free space and the owner of ${agent.folder}, or set DATABASE_URL`
       : 'check that the server runs and that DATABASE_URL is right',
     timeoutMs: OPEN_MS,
-    run: () => opening.then(() => [ok(`${isEmbedded ? 'the embedded ' : ''}Postgres holds this agent's ledger`)]),
+    run: () =>
+      opening.then(
+        () => [ok(`${isEmbedded ? 'the embedded ' : ''}Postgres holds this agent's ledger`)],
+        (error: unknown) => [failed(...causeAndCure(describeError(error), database.cure))],
+      ),
   };
   const findings = await Promise.all(
     [database, queuesCheck(agent, env, opened), refundsCheck(agent, opened)].map(runCheck),

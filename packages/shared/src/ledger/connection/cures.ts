@@ -16,7 +16,7 @@ const CURES: [RegExp, string][] = [
   [/^42501 /, "make DATABASE_URL's user the owner of the database, or grant it CREATE there and on the schema public"],
   [/^3D000 |no such database/, 'create that database, or correct its name in DATABASE_URL'],
   [/^28P01 |authentication failed/, 'check the user and the password in DATABASE_URL'],
-  [/^28000 /, "check the user, sslmode and sslcert in DATABASE_URL against the server's rules of access"],
+  [/^28000 |SSL required/, "check the user, sslmode and sslcert in DATABASE_URL against the server's rules of access"],
   [/^ERR_TLS_CERT_ALTNAME_INVALID /, 'use the host name in the certificate, or sslmode=verify-ca with sslrootcert'],
   [/^CERT_(HAS_EXPIRED|NOT_YET_VALID|REVOKED) /, "renew the server's certificate, or correct this machine's clock"],
   [/^\w*(SELF_SIGNED|UNABLE_TO_)/, "name the file of the host's certificate authority with sslrootcert="],
@@ -24,6 +24,7 @@ const CURES: [RegExp, string][] = [
   [/does not support SSL/, 'turn on TLS there, or set sslmode=prefer in DATABASE_URL'],
   [/unsupported startup parameter/, 'remove options= from DATABASE_URL, and set them with ALTER ROLE … SET'],
   [/^(42704|22023|42601) .*(parameter|command-line)/, 'correct options= in DATABASE_URL'],
+  [/^ERR_SSL_/, "check sslcert, sslkey and sslnegotiation in DATABASE_URL against the server's TLS settings"],
   [/^(E[A-Z_]+ | timeout expired)/, 'check that the server runs, and the host and the port in DATABASE_URL'],
 ];
 

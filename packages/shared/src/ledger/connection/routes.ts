@@ -21,7 +21,8 @@ class BoundClient extends pg.Client {
     let bound = false;
     const refuse = (): void => {
       const error = new Error('the server offers no channel binding');
-      this.connection.stream.destroy(Object.assign(error, { code: 'NO_CHANNEL_BINDING' }));
+      this.connection.stream.destroy();
+      this.connection.emit('error', Object.assign(error, { code: 'NO_CHANNEL_BINDING' }));
     };
     this.connection
       .on('authenticationCleartextPassword', refuse)
