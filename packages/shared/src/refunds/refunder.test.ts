@@ -1,71 +1,16 @@
-import { randomBytes } from 'node:crypto';
-import { startChain } from '@elisym-fleet/localnet';
-import { Keypair } from '@solana/web3.js';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { z } from 'zod';
-import { freshDatabase } from '../../../../tests/support/postgres.ts';
-import { insertJobs, listDueRefunds, listOwed, loadDebt, openLedger, retryFailed } from '../ledger/index.ts';
-import { debts } from '../ledger/schema.ts';
-import { createLogger } from '../log/index.ts';
-import { generateWalletSecret, Nodes, walletFromSecret } from '../solana/index.ts';
-import { Refunder } from './index.ts';
-
-const SOL = 1_000_000_000n;
-const OWED = 9_700_000n;
-const FEE = 5000n;
-const RENT_MINIMUM = 650_240n;
-const newAddress = () => Keypair.generate().publicKey.toBase58();
-
-const through = (call) => ({ call, all: [{ host: 'node', call }] });
-
-async function setUp({ funds = SOL } = {}) {
-  const chain = await startChain();
-  onTestFinished(() => chain.stop());
-  const owner = { publicKey: 'a'.repeat(64), network: 'devnet' };
-  const ledger = await openLedger(await freshDatabase(), owner, createLogger({ LOG_LEVEL: 'silent' }));
-  onTestFinished(() => ledger.close());
-  const rpc = new Nodes(chain.url, 'devnet');
-  onTestFinished(() => rpc.close());
-  const walletKey = generateWalletSecret();
-  const agent = { address: walletFromSecret(walletKey).publicKey.toBase58(), network: 'devnet' };
-  if (funds) chain.fund(agent.address, { asset: 'sol', amount: funds });
-
-  async function owe({ resultSigned = false, ...fields } = {}) {
-    const id = randomBytes(32).toString('hex');
-    const job = { id, status: 'failed', customer: 'c', skill: 's', form: 'nip44', carriers: [], requestedAt: 1 };
-    await insertJobs(ledger.db, [{ ...job, asset: 'sol', amount: OWED, received: OWED, input: {}, resultSigned }]);
-    const debt = { jobId: id, reason: 'failed', asset: 'sol', amount: OWED, payer: newAddress(), ...fields };
-    return (await ledger.db.insert(debts).values(debt).returning())[0];
-  }
-
-  /** Each call is a process of its own. */
-  function pay(debt, options = {}, signal = AbortSignal.timeout(60_000)) {
-    return new Refunder({ agent, ledger, rpc, walletKey, ...options }).pay(debt.id, signal);
-  }
-
-  /** Pays through a process that stops for good just before, or just after, the first call that `isLast` picks. */
-  async function crash(debt, isLast, when) {
-    const dead = new AbortController();
-    async function call(method, ...rest) {
-      dead.signal.throwIfAborted();
-      const last = isLast(method);
-      const answer = last && when === 'before' ? undefined : await rpc.call(method, ...rest);
-      if (last) dead.abort();
-      dead.signal.throwIfAborted();
-      return answer;
-    }
-    await pay(debt, { rpc: through(call) }, dead.signal).catch(() => {});
-    return dead.signal.aborted;
-  }
-
-  async function timeline({ jobId }) {
-    const { rows } = await ledger.pool.query('select kind from job_events where job_id = $1 order by id', [jobId]);
-    return rows.map((row) => row.kind);
-  }
-  return { chain, ledger, rpc, agent, owe, pay, crash, timeline };
-}
-
-const sending = (method) => method === 'sendTransaction';
+import {
+  FEE,
+  newAddress,
+  OWED,
+  RENT_MINIMUM,
+  SOL,
+  sending,
+  setUp,
+  through,
+} from '../../../../tests/support/refunds.ts';
+import { listDueRefunds, listOwed, loadDebt, retryFailed } from '../ledger/index.ts';
 
 test('SOL and USDC go back whole, at our cost, and the job can no longer be run', async () => {
   const { chain, ledger, agent, owe, pay, timeline } = await setUp();
@@ -101,7 +46,8 @@ test.each([
 });
 
 test('many payers at once pay a debt once, also when its first refund has expired or empties the wallet', async () => {
-  const { chain, owe, pay, crash, timeline } = await setUp({ funds: 2n * (OWED + FEE) + 4000n });
+  const secondTry = 4000n;
+  const { chain, owe, pay, crash, timeline } = await setUp({ funds: 2n * (OWED + FEE) + secondTry });
   const [expired, fresh] = [await owe(), await owe()];
   await crash(expired, sending, 'before');
   chain.expireBlockhash();

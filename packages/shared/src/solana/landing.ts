@@ -54,6 +54,8 @@ const POLL_MS = 500;
 const POLLS_PER_SEND = 4;
 /** One URL may hide several nodes, so the one that holds the blocks need not be the one that was silent. */
 const PROOFS = 3;
+/** For the same reason, the newest finalized blocks may not be listed yet. */
+const SETTLING_BLOCKS = 32;
 
 /**
  * Sends the same bytes until one of the nodes can say what became of them. Throws `TransactionRefused` when the first
@@ -164,6 +166,7 @@ async function lookUp(node: Rpc, signed: SignedTransaction, tip: Tip): Promise<F
   if (found || tip.blockHeight <= signed.lastValidBlockHeight) return found ?? 'pending';
   for (let proof = 0; proof < PROOFS; proof++) {
     if (!(await holdsLifetime(node, signed, tip))) {
+      if (tip.blockHeight <= signed.lastValidBlockHeight + SETTLING_BLOCKS) return 'pending';
       throw new LandingUnknown(`${node.host} does not show all the blocks in which it could have landed`);
     }
     // Twice, or a balancer that takes turns would give every one of these questions to the same node.
