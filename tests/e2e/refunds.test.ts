@@ -1,18 +1,20 @@
-import { expect, test } from 'vitest';
+import pg from 'pg';
+import { expect, onTestFinished, test } from 'vitest';
 import { openTerminal } from '../support/terminal.ts';
 import { createWorld, order, STACK_TRACE, scriptSkill } from '../support/world.ts';
 
 const broken = { shell: 'exit 1' };
 const skills = { sol: scriptSkill('sol', broken), usdc: scriptSkill('usdc', { ...broken, price: '2', token: 'usdc' }) };
 
+async function ended(program) {
+  return { code: await program.exited, stdout: program.stdout, stderr: program.stderr };
+}
+
 test('failed jobs are refunded automatically up to the cap, and the rest by command, once', async () => {
   const settings = { recovery: { max_retries: 0 }, refunds: { auto: true, daily_cap_sol: 0.005 } };
   const world = await createWorld({ skills, settings });
   const { chain, agent } = world;
-  async function run(...args) {
-    const program = world.elisym(args);
-    return { code: await program.exited, stdout: program.stdout, stderr: program.stderr };
-  }
+  const run = (...args) => ended(world.elisym(args));
   chain.fund(agent.address, { asset: 'sol', amount: 1_000_000n });
   const fleet = world.start();
   await world.ready();
@@ -78,4 +80,49 @@ test('a wallet with no SOL for the fee is told what to send, and the debt waits'
   const copies = [world.elisym(['refund', '--all', '--agent', 'seller']), world.elisym(['refund', job.jobId])];
   expect(await Promise.all(copies.map((copy) => copy.exited))).toEqual([0, 0]);
   expect(world.chain.balance(world.agent.address, 'usdc')).toBe(5_000_000n);
+});
+
+test('an unknown refund is shown with its cure until history returns, and dust waits to be named', async () => {
+  const world = await createWorld({ skills, settings: { recovery: { max_retries: 0 } } });
+  const { chain, agent } = world;
+  const run = (...args) => ended(world.elisym(args));
+  chain.fund(agent.address, { asset: 'sol', amount: 100_000_000n });
+  const fleet = world.start();
+  await world.ready();
+  const job = await order(world.customer(), 'sol', 'text');
+  await expect(job.result()).rejects.toThrow('Internal processing error');
+
+  chain.dropping = true;
+  const sent = chain.calls.sendTransaction;
+  const dying = world.elisym(['refund', '--all']);
+  await expect.poll(() => chain.calls.sendTransaction, { timeout: 30_000 }).toBeGreaterThan(sent);
+  await dying.kill();
+  chain.restart(0);
+  chain.dropping = false;
+  await fleet.printed(/unknown whether refund \w+ landed.*full history/);
+  await fleet.stop();
+  const [table, doubted] = await Promise.all([run('refunds'), run('refund', '--all', '--json')]);
+  expect(table.stdout).toMatch(/unknown whether its refund landed.*add a node with full history/s);
+  expect(doubted.code).toBe(1);
+  expect(JSON.parse(doubted.stdout)).toMatchObject([{ status: 'owed', refund_state: 'unknown', passed_over: false }]);
+
+  chain.restoreHistory();
+  const db = new pg.Client(world.env.DATABASE_URL);
+  await db.connect();
+  onTestFinished(() => db.end());
+  const { rows } = await db.query(
+    "select table_schema as name from information_schema.tables where table_name = 'debts'",
+  );
+  const debts = `${rows[0].name}.debts`;
+  await db.query(
+    `insert into ${debts} (job_id, reason, asset, amount, payer) select job_id, 'surplus', asset, 1, payer from ${debts}`,
+  );
+  expect(await run('refund', '--all')).toMatchObject({
+    code: 0,
+    stdout: expect.stringMatching(/0\.0097 SOL refunded.*0\.000000001 SOL is passed over/s),
+  });
+  expect(await run('refund', job.jobId)).toMatchObject({
+    code: 0,
+    stdout: expect.stringContaining('0.000000001 SOL refunded'),
+  });
 });
