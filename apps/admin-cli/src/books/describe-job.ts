@@ -11,6 +11,7 @@ const SHOWN_LINES = 12;
 function describeDebt(debt: ListedDebt): [string, string] {
   const what = `${formatMoney(debt)} to ${debt.payer ?? 'an unknown payer'} (${debt.reason})`;
   if (debt.refundedAt) return ['Refunded', `${what}: ${debt.refundSignature}`];
+  if (debt.refundDoubt) return ['Owed', `${what}; unknown whether its refund landed: ${debt.refundSignature}`];
   return ['Owed', debt.refundSignature ? `${what}; refund signed, not yet confirmed: ${debt.refundSignature}` : what];
 }
 

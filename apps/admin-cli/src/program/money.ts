@@ -47,7 +47,7 @@ export function declareMoney(program: Command): void {
     .command('refund')
     .description('pay back what is owed for one job, or for all')
     .argument('[job]', "the job's id, or the start of it")
-    .option('--all', 'pay every debt')
+    .option('--all', 'pay every debt but dust')
     .option('--agent <name>', NAME)
     .option('--yes', 'do not ask first on a terminal')
     .option('--json', 'print each debt and its outcome as JSON')
