@@ -49,15 +49,6 @@ export function readSecret(env: NodeJS.ProcessEnv, name: SecretVariable): string
   return secret;
 }
 
-/** `readSecret` for a URL with one of `schemes`. */
-export function readSecretUrl(env: NodeJS.ProcessEnv, name: SecretVariable, schemes: string[]): string | undefined {
-  const url = readSecret(env, name);
-  const starts = schemes.map((scheme) => `${scheme}://`);
-  // Postgres allows a user with no host, for a Unix socket.
-  if (!url || (starts.some((start) => url.startsWith(start)) && URL.canParse(url.replace('@/', '@host/')))) return url;
-  throw new Error(`${name} is not a URL that starts with ${starts.join(' or ')}`);
-}
-
 export function withoutSecrets(env: NodeJS.ProcessEnv): NodeJS.ProcessEnv {
   const hidden = new Set(SECRET_VARIABLES.flatMap((name) => [name, `${name}_FILE`]));
   return Object.fromEntries(Object.entries(env).filter(([name]) => !hidden.has(name)));

@@ -3,7 +3,7 @@ export { PassphraseNeeded, WrongPassphrase } from './ciphers.ts';
 export { explain } from './config-file.ts';
 export { type ConfigDocument, isTable, tableAt } from './document.ts';
 export { createAgent, editAgent, editableFile, importAgent, setPassphrase } from './edit.ts';
-export { elisymHome, readFailure, readSecret, readSecretUrl, withoutSecrets } from './environment.ts';
+export { elisymHome, readFailure, readSecret, withoutSecrets } from './environment.ts';
 export { type Glimpse, glimpseAgent, type LoadedAgent, loadAgent, modelKeys, PUBLIC_RPC, rpcUrlOf } from './load.ts';
 export { agentNameFault, type Layout, listAgents, locateAgent } from './locate.ts';
 export { writePrivateFile } from './private-file.ts';
