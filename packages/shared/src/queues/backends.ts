@@ -1,4 +1,4 @@
-import type { Processor, Queue, Worker, WorkerOptions } from 'bullmq';
+import type { IQueueBackend, Processor, Queue, Worker, WorkerOptions } from 'bullmq';
 
 /** A queue job says only "look at this job". */
 export interface Pointer {
@@ -14,7 +14,8 @@ interface Closable {
 
 type PointerQueue = Closable &
   Pick<Queue<Pointer>, 'addBulk' | 'getJobCountByTypes' | 'getJobState' | 'isPaused' | 'remove'>;
-export type PointerWorker = Closable & Pick<Worker<Pointer>, 'getNextJob'> & { releaseLocks(): Promise<void> };
+export type PointerWorker = Closable &
+  Pick<Worker<Pointer>, 'getNextJob'> & { backend: Pick<IQueueBackend, 'retryJob'>; releaseLocks(): Promise<void> };
 export type ConsumerOptions = Omit<WorkerOptions, 'connection'>;
 
 /** Where BullMQ keeps its queues. */

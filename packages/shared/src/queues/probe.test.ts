@@ -27,7 +27,9 @@ async function stage({ onTestFinished }: TestContext, backend: string) {
     }
     const client = new pg.Client(databaseUrl);
     await client.connect();
-    const found = client.query("select id from bullmq.job where name = 'probe' union all select event from bullmq.event");
+    const found = client.query(
+      "select id from bullmq.job where name = 'probe' union all select event from bullmq.event",
+    );
     return (await found.finally(() => client.end())).rows;
   }
   function consume(handler: (id: string) => Promise<undefined>): void {
@@ -66,6 +68,20 @@ describe.for(['Redis', 'Postgres'])('on %s', { concurrent: true }, (backend) => 
     expect([seen, await queues.run.depth()]).toEqual([['a'], 3]);
     release();
     await until(() => expect(seen).toEqual(['a', 'b', 'c']));
+  });
+
+  test('a job that gets ahead of a probe keeps its place, and does not hold the probe up', async (context) => {
+    const { queues, consume } = await stage(context, backend);
+    const [run] = queues.bullmq;
+    await queues.run.add('second');
+    // The last thing that a probe asks before it is taken by hand.
+    vi.spyOn(run, 'isPaused').mockImplementationOnce(() =>
+      run.add('first', { id: 'first' }, { lifo: true }).then(() => false),
+    );
+    await queues.run.probe();
+    const seen: string[] = [];
+    consume(async (id) => void seen.push(id));
+    await until(() => expect(seen).toEqual(['first', 'second']));
   });
 
   test('a paused queue takes jobs and proves nothing, until it is resumed', async (context) => {

@@ -17,11 +17,15 @@ export const isProbe = ({ name }: { name: string }): boolean => name === NAME;
 
 class Paused extends Error {}
 
-/** Takes the first job of the queue: a probe to finish it, a customer's job to put it back in its place. */
-async function takeFirst(worker: PointerWorker): Promise<void> {
+/** Takes the first job of the queue and finishes it if it is a probe. True if it was a customer's, which is put back. */
+async function takeFirst(worker: PointerWorker): Promise<boolean> {
   const token = randomUUID();
   const job = await worker.getNextJob(token, { block: false });
-  if (job) await (isProbe(job) ? job.moveToCompleted(undefined, token, false) : job.moveToWait(token));
+  if (!job?.id) return false;
+  if (isProbe(job)) await job.moveToCompleted(undefined, token, false);
+  // On Postgres, `moveToWait` would send it to the back.
+  else await worker.backend.retryJob(job.id, true, token);
+  return !isProbe(job);
 }
 
 /**
@@ -38,7 +42,9 @@ export function prober(
     // No job has such an id, so a consumer that knows nothing of probes finds no row and lets it pass.
     const id = `${NAME}-${randomUUID()}`;
     const opts = { jobId: id, lifo: true, removeOnComplete: true, removeOnFail: true };
-    await queue.addBulk([{ name: NAME, data: { id }, opts }]);
+    const add = (): Promise<unknown> => queue.addBulk([{ name: NAME, data: { id }, opts }]);
+    await add();
+    let overtaken = false;
     const deadline = performance.now() + PROBE_MS;
     try {
       for (let waitMs = FIRST_LOOK_MS; performance.now() < deadline; waitMs *= 1.5) {
@@ -48,7 +54,10 @@ export function prober(
         if (state !== 'waiting') continue;
         if (await queue.isPaused()) throw new Paused(`the ${name} queue is paused`);
         const worker = standIn();
-        if (worker) await takeFirst(worker);
+        if (!worker) continue;
+        // A job that stalled, or was put back, goes to the front too.
+        if (overtaken) await queue.remove(id).then(add);
+        overtaken = await takeFirst(worker);
       }
       throw new Error('no consumer took it');
     } catch (error) {
