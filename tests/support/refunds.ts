@@ -4,7 +4,6 @@ import { insertJobs, openLedger } from '@elisym-fleet/shared/ledger';
 import { createLogger } from '@elisym-fleet/shared/log';
 import { Refunder } from '@elisym-fleet/shared/refunds';
 import { generateWalletSecret, Nodes, walletFromSecret } from '@elisym-fleet/shared/solana';
-import { Keypair } from '@solana/web3.js';
 import { onTestFinished } from 'vitest';
 import { debts } from '../../packages/shared/src/ledger/schema.ts';
 import { freshDatabase } from './postgres.ts';
@@ -13,7 +12,7 @@ export const SOL = 1_000_000_000n;
 export const OWED = 9_700_000n;
 export const FEE = 5000n;
 export const RENT_MINIMUM = 650_240n;
-export const newAddress = () => Keypair.generate().publicKey.toBase58();
+export const newAddress = () => walletFromSecret(generateWalletSecret()).publicKey.toBase58();
 
 /** One node whose calls all go through this function. */
 export const through = (call) => ({ call, all: [{ host: 'node', call }] });
