@@ -18,6 +18,14 @@ groups:
           summary: No payment watcher sees the chain, so priced requests are refused.
           description: Check that a watcher runs and that its Solana node answers.
 
+      - alert: ElisymScanHole
+        expr: max(elisym_scan_holes) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: The Solana node lacks a stretch of history, which may hide a payment.
+          description: "`elisym recover` names the slots. Add a node with full history to SOLANA_RPC_URL."
+
       - alert: ElisymNoRelay
         expr: max(elisym_relay_connected) == 0 or absent(elisym_relay_connected)
         for: 2m

@@ -1,102 +1,9 @@
-import { randomBytes } from 'node:crypto';
-import { startChain } from '@elisym-fleet/localnet';
-import { settingsSchema } from '@elisym-fleet/shared/config';
-import { insertJobs, liveServices, loadJobs, openLedger } from '@elisym-fleet/shared/ledger';
-import { DEFAULT_FEE } from '@elisym-fleet/shared/protocol';
-import { openQueues } from '@elisym-fleet/shared/queues';
-import { invoiceInstructions, RpcClient, transferInstructions } from '@elisym-fleet/shared/solana';
-import * as kit from '@solana/kit';
-import { Connection, Keypair, PublicKey, TransactionMessage, VersionedTransaction } from '@solana/web3.js';
-import { pino } from 'pino';
+import { USDC_MINT } from '@elisym-fleet/shared/protocol';
+import { RpcClient, TOKEN_PROGRAM, tokenAccount, transferInstructions } from '@elisym-fleet/shared/solana';
+import { PublicKey, SystemProgram, TransactionInstruction } from '@solana/web3.js';
 import { test } from 'vitest';
-import { z } from 'zod';
-import { freshDatabase } from '../../../tests/support/postgres.ts';
-import { startPaymentWatcher } from './index.ts';
-
-const PRICE = 10_000_000n;
-const FEE = 300_000n;
-const newAddress = () => Keypair.generate().publicKey.toBase58();
-
-/** A chain, a ledger and a customer's wallet. The agent is on devnet, whatever the chain is. */
-async function open({ expect, onTestFinished }, { network = 'devnet', skills = [] } = {}) {
-  const lines = [];
-  const log = pino({}, { write: (line) => lines.push(JSON.parse(line)) });
-  const [chain, databaseUrl] = await Promise.all([startChain({ network }), freshDatabase()]);
-  const settings = settingsSchema.parse({ name: 'a' });
-  const agent = { publicKey: 'a'.repeat(64), address: newAddress(), network: 'devnet', rpcUrl: chain.url, settings };
-  const ledger = await openLedger(databaseUrl, agent, log);
-  const queues = await openQueues({ databaseUrl, publicKey: agent.publicKey }, log);
-  const rpc = new RpcClient(chain.url);
-  const wallet = Keypair.generate();
-  const payer = wallet.publicKey.toBase58();
-  for (const asset of ['sol', 'usdc']) chain.fund(payer, { asset, amount: 10n ** 17n + 1n });
-  let watcher = null;
-  const stop = async () => {
-    await watcher?.stop();
-    watcher = null;
-  };
-  onTestFinished(async () => {
-    await stop();
-    await queues.close();
-    await Promise.all([ledger.close(), rpc.close(), chain.stop()]);
-  });
-  const call = (method, ...params) => rpc.call(method, params, z.any());
-  const submit = (wire) => call('sendTransaction', wire, { encoding: 'base64', skipPreflight: true });
-  const lifetime = async () => (await call('getLatestBlockhash')).value;
-  const report = async () => (await liveServices(ledger.db))[0];
-
-  return {
-    ...{ chain, agent, payer, lines, stop, report },
-    rows: async (query) => (await ledger.pool.query(query)).rows,
-    statuses: async (...invoices) =>
-      (
-        await loadJobs(
-          ledger.db,
-          invoices.map(({ id }) => id),
-        )
-      ).map((job) => job.status),
-    instructions: (invoice, bent) => invoiceInstructions(payer, { ...invoice, ...bent }, invoice.id),
-    async start() {
-      watcher = await startPaymentWatcher({ agent, skills, ledger, queues, log });
-      await expect.poll(async () => (await report())?.fee ?? (await report())?.problem).toBeDefined();
-    },
-    async invoice(more) {
-      const invoice = {
-        ...{ id: randomBytes(32).toString('hex'), status: 'quoted', customer: 'c', skill: 's', form: 'plain' },
-        ...{ carriers: [], requestedAt: 0, input: { text: 'x' }, expiresAt: new Date(Date.now() + 600_000) },
-        ...{ asset: 'sol', amount: PRICE, feeAmount: FEE, feeAddress: DEFAULT_FEE.treasury, network },
-        ...{ recipient: agent.address, reference: newAddress(), ...more },
-      };
-      await insertJobs(ledger.db, [invoice]);
-      return invoice;
-    },
-    async send(instructions, lookedUp) {
-      const recentBlockhash = (await lifetime()).blockhash;
-      const message = new TransactionMessage({ payerKey: wallet.publicKey, recentBlockhash, instructions });
-      const key = lookedUp && new PublicKey(chain.createLookupTable(lookedUp));
-      const table = key && (await new Connection(chain.url).getAddressLookupTable(key)).value;
-      const signed = new VersionedTransaction(
-        table ? message.compileToV0Message([table]) : message.compileToLegacyMessage(),
-      );
-      signed.sign([wallet]);
-      return submit(Buffer.from(signed.serialize()).toString('base64'));
-    },
-    async sendV1(instructions) {
-      const signed = await kit.signTransactionMessageWithSigners({
-        version: 1,
-        feePayer: await kit.createKeyPairSignerFromBytes(wallet.secretKey),
-        lifetimeConstraint: await lifetime(),
-        instructions: instructions.map(({ programId, keys, data }) => ({
-          programAddress: programId.toBase58(),
-          accounts: keys.map((key) => ({ address: key.pubkey.toBase58(), role: key.isSigner * 2 + key.isWritable })),
-          data,
-        })),
-        config: { computeUnitLimit: 200_000, loadedAccountsDataSizeLimit: 1_000_000 },
-      });
-      return submit(kit.getBase64EncodedWireTransaction(signed));
-    },
-  };
-}
+import { FEE, open, PRICE } from '../../../tests/support/watched-chain.ts';
+import { fetchTransaction } from './transaction.ts';
 
 test.concurrent('legacy, v0 and v1 transactions pay, in SOL and USDC, with or without a memo', async (context) => {
   const { chain, agent, start, invoice, instructions, send, sendV1, statuses, rows } = await open(context);
@@ -202,13 +109,48 @@ test.concurrent('a node of another network is reported, and the watcher offers n
 test.concurrent('a price that the empty wallet could not receive is reported at start', async (context) => {
   const skills = [
     { name: 'fair', price: { asset: 'sol', amount: PRICE } },
-    { name: 'tiny', price: { asset: 'sol', amount: 900_000n } },
+    { name: 'tiny', price: { asset: 'sol', amount: 600_000n } },
   ];
   const { lines, start } = await open(context, { skills });
   await start();
   await context.expect
     .poll(() => lines.filter(({ msg }) => msg.includes('rent minimum')).map(({ msg }) => msg))
     .toEqual([
-      context.expect.stringContaining('tiny cannot be paid for at 0.0009 SOL: 0.000873 SOL would leave the wallet'),
+      context.expect.stringContaining('tiny cannot be paid for at 0.0006 SOL: 0.000582 SOL would leave the wallet'),
     ]);
+});
+
+test.concurrent('USDC in a second token account under our name buys nothing and is owed to nobody', async (context) => {
+  const { agent, payer, start, invoice, instructions, send, statuses, rows } = await open(context);
+  await start();
+  const [bent, honest] = [await invoice({ asset: 'usdc' }), await invoice({ asset: 'usdc' })];
+  const [mint, us, programId] = [USDC_MINT.devnet, agent.address, TOKEN_PROGRAM].map((key) => new PublicKey(key));
+  const from = new PublicKey(payer);
+  const side = await PublicKey.createWithSeed(from, 'side', programId);
+  const INITIALIZE_ACCOUNT_3 = 18;
+  const opening = [
+    SystemProgram.createAccountWithSeed({
+      ...{ fromPubkey: from, basePubkey: from, seed: 'side', newAccountPubkey: side },
+      ...{ lamports: 10_000_000, space: 165, programId },
+    }),
+    new TransactionInstruction({
+      programId,
+      keys: [side, mint].map((pubkey) => ({ pubkey, isSigner: false, isWritable: pubkey === side })),
+      data: Buffer.from([INITIALIZE_ACCOUNT_3, ...us.toBytes()]),
+    }),
+  ];
+  const ours = tokenAccount(agent.address, USDC_MINT.devnet);
+  const paying = instructions(bent, { amount: 5n * PRICE });
+  for (const transfer of paying.filter((each) => each.programId.equals(programId))) {
+    transfer.keys = transfer.keys.map((key) => (key.pubkey.toBase58() === ours ? { ...key, pubkey: side } : key));
+  }
+  const signature = await send([...opening, ...paying]);
+  await send(instructions(honest));
+  await context.expect.poll(() => statuses(honest)).toEqual(['paid']);
+  const { changes, succeeded } = await fetchTransaction(new RpcClient(agent.rpcUrl), signature, 'devnet');
+  context
+    .expect([succeeded, changes.usdc.get(payer), changes.usdc.get(agent.address)])
+    .toEqual([true, -5n * PRICE, 0n]);
+  context.expect(await statuses(bent)).toEqual(['quoted']);
+  context.expect(await rows('select * from debts')).toEqual([]);
 });

@@ -143,7 +143,7 @@ test('transactions that cannot be read are kept, and hold up no other', async ()
 });
 
 test('a fee that an empty treasury could not receive is reported, and so is a price that is all fee', async () => {
-  misbehave = () => ({ result: { value: null } });
+  misbehave = (_, subject) => ({ result: subject === 0 ? 890_880 : { value: null } });
   const lines = [];
   const prices = { free: ['sol', 0n], usual: ['sol', 10_000_000n], high: ['sol', 10n ** 9n], crumb: ['usdc', 1n] };
   await reportSmallPrices({

@@ -20,9 +20,7 @@ export const PUBLIC_RPC: Record<Network, string> = {
 export function rpcUrlOf({ payment }: Agent['settings'], env: NodeJS.ProcessEnv): string {
   const given = readSecret(env, 'SOLANA_RPC_URL');
   if (given && !nodeUrls.safeParse(given).success) {
-    throw new Error(
-      'SOLANA_RPC_URL is not a URL that starts with https:// or http://, or several with spaces between them',
-    );
+    throw new Error('SOLANA_RPC_URL is not a URL that starts with https:// or http://');
   }
   return given ?? payment.rpc_url ?? PUBLIC_RPC[payment.network];
 }

@@ -13,11 +13,14 @@ import {
 import { DEFAULT_MAX_TOKENS, PROVIDERS } from './providers.ts';
 
 /** One or several, with white space between them. */
-export const nodeUrls = z.string().superRefine((text, context) => {
-  const urls = text.trim().split(/\s+/);
-  const [issue] = urls.flatMap((url) => z.url({ protocol: /^https?$/ }).safeParse(url).error?.issues ?? []);
-  if (issue) context.addIssue({ ...issue, message: undefined });
-});
+export const nodeUrls = z
+  .string()
+  .superRefine((text, context) => {
+    const urls = text.trim().split(/\s+/);
+    const [issue] = urls.flatMap((url) => z.url({ protocol: /^https?$/ }).safeParse(url).error?.issues ?? []);
+    if (issue) context.addIssue({ ...issue, message: undefined });
+  })
+  .meta({ format: 'uri' });
 
 const USUAL_RELAYS = [
   'wss://relay.elisym.network',
