@@ -18,24 +18,25 @@ async function status(world: World, env: NodeJS.ProcessEnv = {}) {
 
 test('on a dead queue an agent answers pings, says why it is closed and sells nothing, until a probe passes', async () => {
   const world = await createWorld();
-  const agent = await startMonitored(world);
-  await agent.ready();
   const where = { databaseUrl: world.env.DATABASE_URL ?? '', publicKey: world.agent.publicKey };
   const queues = await openQueues(where, createLogger({ LOG_LEVEL: 'silent' }));
   onTestFinished(() => queues.close());
   const customer = world.customer();
 
   await queues.bullmq[0].pause();
-  await expect.poll(agent.reasons).toEqual(['a probe does not pass through the queues']);
-  await expect.poll(agent.metrics).toMatchObject({ [ON_SALE]: 0 });
+  const agent = await startMonitored(world);
   const refused = expect(order(customer, 'shout', 'refused')).rejects.toThrow(/temporarily unavailable/);
   const doctor = world.elisym(['doctor', 'seller']);
   await world.ready();
-  expect(await status(world)).toMatchObject({
-    open: false,
-    skills: [{ name: 'shout', open: false, reason: 'queue', detail: 'the run queue is paused' }],
-    problems: ['the run queue is paused'],
-  });
+  await expect.poll(agent.reasons).toEqual(['a probe does not pass through the queues']);
+  await expect.poll(agent.metrics).toMatchObject({ [ON_SALE]: 0 });
+  await expect
+    .poll(() => status(world))
+    .toMatchObject({
+      open: false,
+      skills: [{ name: 'shout', open: false, reason: 'queue', detail: 'the run queue is paused' }],
+      problems: ['the run queue is paused'],
+    });
   expect(await doctor.exited).toBe(1);
   expect(doctor.stdout).toContain('the run queue is paused');
   await refused;
@@ -44,7 +45,9 @@ test('on a dead queue an agent answers pings, says why it is closed and sells no
   await expect.poll(() => world.relays[0].query({ kinds: [KIND.request] })).toHaveLength(2);
   await queues.bullmq[0].resume();
   expect(await (await held).result()).toBe('HELD');
-  expect(await status(world)).toMatchObject({ open: true, skills: [{ name: 'shout', open: true }], problems: [] });
+  await expect
+    .poll(() => status(world))
+    .toMatchObject({ open: true, skills: [{ name: 'shout', open: true }], problems: [] });
 });
 
 test('status creates no ledger, and does without one that it cannot reach', async () => {
