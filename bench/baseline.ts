@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { EventEmitter, once } from 'node:events';
 import { postgresBackend } from '../packages/shared/src/queues/postgres-backend.ts';
-import { redisBackend } from '../packages/shared/src/queues/redis-backend.ts';
+import { redisBackend } from '../packages/shared/src/queues/redis/backend.ts';
 import { IN_FLIGHT, inLanes, measure, median, singleJobs, warmUpJobs } from './measure.ts';
 import type { Section } from './paid-jobs.ts';
 import { type Meter, sum } from './processes.ts';

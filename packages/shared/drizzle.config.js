@@ -1,6 +1,6 @@
 export default {
   dialect: 'postgresql',
   casing: 'snake_case',
-  schema: './src/ledger/schema.ts',
+  schema: './src/ledger/schema/index.ts',
   out: './src/ledger/migrations',
 };

@@ -5,7 +5,7 @@ import { createLogger } from '@elisym-fleet/shared/log';
 import { Refunder } from '@elisym-fleet/shared/refunds';
 import { generateWalletSecret, Nodes, walletFromSecret } from '@elisym-fleet/shared/solana';
 import { onTestFinished } from 'vitest';
-import { debts } from '../../packages/shared/src/ledger/schema.ts';
+import { debts } from '../../packages/shared/src/ledger/schema/index.ts';
 import { freshDatabase } from './postgres.ts';
 
 export const SOL = 1_000_000_000n;

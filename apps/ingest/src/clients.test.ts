@@ -7,11 +7,11 @@ import { pino } from 'pino';
 import { afterAll, expect, onTestFinished, test, vi } from 'vitest';
 import { settingsSchema } from '../../../packages/shared/src/config/settings.ts';
 import { freshDatabase } from '../../../tests/support/postgres.ts';
-import { deliveryHandler } from './delivery.ts';
-import { GuestRelays } from './guest-relays.ts';
-import { openInbox } from './inbox.ts';
-import { Listings } from './listings.ts';
-import { RelaySet } from './relay-set.ts';
+import { deliveryHandler } from './delivery/delivery.ts';
+import { Listings } from './listings/listings.ts';
+import { GuestRelays } from './relays/guest-relays.ts';
+import { openInbox } from './relays/inbox.ts';
+import { RelaySet } from './relays/relay-set.ts';
 
 const log = pino({ enabled: false });
 const newKey = () => new Identity(generateNostrSecret());

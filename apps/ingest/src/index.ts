@@ -9,15 +9,15 @@ import {
 } from '@elisym-fleet/shared/ledger';
 import { formatMoney, processingFeedback } from '@elisym-fleet/shared/protocol';
 import { keepProving } from '@elisym-fleet/shared/queues';
-import { CapacityWatch } from './capacity.ts';
-import type { Context, IngestDependencies } from './context.ts';
-import { deliveryHandler } from './delivery.ts';
-import { publishImages } from './images.ts';
-import { openInbox } from './inbox.ts';
-import { Listings } from './listings.ts';
-import { startNotices } from './notices.ts';
-import { COURTESY, RelaySet } from './relay-set.ts';
-import { admittingCopies, type Sibling } from './siblings.ts';
+import { CapacityWatch } from './admission/capacity.ts';
+import { admittingCopies, type Sibling } from './copies.ts';
+import { deliveryHandler } from './delivery/delivery.ts';
+import { startNotices } from './delivery/notices.ts';
+import type { Context, IngestDependencies } from './dependencies.ts';
+import { publishImages } from './listings/images.ts';
+import { Listings } from './listings/listings.ts';
+import { openInbox } from './relays/inbox.ts';
+import { COURTESY, RelaySet } from './relays/relay-set.ts';
 
 /** A delivery only waits for relays, so many can run at once. */
 const DELIVERIES = 256;

@@ -4,7 +4,7 @@ import fc from 'fast-check';
 import { pino } from 'pino';
 import { afterAll, expect, test } from 'vitest';
 import { freshDatabase } from '../../../tests/support/postgres.ts';
-import { book } from './cashier.ts';
+import { book } from './payments/cashier.ts';
 
 const SHARE = 97n;
 const owner = { publicKey: 'a'.repeat(64), network: 'devnet' };

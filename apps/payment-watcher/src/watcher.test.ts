@@ -3,7 +3,7 @@ import { RpcClient, TOKEN_PROGRAM, tokenAccount, transferInstructions } from '@e
 import { PublicKey, SystemProgram, TransactionInstruction } from '@solana/web3.js';
 import { test } from 'vitest';
 import { FEE, open, PRICE } from '../../../tests/support/watched-chain.ts';
-import { fetchTransaction } from './transaction.ts';
+import { fetchTransaction } from './payments/transaction.ts';
 
 test.concurrent('legacy, v0 and v1 transactions pay, in SOL and USDC, with or without a memo', async (context) => {
   const { chain, agent, start, invoice, instructions, send, sendV1, statuses, rows } = await open(context);

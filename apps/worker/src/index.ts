@@ -4,17 +4,17 @@ import { heartbeat, type Ledger, type ServiceReport } from '@elisym-fleet/shared
 import type { Logger } from '@elisym-fleet/shared/log';
 import { keepProving, type Queues } from '@elisym-fleet/shared/queues';
 import type { Skill } from '@elisym-fleet/shared/skills';
-import { Pace } from './pace.ts';
-import { runHandler } from './run-job.ts';
-import { createRunner } from './runner.ts';
+import { Pace } from './jobs/pace.ts';
+import { runHandler } from './jobs/run-job.ts';
 import { isLackOfSandbox, type SandboxKind } from './sandbox/index.ts';
+import { createRunner } from './skills/runner.ts';
 
 export { Refusal } from './models/http.ts';
 export { probeModels } from './models/probe-models.ts';
 export { APIS, listModels } from './models/providers.ts';
-export { createRunner } from './runner.ts';
 export { sandboxProblem } from './sandbox/index.ts';
 export { programChecker } from './sandbox/programs.ts';
+export { createRunner } from './skills/runner.ts';
 
 const STOP_MS = 1000;
 

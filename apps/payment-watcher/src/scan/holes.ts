@@ -1,7 +1,7 @@
 import { type Db, dueHoles, type Hole, postponeHole, replaceHole, type Stretch } from '@elisym-fleet/shared/ledger';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import type { Nodes, Rpc } from '@elisym-fleet/shared/solana';
-import type { Cashier } from '../cashier.ts';
+import type { Cashier } from '../payments/cashier.ts';
 import { coverage } from './gaps.ts';
 import { pages, storeUnread } from './listing.ts';
 

@@ -7,10 +7,10 @@ import { Nodes } from '@elisym-fleet/shared/solana';
 import { pino } from 'pino';
 import { afterAll, beforeEach, expect, test } from 'vitest';
 import { freshDatabase } from '../../../../tests/support/postgres.ts';
-import { Cashier } from '../cashier.ts';
-import { reportSmallPrices } from '../rent.ts';
-import { readUnread } from '../unread.ts';
+import { Cashier } from '../payments/cashier.ts';
+import { reportSmallPrices } from '../payments/rent.ts';
 import { scan } from './listing.ts';
+import { readUnread } from './unread.ts';
 
 const log = pino({ level: 'silent' });
 const ledger = await openLedger(await freshDatabase(), { publicKey: 'a'.repeat(64), network: 'devnet' }, log);

@@ -9,8 +9,8 @@ import {
 } from '@elisym-fleet/shared/ledger';
 import { CONFIRMED, type Rpc, RpcError } from '@elisym-fleet/shared/solana';
 import { z } from 'zod';
-import type { Cashier } from '../cashier.ts';
-import { hasPaymentMemo } from '../transaction.ts';
+import type { Cashier } from '../payments/cashier.ts';
+import { hasPaymentMemo } from '../payments/transaction.ts';
 import type { View } from './lookout.ts';
 
 const PAGE = 1000;

@@ -3,11 +3,11 @@ import { hastenHoles, type Ledger, listHoles, recordedSignatures } from '@elisym
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import type { Nodes, Rpc } from '@elisym-fleet/shared/solana';
 import { z } from 'zod';
-import { Cashier } from '../cashier.ts';
-import { watchedAccounts } from '../transaction.ts';
-import { readUnread } from '../unread.ts';
+import { Cashier } from '../payments/cashier.ts';
+import { watchedAccounts } from '../payments/transaction.ts';
 import { fillHoles, type Scanning } from './holes.ts';
 import { pages, storeUnread } from './listing.ts';
+import { readUnread } from './unread.ts';
 
 interface RescanOptions {
   agent: Agent;

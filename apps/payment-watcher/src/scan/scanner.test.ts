@@ -3,12 +3,12 @@ import { hastenHoles, listHoles } from '@elisym-fleet/shared/ledger';
 import { Nodes } from '@elisym-fleet/shared/solana';
 import { onTestFinished, test, vi } from 'vitest';
 import { open } from '../../../../tests/support/watched-chain.ts';
-import { Cashier } from '../cashier.ts';
-import { watchedAccounts } from '../transaction.ts';
-import { readUnread } from '../unread.ts';
+import { Cashier } from '../payments/cashier.ts';
+import { watchedAccounts } from '../payments/transaction.ts';
 import { fillHoles } from './holes.ts';
 import { rescan } from './rescan.ts';
 import { Scanner } from './scanner.ts';
+import { readUnread } from './unread.ts';
 
 /** The watcher's steps, taken by hand. `before` are nodes that the operator prefers to the chain's own. */
 function watch({ agent, ledger, log }, before = []) {

@@ -3,7 +3,7 @@ import { MODEL_KEY_VARIABLES } from '@elisym-fleet/shared/config';
 import { describeError, printable } from '@elisym-fleet/shared/log';
 import { z } from 'zod';
 import { Outage } from '../failures.ts';
-import { redact } from '../redact.ts';
+import { redact } from '../skills/redact.ts';
 import { CALL_TIMEOUT_MS, leanFetch } from './lean-fetch.ts';
 import type { Endpoint } from './model.ts';
 

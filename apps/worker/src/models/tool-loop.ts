@@ -2,7 +2,7 @@ import { backoff, pause } from '@elisym-fleet/shared/async';
 import type { Logger } from '@elisym-fleet/shared/log';
 import type { ModelWork, Tool } from '@elisym-fleet/shared/skills';
 import { Outage } from '../failures.ts';
-import type { JobClock } from '../job-clock.ts';
+import type { JobClock } from '../skills/job-clock.ts';
 import type { Conversation, Tokens, ToolCall, ToolResult, Turn } from './model.ts';
 import { toolArguments } from './tool-arguments.ts';
 

@@ -1,7 +1,7 @@
 import { pause } from '@elisym-fleet/shared/async';
 import { printable } from '@elisym-fleet/shared/log';
 import { Outage } from '../failures.ts';
-import { redact } from '../redact.ts';
+import { redact } from '../skills/redact.ts';
 import { Refusal } from './http.ts';
 import type { Conversation, Endpoint, Model, Question } from './model.ts';
 import { listModels, openClient } from './providers.ts';

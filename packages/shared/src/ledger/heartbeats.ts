@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { type Loop, repeat } from '../async/index.ts';
 import type { Logger } from '../log/index.ts';
 import { type Db, secondsAgo } from './database.ts';
-import { services } from './schema.ts';
+import { services } from './schema/index.ts';
 
 const BEAT_MS = 2000;
 export const ALIVE_SECS = 8;

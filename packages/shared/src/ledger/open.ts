@@ -8,7 +8,7 @@ import { codeOf, withCure } from './connection/cures.ts';
 import { PrimaryPool } from './connection/pool.ts';
 import { type Db, lockForMigration, toDb } from './database.ts';
 import { Notifications } from './notifications.ts';
-import { owner } from './schema.ts';
+import { owner } from './schema/index.ts';
 
 /** Writes are batched, so a few connections carry any load, and each costs a Postgres process. */
 const CONNECTIONS = 4;

@@ -3,7 +3,7 @@ import { getTableConfig } from 'drizzle-orm/pg-core';
 import type { Network } from '../protocol/index.ts';
 import { connect } from './connection/connect.ts';
 import { type Db, toDb } from './database.ts';
-import { owner } from './schema.ts';
+import { owner } from './schema/index.ts';
 
 const QUERY_MS = 10_000;
 

@@ -1,4 +1,4 @@
 export { QUEUE_CONNECTIONS } from './postgres-backend.ts';
 export { keepProving } from './probe.ts';
 export * from './queues.ts';
-export { probeRedis } from './redis-health.ts';
+export { probeRedis } from './redis/health.ts';

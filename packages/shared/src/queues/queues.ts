@@ -5,7 +5,7 @@ import type { Backend, ConsumerOptions, Pointer, PointerWorker } from './backend
 import { RETRY_MS } from './patient-worker.ts';
 import { postgresBackend } from './postgres-backend.ts';
 import { isProbe, prober } from './probe.ts';
-import { redisBackend } from './redis-backend.ts';
+import { redisBackend } from './redis/backend.ts';
 
 /** Asks to look at the job again later. It keeps its place in the queue and holds no worker meanwhile. */
 export interface Later {

@@ -1,7 +1,7 @@
 import { count, isNull, sql } from 'drizzle-orm';
 import type { Money } from '../../protocol/index.ts';
 import type { Db } from '../database.ts';
-import { debts, jobs } from '../schema.ts';
+import { debts, jobs } from '../schema/index.ts';
 
 /** What customers are still waiting for. */
 export interface Arrears {

@@ -1,7 +1,7 @@
 import { and, gte, isNull, lt, lte, ne, or, type SQL, type SQLWrapper, sql } from 'drizzle-orm';
 import type { Asset } from '../../protocol/index.ts';
 import type { Db } from '../database.ts';
-import { dailyTotals, debts } from '../schema.ts';
+import { dailyTotals, debts } from '../schema/index.ts';
 
 export interface Period {
   since?: Date | undefined;

@@ -1,6 +1,6 @@
 import { and, desc, eq, gte, lt, type SQL, sql } from 'drizzle-orm';
 import type { Db } from '../database.ts';
-import { type Job, jobs, type Status } from '../schema.ts';
+import { type Job, jobs, type Status } from '../schema/index.ts';
 
 const summary = {
   id: jobs.id,

@@ -1,7 +1,7 @@
 import { eq } from 'drizzle-orm';
 import { formatMoney } from '../../protocol/index.ts';
 import type { Db } from '../database.ts';
-import { jobEvents, jobs, payments } from '../schema.ts';
+import { jobEvents, jobs, payments } from '../schema/index.ts';
 
 export interface TimelineEntry {
   at: Date;

@@ -1,6 +1,6 @@
 import { count, sql } from 'drizzle-orm';
 import type { Db } from '../database.ts';
-import { dailyTotals, jobs, type Status } from '../schema.ts';
+import { dailyTotals, jobs, type Status } from '../schema/index.ts';
 
 /** How many jobs are in each state, at one instant. It reads no finished job. */
 export async function countByStatus(db: Db): Promise<Record<Status, number>> {

@@ -1,0 +1,105 @@
+import { type Loop, repeat } from '@elisym-fleet/shared/async';
+import { ALIVE_SECS, countOpenInvoices, type ServiceReport } from '@elisym-fleet/shared/ledger';
+import { type Facts, type Offer, readFacts, whyClosed } from '@elisym-fleet/shared/openness';
+import type { Skill } from '@elisym-fleet/shared/skills';
+import { admittingCopies } from '../copies.ts';
+import type { IngestDependencies } from '../dependencies.ts';
+
+/** What the fleet can do at the moment. */
+export interface Capacity extends Facts {
+  /** Copies of ingest, this one included. */
+  ingests: number;
+  openInvoices: number;
+}
+
+const POLL_MS = 1000;
+const STARTING_POLL_MS = 50;
+const HOLDING_POLL_MS = 200;
+/** How long a request waits for a proof. With the reading that ends the wait, it stays within 10 s. */
+const HOLD_MS = 9500;
+
+export const offerOf = ({ name, price }: Skill): Offer => ({ name, priced: price.amount > 0n });
+
+const awaitsProof = (skill: Skill, facts: Facts): boolean => whyClosed(offerOf(skill), facts)?.awaitsProof === true;
+
+/** Follows the facts that say which skills are open, and holds requests while one of them awaits its proof. */
+export class CapacityWatch {
+  readonly loop: Loop;
+  /** Undefined while the ledger does not take our writes, and for a moment after a start or such an outage. */
+  current: Capacity | undefined;
+  /** The first proofs have come, or have been waited for long enough. It stays true through any outage. */
+  started = false;
+  /** Told the live services at each reading, even while starting. */
+  onReports: ((reports: ServiceReport[]) => void) | undefined;
+  #startingSince = Date.now();
+  #polledAt = Date.now();
+  #waiting: (() => void)[] = [];
+
+  constructor(
+    private readonly dependencies: IngestDependencies,
+    /** That of this copy's heartbeat. */
+    private readonly id: string,
+    private readonly signal: AbortSignal,
+  ) {
+    const { log } = dependencies;
+    this.loop = repeat({ what: 'reading heartbeats', everyMs: POLL_MS, signal, log }, () => this.#poll());
+    signal.addEventListener('abort', () => this.#release());
+  }
+
+  /** Waits out a start, and an outage of the ledger. Undefined when ingest stops. */
+  async known(): Promise<Capacity | undefined> {
+    while (!this.current && !this.signal.aborted) await this.#nextReading();
+    return this.current;
+  }
+
+  /** Waits until the skill is open, or is closed for a reason that no proof would end, or 10 s after `since`. */
+  async hold(skill: Skill, since: number): Promise<void> {
+    const deadline = since + HOLD_MS;
+    for (let facts = await this.known(); facts && !this.signal.aborted; facts = await this.known()) {
+      if (Date.now() >= deadline || !awaitsProof(skill, facts)) return;
+      await this.#nextReading();
+    }
+  }
+
+  async #poll(): Promise<void> {
+    const { agent, ledger, skills } = this.dependencies;
+    const polls = Promise.all([readFacts(ledger.db, agent.settings), countOpenInvoices(ledger.db)]);
+    const [facts, openInvoices] = await polls.catch((error) => {
+      this.#restart();
+      throw error;
+    });
+    const { reports } = facts;
+    const written = admittingCopies(reports).some(({ id }) => id === this.id);
+    // After an outage or a suspended laptop every heartbeat is stale, though the services are alive.
+    if (!written || Date.now() - this.#polledAt > (ALIVE_SECS * 1000) / 2) this.#restart();
+    this.#polledAt = Date.now();
+    this.onReports?.(reports);
+
+    const waitedMs = Date.now() - this.#startingSince;
+    if (!this.current && (!written || (waitedMs < HOLD_MS && skills.some((skill) => awaitsProof(skill, facts))))) {
+      this.#pollIn(this.started ? HOLDING_POLL_MS : STARTING_POLL_MS + waitedMs / 50);
+      return;
+    }
+    this.current = { ...facts, ingests: reports.filter(({ role }) => role === 'ingest').length, openInvoices };
+    this.started = true;
+    this.#release();
+  }
+
+  #nextReading(): Promise<void> {
+    if (this.#waiting.length === 0) this.#pollIn(HOLDING_POLL_MS);
+    return new Promise((resolve) => this.#waiting.push(resolve));
+  }
+
+  #pollIn(ms: number): void {
+    setTimeout(() => this.loop.wake(), ms).unref();
+  }
+
+  #restart(): void {
+    this.current = undefined;
+    this.#startingSince = Date.now();
+  }
+
+  #release(): void {
+    for (const resolve of this.#waiting.splice(0)) resolve();
+  }
+}

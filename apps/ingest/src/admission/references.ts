@@ -1,0 +1,150 @@
+import { pause, persist } from '@elisym-fleet/shared/async';
+import { type Job, loadJobs } from '@elisym-fleet/shared/ledger';
+import type { Relay } from '@elisym-fleet/shared/nostr';
+import {
+  concerns,
+  contentFor,
+  isEnvelope,
+  joinParts,
+  type NostrEvent,
+  type Reference,
+  referenceFilters,
+  referredEvent,
+} from '@elisym-fleet/shared/protocol';
+import type { Context } from '../dependencies.ts';
+import { type Order, outrightRefusalOf, type Refusal, rateLimited } from './checks.ts';
+
+const SEARCH_MS = 5000;
+/** How long a request waits for our own earlier job to finish. */
+const RUNNING_MS = 30_000;
+const POLL_MS = 500;
+const MAX_AT_ONCE = 32;
+const MAX_FOR_ONE_CUSTOMER = 8;
+/** From one relay for one reference, forged ones included: each costs a verification. */
+const MAX_CANDIDATES = 120;
+
+/** Looks up `event` and `job` inputs. Only the request that has them waits. */
+export class References {
+  /** The customer of each request that is being looked up. */
+  readonly #busy: string[] = [];
+
+  constructor(
+    private readonly context: Pick<Context, 'agent' | 'identity' | 'ledger' | 'relays' | 'log'>,
+    private readonly signal: AbortSignal,
+    /** Whether a request has been heard and has no answer yet. */
+    private readonly undecided: (id: string) => boolean,
+  ) {}
+
+  /** The order with its whole input, or why it cannot have it. */
+  async resolve({ parts = [], ...order }: Order): Promise<Order | Refusal> {
+    const customer = order.request.pubkey;
+    const refusal = outrightRefusalOf(order, this.context.agent.settings.admission);
+    if (refusal) return refusal;
+    const own = this.#busy.filter((key) => key === customer).length;
+    if (this.#busy.length >= MAX_AT_ONCE || own >= MAX_FOR_ONE_CUSTOMER) return rateLimited('look-ups');
+
+    this.#busy.push(customer);
+    try {
+      const texts = await Promise.all(
+        parts.map((part) => (typeof part === 'string' ? part : this.#text(part, customer))),
+      );
+      // One text for "missing" and "not yours", since feedback is public.
+      if (!texts.every((text) => text !== undefined))
+        return { reason: 'unresolved-input', text: 'An event or job input could not be found or read' };
+      return { ...order, input: { ...order.input, text: joinParts(texts) } };
+    } finally {
+      this.#busy.splice(this.#busy.indexOf(customer), 1);
+    }
+  }
+
+  async #text(reference: Reference, customer: string): Promise<string | undefined> {
+    const own = async (): Promise<Job | undefined> =>
+      reference.type === 'job' ? this.#ownJob(reference.id, customer) : undefined;
+    const job = await own();
+    if (job) return this.#resultOf(job, reference, customer);
+    const text = await this.#fromRelays(reference, customer);
+    if (text !== undefined) return text;
+    // Relays hand over stored requests newest first, so the earlier job may have reached us only now.
+    const late = await own();
+    return late && this.#resultOf(late, reference, customer);
+  }
+
+  async #resultOf(job: Job, reference: Reference, customer: string): Promise<string | undefined> {
+    if (job.status !== 'executed' && job.status !== 'delivered') {
+      // Another provider may have served a broadcast that we only quoted.
+      return job.broadcast ? this.#fromRelays(reference, customer) : undefined;
+    }
+    if (!mayRead(job, customer) || job.result?.file) return undefined;
+    return job.result?.text ?? this.#fromRelays(reference, customer, this.context.identity.publicKey);
+  }
+
+  async #fromRelays(reference: Reference, customer: string, author?: string): Promise<string | undefined> {
+    const event = await this.#search(reference, author);
+    const text = event && contentFor(customer, event, this.context.identity);
+    // An envelope only points at a file, and nobody should pay to have the pointer worked on.
+    return text === undefined || isEnvelope(text) ? undefined : text;
+  }
+
+  /** Waits for a job that is running, since a customer may chain requests without waiting for each. */
+  async #ownJob(id: string, customer: string): Promise<Job | undefined> {
+    const { ledger, log } = this.context;
+    const { signal } = this;
+    for (const deadline = Date.now() + RUNNING_MS; ; await pause(POLL_MS, signal)) {
+      const undecided = this.undecided(id);
+      const [job] = (await persist({ what: 'looking up a job', signal, log }, () => loadJobs(ledger.db, [id]))) ?? [];
+      if (!(job ? isComing(job, customer) : undecided) || signal.aborted || Date.now() > deadline) return job;
+    }
+  }
+
+  /** Asks our relays and the hinted one together, until the answer is certain, all have spoken or the time is up. */
+  async #search(reference: Reference, author: string | undefined): Promise<NostrEvent | undefined> {
+    const { relays } = this.context;
+    const found = new Map<string, NostrEvent>();
+    const best = (): ReturnType<typeof referredEvent> => referredEvent(reference, [...found.values()]);
+    const over = new AbortController();
+    const end = (): void => over.abort();
+    const endings: (() => void)[] = [];
+
+    const ask = (relay: Relay): Promise<void> =>
+      new Promise((resolve) => {
+        let candidates = 0;
+        const unsubscribe = relay.subscribe(() => referenceFilters(reference), {
+          wanted: (event) =>
+            concerns(reference, event) &&
+            (author === undefined || event.pubkey === author) &&
+            !found.has(event.id) &&
+            candidates++ < MAX_CANDIDATES,
+          event(event) {
+            found.set(event.id, event);
+            if (author !== undefined || best()?.certain) end();
+          },
+          stored: () => leave(),
+        });
+        const leave = (): void => {
+          unsubscribe();
+          resolve();
+        };
+        endings.push(leave);
+      });
+
+    const { relay: hint } = reference;
+    const asked = relays.all.map(ask);
+    if (hint && !relays.all.some(({ url }) => new URL(url).href === hint))
+      asked.push(relays.guests.visit(hint, false, ask));
+    void Promise.all(asked).then(end, end);
+    this.signal.addEventListener('abort', end);
+    await pause(this.signal.aborted ? 0 : SEARCH_MS, over.signal);
+    this.signal.removeEventListener('abort', end);
+    for (const leave of endings) leave();
+    return best()?.event;
+  }
+}
+
+function mayRead(job: Job, customer: string): boolean {
+  return job.form === 'plain' || job.customer === customer;
+}
+
+function isComing(job: Job, customer: string): boolean {
+  if (job.status === 'paid') return mayRead(job, customer);
+  return job.status === 'quoted' && job.customer === customer && !job.broadcast;
+}

@@ -1,0 +1,149 @@
+import { batched, persist } from '@elisym-fleet/shared/async';
+import { countRefusal } from '@elisym-fleet/shared/metrics';
+import type { Relay } from '@elisym-fleet/shared/nostr';
+import {
+  addressee,
+  errorFeedback,
+  formatMoney,
+  type NostrEvent,
+  processingFeedback,
+  replyRelaysOf,
+  requestedCapabilities,
+  spellingsOf,
+  unixTime,
+} from '@elisym-fleet/shared/protocol';
+import { giveWay } from '../copies.ts';
+import type { Context } from '../dependencies.ts';
+import { COURTESY, LONGEST_WAIT_SECS } from '../relays/relay-set.ts';
+import { Allowance } from './allowance.ts';
+import { outrightRefusalOf } from './checks.ts';
+import { type Application, type Decision, decide } from './decide.ts';
+import { readOrder } from './order.ts';
+import { threadOf } from './quote.ts';
+import { References } from './references.ts';
+
+/** Requests in hand, by weight: a character of a request weighs one, and each request some more. */
+const MAX_WEIGHT = 64 << 20;
+const BASE_WEIGHT = 4096;
+
+interface Held extends Application {
+  /** Waits for the proof that the request's skill lacks, if any, for what is left of the request's time. */
+  hold(): Promise<void>;
+}
+
+/** Takes requests from the relays as far as an invoice, a refusal or the run queue. */
+export class Requests {
+  /** For each relay, when each request arrived that has no answer yet. */
+  readonly #inHand = new Map<Relay, Map<string, number>>();
+  /** For each relay, when the first request arrived for which there was no room. */
+  readonly #dropped = new Map<Relay, number>();
+  #weight = 0;
+  readonly #refusals: Allowance;
+  readonly #references: References;
+  readonly #spellings: Set<string>;
+  readonly #giveWay: (request: NostrEvent) => Promise<void>;
+  readonly #decide: (application: Held) => Promise<Decision | undefined>;
+
+  constructor(
+    private readonly context: Context,
+    private readonly signal: AbortSignal,
+  ) {
+    const { agent, ledger, capacity, log } = context;
+    this.#refusals = new Allowance(agent.settings.admission.refusals_per_minute);
+    this.#spellings = spellingsOf(context.skills);
+    this.#references = new References(context, signal, (id) => [...this.#inHand.values()].some((ids) => ids.has(id)));
+    this.#giveWay = giveWay(ledger.db, signal);
+    this.#decide = batched(async (applications: Held[]) => {
+      const decisions = await persist({ what: 'admitting requests', signal, log }, async () => {
+        // A proof may have lapsed while the batch waited its turn.
+        await Promise.all(applications.map(({ hold }) => hold()));
+        const known = signal.aborted ? undefined : await capacity.known();
+        if (!known || signal.aborted) throw new Error('the database is away');
+        return decide(ledger, applications, known, context);
+      });
+      return decisions ?? applications.map(() => undefined);
+    });
+  }
+
+  /** Whether an unverified request is worth verifying. */
+  wanted(request: NostrEvent, relay: Relay): boolean {
+    const { agent, relays } = this.context;
+    if (!this.#isOurs(request) || relays.carried(request.id, relay)) return false;
+    if (request.created_at < unixTime() - agent.settings.admission.max_request_age_secs) return false;
+    if (this.#weight < MAX_WEIGHT) return true;
+    if (!this.#dropped.has(relay)) this.#dropped.set(relay, unixTime());
+    return false;
+  }
+
+  async take(request: NostrEvent, relay: Relay): Promise<void> {
+    const { agent, relays, skills, identity, capacity } = this.context;
+    if (!relays.remember(request.id, relay)) return;
+    const inHand = this.#inHand.get(relay) ?? new Map<string, number>();
+    this.#inHand.set(relay, inHand.set(request.id, Math.min(unixTime(), request.created_at)));
+    const weight = BASE_WEIGHT + request.content.length + request.tags.flat().join('').length;
+    this.#weight += weight;
+    try {
+      const order = readOrder(request, skills, identity, agent.settings.blossom);
+      if ('reason' in order && order.reason === 'unknown-skill') await this.#giveWay(request);
+      const whole = 'parts' in order && order.parts ? await this.#references.resolve(order) : order;
+      const since = Date.now();
+      const skill = 'reason' in whole || outrightRefusalOf(whole, agent.settings.admission) ? undefined : whole.skill;
+      const hold = async (): Promise<void> => skill && capacity.hold(skill, since);
+      // Outside the batch, so that requests for open skills do not wait with it.
+      await hold();
+      const decision = await this.#decide({ id: request.id, carrier: relay.url, order: whole, hold });
+      if (decision) await this.#answer(request, relay, decision);
+    } finally {
+      this.#weight -= weight;
+      if (!this.signal.aborted) inHand.delete(request.id);
+    }
+  }
+
+  /** The relay's cursor must not pass this time, so that after a crash these requests come again. */
+  unansweredSince(relay: Relay): number {
+    const [oldest = Number.POSITIVE_INFINITY] = this.#inHand.get(relay)?.values() ?? [];
+    return Math.min(oldest, this.#dropped.get(relay) ?? oldest);
+  }
+
+  /** Once there is room again: since when the relay's requests were dropped, if any were. */
+  takeDropped(relay: Relay): number | undefined {
+    const since = this.#weight < MAX_WEIGHT / 4 ? this.#dropped.get(relay) : undefined;
+    if (since !== undefined) this.#dropped.delete(relay);
+    return since;
+  }
+
+  /** Most broadcasts are for other agents' skills. They end here, before any signature is checked or row written. */
+  #isOurs(request: NostrEvent): boolean {
+    const whose = addressee(request, this.context.agent.publicKey);
+    if (whose !== 'anyone') return whose === 'us';
+    return requestedCapabilities(request).some((name) => this.#spellings.has(name));
+  }
+
+  async #answer(request: NostrEvent, relay: Relay, decision: Decision): Promise<void> {
+    const { agent, identity, relays, queues, capacity } = this.context;
+    const log = this.context.log.child({ job: request.id });
+    const route = { id: request.id, carriers: [relay.url], replyRelays: replyRelaysOf(request, agent.settings.relays) };
+    if ('refused' in decision) {
+      countRefusal(decision.refused.reason);
+      // Another provider may be serving a broadcast, and an error would end the customer's wait.
+      const targeted = addressee(request, agent.publicKey) === 'us';
+      const told = targeted && (await this.#refusals.take(request.pubkey, capacity.current?.ingests ?? 1));
+      log[told ? 'info' : 'debug'](`refused: ${decision.refused.reason}`);
+      if (!told) return;
+      if (decision.refused.reason === 'blocked') route.replyRelays = [];
+      relays.send(identity.sign(errorFeedback(threadOf(request), decision.refused.text, new Date())), route, COURTESY);
+      return;
+    }
+    const { status, invoiceEvent } = 'admitted' in decision ? decision.admitted : decision.known;
+    if (status === 'quoted' && invoiceEvent) {
+      const keepMs = Math.min(agent.settings.payment.payment_timeout_secs, LONGEST_WAIT_SECS) * 1000;
+      const { reachedCustomer } = relays.send(invoiceEvent, route, { priority: 'invoice', keepMs });
+      if ('admitted' in decision) log.info(`invoiced ${formatMoney(decision.admitted)} for ${decision.admitted.skill}`);
+      await reachedCustomer;
+    } else if ('admitted' in decision) {
+      log.info(`accepted for ${decision.admitted.skill}, free`);
+      relays.send(identity.sign(processingFeedback(threadOf(request), new Date())), route, COURTESY);
+      await persist({ what: 'queueing a free job', signal: this.signal, log }, () => queues.run.add(request.id));
+    }
+  }
+}

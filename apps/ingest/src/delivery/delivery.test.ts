@@ -1,0 +1,138 @@
+import { randomBytes } from 'node:crypto';
+import { startRelay } from '@elisym-fleet/localnet';
+import { insertJobs, loadJobs, openLedger } from '@elisym-fleet/shared/ledger';
+import { generateNostrSecret, Identity, KIND, unixTime } from '@elisym-fleet/shared/protocol';
+import { pino } from 'pino';
+import { afterAll, expect, onTestFinished, test, vi } from 'vitest';
+import { freshDatabase } from '../../../../tests/support/postgres.ts';
+import { resendInvoices } from '../admission/unsent-invoices.ts';
+import { RelaySet } from '../relays/relay-set.ts';
+import { deliveryHandler } from './delivery.ts';
+import { startNotices } from './notices.ts';
+
+const log = pino({ enabled: false });
+const identity = new Identity(generateNostrSecret());
+const recovery = { max_retries: 2, delivery_retries: 0, interval_secs: 60, deadline_secs: 3600 };
+const ledger = await openLedger(await freshDatabase(), { publicKey: identity.publicKey, network: 'devnet' }, log);
+afterAll(() => ledger.close());
+
+async function setUp() {
+  const [carrier, other] = [await startRelay(), await startRelay()];
+  const relays = new RelaySet([carrier.url, other.url], identity, log);
+  const stop = new AbortController();
+  onTestFinished(async () => {
+    stop.abort();
+    relays.close();
+    await Promise.all([carrier.stop(), other.stop()]);
+  });
+  const context = {
+    agent: { settings: { recovery, blossom: { server: 'http://127.0.0.1:1' } } },
+    skills: [],
+    identity,
+    ledger,
+    relays,
+    log,
+  };
+  const handler = deliveryHandler(context);
+  const add = async (fields) => {
+    const id = randomBytes(32).toString('hex');
+    const job = { id, customer: identity.publicKey, skill: 'echo', form: 'plain', asset: 'sol', amount: 0n };
+    await insertJobs(ledger.db, [{ ...job, requestedAt: unixTime(), carriers: [carrier.url], ...fields }]);
+    return id;
+  };
+  const executed = (fields = {}) =>
+    add({ status: 'executed', executedAt: new Date(), result: { text: 'done' }, ...fields });
+  const load = async (id) => (await loadJobs(ledger.db, [id]))[0];
+  const deliver = async (id) => {
+    await handler(id, stop.signal);
+    return load(id);
+  };
+  return { carrier, other, context, signal: stop.signal, add, executed, load, deliver };
+}
+
+/** Makes the relay answer `reason`, and returns the list of what it is offered. */
+function record(relay, reason) {
+  const offered = [];
+  relay.refuse = (event) => {
+    offered.push(event);
+    return reason;
+  };
+  return offered;
+}
+
+test('a result waits for its carrier at no cost in attempts, and the other relay gets it once', async () => {
+  const { carrier, other, executed, deliver } = await setUp();
+  await carrier.stop();
+  const offered = record(other);
+  const id = await executed({ result: { text: 'NUL \0, half \ud800' } });
+  await deliver(id);
+  await expect.poll(() => offered.length).toBe(1);
+  for (let round = 0; round < 5; round++) expect(await deliver(id)).toMatchObject({ status: 'executed', attempts: 0 });
+  await carrier.start();
+  await expect.poll(() => deliver(id)).toMatchObject({ status: 'delivered', attempts: 0 });
+  expect(carrier.query({ kinds: [KIND.result] })).toEqual(offered);
+  expect(offered[0].content).toBe('NUL \0, half \ufffd');
+});
+
+test('any relay will do once the carrier has refused for good, or once nobody can be waiting', async () => {
+  const { carrier, executed, deliver } = await setUp();
+  const offered = record(carrier, 'blocked: no');
+  const refused = await executed();
+  await expect.poll(() => deliver(refused)).toMatchObject({ status: 'delivered' });
+  expect(offered).toHaveLength(1);
+  await carrier.stop();
+  const overdue = await executed({ executedAt: new Date(Date.now() - 601_000) });
+  await expect.poll(() => deliver(overdue)).toMatchObject({ status: 'delivered' });
+});
+
+test('a result that every relay refuses is offered once for each attempt, and then the job fails', async () => {
+  const { carrier, other, executed, deliver } = await setUp();
+  const offered = [record(carrier, 'invalid: no'), record(other, 'blocked: no')];
+  const id = await executed();
+  await expect.poll(() => deliver(id)).toMatchObject({ status: 'failed', attempts: 2 });
+  expect(offered.map((events) => events.length)).toEqual([2, 2]);
+});
+
+test('an invoice that was stored and not sent goes out after a restart, though the relay lost the request', async () => {
+  const { carrier, context, signal, add } = await setUp();
+  const quoted = async (content, ageSecs, leftSecs) => {
+    const invoiceEvent = identity.sign({ kind: KIND.feedback, created_at: unixTime(), tags: [], content });
+    const [createdAt, expiresAt] = [-ageSecs, leftSecs].map((secs) => new Date(Date.now() + secs * 1000));
+    await add({ status: 'quoted', invoiceEvent, createdAt, expiresAt });
+    return invoiceEvent;
+  };
+  const [unsent] = [await quoted('unsent', 5, 100), await quoted('sent', 90, 100), await quoted('over', 5, -1)];
+  await resendInvoices(context, { url: carrier.url, heardUntil: unixTime() - 30 }, signal);
+  expect(carrier.query({})).toEqual([unsent]);
+});
+
+test('error feedback waits for its carrier, and ends when the carrier refuses it for good', async () => {
+  const { carrier, other, context, signal, add, load } = await setUp();
+  await carrier.stop();
+  const offered = record(other, 'blocked: no');
+  const failed = {
+    status: 'failed',
+    notice: 'Internal processing error',
+    noticeAt: new Date(0),
+    finishedAt: new Date(),
+  };
+  const [waiting, refused] = [await add(failed), await add({ ...failed, carriers: [other.url] })];
+  startNotices(context, signal);
+  await expect.poll(() => load(refused)).toMatchObject({ notice: null });
+  expect((await load(waiting)).notice).toBe(failed.notice);
+  await carrier.start();
+  await expect.poll(() => load(waiting)).toMatchObject({ notice: null });
+  expect(carrier.query({ '#e': [waiting] })).toHaveLength(1);
+  expect(offered.filter((event) => event.tags[0][1] === refused)).toHaveLength(1);
+});
+
+test('a job past its deadline is not given up by a process that has only just started', async () => {
+  const { carrier, other, executed, deliver } = await setUp();
+  await Promise.all([carrier.stop(), other.stop()]);
+  const id = await executed({ waitingSince: new Date(Date.now() - 2 * recovery.deadline_secs * 1000) });
+  const uptime = vi.spyOn(process, 'uptime').mockReturnValue(5);
+  onTestFinished(() => uptime.mockRestore());
+  expect(await deliver(id)).toMatchObject({ status: 'executed', notice: null });
+  uptime.mockReturnValue(61);
+  expect(await deliver(id)).toMatchObject({ status: 'failed' });
+});

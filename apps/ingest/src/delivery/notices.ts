@@ -1,0 +1,44 @@
+import { batched, type Loop, repeat } from '@elisym-fleet/shared/async';
+import { claimNotices, clearNotices, dropStaleNotices, type Notice } from '@elisym-fleet/shared/ledger';
+import { describeError } from '@elisym-fleet/shared/log';
+import { errorFeedback } from '@elisym-fleet/shared/protocol';
+import { LRUCache } from 'lru-cache';
+import type { Context } from '../dependencies.ts';
+import { LONGEST_WAIT_SECS, type Receipts } from '../relays/relay-set.ts';
+
+const EVERY_MS = 1000;
+/** Also the bound on how many leave in a second, whatever number of invoices a flood left unpaid. */
+const AT_ONCE = 20;
+/** Short, because the job may yet be paid or retried, and then its error must not arrive. */
+const KEEP_MS = 2000;
+const LEASE_SECS = 4;
+
+/** Tells customers that their invoice has timed out or that their job has failed for good. */
+export function startNotices({ ledger, relays, identity, log }: Context, signal: AbortSignal): Loop {
+  /** For notices that are still on their way, so that a relay which has answered is not asked again. */
+  const pending = new LRUCache<string, Receipts>({ max: 20_000 });
+  const clear = batched((told: Notice[]) => clearNotices(ledger.db, told).then(() => told));
+
+  async function tell(notice: Notice): Promise<void> {
+    const event = identity.sign(errorFeedback(notice, notice.text, notice.at));
+    const priority = notice.status === 'failed' ? 'invoice' : 'courtesy';
+    const receipts: Receipts = pending.get(event.id) ?? new Map();
+    pending.set(event.id, receipts);
+    await relays.send(event, notice, { priority, keepMs: KEEP_MS }, receipts).reachedCustomer;
+    const nobodyWaits = Date.now() - notice.at.getTime() > LONGEST_WAIT_SECS * 1000;
+    const leftSomewhere = nobodyWaits && [...receipts.values()].includes('accepted');
+    if (relays.carriersSay(notice, receipts) === 'unanswered' && !leftSomewhere) return;
+    await clear(notice);
+    pending.delete(event.id);
+  }
+
+  return repeat({ what: 'sending error feedback', everyMs: EVERY_MS, signal, log }, async () => {
+    const due = await claimNotices(ledger.db, AT_ONCE, LEASE_SECS);
+    if (due.length === 0) return;
+    // No round waits for a relay's answer, or a slow one would hold up the customers of the others.
+    for (const notice of due) {
+      tell(notice).catch((error) => log.debug({ job: notice.id }, `a notice will go again: ${describeError(error)}`));
+    }
+    await dropStaleNotices(ledger.db, LONGEST_WAIT_SECS);
+  });
+}

@@ -1,0 +1,23 @@
+import type { Agent } from '@elisym-fleet/shared/config';
+import type { Ledger } from '@elisym-fleet/shared/ledger';
+import type { Logger } from '@elisym-fleet/shared/log';
+import type { Identity } from '@elisym-fleet/shared/protocol';
+import type { Queues } from '@elisym-fleet/shared/queues';
+import type { Skill } from '@elisym-fleet/shared/skills';
+import type { CapacityWatch } from './admission/capacity.ts';
+import type { RelaySet } from './relays/relay-set.ts';
+
+export interface IngestDependencies {
+  agent: Agent;
+  identity: Identity;
+  skills: Skill[];
+  ledger: Ledger;
+  queues: Queues;
+  log: Logger;
+}
+
+/** What the parts of ingest share. */
+export interface Context extends IngestDependencies {
+  relays: RelaySet;
+  capacity: CapacityWatch;
+}

@@ -1,0 +1,61 @@
+import { rateJob } from '@elisym-fleet/shared/ledger';
+import type { Relay } from '@elisym-fleet/shared/nostr';
+import { KIND, type NostrEvent, readFeedback } from '@elisym-fleet/shared/protocol';
+import { LRUCache } from 'lru-cache';
+import type { Context } from '../dependencies.ts';
+import { Pongs } from '../listings/pongs.ts';
+import { Hints } from './payment-claims.ts';
+
+const FEEDBACK_FOR_EACH_JOB = 4;
+const MAX_PENDING = 1000;
+
+/** Answers pings, and passes on what customers say about their jobs. */
+export class Signals {
+  readonly #seen = new LRUCache<string, true>({ max: 10_000 });
+  /** By job and author, so that a stranger cannot use up the customer's turns. */
+  readonly #heeded = new LRUCache<string, number>({ max: 10_000 });
+  readonly #hints: Hints;
+  readonly #pongs: Pongs;
+  #pending = 0;
+
+  constructor(
+    private readonly context: Context,
+    signal: AbortSignal,
+  ) {
+    this.#pongs = new Pongs(context);
+    this.#hints = new Hints(context.ledger, signal);
+  }
+
+  /** Whether an unverified event is worth verifying. */
+  wanted(event: NostrEvent, relay: Relay): boolean | Promise<boolean> {
+    if (this.#seen.has(event.id)) return false;
+    if (event.kind === KIND.ping) return this.context.capacity.started && this.#pongs.wanted(event, relay);
+    if (this.#pending >= MAX_PENDING) return false;
+    const feedback = readFeedback(event);
+    if (feedback?.status !== 'payment-completed') return feedback?.status === 'success';
+    this.#pending++;
+    return this.#hints.needed(feedback.jobId).finally(() => this.#pending--);
+  }
+
+  async take(event: NostrEvent, relay: Relay): Promise<void> {
+    if (event.kind === KIND.ping) return this.#pongs.answer(event, relay);
+    // Copies from several relays may have waited side by side.
+    if (this.#seen.has(event.id)) return;
+    this.#seen.set(event.id, true);
+
+    const feedback = readFeedback(event);
+    if (feedback?.status !== 'payment-completed' && feedback?.status !== 'success') return;
+    const key = feedback.jobId + event.pubkey;
+    const count = this.#heeded.get(key) ?? 0;
+    if (count >= FEEDBACK_FOR_EACH_JOB) return;
+    this.#heeded.set(key, count + 1);
+    this.#pending++;
+    try {
+      if (feedback.status === 'success')
+        await rateJob(this.context.ledger.db, feedback.jobId, event.pubkey, feedback.liked);
+      else await this.#hints.forward({ id: feedback.jobId, customer: event.pubkey, signature: feedback.signature });
+    } finally {
+      this.#pending--;
+    }
+  }
+}

@@ -1,0 +1,151 @@
+import type { ServiceReport } from '@elisym-fleet/shared/ledger';
+import type { Relay } from '@elisym-fleet/shared/nostr';
+import {
+  card,
+  cardKey,
+  dTag,
+  filters,
+  identifierOf,
+  isCardKey,
+  isElisymCard,
+  type Listing,
+  listingKey,
+  type NostrEvent,
+  profile,
+  sameListing,
+  unixTime,
+  withdrawnCard,
+} from '@elisym-fleet/shared/protocol';
+import type { Skill } from '@elisym-fleet/shared/skills';
+import type { Sibling } from '../copies.ts';
+import type { Context } from '../dependencies.ts';
+
+/** Relays lose events. */
+const REPUBLISH_MS = 600_000;
+/** How long the card of a skill with scripts waits for a worker to say whether it has a sandbox. */
+const WORKER_PATIENCE_MS = 5000;
+
+const hasScripts = ({ work }: Skill): boolean =>
+  work.mode === 'llm' ? work.tools.length > 0 : work.mode !== 'static-file';
+
+/** Keeps the profile and the cards on every relay, and withdraws the cards of skills that are gone or cannot run. */
+export class Listings {
+  readonly #signed = new Map<string, NostrEvent>();
+  /** By card. `runnable` is undefined until that is known, and `found` is what a relay held meanwhile. */
+  readonly #offers = new Map<string, { skill: Skill; runnable: boolean | undefined; found?: NostrEvent }>();
+  readonly #startedAt = Date.now();
+  #siblings: Sibling[];
+  #ends: (() => void)[];
+
+  constructor(
+    private readonly context: Context,
+    signal: AbortSignal,
+    siblings: Sibling[] = [],
+  ) {
+    const { agent, relays, skills } = context;
+    this.#siblings = siblings;
+    this.#post(profile(agent.publicKey, agent.settings));
+    this.offer(skills);
+    this.#ends = relays.all.map((relay) => this.#follow(relay));
+    const timer = setInterval(() => {
+      for (const [key, event] of [...this.#signed]) if (!this.#leftToSibling(key)) this.#post(event);
+    }, REPUBLISH_MS);
+    signal.addEventListener('abort', () => {
+      clearInterval(timer);
+      for (const end of this.#ends) end();
+    });
+  }
+
+  /** A skill that is offered again replaces its earlier self. */
+  offer(skills: Skill[]): void {
+    for (const skill of skills) {
+      const offer = { runnable: hasScripts(skill) ? undefined : true, ...this.#offers.get(cardKey(skill)), skill };
+      this.#offers.set(cardKey(skill), offer);
+      if (offer.runnable) this.#post(card(skill, this.context.agent));
+    }
+  }
+
+  /** Shows a card unless every worker that has the skill cannot run it. With no such worker, a card stays as it is. */
+  heed(workers: Extract<ServiceReport, { role: 'worker' }>[]): void {
+    const impatient = Date.now() - this.#startedAt > WORKER_PATIENCE_MS;
+    for (const [key, offer] of this.#offers) {
+      const { skill, found } = offer;
+      const reports = workers.flatMap(({ skills }) => skills.filter(({ name }) => name === skill.name));
+      const presumed = offer.runnable ?? (impatient || undefined);
+      const runnable = reports.length > 0 ? reports.some(({ unoffered }) => !unoffered) : presumed;
+      if (runnable === offer.runnable) continue;
+      this.#offers.set(key, { skill, runnable });
+      if (runnable) this.#post(card(skill, this.context.agent), found?.created_at);
+      else if (this.#signed.has(key)) this.#post(withdrawnCard(dTag(skill.name)));
+      else if (found) this.#correct(found);
+    }
+  }
+
+  /** When a sibling leaves, the listings that were left to it are ours again, so the relays are asked what they hold. */
+  heedSiblings(siblings: Sibling[]): void {
+    const left = this.#siblings.some(({ id }) => !siblings.some((sibling) => sibling.id === id));
+    this.#siblings = siblings;
+    if (!left) return;
+    for (const end of this.#ends) end();
+    this.#ends = this.context.relays.all.map((relay) => this.#follow(relay));
+  }
+
+  /** A card belongs to the copies that sell its skill. Among those, and for the profile, the newest copy decides. */
+  #leftToSibling(key: string): boolean {
+    const isCard = isCardKey(key);
+    const having = this.#siblings.filter(({ skills }) => !isCard || skills.some((skill) => cardKey(skill) === key));
+    if (isCard && !this.#offers.has(key)) return having.length > 0;
+    return having.some(({ startedAt }) => startedAt > this.#startedAt);
+  }
+
+  /** Only what a relay had stored is corrected: two copies with different skills must not answer each other for ever. */
+  #follow(relay: Relay): () => void {
+    let stored = true;
+    let askedAt = 0;
+    let connection = 0;
+    return relay.subscribe(
+      () => {
+        stored = true;
+        askedAt = unixTime();
+        // A relay that keeps ending the subscription must not get every card each time.
+        if (connection !== relay.connections) for (const event of this.#signed.values()) this.#publish(relay, event);
+        connection = relay.connections;
+        return [filters.listings(this.context.agent.publicKey)];
+      },
+      {
+        wanted: (event) => stored || event.created_at < askedAt,
+        event: (event) => this.#correct(event),
+        stored: () => {
+          stored = false;
+        },
+      },
+    );
+  }
+
+  #correct(theirs: NostrEvent): void {
+    if (this.#leftToSibling(listingKey(theirs))) return;
+    const ours = this.#signed.get(listingKey(theirs));
+    const offer = this.#offers.get(listingKey(theirs));
+    if (offer && offer.runnable === undefined) {
+      if (theirs.created_at >= (offer.found?.created_at ?? 0)) offer.found = theirs;
+    } else if (ours) {
+      if (theirs.created_at >= ours.created_at && !sameListing(ours, theirs)) this.#post(ours, theirs.created_at);
+    } else if (isElisymCard(theirs)) {
+      const withdrawn = withdrawnCard(identifierOf(theirs));
+      if (withdrawn.content !== theirs.content) this.#post(withdrawn, theirs.created_at);
+      // The card may come back, and must then be dated later than this.
+      else if (offer) this.#signed.set(listingKey(theirs), theirs);
+    }
+  }
+
+  /** A replacement must be dated later than what it replaces. */
+  #post(listing: Listing, laterThan = this.#signed.get(listingKey(listing))?.created_at ?? 0): void {
+    const event = this.context.identity.sign({ ...listing, created_at: Math.max(unixTime(), laterThan + 1) });
+    this.#signed.set(listingKey(event), event);
+    for (const relay of this.context.relays.all) this.#publish(relay, event);
+  }
+
+  #publish(relay: Relay, event: NostrEvent): void {
+    void relay.publish(event, { priority: 'invoice', keepMs: REPUBLISH_MS });
+  }
+}

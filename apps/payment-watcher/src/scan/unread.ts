@@ -1,0 +1,45 @@
+import { type Db, dueUnread, postponeUnread, removeUnread } from '@elisym-fleet/shared/ledger';
+import { describeError, type Logger } from '@elisym-fleet/shared/log';
+import { RpcError } from '@elisym-fleet/shared/solana';
+import type { Cashier } from '../payments/cashier.ts';
+
+const AT_ONCE = 16;
+const UNSUPPORTED_VERSION = -32015;
+const SOON_SECS = 5;
+
+/** Soon while a customer may be waiting; after that seldom, but for ever. */
+function retrySecs(listedAt: Date): number {
+  const ageSecs = (Date.now() - listedAt.getTime()) / 1000;
+  return ageSecs < 600 ? Math.min(SOON_SECS, 0.5 + ageSecs / 10) : Math.min(3600, ageSecs / 10);
+}
+
+/**
+ * Reads the stored transactions that are due. One that cannot be read steps aside for those behind it, and is no
+ * failure of the loop, whose backoff would hold them up.
+ */
+export async function readUnread(db: Db, cashier: Cashier, signal: AbortSignal, log: Logger): Promise<void> {
+  while (!signal.aborted) {
+    const due = await dueUnread(db, AT_ONCE);
+    const read: string[] = [];
+    const failures: { error: unknown; first: boolean }[] = [];
+    await Promise.all(
+      due.map(async ({ signature, listedAt, retryAt }) => {
+        let waitSecs = retrySecs(listedAt);
+        try {
+          if (await cashier.read(signature)) return read.push(signature);
+        } catch (error) {
+          failures.push({ error, first: !retryAt });
+          // However long an outage lasts, the payment is seen soon after it.
+          const lasting = error instanceof RpcError && error.code === UNSUPPORTED_VERSION;
+          if (!lasting) waitSecs = Math.min(waitSecs, SOON_SECS);
+        }
+        await postponeUnread(db, signature, waitSecs);
+      }),
+    );
+    await removeUnread(db, read);
+    const news = failures.find((failure) => failure.first);
+    if (news && !signal.aborted)
+      log.warn(`a transaction cannot be read yet, trying again: ${describeError(news.error)}`);
+    if (due.length < AT_ONCE || failures.length === due.length) return;
+  }
+}

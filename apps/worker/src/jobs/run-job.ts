@@ -1,0 +1,118 @@
+import { backoff, batched, persist } from '@elisym-fleet/shared/async';
+import type { Settings } from '@elisym-fleet/shared/config';
+import {
+  addTokens,
+  type Execution,
+  type Job,
+  type Ledger,
+  loadJobs,
+  markExecuted,
+  markExecutedWithFile,
+} from '@elisym-fleet/shared/ledger';
+import { describeError, type Logger } from '@elisym-fleet/shared/log';
+import { countTokens, timeStage } from '@elisym-fleet/shared/metrics';
+import type { JobFile } from '@elisym-fleet/shared/protocol';
+import type { Handler, Later, Queues } from '@elisym-fleet/shared/queues';
+import { type Setback, setback } from '@elisym-fleet/shared/recovery';
+import type { Skill } from '@elisym-fleet/shared/skills';
+import { Fatal, Outage } from '../failures.ts';
+import type { Runner } from '../skills/runner.ts';
+import { fetchInput } from './fetch-input.ts';
+import { handOn } from './leave-to-others.ts';
+import type { Pace } from './pace.ts';
+
+/** An upstream that asks for a longer pause is asked again all the same. */
+const MAX_RETRY_AFTER_MS = 60_000;
+
+interface RunDependencies {
+  settings: Settings;
+  skills: Skill[];
+  runner: Runner;
+  ledger: Ledger;
+  queues: Queues;
+  log: Logger;
+  pace: Pace;
+}
+
+/** The pause grows with the outage's age. */
+function outagePause(job: Job): number {
+  return backoff(2 + (Date.now() - (job.waitingSince?.getTime() ?? Date.now())) / 2000);
+}
+
+function classify(job: Job, error: unknown): Setback {
+  const cause = describeError(error);
+  if (error instanceof Fatal) return { kind: 'fatal', cause };
+  if (!(error instanceof Outage)) return { kind: 'fault', cause, afterMs: backoff(job.attempts + 2) };
+  const afterMs = Math.max(outagePause(job), Math.min(error.retryAfterMs ?? 0, MAX_RETRY_AFTER_MS));
+  return { kind: 'outage', cause, afterMs };
+}
+
+function timeStages(job: Job, began: Date, ended: Date): void {
+  if (job.amount > 0n) timeStage('payment', job.createdAt, job.paidAt);
+  timeStage('queue', job.paidAt, began);
+  timeStage('run', began, ended);
+}
+
+/** The handler of the run queue. */
+export function runHandler({ settings, skills, runner, ledger, queues, log, pace }: RunDependencies): Handler {
+  const load = batched((ids: string[]) => loadJobs(ledger.db, ids));
+  const store = batched((runs: Execution[]) => markExecuted(ledger.db, runs));
+  const toAnother = handOn(ledger.db);
+
+  async function run(job: Job, signal: AbortSignal): Promise<(Execution & { file?: JobFile }) | Setback | undefined> {
+    const skill = skills.find(({ name }) => name === job.skill);
+    if (!skill)
+      return { kind: 'outage', cause: `no live worker has the skill ${job.skill}`, afterMs: outagePause(job) };
+    if (!job.input) return { kind: 'fatal', cause: 'the input is gone' };
+    const tokens = { input: 0, output: 0 };
+    const stopwatch = pace.start();
+    try {
+      const fetched = await fetchInput(job.input, skill, settings.blossom.server, signal);
+      const { text, file } = await runner.run(
+        skill,
+        { id: job.id, ...fetched },
+        {
+          signal,
+          onToolCall: (name) => log.info({ job: job.id }, `tool ${name}`),
+          onTokens(used) {
+            countTokens(skill.name, used);
+            tokens.input += used.input;
+            tokens.output += used.output;
+          },
+        },
+      );
+      log.info({ job: job.id }, `ran ${skill.name} in ${Math.round(stopwatch.finish())} ms`);
+      return { id: job.id, result: { text }, tokens, file };
+    } catch (error) {
+      stopwatch.cancel();
+      if (tokens.input + tokens.output > 0) await addTokens(ledger.db, job.id, tokens);
+      return signal.aborted ? undefined : classify(job, error);
+    }
+  }
+
+  return async (id, signal): Promise<Later | undefined> => {
+    const job = await load(id);
+    if (job?.status === 'paid') {
+      const later = skills.some(({ name }) => name === job.skill) ? undefined : await toAnother(job);
+      if (later) return later;
+      const began = new Date();
+      const outcome = await run(job, signal);
+      const ended = new Date();
+      if (!outcome) return { afterMs: 0 };
+      if ('kind' in outcome) return setback({ ledger, job, recovery: settings.recovery, log }, outcome);
+      // The work is done and paid for, so an outage of the database must not throw it away.
+      const stored = await persist({ what: 'storing a result', signal, log }, () =>
+        outcome.file ? markExecutedWithFile(ledger.db, outcome, outcome.file) : store(outcome),
+      );
+      if (stored === undefined) return { afterMs: 0 };
+      if (stored) {
+        queues.deliver.hurry(id);
+        timeStages(job, began, ended);
+      }
+    } else if (job?.status !== 'executed') {
+      return undefined;
+    }
+    await queues.deliver.add(id);
+    return undefined;
+  };
+}

@@ -1,0 +1,64 @@
+import { and, eq, inArray, lt, sql } from 'drizzle-orm';
+import { bulkInsert } from '../bulk-insert.ts';
+import { type Db, memo, secondsAgo } from '../database.ts';
+import { CHANNEL } from '../notifications.ts';
+import { type Job, jobs, type NewJob, refusals, type Status } from '../schema/index.ts';
+
+export type KnownRequest = Pick<Job, 'invoiceEvent'> & { status: Status | 'refused' };
+
+const findStatement = memo((db: Db) =>
+  db
+    .select({ id: jobs.id, status: sql<KnownRequest['status']>`${jobs.status}`, invoiceEvent: jobs.invoiceEvent })
+    .from(jobs)
+    .where(sql`${jobs.id} = any(${sql.placeholder('ids')})`)
+    .unionAll(
+      db
+        .select({ id: refusals.id, status: sql<'refused'>`'refused'`, invoiceEvent: sql<null>`null` })
+        .from(refusals)
+        .where(sql`${refusals.id} = any(${sql.placeholder('ids')})`),
+    )
+    .prepare('find_requests'),
+);
+
+/** Those of these requests that already have an answer. */
+export async function findRequests(db: Db, ids: string[]): Promise<Map<string, KnownRequest>> {
+  return new Map((await findStatement(db).execute({ ids })).map((row) => [row.id, row]));
+}
+
+export const insertJobs: (db: Db, rows: NewJob[]) => Promise<void> = bulkInsert(jobs);
+
+export async function insertRefusals(db: Db, ids: string[]): Promise<void> {
+  if (ids.length > 0) await db.insert(refusals).values(ids.map((id) => ({ id })));
+}
+
+export async function forgetRefusals(db: Db, olderThanSecs: number): Promise<void> {
+  await db.delete(refusals).where(lt(refusals.at, secondsAgo(olderThanSecs)));
+}
+
+export interface Hint {
+  id: string;
+  customer: string;
+  signature: string;
+}
+
+const hintStatement = memo((db: Db) =>
+  db
+    .select({ sent: sql`pg_notify(${CHANNEL}, json_build_object('type', 'hint', 'signature', hint.signature)::text)` })
+    .from(sql`json_to_recordset(${sql.placeholder('hints')}) as hint(id text, customer text, signature text)`)
+    .innerJoin(jobs, sql`${jobs.id} = hint.id and ${jobs.customer} = hint.customer`)
+    .where(inArray(jobs.status, ['quoted', 'expired']))
+    .prepare('forward_hints'),
+);
+
+/** Tells the watchers where to look, if the hint comes from the customer of a job that is still unpaid. */
+export async function forwardHints(db: Db, hints: Hint[]): Promise<void> {
+  await hintStatement(db).execute({ hints: JSON.stringify(hints) });
+}
+
+/** Counts only from the job's own customer, once there is a result to rate. */
+export async function rateJob(db: Db, id: string, customer: string, liked: boolean): Promise<void> {
+  await db
+    .update(jobs)
+    .set({ liked })
+    .where(and(eq(jobs.id, id), eq(jobs.customer, customer), inArray(jobs.status, ['executed', 'delivered'])));
+}

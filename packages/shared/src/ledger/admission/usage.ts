@@ -1,0 +1,79 @@
+import { and, count, gt, isNull, sql } from 'drizzle-orm';
+import { type Db, memo, secondsAgo } from '../database.ts';
+import { holdsUnpaidInput, jobs, storedBytes } from '../schema/index.ts';
+
+/* What admission counts. Conditions are spelt as in the partial indexes, so that the planner can use them. */
+
+const quoted = sql`${jobs.status} = 'quoted'`;
+const ofCustomers = sql`${jobs.customer} = any(${sql.placeholder('customers')})`;
+
+/** Jobs or bytes, by customer. */
+export type Tally = Map<string, number>;
+
+const perCustomer = (db: Db) => db.select({ customer: jobs.customer, jobs: count() }).from(jobs);
+const toTally = (rows: { customer: string; jobs: number }[]): Tally =>
+  new Map(rows.map((row) => [row.customer, row.jobs]));
+
+const openStatement = memo((db: Db) =>
+  perCustomer(db).where(and(quoted, ofCustomers)).groupBy(jobs.customer).prepare('open_invoices_of'),
+);
+
+export async function openInvoicesOf(db: Db, customers: string[]): Promise<Tally> {
+  return toTally(await openStatement(db).execute({ customers }));
+}
+
+export function countOpenInvoices(db: Db): Promise<number> {
+  return db.$count(jobs, quoted);
+}
+
+export async function recentFreeJobs(db: Db, windowSecs: number): Promise<Tally> {
+  const recent = and(sql`${jobs.amount} = 0`, gt(jobs.createdAt, secondsAgo(windowSecs)));
+  return toTally(await perCustomer(db).where(recent).groupBy(jobs.customer));
+}
+
+export async function recentJobsOf(db: Db, customers: string[], skill: string, windowSecs: number): Promise<Tally> {
+  const recent = and(ofCustomers, sql`${jobs.skill} = ${skill}`, gt(jobs.createdAt, secondsAgo(windowSecs)));
+  return toTally(await perCustomer(db).where(recent).groupBy(jobs.customer).execute({ customers }));
+}
+
+const bytes = sql`coalesce(sum(${storedBytes}), 0)`.mapWith(Number);
+
+/** What the inputs of unpaid jobs take up, the small ones aside. */
+export async function unpaidBytes(db: Db): Promise<number> {
+  const [row] = await db.select({ bytes }).from(jobs).where(holdsUnpaidInput);
+  return row?.bytes ?? 0;
+}
+
+export async function unpaidBytesOf(db: Db, customers: string[]): Promise<Tally> {
+  const rows = await db
+    .select({ customer: jobs.customer, bytes })
+    .from(jobs)
+    .where(and(holdsUnpaidInput, ofCustomers))
+    .groupBy(jobs.customer)
+    .execute({ customers });
+  return new Map(rows.map((row) => [row.customer, row.bytes]));
+}
+
+/** So that a key with a long history of unpaid requests is as quick to judge as any. */
+const LATEST_JOBS = 100;
+
+const payingStatement = memo((db: Db) =>
+  db
+    .select({ customer: sql<string>`asked.customer` })
+    .from(sql`unnest(${sql.placeholder('customers')}::text[]) as asked(customer)`)
+    .where(sql`exists (select from (select received from ${jobs} where customer = asked.customer
+      order by created_at desc limit ${sql.raw(String(LATEST_JOBS))}) as latest where received > 0)`)
+    .prepare('paying_customers'),
+);
+
+/** Those of these customers who have paid for one of their latest jobs. */
+export async function payingCustomers(db: Db, customers: string[]): Promise<Set<string>> {
+  const rows = await payingStatement(db).execute({ customers: [...new Set(customers)] });
+  return new Set(rows.map((row) => row.customer));
+}
+
+/** Jobs that need a worker's time. One that waits out an outage takes none. */
+export function countBacklog(db: Db): Promise<number> {
+  const paid = sql`${jobs.status} in ('paid', 'executed') and ${jobs.status} = 'paid'`;
+  return db.$count(jobs, and(paid, isNull(jobs.waitingSince)));
+}

@@ -1,0 +1,19 @@
+import { and, gte, lt } from 'drizzle-orm';
+import type { Db } from '../database.ts';
+import { type Job, jobs } from '../schema/index.ts';
+
+/** What was typed names no job, or more than one. */
+export class UnknownJob extends Error {}
+
+/** The one job whose id starts with `start`, as an operator types it. Throws when there is none, or several. */
+export async function findJob(db: Db, start: string): Promise<Job> {
+  const prefix = start.toLowerCase();
+  if (!/^[0-9a-f]{4,64}$/.test(prefix))
+    throw new UnknownJob('a job is named by 4 to 64 hex digits from the start of its id');
+  // A range, since LIKE cannot use the key in every collation.
+  const range = and(gte(jobs.id, prefix), lt(jobs.id, `${prefix}g`));
+  const [job, other] = await db.select().from(jobs).where(range).limit(2);
+  if (!job) throw new UnknownJob(`there is no job ${prefix}`);
+  if (other) throw new UnknownJob(`several jobs start with ${prefix}; give more of the id`);
+  return job;
+}

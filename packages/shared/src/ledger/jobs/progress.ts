@@ -1,0 +1,113 @@
+import { and, eq, sql } from 'drizzle-orm';
+import type { JobFile, NostrEvent } from '../../protocol/index.ts';
+import { type Db, memo } from '../database.ts';
+import { type Job, jobs, resultFiles } from '../schema/index.ts';
+
+/*
+ * The steps of a job that goes well. Each takes a batch and is guarded by the job's state, so that of two runs of
+ * one step only the first counts.
+ */
+
+const ids = sql`${jobs.id} = any(${sql.placeholder('ids')})`;
+
+const loadStatement = memo((db: Db) => db.select().from(jobs).where(ids).prepare('load_jobs'));
+
+/** The jobs, in the order of their ids. */
+export async function loadJobs(db: Db, wanted: string[]): Promise<(Job | undefined)[]> {
+  const rows = new Map((await loadStatement(db).execute({ ids: wanted })).map((row) => [row.id, row]));
+  return wanted.map((id) => rows.get(id));
+}
+
+export interface Tokens {
+  input: number;
+  output: number;
+}
+
+export interface Execution {
+  id: string;
+  result: NonNullable<Job['result']>;
+  tokens: Tokens;
+}
+
+const executedStatement = memo((db: Db) =>
+  db
+    .update(jobs)
+    .set({
+      status: 'executed',
+      executedAt: sql`now()`,
+      waitingSince: null,
+      result: sql`run.result`,
+      tokensIn: sql`${jobs.tokensIn} + run.tokens_in`,
+      tokensOut: sql`${jobs.tokensOut} + run.tokens_out`,
+    })
+    .from(
+      sql`unnest(${sql.placeholder('ids')}::text[], ${sql.placeholder('results')}::text[],
+        ${sql.placeholder('input')}::int[], ${sql.placeholder('output')}::int[]) as run(id, result, tokens_in, tokens_out)`,
+    )
+    .where(and(sql`${jobs.id} = run.id`, eq(jobs.status, 'paid')))
+    .returning({ id: jobs.id })
+    .prepare('mark_executed'),
+);
+
+/** For each run, false when another was first or the job has failed meanwhile. */
+export async function markExecuted(db: Db, runs: Execution[]): Promise<boolean[]> {
+  const rows = await executedStatement(db).execute({
+    ids: runs.map((run) => run.id),
+    results: runs.map((run) => JSON.stringify(run.result)),
+    input: runs.map((run) => run.tokens.input),
+    output: runs.map((run) => run.tokens.output),
+  });
+  const moved = new Set(rows.map((row) => row.id));
+  return runs.map((run) => moved.delete(run.id));
+}
+
+/** `markExecuted` for a run that wrote a file: the job is never `executed` without it. */
+export function markExecutedWithFile(db: Db, run: Execution, { bytes, name, mime }: JobFile): Promise<boolean> {
+  return db.transaction(async (transaction) => {
+    const [moved = false] = await markExecuted(transaction, [
+      { ...run, result: { ...run.result, file: { name, mime } } },
+    ]);
+    if (!moved) return false;
+    // A failed job that the operator tries again may have left a file.
+    await transaction.delete(resultFiles).where(eq(resultFiles.jobId, run.id));
+    await transaction.insert(resultFiles).values({ jobId: run.id, bytes });
+    return true;
+  });
+}
+
+const sealStatement = memo((db: Db) =>
+  db
+    .update(jobs)
+    .set({ resultEvent: sql`coalesce(${jobs.resultEvent}, signed.event)`, resultSigned: true })
+    .from(sql`unnest(${sql.placeholder('ids')}::text[], ${sql.placeholder('events')}::text[]) as signed(id, event)`)
+    .where(and(sql`${jobs.id} = signed.id`, eq(jobs.status, 'executed')))
+    .returning({ id: jobs.id, event: jobs.resultEvent })
+    .prepare('store_result_events'),
+);
+
+/** For each job, the one event that may be sent: the first that anyone stored. Undefined if the job has moved on. */
+export async function storeResultEvents(
+  db: Db,
+  signed: { id: string; event: NostrEvent }[],
+): Promise<(NostrEvent | undefined)[]> {
+  const rows = await sealStatement(db).execute({
+    ids: signed.map((job) => job.id),
+    events: signed.map((job) => JSON.stringify(job.event)),
+  });
+  const stored = new Map(rows.map((row) => [row.id, row.event]));
+  return signed.map((job) => stored.get(job.id) ?? undefined);
+}
+
+const deliveredStatement = memo((db: Db) =>
+  db
+    .update(jobs)
+    .set({ status: 'delivered', finishedAt: sql`now()`, waitingSince: null })
+    .where(and(ids, eq(jobs.status, 'executed')))
+    .returning({ id: jobs.id })
+    .prepare('mark_delivered'),
+);
+
+export async function markDelivered(db: Db, delivered: string[]): Promise<boolean[]> {
+  const moved = new Set((await deliveredStatement(db).execute({ ids: delivered })).map((row) => row.id));
+  return delivered.map((id) => moved.delete(id));
+}

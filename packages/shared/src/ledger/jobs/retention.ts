@@ -1,0 +1,50 @@
+import { and, inArray, isNotNull, lt, ne, or, sql } from 'drizzle-orm';
+import { exclusively, secondsAgo } from '../database.ts';
+import type { Ledger } from '../open.ts';
+import { holdsUnpaidInput, jobEvents, jobs, resultFiles } from '../schema/index.ts';
+
+const DAY_SECS = 86_400;
+/** A payment may come for a day after an invoice has ended, and we may be down when it does. */
+const MIN_UNPAID_SECS = 2 * DAY_SECS;
+const BATCH = 1000;
+
+/**
+ * Takes the customer's text out of a batch of finished jobs: request, result, and failures, which may quote either.
+ * Amounts and signatures stay. Returns true while there may be more to do.
+ */
+export function scrubFinished(ledger: Ledger, retentionDays: number): Promise<boolean> {
+  // Under the `money` lock, so that a late payment or a retry never gets a job whose input has just gone.
+  return exclusively(ledger, 'money', async (db) => {
+    const due = db
+      .select({ id: jobs.id })
+      .from(jobs)
+      .where(
+        and(
+          isNotNull(jobs.input),
+          lt(jobs.finishedAt, secondsAgo(retentionDays * DAY_SECS)),
+          or(ne(jobs.status, 'expired'), lt(jobs.finishedAt, secondsAgo(MIN_UNPAID_SECS))),
+        ),
+      )
+      .orderBy(jobs.finishedAt)
+      .limit(BATCH);
+    // These take up the room for unpaid inputs, so they go as soon as no payment can need them.
+    const unpayable = db
+      .select({ id: jobs.id })
+      .from(jobs)
+      .where(and(holdsUnpaidInput, lt(jobs.finishedAt, secondsAgo(MIN_UNPAID_SECS))))
+      .limit(BATCH);
+    const rows = await db
+      .update(jobs)
+      .set({ input: sql`null`, request: sql`null`, result: sql`null`, resultEvent: sql`null`, failure: null })
+      .where(sql`${jobs.id} = any(array(${due}) || array(${unpayable}))`)
+      .returning({ id: jobs.id });
+    if (rows.length === 0) return false;
+    const ids = rows.map((row) => row.id);
+    await db.delete(resultFiles).where(inArray(resultFiles.jobId, ids));
+    await db
+      .update(jobEvents)
+      .set({ detail: '' })
+      .where(and(inArray(jobEvents.jobId, ids), inArray(jobEvents.kind, ['waiting', 'attempt-failed', 'failed'])));
+    return rows.length >= BATCH;
+  });
+}

@@ -1,0 +1,135 @@
+import { and, eq, gt, inArray, isNotNull, isNull, type SQL, sql } from 'drizzle-orm';
+import { type Db, exclusively, storable } from '../database.ts';
+import type { Ledger } from '../open.ts';
+import { debts, type Job, jobEvents, jobs, payments } from '../schema/index.ts';
+import type { Tokens } from './progress.ts';
+
+/* The steps of a job that does not go well. Each does nothing if the job has left the state in which it was read. */
+
+type Seen = Pick<Job, 'id' | 'status'>;
+
+const unchanged = (job: Seen): SQL | undefined => and(eq(jobs.id, job.id), eq(jobs.status, job.status));
+
+/** Adds a line to the job's timeline. */
+export async function noteEvent(db: Db, jobId: string, kind: string, detail: string): Promise<void> {
+  await db.insert(jobEvents).values({ jobId, kind, detail: storable(detail) });
+}
+
+/** Tokens of a run that gave no result. They were billed all the same. */
+export async function addTokens(db: Db, id: string, tokens: Tokens): Promise<void> {
+  await db
+    .update(jobs)
+    .set({ tokensIn: sql`${jobs.tokensIn} + ${tokens.input}`, tokensOut: sql`${jobs.tokensOut} + ${tokens.output}` })
+    .where(eq(jobs.id, id));
+}
+
+/** Notes that an outage has begun for this job. */
+export async function markWaiting(db: Db, job: Seen, cause: string): Promise<void> {
+  const rows = await db
+    .update(jobs)
+    .set({ waitingSince: sql`now()`, failure: storable(cause) })
+    .where(and(unchanged(job), isNull(jobs.waitingSince)))
+    .returning({ id: jobs.id });
+  if (rows.length > 0) await noteEvent(db, job.id, 'waiting', cause);
+}
+
+/** Counts a failure of the job's own. Returns how many there have been. */
+export async function countAttempt(db: Db, job: Seen, cause: string): Promise<number | undefined> {
+  const [row] = await db
+    .update(jobs)
+    .set({ attempts: sql`${jobs.attempts} + 1`, waitingSince: null, failure: storable(cause) })
+    .where(unchanged(job))
+    .returning({ attempts: jobs.attempts });
+  if (row) await noteEvent(db, job.id, 'attempt-failed', cause);
+  return row?.attempts;
+}
+
+export interface Failure {
+  /** For the operator. */
+  cause: string;
+  /** For the customer, in public. */
+  notice: string;
+}
+
+/** Ends the job for good, and books what we received for it as a debt. */
+export function markFailed(ledger: Ledger, job: Seen, { cause, notice }: Failure): Promise<boolean> {
+  return exclusively(ledger, 'money', async (db) => {
+    const [row] = await db
+      .update(jobs)
+      .set({
+        status: 'failed',
+        finishedAt: sql`now()`,
+        waitingSince: null,
+        failure: storable(cause),
+        // Another provider may be serving a broadcast that has not paid us.
+        notice: sql`case when not ${jobs.broadcast} or ${jobs.received} > 0 then ${notice} end`,
+        noticeAt: sql`now()`,
+      })
+      .where(unchanged(job))
+      .returning();
+    if (!row) return false;
+    await noteEvent(db, job.id, 'failed', cause);
+    if (row.received === 0n || row.amount === row.feeAmount) return true;
+    const { signature, asset } = row;
+    const [payment] = signature ? await db.select().from(payments).where(eq(payments.signature, signature)) : [];
+    // What came above our share is a debt of its own already.
+    const amount = row.amount - row.feeAmount;
+    await db.insert(debts).values({ jobId: job.id, signature, reason: 'failed', asset, amount, payer: payment?.payer });
+    return true;
+  });
+}
+
+/** The chain says that the job's payment failed after all: the job must not run, and nothing is owed. */
+export function markReversed(ledger: Ledger, id: string): Promise<boolean> {
+  const failure = 'the payment has failed on the chain';
+  return exclusively(ledger, 'money', async (db) => {
+    const [row] = await db
+      .update(jobs)
+      .set({ status: 'failed', finishedAt: sql`now()`, waitingSince: null, received: 0n, failure })
+      .where(and(eq(jobs.id, id), inArray(jobs.status, ['paid', 'failed']), gt(jobs.received, 0n)))
+      .returning({ signature: jobs.signature });
+    if (!row) return false;
+    const signature = row.signature ?? '';
+    await db.update(payments).set({ outcome: 'reversed' }).where(eq(payments.signature, signature));
+    await db
+      .delete(debts)
+      .where(and(eq(debts.jobId, id), eq(debts.signature, signature), isNull(debts.refundSignature)));
+    await noteEvent(db, id, 'failed', failure);
+    return true;
+  });
+}
+
+export type Obstacle = 'not-failed' | 'refunded' | 'unpaid' | 'input-gone';
+
+/** Why a failed job cannot be tried again, if it cannot. */
+export async function obstacleToRetry(db: Db, id: string): Promise<Obstacle | undefined> {
+  const [job] = await db.select().from(jobs).where(eq(jobs.id, id));
+  if (job?.status !== 'failed') return 'not-failed';
+  if (await db.$count(debts, and(debtOfFailure(id), isNotNull(debts.refundSignature)))) return 'refunded';
+  if (job.amount > 0n && job.received === 0n) return 'unpaid';
+  return job.input ? undefined : 'input-gone';
+}
+
+const debtOfFailure = (id: string): SQL | undefined => and(eq(debts.jobId, id), eq(debts.reason, 'failed'));
+
+/** Takes a failed job back. The `money` lock orders this against the signing of its refund. */
+export function retryFailed(ledger: Ledger, id: string): Promise<Obstacle | 'paid' | 'executed'> {
+  return exclusively(ledger, 'money', async (db) => {
+    const obstacle = await obstacleToRetry(db, id);
+    if (obstacle) return obstacle;
+    await db.delete(debts).where(debtOfFailure(id));
+    const [row] = await db
+      .update(jobs)
+      .set({
+        // A result that may have reached a relay is the only one that this job will ever have.
+        status: sql`case when ${jobs.resultEvent} is null then 'paid' else 'executed' end`,
+        attempts: 0,
+        finishedAt: null,
+        notice: null,
+      })
+      .where(eq(jobs.id, id))
+      .returning({ status: jobs.status });
+    await noteEvent(db, id, 'retried', 'the operator asked for another try');
+    return row?.status === 'executed' ? 'executed' : 'paid';
+  });
+}

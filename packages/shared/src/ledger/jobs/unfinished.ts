@@ -1,0 +1,34 @@
+import { and, gt, lte, sql } from 'drizzle-orm';
+import type { Db } from '../database.ts';
+import { type Job, jobs } from '../schema/index.ts';
+
+/** Spelt as in the index, so that the planner can use it whatever the parameters are. */
+const unfinished = sql`${jobs.status} in ('paid', 'executed')`;
+
+export type UnfinishedJob = Pick<Job, 'id' | 'status' | 'skill' | 'signature'>;
+
+const columns = { id: jobs.id, status: jobs.status, skill: jobs.skill, signature: jobs.signature };
+
+/** A page of the jobs that are paid and not yet delivered, by id. */
+export function unfinishedJobs(db: Db, afterId: string, limit: number): Promise<UnfinishedJob[]> {
+  return db
+    .select(columns)
+    .from(jobs)
+    .where(and(unfinished, gt(jobs.id, afterId)))
+    .orderBy(jobs.id)
+    .limit(limit);
+}
+
+/** The jobs that have failed for good, oldest first. */
+export function failedJobs(db: Db): Promise<(UnfinishedJob & Pick<Job, 'resultSigned'>)[]> {
+  return db
+    .select({ ...columns, resultSigned: jobs.resultSigned })
+    .from(jobs)
+    .where(sql`${jobs.status} = 'failed'`)
+    .orderBy(jobs.finishedAt);
+}
+
+/** Results that were ready at `time` and are still not delivered. */
+export function countUndelivered(db: Db, time: Date): Promise<number> {
+  return db.$count(jobs, and(unfinished, sql`${jobs.status} = 'executed'`, lte(jobs.executedAt, time)));
+}

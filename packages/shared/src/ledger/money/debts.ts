@@ -1,0 +1,141 @@
+import { and, eq, getTableColumns, gt, isNotNull, isNull, or, type SQL, sql } from 'drizzle-orm';
+import { type Asset, formatMoney } from '../../protocol/index.ts';
+import type { SignedTransaction } from '../../solana/index.ts';
+import { type Db, exclusively, secondsAgo } from '../database.ts';
+import { noteEvent } from '../jobs/setbacks.ts';
+import type { Ledger } from '../open.ts';
+import { type Debt, debts, jobEvents, jobs } from '../schema/index.ts';
+
+/*
+ * A debt is owed, then has one signed refund, then is refunded. Each step names the signature that it expects to find,
+ * so that a process with an old view of the debt changes nothing.
+ */
+
+const DAY_SECS = 86_400;
+
+export type ListedDebt = Debt & {
+  /** The job's result was signed, so the customer may have it. */
+  resultSigned: boolean;
+};
+
+const owed = isNull(debts.refundedAt);
+const payableUnasked = and(eq(debts.reason, 'failed'), eq(jobs.resultSigned, false), isNotNull(debts.payer));
+
+function debtsWhere(db: Db, condition: SQL | undefined): Promise<ListedDebt[]> {
+  return db
+    .select({ ...getTableColumns(debts), resultSigned: jobs.resultSigned })
+    .from(debts)
+    .innerJoin(jobs, eq(jobs.id, debts.jobId))
+    .where(condition)
+    .orderBy(debts.id);
+}
+
+/** Oldest first. */
+export function listOwed(db: Db): Promise<ListedDebt[]> {
+  return debtsWhere(db, owed);
+}
+
+/** The refunded ones too. */
+export function listDebtsOfJob(db: Db, jobId: string): Promise<ListedDebt[]> {
+  return debtsWhere(db, eq(debts.jobId, jobId));
+}
+
+/** Debts whose refund is signed and not yet known to have landed, and with `auto` those that may be paid unasked. */
+export function listDueRefunds(db: Db, auto: boolean): Promise<ListedDebt[]> {
+  return debtsWhere(db, and(owed, or(isNotNull(debts.refundSignature), auto ? payableUnasked : undefined)));
+}
+
+/** Undefined once its job has been taken back, or its payment reversed. */
+export async function loadDebt(db: Db, id: number): Promise<Debt | undefined> {
+  const [debt] = await db.select().from(debts).where(eq(debts.id, id));
+  return debt;
+}
+
+/** What automatic refunds have been signed for in the last 24 hours. */
+export async function refundedAutomatically(db: Db, asset: Asset): Promise<bigint> {
+  const [row] = await db
+    .select({ total: sql`coalesce(sum(${debts.amount}), 0)`.mapWith(BigInt) })
+    .from(debts)
+    .where(and(eq(debts.automatic, true), eq(debts.asset, asset), gt(debts.signedAt, secondsAgo(DAY_SECS))));
+  return row?.total ?? 0n;
+}
+
+/**
+ * Only a refund that this has stored may be sent. `dailyCap` marks it as automatic. The `money` lock orders this
+ * against a retry of the job, and against the other refunds that count towards the cap.
+ */
+export function storeRefund(
+  ledger: Ledger,
+  debt: Debt,
+  { signature, transaction, lastValidBlockHeight, blockhashSlot }: SignedTransaction,
+  dailyCap: bigint | undefined,
+): Promise<void> {
+  const automatic = dailyCap !== undefined;
+  return exclusively(ledger, 'money', async (db) => {
+    if (automatic && (await refundedAutomatically(db, debt.asset)) + debt.amount > dailyCap) return;
+    const rows = await db
+      .update(debts)
+      .set({
+        refundSignature: signature,
+        refundTransaction: transaction,
+        lastValidBlockHeight,
+        blockhashSlot,
+        signedAt: sql`now()`,
+        automatic,
+      })
+      .where(and(eq(debts.id, debt.id), owed, isNull(debts.refundSignature)))
+      .returning({ id: debts.id });
+    if (rows.length === 0) return;
+    const detail = `${formatMoney(debt)} to ${debt.payer}${automatic ? ', automatically' : ''}: ${signature}`;
+    await noteEvent(db, debt.jobId, 'refund-signed', detail);
+  });
+}
+
+const awaiting = (debt: Debt, signature: string): SQL | undefined =>
+  and(eq(debts.id, debt.id), owed, eq(debts.refundSignature, signature));
+
+export function markRefunded(ledger: Ledger, debt: Debt, signature: string): Promise<void> {
+  return exclusively(ledger, 'money', async (db) => {
+    const rows = await db
+      .update(debts)
+      .set({ refundedAt: sql`now()`, refundTransaction: null, refundDoubt: null })
+      .where(awaiting(debt, signature))
+      .returning({ id: debts.id });
+    if (rows.length === 0) return;
+    await noteEvent(db, debt.jobId, 'refunded', `${formatMoney(debt)} to ${debt.payer}: ${signature}`);
+  });
+}
+
+/** No node can say whether this refund landed. It stays stored, so no other can be signed. */
+export function doubtRefund(ledger: Ledger, debt: Debt, signature: string, doubt: string): Promise<void> {
+  return exclusively(ledger, 'money', async (db) => {
+    const isNews = (await db.$count(debts, and(awaiting(debt, signature), isNull(debts.refundDoubt)))) > 0;
+    await db.update(debts).set({ refundDoubt: doubt }).where(awaiting(debt, signature));
+    if (isNews) await noteEvent(db, debt.jobId, 'refund-unknown', `${signature}: ${doubt}`);
+  });
+}
+
+/** How many refunds of the job came to nothing. */
+export async function countVoidRefunds(db: Db, jobId: string): Promise<number> {
+  return await db.$count(jobEvents, and(eq(jobEvents.jobId, jobId), eq(jobEvents.kind, 'refund-void')));
+}
+
+/** Makes room for another refund. Call it only with proof that this one has moved no money and never can. */
+export function voidRefund(ledger: Ledger, debt: Debt, signature: string, why: string): Promise<void> {
+  return exclusively(ledger, 'money', async (db) => {
+    const rows = await db
+      .update(debts)
+      .set({
+        refundSignature: null,
+        refundTransaction: null,
+        lastValidBlockHeight: null,
+        blockhashSlot: null,
+        refundDoubt: null,
+        signedAt: null,
+        automatic: false,
+      })
+      .where(awaiting(debt, signature))
+      .returning({ id: debts.id });
+    if (rows.length > 0) await noteEvent(db, debt.jobId, 'refund-void', `${signature} ${why}`);
+  });
+}

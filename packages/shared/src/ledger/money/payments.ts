@@ -1,0 +1,162 @@
+import { and, eq, inArray, isNull, lt, min, not, sql } from 'drizzle-orm';
+import { ERROR_TEXT } from '../../protocol/index.ts';
+import { bulkInsert } from '../bulk-insert.ts';
+import { type Db, memo } from '../database.ts';
+import { CHANNEL } from '../notifications.ts';
+import { paymentMayBeInHole } from '../scan/holes.ts';
+import { type Debt, debts, type Job, jobs, payments } from '../schema/index.ts';
+
+export type Payment = Omit<typeof payments.$inferSelect, 'seenAt'> & {
+  /** The part of the transaction's money that buys nothing. */
+  unearned: Pick<Debt, 'reason' | 'asset' | 'amount' | 'payer'>[];
+};
+
+/** What payment matching needs to know of a job. */
+export type Bill = Pick<Job, 'id' | 'asset' | 'amount' | 'feeAmount' | 'createdAt'> & {
+  reference: string;
+  recipient: string;
+  feeAddress: string;
+  expiresAt: Date;
+  /** Nothing has paid it yet. */
+  open: boolean;
+  /** Another provider saw it paid, and kept no record of the transaction. */
+  credited?: boolean;
+  /** Its input is still there to work on. */
+  servable: boolean;
+};
+
+const billsStatement = memo((db: Db) =>
+  db
+    .select({
+      id: jobs.id,
+      asset: jobs.asset,
+      amount: jobs.amount,
+      feeAmount: jobs.feeAmount,
+      createdAt: jobs.createdAt,
+      reference: sql<string>`${jobs.reference}`,
+      recipient: sql<string>`${jobs.recipient}`,
+      feeAddress: sql<string>`${jobs.feeAddress}`,
+      expiresAt: sql`${jobs.expiresAt}`.mapWith((value) => new Date(value)),
+      open: sql<boolean>`${jobs.status} in ('quoted', 'expired')`,
+      credited: sql<boolean>`${jobs.status} not in ('quoted', 'expired') and ${jobs.signature} is null`,
+      servable: sql<boolean>`${jobs.input} is not null`,
+    })
+    .from(jobs)
+    .where(sql`${jobs.reference} = any(${sql.placeholder('accounts')})`)
+    .prepare('find_bills'),
+);
+
+/** The invoices whose references are among these accounts. */
+export function findBills(db: Db, accounts: string[]): Promise<Bill[]> {
+  return billsStatement(db).execute({ accounts });
+}
+
+const recordedStatement = memo((db: Db) =>
+  db
+    .select({ signature: payments.signature })
+    .from(payments)
+    .where(sql`${payments.signature} = any(${sql.placeholder('signatures')})`)
+    .prepare('recorded_signatures'),
+);
+
+export async function recordedSignatures(db: Db, signatures: string[]): Promise<Set<string>> {
+  return new Set((await recordedStatement(db).execute({ signatures })).map((row) => row.signature));
+}
+
+const markPaidStatement = memo((db: Db) =>
+  db
+    .update(jobs)
+    .set({
+      status: 'paid',
+      paidAt: sql`now()`,
+      finishedAt: null,
+      notice: null,
+      invoiceEvent: sql`null`,
+      received: sql`${payments.received}`,
+      signature: sql`${payments.signature}`,
+    })
+    .from(payments)
+    .where(
+      and(
+        sql`${payments.signature} = any(${sql.placeholder('signatures')})`,
+        eq(payments.jobId, jobs.id),
+        inArray(jobs.status, ['quoted', 'expired']),
+      ),
+    )
+    .returning({
+      told: sql`pg_notify(${CHANNEL}, json_build_object('type', 'paid', 'id', ${jobs.id}, 'customer', ${jobs.customer},
+        'requestedAt', ${jobs.requestedAt}, 'replyRelays', ${jobs.replyRelays},
+        'at', extract(epoch from now()))::text)`,
+    })
+    .prepare('mark_paid'),
+);
+
+const insertPayments = bulkInsert(payments);
+
+/** Call it under the `money` lock, in the transaction that read the bills. */
+export async function recordPayments(db: Db, rows: Payment[]): Promise<void> {
+  if (rows.length === 0) return;
+  await insertPayments(db, rows);
+  const owed = rows.flatMap(({ jobId, signature, unearned }) =>
+    unearned.map((debt) => ({ ...debt, jobId, signature })),
+  );
+  if (owed.length > 0) await db.insert(debts).values(owed);
+  const signatures = rows.filter((row) => row.outcome === 'paid').map((row) => row.signature);
+  const moved = await markPaidStatement(db).execute({ signatures });
+  const missing = signatures.length - moved.length;
+  if (missing > 0 && (await attachToCredited(db, signatures)) !== missing) {
+    throw new Error('a job changed while its payment was being recorded');
+  }
+}
+
+/** Gives imported jobs the transactions that paid them, and their debts a payer. Returns how many jobs. */
+async function attachToCredited(db: Db, signatures: string[]): Promise<number> {
+  const found = inArray(payments.signature, signatures);
+  await db
+    .update(debts)
+    .set({ signature: sql`${payments.signature}`, payer: sql`${payments.payer}` })
+    .from(payments)
+    .where(and(found, eq(payments.jobId, debts.jobId), isNull(debts.signature)));
+  const rows = await db
+    .update(jobs)
+    .set({ signature: sql`${payments.signature}`, received: sql`${payments.received}` })
+    .from(payments)
+    .where(and(found, eq(payments.jobId, jobs.id), isNull(jobs.signature)))
+    .returning({ id: jobs.id });
+  return rows.length;
+}
+
+/** When the first of the open invoices ends. Undefined while no payment is expected. */
+export async function firstInvoiceEnd(db: Db): Promise<Date | undefined> {
+  const [row] = await db
+    .select({ end: min(jobs.expiresAt) })
+    .from(jobs)
+    .where(sql`${jobs.status} = 'quoted'`);
+  return row?.end ?? undefined;
+}
+
+const EXPIRY_BATCH = 5000;
+
+/** Ends the invoices that were due before `cutoff`. Returns their ids. */
+export async function expireInvoices(db: Db, cutoff: Date): Promise<string[]> {
+  const due = db
+    .select({ id: jobs.id })
+    .from(jobs)
+    .where(and(sql`${jobs.status} = 'quoted'`, lt(jobs.expiresAt, cutoff), not(jobs.untraced), not(paymentMayBeInHole)))
+    .orderBy(jobs.expiresAt)
+    .limit(EXPIRY_BATCH)
+    .for('update', { skipLocked: true });
+  const rows = await db
+    .update(jobs)
+    .set({
+      status: 'expired',
+      finishedAt: sql`now()`,
+      invoiceEvent: sql`null`,
+      // Another provider may be serving a broadcast, and an error would end the customer's wait.
+      notice: sql`case when not ${jobs.broadcast} then ${ERROR_TEXT.paymentTimeout} end`,
+      noticeAt: sql`now()`,
+    })
+    .where(sql`${jobs.id} = any(array(${due}))`)
+    .returning({ id: jobs.id });
+  return rows.map((row) => row.id);
+}

@@ -1,0 +1,75 @@
+import { type Job, Queue } from 'bullmq';
+import { withTimeout } from '../../async/index.ts';
+import type { Logger } from '../../log/index.ts';
+import type { Backend, Pointer } from '../backends.ts';
+import { PatientWorker } from '../patient-worker.ts';
+import { ANSWER_MS, connectRedis, readInfo } from './connection.ts';
+import { evictionWarning } from './health.ts';
+
+const INFO_EVERY_MS = 5000;
+
+/** Eviction may take a job, or the list that holds it, and leave the key that makes every later add do nothing. */
+async function forgetIfGone(queue: Queue<Pointer>, deduplicationId: string): Promise<void> {
+  const holder = await queue.getDeduplicationJobId(deduplicationId);
+  if (holder && ['unknown', 'completed', 'failed'].includes(await queue.getJobState(holder))) {
+    await queue.removeDeduplicationKey(deduplicationId);
+  }
+}
+
+export async function redisBackend(url: string, publicKey: string, log: Logger): Promise<Backend> {
+  const { connection, prefix, info: first } = await connectRedis(url, publicKey);
+  const warning = evictionWarning(first);
+  if (warning) log.warn(warning);
+  // Both libraries ask for INFO on each connection, and write to the console of an eviction policy or a refusal.
+  const shared = { connection, prefix, skipVersionCheck: !first || Boolean(warning) };
+  if (!first) connection.options.enableReadyCheck = false;
+
+  let info = first;
+  let infoAt = 0;
+  let mayEvict = first?.policy !== 'noeviction';
+  // A Redis that restarted, or a replica that took over, may hold an old state, marker included.
+  let lost = false;
+  connection.on('ready', () => {
+    lost = true;
+  });
+
+  async function lookForLosses(): Promise<void> {
+    if ((await connection.set(`${prefix}:marker`, '1', 'NX')) === 'OK') lost = true;
+    if (!info || Date.now() - infoAt < INFO_EVERY_MS) return;
+    infoAt = Date.now();
+    const now = (await readInfo(connection)) ?? info;
+    const changed = now.policy !== info.policy && evictionWarning(now);
+    if (changed) log.warn(changed);
+    if (now.evictedKeys !== info.evictedKeys) lost = true;
+    mayEvict ||= now.policy !== 'noeviction';
+    info = now;
+  }
+
+  class MendingQueue extends Queue<Pointer> {
+    override async addBulk(jobs: Parameters<Queue<Pointer>['addBulk']>[0]): ReturnType<Queue<Pointer>['addBulk']> {
+      if (mayEvict) {
+        const ids = jobs.flatMap(({ opts }) => opts?.deduplication?.id ?? []);
+        await Promise.all(ids.map((id) => forgetIfGone(this, id)));
+      }
+      return super.addBulk(jobs);
+    }
+  }
+
+  return {
+    queue: (name) => new MendingQueue(name, { ...shared, streams: { events: { maxLen: 100 } } }),
+    worker: (name, processor, options) =>
+      new PatientWorker(
+        name,
+        // An entry whose data was evicted points at nothing.
+        async (job: Job<Pointer>, token) => (job.data.id === undefined ? undefined : processor(job, token)),
+        { ...options, ...shared },
+      ),
+    async mayHaveLostJobs() {
+      await withTimeout(lookForLosses(), ANSWER_MS, 'Redis');
+      const answer = lost;
+      lost = false;
+      return answer;
+    },
+    close: async () => connection.disconnect(),
+  };
+}

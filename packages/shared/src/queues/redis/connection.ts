@@ -1,0 +1,136 @@
+import { createHash, randomUUID } from 'node:crypto';
+import { Redis } from 'ioredis';
+import { backoff, withTimeout } from '../../async/index.ts';
+import { describeError } from '../../log/index.ts';
+import { RETRY_MS } from '../patient-worker.ts';
+import { clusterRoute } from './cluster.ts';
+import { explainFault } from './faults.ts';
+import { parseRedisUrl, type RedisSettings } from './url.ts';
+
+export const ANSWER_MS = 10_000;
+
+const retryDelay = (failures: number): number => Math.min(backoff(failures), RETRY_MS);
+
+const PATIENT: RedisSettings = {
+  maxRetriesPerRequest: null,
+  retryStrategy: retryDelay,
+  sentinelRetryStrategy: retryDelay,
+  // Short enough to pass over a dead Sentinel and still answer in time.
+  connectTimeout: 5000,
+  keepAlive: 5000,
+  // Longer than a worker's longest blocking read, so only a half-open connection is this quiet.
+  socketTimeout: 15_000,
+  // After a failover the address leads to the new primary, while open connections stay with the old one.
+  reconnectOnError: ({ message }) => /\b(READONLY|UNBLOCKED|MASTERDOWN|CLUSTERDOWN|NOREPLICAS)\b/.test(message),
+};
+
+/** Does what BullMQ's scripts do: takes several keys, makes up another, and writes each kind of value. */
+const PROOF = `
+local job = KEYS[1] .. ':job'
+redis.call('SET', KEYS[1], cjson.encode(cmsgpack.unpack(cmsgpack.pack({1}))), 'PX', 10000)
+local function write(command, key, ...)
+  redis.call(command, key, ...)
+  redis.call('DEL', key)
+end
+write('HSET', job, 'a', 1)
+write('LPUSH', KEYS[2], 1)
+write('XADD', KEYS[3], '*', 'a', 1)
+redis.call('DEL', KEYS[1])
+redis.call('ZADD', KEYS[4], 0, 1)
+redis.call('PEXPIRE', KEYS[4], 10000)`;
+const PROOF_SHA = createHash('sha1').update(PROOF).digest('hex');
+
+export interface RedisInfo {
+  /** Unknown where the server does not tell. */
+  policy?: string;
+  evictedKeys?: string;
+  isSentinel: boolean;
+}
+
+/** Nothing where INFO is forbidden. CONFIG GET is forbidden far more often. */
+export async function readInfo(connection: Redis): Promise<RedisInfo | undefined> {
+  const info = await connection.info().catch(() => undefined);
+  if (info === undefined) return undefined;
+  const field = (name: string): string | undefined => new RegExp(`^${name}:([\\w-]+)`, 'm').exec(info)?.[1];
+  return {
+    policy: field('maxmemory_policy'),
+    evictedKeys: field('evicted_keys'),
+    isSentinel: field('(?:redis|server)_mode') === 'sentinel',
+  };
+}
+
+interface ProvenRedis {
+  connection: Redis;
+  /** The start of the agent's keys. */
+  prefix: string;
+  info?: RedisInfo;
+}
+
+async function prove(connection: Redis, prefix: string): Promise<ProvenRedis> {
+  const info = await readInfo(connection);
+  if (info?.isSentinel) throw new Error('it is a Sentinel, which holds no data');
+  const key = `${prefix}:proof:${randomUUID()}`;
+  const marker = `${key}:marker`;
+  const keys = [key, `${key}:wait`, `${key}:events`, marker];
+  await connection.eval(PROOF, keys.length, ...keys);
+  await connection.evalsha(PROOF_SHA, keys.length, ...keys);
+  await connection.bzpopmin(marker, 1);
+  return { connection, prefix, info };
+}
+
+/** ioredis sums up a round of Sentinels as "unreachable", whatever the last of them said. */
+function sentinelFault(error: Error): Error {
+  const said = /^All sentinels are unreachable.* Last error: (.*)/s.exec(error.message)?.[1];
+  return said ? new Error(`a Sentinel named no primary: ${said}`, { cause: new Error(said) }) : error;
+}
+
+async function open(settings: RedisSettings, prefix: string): Promise<ProvenRedis> {
+  const connection = new Redis(settings);
+  const failed = new Promise<never>((_, reject) => {
+    // The listener stays, for later errors: each also fails the command that meets it.
+    connection.on('error', (error) => reject(sentinelFault(error)));
+    const hungUp = (): void => reject(new Error('Connection is closed.'));
+    connection.once('close', hungUp).once('ready', () => connection.off('close', hungUp));
+  });
+  try {
+    return await withTimeout(Promise.race([failed, prove(connection, prefix)]), ANSWER_MS, 'its answer');
+  } catch (error) {
+    connection.disconnect();
+    throw error;
+  }
+}
+
+/**
+ * Keys get a hash tag only on a server that refuses them without one, be it a cluster or a proxy over shards.
+ * Everywhere else they have the names that released copies use.
+ */
+async function openAnyLayout(settings: RedisSettings, publicKey: string): Promise<ProvenRedis> {
+  try {
+    return await open(settings, `elisym-${publicKey}`);
+  } catch (error) {
+    if (!/CROSSSLOT|same slot|non local key/i.test(describeError(error))) throw error;
+  }
+  const route = clusterRoute(settings);
+  const proven = await open(route.settings, `elisym-{${publicKey}}`);
+  const learn = (): Promise<void> =>
+    withTimeout(route.learnNodes(proven.connection), ANSWER_MS, 'Redis').catch(() => {});
+  proven.connection.on('ready', learn);
+  await learn();
+  return proven;
+}
+
+/** Connects, and proves that queues can work there. Otherwise it throws the cause and the cure. */
+export async function connectRedis(url: string, publicKey: string): Promise<ProvenRedis> {
+  const settings = { ...parseRedisUrl(url), ...PATIENT };
+  const { username, password } = settings;
+  return openAnyLayout(settings, publicKey)
+    .catch((error: unknown) => {
+      // In redis://WORD@host, ioredis reads a user and redis-cli a password.
+      if (!username || password || !/WRONGPASS|NOAUTH/.test(describeError(error))) throw error;
+      const sentinelPassword = settings.sentinelPassword || username;
+      return openAnyLayout({ ...settings, username: undefined, password: username, sentinelPassword }, publicKey);
+    })
+    .catch(async (error: unknown) => {
+      throw await explainFault(error, settings);
+    });
+}
