@@ -9,6 +9,7 @@ COPY apps/ingest/package.json apps/ingest/
 COPY apps/payment-watcher/package.json apps/payment-watcher/
 COPY apps/worker/package.json apps/worker/
 COPY packages/localnet/package.json packages/localnet/
+COPY packages/sandbox/package.json packages/sandbox/
 COPY packages/shared/package.json packages/shared/
 
 FROM manifests AS bundle

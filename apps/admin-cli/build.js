@@ -34,7 +34,7 @@ const { metafile } = await build({
   logLevel: 'warning',
 });
 await writeFile('dist/THIRD-PARTY-LICENCES.txt', await licencesOf(metafile, [BULL_BOARD_UI]));
-await cp('../worker/src/sandbox/guest', 'dist/guest', { recursive: true });
+await cp('../../packages/sandbox/src/guest', 'dist/guest', { recursive: true });
 await cp('../../packages/shared/src/ledger/migrations', 'dist/migrations', { recursive: true });
 await cp('static', 'dist/static', { recursive: true });
 await copyBullBoard('dist/bull-board');

@@ -1,3 +1,4 @@
+import { isLackOfSandbox, type SandboxKind } from '@elisym-fleet/sandbox';
 import { type Loop, sharedController, withTimeout } from '@elisym-fleet/shared/async';
 import type { Agent } from '@elisym-fleet/shared/config';
 import { heartbeat, type Ledger, type ServiceReport } from '@elisym-fleet/shared/ledger';
@@ -6,14 +7,12 @@ import { keepProving, type Queues } from '@elisym-fleet/shared/queues';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { Pace } from './jobs/pace.ts';
 import { runHandler } from './jobs/run-job.ts';
-import { isLackOfSandbox, type SandboxKind } from './sandbox/index.ts';
 import { createRunner } from './skills/runner.ts';
 
+export { programChecker, sandboxProblem } from '@elisym-fleet/sandbox';
 export { Refusal } from './models/http.ts';
 export { probeModels } from './models/probe-models.ts';
 export { APIS, listModels } from './models/providers.ts';
-export { sandboxProblem } from './sandbox/index.ts';
-export { programChecker } from './sandbox/programs.ts';
 export { createRunner } from './skills/runner.ts';
 
 const STOP_MS = 1000;

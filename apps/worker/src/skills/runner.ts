@@ -1,3 +1,4 @@
+import { createSandbox, type SandboxKind } from '@elisym-fleet/sandbox';
 import { withTimeout } from '@elisym-fleet/shared/async';
 import type { Settings } from '@elisym-fleet/shared/config';
 import type { Logger } from '@elisym-fleet/shared/log';
@@ -7,7 +8,6 @@ import { customerMessage } from '../models/customer-message.ts';
 import type { Tokens } from '../models/model.ts';
 import { openModels, type SkillModel } from '../models/skill-models.ts';
 import { converse } from '../models/tool-loop.ts';
-import { createSandbox, type SandboxKind } from '../sandbox/index.ts';
 import { JobClock } from './job-clock.ts';
 import type { Result } from './result.ts';
 import { type Job, OutOfCredit, runScript, runTool, scriptOf, type Task } from './scripts.ts';

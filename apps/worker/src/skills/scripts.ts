@@ -1,10 +1,10 @@
 import { basename, dirname } from 'node:path';
+import { describeFailure, type Sandbox, type Script } from '@elisym-fleet/sandbox';
 import { BINARY_MIME, type JobFile, type JobInput } from '@elisym-fleet/shared/protocol';
 import type { ScriptWork, Skill, Tool } from '@elisym-fleet/shared/skills';
 import mimeTypes from 'mime/lite';
 import { Fatal, Outage } from '../failures.ts';
 import type { ToolResult } from '../models/model.ts';
-import { describeFailure, type Sandbox, type Script } from '../sandbox/index.ts';
 import type { JobClock } from './job-clock.ts';
 import { redact } from './redact.ts';
 import { MAX_RESULT_BYTES, type Result } from './result.ts';
