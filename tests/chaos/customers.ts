@@ -53,7 +53,7 @@ export async function buy(stage: Stage, wish: Wish, signal: AbortSignal): Promis
 
   try {
     const { jobId, invoice, turnedAway } = await ask();
-    // The node throttles customers too.
+    // A restart of the agent's node outlasts every blockhash, so a payment under way may expire.
     while (chain.balance(wallet, wish.asset) === FUNDS) {
       signal.throwIfAborted();
       await customer.pay(jobId, invoice).catch(() => pause(RETRY_MS, signal));

@@ -24,6 +24,8 @@ function print({ counts, faults, outages, waitsMs, turnedAway, violations }: Rep
     ['stops of Redis or Postgres', times('stop')],
     ['drops of relay connections', times('drop')],
     ['throttlings of the node', times('throttle')],
+    ['stalls of the node', times('stall')],
+    ['restarts of the node', times('restart')],
     ['requests that were turned away', turnedAway],
     ['payments on the chain', counts.payments],
     ['  with exactly one result', counts.oneResult],

@@ -5,7 +5,7 @@ export const SERVICES = ['ingest', 'payment-watcher', 'worker'].flatMap((role) =
 );
 
 export interface Fault {
-  kind: 'kill' | 'flush' | 'stop' | 'drop' | 'throttle';
+  kind: 'kill' | 'flush' | 'stop' | 'drop' | 'throttle' | 'stall' | 'restart';
   target: string;
   atMs: number;
   lastsMs: number;
@@ -54,6 +54,6 @@ export function schedule({ seed, spanMs, outageMs, rounds }: Shape): Fault[][] {
     lane('postgres', [stop]),
     lane('relay-1', brief('drop', 0)),
     lane('relay-2', brief('drop', 0)),
-    lane('rpc', brief('throttle', outageMs / 2)),
+    lane('rpc', [...brief('throttle', outageMs / 2), ...brief('stall', outageMs / 2), ...brief('restart', outageMs)]),
   ];
 }

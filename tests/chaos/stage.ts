@@ -11,6 +11,8 @@ import { elisym, Service } from './service.ts';
 
 const PRICES = { sol: '0.001', usdc: '0.1' };
 const COMMAND_MS = 60_000;
+/** A stall of seconds would pass unnoticed, so the node's newest block is made this old at once. */
+const STALL_AGE_SECS = 120;
 
 /** Each run answers differently, so a job whose two runs were both delivered cannot hide. */
 const SCRIPT = `#!/bin/sh
@@ -38,6 +40,8 @@ export async function startStage(folder: string, defer: (stop: () => Promise<voi
     return part;
   }
   const chain = await own(startChain());
+  // The agent's node, which has the faults. Customers and the audit use the chain's first node, which has none.
+  const node = await own(chain.addNode());
   const relays = [await own(startRelay()), await own(startRelay())];
   const blossom = await own(startBlossom());
   const redis = await own(startOwnRedis());
@@ -46,7 +50,7 @@ export async function startStage(folder: string, defer: (stop: () => Promise<voi
   const home = join(folder, 'home');
   const localnet = { relayUrls: relays.map(({ url }) => url), rpcUrl: chain.url, blossomUrl: blossom.url };
   const settings = { recovery: { max_retries: 2 }, refunds: { auto: true } };
-  const agent = await createLocalAgent(home, 'seller', localnet, settings);
+  const agent = await createLocalAgent(home, 'seller', { ...localnet, rpcUrl: node.url }, settings);
   // For the network fees of refunds.
   chain.fund(agent.address, { asset: 'sol', amount: 1_000_000_000n });
   await writeSkills(folder);
@@ -60,16 +64,32 @@ export async function startStage(folder: string, defer: (stop: () => Promise<voi
     services.set(name, await own(new Service(() => elisym(name, args, place))));
   }
 
+  /** Payments and refunds land unseen, then the node comes back without those slots, and at last regains them. */
+  async function restartNode(lastsMs: number, signal: AbortSignal): Promise<void> {
+    const from = chain.nextSlot();
+    node.stall();
+    await pause(lastsMs * 0.3, signal);
+    await node.stop();
+    await pause(lastsMs * 0.1, signal);
+    node.restart(from);
+    await node.start();
+    await pause(lastsMs * 0.6, signal);
+    node.restoreHistory();
+  }
+
   /** Returns when the fault is over. */
   async function inflict({ kind, target, lastsMs }: Fault, signal: AbortSignal): Promise<void> {
+    if (kind === 'restart') return restartNode(lastsMs, signal);
     const server = target === 'redis' ? redis : postgres;
     if (kind === 'kill') await services.get(target)?.kill(lastsMs);
     if (kind === 'flush') await redis.flush();
     if (kind === 'drop') relays[target === 'relay-1' ? 0 : 1]?.dropConnections();
-    if (kind === 'throttle') chain.throttled = true;
+    if (kind === 'throttle') node.throttled = true;
+    if (kind === 'stall') node.stall(STALL_AGE_SECS);
     if (kind === 'stop') await server.halt();
     await pause(lastsMs, signal);
-    if (kind === 'throttle') chain.throttled = false;
+    if (kind === 'throttle') node.throttled = false;
+    if (kind === 'stall') node.catchUp();
     if (kind === 'stop') await server.resume();
   }
 
