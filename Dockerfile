@@ -5,10 +5,14 @@ FROM ${NODE_IMAGE} AS manifests
 WORKDIR /app
 COPY package.json package-lock.json ./
 COPY apps/admin-cli/package.json apps/admin-cli/
+COPY apps/fleet/package.json apps/fleet/
 COPY apps/ingest/package.json apps/ingest/
 COPY apps/payment-watcher/package.json apps/payment-watcher/
+COPY apps/web/package.json apps/web/
 COPY apps/worker/package.json apps/worker/
+COPY packages/customer/package.json packages/customer/
 COPY packages/localnet/package.json packages/localnet/
+COPY packages/postgres-server/package.json packages/postgres-server/
 COPY packages/sandbox/package.json packages/sandbox/
 COPY packages/shared/package.json packages/shared/
 

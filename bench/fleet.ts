@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import { readFile, writeFile } from 'node:fs/promises';
+import { Customer } from '@elisym-fleet/customer';
 import { pause } from '@elisym-fleet/shared/async';
 import { liveServices } from '@elisym-fleet/shared/ledger';
 import { generateNostrSecret } from '@elisym-fleet/shared/protocol';
-import { Customer } from '../apps/admin-cli/src/customer/customer.ts';
 import { elisym } from '../tests/chaos/service.ts';
 import { startModel } from './model.ts';
 import { type Meter, processMeter } from './processes.ts';

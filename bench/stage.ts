@@ -1,13 +1,19 @@
 import { mkdir, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { type LocalChain, type LocalRelay, startBlossom, startChain, startRelay } from '@elisym-fleet/localnet';
+import { ledgerFolder } from '@elisym-fleet/fleet';
+import {
+  createLocalAgent,
+  type LocalAgent,
+  type LocalChain,
+  type Localnet,
+  type LocalRelay,
+  startBlossom,
+  startChain,
+  startRelay,
+} from '@elisym-fleet/localnet';
+import { openEmbedded, prepareCluster, serverProcesses } from '@elisym-fleet/postgres-server';
 import { type Ledger, openLedger } from '@elisym-fleet/shared/ledger';
 import { createLogger } from '@elisym-fleet/shared/log';
-import { prepareCluster } from '../apps/admin-cli/src/database/cluster.ts';
-import { openEmbedded } from '../apps/admin-cli/src/database/index.ts';
-import { ledgerFolder } from '../apps/admin-cli/src/database/ledger-folder.ts';
-import { serverProcesses } from '../apps/admin-cli/src/database/processes.ts';
-import { createLocalAgent, type LocalAgent, type Localnet } from '../apps/admin-cli/src/demo/local-agent.ts';
 import { Customers, SKILL } from './customers.ts';
 import { MODEL } from './model.ts';
 import { type Meter, processMeter } from './processes.ts';

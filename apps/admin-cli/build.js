@@ -36,5 +36,5 @@ const { metafile } = await build({
 await writeFile('dist/THIRD-PARTY-LICENCES.txt', await licencesOf(metafile, [BULL_BOARD_UI]));
 await cp('../../packages/sandbox/src/guest', 'dist/guest', { recursive: true });
 await cp('../../packages/shared/src/ledger/migrations', 'dist/migrations', { recursive: true });
-await cp('static', 'dist/static', { recursive: true });
+await cp('../web/static', 'dist/static', { recursive: true });
 await copyBullBoard('dist/bull-board');

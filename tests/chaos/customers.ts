@@ -1,7 +1,7 @@
+import { Customer } from '@elisym-fleet/customer';
 import { pause } from '@elisym-fleet/shared/async';
 import { type Asset, generateNostrSecret, type Invoice } from '@elisym-fleet/shared/protocol';
 import { generateWalletSecret, walletFromSecret } from '@elisym-fleet/shared/solana';
-import { Customer } from '../../apps/admin-cli/src/customer/customer.ts';
 import type { Stage } from './stage.ts';
 
 const PATIENCE_MS = 120_000;

@@ -1,9 +1,8 @@
 import { once } from 'node:events';
 import { mkdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { startBlossom, startChain, startRelay } from '@elisym-fleet/localnet';
+import { createLocalAgent, startBlossom, startChain, startRelay } from '@elisym-fleet/localnet';
 import { pause } from '@elisym-fleet/shared/async';
-import { createLocalAgent } from '../../apps/admin-cli/src/demo/local-agent.ts';
 import { startOwnPostgres } from '../support/own-postgres.ts';
 import { startOwnRedis } from '../support/redis.ts';
 import { type Fault, SERVICES } from './schedule.ts';

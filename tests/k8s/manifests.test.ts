@@ -1,9 +1,9 @@
 import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { createLocalAgent, type LocalAgent } from '@elisym-fleet/localnet';
+import { ROLES } from '@elisym-fleet/shared/roles';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { createLocalAgent, type LocalAgent } from '../../apps/admin-cli/src/demo/local-agent.ts';
-import { ROLES } from '../../apps/admin-cli/src/fleet/roles.ts';
 import { build, type Manifests, prepare, ROOT, run, uncomment, type Workload } from './kustomize.ts';
 import { validate } from './schema.ts';
 

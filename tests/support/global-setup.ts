@@ -1,12 +1,12 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { openEmbedded } from '@elisym-fleet/postgres-server';
 import { openLedger } from '@elisym-fleet/shared/ledger';
 import { createLogger } from '@elisym-fleet/shared/log';
 import { openQueues } from '@elisym-fleet/shared/queues';
 import pg from 'pg';
 import type { TestProject } from 'vitest/node';
-import { openEmbedded } from '../../apps/admin-cli/src/database/index.ts';
 
 declare module 'vitest' {
   interface ProvidedContext {

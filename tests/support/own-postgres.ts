@@ -1,8 +1,7 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { prepareCluster } from '../../apps/admin-cli/src/database/cluster.ts';
-import { reachServer, stopServer } from '../../apps/admin-cli/src/database/server.ts';
+import { prepareCluster, reachServer, stopServer } from '@elisym-fleet/postgres-server';
 
 /** A Postgres server of the caller's own, which stays away from `halt` until `resume`. */
 export async function startOwnPostgres() {

@@ -2,13 +2,12 @@ import { mkdir, mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { LLMock } from '@copilotkit/aimock';
-import { startBlossom, startChain, startRelay } from '@elisym-fleet/localnet';
+import type { Input } from '@elisym-fleet/customer';
+import { Customer } from '@elisym-fleet/customer';
+import { createLocalAgent, type ExtraSettings, startBlossom, startChain, startRelay } from '@elisym-fleet/localnet';
 import { generateNostrSecret } from '@elisym-fleet/shared/protocol';
 import { generateWalletSecret, walletFromSecret } from '@elisym-fleet/shared/solana';
 import { onTestFailed, onTestFinished } from 'vitest';
-import { Customer } from '../../apps/admin-cli/src/customer/customer.ts';
-import type { Input } from '../../apps/admin-cli/src/customer/input.ts';
-import { createLocalAgent, type ExtraSettings } from '../../apps/admin-cli/src/demo/local-agent.ts';
 import { freshDatabase } from './postgres.ts';
 import { ELISYM, type Launch, Program } from './program.ts';
 

@@ -3,9 +3,9 @@ import { writeFile } from 'node:fs/promises';
 import { request } from 'node:http';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
+import { isLoopback } from '@elisym-fleet/web';
 import pg from 'pg';
 import { expect, inject, onTestFinished, test } from 'vitest';
-import { isLoopback } from '../../apps/admin-cli/src/web/loopback.ts';
 import { startWithWeb } from '../support/web.ts';
 import { createWorld, STACK_TRACE } from '../support/world.ts';
 

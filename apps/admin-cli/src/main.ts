@@ -1,5 +1,5 @@
+import { UsageError } from '@elisym-fleet/shared/errors';
 import { CommanderError } from 'commander';
-import { UsageError } from './errors.ts';
 import { createProgram } from './program.ts';
 
 async function fail(error: unknown): Promise<never> {

@@ -1,3 +1,4 @@
+import type { Store } from '@elisym-fleet/fleet';
 import {
   type Agent,
   type LoadedAgent,
@@ -7,11 +8,10 @@ import {
   type SecretKind,
   WrongPassphrase,
 } from '@elisym-fleet/shared/config';
+import { UsageError } from '@elisym-fleet/shared/errors';
 import type { Ledger } from '@elisym-fleet/shared/ledger';
 import { createLogger, type Logger, printable } from '@elisym-fleet/shared/log';
-import { UsageError } from './errors.ts';
-import type { Store } from './fleet/store.ts';
-import { askChoice, askSecret, isInteractive, remark } from './prompts/index.ts';
+import { askChoice, askSecret, isInteractive, remark } from './terminal/prompts.ts';
 
 const PASSPHRASE_TRIES = 3;
 
@@ -82,7 +82,7 @@ export async function withLedger<T>(
   env: NodeJS.ProcessEnv,
   work: (ledger: Ledger) => Promise<T>,
 ): Promise<T> {
-  const { openAgentLedger } = await import('./fleet/agent-ledger.ts');
+  const { openAgentLedger } = await import('@elisym-fleet/fleet');
   const { ledger, close } = await openAgentLedger(agent, env, commandLog(env));
   try {
     return await work(ledger);
@@ -97,7 +97,7 @@ export async function withStore<T>(
   env: NodeJS.ProcessEnv,
   work: (store: Store) => Promise<T>,
 ): Promise<T> {
-  const { openStore } = await import('./fleet/store.ts');
+  const { openStore } = await import('@elisym-fleet/fleet');
   const store = await openStore(agent, env, commandLog(env));
   try {
     return await work(store);

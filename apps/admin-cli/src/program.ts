@@ -1,11 +1,11 @@
 import { Command } from 'commander';
 import manifest from '../../../package.json' with { type: 'json' };
-import { declareDeploy } from './program/deploy.ts';
-import { declareJobs } from './program/jobs.ts';
-import { declareMoney } from './program/money.ts';
-import { declareRun } from './program/run.ts';
-import { declareSetup } from './program/setup.ts';
-import { declareSkills } from './program/skills.ts';
+import { declareDeploy } from './deploy/index.ts';
+import { declareJobs } from './jobs/index.ts';
+import { declareMoney } from './money/index.ts';
+import { declareRun } from './run/index.ts';
+import { declareSetup } from './setup/index.ts';
+import { declareSkills } from './skills/flags.ts';
 
 /** Only declares the commands. Each loads its module when it runs, so that none pays for another's imports. */
 export function createProgram(): Command {

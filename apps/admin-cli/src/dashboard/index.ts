@@ -1,8 +1,8 @@
 import { join } from 'node:path';
+import { INTERRUPTED } from '@elisym-fleet/fleet';
 import { type Agent, elisymHome } from '@elisym-fleet/shared/config';
 import type { Ledger } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
-import { INTERRUPTED } from '../fleet/shutdown.ts';
 import { frameRenderer } from './frame.tsx';
 import { followLedger } from './ledger-log.ts';
 import { isTrouble, type LogFeed } from './log-feed.ts';

@@ -1,6 +1,6 @@
 import type { Job, TimelineEntry, Workload } from '@elisym-fleet/shared/ledger';
+import type { Health } from '@elisym-fleet/shared/openness';
 import type { Money } from '@elisym-fleet/shared/protocol';
-import type { Health } from '../fleet/health.ts';
 import { JobList } from './job-list.ts';
 import type { LogLine } from './log-feed.ts';
 

@@ -3,10 +3,9 @@ import { pause, repeat } from '@elisym-fleet/shared/async';
 import type { Agent } from '@elisym-fleet/shared/config';
 import { type Db, jobTimeline, type Ledger, loadJobs, workload } from '@elisym-fleet/shared/ledger';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
-import { readFacts } from '@elisym-fleet/shared/openness';
+import { healthOf, readFacts } from '@elisym-fleet/shared/openness';
 import { USDC_MINT } from '@elisym-fleet/shared/protocol';
 import { balanceOf, Nodes } from '@elisym-fleet/shared/solana';
-import { healthOf } from '../fleet/health.ts';
 import type { State } from './state.ts';
 
 const LEDGER_MS = 500;

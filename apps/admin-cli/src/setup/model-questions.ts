@@ -1,6 +1,6 @@
 import { DEFAULT_MAX_TOKENS, MODEL_KEY_VARIABLES, PROVIDERS, type Provider } from '@elisym-fleet/shared/config';
 import { describeError } from '@elisym-fleet/shared/log';
-import { askChoice, askSecret, askText, remark } from '../prompts/index.ts';
+import { askChoice, askSecret, askText, remark } from '../terminal/prompts.ts';
 import { faultOf, parseSetting } from './setting.ts';
 import { USUAL_MODELS } from './usual-models.ts';
 

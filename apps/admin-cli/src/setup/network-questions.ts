@@ -1,6 +1,6 @@
 import { PUBLIC_RPC } from '@elisym-fleet/shared/config';
 import type { Network } from '@elisym-fleet/shared/protocol';
-import { askChoice, askText } from '../prompts/index.ts';
+import { askChoice, askText } from '../terminal/prompts.ts';
 import { faultOf } from './setting.ts';
 
 export function askNetwork(initial: Network = 'devnet'): Promise<Network> {

@@ -1,7 +1,7 @@
 import { explain, isTable, type Settings, settingsSchema } from '@elisym-fleet/shared/config';
 import { likelyKey, tidy } from '@elisym-fleet/shared/documents';
+import { UsageError } from '@elisym-fleet/shared/errors';
 import { z } from 'zod';
-import { UsageError } from '../errors.ts';
 
 export const SECRET_KEYS = ['llm.api_key', 'secret_key', 'payment.solana_secret_key'];
 

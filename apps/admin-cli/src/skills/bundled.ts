@@ -1,7 +1,7 @@
 import { cp, readdir, readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { UsageError } from '../errors.ts';
+import { UsageError } from '@elisym-fleet/shared/errors';
 import { createSkillFolder } from './scaffold.ts';
 
 /** This code runs from apps/admin-cli/dist. */

@@ -1,7 +1,7 @@
 import { mkdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { UsageError } from '@elisym-fleet/shared/errors';
 import { CARD_LIMITS } from '@elisym-fleet/shared/protocol';
-import { UsageError } from '../errors.ts';
 
 export type ScaffoldMode = 'dynamic-script' | 'llm';
 

@@ -4,9 +4,9 @@ import { basename } from 'node:path';
 import type { Readable } from 'node:stream';
 import type { Settings } from '@elisym-fleet/shared/config';
 import { decodeText } from '@elisym-fleet/shared/documents';
+import { UsageError } from '@elisym-fleet/shared/errors';
 import type { JobFile, JobInput } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
-import { UsageError } from '../errors.ts';
 
 const MAX_TEXT_BYTES = 4 * 2 ** 20;
 const FILE_FAULTS: Record<string, string> = { ENOENT: 'does not exist', EISDIR: 'is a folder' };

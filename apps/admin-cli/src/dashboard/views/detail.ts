@@ -1,5 +1,5 @@
+import { customerOf } from '@elisym-fleet/shared/books';
 import type { Job } from '@elisym-fleet/shared/ledger';
-import { customerOf } from '../../books/job-json.ts';
 import type { Detail } from '../state.ts';
 import { wrap } from '../text.ts';
 import { age } from './job-table.ts';

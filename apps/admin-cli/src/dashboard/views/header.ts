@@ -1,7 +1,7 @@
+import type { Health } from '@elisym-fleet/shared/openness';
 import { formatMoney } from '@elisym-fleet/shared/protocol';
+import { counted } from '@elisym-fleet/shared/wording';
 import stringWidth from 'fast-string-width';
-import type { Health } from '../../fleet/health.ts';
-import { counted } from '../../wording.ts';
 import type { State } from '../state.ts';
 import type { Scene } from '../view.ts';
 import { dim, type Line, type Span } from './spans.ts';

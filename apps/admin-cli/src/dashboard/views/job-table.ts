@@ -1,6 +1,6 @@
+import { customerOf } from '@elisym-fleet/shared/books';
 import type { JobRow, Status } from '@elisym-fleet/shared/ledger';
-import { customerOf } from '../../books/job-json.ts';
-import { duration } from '../../wording.ts';
+import { duration } from '@elisym-fleet/shared/wording';
 import type { Page } from '../job-list.ts';
 import { cell, when } from '../text.ts';
 import { dim, type Line, net, price, STATUS_STYLES, type Style } from './spans.ts';

@@ -1,6 +1,0 @@
-import type { Network } from '@elisym-fleet/shared/protocol';
-
-export function explorerLink(signature: string, network: Network): string {
-  const cluster = network === 'mainnet' ? '' : `?cluster=${network}`;
-  return `https://explorer.solana.com/tx/${encodeURIComponent(signature)}${cluster}`;
-}

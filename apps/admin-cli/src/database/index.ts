@@ -1,1 +1,0 @@
-export { type EmbeddedDatabase, openEmbedded } from './embedded.ts';

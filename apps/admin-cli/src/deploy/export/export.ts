@@ -1,0 +1,65 @@
+import { mkdir, readdir, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
+import { type Agent, isTable, MODEL_KEY_VARIABLES, type Secrets, settingsSchema } from '@elisym-fleet/shared/config';
+import { formatProblem } from '@elisym-fleet/shared/documents';
+import { describeError, printable } from '@elisym-fleet/shared/log';
+import { ROLES } from '@elisym-fleet/shared/roles';
+import { stringify } from 'smol-toml';
+import { openForRoles } from '../../open-for-roles.ts';
+import { printWarning } from '../../terminal/output.ts';
+
+/** A default that was written out would stay when a later version changes it. */
+function withoutDefaults(value: unknown, fallback: unknown): unknown {
+  if (isDeepStrictEqual(value, fallback)) return undefined;
+  if (!isTable(value) || !isTable(fallback)) return value;
+  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, withoutDefaults(item, fallback[key])]));
+}
+
+/** Made from the known settings, so that no secret under an unknown key comes along. */
+function publicConfig({ settings, publicKey, address }: Agent): string {
+  const payment = { ...settings.payment, address, rpc_url: undefined };
+  const defaults = settingsSchema.parse({ name: settings.name });
+  const implied = { ...defaults, name: undefined, payment: { ...defaults.payment, network: undefined } };
+  return `${stringify(withoutDefaults({ ...settings, public_key: publicKey, payment }, implied)).trimEnd()}\n`;
+}
+
+/** By service, and then by variable. */
+function secretsOfServices(agent: Agent, secrets: Secrets): Record<string, Record<string, string | undefined>> {
+  const modelKeys = Object.entries(MODEL_KEY_VARIABLES).map(([provider, name]) => [name, secrets.modelKeys[provider]]);
+  return {
+    ingest: { ELISYM_NOSTR_SECRET_KEY: secrets.nostrKey },
+    'payment-watcher': {
+      SOLANA_RPC_URL: agent.rpcUrl,
+      ELISYM_SOLANA_SECRET_KEY: agent.settings.refunds.auto ? secrets.walletKey : undefined,
+    },
+    worker: Object.fromEntries(modelKeys),
+  };
+}
+
+/** A file left from an earlier export could give a service a key that it should no longer have. */
+async function makeEmptyFolder(folder: string): Promise<void> {
+  await mkdir(folder, { recursive: true, mode: 0o700 }).catch((error: unknown) => {
+    throw new Error(`cannot create ${folder}: ${describeError(error)}`);
+  });
+  if ((await readdir(folder)).length > 0) throw new Error(`${folder} is not empty; delete it, or name another folder`);
+}
+
+export async function exportAgent(name: string | undefined, { to }: { to: string }): Promise<void> {
+  const { agent, secrets, warnings } = await openForRoles(name, process.env, ROLES);
+  for (const warning of warnings) printWarning(formatProblem(warning));
+  if (!secrets.nostrKey) {
+    throw new Error(`"${agent.name}" has no Nostr key; set secret_key in its config, or ELISYM_NOSTR_SECRET_KEY`);
+  }
+  async function write(path: string, text: string): Promise<void> {
+    await writeFile(join(to, path), text, { mode: 0o600, flag: 'wx' });
+    console.log(printable(join(to, path)));
+  }
+  await makeEmptyFolder(to);
+  await write('config.toml', publicConfig(agent));
+  for (const [service, variables] of Object.entries(secretsOfServices(agent, secrets))) {
+    await mkdir(join(to, service), { mode: 0o700 });
+    for (const [variable, secret] of Object.entries(variables))
+      if (secret) await write(join(service, variable), secret);
+  }
+}

@@ -1,0 +1,32 @@
+import { UsageError } from '@elisym-fleet/shared/errors';
+import { formatAmount, formatMoney, type Money } from '@elisym-fleet/shared/protocol';
+import { typedAmount } from '../../money/amount.ts';
+import { confirm, isInteractive } from '../../terminal/prompts.ts';
+
+/** `0.01` is SOL; `2usdc` and `2 USDC` are USDC. */
+export function parseMaxPrice(text: string): Money {
+  const asset = /usdc\s*$/i.test(text) ? 'usdc' : 'sol';
+  return { asset, amount: typedAmount(text.replace(/(sol|usdc)\s*$/i, ''), asset, '--max-price') };
+}
+
+/** The flag that allows exactly this price. */
+export function maxPriceFlag(price: Money): string {
+  return `--max-price ${formatAmount(price)}${price.asset === 'sol' ? '' : price.asset}`;
+}
+
+/** Returns only if `price` is within `limit` or, with no limit, a person agrees to it. */
+export async function obtainConsent(price: Money, limit: Money | undefined, payer: string): Promise<void> {
+  const cost = formatMoney(price);
+  if (limit) {
+    if (limit.asset !== price.asset) {
+      throw new Error(`the price is in ${price.asset.toUpperCase()}; to pay ${cost}, pass ${maxPriceFlag(price)}`);
+    }
+    if (price.amount > limit.amount) throw new Error(`${cost} is above --max-price; nothing was paid`);
+    return;
+  }
+  if (!isInteractive()) {
+    throw new UsageError(`there is no terminal to ask on; to pay ${cost}, pass ${maxPriceFlag(price)}`);
+  }
+  const agreed = await confirm({ message: `Pay ${cost} from ${payer}?`, flag: maxPriceFlag(price) });
+  if (!agreed) throw new Error('declined; nothing was paid');
+}

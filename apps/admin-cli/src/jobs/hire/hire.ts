@@ -1,0 +1,99 @@
+import { Customer, checkOutput, hire as hireAgent, type Receipt, readInput, saveResult } from '@elisym-fleet/customer';
+import { listAgents, loadAgent } from '@elisym-fleet/shared/config';
+import { UsageError } from '@elisym-fleet/shared/errors';
+import { printable } from '@elisym-fleet/shared/log';
+import { formatAmount, formatMoney, parsePublicKey } from '@elisym-fleet/shared/protocol';
+import { printableLines } from '@elisym-fleet/shared/wording';
+import { openAgent } from '../../open-agent.ts';
+import { printJson } from '../../terminal/output.ts';
+import { obtainConsent, parseMaxPrice } from './consent.ts';
+import { describeInvoice } from './describe-invoice.ts';
+import { narrate } from './narrate.ts';
+
+const MAX_TIMEOUT_SECS = 86_400;
+
+interface HireOptions {
+  inputFile?: string;
+  outputFile?: string;
+  from?: string;
+  maxPrice?: string;
+  timeout: string;
+  json?: boolean;
+}
+
+function parseTimeout(text: string): number {
+  const seconds = Number(text);
+  if (seconds >= 1 && seconds <= MAX_TIMEOUT_SECS) return Math.round(seconds * 1000);
+  throw new UsageError(`--timeout must be a number of seconds from 1 to ${MAX_TIMEOUT_SECS}`);
+}
+
+/** Whose money to spend is never guessed: it must be the only agent besides the one that is hired. */
+async function onlyOtherAgent(provider: string, env: NodeJS.ProcessEnv): Promise<string> {
+  const others: string[] = [];
+  for (const name of await listAgents(env)) {
+    const loaded = await loadAgent(name, env, { needs: [] }).catch(() => undefined);
+    if (loaded?.agent.publicKey !== provider) others.push(name);
+  }
+  if (others.length > 1) throw new UsageError(`name the agent that pays with --from: ${others.join(', ')}`);
+  if (others[0]) return others[0];
+  throw new Error(
+    'there is no other agent to pay from; create one with "elisym init" and fund its wallet, or try "elisym demo"',
+  );
+}
+
+function receiptJson(
+  { jobId, card, payment }: Receipt,
+  result: string,
+  file: string | undefined,
+): Record<string, unknown> {
+  const paid = payment && {
+    asset: payment.invoice.asset,
+    amount: formatAmount(payment.invoice),
+    fee: formatAmount({ asset: payment.invoice.asset, amount: payment.invoice.feeAmount }),
+    signature: payment.signature,
+  };
+  return { job: jobId, skill: card.name, payment: paid ?? null, result, file: file ?? null };
+}
+
+/** The steps go to standard error, so that standard output is the result alone. */
+export async function hire(npub: string, capability: string, words: string[], options: HireOptions): Promise<void> {
+  const { env, stderr } = process;
+  const provider = parsePublicKey(npub);
+  if (!provider) {
+    throw new UsageError(
+      `the first argument must be the agent's public key, as npub1… or 64 hex digits; "elisym status" shows your own agents' keys`,
+    );
+  }
+  const limit = options.maxPrice === undefined ? undefined : parseMaxPrice(options.maxPrice);
+  const timeoutMs = parseTimeout(options.timeout);
+  const input = await readInput(words, options.inputFile);
+  if (input === undefined) throw new UsageError("give the job's text, or --input-file");
+  if (options.outputFile !== undefined) await checkOutput(options.outputFile);
+
+  const payer = options.from ?? (await onlyOtherAgent(provider, env));
+  const { agent, secrets } = await openAgent(payer, env, { secrets: ['nostr', 'wallet'] });
+  const { nostrKey, walletKey } = secrets;
+  if (!nostrKey) throw new Error(`"${agent.name}" has no Nostr key to sign with; set secret_key in its config`);
+  const { rpcUrl, network, settings } = agent;
+  const servers = { relayUrls: settings.relays, rpcUrl, blossomUrl: settings.blossom.server };
+  const customer = new Customer({ nostrKey, walletKey, ...servers, network, provider, timeoutMs });
+
+  try {
+    const order = { capability, input };
+    const receipt = await hireAgent(customer, order, {
+      found: ({ name, price }) => narrate(stderr, 'Skill', `${printable(name.slice(0, 64))}, ${formatMoney(price)}`),
+      requested: (jobId) => narrate(stderr, 'Request', jobId),
+      invoiced(invoice) {
+        narrate(stderr, 'Invoice', ...describeInvoice(invoice));
+        return obtainConsent(invoice, limit, `"${agent.name}" on ${network}`);
+      },
+      paid: ({ signature }) => narrate(stderr, 'Payment', signature),
+    });
+    const { text, path } = await saveResult(receipt.result, options.outputFile);
+    if (path) narrate(stderr, 'Saved', printable(path));
+    if (options.json) printJson(receiptJson(receipt, text, path));
+    else if (text) console.log(printableLines(text).trimEnd());
+  } finally {
+    await customer.close();
+  }
+}

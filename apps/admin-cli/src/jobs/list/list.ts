@@ -1,0 +1,46 @@
+import { customerOf, type FilterFlags, jobJson, parseJobFilter, ratingOf } from '@elisym-fleet/shared/books';
+import { UsageError } from '@elisym-fleet/shared/errors';
+import { type JobFilter, listJobs } from '@elisym-fleet/shared/ledger';
+import { formatMoney } from '@elisym-fleet/shared/protocol';
+import { formatTime, shortId } from '@elisym-fleet/shared/wording';
+import { openAgent, withLedger } from '../../open-agent.ts';
+import { printJson, printTable } from '../../terminal/output.ts';
+
+const MAX_LIMIT = 100_000;
+
+interface ListOptions extends FilterFlags {
+  limit: string;
+  json?: boolean;
+}
+
+function toFilter(options: ListOptions): JobFilter {
+  const filter = parseJobFilter(options, Date.now());
+  const limit = /^\d+$/.test(options.limit) ? Number(options.limit) : 0;
+  if (limit < 1 || limit > MAX_LIMIT) throw new UsageError(`--limit must be a whole number from 1 to ${MAX_LIMIT}`);
+  return { ...filter, limit };
+}
+
+export async function jobsList(name: string | undefined, options: ListOptions): Promise<void> {
+  const { limit, ...filter } = toFilter(options);
+  const { agent } = await openAgent(name, process.env);
+  // One more than is shown tells whether there are more.
+  const found = await withLedger(agent, process.env, ({ db }) => listJobs(db, { ...filter, limit: limit + 1 }));
+  const jobs = found.slice(0, limit);
+  if (options.json) return printJson(jobs.map(jobJson));
+  if (jobs.length === 0) {
+    return console.log(Object.values(filter).some((value) => value !== undefined) ? 'No job matches.' : 'No jobs yet.');
+  }
+  printTable(
+    ['JOB', 'TIME (UTC)', 'STATUS', 'SKILL', 'PRICE', 'CUSTOMER', 'RATING'],
+    jobs.map((job) => [
+      shortId(job.id),
+      formatTime(job.createdAt),
+      job.status,
+      job.skill,
+      job.amount === 0n ? 'free' : formatMoney(job),
+      `${customerOf(job).slice(0, 12)}…`,
+      ratingOf(job) ?? '',
+    ]),
+  );
+  if (found.length > limit) console.log(`\nThese are the newest ${limit}; --limit shows more.`);
+}

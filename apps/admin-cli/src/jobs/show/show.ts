@@ -1,0 +1,32 @@
+import { debtJson, describeJob, type JobRecord, jobJson, readRecord } from '@elisym-fleet/shared/books';
+import { UsageError } from '@elisym-fleet/shared/errors';
+import { openAgent, withLedger } from '../../open-agent.ts';
+import { printJson } from '../../terminal/output.ts';
+
+function recordJson({ job, payer, explorer, debts, timeline }: JobRecord): Record<string, unknown> {
+  const { input, result } = job;
+  // An attachment's key is the customer's secret, and stays out.
+  const file = input?.attachment;
+  const attachment = file ? { name: file.name, mime: file.mime, size: file.size } : null;
+  return {
+    ...jobJson(job),
+    payer,
+    explorer,
+    failure: job.failure,
+    input: input && { text: input.text, params: input.params ?? {}, attachment },
+    result: result && { text: result.text, file: result.file ?? null },
+    debts: debts.map((debt) => ({ ...debtJson(debt), refunded_at: debt.refundedAt })),
+    timeline,
+  };
+}
+
+export async function jobsShow(args: string[], options: { full?: boolean; json?: boolean }): Promise<void> {
+  const [id, name] = args.toReversed();
+  if (id === undefined || !/^[0-9a-f]{4,64}$/i.test(id)) {
+    throw new UsageError('name the job by 4 to 64 hex digits from the start of its id: elisym jobs show [name] <id>');
+  }
+  const { agent } = await openAgent(name, process.env);
+  const record = await withLedger(agent, process.env, ({ db }) => readRecord(db, id, agent.network));
+  if (options.json) printJson(recordJson(record));
+  else console.log(describeJob(record, options.full ?? false));
+}

@@ -1,0 +1,127 @@
+import { amountsJson, type PeriodFlags, parseDays } from '@elisym-fleet/shared/books';
+import { UsageError } from '@elisym-fleet/shared/errors';
+import { type DebtTotal, debtTotals, type Earnings, earnings, type Grouping } from '@elisym-fleet/shared/ledger';
+import { formatAmount, formatMoney } from '@elisym-fleet/shared/protocol';
+import { formatDay } from '@elisym-fleet/shared/wording';
+import { openAgent, withLedger } from '../../open-agent.ts';
+import { printJson, printTable } from '../../terminal/output.ts';
+import { toCsv } from './csv.ts';
+
+const GROUPINGS: Grouping[] = ['day', 'skill', 'asset'];
+const COUNTS = ['delivered', 'failed', 'likes', 'dislikes', 'tokensIn', 'tokensOut'] as const;
+const COUNT_NAMES = ['delivered', 'failed', 'likes', 'dislikes', 'tokens_in', 'tokens_out'];
+
+interface EarningsOptions extends PeriodFlags {
+  by: string;
+  json?: boolean;
+  csv?: boolean;
+}
+
+interface Report {
+  /** What tells the rows apart, besides their asset. */
+  keys: ('day' | 'skill')[];
+  /** The first and the last day, where the period has one. */
+  since: string | null;
+  until: string | null;
+  rows: Earnings[];
+  debts: DebtTotal[];
+}
+
+function parseKeys(text: string): Report['keys'] {
+  const words = text.split(',').map((word) => word.trim());
+  if (!words.every((word) => GROUPINGS.some((known) => known === word))) {
+    throw new UsageError('--by must be day, skill or asset, or several of them with commas');
+  }
+  return (['day', 'skill'] as const).filter((key) => words.includes(key));
+}
+
+/** Summed from the rows, not asked for again: a job delivered meanwhile would make the two disagree. */
+function totalsOf(rows: Earnings[]): Earnings[] {
+  const totals = new Map<string, Earnings>();
+  for (const row of rows) {
+    const total = totals.get(row.asset);
+    if (!total) {
+      totals.set(row.asset, { ...row, day: null, skill: null });
+      continue;
+    }
+    total.earned += row.earned;
+    for (const count of COUNTS) total[count] += row[count];
+  }
+  return [...totals.values()].sort((one, other) => one.asset.localeCompare(other.asset));
+}
+
+const countsOf = (row: Earnings): string[] => COUNTS.map((count) => String(row[count]));
+
+function reportJson({ keys, since, until, rows, debts }: Report): Record<string, unknown> {
+  const figures = (row: Earnings): Record<string, unknown> => ({
+    asset: row.asset,
+    ...amountsJson(row.asset, { earned: row.earned }),
+    ...Object.fromEntries(COUNTS.map((count, index) => [COUNT_NAMES[index], row[count]])),
+  });
+  return {
+    timezone: 'UTC',
+    since,
+    until,
+    rows: rows.map((row) => ({ ...Object.fromEntries(keys.map((key) => [key, row[key]])), ...figures(row) })),
+    totals: totalsOf(rows).map(figures),
+    debts: debts.map(({ asset, ...amounts }) => ({ asset, ...amountsJson(asset, amounts) })),
+  };
+}
+
+/** No row of totals, which a spreadsheet's own sum would count twice. */
+function reportCsv({ keys, rows }: Report): string {
+  return toCsv([
+    [...keys.map((key) => (key === 'day' ? 'day_utc' : key)), 'asset', 'earned', ...COUNT_NAMES],
+    ...rows.map((row) => [
+      ...keys.map((key) => row[key] ?? ''),
+      row.asset,
+      formatAmount({ asset: row.asset, amount: row.earned }),
+      ...countsOf(row),
+    ]),
+  ]);
+}
+
+function printReport({ keys, since, until, rows, debts }: Report): void {
+  const line = (labels: string[], row: Earnings): string[] => [
+    ...labels,
+    formatMoney({ asset: row.asset, amount: row.earned }),
+    ...countsOf(row),
+  ];
+  const period = `from ${since ?? 'the start'} to ${until ?? 'today'} (days are UTC)`;
+  if (rows.length === 0) console.log(`No job was delivered or failed ${period}.`);
+  else {
+    console.log(`Earned by delivered jobs after the protocol fee, ${period}\n`);
+    const labels = (row: Earnings): string[] => keys.map((key) => row[key] ?? '');
+    const details = keys.length === 0 ? [] : [...rows.map((row) => line(labels(row), row)), []];
+    const headings = keys.length === 0 ? [''] : keys;
+    const total = headings.map((_, column) => (column === 0 ? 'total' : ''));
+    printTable(
+      [...headings, 'earned', ...COUNT_NAMES].map((heading) => heading.replace('_', ' ').toUpperCase()),
+      [...details, ...totalsOf(rows).map((row) => line(total, row))],
+    );
+  }
+  const sums = (key: 'owed' | 'refunded'): string =>
+    debts
+      .flatMap((debt) => (debt[key] > 0n ? formatMoney({ asset: debt.asset, amount: debt[key] }) : []))
+      .join(' and ');
+  if (debts.length === 0) return;
+  console.log('\nNot earned, and no part of the figures above:');
+  if (sums('owed')) console.log(`  owed now: ${sums('owed')}; see "elisym refunds"`);
+  if (sums('refunded')) console.log(`  refunded in these days: ${sums('refunded')}`);
+}
+
+export async function earningsCommand(name: string | undefined, options: EarningsOptions): Promise<void> {
+  if (options.json && options.csv) throw new UsageError('give --json or --csv, not both');
+  const keys = parseKeys(options.by);
+  const period = parseDays(options, Date.now());
+  const { agent } = await openAgent(name, process.env);
+  const [rows, debts] = await withLedger(agent, process.env, ({ db }) =>
+    Promise.all([earnings(db, { ...period, by: keys }), debtTotals(db, period)]),
+  );
+  const since = period.since ? formatDay(period.since) : null;
+  const until = period.until ? formatDay(new Date(period.until.getTime() - 1)) : null;
+  const report = { keys, since, until, rows, debts };
+  if (options.json) printJson(reportJson(report));
+  else if (options.csv) process.stdout.write(reportCsv(report));
+  else printReport(report);
+}

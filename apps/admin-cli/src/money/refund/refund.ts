@@ -1,0 +1,95 @@
+import { debtJson, formatTotal } from '@elisym-fleet/shared/books';
+import type { Agent } from '@elisym-fleet/shared/config';
+import { UsageError } from '@elisym-fleet/shared/errors';
+import { type Db, findJob, type ListedDebt, listDebtsOfJob, listOwed, loadDebt } from '@elisym-fleet/shared/ledger';
+import { printable } from '@elisym-fleet/shared/log';
+import { formatMoney } from '@elisym-fleet/shared/protocol';
+import { Refunder, type RefundOutcome } from '@elisym-fleet/shared/refunds';
+import { Nodes } from '@elisym-fleet/shared/solana';
+import { shortId } from '@elisym-fleet/shared/wording';
+import { openAgent, withLedger } from '../../open-agent.ts';
+import { printJson } from '../../terminal/output.ts';
+import { confirm, isInteractive } from '../../terminal/prompts.ts';
+import { payDebts } from './pay-debts.ts';
+
+interface RefundOptions {
+  all?: boolean;
+  agent?: string;
+  yes?: boolean;
+  json?: boolean;
+}
+
+async function debtsOfJob(db: Db, prefix: string): Promise<ListedDebt[]> {
+  const debts = await listDebtsOfJob(db, (await findJob(db, prefix)).id);
+  if (debts.length > 0) return debts;
+  throw new Error(`job ${prefix} owes nothing; "elisym refunds" lists what is owed`);
+}
+
+function agreed(agent: Agent, debts: ListedDebt[], { all }: RefundOptions): Promise<boolean> {
+  const payers = [...new Set(debts.map((debt) => debt.payer ?? 'an unknown payer'))];
+  const to = payers.length === 1 ? payers[0] : `${payers.length} payers`;
+  const sent = debts.some((debt) => debt.reason === 'failed' && debt.resultSigned);
+  const warning = sent ? 'A result may have been sent for some of this. ' : '';
+  const message = `${warning}Refund ${formatTotal(debts)} to ${to} from "${agent.name}" on ${agent.network}${all ? ', less any dust' : ''}?`;
+  return confirm({ message, flag: '--yes' });
+}
+
+function tell(debt: ListedDebt, outcome: RefundOutcome): void {
+  const about = `${shortId(debt.jobId)}: ${formatMoney(debt)}`;
+  if (outcome.status === 'owed') console.error(printable(`${about} is still owed: ${outcome.problem}`));
+  else if (outcome.status === 'unknown') console.error(printable(`${about} may be owed: ${outcome.problem}`));
+  else if (outcome.status === 'dust') console.log(printable(`${about} is passed over: ${outcome.problem}`));
+  else if (outcome.status !== 'refunded') console.log(`${about} is no longer owed`);
+  else
+    console.log(`${about} ${debt.refundedAt ? 'was already ' : ''}refunded to ${debt.payer} in ${outcome.signature}`);
+}
+
+function outcomeJson(debt: ListedDebt, outcome: RefundOutcome): Record<string, unknown> {
+  return {
+    ...debtJson(debt),
+    status: 'problem' in outcome ? 'owed' : outcome.status,
+    problem: 'problem' in outcome ? outcome.problem : null,
+    passed_over: outcome.status === 'dust',
+  };
+}
+
+export async function refund(job: string | undefined, options: RefundOptions): Promise<void> {
+  const { env } = process;
+  if ((job === undefined) === !options.all) throw new UsageError('give either a job or --all');
+  if (job !== undefined && !/^[0-9a-f]{4,64}$/i.test(job)) {
+    throw new UsageError('name the job by 4 to 64 hex digits from the start of its id, and the agent with --agent');
+  }
+  const { agent, secrets } = await openAgent(options.agent, env, { secrets: ['wallet'] });
+  const { walletKey } = secrets;
+
+  await withLedger(agent, env, async (ledger) => {
+    const debts = await (job ? debtsOfJob(ledger.db, job) : listOwed(ledger.db));
+    const owed = debts.filter((debt) => !debt.refundedAt);
+    if (!walletKey && owed.some((debt) => !debt.refundSignature)) {
+      throw new Error(
+        `"${agent.name}" has no wallet key to pay with; set payment.solana_secret_key or ELISYM_SOLANA_SECRET_KEY`,
+      );
+    }
+    const asks = owed.length > 0 && !options.yes && isInteractive();
+    if (asks && !(await agreed(agent, owed, options))) throw new Error('declined; nothing was paid');
+
+    const rpc = new Nodes(agent.rpcUrl, agent.network);
+    const outcomes: [ListedDebt, RefundOutcome][] = [];
+    const refunder = new Refunder({ agent, ledger, rpc, walletKey, paysDust: !options.all });
+    for await (const [debt, outcome] of payDebts(refunder, debts)) {
+      outcomes.push([{ ...debt, ...(await loadDebt(ledger.db, debt.id)) }, outcome]);
+      if (!options.json) tell(debt, outcome);
+    }
+    await rpc.close();
+
+    if (options.json) printJson(outcomes.map(([debt, outcome]) => outcomeJson(debt, outcome)));
+    else if (debts.length === 0) console.log('Nothing is owed.');
+    const left = outcomes
+      .filter(([, outcome]) => outcome.status === 'owed' || outcome.status === 'unknown')
+      .map(([debt]) => debt);
+    if (left.length === 0) return;
+    // Not thrown: leaving at once could cut off a long list on a pipe.
+    console.error(`error: ${formatTotal(left)} is not known to be refunded, and stays listed in "elisym refunds"`);
+    process.exitCode = 1;
+  });
+}

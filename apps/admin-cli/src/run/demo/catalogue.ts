@@ -1,0 +1,36 @@
+import type { Secrets, Settings } from '@elisym-fleet/shared/config';
+import { UsageError } from '@elisym-fleet/shared/errors';
+import { dTag, route } from '@elisym-fleet/shared/protocol';
+import { formatProblem, loadSkills, type Skill } from '@elisym-fleet/shared/skills';
+import { BUNDLED_SKILLS } from '../../skills/bundled.ts';
+
+const MODELS = [
+  { provider: 'anthropic', model: 'claude-haiku-4-5', max_tokens: 4096 },
+  { provider: 'openai', model: 'gpt-4.1-mini', max_tokens: 4096 },
+] as const;
+
+export function modelFor(keys: Secrets['modelKeys']): Settings['llm'] {
+  return MODELS.find(({ provider }) => keys[provider]);
+}
+
+function reachesOut({ work, network }: Skill): boolean {
+  return network !== 'none' && (work.mode !== 'llm' || work.tools.length > 0);
+}
+
+/** The bundled skills that can run here, and the one that `wanted` names. No other has a script that goes online. */
+export async function catalogue(wanted: string, hasModel: boolean): Promise<{ skills: Skill[]; chosen: Skill }> {
+  const bundled = await loadSkills(BUNDLED_SKILLS, { defaultPrice: 10_000_000n, network: 'devnet' });
+  for (const problem of bundled.problems) console.error(formatProblem(problem));
+  const chosen = route([wanted, dTag(wanted)], bundled.skills);
+  if (!chosen) {
+    const names = bundled.skills.map(({ name }) => name).join(', ');
+    throw new UsageError(`there is no bundled skill "${wanted}"; choose from ${names}`);
+  }
+  const skills = bundled.skills
+    .filter((skill) => skill === chosen || !reachesOut(skill))
+    .filter(({ work }) => hasModel || work.mode !== 'llm');
+  if (!skills.includes(chosen)) {
+    throw new UsageError(`${chosen.name} needs a model; set ANTHROPIC_API_KEY or OPENAI_API_KEY`);
+  }
+  return { skills, chosen };
+}

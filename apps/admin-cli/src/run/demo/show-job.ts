@@ -1,0 +1,84 @@
+import { isUtf8 } from 'node:buffer';
+import type { Customer, Input } from '@elisym-fleet/customer';
+import { hire, saveResult } from '@elisym-fleet/customer';
+import type { LocalChain } from '@elisym-fleet/localnet';
+import { printable } from '@elisym-fleet/shared/log';
+import { formatMoney } from '@elisym-fleet/shared/protocol';
+import type { Skill } from '@elisym-fleet/shared/skills';
+import { printableLines } from '@elisym-fleet/shared/wording';
+import { describeInvoice } from '../../jobs/hire/describe-invoice.ts';
+import { narrate } from '../../jobs/hire/narrate.ts';
+
+const EXCERPT_LENGTH = 72;
+const MAX_WIDTH = 100;
+
+/** One step, after a blank line. */
+export function show(label: string, ...lines: string[]): void {
+  process.stdout.write('\n');
+  narrate(process.stdout, label, ...lines);
+}
+
+function excerpt(text: string): string {
+  const characters = [...text.trim().replace(/\s+/g, ' ')];
+  return printable(characters.slice(0, EXCERPT_LENGTH).join('')) + (characters.length > EXCERPT_LENGTH ? '…' : '');
+}
+
+/** Breaks lines at spaces, so that they stay in their column. */
+function wrapped(text: string): string[] {
+  const width = Math.max(30, Math.min(process.stdout.columns || MAX_WIDTH, MAX_WIDTH) - 12);
+  const row = new RegExp(`.{1,${width}}(?: |$)|[^ ]+ ?`, 'gu');
+  return text.split('\n').flatMap((line) => {
+    const hang = line.startsWith('- ') ? '  ' : '';
+    return (line.match(row) ?? ['']).map((part, index) => (index > 0 ? hang : '') + part.trimEnd());
+  });
+}
+
+interface Job {
+  customer: Customer;
+  chain: LocalChain;
+  /** The addresses whose balances are shown, by label. */
+  wallets: Record<string, string>;
+  skill: Skill;
+  input: Input;
+  /** Where to save the result. */
+  output?: string;
+}
+
+/** Hires the skill, and tells each step as the customer sees it. */
+export async function showJob({ customer, chain, wallets, skill, input, output }: Job): Promise<void> {
+  const { asset } = skill.price;
+  const money = (amount: bigint): string => formatMoney({ asset, amount });
+  const opening = Object.entries(wallets).map(([label, address]) => ({
+    label,
+    address,
+    before: chain.balance(address, asset),
+  }));
+  const balances = (): string[] =>
+    opening.map(({ label, address, before }) => {
+      const after = chain.balance(address, asset);
+      return `${label.padEnd(9)} ${money(before)} → ${money(after)} (${after > before ? '+' : ''}${money(after - before)})`;
+    });
+
+  const { name, bytes } = typeof input === 'string' ? { name: '', bytes: Buffer.from(input) } : input;
+  const order = { capability: skill.name, input };
+  const { result } = await hire(customer, order, {
+    found: (card) =>
+      show('Skill', `${card.name}, advertised at ${formatMoney(card.price)}`, ...wrapped(card.description)),
+    requested: (jobId) =>
+      show(
+        'Request',
+        isUtf8(bytes) ? `"${excerpt(bytes.toString('utf8', 0, 4096))}"` : printable(name),
+        `${bytes.length} bytes, encrypted for the agent`,
+        `job ${jobId}`,
+      ),
+    invoiced: (invoice) => show('Invoice', ...describeInvoice(invoice)),
+    paid({ signature, transaction }) {
+      const size = Buffer.byteLength(transaction, 'base64');
+      show('Payment', `a transaction of ${size} bytes, signed by the customer and confirmed by the chain`, signature);
+      show('Balances', ...balances());
+    },
+  });
+  const { text, path } = await saveResult(result, output);
+  if (text) show('Result', ...wrapped(printableLines(text).trimEnd()));
+  if (path) show('Saved', printable(path));
+}

@@ -1,0 +1,71 @@
+import { basename } from 'node:path';
+import type { Agent } from '@elisym-fleet/shared/config';
+import { UsageError } from '@elisym-fleet/shared/errors';
+import { describeError } from '@elisym-fleet/shared/log';
+import { formatAmount, formatMoney, parseAmount } from '@elisym-fleet/shared/protocol';
+import { loadSkills, type Problem, type Skill } from '@elisym-fleet/shared/skills';
+import { pricingOf } from '../../skills/pricing.ts';
+import { askMany, askText, isInteractive, remark } from '../../terminal/prompts.ts';
+
+/** In lamports. */
+export async function askPrice(message: string, usual: bigint): Promise<bigint> {
+  const answer = await askText({
+    message: `${message}, in SOL (0 is free)`,
+    flag: '--price <sol>',
+    fallback: formatAmount({ asset: 'sol', amount: usual }),
+    validate(text) {
+      try {
+        parseAmount(text, 'sol');
+      } catch (error) {
+        return describeError(error);
+      }
+    },
+  });
+  return parseAmount(answer, 'sol');
+}
+
+function named(skills: Skill[], names: string[], folder: string): Skill[] {
+  const answersTo = (skill: Skill, name: string): boolean => skill.name === name || basename(skill.folder) === name;
+  const missing = names.find((name) => !skills.some((skill) => answersTo(skill, name)));
+  if (missing === undefined) return skills.filter((skill) => names.some((name) => answersTo(skill, name)));
+  const choices = skills.length > 0 ? `choose from ${skills.map(({ name }) => name).join(', ')}, or ` : '';
+  throw new UsageError(`no skill "${missing}" loads from ${folder}; ${choices}run "elisym skills check"`);
+}
+
+async function asked(skills: Skill[], unpriced: Skill[]): Promise<Skill[]> {
+  if (skills.length < 2 || !isInteractive()) return skills;
+  const choices = skills.map((skill) => ({
+    value: skill.name,
+    label: skill.name,
+    hint: unpriced.includes(skill) ? 'no price yet' : formatMoney(skill.price),
+  }));
+  const names = await askMany({ message: 'Which skills to sell?', flag: '--skill <name>', choices });
+  return skills.filter(({ name }) => names.includes(name));
+}
+
+/** The skills that `start` sells, at their prices. On a terminal it asks for what the flags and files leave open. */
+export async function chooseSkills(
+  agent: Agent,
+  { folder, names, price }: { folder: string; names?: string[]; price?: bigint },
+): Promise<{ skills: Skill[]; problems: Problem[] }> {
+  const pricing = pricingOf(agent, price);
+  const { skills: all, problems } = await loadSkills(folder, pricing);
+  let unpriced: Skill[] = [];
+  if (isInteractive() && price === undefined && agent.settings.payment.job_price === undefined) {
+    // A skill has no price of its own if its price follows the default.
+    const { skills: others } = await loadSkills(folder, { ...pricing, defaultPrice: 0n });
+    unpriced = all.filter(({ name, price }) => others.find((s) => s.name === name)?.price.amount !== price.amount);
+  }
+  const skills = names ? named(all, names, folder) : await asked(all, unpriced);
+  const toPrice = skills.filter((skill) => unpriced.includes(skill));
+  if (toPrice.length === 0) return { skills, problems };
+
+  const amount = await askPrice(
+    `Price of a job of ${toPrice.map(({ name }) => name).join(', ')}`,
+    pricing.defaultPrice,
+  );
+  remark(`To keep this price: elisym config set ${agent.name} payment.job_price ${amount}`);
+  const priced = (skill: Skill): Skill =>
+    toPrice.includes(skill) ? { ...skill, price: { asset: 'sol', amount } } : skill;
+  return { skills: skills.map(priced), problems };
+}

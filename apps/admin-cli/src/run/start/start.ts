@@ -1,0 +1,108 @@
+import { once } from 'node:events';
+import { openMonitor, shutdownSignal, startFleet } from '@elisym-fleet/fleet';
+import type { Agent } from '@elisym-fleet/shared/config';
+import { UsageError } from '@elisym-fleet/shared/errors';
+import { parseListen } from '@elisym-fleet/shared/listen';
+import { createLogger, describeError, type Logger } from '@elisym-fleet/shared/log';
+import { formatMoney, toNpub } from '@elisym-fleet/shared/protocol';
+import { ROLES, type Role } from '@elisym-fleet/shared/roles';
+import { formatProblem, type Skill } from '@elisym-fleet/shared/skills';
+import { type WebAccess, webAccess } from '@elisym-fleet/web';
+import type { Dashboard, DashboardOptions } from '../../dashboard/index.ts';
+import { LogFeed } from '../../dashboard/log-feed.ts';
+import { fitsDashboard } from '../../dashboard/terminal.ts';
+import { typedAmount } from '../../money/amount.ts';
+import { openForRoles } from '../../open-for-roles.ts';
+import { skillsFolderOf } from '../../skills/folder.ts';
+import { askNothing, isInteractive } from '../../terminal/prompts.ts';
+import { chooseSkills } from './questions.ts';
+
+const METRICS_PORT = 9464;
+
+interface StartOptions {
+  headless?: boolean;
+  metricsListen?: string;
+  webListen?: string;
+  role?: Role[];
+  skill?: string[];
+  skills: string;
+  price?: string;
+  sandbox: 'bubblewrap' | 'none';
+}
+
+/** A plain `start` goes on without its pages if their password cannot be read. */
+function webOf({ role, webListen }: StartOptions, env: NodeJS.ProcessEnv, log: Logger): WebAccess | undefined {
+  if (role && !role.includes('web')) {
+    if (webListen !== undefined) throw new UsageError('--web-listen is for the web role; add --role web');
+    return undefined;
+  }
+  try {
+    return webAccess(webListen, env);
+  } catch (error) {
+    if (role || webListen !== undefined) throw error;
+    log.warn(`no web pages: ${describeError(error)}`);
+    return undefined;
+  }
+}
+
+async function skillsOf(agent: Agent, options: StartOptions, price: bigint | undefined, log: Logger): Promise<Skill[]> {
+  const folder = skillsFolderOf(agent, options.skills);
+  const { skills, problems } = await chooseSkills(agent, { folder, names: options.skill, price });
+  for (const problem of problems) log.warn(formatProblem(problem));
+  for (const skill of skills) log.info({ skill: skill.name, price: formatMoney(skill.price) }, 'skill loaded');
+  // Not fatal: results and payments from an earlier run may still be waiting.
+  if (skills.length === 0)
+    log.warn(`no skill to sell in ${folder}; create one with "elisym skills new", or pass --skills`);
+  return skills;
+}
+
+/** The agent goes on selling, with a plain log, if its dashboard fails. */
+async function showDashboard(options: Omit<DashboardOptions, 'serving'>): Promise<Dashboard | undefined> {
+  const failed = (error: unknown): undefined => void options.log.error(`the dashboard failed: ${describeError(error)}`);
+  const dashboard = await import('../../dashboard/index.ts')
+    .then(({ openDashboard }) => openDashboard({ ...options, serving: true }))
+    .catch(failed);
+  return dashboard && { ...dashboard, closed: dashboard.closed.catch(failed) };
+}
+
+export async function start(name: string | undefined, options: StartOptions): Promise<never> {
+  const { env } = process;
+  if (options.headless) askNothing('--headless');
+  // While a question waits there is nothing to drain, and a signal must end the process as usual.
+  const early = isInteractive() ? undefined : shutdownSignal();
+  const price = options.price === undefined ? undefined : typedAmount(options.price, 'sol', '--price');
+  const metricsAddress = parseListen('--metrics-listen', options.metricsListen, METRICS_PORT);
+  const feed = !options.headless && fitsDashboard(env) ? new LogFeed(env) : undefined;
+  const log = createLogger(env, feed);
+  const roles = options.role ?? ROLES;
+  const web = webOf(options, env, log);
+  const { agent, secrets, warnings } = await openForRoles(name, env, roles);
+  for (const warning of warnings) log.warn(formatProblem(warning));
+  const skills = roles.every((role) => role === 'web') ? [] : await skillsOf(agent, options, price, log);
+  const signal = early ?? shutdownSignal();
+  const monitor = await openMonitor(metricsAddress, signal, log);
+  const { sandbox } = options;
+  if (sandbox === 'none' && roles.includes('worker')) {
+    log.warn(
+      "NO SANDBOX: scripts run on strangers' input with all of your rights. " +
+        'One flaw in a script gives away your keys, your wallet and your network. Leave out --sandbox none to be safe.',
+    );
+  }
+
+  try {
+    const fleet = await startFleet({ agent, secrets, skills, roles, sandbox, env, log, signal, monitor, web });
+    const { address, network } = agent;
+    log.info({ agent: agent.name, npub: toNpub(agent.publicKey), address, network, roles }, 'started');
+    const dashboard = feed && (await showDashboard({ agent, ledger: fleet.ledger, feed, env, log, stopping: signal }));
+    if (!signal.aborted) await once(signal, 'abort');
+    log.info('stopping: running jobs have 30 s to finish; Ctrl+C leaves at once');
+    await fleet.stop();
+    dashboard?.close();
+    await dashboard?.closed;
+  } catch (error) {
+    if (!signal.aborted) throw error;
+  }
+  log.info('stopped');
+  // A service that missed its deadline may still hold a socket open.
+  process.exit(0);
+}

@@ -1,0 +1,29 @@
+import { readFile, writeFile } from 'node:fs/promises';
+import { namedDatabase } from '@elisym-fleet/fleet';
+import type { Agent } from '@elisym-fleet/shared/config';
+import { readLooseEnds } from '@elisym-fleet/shared/ledger';
+import { describeError } from '@elisym-fleet/shared/log';
+import { describeLooseEnds, embeddedLooseEnds } from '../unfinished-business.ts';
+
+/** What the agent's customers would be left with if it moved to another network or address now. */
+export async function strandedWork(agent: Agent, env: NodeJS.ProcessEnv): Promise<string[]> {
+  const url = namedDatabase(env);
+  try {
+    const ends = await (url ? readLooseEnds(url, agent.publicKey) : embeddedLooseEnds(agent, agent.network));
+    if (ends?.network !== agent.network) return [];
+    const open = describeLooseEnds(ends).join(', ');
+    return [
+      ...(ends.running ? [`${agent.name} is running, and takes jobs as before until it is stopped.`] : []),
+      ...(open ? [`Its ledger on ${agent.network} has ${open}. Some may wait until you change back.`] : []),
+    ];
+  } catch (error) {
+    return [`The ledger could not be checked for unfinished paid jobs: ${describeError(error)}`];
+  }
+}
+
+export const walletBackupOf = ({ file, address }: Agent): string => `${file}.${address}`;
+
+/** A key that may guard money is never thrown away. The copy is encrypted if the config is. */
+export async function backUpWallet(agent: Agent): Promise<void> {
+  await writeFile(walletBackupOf(agent), await readFile(agent.file), { mode: 0o600, flush: true });
+}

@@ -1,0 +1,54 @@
+import { type Glimpse, locateAgent } from '@elisym-fleet/shared/config';
+import type { Skill } from '@elisym-fleet/shared/skills';
+import { skillsFolderOf } from '../../skills/folder.ts';
+import { blossomCheck } from './blossom.ts';
+import { addressCheck, type Examined, examineConfig, UNLOCK } from './config.ts';
+import { fileModesCheck } from './file-modes.ts';
+import { type Check, type Finding, runCheck, skipped } from './finding.ts';
+import { modelCheck } from './models.ts';
+import { nip05Check } from './nip05.ts';
+import { nodeCheck } from './node.ts';
+import { relayCheck } from './relays.ts';
+import { sandboxCheck, skillsCheck, skillsOnSale } from './skills.ts';
+import { storageFindings } from './storage.ts';
+
+/** Every check that needs the config. */
+const DEPENDENT = ['address', 'relay', 'rpc', 'blossom', 'model', 'nip05', 'database', 'queues', 'refunds'];
+/** A relay answers for any key. */
+const NOBODY = '0'.repeat(64);
+
+function checksOf(known: Glimpse, { loaded }: Examined, skills: Promise<Skill[]>, env: NodeJS.ProcessEnv): Check[] {
+  const { settings, publicKey, address } = known;
+  return [
+    ...(address ? [addressCheck(known, address, env)] : []),
+    ...settings.relays.map((url) => relayCheck(url, publicKey ?? NOBODY)),
+    nodeCheck(known, skills, env),
+    blossomCheck(settings.blossom.server),
+    ...(loaded ? [modelCheck(loaded, skills, env)] : []),
+    ...(publicKey ? [nip05Check(settings.nip05, publicKey)] : []),
+  ];
+}
+
+/** Runs every check that the state of the config allows, side by side, and names those that it does not. */
+export async function examine(name: string, skillsOption: string, env: NodeJS.ProcessEnv): Promise<Finding[]> {
+  const location = await locateAgent(name, env);
+  const folder = skillsFolderOf(location, skillsOption);
+  const config = await examineConfig(name, env);
+  const { loaded, known, verdicts } = config;
+  const skills = skillsOnSale(folder, known);
+  const checks = [
+    fileModesCheck(location.file),
+    skillsCheck(folder, known, loaded?.secrets.modelKeys, env),
+    sandboxCheck(skills),
+    ...(known ? checksOf(known, config, skills, env) : []),
+  ];
+  const found = (await Promise.all([...checks.map(runCheck), loaded ? storageFindings(loaded.agent, env) : []])).flat();
+  const unchecked = verdicts.some(({ status }) => status === 'failed')
+    ? skipped('it needs the config', 'mend that first')
+    : skipped('it needs the encrypted keys', UNLOCK);
+  return [
+    ...verdicts.map((verdict) => ({ check: 'config', ...verdict })),
+    ...found,
+    ...DEPENDENT.filter((each) => !found.some(({ check }) => check === each)).map((check) => ({ check, ...unchecked })),
+  ];
+}

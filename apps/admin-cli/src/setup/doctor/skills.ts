@@ -1,0 +1,57 @@
+import { type Glimpse, modelKeys } from '@elisym-fleet/shared/config';
+import { formatProblem, loadSkills, type Problem, type Skill } from '@elisym-fleet/shared/skills';
+import { sandboxProblem } from '@elisym-fleet/worker';
+import { folderFlag } from '../../skills/author.ts';
+import { scriptInspector } from '../../skills/inspect.ts';
+import { pricingOf } from '../../skills/pricing.ts';
+import { type Check, causeAndCure, failed, ok, type Verdict, warning } from './finding.ts';
+
+export function problemVerdict(problem: Problem): Verdict {
+  return (problem.severity === 'error' ? failed : warning)(
+    ...causeAndCure(formatProblem(problem), 'correct that line'),
+  );
+}
+
+/** What `start` would sell. The skills check reports why anything is missing from it. */
+export async function skillsOnSale(folder: string, agent: Glimpse | undefined): Promise<Skill[]> {
+  return (await loadSkills(folder, pricingOf(agent)).catch(() => undefined))?.skills ?? [];
+}
+
+/** What `skills check` finds. `keys` are the agent's model keys, if it could be loaded. */
+export function skillsCheck(
+  folder: string,
+  agent: Glimpse | undefined,
+  keys: Record<string, string> | undefined,
+  env: NodeJS.ProcessEnv,
+): Check {
+  return {
+    name: 'skills',
+    cure: `run: elisym skills check${folderFlag(folder)}`,
+    timeoutMs: 30_000,
+    async run() {
+      const inspect = await scriptInspector(env, Object.keys(keys ?? modelKeys(env)));
+      const { skills, problems } = await loadSkills(folder, pricingOf(agent), inspect);
+      const verdicts = problems.filter(({ file }) => file !== folder).map(problemVerdict);
+      if (skills.length > 0) return [ok(`ready: ${skills.map(({ name }) => name).join(', ')}`), ...verdicts];
+      const cure = `pass --skills, or create one with: elisym skills new <name>${folderFlag(folder)}`;
+      return [...verdicts, failed(`no skill to sell in ${folder}`, cure)];
+    },
+  };
+}
+
+const runsScripts = ({ work }: Skill): boolean =>
+  work.mode === 'llm' ? work.tools.length > 0 : work.mode !== 'static-file';
+
+export function sandboxCheck(skills: Promise<Skill[]>): Check {
+  const cure = 'install bubblewrap, and allow user namespaces';
+  return {
+    name: 'sandbox',
+    cure,
+    timeoutMs: 30_000,
+    async run() {
+      const problem = await sandboxProblem();
+      if (!problem) return [ok('bubblewrap confines scripts')];
+      return [((await skills).some(runsScripts) ? failed : warning)(...causeAndCure(problem, cure))];
+    },
+  };
+}

@@ -1,0 +1,83 @@
+import { type Agent, loadAgent } from '@elisym-fleet/shared/config';
+import { formatProblem } from '@elisym-fleet/shared/documents';
+import { printable } from '@elisym-fleet/shared/log';
+import { formatAmount, toNpub } from '@elisym-fleet/shared/protocol';
+import { chooseAgent, withPassphrase } from '../../open-agent.ts';
+import { pricingOf } from '../../skills/pricing.ts';
+import { printJson, printWarning } from '../../terminal/output.ts';
+import { readSales } from './sales.ts';
+
+/** Providers put an API key in the user, the path or the query. */
+function withoutKey(address: string): string {
+  const { origin, pathname, search } = new URL(address);
+  return pathname === '/' && !search ? origin : `${origin}/…`;
+}
+
+function describeWallet({ receiveOnly }: Agent): string {
+  if (receiveOnly === undefined) return 'not known without the passphrase';
+  return receiveOnly ? 'none: this agent only receives' : 'present';
+}
+
+type Row = [label: string, value: string];
+
+const listed = (label: string, values: string[]): Row[] =>
+  values.map((value, index) => [index === 0 ? label : '', value]);
+
+export async function status(name: string | undefined, options: { json?: boolean }): Promise<void> {
+  const { env } = process;
+  const chosen = await chooseAgent(name, env);
+  const { agent, warnings } = await withPassphrase(chosen, (passphrase) => loadAgent(chosen, env, { passphrase }));
+  for (const warning of warnings) printWarning(formatProblem(warning));
+  const { settings, address, network, layout, encrypted } = agent;
+  const { description, llm } = settings;
+  const npub = toNpub(agent.publicKey);
+  const node = agent.rpcUrl.trim().split(/\s+/).map(withoutKey).join(' ');
+  const relays = settings.relays.map(withoutKey);
+  const price = formatAmount({ asset: 'sol', amount: pricingOf(agent).defaultPrice });
+  const { skills, problems } = await readSales(agent, env);
+  if (options.json) {
+    return printJson({
+      name: agent.name,
+      description,
+      npub,
+      public_key: agent.publicKey,
+      address,
+      network,
+      rpc_url: node,
+      relays,
+      default_price_sol: price,
+      llm: llm ? { provider: llm.provider, model: llm.model, max_tokens: llm.max_tokens } : null,
+      encrypted,
+      receive_only: agent.receiveOnly ?? null,
+      layout,
+      config: agent.file,
+      open: skills.some(({ closed }) => !closed),
+      skills: skills.map(({ name, closed }) => ({
+        name,
+        open: !closed,
+        reason: closed?.reason ?? null,
+        detail: closed?.detail ?? null,
+      })),
+      problems,
+    });
+  }
+  const lines: Row[] = [
+    ['Agent', agent.name],
+    ['Description', description || '-'],
+    ['npub', npub],
+    ['Address', address],
+    ['Wallet key', describeWallet(agent)],
+    ['Network', `${network}, through ${node}`],
+    ...listed('Relays', relays),
+    ['Price', `${price} SOL, for TOML skills that name none`],
+    ['Model', llm ? `${llm.model} (${llm.provider}), up to ${llm.max_tokens} tokens` : 'none'],
+    ['Keys', encrypted ? 'encrypted' : 'not encrypted'],
+    ['Config', layout === 'toml' ? agent.file : `${agent.file} (@elisym/cli)`],
+    ...listed(
+      'Skills',
+      skills.map(({ name, closed }) => `${name} is ${closed ? `closed: ${closed.detail}` : 'open'}`),
+    ),
+    ...listed('Problems', problems),
+  ];
+  for (const [label, value] of lines) console.log(printable(label.padEnd(13) + value));
+}

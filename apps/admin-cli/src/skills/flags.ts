@@ -1,0 +1,39 @@
+import { type Command, Option } from 'commander';
+import { repeated, sandboxOption, skillsOption } from '../common-flags.ts';
+
+export function declareSkills(program: Command): void {
+  const skills = program.command('skills').description('write, check and try skills');
+  const command = (name: string, description: string): Command =>
+    skills.command(name).description(description).addOption(skillsOption());
+  const withAgent = (name: string, description: string): Command =>
+    command(name, description)
+      .option('--agent <name>', "use this agent's default price and model; the only agent by default")
+      .option('--json', 'print JSON');
+
+  withAgent('list', 'list the skills and their prices').action(async (options) =>
+    (await import('./list.ts')).skillsList(options),
+  );
+
+  command('new', 'create a skill that works as it is')
+    .argument('<name>', "the skill's name and folder, such as word-count")
+    .addOption(
+      new Option('--mode <mode>', 'a script, which needs no model key, or a prompt')
+        .choices(['dynamic-script', 'llm'])
+        .default('dynamic-script'),
+    )
+    .addOption(new Option('--from <skill>', 'copy this bundled skill, such as summarize').conflicts('mode'))
+    .action(async (name, options) => (await import('./new.ts')).skillsNew(name, options));
+
+  withAgent('check', 'report every problem in every skill, with its line').action(async (options) =>
+    (await import('./check.ts')).skillsCheck(options),
+  );
+
+  withAgent('run', 'run a skill in the sandbox, with no relay and no payment')
+    .argument('<name>', "the skill's name or folder")
+    .argument('[input...]', "the job's input; standard input when that is piped")
+    .option('--input-file <file>', 'the input as a text file, or the attachment for a skill with input_mime')
+    .option('--output-file <file>', 'where to save a file that the skill returns')
+    .option('--param <key=value>', 'a parameter of the request; may repeat', repeated)
+    .addOption(sandboxOption())
+    .action(async (name, words, options) => (await import('./run.ts')).skillsRun(name, words, options));
+}

@@ -1,0 +1,41 @@
+import { printable } from '@elisym-fleet/shared/log';
+import { formatAmount, formatMoney } from '@elisym-fleet/shared/protocol';
+import { loadSkills } from '@elisym-fleet/shared/skills';
+import { printJson, printTable } from '../terminal/output.ts';
+import { type AuthorOptions, authorsAgent, noSkillIn, problemLine } from './author.ts';
+import { skillsFolderOf } from './folder.ts';
+import { pricingOf } from './pricing.ts';
+
+export async function skillsList(options: AuthorOptions): Promise<void> {
+  const loaded = await authorsAgent(options.agent, process.env);
+  const root = skillsFolderOf(loaded?.agent, options.skills);
+  const { skills, problems } = await loadSkills(root, pricingOf(loaded?.agent));
+  const unreadable = problems.find(({ file }) => file === root);
+  if (unreadable) throw new Error(`${unreadable.message}: ${noSkillIn(root)}`);
+  for (const problem of problems) console.error(problemLine(problem));
+
+  if (options.json) {
+    printJson(
+      skills.map(({ name, description, capabilities, price, work, folder }) => ({
+        name,
+        description,
+        capabilities,
+        price: formatAmount(price),
+        asset: price.asset,
+        mode: work.mode,
+        tools: work.mode === 'llm' ? work.tools.map((tool) => tool.name) : [],
+        folder,
+      })),
+    );
+  } else if (skills.length > 0) {
+    printTable(
+      ['NAME', 'PRICE', 'MODE', 'CAPABILITIES'],
+      skills.map(({ name, price, work, capabilities }) => [
+        name,
+        price.amount === 0n ? 'free' : formatMoney(price),
+        work.mode,
+        capabilities.join(', '),
+      ]),
+    );
+  } else if (problems.length === 0) console.log(printable(noSkillIn(root)));
+}

@@ -1,0 +1,98 @@
+import { randomBytes } from 'node:crypto';
+import { realpath, writeFile } from 'node:fs/promises';
+import { basename, dirname, join } from 'node:path';
+import { modelKeys, PROVIDERS, type Settings, settingsSchema } from '@elisym-fleet/shared/config';
+import { UsageError } from '@elisym-fleet/shared/errors';
+import { createLogger, printable } from '@elisym-fleet/shared/log';
+import { dTag, type JobFile } from '@elisym-fleet/shared/protocol';
+import { loadSkills, type Pricing, type Skill } from '@elisym-fleet/shared/skills';
+import { printableLines } from '@elisym-fleet/shared/wording';
+import { createRunner } from '@elisym-fleet/worker';
+import { openAgent } from '../open-agent.ts';
+import { USUAL_MODELS } from '../setup/usual-models.ts';
+import { printJson } from '../terminal/output.ts';
+import { type AuthorOptions, authorsAgent, noSkillIn, problemLine } from './author.ts';
+import { skillsFolderOf } from './folder.ts';
+import { pricingOf } from './pricing.ts';
+import { type TrialOptions, trialJob } from './trial-job.ts';
+
+const SHOWN_CHARS = 400;
+
+interface RunOptions extends AuthorOptions, TrialOptions {
+  sandbox: 'bubblewrap' | 'none';
+  outputFile?: string;
+}
+
+function show(line: string): void {
+  console.error(printable(line.length > SHOWN_CHARS ? `${line.slice(0, SHOWN_CHARS)}…` : line));
+}
+
+async function findSkill(name: string, root: string, pricing: Pricing): Promise<Skill> {
+  const { skills, problems } = await loadSkills(root, pricing);
+  const named = await realpath(join(root, name)).catch(() => undefined);
+  const skill = skills.find((each) => dTag(each.name) === dTag(name)) ?? skills.find(({ folder }) => folder === named);
+  const folders = await Promise.all(problems.map(({ file }) => realpath(dirname(file)).catch(() => '')));
+  const own = problems.filter((_, index) => folders[index] === (skill?.folder ?? named));
+  // A skill that did not load may lie in a folder of another name.
+  const shown = skill || own.length > 0 ? own : problems.filter(({ file }) => file !== root);
+  for (const problem of shown) console.error(problemLine(problem));
+  if (skill) return skill;
+  if (own.length > 0) throw new Error(`${name} cannot run until its errors are corrected`);
+  if (skills.length === 0) throw new Error(noSkillIn(root));
+  throw new UsageError(
+    `there is no skill "${name}" in ${root}; choose from ${skills.map((each) => each.name).join(', ')}`,
+  );
+}
+
+function settingsWithoutAgent({ work }: Skill, keys: Record<string, string>): Settings {
+  if (work.mode !== 'llm') return settingsSchema.parse({ name: 'trial' });
+  const provider = work.provider ?? (work.baseUrl ? 'openai' : PROVIDERS.find((each) => keys[each]));
+  if (!provider) {
+    throw new Error(
+      'this skill needs a model; set a key such as ANTHROPIC_API_KEY or OPENAI_API_KEY, or name an agent with --agent',
+    );
+  }
+  const model = work.model ?? USUAL_MODELS[provider];
+  show(`model: ${provider} ${model}`);
+  return settingsSchema.parse({ name: 'trial', llm: { provider, model } });
+}
+
+/** With no path given, the file goes under its own name, and replaces nothing. */
+async function save(file: JobFile, path: string | undefined): Promise<string> {
+  const target = path ?? basename(file.name);
+  await writeFile(target, file.bytes, { flag: path ? 'w' : 'wx' }).catch(({ code }: NodeJS.ErrnoException) => {
+    throw new Error(`cannot save the skill's file as ${target} (${code}); name a place with --output-file`);
+  });
+  show(`saved ${target} (${file.mime}, ${file.bytes.length} bytes)`);
+  return target;
+}
+
+export async function skillsRun(name: string, words: string[], options: RunOptions): Promise<void> {
+  const { env } = process;
+  const loaded = await authorsAgent(options.agent, env);
+  const root = skillsFolderOf(loaded?.agent, options.skills);
+  const skill = await findSkill(name, root, pricingOf(loaded?.agent));
+  const isLocked = skill.work.mode === 'llm' && loaded?.locked.includes('model');
+  const opened = isLocked ? await openAgent(loaded?.agent.name, env, { secrets: ['model'] }) : loaded;
+  const keys = opened?.secrets.modelKeys ?? modelKeys(env);
+  const settings = loaded?.agent.settings ?? settingsWithoutAgent(skill, keys);
+  const job = { id: randomBytes(32).toString('hex'), ...(await trialJob(skill, words, options, settings)) };
+  const log = createLogger({ ...env, LOG_LEVEL: env.LOG_LEVEL || 'error' }, process.stderr);
+  const runner = await createRunner({ settings, modelKeys: keys, env, sandbox: options.sandbox, log, skills: [skill] });
+
+  // Scripts run in process groups of their own, which Ctrl+C does not reach.
+  const interrupt = new AbortController();
+  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => interrupt.abort(new Error('interrupted')));
+  const calls: { tool: string; arguments: unknown }[] = [];
+  const { text, file } = await runner.run(skill, job, {
+    signal: interrupt.signal,
+    onToolCall(tool, args) {
+      calls.push({ tool, arguments: args });
+      show(`→ ${tool} ${JSON.stringify(args)}`);
+    },
+    onToolResult: (tool, result) => show(`← ${tool} ${result.text.replace(/\s+/g, ' ')}`),
+  });
+  const saved = file && (await save(file, options.outputFile));
+  if (options.json) printJson({ skill: skill.name, result: text, file: saved ?? null, tool_calls: calls });
+  else console.log(process.stdout.isTTY ? printableLines(text) : text);
+}

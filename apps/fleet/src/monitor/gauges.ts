@@ -1,0 +1,61 @@
+import { wholeUnits } from '@elisym-fleet/shared/metrics';
+import { skillsOf } from '@elisym-fleet/shared/openness';
+import { ASSETS } from '@elisym-fleet/shared/protocol';
+import { Gauge, Registry } from 'prom-client';
+import type { Vitals } from './vitals.ts';
+
+const HELP = {
+  elisym_ready: 'Whether /readyz says yes.',
+  elisym_dependency_up: 'Whether the database or the queues answered this scrape.',
+  elisym_queue_depth: 'Jobs in a queue: waiting, delayed or running.',
+  elisym_oldest_paid_job_age_seconds: 'Time since the payment of the oldest job that is not delivered.',
+  elisym_refunds_owed: 'Debts to payers that are not refunded.',
+  elisym_refunds_owed_amount: 'The sum of those debts, in whole SOL or USDC.',
+  elisym_scan_lag_seconds: 'Time since the watcher last found that no scan for payments was owed.',
+  elisym_scan_holes: 'Stretches of slots, found in the last week, that no node has been able to list.',
+  elisym_relay_connected: 'Whether ingest is connected to a relay.',
+  elisym_skill_open: 'Whether this worker can run a skill.',
+  elisym_skill_on_sale: 'Whether the whole paid path of a skill is proved, so that requests for it get an invoice.',
+};
+
+/** The gauges of one scrape. What could not be read is left out, since a stale value or a zero would mislead. */
+export function gaugesOf(ready: boolean, vitals: Vitals | undefined): Registry {
+  const registry = new Registry();
+  const gauges = new Map<string, Gauge>();
+  function set(name: keyof typeof HELP, value: number | boolean, labels: Record<string, string> = {}): void {
+    const gauge =
+      gauges.get(name) ?? new Gauge({ name, help: HELP[name], labelNames: Object.keys(labels), registers: [registry] });
+    gauges.set(name, gauge);
+    gauge.set(labels, Number(value));
+  }
+
+  set('elisym_ready', ready);
+  if (!vitals) return registry;
+  const { arrears, facts, depths, reports } = vitals;
+  set('elisym_dependency_up', arrears !== undefined, { dependency: 'database' });
+  set('elisym_dependency_up', depths !== undefined, { dependency: 'queues' });
+  for (const [queue, depth] of Object.entries(depths ?? {})) set('elisym_queue_depth', depth, { queue });
+  if (arrears) {
+    set('elisym_oldest_paid_job_age_seconds', arrears.oldestPaidSecs);
+    for (const asset of ASSETS) {
+      const owed = arrears.owed.find((each) => each.asset === asset);
+      set('elisym_refunds_owed', owed?.debts ?? 0, { asset });
+      set('elisym_refunds_owed_amount', owed ? wholeUnits(owed) : 0, { asset });
+    }
+  }
+  for (const { name, closed } of facts ? skillsOf(facts) : []) set('elisym_skill_on_sale', !closed, { skill: name });
+  for (const report of reports) {
+    if (report.role === 'ingest') {
+      // Two relays may share a host, and one that is down must not hide behind the other.
+      const down = new Set(report.relays.flatMap(({ host, connected }) => (connected ? [] : host)));
+      for (const { host } of report.relays) set('elisym_relay_connected', !down.has(host), { relay: host });
+    } else if (report.role === 'worker') {
+      for (const { name, closedBecause } of report.skills) set('elisym_skill_open', !closedBecause, { skill: name });
+    } else {
+      // A watcher that has never seen the chain lags by its whole life.
+      set('elisym_scan_lag_seconds', report.scanLagSecs ?? process.uptime());
+      set('elisym_scan_holes', report.holes ?? 0);
+    }
+  }
+  return registry;
+}

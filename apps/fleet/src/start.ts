@@ -1,0 +1,100 @@
+import { type Agent, type Secrets, withoutSecrets } from '@elisym-fleet/shared/config';
+import type { Ledger, ServiceReport } from '@elisym-fleet/shared/ledger';
+import { describeError, type Logger } from '@elisym-fleet/shared/log';
+import { Identity } from '@elisym-fleet/shared/protocol';
+import { type Role, SELLING_ROLES } from '@elisym-fleet/shared/roles';
+import type { Skill } from '@elisym-fleet/shared/skills';
+import { startWeb, type Web, type WebAccess } from '@elisym-fleet/web';
+import { drain, type Services } from './drain.ts';
+import { logImport } from './import/describe.ts';
+import { importLedgers } from './import/import-ledgers.ts';
+import type { Monitor } from './monitor/monitor.ts';
+import { vitalsReader } from './monitor/vitals.ts';
+import { proveDatabaseRoom } from './storage/database-room.ts';
+import { openStore } from './storage/store.ts';
+import { waitOut } from './storage/wait-for-server.ts';
+
+interface FleetOptions {
+  agent: Agent;
+  secrets: Secrets;
+  skills: Skill[];
+  roles: readonly Role[];
+  sandbox: 'bubblewrap' | 'none';
+  env: NodeJS.ProcessEnv;
+  log: Logger;
+  /** Ends the start-up at its next step: what has started is stopped, and the call rejects with the signal's reason. */
+  signal?: AbortSignal;
+  monitor?: Monitor;
+  /** For the web role. */
+  web?: WebAccess | undefined;
+}
+
+export interface Fleet {
+  ledger: Ledger;
+  webUrl: string | undefined;
+  /** Finishes and delivers running jobs for up to 30 s, then closes the store. Never rejects. */
+  stop(): Promise<void>;
+}
+
+function identityOf({ name }: Agent, { nostrKey }: Secrets): Identity {
+  if (nostrKey) return new Identity(nostrKey);
+  throw new Error(`ingest needs the Nostr key of "${name}"; set secret_key in its config, or ELISYM_NOSTR_SECRET_KEY`);
+}
+
+/** Runs the services of `roles` in this process. Each is loaded only if it runs, and is given only its own secrets. */
+export async function startFleet(options: FleetOptions): Promise<Fleet> {
+  const { agent, secrets, skills, roles, sandbox, env, log, signal, monitor } = options;
+  const identity = roles.includes('ingest') ? identityOf(agent, secrets) : undefined;
+  signal?.throwIfAborted();
+  const patience = { signal, onWait: monitor?.waitingFor };
+  const patiently = <T>(step: () => Promise<T>): Promise<T> => waitOut('the database', step, log, patience);
+  if (SELLING_ROLES.every((role) => roles.includes(role))) await patiently(() => proveDatabaseRoom(env));
+  const { ledger, queues, close } = await openStore(agent, env, log, patience);
+  const common = { agent, skills, ledger, queues, log };
+  const services: Services & Partial<Record<keyof Services, { report(): ServiceReport }>> = {};
+  let web: Web | undefined;
+  let stopped: Promise<void> | undefined;
+  const stop = (): Promise<void> =>
+    (stopped ??= drain(services, log)
+      .then(() => web?.stop())
+      .then(close));
+
+  try {
+    if (options.web) {
+      // Pages that the operator has not placed must never keep the services beside them from selling.
+      const needed = options.web.address.given || roles.every((role) => role === 'web');
+      web = await startWeb({ ...common, ...options.web }).catch((error: unknown) => {
+        if (needed) throw error;
+        return void log.warn(`no web pages: ${describeError(error)}`);
+      });
+    }
+    // Before ingest, which would answer a replayed request that another provider has taken already.
+    for (const report of await patiently(() => importLedgers({ agent, skills, identity, ledger, env })))
+      logImport(report, log);
+    // The first service, so that its sweep checks the payments of unfinished jobs while the worker loads.
+    if (roles.includes('payment-watcher') && !signal?.aborted) {
+      const { startPaymentWatcher } = await import('@elisym-fleet/payment-watcher');
+      const walletKey = agent.settings.refunds.auto ? secrets.walletKey : undefined;
+      services.watcher = await startPaymentWatcher({ ...common, walletKey });
+    }
+    if (roles.includes('worker') && !signal?.aborted) {
+      const { startWorker } = await import('@elisym-fleet/worker');
+      const { modelKeys } = secrets;
+      services.worker = await startWorker({ ...common, modelKeys, env: withoutSecrets(env), sandbox });
+    }
+    // Last, so that customers hear of the agent only once the rest is up.
+    if (identity && !signal?.aborted) {
+      const { startIngest } = await import('@elisym-fleet/ingest');
+      services.ingest = await patiently(() => startIngest({ ...common, identity }));
+    }
+    signal?.throwIfAborted();
+    const reporting = [services.ingest, services.watcher, services.worker];
+    monitor?.started(
+      vitalsReader(common, agent.settings, () => reporting.flatMap((service) => service?.report() ?? [])),
+    );
+    return { ledger, webUrl: web?.url, stop };
+  } catch (error) {
+    await stop();
+    throw error;
+  }
+}

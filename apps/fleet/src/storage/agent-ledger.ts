@@ -1,0 +1,54 @@
+import { existsSync } from 'node:fs';
+import { type EmbeddedDatabase, openEmbedded } from '@elisym-fleet/postgres-server';
+import { type Agent, readSecret } from '@elisym-fleet/shared/config';
+import { type Ledger, openLedger, readDatabaseUrl } from '@elisym-fleet/shared/ledger';
+import type { Logger } from '@elisym-fleet/shared/log';
+import { finish } from '../finish-in-time.ts';
+import { ledgerFolder } from './ledger-folder.ts';
+
+const CLOSE_MS = 2000;
+const RELEASE_MS = 10_000;
+
+export interface AgentLedger {
+  ledger: Ledger;
+  databaseUrl: string;
+  /** `alongside` is the closing of the database's other users, which an embedded server must outlive. */
+  close(alongside?: Promise<void>): Promise<void>;
+}
+
+/** Throws for a URL that cannot be read. */
+export function namedDatabase(env: NodeJS.ProcessEnv): string | undefined {
+  const url = readSecret(env, 'DATABASE_URL');
+  if (url) readDatabaseUrl(url);
+  return url;
+}
+
+/** False when opening the ledger would create an embedded database. */
+export function hasLedger(agent: Agent, env: NodeJS.ProcessEnv): boolean {
+  return namedDatabase(env) !== undefined || existsSync(ledgerFolder(agent));
+}
+
+/** On the server that the environment names, or else on the embedded database. */
+export async function openAgentLedger(agent: Agent, env: NodeJS.ProcessEnv, log: Logger): Promise<AgentLedger> {
+  const { publicKey, network } = agent;
+  let databaseUrl = namedDatabase(env);
+  let embedded: EmbeddedDatabase | undefined;
+  let ledger: Ledger | undefined;
+
+  async function close(alongside?: Promise<void>): Promise<void> {
+    await Promise.all([alongside, finish('closing the ledger', ledger?.close(), CLOSE_MS, log)]);
+    await finish('stopping the embedded database', embedded?.release(), RELEASE_MS, log);
+  }
+
+  try {
+    if (!databaseUrl) {
+      embedded = await openEmbedded(ledgerFolder(agent), log);
+      databaseUrl = embedded.url;
+    }
+    ledger = await openLedger(databaseUrl, { publicKey, network }, log);
+    return { ledger, databaseUrl, close };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}

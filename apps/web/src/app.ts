@@ -1,0 +1,73 @@
+import type { RequestListener } from 'node:http';
+import { fileURLToPath } from 'node:url';
+import { withTimeout } from '@elisym-fleet/shared/async';
+import { readRecord } from '@elisym-fleet/shared/books';
+import type { Agent } from '@elisym-fleet/shared/config';
+import { type Ledger, liveServices, UnknownJob } from '@elisym-fleet/shared/ledger';
+import { describeError, type Logger } from '@elisym-fleet/shared/log';
+import type { Queues } from '@elisym-fleet/shared/queues';
+import { getRequestListener } from '@hono/node-server';
+import { serveStatic } from '@hono/node-server/serve-static';
+import { type Context, Hono } from 'hono';
+import { loopbackHostsOnly, ownPagesOnly, securityHeaders } from './guard.ts';
+import { jobPage } from './pages/job.ts';
+import { jobListPage } from './pages/job-list.ts';
+import { layout, type Page } from './pages/layout.ts';
+import { awayPage, notFoundPage } from './pages/notices.ts';
+import { overviewPage } from './pages/overview.ts';
+import { requirePassword } from './password.ts';
+
+const BOARD = '/queues';
+/** A server that has fallen silent fails a query only much later, and Redis never. */
+const ANSWER_MS = 8000;
+
+export interface Site {
+  agent: Agent;
+  ledger: Ledger;
+  queues: Queues;
+  password: string | undefined;
+  log: Logger;
+}
+
+export function createListener({ agent, ledger, queues, password, log }: Site): RequestListener {
+  const { db } = ledger;
+  const show = (context: Context, page: Page): Response | Promise<Response> =>
+    context.html(layout(agent, page), page.status);
+
+  /** The cause goes to the log: it may name the database's host and user. */
+  async function explain(error: unknown): Promise<Page> {
+    if (error instanceof UnknownJob) return notFoundPage(error.message);
+    log.warn(`a web page failed: ${describeError(error)}`);
+    const answers = await withTimeout(liveServices(db), 1000, 'the database').catch(() => false);
+    return awayPage(answers ? 'page' : 'database');
+  }
+
+  async function read(context: Context, page: Promise<Page>): Promise<Response> {
+    return show(context, await withTimeout(page, ANSWER_MS, 'the database').catch(explain));
+  }
+
+  const app = new Hono({ strict: false });
+  app.use(securityHeaders(BOARD), ownPagesOnly, password ? requirePassword(password) : loopbackHostsOnly);
+  app.get('/static/:file{[a-z]+\\.[a-z]+}', serveStatic({ root: fileURLToPath(new URL('.', import.meta.url)) }));
+  app.get('/', (context) => read(context, overviewPage(agent, db, queues)));
+  app.get('/jobs', (context) => {
+    const id = context.req.query('id')?.trim();
+    if (id) return context.redirect(`/jobs/${encodeURIComponent(id)}`);
+    return read(context, jobListPage(db, context.req.query()));
+  });
+  app.get('/jobs/:id', (context) =>
+    read(context, readRecord(db, context.req.param('id'), agent.network).then(jobPage)),
+  );
+
+  let board: Promise<Hono> | undefined;
+  app.all(`${BOARD}/*`, async (context) => {
+    board ??= import('./board.ts').then(({ createBoard }) => createBoard(BOARD, agent.name, queues));
+    const answer = Promise.resolve((await board).fetch(context.req.raw, context.env));
+    return withTimeout(answer, ANSWER_MS, 'the queues').catch(() => show(context, awayPage('queues')));
+  });
+
+  app.notFound((context) => show(context, notFoundPage('there is no such page')));
+  app.onError(async (error, context) => show(context, await explain(error)));
+  // The model clients in this process must keep Node's own Request and Response.
+  return getRequestListener(app.fetch, { overrideGlobalObjects: false });
+}

@@ -1,0 +1,39 @@
+import { customerOf } from '@elisym-fleet/shared/books';
+import type { JobSummary, Status } from '@elisym-fleet/shared/ledger';
+import { formatMoney } from '@elisym-fleet/shared/protocol';
+import { duration, formatTime } from '@elisym-fleet/shared/wording';
+import { html } from 'hono/html';
+import type { Markup } from './layout.ts';
+
+export function statusBadge(status: Status): Markup {
+  return html`<span class="badge ${status}">${status}</span>`;
+}
+
+export function jobLink(id: string): Markup {
+  return html`<a class="id" href="/jobs/${encodeURIComponent(id)}">${id.slice(0, 8)}</a>`;
+}
+
+function row(job: JobSummary): Markup {
+  const { paidAt, finishedAt } = job;
+  const customer = customerOf(job);
+  return html`<tr>
+    <td>${jobLink(job.id)}</td>
+    <td>${statusBadge(job.status)}</td>
+    <td class="skill">${job.skill}</td>
+    <td class="number">${job.amount === 0n ? 'free' : formatMoney(job)}</td>
+    <td class="number wide">${paidAt && duration((finishedAt ?? new Date()).getTime() - paidAt.getTime())}</td>
+    <td class="wide"><a class="id faint" href="/jobs?customer=${encodeURIComponent(customer)}">${customer.slice(0, 14)}…</a></td>
+    <td class="number faint time">${formatTime(job.createdAt)}</td>
+  </tr>`;
+}
+
+export function jobTable(jobs: JobSummary[], whenEmpty: string): Markup {
+  if (jobs.length === 0) return html`<p class="empty">${whenEmpty}</p>`;
+  return html`<table class="jobs">
+    <thead><tr>
+      <th>Job</th><th>State</th><th>Skill</th><th class="number">Price</th><th class="number wide">Took</th>
+      <th class="wide">Customer</th><th class="number">Requested</th>
+    </tr></thead>
+    <tbody>${jobs.map(row)}</tbody>
+  </table>`;
+}

@@ -1,0 +1,4 @@
+export { Customer } from './customer.ts';
+export { hire, type Receipt } from './hire.ts';
+export { type Input, readInput } from './input.ts';
+export { checkOutput, saveResult } from './save-result.ts';

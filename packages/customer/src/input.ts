@@ -1,0 +1,62 @@
+import { isUtf8 } from 'node:buffer';
+import { createReadStream } from 'node:fs';
+import { basename } from 'node:path';
+import { buffer } from 'node:stream/consumers';
+import { UsageError } from '@elisym-fleet/shared/errors';
+import type { Card } from '@elisym-fleet/shared/protocol';
+import {
+  acceptsMime,
+  BINARY_MIME,
+  type JobFile,
+  MAX_ATTACHED_TEXT_BYTES,
+  MAX_FILE_BYTES,
+  MAX_INLINE_BYTES,
+} from '@elisym-fleet/shared/protocol';
+import mimeTypes from 'mime';
+
+const FILE_FAULTS: Record<string, string> = { ENOENT: 'does not exist', EISDIR: 'is a folder' };
+
+/** Text, or a file that is sent as the skill's card calls for. */
+export type Input = string | JobFile;
+
+async function readFile(file: string): Promise<JobFile> {
+  // One byte past the limit is enough to refuse a file of any size.
+  const start = createReadStream(file, { end: MAX_FILE_BYTES, highWaterMark: 2 ** 20 });
+  const bytes = await buffer(start).catch(({ code = '' }: NodeJS.ErrnoException) => {
+    throw new UsageError(`--input-file ${file} ${FILE_FAULTS[code] ?? `cannot be read (${code})`}`);
+  });
+  if (bytes.length > MAX_FILE_BYTES)
+    throw new UsageError(`--input-file ${file} is larger than ${MAX_FILE_BYTES} bytes`);
+  return { name: basename(file), mime: mimeTypes.getType(file) ?? (isUtf8(bytes) ? 'text/plain' : BINARY_MIME), bytes };
+}
+
+/** The job's input, from the command line's words or from a file. Undefined when neither is given. */
+export async function readInput(words: string[], file: string | undefined): Promise<Input | undefined> {
+  if (file === undefined && words.length === 0) return undefined;
+  if (file !== undefined && words.length > 0) throw new UsageError('give either text or --input-file, not both');
+  const input = file === undefined ? words.join(' ') : await readFile(file);
+  const text = typeof input === 'string' ? input : input.bytes.toString();
+  if (!text.trim()) throw new UsageError('the input is empty; give some text');
+  return input;
+}
+
+/** Text for the request itself, or a file to attach. Throws, before any upload, when the skill would take neither. */
+export function shapeFor(input: Input, { name, price, inputMime }: Card): Input {
+  const isFile = typeof input !== 'string';
+  const file = isFile ? input : { name: 'input.txt', mime: 'text/plain', bytes: Buffer.from(input) };
+  const isText = isUtf8(file.bytes);
+  const paid = price.amount > 0n;
+  if (isFile && paid && inputMime && acceptsMime(inputMime, file.mime)) return file;
+  if (isText && file.bytes.length <= MAX_INLINE_BYTES) return file.bytes.toString();
+
+  const skill = JSON.stringify(name.slice(0, 64));
+  const why = isText ? `is longer than the ${MAX_INLINE_BYTES} bytes that relays carry` : 'is not UTF-8 text';
+  if (!paid) throw new Error(`the input ${why}, and the free skill ${skill} takes no attachment`);
+  if (!isText || !acceptsMime(inputMime ?? 'text/*', 'text/plain')) {
+    throw new Error(`the input ${why}, and ${skill} takes no attachment of the type ${file.mime}; nothing was paid`);
+  }
+  if (!inputMime && file.bytes.length > MAX_ATTACHED_TEXT_BYTES) {
+    throw new Error(`the input is longer than the ${MAX_ATTACHED_TEXT_BYTES} bytes that ${skill} takes; shorten it`);
+  }
+  return { ...file, mime: 'text/plain' };
+}

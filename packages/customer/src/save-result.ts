@@ -1,0 +1,54 @@
+import { isUtf8 } from 'node:buffer';
+import { access, constants, stat, writeFile } from 'node:fs/promises';
+import { dirname, parse, resolve } from 'node:path';
+import { UsageError } from '@elisym-fleet/shared/errors';
+import { type JobFile, safeFileName } from '@elisym-fleet/shared/protocol';
+
+/** What a provider delivered: text, a file, or a file with a note. */
+export interface Delivery {
+  text: string;
+  file?: JobFile;
+}
+
+/** An attached text joins the note, so that a long result reads as a short one does. */
+export function asText({ text, file }: Delivery): Delivery {
+  if (!file?.mime.startsWith('text/') || !isUtf8(file.bytes)) return { text, file };
+  return { text: text ? `${text.trimEnd()}\n\n${file.bytes}` : file.bytes.toString() };
+}
+
+/** Before any money moves. */
+export async function checkOutput(output: string): Promise<void> {
+  const existing = await stat(output).catch(() => undefined);
+  if (existing?.isDirectory() || /(^|\/)$/.test(output))
+    throw new UsageError(`--output-file must name a file, not a folder`);
+  await access(existing ? output : `${dirname(output)}/.`, constants.W_OK).catch(() => {
+    throw new UsageError(`--output-file ${output} cannot be written; check that its folder exists and is yours`);
+  });
+}
+
+/** The provider chose the name, so it replaces nothing: a name that is taken gets a number. */
+async function saveAsNew({ name: wanted, bytes }: JobFile): Promise<string> {
+  const { name, ext } = parse(safeFileName(wanted));
+  for (let copy = 1; ; copy++) {
+    const path = resolve(`${name}${copy > 1 ? `-${copy}` : ''}${ext}`);
+    try {
+      await writeFile(path, bytes, { flag: 'wx' });
+      return path;
+    } catch (error) {
+      if (!(error instanceof Error && 'code' in error && error.code === 'EEXIST')) throw error;
+    }
+  }
+}
+
+/** Saves the file in the working folder, or the file or else the text as `output`. Returns what is left to print. */
+export async function saveResult(
+  delivery: Delivery,
+  output: string | undefined,
+): Promise<{ text: string; path?: string }> {
+  if (output !== undefined) {
+    await writeFile(output, delivery.file?.bytes ?? delivery.text);
+    return { text: delivery.file ? delivery.text : '', path: resolve(output) };
+  }
+  const { text, file } = asText(delivery);
+  return { text, path: file && (await saveAsNew(file)) };
+}

@@ -1,0 +1,34 @@
+import type { Debt, ListedDebt } from '../ledger/index.ts';
+import { ASSETS, formatAmount, formatMoney } from '../protocol/index.ts';
+
+/** `0.02 SOL and 3 USDC` */
+export function formatTotal(debts: Debt[]): string {
+  return ASSETS.map((asset) => ({
+    asset,
+    amount: debts.reduce((sum, debt) => (debt.asset === asset ? sum + debt.amount : sum), 0n),
+  }))
+    .filter(({ amount }) => amount > 0n)
+    .map(formatMoney)
+    .join(' and ');
+}
+
+function refundState({ refundedAt, refundDoubt, refundSignature }: Debt): 'landed' | 'unknown' | 'signed' | null {
+  if (refundedAt) return 'landed';
+  if (refundDoubt) return 'unknown';
+  return refundSignature ? 'signed' : null;
+}
+
+export function debtJson(debt: ListedDebt): Record<string, unknown> {
+  return {
+    job: debt.jobId,
+    reason: debt.reason,
+    asset: debt.asset,
+    amount: formatAmount(debt),
+    payer: debt.payer,
+    payment_signature: debt.signature,
+    created_at: debt.createdAt,
+    result_signed: debt.resultSigned,
+    refund_signature: debt.refundSignature,
+    refund_state: refundState(debt),
+  };
+}

@@ -1,0 +1,74 @@
+import type { Job, ListedDebt } from '../ledger/index.ts';
+import { printable } from '../log/index.ts';
+import { formatMoney } from '../protocol/index.ts';
+import { formatTime, printableLines } from '../wording/index.ts';
+import { customerOf, ratingOf } from './job-json.ts';
+import type { JobRecord } from './job-record.ts';
+
+const SHOWN_CHARACTERS = 1000;
+const SHOWN_LINES = 12;
+
+function describeDebt(debt: ListedDebt): [string, string] {
+  const what = `${formatMoney(debt)} to ${debt.payer ?? 'an unknown payer'} (${debt.reason})`;
+  if (debt.refundedAt) return ['Refunded', `${what}: ${debt.refundSignature}`];
+  if (debt.refundDoubt) return ['Owed', `${what}; unknown whether its refund landed: ${debt.refundSignature}`];
+  return ['Owed', debt.refundSignature ? `${what}; refund signed, not yet confirmed: ${debt.refundSignature}` : what];
+}
+
+/** What there is to say of a job, as labels and values of one line each. */
+export function jobFacts({ job, payer, explorer, debts }: JobRecord): { label: string; value: string }[] {
+  const money = (amount: bigint): string => formatMoney({ asset: job.asset, amount });
+  const attachment = job.input?.attachment;
+  const file = job.result?.file;
+  const rows: [string, string | null | undefined | false][] = [
+    ['Job', job.id],
+    ['Status', job.status + (job.waitingSince ? `, waiting since ${formatTime(job.waitingSince)} UTC` : '')],
+    ['Skill', job.skill],
+    ['Customer', customerOf(job)],
+    ['Price', job.amount === 0n ? 'free' : `${money(job.amount)}, of which ${money(job.feeAmount)} is the fee`],
+    ['Invoice ends', job.status === 'quoted' && job.expiresAt && `${formatTime(job.expiresAt)} UTC`],
+    ['Received', job.amount > 0n && money(job.received)],
+    ['Earned', job.amount > 0n && job.status === 'delivered' && money(job.amount - job.feeAmount)],
+    ['Transaction', job.signature],
+    ['Explorer', explorer],
+    ['Payer', payer],
+    ...debts.map(describeDebt),
+    ['Attempts', `${job.attempts} failed`],
+    ['Last failure', job.failure],
+    ['Tokens', `${job.tokensIn} in, ${job.tokensOut} out`],
+    ['Rating', ratingOf(job) ?? 'none'],
+    ['Attachment', attachment && `${attachment.name} (${attachment.mime}, ${attachment.size} bytes)`],
+    ['Result file', file && `${file.name} (${file.mime})`],
+  ];
+  return rows.flatMap(([label, value]) => (value ? [{ label, value: printable(value) }] : []));
+}
+
+/** Each line stands behind a bar, so that none can pass for one of ours. */
+function quote(heading: string, text: string, full: boolean): string[] {
+  const start = Array.from(text.slice(0, 2 * SHOWN_CHARACTERS)).slice(0, SHOWN_CHARACTERS);
+  const shown = full ? text : start.join('').split('\n', SHOWN_LINES).join('\n');
+  const lines = printableLines(shown.trimEnd()).replace(/^/gm, '  | ');
+  const cut = shown.length < text.trimEnd().length;
+  return ['', heading, lines, ...(cut ? [`  cut; --full shows all ${Buffer.byteLength(text)} bytes`] : [])];
+}
+
+/** The job's input, parameters and result. The text is null once it is no longer kept. */
+export function jobTexts({ input, result, executedAt }: Job): { heading: string; text: string | null }[] {
+  const params = Object.entries(input?.params ?? {}).map(([key, value]) => `${key} = ${JSON.stringify(value)}`);
+  return [
+    { heading: 'Input', text: input?.text ?? null },
+    ...(params.length > 0 ? [{ heading: 'Parameters', text: params.join('\n') }] : []),
+    ...(result || executedAt ? [{ heading: 'Result', text: result?.text ?? null }] : []),
+  ];
+}
+
+export function describeJob(record: JobRecord, full: boolean): string {
+  const steps = record.timeline.map(({ at, kind, detail }) =>
+    printable(`  ${formatTime(at)}  ${kind.padEnd(14)}  ${detail}`).trimEnd(),
+  );
+  const facts = jobFacts(record).map(({ label, value }) => label.padEnd(14) + value);
+  const texts = jobTexts(record.job).flatMap(({ heading, text }) =>
+    text === null ? ['', heading, '  no longer kept'] : quote(heading, text, full),
+  );
+  return [...facts, '', 'Timeline (UTC)', ...steps, ...texts].join('\n');
+}

@@ -1,0 +1,77 @@
+import type { ServiceReport } from '../ledger/index.ts';
+import { SELLING_ROLES } from '../roles/index.ts';
+import type { Facts } from './facts.ts';
+import { type Closure, whyClosed } from './why-closed.ts';
+
+const LATE_SCAN_SECS = 15;
+const HOLE = 'Solana node: its history has a hole, which may hide a payment; see "elisym recover"';
+
+export interface Health {
+  skills: { name: string; price?: string; closed?: Closure }[];
+  relays: { host: string; connected: boolean }[];
+  /** What keeps the agent from selling, the worst first. */
+  problems: string[];
+}
+
+export function problemsOf(report: ServiceReport): string[] {
+  switch (report.role) {
+    case 'ingest':
+      return report.relays.some(({ connected }) => connected) ? [] : ['no relay is connected'];
+    case 'payment-watcher':
+      if (report.problem) return [`Solana node: ${report.problem}`];
+      return (report.scanLagSecs ?? 0) > LATE_SCAN_SECS ? ['Solana node: payments are not being read'] : [];
+    case 'worker':
+      return [
+        ...(report.models ?? []).flatMap(({ name, problem }) => (problem ? [`model ${name}: ${problem}`] : [])),
+        ...report.skills.flatMap(({ name, closedBecause }) =>
+          closedBecause ? [`skill ${name} is closed: ${closedBecause}`] : [],
+        ),
+      ];
+  }
+}
+
+// Sorted, since the reports come in the order of their last beats.
+const distinct = (texts: string[]): string[] => [...new Set(texts)].sort();
+
+/** Every skill that a live service names, and why it is closed if it is. */
+export function skillsOf(facts: Facts): Health['skills'] {
+  const { reports } = facts;
+  const sold = reports.flatMap((report) => (report.role === 'ingest' && report.skills) || []);
+  const runnable = reports.flatMap((report) => (report.role === 'worker' ? report.skills : []));
+  return distinct([...sold, ...runnable].map(({ name }) => name)).map((name) => {
+    const price = sold.find((skill) => skill.name === name)?.price;
+    const offer = { name, priced: price !== 'free' };
+    return { name, price, closed: whyClosed(offer, facts) };
+  });
+}
+
+export const queueProblemsOf = (reports: ServiceReport[]): string[] =>
+  distinct(reports.flatMap(({ queue }) => queue?.problem ?? []));
+
+/** The fleet as one agent, from the heartbeats of however many copies of each service. */
+export function healthOf(facts: Facts, agentName: string): Health {
+  const { reports } = facts;
+  const ingests = reports.filter((report) => report.role === 'ingest');
+  const links = ingests.flatMap(({ relays }) => relays);
+  const missing = SELLING_ROLES.filter((role) => !reports.some((report) => report.role === role));
+  const absence =
+    reports.length === 0
+      ? [`no service is alive; run "elisym start ${agentName}"`]
+      : missing.map((role) => `no ${role} is alive`);
+  const faults = [...absence, ...queueProblemsOf(reports), ...distinct(reports.flatMap(problemsOf))];
+  const skills = skillsOf(facts);
+  const hasHole = reports.some((report) => report.role === 'payment-watcher' && report.holes);
+  // One fault closes many skills, and is told once.
+  const unexplained = skills.flatMap(({ name, closed }) =>
+    closed && !faults.some((fault) => fault.endsWith(closed.detail)) ? `skill ${name} is closed: ${closed.detail}` : [],
+  );
+
+  return {
+    skills,
+    relays: (ingests[0]?.relays ?? []).map(({ host }) => ({
+      host,
+      connected: links.some((link) => link.host === host && link.connected),
+    })),
+    problems: [...faults, ...unexplained, ...(hasHole ? [HOLE] : [])],
+  };
+}
