@@ -1,42 +1,10 @@
-import { ROLES, type Role } from '@elisym-fleet/shared/roles';
-import { type Command, InvalidArgumentError } from 'commander';
-import { NAME, repeated, sandboxOption, skillsOption } from '../common-flags.ts';
-
-function addRole(text: string, earlier: Role[] = []): Role[] {
-  const role = ROLES.find((known) => known === text);
-  if (!role) throw new InvalidArgumentError(`Choose from ${ROLES.join(', ')}.`);
-  return [...earlier, role];
-}
+import type { Command } from 'commander';
+import { declareDemo } from './demo/flags.ts';
+import { declareStart } from './start/flags.ts';
+import { declareTop } from './top/flags.ts';
 
 export function declareRun(program: Command): void {
-  program
-    .command('start')
-    .description("serve an agent's skills until it is stopped")
-    .argument('[name]', NAME)
-    .option('--headless', 'ask nothing, and log to standard output in place of the dashboard')
-    .option('--role <role>', `run only this service: ${ROLES.join(', ')}; may repeat`, addRole)
-    .option('--web-listen <host:port>', 'where the web pages listen (default: 127.0.0.1:7700)')
-    .addOption(skillsOption())
-    .option('--skill <name>', 'sell only this skill; may repeat', repeated)
-    .option('--price <sol>', 'the price of TOML skills that name none, in place of payment.job_price')
-    .option('--metrics-listen <host:port>', 'where to serve /healthz, /readyz and /metrics (default: 127.0.0.1:9464)')
-    .addOption(sandboxOption())
-    .hook('preAction', async () => (await import('./start/tune-v8.ts')).tuneV8())
-    .action(async (name, options) => (await import('./start/start.ts')).start(name, options));
-
-  program
-    .command('top')
-    .description('watch a running agent or fleet on the dashboard')
-    .argument('[name]', NAME)
-    .action(async (name) => (await import('./top/top.ts')).top(name));
-
-  program
-    .command('demo')
-    .description('sell one job on a local relay and chain, and show each step')
-    .argument('[text...]', "the job's input; a sample by default")
-    .option('--skill <name>', 'the bundled skill to hire', 'summarize')
-    .option('--input-file <file>', 'read the input from a file; a long or binary one is attached')
-    .option('--output-file <file>', 'save the result as this file')
-    .option('--keep', 'stay up after the job, as the demo does on a terminal')
-    .action(async (words, options) => (await import('./demo/demo.ts')).demo(words, options));
+  declareStart(program);
+  declareTop(program);
+  declareDemo(program);
 }

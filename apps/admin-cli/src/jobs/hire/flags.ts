@@ -1,0 +1,19 @@
+import type { Command } from 'commander';
+
+export function declareHire(program: Command): void {
+  program
+    .command('hire')
+    .description('buy one job from an agent, and print its result')
+    .argument('<npub>', "the agent's public key")
+    .argument('<capability>', 'a skill or capability on its cards')
+    .argument('[text...]', "the job's input")
+    .option('--input-file <file>', 'read the input from a file; a long or binary one is attached')
+    .option('--output-file <file>', 'save the result as this file')
+    .option('--from <agent>', 'your agent that pays; may be left out when there is only one other')
+    .option('--max-price <amount>', 'pay up to this without asking: 0.01 is SOL, 2usdc is USDC')
+    .option('--timeout <seconds>', 'how long to wait for the invoice, and then for the result', '120')
+    .option('--json', 'print the job, its payment and its result as JSON')
+    .action(async (npub, capability, words, options) =>
+      (await import('./hire.ts')).hire(npub, capability, words, options),
+    );
+}

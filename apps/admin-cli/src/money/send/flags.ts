@@ -1,0 +1,19 @@
+import { type Command, Option } from 'commander';
+import { NAME } from '../../common-flags.ts';
+
+export function declareSend(program: Command): void {
+  program
+    .command('send')
+    .description("send SOL or USDC from an agent's wallet")
+    // Commander has no optional argument before a required one, so the command itself counts them.
+    .usage('[options] [name] <address> <amount>')
+    .argument('[name]', NAME)
+    .argument('[address]', "the recipient's wallet, for USDC too")
+    .argument('[amount]', 'a decimal such as 0.5, or "all"')
+    .addOption(new Option('--token <token>', 'what to send').choices(['sol', 'usdc']).default('sol'))
+    .option('-y, --yes', 'do not ask first; needed without a terminal')
+    .option('--json', 'print the transfer and its outcome as JSON')
+    .action(async (_name, _address, _amount, options, { args }: Command) =>
+      (await import('./send.ts')).send(args, options),
+    );
+}

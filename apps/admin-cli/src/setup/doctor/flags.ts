@@ -1,0 +1,12 @@
+import type { Command } from 'commander';
+import { NAME, skillsOption } from '../../common-flags.ts';
+
+export function declareDoctor(program: Command): void {
+  program
+    .command('doctor')
+    .description('check all that an agent depends on, and say how to mend what fails')
+    .argument('[name]', NAME)
+    .addOption(skillsOption())
+    .option('--json', 'print the findings as JSON')
+    .action(async (name, options) => (await import('./doctor.ts')).doctor(name, options));
+}
