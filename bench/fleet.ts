@@ -5,9 +5,10 @@ import { pause } from '@elisym-fleet/shared/async';
 import { liveServices } from '@elisym-fleet/shared/ledger';
 import { generateNostrSecret } from '@elisym-fleet/shared/protocol';
 import { elisym } from '../tests/chaos/service.ts';
+import type { Defer } from './defer.ts';
 import { startModel } from './model.ts';
 import { type Meter, processMeter } from './processes.ts';
-import { type Defer, ledgerOf, type Stage, type Store } from './stage.ts';
+import { ledgerOf, type Stage, type Store } from './stage.ts';
 
 const READY_MS = 60_000;
 const STOP_MS = 10_000;

@@ -1,7 +1,8 @@
 import { compactTotals } from '@elisym-fleet/shared/ledger';
 import pg from 'pg';
 import { seedJobs } from '../tests/support/seed.ts';
-import { type Defer, ledgerOf, type Stage, type Store } from './stage.ts';
+import type { Defer } from './defer.ts';
+import { ledgerOf, type Stage, type Store } from './stage.ts';
 
 const TABLES = `('jobs'::regclass, 'payments'::regclass, 'debts'::regclass)`;
 

@@ -3,13 +3,14 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { describeError } from '@elisym-fleet/shared/log';
 import { bareHops } from './baseline.ts';
+import type { Defer } from './defer.ts';
 import { seedHistory } from './history.ts';
 import { type Figures, IN_FLIGHT } from './measure.ts';
 import { moreWorkers, type Section, SLOW_MODEL, separateServices, wholeJob } from './paid-jobs.ts';
 import { timeQueries } from './queries.ts';
 import { hasRedis } from './redis.ts';
 import { printFigures, printHardware, printTable } from './report.ts';
-import { type BackendName, type Defer, openStore, startStage } from './stage.ts';
+import { type BackendName, openStore, startStage } from './stage.ts';
 
 export interface BenchOptions {
   jobs: number;

@@ -1,9 +1,10 @@
 import { pause } from '@elisym-fleet/shared/async';
 import type { Waits } from './customers.ts';
+import type { Defer } from './defer.ts';
 import { openFleet } from './fleet.ts';
 import { type Figures, IN_FLIGHT, inLanes, measure, median, singleJobs, warmUpJobs } from './measure.ts';
 import { type Meter, sum } from './processes.ts';
-import type { Defer, Stage, Store } from './stage.ts';
+import type { Stage, Store } from './stage.ts';
 
 export const SLOW_MODEL = { modelMs: 2000, concurrency: 8 };
 /** How often each of a worker's slots is filled. */

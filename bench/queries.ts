@@ -1,7 +1,8 @@
 import * as books from '@elisym-fleet/shared/ledger';
 import { toDb } from '../packages/shared/src/ledger/database.ts';
+import type { Defer } from './defer.ts';
 import { median } from './measure.ts';
-import { type Defer, ledgerOf, type Stage, type Store } from './stage.ts';
+import { ledgerOf, type Stage, type Store } from './stage.ts';
 
 /** From its sixth run, Postgres may give a prepared statement a generic plan. */
 const RUNS = 11;

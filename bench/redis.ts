@@ -1,8 +1,8 @@
 import { spawnSync } from 'node:child_process';
 import { Redis } from 'ioredis';
 import { startOwnRedis } from '../tests/support/redis.ts';
+import type { Defer } from './defer.ts';
 import type { Meter } from './processes.ts';
-import type { Defer } from './stage.ts';
 
 export const hasRedis = (): boolean =>
   Boolean(process.env.REDIS_URL) || spawnSync('redis-server', ['--version']).status === 0;

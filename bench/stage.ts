@@ -15,14 +15,12 @@ import { openEmbedded, prepareCluster, serverProcesses } from '@elisym-fleet/pos
 import { type Ledger, openLedger } from '@elisym-fleet/shared/ledger';
 import { createLogger } from '@elisym-fleet/shared/log';
 import { Customers, SKILL } from './customers.ts';
+import type { Defer } from './defer.ts';
 import { MODEL } from './model.ts';
 import { type Meter, processMeter } from './processes.ts';
 import { openRedis } from './redis.ts';
 
 export type BackendName = 'embedded' | 'redis';
-
-/** Takes what stops a part. Parts stop in the reverse of their order. */
-export type Defer = (stop: () => Promise<unknown>) => void;
 
 export const silent = createLogger({ LOG_LEVEL: 'silent' });
 

@@ -1,8 +1,5 @@
-import type { Agent } from '@elisym-fleet/shared/config';
 import type { Page } from './job-list.ts';
-import type { LogLine } from './log-feed.ts';
-import type { State } from './state.ts';
-import type { Size } from './terminal.ts';
+import type { Scene } from './scene.ts';
 import { detailLines, summaryLines } from './views/detail.ts';
 import { footerLines } from './views/footer.ts';
 import { headerLines } from './views/header.ts';
@@ -23,14 +20,6 @@ export interface View {
 
 function exactly(rows: number, lines: Line[]): Line[] {
   return Array.from({ length: rows }, (_, row) => lines[row] ?? []);
-}
-
-export interface Scene extends Size {
-  agent: Agent;
-  state: State;
-  log: LogLine[];
-  soundEnabled: boolean;
-  now: number;
 }
 
 function position({ following, moreAbove, moreBelow }: Page): string {

@@ -1,5 +1,5 @@
+import type { Scene } from '../scene.ts';
 import type { State } from '../state.ts';
-import type { Scene } from '../view.ts';
 import { dim, type Line } from './spans.ts';
 
 const DRAIN_SECS = 30;

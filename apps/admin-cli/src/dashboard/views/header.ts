@@ -2,8 +2,8 @@ import type { Health } from '@elisym-fleet/shared/openness';
 import { formatMoney } from '@elisym-fleet/shared/protocol';
 import { counted } from '@elisym-fleet/shared/wording';
 import stringWidth from 'fast-string-width';
+import type { Scene } from '../scene.ts';
 import type { State } from '../state.ts';
-import type { Scene } from '../view.ts';
 import { dim, type Line, type Span } from './spans.ts';
 
 const MOST_ALERTS = 3;
