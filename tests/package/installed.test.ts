@@ -67,6 +67,8 @@ test('the package holds the program, its data and its licences, and no sources, 
   expect(packed).toContain(`${dist}/guest/preload.cjs`);
   expect(packed).toContain(`${dist}/migrations/meta/_journal.json`);
   expect(packed).toContain(`${dist}/bull-board/dist/index.ejs`);
+  expect(packed).toContain(`${dist}/static/style.css`);
+  expect(packed).toContain('deploy/alerts.yml');
   expect(await readdir(join(installed, 'skills'))).toEqual(await readdir(join(ROOT, 'skills')));
   expect(packed.filter((path) => /\.tsx?$|\.test\.|^(tests|scripts|packages)\/|stale/.test(path))).toEqual([]);
   const licences = await readFile(join(installed, dist, 'THIRD-PARTY-LICENCES.txt'), 'utf8');
