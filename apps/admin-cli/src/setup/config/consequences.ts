@@ -3,7 +3,7 @@ import { namedDatabase } from '@elisym-fleet/fleet';
 import type { Agent } from '@elisym-fleet/shared/config';
 import { readLooseEnds } from '@elisym-fleet/shared/ledger';
 import { describeError } from '@elisym-fleet/shared/log';
-import { describeLooseEnds, embeddedLooseEnds } from '../unfinished-business.ts';
+import { describeLooseEnds, embeddedLooseEnds } from '../obligations.ts';
 
 /** What the agent's customers would be left with if it moved to another network or address now. */
 export async function strandedWork(agent: Agent, env: NodeJS.ProcessEnv): Promise<string[]> {

@@ -11,7 +11,7 @@ import { ASSETS, formatMoney, NETWORKS } from '@elisym-fleet/shared/protocol';
 import { balanceOf, Nodes } from '@elisym-fleet/shared/solana';
 import { chooseAgent } from '../../open-agent.ts';
 import { askText, remark } from '../../terminal/prompts.ts';
-import { describeLooseEnds, embeddedLooseEnds } from '../unfinished-business.ts';
+import { describeLooseEnds, embeddedLooseEnds } from '../obligations.ts';
 
 const BALANCE_MS = 5000;
 
