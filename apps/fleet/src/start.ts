@@ -12,7 +12,7 @@ import type { Monitor } from './monitor/monitor.ts';
 import { vitalsReader } from './monitor/vitals.ts';
 import { proveDatabaseRoom } from './storage/database-room.ts';
 import { openStore } from './storage/store.ts';
-import { waitOut } from './storage/wait-for-server.ts';
+import { waitForServer } from './storage/wait-for-server.ts';
 
 interface FleetOptions {
   agent: Agent;
@@ -47,7 +47,7 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
   const identity = roles.includes('ingest') ? identityOf(agent, secrets) : undefined;
   signal?.throwIfAborted();
   const patience = { signal, onWait: monitor?.waitingFor };
-  const patiently = <T>(step: () => Promise<T>): Promise<T> => waitOut('the database', step, log, patience);
+  const patiently = <T>(step: () => Promise<T>): Promise<T> => waitForServer('the database', step, log, patience);
   if (SELLING_ROLES.every((role) => roles.includes(role))) await patiently(() => proveDatabaseRoom(env));
   const { ledger, queues, close } = await openStore(agent, env, log, patience);
   const common = { agent, skills, ledger, queues, log };

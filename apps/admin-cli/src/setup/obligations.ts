@@ -2,27 +2,27 @@ import { existsSync } from 'node:fs';
 import { ledgerFolder } from '@elisym-fleet/fleet';
 import { openEmbedded, prepareCluster, serverProcesses } from '@elisym-fleet/postgres-server';
 import { formatTotal } from '@elisym-fleet/shared/books';
-import { type LooseEnds, readLooseEnds } from '@elisym-fleet/shared/ledger';
+import { type Obligations, readObligations } from '@elisym-fleet/shared/ledger';
 import type { Network } from '@elisym-fleet/shared/protocol';
 import { counted } from '@elisym-fleet/shared/wording';
 
 /** Makes no database where there is none. */
-export async function embeddedLooseEnds(
+export async function embeddedObligations(
   agent: { folder: string; publicKey?: string },
   network: Network,
-): Promise<LooseEnds | undefined> {
+): Promise<Obligations | undefined> {
   const folder = ledgerFolder({ folder: agent.folder, network });
   if (!existsSync(folder)) return undefined;
   const database = await openEmbedded(folder);
-  const ends = await readLooseEnds(database.url, agent.publicKey).finally(() => database.release());
+  const obligations = await readObligations(database.url, agent.publicKey).finally(() => database.release());
   // The server outlives us only for another user. Unlike a heartbeat, that shows an agent that is still starting,
   // and not one that was killed a moment ago.
   const { postmaster } = await serverProcesses(await prepareCluster(folder));
-  return ends && { ...ends, running: Boolean(postmaster) };
+  return obligations && { ...obligations, running: Boolean(postmaster) };
 }
 
 /** `2 unfinished paid jobs`, and so on. Empty when the books are clear. */
-export function describeLooseEnds({ unfinished, openInvoices, owed }: LooseEnds): string[] {
+export function describeObligations({ unfinished, openInvoices, owed }: Obligations): string[] {
   return [
     ...(unfinished > 0 ? [counted(unfinished, 'unfinished paid job')] : []),
     ...(openInvoices > 0 ? [counted(openInvoices, 'open invoice')] : []),

@@ -4,7 +4,7 @@ import type { Logger } from '@elisym-fleet/shared/log';
 import { openQueues, type Queues } from '@elisym-fleet/shared/queues';
 import { finish } from '../finish-in-time.ts';
 import { namedDatabase, openAgentLedger } from './agent-ledger.ts';
-import { type Patience, waitOut } from './wait-for-server.ts';
+import { type Patience, waitForServer } from './wait-for-server.ts';
 
 const CLOSE_MS = 2000;
 
@@ -26,7 +26,7 @@ export async function openStore(
   const redisUrl = namedRedis(env);
   // Nobody else will bring an embedded database back.
   const forDatabase = namedDatabase(env) ? patience : undefined;
-  const { ledger, databaseUrl, close } = await waitOut(
+  const { ledger, databaseUrl, close } = await waitForServer(
     'the database',
     () => openAgentLedger(agent, env, log),
     log,
@@ -35,8 +35,8 @@ export async function openStore(
   try {
     const open = (): Promise<Queues> => openQueues({ databaseUrl, redisUrl, publicKey: agent.publicKey }, log);
     const queues = await (redisUrl
-      ? waitOut('Redis', open, log, patience)
-      : waitOut('the database', open, log, forDatabase));
+      ? waitForServer('Redis', open, log, patience)
+      : waitForServer('the database', open, log, forDatabase));
     return { ledger, queues, close: () => close(finish('closing the queues', queues.close(), CLOSE_MS, log)) };
   } catch (error) {
     await close();

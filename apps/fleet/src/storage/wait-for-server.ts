@@ -28,7 +28,12 @@ export interface Patience {
 }
 
 /** Tries `open` until its server is there. */
-export async function waitOut<T>(what: string, open: () => Promise<T>, log: Logger, patience?: Patience): Promise<T> {
+export async function waitForServer<T>(
+  what: string,
+  open: () => Promise<T>,
+  log: Logger,
+  patience?: Patience,
+): Promise<T> {
   let toldAt = 0;
   for (let failures = 0; ; failures++) {
     try {

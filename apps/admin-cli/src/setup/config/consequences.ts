@@ -1,19 +1,19 @@
 import { readFile, writeFile } from 'node:fs/promises';
 import { namedDatabase } from '@elisym-fleet/fleet';
 import type { Agent } from '@elisym-fleet/shared/config';
-import { readLooseEnds } from '@elisym-fleet/shared/ledger';
+import { readObligations } from '@elisym-fleet/shared/ledger';
 import { describeError } from '@elisym-fleet/shared/log';
-import { describeLooseEnds, embeddedLooseEnds } from '../obligations.ts';
+import { describeObligations, embeddedObligations } from '../obligations.ts';
 
 /** What the agent's customers would be left with if it moved to another network or address now. */
 export async function strandedWork(agent: Agent, env: NodeJS.ProcessEnv): Promise<string[]> {
   const url = namedDatabase(env);
   try {
-    const ends = await (url ? readLooseEnds(url, agent.publicKey) : embeddedLooseEnds(agent, agent.network));
-    if (ends?.network !== agent.network) return [];
-    const open = describeLooseEnds(ends).join(', ');
+    const obligations = await (url ? readObligations(url, agent.publicKey) : embeddedObligations(agent, agent.network));
+    if (obligations?.network !== agent.network) return [];
+    const open = describeObligations(obligations).join(', ');
     return [
-      ...(ends.running ? [`${agent.name} is running, and takes jobs as before until it is stopped.`] : []),
+      ...(obligations.running ? [`${agent.name} is running, and takes jobs as before until it is stopped.`] : []),
       ...(open ? [`Its ledger on ${agent.network} has ${open}. Some may wait until you change back.`] : []),
     ];
   } catch (error) {

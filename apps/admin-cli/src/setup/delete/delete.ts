@@ -5,13 +5,13 @@ import { ledgerFolder, namedDatabase, readForeignLedger } from '@elisym-fleet/fl
 import { withTimeout } from '@elisym-fleet/shared/async';
 import { type Agent, glimpseAgent, listAgents, loadAgent, PassphraseNeeded } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
-import { type LooseEnds, readLooseEnds } from '@elisym-fleet/shared/ledger';
+import { type Obligations, readObligations } from '@elisym-fleet/shared/ledger';
 import { describeError, printable } from '@elisym-fleet/shared/log';
 import { ASSETS, formatMoney, NETWORKS } from '@elisym-fleet/shared/protocol';
 import { balanceOf, Nodes } from '@elisym-fleet/shared/solana';
 import { chooseAgent } from '../../open-agent.ts';
 import { askText, remark } from '../../terminal/prompts.ts';
-import { describeLooseEnds, embeddedLooseEnds } from '../obligations.ts';
+import { describeObligations, embeddedObligations } from '../obligations.ts';
 
 const BALANCE_MS = 5000;
 
@@ -49,19 +49,21 @@ async function fundsWarning(agent: Agent | Shut): Promise<string | undefined> {
 /** Of every ledger that the agent has. Throws while it runs. */
 async function ledgerWarnings(agent: Shut, databaseUrl: string | undefined): Promise<string[]> {
   const unread: string[] = [];
-  const tolerant = (reading: Promise<LooseEnds | undefined>): Promise<LooseEnds | undefined> =>
+  const tolerant = (reading: Promise<Obligations | undefined>): Promise<Obligations | undefined> =>
     reading.catch((error: unknown) => {
       unread.push(`A ledger could not be checked for unfinished paid jobs: ${describeError(error)}`);
       return undefined;
     });
-  const readings = NETWORKS.map((network) => embeddedLooseEnds(agent, network));
-  if (databaseUrl) readings.push(readLooseEnds(databaseUrl, agent.publicKey));
-  const ledgers = (await Promise.all(readings.map(tolerant))).filter((ends) => ends !== undefined);
+  const readings = NETWORKS.map((network) => embeddedObligations(agent, network));
+  if (databaseUrl) readings.push(readObligations(databaseUrl, agent.publicKey));
+  const ledgers = (await Promise.all(readings.map(tolerant))).filter((ledger) => ledger !== undefined);
   if (ledgers.some(({ running }) => running))
     throw new Error(`${agent.name} is running, or another command has its ledger open; stop it first`);
-  const warnings = ledgers.flatMap((ends) => [
-    ...describeLooseEnds(ends).map((what) => `Its ledger on ${ends.network} has ${what}.`),
-    ...(ends.network === agent.network ? [] : [`It has also run on ${ends.network}, whose balance is not checked.`]),
+  const warnings = ledgers.flatMap((ledger) => [
+    ...describeObligations(ledger).map((what) => `Its ledger on ${ledger.network} has ${what}.`),
+    ...(ledger.network === agent.network
+      ? []
+      : [`It has also run on ${ledger.network}, whose balance is not checked.`]),
   ]);
   return [...warnings, ...unread];
 }

@@ -6,7 +6,7 @@ import { peekLedger } from '../peek.ts';
 import { jobs } from '../schema/index.ts';
 
 /** What an agent would leave behind if it stopped serving one ledger now. */
-export interface LooseEnds {
+export interface Obligations {
   network: Network;
   running: boolean;
   /** Paid for and not delivered. */
@@ -16,7 +16,7 @@ export interface LooseEnds {
   owed: ListedDebt[];
 }
 
-export function readLooseEnds(url: string, publicKey?: string): Promise<LooseEnds | undefined> {
+export function readObligations(url: string, publicKey?: string): Promise<Obligations | undefined> {
   return peekLedger(url, publicKey, async (db, network) => ({
     network,
     running: (await liveServices(db)).length > 0,
