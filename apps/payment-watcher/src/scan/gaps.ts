@@ -8,6 +8,8 @@ const SKIPPED_SLOTS = 16;
 const SLOTS_A_CALL = 250_000;
 /** What a provider says that does not offer `getBlocks`, or not over such a range. */
 const NOT_OFFERED = [-32601, -32602];
+/** One URL may hide several nodes, so the one that shows its blocks need not be the one that lists our accounts. */
+export const OPINIONS = 4;
 
 /** A block names the one before it, which tells slots that had none from blocks that the node lacks. */
 async function wasSkipped(node: Rpc, { afterSlot, beforeSlot }: Stretch): Promise<boolean> {
@@ -31,13 +33,15 @@ async function fromBlocks(node: Rpc, { afterSlot, beforeSlot }: Stretch): Promis
       last = slot;
     }
   }
-  return { gaps, through: last };
+  return { gaps, through: last, shown: true };
 }
 
 export interface Coverage {
   gaps: Stretch[];
   /** The node's last block in the stretch, its end included. Of later slots it has shown nothing. */
   through: number;
+  /** False when the node tells only where its history begins, and nothing of gaps after that. */
+  shown: boolean;
 }
 
 /** Which slots of a stretch a node can speak for. Its listing of an account leaves out the rest without a word. */
@@ -49,5 +53,18 @@ export async function coverage(node: Rpc, stretch: Stretch): Promise<Coverage> {
   }
   const { afterSlot, beforeSlot } = stretch;
   const first = Math.min(beforeSlot, await node.call('getFirstAvailableBlock', [], z.int()));
-  return { gaps: first - afterSlot > SKIPPED_SLOTS ? [{ afterSlot, beforeSlot: first }] : [], through: beforeSlot };
+  const gaps = first - afterSlot > SKIPPED_SLOTS ? [{ afterSlot, beforeSlot: first }] : [];
+  return { gaps, through: beforeSlot, shown: false };
+}
+
+/** What holds in every one of several answers. */
+export async function agreedCoverage(node: Rpc, stretch: Stretch): Promise<Coverage> {
+  const answers: Coverage[] = [];
+  while (answers.length < OPINIONS) answers.push(await coverage(node, stretch));
+  const gaps = answers.flatMap((answer) => answer.gaps);
+  return {
+    gaps: [...new Map(gaps.map((gap) => [`${gap.afterSlot} ${gap.beforeSlot}`, gap])).values()],
+    through: Math.min(...answers.map(({ through }) => through)),
+    shown: answers.every(({ shown }) => shown),
+  };
 }

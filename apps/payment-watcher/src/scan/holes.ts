@@ -1,8 +1,9 @@
+import { isDeepStrictEqual } from 'node:util';
 import { type Db, dueHoles, type Hole, postponeHole, replaceHole, type Stretch } from '@elisym-fleet/shared/ledger';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import type { Nodes, Rpc } from '@elisym-fleet/shared/solana';
 import type { Cashier } from '../payments/cashier.ts';
-import { coverage } from './gaps.ts';
+import { agreedCoverage, type Coverage, coverage, OPINIONS } from './gaps.ts';
 import { pages, storeUnread } from './listing.ts';
 
 const AT_ONCE = 8;
@@ -18,19 +19,29 @@ export interface Scanning {
   log: Logger;
 }
 
-/** Stores what this node can list of a hole. Returns the parts that are left, or undefined if it holds none of it. */
-async function fillFrom(node: Rpc, { db, cashier, accounts }: Scanning, hole: Hole): Promise<Stretch[] | undefined> {
-  const { gaps, through } = await coverage(node, hole);
+/** The parts of a hole that a node cannot speak for. Undefined if that is all of it. */
+function partsLeft(hole: Hole, { gaps, through }: Coverage): Stretch[] | undefined {
   const left = through < hole.beforeSlot ? [...gaps, { afterSlot: through, beforeSlot: hole.beforeSlot }] : gaps;
-  if (left.some((gap) => gap.afterSlot === hole.afterSlot && gap.beforeSlot === hole.beforeSlot)) return undefined;
+  return left.some((gap) => gap.afterSlot === hole.afterSlot && gap.beforeSlot === hole.beforeSlot) ? undefined : left;
+}
+
+/** Stores what this node can list of a hole. Returns the parts that are left, or undefined if it proves none of it. */
+async function fillFrom(node: Rpc, { db, cashier, accounts }: Scanning, hole: Hole): Promise<Stretch[] | undefined> {
+  const claimed = await coverage(node, hole);
+  if (!partsLeft(hole, claimed)) return undefined;
   for (const account of accounts) {
-    for await (const page of pages(node, account, { minContextSlot: through })) {
-      const inside = page.filter(({ slot }) => slot >= hole.afterSlot && slot <= hole.beforeSlot);
-      await storeUnread(db, cashier, inside);
-      if (page.some(({ slot }) => slot < hole.afterSlot)) break;
+    for (let asked = 0; asked < (claimed.shown ? OPINIONS : 1); asked++) {
+      for await (const page of pages(node, account, { minContextSlot: claimed.through })) {
+        const inside = page.filter(({ slot }) => slot >= hole.afterSlot && slot <= hole.beforeSlot);
+        await storeUnread(db, cashier, inside);
+        if (page.some(({ slot }) => slot < hole.afterSlot)) break;
+      }
     }
   }
-  return left;
+  if (!claimed.shown) return undefined;
+  const agreed = await agreedCoverage(node, hole);
+  // Blocks that the node got after it was listed are not scanned yet.
+  return agreed.shown && isDeepStrictEqual(agreed, claimed) ? partsLeft(hole, agreed) : undefined;
 }
 
 /** Asks each node for the holes whose turn has come: often while a customer may be waiting, then seldom, for ever. */

@@ -1,7 +1,13 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
-import { advanceAccountCursor, dueUnread, loadAccountCursor, openLedger } from '@elisym-fleet/shared/ledger';
+import {
+  advanceAccountCursor,
+  dueUnread,
+  loadAccountCursor,
+  markScanned,
+  openLedger,
+} from '@elisym-fleet/shared/ledger';
 import { DEFAULT_FEE } from '@elisym-fleet/shared/protocol';
 import { Nodes } from '@elisym-fleet/shared/solana';
 import { pino } from 'pino';
@@ -51,6 +57,7 @@ function land(many, more) {
 async function scanOnce() {
   const { next, stored } = await scan(ledger.db, { node: rpc, slot: count }, cashier, 'us');
   if (next) await advanceAccountCursor(ledger.db, next);
+  await markScanned(ledger.db, ['us'], count, false);
   return stored;
 }
 

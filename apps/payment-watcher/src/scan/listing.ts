@@ -92,6 +92,12 @@ async function ensureCursor(db: Db, { node, slot }: Sight, account: string): Pro
   return ensureCursor(db, { node, slot }, account);
 }
 
+/** The first release moves the cursor over a node's gap, so it counts only as far as the slots are accounted for. */
+function trusted(cursor: AccountCursor): AccountCursor {
+  const { slot, scannedSlot } = cursor;
+  return scannedSlot !== null && scannedSlot < slot ? { ...cursor, signature: null, slot: scannedSlot } : cursor;
+}
+
 type Sight = Pick<View, 'node' | 'slot'>;
 
 export interface AccountScan {
@@ -104,7 +110,7 @@ export interface AccountScan {
 
 /** Lists the account's transactions since the cursor, and stores those that nobody has read. */
 export async function scan(db: Db, view: Sight, cashier: Cashier, account: string): Promise<AccountScan> {
-  const cursor = await ensureCursor(db, view, account);
+  const cursor = trusted(await ensureCursor(db, view, account));
   const listSince = async (until: string | undefined): Promise<AccountScan> => {
     const found: AccountScan = { cursor, listed: 0, stored: 0 };
     for await (const page of pages(view.node, account, { until, minContextSlot: view.slot })) {

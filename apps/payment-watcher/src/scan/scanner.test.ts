@@ -1,6 +1,6 @@
 import { startChain } from '@elisym-fleet/localnet';
-import { hastenHoles, listHoles } from '@elisym-fleet/shared/ledger';
-import { Nodes } from '@elisym-fleet/shared/solana';
+import { advanceAccountCursor, hastenHoles, listHoles } from '@elisym-fleet/shared/ledger';
+import { Nodes, RpcError } from '@elisym-fleet/shared/solana';
 import { onTestFinished, test, vi } from 'vitest';
 import { open } from '../../../../tests/support/watched-chain.ts';
 import { Cashier } from '../payments/cashier.ts';
@@ -114,6 +114,87 @@ test("one node's gap is scanned on another, and slots that leaders skipped are n
   context.expect(lines.filter(({ msg }) => msg.includes('no history'))).toHaveLength(1);
   context.expect(await statuses(job)).toEqual(['paid']);
   context.expect(await listHoles(ledger.db)).toEqual([]);
+});
+
+/** A payment that `forgetful` lacks, and a later one that it holds, both made while no watcher ran. */
+async function paidInGap(world, forgetful) {
+  const { chain, invoice, instructions, send } = world;
+  await watch(world).turn();
+  const [hidden, later] = [await invoice(), await invoice()];
+  const from = chain.nextSlot();
+  await send(instructions(hidden));
+  forgetful.restart(from);
+  const slot = chain.nextSlot();
+  return { hidden, later: { signature: await send(instructions(later)), slot } };
+}
+
+/** A watcher of one URL, whose calls `route` answers, given the means to call each of the nodes. */
+function watchThrough(world, backends, route) {
+  const calls = backends.map(({ url }) => {
+    const backend = new Nodes(url, 'devnet');
+    onTestFinished(() => backend.close());
+    return (...call) => backend.call(...call);
+  });
+  const watcher = watch(world);
+  watcher.nodes.all[0].call = (...call) => route(calls, ...call);
+  return watcher;
+}
+
+test('a payment is found though the first release has moved the cursor over it', async (context) => {
+  const world = await open(context);
+  const { agent, chain, ledger, statuses } = world;
+  const { hidden, later } = await paidInGap(world, chain);
+  await advanceAccountCursor(ledger.db, { account: agent.address, ...later, blockTime: Math.ceil(Date.now() / 1000) });
+  chain.restoreHistory();
+  await watch(world).turn();
+  context.expect(await statuses(hidden)).toEqual(['paid']);
+});
+
+test('a payment is found when history returns between the listing and the check of its blocks', async (context) => {
+  const world = await open(context);
+  const { hidden } = await paidInGap(world, world.chain);
+  await watchThrough(world, [world.chain], ([node], method, ...rest) => {
+    if (method === 'getBlocks') world.chain.restoreHistory();
+    return node(method, ...rest);
+  }).turn();
+  context.expect(await world.statuses(hidden)).toEqual(['paid']);
+});
+
+test.for(['the scan', 'a hole'])(
+  'a balancer that shows the blocks of one node and the listing of another hides no payment from %s',
+  async (seeker, context) => {
+    const world = await open(context);
+    const forgetful = await secondNode(world.chain);
+    const { hidden } = await paidInGap(world, forgetful);
+    if (seeker === 'a hole') await watchThrough(world, [forgetful], ([node], ...call) => node(...call)).turn();
+    // Each kind of question goes to the nodes in turn, starting with the one that misleads.
+    const asked = new Map();
+    const { turn } = watchThrough(world, [forgetful, world.chain], (nodes, method, params, schema) => {
+      const key = `${method} ${params[0]} ${params[1]?.until}`;
+      const count = asked.get(key) ?? (method === 'getSignaturesForAddress' ? 0 : 1);
+      asked.set(key, count + 1);
+      return nodes[count % 2](method, params, schema);
+    });
+    await turn();
+    context.expect(await world.statuses(hidden)).toEqual(['paid']);
+  },
+);
+
+test('a node that does not list its blocks is searched for a hole, and cannot close it', async (context) => {
+  const world = await open(context);
+  const { chain, ledger, statuses } = world;
+  const { hidden } = await paidInGap(world, chain);
+  await watch(world).turn();
+  const { turn } = watchThrough(world, [chain], ([node], method, ...rest) =>
+    method === 'getBlocks'
+      ? Promise.reject(new RpcError('Method not found', -32601, undefined))
+      : node(method, ...rest),
+  );
+  await turn();
+  context.expect(await listHoles(ledger.db)).toHaveLength(1);
+  chain.restoreHistory();
+  await turn();
+  context.expect(await statuses(hidden)).toEqual(['paid']);
 });
 
 test('an idle minute has six calls at most, and a late payment is found within it', async (context) => {

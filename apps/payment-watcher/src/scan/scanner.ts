@@ -1,6 +1,6 @@
 import { addHoles, advanceAccountCursor, firstInvoiceEnd, markScanned } from '@elisym-fleet/shared/ledger';
 import { Expiry, GRACE_MS } from './expiry.ts';
-import { coverage } from './gaps.ts';
+import { agreedCoverage, coverage } from './gaps.ts';
 import type { Scanning } from './holes.ts';
 import { type AccountScan, scan } from './listing.ts';
 import { Lookout, SLOT_MS, type View } from './lookout.ts';
@@ -19,6 +19,8 @@ const LONG_LISTING = 200;
 const ADOPTED_MS = 3_600_000;
 /** A well node that is this far below what was scanned is on a test network that has been reset. */
 const RESET_SLOTS = 1000;
+/** A minute. In a longer stretch, one of the nodes behind a URL may have restarted and come back. */
+const LONG_STRETCH = 150;
 
 /**
  * Follows our accounts: at every turn while an invoice is open, and otherwise when a balance has changed. The cursors
@@ -64,7 +66,7 @@ export class Scanner {
         const listed = scans.reduce((sum, each) => sum + each.listed, 0);
         this.#lookAgain = listed >= LONG_LISTING;
         if (stale) {
-          const complete = await this.#cover(view, scans, invoiceEnd);
+          const complete = await this.#cover(view, scans, invoiceEnd, changed);
           this.#unexplained = changed && listed === 0 && this.#covered !== undefined;
           this.#covered = view;
           if (expiring && complete) await this.#expiry.afterScan(new Date(Math.min(view.askedAt, view.chainTime)));
@@ -80,14 +82,18 @@ export class Scanner {
   }
 
   /** Stores the holes up to the view's slot, and then moves the cursors. False if the node showed only part of it. */
-  async #cover(view: View, scans: AccountScan[], invoiceEnd: Date | undefined): Promise<boolean> {
-    const { db, accounts, log } = this.scanning;
+  async #cover(view: View, scans: AccountScan[], invoiceEnd: Date | undefined, changed: boolean): Promise<boolean> {
+    const { db, cashier, accounts, log } = this.scanning;
     const adoptedMs = ADOPTED_MS + Math.max(0, view.askedAt - (invoiceEnd?.getTime() ?? view.askedAt));
     const adopted = view.slot - Math.round(adoptedMs / SLOT_MS);
     const scanned = Math.min(...scans.map(({ cursor }) => cursor.scannedSlot ?? Math.max(cursor.slot, adopted)));
     const reset = !view.problem && view.slot < scanned - RESET_SLOTS;
     if (view.slot < scanned && !reset) return true;
-    const { gaps, through } = await coverage(view.node, { afterSlot: reset ? 0 : scanned, beforeSlot: view.slot });
+    const stretch = { afterSlot: reset ? 0 : scanned, beforeSlot: view.slot };
+    const doubtful = changed && view.slot - scanned > LONG_STRETCH;
+    const { gaps, through } = await (doubtful ? agreedCoverage : coverage)(view.node, stretch);
+    // The node may have got these blocks after it was listed.
+    if (doubtful) for (const account of accounts) await scan(db, view, cashier, account);
     const holes = gaps.map((gap) => ({
       ...gap,
       since: new Date(view.chainTime - (view.slot - gap.afterSlot) * SLOT_MS),
