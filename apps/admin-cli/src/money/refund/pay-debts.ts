@@ -1,5 +1,5 @@
 import { backoff, pause } from '@elisym-fleet/shared/async';
-import type { ListedDebt } from '@elisym-fleet/shared/ledger';
+import { type Db, type Debt, type ListedDebt, loadDebt } from '@elisym-fleet/shared/ledger';
 import { describeError } from '@elisym-fleet/shared/log';
 import type { Refunder, RefundOutcome } from '@elisym-fleet/shared/refunds';
 
@@ -21,15 +21,28 @@ async function payPatiently(refunder: Refunder, debtId: number): Promise<RefundO
   }
 }
 
+/** What the ledger says of a debt that the run could not finish. To call it owed could have it paid another way. */
+function unsettled({ refundedAt, refundSignature: signature }: Debt, cause: string): RefundOutcome {
+  if (!signature) return { status: 'owed', problem: cause };
+  if (refundedAt) return { status: 'refunded', signature };
+  return { status: 'unknown', problem: `refund ${signature} may have landed, so do not pay it another way: ${cause}` };
+}
+
 /** One at a time, so that each sees what the last left in the wallet. An outage ends the run; a blocked debt does not. */
-export async function* payDebts(refunder: Refunder, debts: ListedDebt[]): AsyncGenerator<[ListedDebt, RefundOutcome]> {
+export async function* payDebts(
+  db: Db,
+  refunder: Refunder,
+  debts: ListedDebt[],
+): AsyncGenerator<[ListedDebt, RefundOutcome]> {
   let outage = false;
   for (const debt of debts) {
-    const outcome: RefundOutcome = outage
-      ? { status: 'owed', problem: 'not tried, because of the failure before it' }
-      : await payPatiently(refunder, debt.id).catch((error) => {
+    const outcome = outage
+      ? unsettled(debt, 'not tried, because of the failure before it')
+      : await payPatiently(refunder, debt.id).catch(async (error) => {
           outage = true;
-          return { status: 'owed', problem: `${describeError(error)}; run this again, which never pays twice` };
+          const cause = `${describeError(error)}; run this again, which never pays twice`;
+          const stored = await loadDebt(db, debt.id);
+          return stored ? unsettled(stored, cause) : { status: 'cancelled' as const };
         });
     yield [debt, outcome];
   }

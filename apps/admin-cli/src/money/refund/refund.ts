@@ -76,7 +76,7 @@ export async function refund(job: string | undefined, options: RefundOptions): P
     const rpc = new Nodes(agent.rpcUrl, agent.network);
     const outcomes: [ListedDebt, RefundOutcome][] = [];
     const refunder = new Refunder({ agent, ledger, rpc, walletKey, paysDust: !options.all });
-    for await (const [debt, outcome] of payDebts(refunder, debts)) {
+    for await (const [debt, outcome] of payDebts(ledger.db, refunder, debts)) {
       outcomes.push([{ ...debt, ...(await loadDebt(ledger.db, debt.id)) }, outcome]);
       if (!options.json) tell(debt, outcome);
     }
