@@ -119,16 +119,18 @@ const BAD_SIGNATURE = -32003;
 const UNDECIDED = /already ?(been )?processed|blockhash ?not ?found/i;
 const SHORT_OF_FUNDS = /insufficient|AccountNotFound/i;
 
-/** A node that gave no answer may have passed the transaction on, and after that no refusal is the last word. */
+/**
+ * Only the first node's refusal is the last word. One that gave no answer may have passed the transaction on, and one
+ * that is undecided may have seen it land, which a later node with older balances has not.
+ */
 async function sendFirst(nodes: Rpc[], signed: SignedTransaction): Promise<void> {
-  let mayBeOut = false;
   for (const node of nodes) {
     try {
       await send(node, signed, { skipPreflight: false });
       return;
     } catch (error) {
-      if (!(error instanceof RpcError) || ![PREFLIGHT_FAILED, BAD_SIGNATURE].includes(error.code)) mayBeOut = true;
-      else if (!mayBeOut && !UNDECIDED.test(error.message)) throw refusal(error);
+      const refused = error instanceof RpcError && [PREFLIGHT_FAILED, BAD_SIGNATURE].includes(error.code);
+      if (refused && node === nodes[0] && !UNDECIDED.test(error.message)) throw refusal(error);
     }
   }
 }
