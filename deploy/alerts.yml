@@ -67,3 +67,12 @@ groups:
         annotations:
           summary: Refunds in {{ $labels.asset }} have been owed for an hour.
           description: "`elisym refunds` lists them, and `elisym refund --all` pays them."
+
+      - alert: ElisymRefundUnknown
+        expr: max by (asset) (elisym_refunds_unknown) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: No Solana node can say whether a refund in {{ $labels.asset }} landed.
+          description: >-
+            Do not pay it another way. `elisym refunds` names it. Add a node with full history to SOLANA_RPC_URL.

@@ -101,7 +101,9 @@ test('an unknown refund is shown with its cure until history returns, and dust w
   chain.dropping = false;
   await fleet.printed(/unknown whether refund \w+ landed.*full history/);
   await fleet.stop();
-  const [table, doubted] = await Promise.all([run('refunds'), run('refund', '--all', '--json')]);
+  const [table, doubted, doctor] = await Promise.all([run('refunds'), run('refund', '--all', '--json'), run('doctor')]);
+  expect(doctor.stdout).toMatch(/unknown whether refund\s+\w+\s+of.*do not pay it another way/is);
+  expect(doctor.stdout).not.toContain('owed to payers');
   expect(table.stdout).toMatch(/unknown whether its refund landed.*add a node with full history/s);
   expect(doubted.code).toBe(1);
   expect(JSON.parse(doubted.stdout)).toMatchObject([{ status: 'owed', refund_state: 'unknown', passed_over: false }]);

@@ -11,6 +11,7 @@ const HELP = {
   elisym_oldest_paid_job_age_seconds: 'Time since the payment of the oldest job that is not delivered.',
   elisym_refunds_owed: 'Debts to payers that are not refunded.',
   elisym_refunds_owed_amount: 'The sum of those debts, in whole SOL or USDC.',
+  elisym_refunds_unknown: 'Those debts of whose refund no node can say whether it landed.',
   elisym_scan_lag_seconds: 'Time since the watcher last found that no scan for payments was owed.',
   elisym_scan_holes: 'Stretches of slots, found in the last week, that no node has been able to list.',
   elisym_relay_connected: 'Whether ingest is connected to a relay.',
@@ -41,6 +42,7 @@ export function gaugesOf(ready: boolean, vitals: Vitals | undefined): Registry {
       const owed = arrears.owed.find((each) => each.asset === asset);
       set('elisym_refunds_owed', owed?.debts ?? 0, { asset });
       set('elisym_refunds_owed_amount', owed ? wholeUnits(owed) : 0, { asset });
+      set('elisym_refunds_unknown', owed?.unknown ?? 0, { asset });
     }
   }
   for (const { name, closed } of facts ? skillsOf(facts) : []) set('elisym_skill_on_sale', !closed, { skill: name });

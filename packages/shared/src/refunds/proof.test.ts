@@ -1,7 +1,7 @@
 import { startChain } from '@elisym-fleet/localnet';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { OWED, sending, setUp, through } from '../../../../tests/support/refunds.ts';
-import { listOwed, loadDebt } from '../ledger/index.ts';
+import { listOwed, loadDebt, readArrears } from '../ledger/index.ts';
 import { Nodes, RpcError } from '../solana/index.ts';
 
 function nodesOf(...nodes) {
@@ -61,6 +61,7 @@ describe.each(['this release', 'the first release'])('a refund that %s signed', 
           });
         }
         expect(await listOwed(ledger.db)).toMatchObject([{ refundDoubt: expect.stringContaining(rpc.host) }]);
+        expect((await readArrears(ledger.db)).owed).toMatchObject([{ debts: 1, unknown: 1 }]);
         chain.restoreHistory();
         expect(await pay(debt)).toMatchObject({ status: 'refunded' });
         expect(chain.balance(debt.payer, 'sol')).toBe(OWED);
@@ -119,6 +120,23 @@ test('a stalled node leaves a refund unknown, and gives way to one that is well'
     expect(chain.balance(each.payer, 'sol')).toBe(OWED);
   }
 });
+
+test.each(['This transaction has already been processed', 'Blockhash not found'])(
+  'a refund that has landed is not called owed when one node says "%s" and a stale one refuses it',
+  async (said) => {
+    const { chain, rpc, owe, pay, crash } = await setUp();
+    const debt = await owe();
+    await crash(debt, sending, 'after');
+    const answering = (message) => ({
+      host: 'node',
+      call: (method, ...rest) =>
+        sending(method) ? Promise.reject(new RpcError(message, -32002, undefined)) : rpc.call(method, ...rest),
+    });
+    const all = [answering(said), answering('Attempt to debit an account but found no record of a prior credit')];
+    expect(await pay(debt, { rpc: { all } })).toMatchObject({ status: 'refunded' });
+    expect(chain.balance(debt.payer, 'sol')).toBe(OWED);
+  },
+);
 
 test.each([0, 1])(
   'a balancer that takes turns with a forgetful node causes no second refund (turn %i)',

@@ -63,7 +63,18 @@ function refundsCheck({ name }: Agent, opened: Promise<AgentLedger | undefined>)
       if (!db) return needsDatabase();
       const debts = await listOwed(db);
       if (debts.length === 0) return [ok('nothing is owed')];
-      return [warning(`${formatTotal(debts)} is owed to payers`, `run: elisym refund --all --agent ${name}`)];
+      const pay = `run: elisym refund --all --agent ${name}`;
+      const certain = debts.filter((debt) => !debt.refundDoubt);
+      const unknown = debts.filter((debt) => debt.refundDoubt);
+      return [
+        ...(certain.length > 0 ? [warning(`${formatTotal(certain)} is owed to payers`, pay)] : []),
+        ...unknown.map((debt) =>
+          warning(
+            `it is unknown whether refund ${debt.refundSignature} of ${formatTotal([debt])} landed (${debt.refundDoubt})`,
+            `do not pay it another way; add a node with full history to SOLANA_RPC_URL or payment.rpc_url, and ${pay}`,
+          ),
+        ),
+      ];
     },
   };
 }

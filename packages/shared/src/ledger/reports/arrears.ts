@@ -7,7 +7,8 @@ import { debts, jobs } from '../schema/index.ts';
 export interface Arrears {
   /** Since the payment of the oldest job that is not delivered; 0 when there is none. */
   oldestPaidSecs: number;
-  owed: (Money & { debts: number })[];
+  /** `unknown` counts the debts of whose refund no node can say whether it landed. */
+  owed: (Money & { debts: number; unknown: number })[];
 }
 
 /** Reads only unfinished jobs and open debts, each through its partial index. */
@@ -17,7 +18,12 @@ export async function readArrears(db: Db): Promise<Arrears> {
     .from(jobs)
     .where(sql`${jobs.status} in ('paid', 'executed')`);
   const owed = await db
-    .select({ asset: debts.asset, amount: sql`sum(${debts.amount})`.mapWith(BigInt), debts: count() })
+    .select({
+      asset: debts.asset,
+      amount: sql`sum(${debts.amount})`.mapWith(BigInt),
+      debts: count(),
+      unknown: count(debts.refundDoubt),
+    })
     .from(debts)
     .where(isNull(debts.refundedAt))
     .groupBy(debts.asset);
