@@ -1,6 +1,6 @@
 import { generateNostrSecret, Identity, privateRequest, sealFile, writeEnvelope } from '@elisym-fleet/shared/protocol';
 import { expect, test } from 'vitest';
-import { readOrder } from './order.ts';
+import { readOrder } from './read-order.ts';
 
 const [us, customer] = [new Identity(generateNostrSecret()), new Identity(generateNostrSecret())];
 const blossom = { server: 'https://files.invalid', max_input_bytes: 5_000_000 };

@@ -18,7 +18,7 @@ import { COURTESY, LONGEST_WAIT_SECS } from '../relays/relay-set.ts';
 import { Allowance } from './allowance.ts';
 import { outrightRefusalOf } from './checks.ts';
 import { type Application, type Decision, decide } from './decide.ts';
-import { readOrder } from './order.ts';
+import { readOrder } from './read-order.ts';
 import { threadOf } from './quote.ts';
 import { References } from './references.ts';
 
