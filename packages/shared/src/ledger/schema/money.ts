@@ -1,0 +1,63 @@
+import { sql } from 'drizzle-orm';
+import { bigint, boolean, check, index, pgTable, text, uniqueIndex } from 'drizzle-orm/pg-core';
+import { ASSETS } from '../../protocol/index.ts';
+import { subunits, time } from './columns.ts';
+import { jobId } from './jobs.ts';
+
+/** Why money that names an invoice buys nothing. */
+export const UNSERVED = ['short', 'no-fee', 'wrong-asset', 'second', 'late'] as const;
+
+/** Every transaction that named an invoice and brought money. The key lets one transaction pay one job. */
+export const payments = pgTable(
+  'payments',
+  {
+    signature: text().primaryKey(),
+    jobId: jobId(),
+    outcome: text({ enum: ['paid', 'reversed', ...UNSERVED] }).notNull(),
+    asset: text({ enum: ASSETS }).notNull(),
+    received: subunits().notNull(),
+    /** The owner whose balance fell, if any did. */
+    payer: text(),
+    seenAt: time().notNull().defaultNow(),
+  },
+  (table) => [index('payments_job').on(table.jobId)],
+);
+
+/** Money that we hold and have not earned. It is owed until `refundedAt` is set. */
+export const debts = pgTable(
+  'debts',
+  {
+    id: bigint({ mode: 'number' }).primaryKey().generatedAlwaysAsIdentity(),
+    jobId: jobId(),
+    /** The transaction that brought the money, where it is known. */
+    signature: text(),
+    reason: text({ enum: ['failed', 'surplus', ...UNSERVED] }).notNull(),
+    asset: text({ enum: ASSETS }).notNull(),
+    amount: subunits().notNull(),
+    payer: text(),
+    createdAt: time().notNull().defaultNow(),
+
+    /** The refund, stored before it is sent. While there is one, the job never runs again. */
+    refundSignature: text().unique(),
+    refundTransaction: text(),
+    lastValidBlockHeight: bigint({ mode: 'number' }),
+    blockhashSlot: bigint({ mode: 'number' }),
+    /** Why no node could say whether the refund landed, when they were last asked. */
+    refundDoubt: text(),
+    signedAt: time(),
+    automatic: boolean().notNull().default(false),
+    refundedAt: time(),
+  },
+  (table) => [
+    index('debts_job').on(table.jobId),
+    index('debts_owed').on(table.id).where(sql`refunded_at is null`),
+    index('debts_refunded').on(table.refundedAt).where(sql`refunded_at is not null`),
+    index('debts_automatic').on(table.signedAt).where(sql`automatic`),
+    uniqueIndex('debts_one_failure').on(table.jobId).where(sql`reason = 'failed'`),
+    check('debts_amount', sql`amount > 0`),
+    // An older copy voids a refund on a node's silence. It does not clear these two columns, so its update fails.
+    check('debts_void', sql`refund_signature is not null or (blockhash_slot is null and refund_doubt is null)`),
+  ],
+);
+
+export type Debt = typeof debts.$inferSelect;
