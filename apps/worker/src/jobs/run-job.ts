@@ -106,7 +106,7 @@ export function runHandler({ settings, skills, runner, ledger, queues, log, pace
       );
       if (stored === undefined) return { afterMs: 0 };
       if (stored) {
-        queues.deliver.hurry(id);
+        queues.deliver.startNow(id);
         timeStages(job, began, ended);
       }
     } else if (job?.status !== 'executed') {

@@ -72,15 +72,27 @@ describe.for(['Redis', 'Postgres'])('on %s', { concurrent: true }, (backend) => 
     await until(() => expect(seen.slice(3)).toEqual([digits]));
   });
 
-  test('a hurried job starts without the backend if there is room, and its queued copy waits its turn', async (context) => {
+  test('a job with a head start begins without the backend if there is room, and its queued copy waits its turn', async (context) => {
     const queues = await fresh(context);
     const { released, release } = gate();
     const seen = consume(context, queues, () => released);
-    for (const id of ['a', 'b', 'c', 'd', 'no room']) queues.run.hurry(id);
+    for (const id of ['a', 'b', 'c', 'd', 'no room']) queues.run.startNow(id);
     await queues.run.add('a');
     await until(() => expect(seen).toEqual(['a', 'b', 'c', 'd']));
     release();
     await until(() => expect(seen).toEqual(['a', 'b', 'c', 'd', 'a']));
+  });
+
+  test('the wait that a head start asks for is kept by the queued copy', async (context) => {
+    const queues = await fresh(context);
+    const { released, release } = gate();
+    const seen = consume(context, queues, () => released.then(() => ({ afterMs: 3_600_000 })));
+    queues.run.startNow('a');
+    await queues.run.add('a');
+    release();
+    const run = queues.bullmq.find(({ name }) => name === 'run');
+    await until(async () => expect(await run?.getDelayedCount()).toBe(1));
+    expect(seen).toEqual(['a']);
   });
 
   test('a job comes back when its handler asks for that, or throws', async (context) => {
