@@ -82,8 +82,8 @@ async function setUp(changes = {}) {
     const capacity = { current, known: async () => current, hold: async () => {}, started: true };
     return { agent, identity, skills, ledger, relays, log, capacity, queues: { run: { add: async () => {} } } };
   };
-  const context = copy();
-  openInbox(context, new Map(), stop.signal);
+  const ingest = copy();
+  openInbox(ingest, new Map(), stop.signal);
   const ask = (tags, content = '', customer = newKey()) => publish(relay, customer, KIND.request, tags, content);
   /** Runs the job, and has another copy of ingest deliver it. */
   async function finish(request, text) {
@@ -98,7 +98,7 @@ async function setUp(changes = {}) {
   }
   const refused = (request, words) =>
     until(() => expect(said(relay, request)).toEqual([expect.stringContaining(words)]));
-  return { relay, context, signal: stop.signal, ask, finish, refused };
+  return { relay, ingest, signal: stop.signal, ask, finish, refused };
 }
 
 test('a plain result carries the labels and the request, which the ledger forgets with the input', async () => {
@@ -191,11 +191,11 @@ test('guest connections are few, and by default none reaches loopback by address
 });
 
 test('a forged copy of a known request does not make its relay a carrier', async () => {
-  const { relay, context, signal } = await setUp();
+  const { relay, ingest, signal } = await setUp();
   const other = await serve();
   const relays = new RelaySet([relay.url, other.url], identity, log);
   onTestFinished(() => relays.close());
-  openInbox({ ...context, relays }, new Map(), signal);
+  openInbox({ ...ingest, relays }, new Map(), signal);
   const request = publish(relay, newKey(), KIND.request, [US, 'i hi text']);
   await until(() => expect(relays.carried(request.id, relays.all[0])).toBe(true));
   other.accept({ ...request, content: 'forged' });
@@ -205,9 +205,9 @@ test('a forged copy of a known request does not make its relay a carrier', async
 
 test('a card is shown only while some worker can run its skill, and the profile shows the settings', async () => {
   const shown = { picture: 'https://a.example/p.png', nip05: 'seller@a.example', bot: false };
-  const { relay, context, signal } = await setUp({ ...shown, banner: '' });
+  const { relay, ingest, signal } = await setUp({ ...shown, banner: '' });
   publish(relay, identity, KIND.card, ['d priced', 't elisym'], '{"name":"priced"}', -100);
-  const listings = new Listings(context, signal);
+  const listings = new Listings(ingest, signal);
   const worker = (unoffered) => ({ skills: skills.slice(0, 2).map(({ name }) => ({ name, unoffered })) });
   const cards = (...expected) =>
     until(() =>

@@ -3,23 +3,23 @@ import { type Db, findRequests, liveServices, type ServiceReport } from '@elisym
 import { type NostrEvent, requestedCapabilities, route } from '@elisym-fleet/shared/protocol';
 
 const LOOK_MS = 500;
-/** A sibling that has not answered by then does not hear the request's relay. */
+/** Another copy that has not answered by then does not hear the request's relay. */
 const PATIENCE_MS = 30_000;
 
 /** A copy of ingest that takes requests. During an upgrade, copies differ in their skills. */
-export interface Sibling {
+export interface IngestCopy {
   id: string;
   startedAt: number;
   skills: { name: string; capabilities: string[] }[];
 }
 
-export function admittingCopies(reports: ServiceReport[]): Sibling[] {
+export function admittingCopies(reports: ServiceReport[]): IngestCopy[] {
   return reports.flatMap((report) => (report.role === 'ingest' && report.admitting) || []);
 }
 
 /**
- * For a request that none of our skills matches: waits while a sibling that has the skill may still answer it, since
- * an error from us would end the customer's wait. The heartbeats are read afresh, as the sibling may be brand new.
+ * For a request that none of our skills matches: waits while another copy that has the skill may still answer it, since
+ * an error from us would end the customer's wait. The heartbeats are read afresh, as the other copy may be brand new.
  */
 export function giveWay(db: Db, signal: AbortSignal): (request: NostrEvent) => Promise<void> {
   const isTheirs = batched(async (requests: NostrEvent[]) => {

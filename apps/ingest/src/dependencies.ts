@@ -17,7 +17,7 @@ export interface IngestDependencies {
 }
 
 /** What the parts of ingest share. */
-export interface Context extends IngestDependencies {
+export interface IngestParts extends IngestDependencies {
   relays: RelaySet;
   capacity: CapacityWatch;
 }

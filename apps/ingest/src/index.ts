@@ -10,10 +10,10 @@ import {
 import { formatMoney, processingFeedback } from '@elisym-fleet/shared/protocol';
 import { keepProving } from '@elisym-fleet/shared/queues';
 import { CapacityWatch } from './admission/capacity.ts';
-import { admittingCopies, type Sibling } from './copies.ts';
+import { admittingCopies, type IngestCopy } from './copies.ts';
 import { deliveryHandler } from './delivery/delivery.ts';
 import { startNotices } from './delivery/notices.ts';
-import type { Context, IngestDependencies } from './dependencies.ts';
+import type { IngestDependencies, IngestParts } from './dependencies.ts';
 import { publishImages } from './listings/images.ts';
 import { Listings } from './listings/listings.ts';
 import { openInbox } from './relays/inbox.ts';
@@ -23,46 +23,46 @@ import { COURTESY, RelaySet } from './relays/relay-set.ts';
 const DELIVERIES = 256;
 const POLL_MS = 50;
 const LAST_WORDS_MS = 1000;
-/** A sibling that was killed a moment ago still looks alive, so results that are ready get this long in any case. */
+/** Another copy that was killed a moment ago still looks alive, so results that are ready get this long in any case. */
 const HAND_OVER_MS = 2000;
 
 export interface Ingest {
   report(): ServiceReport;
   /** Takes no more requests and answers no more pings; results still go out. */
   stopAdmitting(): void;
-  /** Delivers the results that are ready, until `deadline` or until a sibling is there to do it. */
+  /** Delivers the results that are ready, until `deadline` or until another copy is there to do it. */
   stop(deadline: AbortSignal): Promise<void>;
 }
 
 export async function startIngest(dependencies: IngestDependencies): Promise<Ingest> {
   const { agent, identity, skills, ledger, queues, log } = dependencies;
-  const self: Sibling = {
+  const self: IngestCopy = {
     id: randomUUID(),
     startedAt: Date.now(),
     skills: skills.map(({ name, capabilities }) => ({ name, capabilities })),
   };
-  const siblingsIn = (reports: ServiceReport[]): Sibling[] =>
+  const siblingsIn = (reports: ServiceReport[]): IngestCopy[] =>
     admittingCopies(reports).filter(({ id }) => id !== self.id);
-  const siblings = siblingsIn(await liveServices(ledger.db));
+  const otherCopies = siblingsIn(await liveServices(ledger.db));
   const cursors = await loadRelayCursors(ledger.db);
   // Nothing below waits on the database, so a start that fails has left nothing running.
   const admitting = sharedController();
   const running = sharedController();
   const relays = new RelaySet(agent.settings.relays, identity, log);
   const capacity = new CapacityWatch(dependencies, self.id, admitting.signal);
-  const context: Context = { ...dependencies, relays, capacity };
+  const ingest: IngestParts = { ...dependencies, relays, capacity };
 
-  const inbox = openInbox(context, cursors, admitting.signal);
-  const listings = new Listings(context, admitting.signal, siblings);
-  void publishImages(context, (skill) => listings.offer([skill]), admitting.signal);
+  const inbox = openInbox(ingest, cursors, admitting.signal);
+  const listings = new Listings(ingest, admitting.signal, otherCopies);
+  void publishImages(ingest, (skill) => listings.offer([skill]), admitting.signal);
   capacity.onReports = (reports) => {
     if (admitting.signal.aborted) return;
-    listings.heedSiblings(siblingsIn(reports));
+    listings.heedCopies(siblingsIn(reports));
     listings.heed(reports.filter((report) => report.role === 'worker'));
   };
   capacity.loop.wake();
-  const notices = startNotices(context, running.signal);
-  const deliveries = queues.deliver.consume(deliveryHandler(context), DELIVERIES);
+  const notices = startNotices(ingest, running.signal);
+  const deliveries = queues.deliver.consume(deliveryHandler(ingest), DELIVERIES);
   ledger.notifications.listen((news) => {
     if (news.type !== 'paid') return;
     const event = identity.sign(processingFeedback(news, new Date(news.at * 1000)));

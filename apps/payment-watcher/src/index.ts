@@ -127,12 +127,12 @@ export async function startPaymentWatcher(
         });
   const socket = subscribe(rpc, accounts, readEagerly, log);
 
-  // Hints come from strangers, who must not be able to spend our allowance at the node.
-  const hints = new TokenBucket(2, 20);
+  // Claims of payment come from strangers, who must not be able to spend our allowance at the node.
+  const claims = new TokenBucket(2, 20);
   ledger.notifications.listen(async (news) => {
-    if (news.type !== 'hint' || (await cashier.finished(news.signature)) || !hints.take()) return;
+    if (news.type !== 'hint' || (await cashier.finished(news.signature)) || !claims.take()) return;
     await readEagerly(news.signature, true);
-    if (cashier.paidAJob(news.signature)) hints.giveBack();
+    if (cashier.paidAJob(news.signature)) claims.giveBack();
   }, signal);
 
   return {

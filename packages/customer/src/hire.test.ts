@@ -35,7 +35,7 @@ async function market({ invoices = [{}] as Partial<protocol.Invoice>[], error = 
   }
   const provider = identity.publicKey;
   const link = new Relay(relay.url, { identity, log: createLogger({ LOG_LEVEL: 'silent' }) });
-  link.subscribe(() => [filters.requests(provider), filters.signals(provider)], { event: answer });
+  link.subscribe(() => [filters.requests(provider), filters.pingsAndFeedback(provider)], { event: answer });
 
   const keys = { nostrKey: protocol.generateNostrSecret(), walletKey: generateWalletSecret() };
   chain.fund(walletFromSecret(keys.walletKey).publicKey.toBase58(), { asset: 'sol', amount: funds });

@@ -8,7 +8,7 @@ import {
   readEnvelope,
 } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
-import type { Order, Refusal } from './checks.ts';
+import type { Order, Refusal } from './order.ts';
 
 /** Feedback is public, so none of these repeats what the customer wrote. */
 function objection({ size, mime }: Attachment, skill: Skill, maxBytes: number): string | undefined {

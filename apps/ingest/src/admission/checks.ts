@@ -1,31 +1,11 @@
 import type { Settings } from '@elisym-fleet/shared/config';
 import type { Tally } from '@elisym-fleet/shared/ledger';
 import { whyClosed } from '@elisym-fleet/shared/openness';
-import {
-  bidOf,
-  ERROR_TEXT,
-  formatMoney,
-  inputLength,
-  type NostrEvent,
-  type Reading,
-} from '@elisym-fleet/shared/protocol';
-import type { Skill } from '@elisym-fleet/shared/skills';
+import { bidOf, ERROR_TEXT, formatMoney, inputLength } from '@elisym-fleet/shared/protocol';
 import { type Capacity, offerOf } from './capacity.ts';
+import type { Order, Refusal } from './order.ts';
 import { storedOf } from './unpaid-inputs.ts';
 import type { Usage } from './usage.ts';
-
-/** A request that has been read and has a skill. */
-export interface Order extends Reading {
-  request: NostrEvent;
-  skill: Skill;
-}
-
-export interface Refusal {
-  /** A fixed word for the operator's log and metrics. */
-  reason: string;
-  /** What the customer is told, in public. */
-  text: string;
-}
 
 export interface Circumstances {
   limits: Settings['admission'];

@@ -9,7 +9,8 @@ import {
 } from '@elisym-fleet/shared/ledger';
 import { currentFee } from '@elisym-fleet/shared/openness';
 import type { Capacity } from './capacity.ts';
-import { type Order, type Refusal, refusalOf } from './checks.ts';
+import { refusalOf } from './checks.ts';
+import type { Order, Refusal } from './order.ts';
 import { quote, type Terms } from './quote.ts';
 import { addUsage, readUsage } from './usage.ts';
 

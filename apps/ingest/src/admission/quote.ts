@@ -14,7 +14,7 @@ import {
   unixTime,
 } from '@elisym-fleet/shared/protocol';
 import { base58 } from '@scure/base';
-import type { Order } from './checks.ts';
+import type { Order } from './order.ts';
 import { storedOf } from './unpaid-inputs.ts';
 
 export function threadOf(request: NostrEvent): Thread {

@@ -9,7 +9,7 @@ import {
 } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { withAttachment } from './attachment.ts';
-import type { Order, Refusal } from './checks.ts';
+import type { Order, Refusal } from './order.ts';
 
 /** Finds the request's skill and reads its input, or says why that cannot be done. */
 export function readOrder(

@@ -11,8 +11,9 @@ import {
   referenceFilters,
   referredEvent,
 } from '@elisym-fleet/shared/protocol';
-import type { Context } from '../dependencies.ts';
-import { type Order, outrightRefusalOf, type Refusal, rateLimited } from './checks.ts';
+import type { IngestParts } from '../dependencies.ts';
+import { outrightRefusalOf, rateLimited } from './checks.ts';
+import type { Order, Refusal } from './order.ts';
 
 const SEARCH_MS = 5000;
 /** How long a request waits for our own earlier job to finish. */
@@ -29,7 +30,7 @@ export class References {
   readonly #busy: string[] = [];
 
   constructor(
-    private readonly context: Pick<Context, 'agent' | 'identity' | 'ledger' | 'relays' | 'log'>,
+    private readonly ingest: Pick<IngestParts, 'agent' | 'identity' | 'ledger' | 'relays' | 'log'>,
     private readonly signal: AbortSignal,
     /** Whether a request has been heard and has no answer yet. */
     private readonly undecided: (id: string) => boolean,
@@ -38,7 +39,7 @@ export class References {
   /** The order with its whole input, or why it cannot have it. */
   async resolve({ parts = [], ...order }: Order): Promise<Order | Refusal> {
     const customer = order.request.pubkey;
-    const refusal = outrightRefusalOf(order, this.context.agent.settings.admission);
+    const refusal = outrightRefusalOf(order, this.ingest.agent.settings.admission);
     if (refusal) return refusal;
     const own = this.#busy.filter((key) => key === customer).length;
     if (this.#busy.length >= MAX_AT_ONCE || own >= MAX_FOR_ONE_CUSTOMER) return rateLimited('look-ups');
@@ -75,19 +76,19 @@ export class References {
       return job.broadcast ? this.#fromRelays(reference, customer) : undefined;
     }
     if (!mayRead(job, customer) || job.result?.file) return undefined;
-    return job.result?.text ?? this.#fromRelays(reference, customer, this.context.identity.publicKey);
+    return job.result?.text ?? this.#fromRelays(reference, customer, this.ingest.identity.publicKey);
   }
 
   async #fromRelays(reference: Reference, customer: string, author?: string): Promise<string | undefined> {
     const event = await this.#search(reference, author);
-    const text = event && contentFor(customer, event, this.context.identity);
+    const text = event && contentFor(customer, event, this.ingest.identity);
     // An envelope only points at a file, and nobody should pay to have the pointer worked on.
     return text === undefined || isEnvelope(text) ? undefined : text;
   }
 
   /** Waits for a job that is running, since a customer may chain requests without waiting for each. */
   async #ownJob(id: string, customer: string): Promise<Job | undefined> {
-    const { ledger, log } = this.context;
+    const { ledger, log } = this.ingest;
     const { signal } = this;
     for (const deadline = Date.now() + RUNNING_MS; ; await pause(POLL_MS, signal)) {
       const undecided = this.undecided(id);
@@ -98,7 +99,7 @@ export class References {
 
   /** Asks our relays and the hinted one together, until the answer is certain, all have spoken or the time is up. */
   async #search(reference: Reference, author: string | undefined): Promise<NostrEvent | undefined> {
-    const { relays } = this.context;
+    const { relays } = this.ingest;
     const found = new Map<string, NostrEvent>();
     const best = (): ReturnType<typeof referredEvent> => referredEvent(reference, [...found.values()]);
     const over = new AbortController();

@@ -13,13 +13,13 @@ import {
   unixTime,
 } from '@elisym-fleet/shared/protocol';
 import { giveWay } from '../copies.ts';
-import type { Context } from '../dependencies.ts';
+import type { IngestParts } from '../dependencies.ts';
 import { COURTESY, LONGEST_WAIT_SECS } from '../relays/relay-set.ts';
 import { Allowance } from './allowance.ts';
 import { outrightRefusalOf } from './checks.ts';
 import { type Application, type Decision, decide } from './decide.ts';
-import { readOrder } from './read-order.ts';
 import { threadOf } from './quote.ts';
+import { readOrder } from './read-order.ts';
 import { References } from './references.ts';
 
 /** Requests in hand, by weight: a character of a request weighs one, and each request some more. */
@@ -45,13 +45,13 @@ export class Requests {
   readonly #decide: (application: Held) => Promise<Decision | undefined>;
 
   constructor(
-    private readonly context: Context,
+    private readonly ingest: IngestParts,
     private readonly signal: AbortSignal,
   ) {
-    const { agent, ledger, capacity, log } = context;
+    const { agent, ledger, capacity, log } = ingest;
     this.#refusals = new Allowance(agent.settings.admission.refusals_per_minute);
-    this.#spellings = spellingsOf(context.skills);
-    this.#references = new References(context, signal, (id) => [...this.#inHand.values()].some((ids) => ids.has(id)));
+    this.#spellings = spellingsOf(ingest.skills);
+    this.#references = new References(ingest, signal, (id) => [...this.#inHand.values()].some((ids) => ids.has(id)));
     this.#giveWay = giveWay(ledger.db, signal);
     this.#decide = batched(async (applications: Held[]) => {
       const decisions = await persist({ what: 'admitting requests', signal, log }, async () => {
@@ -59,7 +59,7 @@ export class Requests {
         await Promise.all(applications.map(({ hold }) => hold()));
         const known = signal.aborted ? undefined : await capacity.known();
         if (!known || signal.aborted) throw new Error('the database is away');
-        return decide(ledger, applications, known, context);
+        return decide(ledger, applications, known, ingest);
       });
       return decisions ?? applications.map(() => undefined);
     });
@@ -67,7 +67,7 @@ export class Requests {
 
   /** Whether an unverified request is worth verifying. */
   wanted(request: NostrEvent, relay: Relay): boolean {
-    const { agent, relays } = this.context;
+    const { agent, relays } = this.ingest;
     if (!this.#isOurs(request) || relays.carried(request.id, relay)) return false;
     if (request.created_at < unixTime() - agent.settings.admission.max_request_age_secs) return false;
     if (this.#weight < MAX_WEIGHT) return true;
@@ -76,7 +76,7 @@ export class Requests {
   }
 
   async take(request: NostrEvent, relay: Relay): Promise<void> {
-    const { agent, relays, skills, identity, capacity } = this.context;
+    const { agent, relays, skills, identity, capacity } = this.ingest;
     if (!relays.remember(request.id, relay)) return;
     const inHand = this.#inHand.get(relay) ?? new Map<string, number>();
     this.#inHand.set(relay, inHand.set(request.id, Math.min(unixTime(), request.created_at)));
@@ -114,14 +114,14 @@ export class Requests {
 
   /** Most broadcasts are for other agents' skills. They end here, before any signature is checked or row written. */
   #isOurs(request: NostrEvent): boolean {
-    const whose = addressee(request, this.context.agent.publicKey);
+    const whose = addressee(request, this.ingest.agent.publicKey);
     if (whose !== 'anyone') return whose === 'us';
     return requestedCapabilities(request).some((name) => this.#spellings.has(name));
   }
 
   async #answer(request: NostrEvent, relay: Relay, decision: Decision): Promise<void> {
-    const { agent, identity, relays, queues, capacity } = this.context;
-    const log = this.context.log.child({ job: request.id });
+    const { agent, identity, relays, queues, capacity } = this.ingest;
+    const log = this.ingest.log.child({ job: request.id });
     const route = { id: request.id, carriers: [relay.url], replyRelays: replyRelaysOf(request, agent.settings.relays) };
     if ('refused' in decision) {
       countRefusal(decision.refused.reason);

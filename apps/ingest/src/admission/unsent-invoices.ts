@@ -1,7 +1,7 @@
 import { persist } from '@elisym-fleet/shared/async';
 import { openInvoicesSince } from '@elisym-fleet/shared/ledger';
 import { unixTime } from '@elisym-fleet/shared/protocol';
-import type { Context } from '../dependencies.ts';
+import type { IngestParts } from '../dependencies.ts';
 import { LONGEST_WAIT_SECS } from '../relays/relay-set.ts';
 
 const MAX_INVOICES = 10_000;
@@ -11,7 +11,7 @@ const MAX_INVOICES = 10_000;
  * that lacks its answer, so they are those made since. The relay need not have kept the requests.
  */
 export async function resendInvoices(
-  { ledger, relays, log }: Pick<Context, 'ledger' | 'relays' | 'log'>,
+  { ledger, relays, log }: Pick<IngestParts, 'ledger' | 'relays' | 'log'>,
   cursor: { url: string; heardUntil: number },
   signal: AbortSignal,
 ): Promise<void> {

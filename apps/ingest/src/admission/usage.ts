@@ -7,7 +7,7 @@ import {
   recentJobsOf,
   type Tally,
 } from '@elisym-fleet/shared/ledger';
-import type { Order } from './checks.ts';
+import type { Order } from './order.ts';
 import { InputRoom, storedOf } from './unpaid-inputs.ts';
 
 /** More invoices than all copies of ingest can write between two polls of their number. */

@@ -25,7 +25,7 @@ async function setUp() {
     relays.close();
     await Promise.all([carrier.stop(), other.stop()]);
   });
-  const context = {
+  const ingest = {
     agent: { settings: { recovery, blossom: { server: 'http://127.0.0.1:1' } } },
     skills: [],
     identity,
@@ -33,7 +33,7 @@ async function setUp() {
     relays,
     log,
   };
-  const handler = deliveryHandler(context);
+  const handler = deliveryHandler(ingest);
   const add = async (fields) => {
     const id = randomBytes(32).toString('hex');
     const job = { id, customer: identity.publicKey, skill: 'echo', form: 'plain', asset: 'sol', amount: 0n };
@@ -47,7 +47,7 @@ async function setUp() {
     await handler(id, stop.signal);
     return load(id);
   };
-  return { carrier, other, context, signal: stop.signal, add, executed, load, deliver };
+  return { carrier, other, ingest, signal: stop.signal, add, executed, load, deliver };
 }
 
 /** Makes the relay answer `reason`, and returns the list of what it is offered. */
@@ -94,7 +94,7 @@ test('a result that every relay refuses is offered once for each attempt, and th
 });
 
 test('an invoice that was stored and not sent goes out after a restart, though the relay lost the request', async () => {
-  const { carrier, context, signal, add } = await setUp();
+  const { carrier, ingest, signal, add } = await setUp();
   const quoted = async (content, ageSecs, leftSecs) => {
     const invoiceEvent = identity.sign({ kind: KIND.feedback, created_at: unixTime(), tags: [], content });
     const [createdAt, expiresAt] = [-ageSecs, leftSecs].map((secs) => new Date(Date.now() + secs * 1000));
@@ -102,12 +102,12 @@ test('an invoice that was stored and not sent goes out after a restart, though t
     return invoiceEvent;
   };
   const [unsent] = [await quoted('unsent', 5, 100), await quoted('sent', 90, 100), await quoted('over', 5, -1)];
-  await resendInvoices(context, { url: carrier.url, heardUntil: unixTime() - 30 }, signal);
+  await resendInvoices(ingest, { url: carrier.url, heardUntil: unixTime() - 30 }, signal);
   expect(carrier.query({})).toEqual([unsent]);
 });
 
 test('error feedback waits for its carrier, and ends when the carrier refuses it for good', async () => {
-  const { carrier, other, context, signal, add, load } = await setUp();
+  const { carrier, other, ingest, signal, add, load } = await setUp();
   await carrier.stop();
   const offered = record(other, 'blocked: no');
   const failed = {
@@ -117,7 +117,7 @@ test('error feedback waits for its carrier, and ends when the carrier refuses it
     finishedAt: new Date(),
   };
   const [waiting, refused] = [await add(failed), await add({ ...failed, carriers: [other.url] })];
-  startNotices(context, signal);
+  startNotices(ingest, signal);
   await expect.poll(() => load(refused)).toMatchObject({ notice: null });
   expect((await load(waiting)).notice).toBe(failed.notice);
   await carrier.start();

@@ -5,7 +5,7 @@ import type { NostrEvent } from '@elisym-fleet/shared/protocol';
 import type { Handler } from '@elisym-fleet/shared/queues';
 import { setback } from '@elisym-fleet/shared/recovery';
 import { LRUCache } from 'lru-cache';
-import type { Context } from '../dependencies.ts';
+import type { IngestParts } from '../dependencies.ts';
 import { LONGEST_WAIT_SECS, type Receipts } from '../relays/relay-set.ts';
 import { resultComposer } from './result-event.ts';
 
@@ -14,13 +14,13 @@ const TRY_MS = 1000;
 type Outcome = 'arrived' | 'rejected' | 'pending';
 
 /** The handler of the deliver queue: signs a result once, and sends that event until it has arrived. */
-export function deliveryHandler(context: Context): Handler {
-  const { agent, identity, ledger, relays, log } = context;
+export function deliveryHandler(ingest: IngestParts): Handler {
+  const { agent, identity, ledger, relays, log } = ingest;
   const { db } = ledger;
   const { recovery } = agent.settings;
   const load = batched((ids: string[]) => loadJobs(db, ids));
   const store = batched((signed: { id: string; event: NostrEvent }[]) => storeResultEvents(db, signed));
-  const compose = resultComposer(context);
+  const compose = resultComposer(ingest);
   const finish = batched((ids: string[]) => markDelivered(db, ids));
   /** For results that are still on their way, so that a relay which has answered is not asked again. */
   const pending = new LRUCache<string, Receipts>({ max: 20_000 });

@@ -3,7 +3,7 @@ import { claimNotices, clearNotices, dropStaleNotices, type Notice } from '@elis
 import { describeError } from '@elisym-fleet/shared/log';
 import { errorFeedback } from '@elisym-fleet/shared/protocol';
 import { LRUCache } from 'lru-cache';
-import type { Context } from '../dependencies.ts';
+import type { IngestParts } from '../dependencies.ts';
 import { LONGEST_WAIT_SECS, type Receipts } from '../relays/relay-set.ts';
 
 const EVERY_MS = 1000;
@@ -14,7 +14,7 @@ const KEEP_MS = 2000;
 const LEASE_SECS = 4;
 
 /** Tells customers that their invoice has timed out or that their job has failed for good. */
-export function startNotices({ ledger, relays, identity, log }: Context, signal: AbortSignal): Loop {
+export function startNotices({ ledger, relays, identity, log }: IngestParts, signal: AbortSignal): Loop {
   /** For notices that are still on their way, so that a relay which has answered is not asked again. */
   const pending = new LRUCache<string, Receipts>({ max: 20_000 });
   const clear = batched((told: Notice[]) => clearNotices(ledger.db, told).then(() => told));

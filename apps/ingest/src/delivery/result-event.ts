@@ -13,7 +13,7 @@ import {
 import type { Later } from '@elisym-fleet/shared/queues';
 import type { Setback } from '@elisym-fleet/shared/recovery';
 import pLimit from 'p-limit';
-import type { Context } from '../dependencies.ts';
+import type { IngestParts } from '../dependencies.ts';
 
 /** Each holds its file in memory. */
 const UPLOADS = 4;
@@ -30,7 +30,7 @@ export function resultComposer({
   identity,
   ledger,
   skills,
-}: Context): (job: Job, result: Result, signal: AbortSignal) => Promise<Composed> {
+}: IngestParts): (job: Job, result: Result, signal: AbortSignal) => Promise<Composed> {
   const { recovery } = agent.settings;
   const blossom = new Blossom(agent.settings.blossom.server);
   const inTurn = pLimit(UPLOADS);

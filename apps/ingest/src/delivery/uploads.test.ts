@@ -31,8 +31,8 @@ async function setUp() {
     await Promise.all([relay.stop(), blossom.stop()]);
   });
   const settings = { recovery, blossom: { server: blossom.url } };
-  const context = { agent: { settings }, skills: [], identity, ledger, relays, log };
-  const handler = deliveryHandler(context);
+  const ingest = { agent: { settings }, skills: [], identity, ledger, relays, log };
+  const handler = deliveryHandler(ingest);
 
   async function executed(form, text, file) {
     const id = randomBytes(32).toString('hex');
@@ -56,7 +56,7 @@ async function setUp() {
     const { text, attachment } = readEnvelope(readResult(event, customer), keys);
     return { text, file: attachment && (await new Blossom(blossom.url).download(attachment, signal)) };
   }
-  return { relay, blossom, context, signal, executed, deliver, receive };
+  return { relay, blossom, ingest, signal, executed, deliver, receive };
 }
 
 test('a result is attached exactly when no relay would carry it, in each form', async () => {
@@ -107,14 +107,14 @@ test('an upload that the server refuses uses up attempts, and then the job fails
 });
 
 test('a picture is uploaded once for each content, through an outage, and a bad one holds up no other', async () => {
-  const { blossom, context, signal } = await setUp();
+  const { blossom, ingest, signal } = await setUp();
   const folder = await mkdtemp(join(tmpdir(), 'elisym-images-'));
   onTestFinished(() => rm(folder, { recursive: true }));
   const skills = ['gone.png', 'notes.txt', 'a.png', 'b.png'].map((name) => ({ name, imageFile: join(folder, name) }));
   for (const { imageFile } of skills.slice(1)) await writeFile(imageFile, picture.bytes);
   async function start() {
     const offered = {};
-    await publishImages({ ...context, skills }, ({ name, image }) => (offered[name] = image), signal);
+    await publishImages({ ...ingest, skills }, ({ name, image }) => (offered[name] = image), signal);
     return offered;
   }
 

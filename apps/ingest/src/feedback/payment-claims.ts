@@ -1,24 +1,24 @@
 import { batched, pause } from '@elisym-fleet/shared/async';
-import { forwardHints, type Hint, type Ledger } from '@elisym-fleet/shared/ledger';
+import { forwardPaymentClaims, type Ledger, type PaymentClaim } from '@elisym-fleet/shared/ledger';
 import { LRUCache } from 'lru-cache';
 
-/** Hints that follow each other more closely than this mean load. */
+/** PaymentClaims that follow each other more closely than this mean load. */
 const BUSY_MS = 100;
 /** Time enough for the watcher's own subscription to have found the payment. */
 const HOLD_MS = 400;
 
 /** Passes customers' announcements of payments on to the watchers, which as a rule know of them already. */
-export class Hints {
-  readonly forward: (hint: Hint) => Promise<unknown>;
+export class PaymentClaims {
+  readonly forward: (claim: PaymentClaim) => Promise<unknown>;
   readonly #paid = new LRUCache<string, true>({ max: 10_000 });
   #lastAt = Number.NEGATIVE_INFINITY;
 
   constructor({ db, notifications }: Ledger, signal: AbortSignal) {
-    this.forward = batched((hints: Hint[]) => forwardHints(db, hints).then(() => hints));
+    this.forward = batched((claims: PaymentClaim[]) => forwardPaymentClaims(db, claims).then(() => claims));
     notifications.listen((news) => news.type === 'paid' && this.#paid.set(news.id, true), signal);
   }
 
-  /** Whether a hint about this job is worth a signature check and a query. Under load it waits a moment to see. */
+  /** Whether a claim about this job is worth a signature check and a query. Under load it waits a moment to see. */
   async needed(jobId: string): Promise<boolean> {
     const busy = performance.now() - this.#lastAt < BUSY_MS;
     this.#lastAt = performance.now();

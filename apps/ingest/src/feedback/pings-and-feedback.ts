@@ -2,39 +2,39 @@ import { rateJob } from '@elisym-fleet/shared/ledger';
 import type { Relay } from '@elisym-fleet/shared/nostr';
 import { KIND, type NostrEvent, readFeedback } from '@elisym-fleet/shared/protocol';
 import { LRUCache } from 'lru-cache';
-import type { Context } from '../dependencies.ts';
+import type { IngestParts } from '../dependencies.ts';
 import { Pongs } from '../listings/pongs.ts';
-import { Hints } from './payment-claims.ts';
+import { PaymentClaims } from './payment-claims.ts';
 
 const FEEDBACK_FOR_EACH_JOB = 4;
 const MAX_PENDING = 1000;
 
 /** Answers pings, and passes on what customers say about their jobs. */
-export class Signals {
+export class PingsAndFeedback {
   readonly #seen = new LRUCache<string, true>({ max: 10_000 });
   /** By job and author, so that a stranger cannot use up the customer's turns. */
   readonly #heeded = new LRUCache<string, number>({ max: 10_000 });
-  readonly #hints: Hints;
+  readonly #claims: PaymentClaims;
   readonly #pongs: Pongs;
   #pending = 0;
 
   constructor(
-    private readonly context: Context,
+    private readonly ingest: IngestParts,
     signal: AbortSignal,
   ) {
-    this.#pongs = new Pongs(context);
-    this.#hints = new Hints(context.ledger, signal);
+    this.#pongs = new Pongs(ingest);
+    this.#claims = new PaymentClaims(ingest.ledger, signal);
   }
 
   /** Whether an unverified event is worth verifying. */
   wanted(event: NostrEvent, relay: Relay): boolean | Promise<boolean> {
     if (this.#seen.has(event.id)) return false;
-    if (event.kind === KIND.ping) return this.context.capacity.started && this.#pongs.wanted(event, relay);
+    if (event.kind === KIND.ping) return this.ingest.capacity.started && this.#pongs.wanted(event, relay);
     if (this.#pending >= MAX_PENDING) return false;
     const feedback = readFeedback(event);
     if (feedback?.status !== 'payment-completed') return feedback?.status === 'success';
     this.#pending++;
-    return this.#hints.needed(feedback.jobId).finally(() => this.#pending--);
+    return this.#claims.needed(feedback.jobId).finally(() => this.#pending--);
   }
 
   async take(event: NostrEvent, relay: Relay): Promise<void> {
@@ -52,8 +52,8 @@ export class Signals {
     this.#pending++;
     try {
       if (feedback.status === 'success')
-        await rateJob(this.context.ledger.db, feedback.jobId, event.pubkey, feedback.liked);
-      else await this.#hints.forward({ id: feedback.jobId, customer: event.pubkey, signature: feedback.signature });
+        await rateJob(this.ingest.ledger.db, feedback.jobId, event.pubkey, feedback.liked);
+      else await this.#claims.forward({ id: feedback.jobId, customer: event.pubkey, signature: feedback.signature });
     } finally {
       this.#pending--;
     }

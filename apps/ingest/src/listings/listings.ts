@@ -17,8 +17,8 @@ import {
   withdrawnCard,
 } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
-import type { Sibling } from '../copies.ts';
-import type { Context } from '../dependencies.ts';
+import type { IngestCopy } from '../copies.ts';
+import type { IngestParts } from '../dependencies.ts';
 
 /** Relays lose events. */
 const REPUBLISH_MS = 600_000;
@@ -34,21 +34,21 @@ export class Listings {
   /** By card. `runnable` is undefined until that is known, and `found` is what a relay held meanwhile. */
   readonly #offers = new Map<string, { skill: Skill; runnable: boolean | undefined; found?: NostrEvent }>();
   readonly #startedAt = Date.now();
-  #siblings: Sibling[];
+  #otherCopies: IngestCopy[];
   #ends: (() => void)[];
 
   constructor(
-    private readonly context: Context,
+    private readonly ingest: IngestParts,
     signal: AbortSignal,
-    siblings: Sibling[] = [],
+    otherCopies: IngestCopy[] = [],
   ) {
-    const { agent, relays, skills } = context;
-    this.#siblings = siblings;
+    const { agent, relays, skills } = ingest;
+    this.#otherCopies = otherCopies;
     this.#post(profile(agent.publicKey, agent.settings));
     this.offer(skills);
     this.#ends = relays.all.map((relay) => this.#follow(relay));
     const timer = setInterval(() => {
-      for (const [key, event] of [...this.#signed]) if (!this.#leftToSibling(key)) this.#post(event);
+      for (const [key, event] of [...this.#signed]) if (!this.#leftToAnotherCopy(key)) this.#post(event);
     }, REPUBLISH_MS);
     signal.addEventListener('abort', () => {
       clearInterval(timer);
@@ -61,7 +61,7 @@ export class Listings {
     for (const skill of skills) {
       const offer = { runnable: hasScripts(skill) ? undefined : true, ...this.#offers.get(cardKey(skill)), skill };
       this.#offers.set(cardKey(skill), offer);
-      if (offer.runnable) this.#post(card(skill, this.context.agent));
+      if (offer.runnable) this.#post(card(skill, this.ingest.agent));
     }
   }
 
@@ -75,25 +75,25 @@ export class Listings {
       const runnable = reports.length > 0 ? reports.some(({ unoffered }) => !unoffered) : presumed;
       if (runnable === offer.runnable) continue;
       this.#offers.set(key, { skill, runnable });
-      if (runnable) this.#post(card(skill, this.context.agent), found?.created_at);
+      if (runnable) this.#post(card(skill, this.ingest.agent), found?.created_at);
       else if (this.#signed.has(key)) this.#post(withdrawnCard(dTag(skill.name)));
       else if (found) this.#correct(found);
     }
   }
 
-  /** When a sibling leaves, the listings that were left to it are ours again, so the relays are asked what they hold. */
-  heedSiblings(siblings: Sibling[]): void {
-    const left = this.#siblings.some(({ id }) => !siblings.some((sibling) => sibling.id === id));
-    this.#siblings = siblings;
+  /** When another copy leaves, the listings that were left to it are ours again, so the relays are asked what they hold. */
+  heedCopies(otherCopies: IngestCopy[]): void {
+    const left = this.#otherCopies.some(({ id }) => !otherCopies.some((copy) => copy.id === id));
+    this.#otherCopies = otherCopies;
     if (!left) return;
     for (const end of this.#ends) end();
-    this.#ends = this.context.relays.all.map((relay) => this.#follow(relay));
+    this.#ends = this.ingest.relays.all.map((relay) => this.#follow(relay));
   }
 
   /** A card belongs to the copies that sell its skill. Among those, and for the profile, the newest copy decides. */
-  #leftToSibling(key: string): boolean {
+  #leftToAnotherCopy(key: string): boolean {
     const isCard = isCardKey(key);
-    const having = this.#siblings.filter(({ skills }) => !isCard || skills.some((skill) => cardKey(skill) === key));
+    const having = this.#otherCopies.filter(({ skills }) => !isCard || skills.some((skill) => cardKey(skill) === key));
     if (isCard && !this.#offers.has(key)) return having.length > 0;
     return having.some(({ startedAt }) => startedAt > this.#startedAt);
   }
@@ -110,7 +110,7 @@ export class Listings {
         // A relay that keeps ending the subscription must not get every card each time.
         if (connection !== relay.connections) for (const event of this.#signed.values()) this.#publish(relay, event);
         connection = relay.connections;
-        return [filters.listings(this.context.agent.publicKey)];
+        return [filters.listings(this.ingest.agent.publicKey)];
       },
       {
         wanted: (event) => stored || event.created_at < askedAt,
@@ -123,7 +123,7 @@ export class Listings {
   }
 
   #correct(theirs: NostrEvent): void {
-    if (this.#leftToSibling(listingKey(theirs))) return;
+    if (this.#leftToAnotherCopy(listingKey(theirs))) return;
     const ours = this.#signed.get(listingKey(theirs));
     const offer = this.#offers.get(listingKey(theirs));
     if (offer && offer.runnable === undefined) {
@@ -140,9 +140,9 @@ export class Listings {
 
   /** A replacement must be dated later than what it replaces. */
   #post(listing: Listing, laterThan = this.#signed.get(listingKey(listing))?.created_at ?? 0): void {
-    const event = this.context.identity.sign({ ...listing, created_at: Math.max(unixTime(), laterThan + 1) });
+    const event = this.ingest.identity.sign({ ...listing, created_at: Math.max(unixTime(), laterThan + 1) });
     this.#signed.set(listingKey(event), event);
-    for (const relay of this.context.relays.all) this.#publish(relay, event);
+    for (const relay of this.ingest.relays.all) this.#publish(relay, event);
   }
 
   #publish(relay: Relay, event: NostrEvent): void {

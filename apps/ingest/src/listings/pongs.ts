@@ -4,7 +4,7 @@ import type { Relay } from '@elisym-fleet/shared/nostr';
 import { type NostrEvent, presence, readNonce, unixTime } from '@elisym-fleet/shared/protocol';
 import { LRUCache } from 'lru-cache';
 import { Allowance } from '../admission/allowance.ts';
-import type { Context } from '../dependencies.ts';
+import type { IngestParts } from '../dependencies.ts';
 
 /** An older ping comes from a relay's store, and its sender has left. */
 const MAX_PING_AGE_SECS = 180;
@@ -20,12 +20,12 @@ export class Pongs {
   readonly #signed = new LRUCache<string, NostrEvent>({ max: 1000 });
   readonly #allowances = new WeakMap<Relay, Allowance>();
   readonly #lookUp = batched(async (keys: string[]) => {
-    const paying = await payingCustomers(this.context.ledger.db, keys);
+    const paying = await payingCustomers(this.ingest.ledger.db, keys);
     return keys.map((key) => paying.has(key));
   });
   #lookups = 0;
 
-  constructor(private readonly context: Context) {}
+  constructor(private readonly ingest: IngestParts) {}
 
   /** Whether an unverified ping is worth verifying. */
   wanted(ping: NostrEvent, relay: Relay): boolean {
@@ -33,7 +33,7 @@ export class Pongs {
   }
 
   async answer(ping: NostrEvent, relay: Relay): Promise<void> {
-    const { agent, capacity, identity } = this.context;
+    const { agent, capacity, identity } = this.ingest;
     const { block, pongs_per_minute } = agent.settings.admission;
     this.#seen.set(ping.id + relay.url, true);
     const nonce = readNonce('ping', ping);

@@ -66,8 +66,11 @@ export class Feed {
         this.#storedRequests = 0;
         const now = unixTime();
         this.#since = Math.max(Math.min(this.#heardUntil, now) - OVERLAP_SECS, now - maxAgeSecs);
-        const signals = { ...filters.signals(publicKey), since: Math.min(this.#since, now - OVERLAP_SECS) };
-        return [...this.#requestFilters(), signals];
+        const pingsAndFeedback = {
+          ...filters.pingsAndFeedback(publicKey),
+          since: Math.min(this.#since, now - OVERLAP_SECS),
+        };
+        return [...this.#requestFilters(), pingsAndFeedback];
       },
       { event: listener.event, wanted, stored: () => this.#catchUp(), interrupted: () => this.#interrupted() },
     );

@@ -4,26 +4,26 @@ import { describeError } from '@elisym-fleet/shared/log';
 import { KIND } from '@elisym-fleet/shared/protocol';
 import { Requests } from '../admission/requests.ts';
 import { resendInvoices } from '../admission/unsent-invoices.ts';
-import type { Context } from '../dependencies.ts';
-import { Signals } from '../feedback/pings-and-feedback.ts';
+import type { IngestParts } from '../dependencies.ts';
+import { PingsAndFeedback } from '../feedback/pings-and-feedback.ts';
 import { Feed } from './feed.ts';
 
 const SAVE_MS = 5000;
 
 /** Listens to every relay until `signal` aborts, and keeps each one's cursor in the ledger. */
 export function openInbox(
-  context: Context,
+  ingest: IngestParts,
   cursors: Map<string, number>,
   signal: AbortSignal,
 ): { done: Promise<void> } {
-  const { agent, ledger, relays, log } = context;
-  const requests = new Requests(context, signal);
-  const signals = new Signals(context, signal);
+  const { agent, ledger, relays, log } = ingest;
+  const requests = new Requests(ingest, signal);
+  const pingsAndFeedback = new PingsAndFeedback(ingest, signal);
 
   /** Each cursor stays where it was until the invoices of the earlier run are out. */
   const held = new Map([...cursors].filter(([url]) => relays.all.some((relay) => relay.url === url)));
   for (const [url, heardUntil] of held) {
-    void resendInvoices(context, { url, heardUntil }, signal).then(() => signal.aborted || held.delete(url));
+    void resendInvoices(ingest, { url, heardUntil }, signal).then(() => signal.aborted || held.delete(url));
   }
 
   const feeds = relays.all.map((relay) => ({
@@ -34,9 +34,9 @@ export function openInbox(
       heardUntil: cursors.get(relay.url),
       maxAgeSecs: agent.settings.admission.max_request_age_secs,
       listener: {
-        wanted: (event) => (event.kind === KIND.request ? requests : signals).wanted(event, relay),
+        wanted: (event) => (event.kind === KIND.request ? requests : pingsAndFeedback).wanted(event, relay),
         event(event) {
-          (event.kind === KIND.request ? requests : signals).take(event, relay).catch((error) => {
+          (event.kind === KIND.request ? requests : pingsAndFeedback).take(event, relay).catch((error) => {
             log.warn({ event: event.id }, `could not handle an event: ${describeError(error)}`);
           });
         },

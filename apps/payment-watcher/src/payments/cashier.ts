@@ -37,7 +37,7 @@ export function book(ledger: Ledger, transactions: Transaction[]): Promise<(Paym
   });
 }
 
-/** Reads transactions and books them. The subscription, the hints and the scan all name the same ones; it reads each once. */
+/** Reads transactions and books them. The subscription, customers' claims and the scan all name the same ones; it reads each once. */
 export class Cashier {
   readonly #done = new LRUCache<string, 'paid' | 'other'>({ max: 20_000 });
   readonly #reading = new Map<string, Promise<boolean>>();

@@ -13,7 +13,7 @@ const LONGEST_LINE_MS = 10_000;
  * For a job whose skill this worker lacks: when the queue should offer it again, if a live worker has the skill.
  * That is no setback, so it starts no deadline and leaves no mark on the job.
  */
-export function handOn(db: Db): (job: Job) => Promise<Later | undefined> {
+export function leaveToOthers(db: Db): (job: Job) => Promise<Later | undefined> {
   const fleet = new LRUCache<'live', ServiceReport[]>({ max: 1, ttl: FRESH_MS, fetchMethod: () => liveServices(db) });
   let lineEndsAt = 0;
   return async (job) => {

@@ -18,7 +18,7 @@ import type { Skill } from '@elisym-fleet/shared/skills';
 import { Fatal, Outage } from '../failures.ts';
 import type { Runner } from '../skills/runner.ts';
 import { fetchInput } from './fetch-input.ts';
-import { handOn } from './leave-to-others.ts';
+import { leaveToOthers } from './leave-to-others.ts';
 import type { Pace } from './pace.ts';
 
 /** An upstream that asks for a longer pause is asked again all the same. */
@@ -57,7 +57,7 @@ function timeStages(job: Job, began: Date, ended: Date): void {
 export function runHandler({ settings, skills, runner, ledger, queues, log, pace }: RunDependencies): Handler {
   const load = batched((ids: string[]) => loadJobs(ledger.db, ids));
   const store = batched((runs: Execution[]) => markExecuted(ledger.db, runs));
-  const toAnother = handOn(ledger.db);
+  const toAnother = leaveToOthers(ledger.db);
 
   async function run(job: Job, signal: AbortSignal): Promise<(Execution & { file?: JobFile }) | Setback | undefined> {
     const skill = skills.find(({ name }) => name === job.skill);

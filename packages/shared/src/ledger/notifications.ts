@@ -18,6 +18,7 @@ const notification = z.discriminatedUnion('type', [
     replyRelays: z.array(z.string()),
     at: z.number(),
   }),
+  // A customer's claim to have paid. Released copies send and expect it under this name.
   z.object({ type: z.literal('hint'), signature: z.string() }),
 ]);
 

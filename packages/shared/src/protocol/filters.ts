@@ -17,7 +17,7 @@ export const filters = {
   /** Every request of the network; those that name no provider are broadcasts. */
   broadcasts: (): Filter => ({ kinds: [KIND.request], '#t': [NETWORK_TAG] }),
   /** Pings and customers' feedback. */
-  signals: (provider: string): Filter => ({ kinds: [KIND.ping, KIND.feedback], '#p': [provider] }),
+  pingsAndFeedback: (provider: string): Filter => ({ kinds: [KIND.ping, KIND.feedback], '#p': [provider] }),
   /** The profile and the cards. */
   listings: (provider: string): Filter => ({ kinds: [KIND.profile, KIND.card], authors: [provider] }),
   /** All that a provider says to one customer. */

@@ -35,24 +35,25 @@ export async function forgetRefusals(db: Db, olderThanSecs: number): Promise<voi
   await db.delete(refusals).where(lt(refusals.at, secondsAgo(olderThanSecs)));
 }
 
-export interface Hint {
+/** A customer's word that a transaction paid for its job. */
+export interface PaymentClaim {
   id: string;
   customer: string;
   signature: string;
 }
 
-const hintStatement = memo((db: Db) =>
+const claimStatement = memo((db: Db) =>
   db
-    .select({ sent: sql`pg_notify(${CHANNEL}, json_build_object('type', 'hint', 'signature', hint.signature)::text)` })
-    .from(sql`json_to_recordset(${sql.placeholder('hints')}) as hint(id text, customer text, signature text)`)
-    .innerJoin(jobs, sql`${jobs.id} = hint.id and ${jobs.customer} = hint.customer`)
+    .select({ sent: sql`pg_notify(${CHANNEL}, json_build_object('type', 'hint', 'signature', claim.signature)::text)` })
+    .from(sql`json_to_recordset(${sql.placeholder('claims')}) as claim(id text, customer text, signature text)`)
+    .innerJoin(jobs, sql`${jobs.id} = claim.id and ${jobs.customer} = claim.customer`)
     .where(inArray(jobs.status, ['quoted', 'expired']))
-    .prepare('forward_hints'),
+    .prepare('forward_claims'),
 );
 
-/** Tells the watchers where to look, if the hint comes from the customer of a job that is still unpaid. */
-export async function forwardHints(db: Db, hints: Hint[]): Promise<void> {
-  await hintStatement(db).execute({ hints: JSON.stringify(hints) });
+/** Tells the watchers where to look, if the claim comes from the customer of a job that is still unpaid. */
+export async function forwardPaymentClaims(db: Db, claims: PaymentClaim[]): Promise<void> {
+  await claimStatement(db).execute({ claims: JSON.stringify(claims) });
 }
 
 /** Counts only from the job's own customer, once there is a result to rate. */

@@ -1,0 +1,15 @@
+import type { NostrEvent, Reading } from '@elisym-fleet/shared/protocol';
+import type { Skill } from '@elisym-fleet/shared/skills';
+
+/** A request that has been read and has a skill. */
+export interface Order extends Reading {
+  request: NostrEvent;
+  skill: Skill;
+}
+
+export interface Refusal {
+  /** A fixed word for the operator's log and metrics. */
+  reason: string;
+  /** What the customer is told, in public. */
+  text: string;
+}
