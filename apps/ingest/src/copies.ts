@@ -1,6 +1,6 @@
 import { batched, pause } from '@elisym-fleet/shared/async';
 import { type Db, findRequests, liveServices, type ServiceReport } from '@elisym-fleet/shared/ledger';
-import { type NostrEvent, requestedCapabilities, route } from '@elisym-fleet/shared/protocol';
+import { type NostrEvent, requestedCapabilities, router } from '@elisym-fleet/shared/protocol';
 
 const LOOK_MS = 500;
 /** Another copy that has not answered by then does not hear the request's relay. */
@@ -23,14 +23,13 @@ export function admittingCopies(reports: ServiceReport[]): IngestCopy[] {
  */
 export function giveWay(db: Db, signal: AbortSignal): (request: NostrEvent) => Promise<void> {
   const isTheirs = batched(async (requests: NostrEvent[]) => {
-    const copies = admittingCopies(await liveServices(db));
+    const routes = admittingCopies(await liveServices(db)).map(({ skills }) => router(skills));
     const answered = await findRequests(
       db,
       requests.map(({ id }) => id),
     );
     return requests.map(
-      (request) =>
-        !answered.has(request.id) && copies.some(({ skills }) => route(requestedCapabilities(request), skills)),
+      (request) => !answered.has(request.id) && routes.some((route) => route(requestedCapabilities(request))),
     );
   });
   return async (request) => {

@@ -3,9 +3,9 @@ import {
   type Identity,
   MalformedRequest,
   type NostrEvent,
+  type Route,
   readRequest,
   requestedCapabilities,
-  route,
 } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { withAttachment } from './attachment.ts';
@@ -14,11 +14,11 @@ import type { Order, Refusal } from './order.ts';
 /** Finds the request's skill and reads its input, or says why that cannot be done. */
 export function readOrder(
   request: NostrEvent,
-  skills: Skill[],
+  route: Route<Skill>,
   identity: Identity,
   blossom: Settings['blossom'],
 ): Order | Refusal {
-  const skill = route(requestedCapabilities(request), skills);
+  const skill = route(requestedCapabilities(request));
   if (!skill) return { reason: 'unknown-skill', text: 'This agent has no such capability' };
   try {
     const { form, input, parts } = readRequest(request, identity);

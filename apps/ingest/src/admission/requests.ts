@@ -7,11 +7,13 @@ import {
   formatMoney,
   type NostrEvent,
   processingFeedback,
+  type Route,
   replyRelaysOf,
   requestedCapabilities,
-  spellingsOf,
+  router,
   unixTime,
 } from '@elisym-fleet/shared/protocol';
+import type { Skill } from '@elisym-fleet/shared/skills';
 import { giveWay } from '../copies.ts';
 import type { IngestParts } from '../dependencies.ts';
 import { COURTESY, LONGEST_WAIT_SECS } from '../relays/relay-set.ts';
@@ -40,7 +42,7 @@ export class Requests {
   #weight = 0;
   readonly #refusals: Allowance;
   readonly #references: References;
-  readonly #spellings: Set<string>;
+  readonly #route: Route<Skill>;
   readonly #giveWay: (request: NostrEvent) => Promise<void>;
   readonly #decide: (application: Held) => Promise<Decision | undefined>;
 
@@ -50,7 +52,7 @@ export class Requests {
   ) {
     const { agent, ledger, capacity, log } = ingest;
     this.#refusals = new Allowance(agent.settings.admission.refusals_per_minute);
-    this.#spellings = spellingsOf(ingest.skills);
+    this.#route = router(ingest.skills);
     this.#references = new References(ingest, signal, (id) => [...this.#inHand.values()].some((ids) => ids.has(id)));
     this.#giveWay = giveWay(ledger.db, signal);
     this.#decide = batched(async (applications: Held[]) => {
@@ -76,14 +78,14 @@ export class Requests {
   }
 
   async take(request: NostrEvent, relay: Relay): Promise<void> {
-    const { agent, relays, skills, identity, capacity } = this.ingest;
+    const { agent, relays, identity, capacity } = this.ingest;
     if (!relays.remember(request.id, relay)) return;
     const inHand = this.#inHand.get(relay) ?? new Map<string, number>();
     this.#inHand.set(relay, inHand.set(request.id, Math.min(unixTime(), request.created_at)));
     const weight = BASE_WEIGHT + request.content.length + request.tags.flat().join('').length;
     this.#weight += weight;
     try {
-      const order = readOrder(request, skills, identity, agent.settings.blossom);
+      const order = readOrder(request, this.#route, identity, agent.settings.blossom);
       if ('reason' in order && order.reason === 'unknown-skill') await this.#giveWay(request);
       const whole = 'parts' in order && order.parts ? await this.#references.resolve(order) : order;
       const since = Date.now();
@@ -116,7 +118,8 @@ export class Requests {
   #isOurs(request: NostrEvent): boolean {
     const whose = addressee(request, this.ingest.agent.publicKey);
     if (whose !== 'anyone') return whose === 'us';
-    return requestedCapabilities(request).some((name) => this.#spellings.has(name));
+    const wanted = requestedCapabilities(request);
+    return wanted.length > 0 && this.#route(wanted) !== undefined;
   }
 
   async #answer(request: NostrEvent, relay: Relay, decision: Decision): Promise<void> {

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { dTag } from './card.ts';
 import { Identity } from './identity.ts';
 import { MalformedRequest, readRequest } from './input.ts';
-import { addressee, privateRequest, requestedCapabilities, route } from './request.ts';
+import { addressee, privateRequest, requestedCapabilities, router } from './request.ts';
 
 const provider = new Identity('01'.repeat(32));
 const customer = new Identity('02'.repeat(32));
@@ -21,14 +21,15 @@ test.each([
   [['headlines', 'first'], 'first'],
   [['unknown'], undefined],
 ])('a request for %j goes to %s', (wanted, name) => {
-  expect(route(wanted, skills)?.name).toBe(name);
+  expect(router(skills)(wanted)?.name).toBe(name);
 });
 
 test('any skill is reached by its name, as written and as clients send it', () => {
   fc.assert(
     fc.property(fc.string({ unit: 'binary' }), (name) => {
       const skill = { name, capabilities: [] };
-      return route([name], [skill]) === skill && route([dTag(name)], [skill]) === skill;
+      const route = router([skill]);
+      return route([name]) === skill && route([dTag(name)]) === skill;
     }),
     { seed: 1 },
   );

@@ -22,25 +22,21 @@ export function bidOf(request: NostrEvent): bigint | undefined {
   return bid !== undefined && /^\d{1,20}$/.test(bid) ? BigInt(bid) : undefined;
 }
 
-/** Every way in which a request may name one of these skills. */
-export function spellingsOf(skills: { name: string; capabilities: string[] }[]): Set<string> {
-  return new Set(skills.flatMap(({ name, capabilities }) => [name, ...capabilities]).flatMap(spellings));
-}
-
-const spellings = (name: string): string[] => [name, dTag(name)];
-
 /** The skill for these capabilities: by name first, then by capability. With none named, the first skill. */
-export function route<S extends { name: string; capabilities: string[] }>(
-  wanted: string[],
-  skills: S[],
-): S | undefined {
-  if (wanted.length === 0) return skills[0];
-  const find = (names: (skill: S) => string[]): S | undefined => {
-    const sets = skills.map((skill) => new Set(names(skill).flatMap(spellings)));
-    const value = wanted.find((candidate) => sets.some((set) => set.has(candidate)));
-    return value === undefined ? undefined : skills[sets.findIndex((set) => set.has(value))];
+export type Route<S> = (wanted: string[]) => S | undefined;
+
+/** Spells out every name once, so that routing a request is a few look-ups. Of two skills with a name, the first has it. */
+export function router<S extends { name: string; capabilities: string[] }>(skills: S[]): Route<S> {
+  const finder = (names: (skill: S) => string[]): Route<S> => {
+    const bySpelling = new Map<string, S>();
+    for (const skill of skills.toReversed()) {
+      for (const name of names(skill)) bySpelling.set(name, skill).set(dTag(name), skill);
+    }
+    return (wanted) => wanted.map((name) => bySpelling.get(name)).find((skill) => skill !== undefined);
   };
-  return find((skill) => [skill.name]) ?? find((skill) => skill.capabilities);
+  const byName = finder((skill) => [skill.name]);
+  const byCapability = finder((skill) => skill.capabilities);
+  return (wanted) => (wanted.length === 0 ? skills[0] : (byName(wanted) ?? byCapability(wanted)));
 }
 
 /** A stranger's relay address in one spelling, which is all ASCII. Undefined unless it is a plain ws or wss URL. */
