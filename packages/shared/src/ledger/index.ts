@@ -21,6 +21,7 @@ export * from './open.ts';
 export * from './peek.ts';
 export * from './reports/arrears.ts';
 export * from './reports/earnings.ts';
+export type { JobRow } from './reports/job-row.ts';
 export * from './reports/list-jobs.ts';
 export * from './reports/live-view.ts';
 export * from './reports/obligations.ts';

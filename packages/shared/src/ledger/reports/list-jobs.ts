@@ -1,26 +1,15 @@
 import { and, desc, eq, gte, lt, type SQL, sql } from 'drizzle-orm';
 import type { Db } from '../database.ts';
 import { type Job, jobs, type Status } from '../schema/index.ts';
+import { rowColumns } from './job-row.ts';
 
 const summary = {
-  id: jobs.id,
-  status: jobs.status,
-  customer: jobs.customer,
-  skill: jobs.skill,
-  asset: jobs.asset,
-  amount: jobs.amount,
+  ...rowColumns,
   feeAmount: jobs.feeAmount,
-  received: jobs.received,
   signature: jobs.signature,
-  attempts: jobs.attempts,
-  waitingSince: jobs.waitingSince,
   tokensIn: jobs.tokensIn,
   tokensOut: jobs.tokensOut,
   liked: jobs.liked,
-  createdAt: jobs.createdAt,
-  paidAt: jobs.paidAt,
-  executedAt: jobs.executedAt,
-  finishedAt: jobs.finishedAt,
 };
 
 /** A job without the customer's text, which may be large. */

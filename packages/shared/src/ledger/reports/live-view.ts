@@ -1,26 +1,9 @@
 import { and, asc, desc, eq, isNull, type SQL, sql } from 'drizzle-orm';
 import type { Db } from '../database.ts';
-import { debts, type Job, jobEvents, jobs, type Status } from '../schema/index.ts';
+import { debts, jobEvents, jobs, type Status } from '../schema/index.ts';
+import { type JobRow, rowColumns } from './job-row.ts';
 
 /* What a live display polls. Each query reads a bounded number of rows through an index, however long the history. */
-
-const columns = {
-  id: jobs.id,
-  status: jobs.status,
-  customer: jobs.customer,
-  skill: jobs.skill,
-  asset: jobs.asset,
-  amount: jobs.amount,
-  received: jobs.received,
-  attempts: jobs.attempts,
-  waitingSince: jobs.waitingSince,
-  createdAt: jobs.createdAt,
-  paidAt: jobs.paidAt,
-  executedAt: jobs.executedAt,
-  finishedAt: jobs.finishedAt,
-};
-
-export type JobRow = Pick<Job, keyof typeof columns>;
 
 /** A list of jobs is its sections one after another, each newest first. */
 export type Section = Status | 'all';
@@ -35,7 +18,7 @@ async function walk(db: Db, sections: Section[], way: 'down' | 'up', limit: numb
   for (const section of sections) {
     if (rows.length === limit) break;
     const page = await db
-      .select(columns)
+      .select(rowColumns)
       .from(jobs)
       .where(and(section === 'all' ? undefined : eq(jobs.status, section), past))
       .orderBy(order(jobs.createdAt), order(jobs.id))
@@ -54,7 +37,7 @@ export async function jobsAround(
   reach: number,
 ): Promise<JobRow[]> {
   if (place === 'bottom') return (await walk(db, sections.toReversed(), 'up', reach)).reverse();
-  const [job] = place === 'top' ? [] : await db.select(columns).from(jobs).where(eq(jobs.id, place.id));
+  const [job] = place === 'top' ? [] : await db.select(rowColumns).from(jobs).where(eq(jobs.id, place.id));
   const at = sections.findIndex((section) => section === 'all' || section === job?.status);
   if (!job || at < 0) return walk(db, sections, 'down', reach);
   const above = await walk(db, sections.slice(0, at + 1).reverse(), 'up', reach, job.id);
@@ -97,7 +80,7 @@ export interface Activity {
 
 /** Up to `limit` of each kind. */
 export async function recentActivity(db: Db, limit: number): Promise<Activity> {
-  const select = () => db.select(columns).from(jobs);
+  const select = () => db.select(rowColumns).from(jobs);
   return {
     jobs: await select()
       .orderBy(desc(jobs.createdAt))
