@@ -41,9 +41,9 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
     startedAt: Date.now(),
     skills: skills.map(({ name, capabilities }) => ({ name, capabilities })),
   };
-  const siblingsIn = (reports: ServiceReport[]): IngestCopy[] =>
+  const otherCopiesIn = (reports: ServiceReport[]): IngestCopy[] =>
     admittingCopies(reports).filter(({ id }) => id !== self.id);
-  const otherCopies = siblingsIn(await liveServices(ledger.db));
+  const otherCopies = otherCopiesIn(await liveServices(ledger.db));
   const cursors = await loadRelayCursors(ledger.db);
   // Nothing below waits on the database, so a start that fails has left nothing running.
   const admitting = sharedController();
@@ -57,7 +57,7 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
   void publishImages(ingest, (skill) => listings.offer([skill]), admitting.signal);
   capacity.onReports = (reports) => {
     if (admitting.signal.aborted) return;
-    listings.heedCopies(siblingsIn(reports));
+    listings.heedCopies(otherCopiesIn(reports));
     listings.heed(reports.filter((report) => report.role === 'worker'));
   };
   capacity.loop.wake();
@@ -82,7 +82,7 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
 
   async function mustStay(since: Date): Promise<boolean> {
     if ((await countUndelivered(ledger.db, since)) === 0) return false;
-    return Date.now() - since.getTime() < HAND_OVER_MS || siblingsIn(await liveServices(ledger.db)).length === 0;
+    return Date.now() - since.getTime() < HAND_OVER_MS || otherCopiesIn(await liveServices(ledger.db)).length === 0;
   }
 
   return {

@@ -24,7 +24,7 @@ import {
   readNonce,
   readResult,
   repliesTo,
-  route,
+  router,
   unixTime,
   writeEnvelope,
 } from '@elisym-fleet/shared/protocol';
@@ -107,7 +107,7 @@ export class Customer {
   /** The card of the skill that a request for `capability` reaches. */
   async card(capability: string): Promise<Card> {
     const wanted = [capability, dTag(capability)];
-    const card = await this.#inbox.waitFor((events) => route(wanted, currentCards(events)), CARD_MS);
+    const card = await this.#inbox.waitFor((events) => router(currentCards(events))(wanted), CARD_MS);
     if (card) return card;
     const names = currentCards(this.#inbox.events).map(({ name }) => name);
     throw new Error(printable(`the agent does not offer "${capability}"; it offers ${names.join(', ') || 'nothing'}`));

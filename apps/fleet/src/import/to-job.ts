@@ -16,7 +16,7 @@ import {
   readEnvelope,
   replyRelaysOf,
   requestedCapabilities,
-  route,
+  router,
   unixTime,
 } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
@@ -32,7 +32,7 @@ export interface Importer {
 /** A skill that is gone keeps the name by which it was asked for. */
 export function skillOf({ tags, request }: Entry, skills: Skill[]): string {
   const wanted = tags?.filter((tag) => tag !== NETWORK_TAG) ?? (request ? requestedCapabilities(request) : []);
-  return route(wanted, skills)?.name ?? wanted[0] ?? 'unknown';
+  return router(skills)(wanted)?.name ?? wanted[0] ?? 'unknown';
 }
 
 function inputOf({ input, request }: Entry, customer: string, { agent, identity }: Importer): JobInput {

@@ -1,4 +1,4 @@
-import { generateNostrSecret, Identity, privateRequest, sealFile, writeEnvelope } from '@elisym-fleet/shared/protocol';
+import { generateNostrSecret, Identity, privateRequest, sealFile, writeEnvelope, router } from '@elisym-fleet/shared/protocol';
 import { expect, test } from 'vitest';
 import { readOrder } from './read-order.ts';
 
@@ -11,7 +11,7 @@ const envelope = (change = {}, to = us) => writeEnvelope(customer, to.publicKey,
 
 function read(text, change = {}) {
   const skill = { name: 's', capabilities: [], takesInput: true, price: { asset: 'sol', amount: 1n }, ...change };
-  return readOrder(customer.sign(privateRequest(customer, us.publicKey, 's', text)), [skill], us, blossom);
+  return readOrder(customer.sign(privateRequest(customer, us.publicKey, 's', text)), router([skill]), us, blossom);
 }
 
 test('an envelope gives its note, and its attachment with the key decrypted and the name made safe', () => {

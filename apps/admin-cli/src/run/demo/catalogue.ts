@@ -1,6 +1,6 @@
 import type { Secrets, Settings } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
-import { dTag, route } from '@elisym-fleet/shared/protocol';
+import { dTag, router } from '@elisym-fleet/shared/protocol';
 import { formatProblem, loadSkills, type Skill } from '@elisym-fleet/shared/skills';
 import { BUNDLED_SKILLS } from '../../skills/bundled.ts';
 
@@ -21,7 +21,7 @@ function reachesOut({ work, network }: Skill): boolean {
 export async function catalogue(wanted: string, hasModel: boolean): Promise<{ skills: Skill[]; chosen: Skill }> {
   const bundled = await loadSkills(BUNDLED_SKILLS, { defaultPrice: 10_000_000n, network: 'devnet' });
   for (const problem of bundled.problems) console.error(formatProblem(problem));
-  const chosen = route([wanted, dTag(wanted)], bundled.skills);
+  const chosen = router(bundled.skills)([wanted, dTag(wanted)]);
   if (!chosen) {
     const names = bundled.skills.map(({ name }) => name).join(', ');
     throw new UsageError(`there is no bundled skill "${wanted}"; choose from ${names}`);
