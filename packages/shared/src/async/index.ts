@@ -1,6 +1,7 @@
 export { backoff } from './backoff.ts';
 export { batched } from './batched.ts';
 export { sharedController } from './controller.ts';
+export { readCapped } from './read-capped.ts';
 export { type Loop, pause, persist, repeat } from './repeat.ts';
 export { retryAfterMs } from './retry-after.ts';
 export { withTimeout } from './timeout.ts';

@@ -1,6 +1,6 @@
 import { type Dispatcher, request } from 'undici';
 import { z } from 'zod';
-import { retryAfterMs } from '../async/index.ts';
+import { readCapped, retryAfterMs } from '../async/index.ts';
 import { describeError, printable } from '../log/index.ts';
 import {
   type Attachment,
@@ -36,18 +36,6 @@ export class BlossomDown extends Error {
 }
 
 const descriptor = z.object({ url: z.string().max(2048), sha256: z.string() });
-
-/** Undefined as soon as the body passes `maxBytes`. */
-async function readCapped(body: AsyncIterable<Buffer>, maxBytes: number): Promise<Buffer | undefined> {
-  const chunks: Buffer[] = [];
-  let length = 0;
-  for await (const chunk of body) {
-    length += chunk.length;
-    if (length > maxBytes) return undefined;
-    chunks.push(chunk);
-  }
-  return Buffer.concat(chunks);
-}
 
 /**
  * BUD-11 asks for base64url without padding, and many servers read only padded base64. The two are the same for text

@@ -1,3 +1,4 @@
+import { readCapped } from '@elisym-fleet/shared/async';
 import { parseJson } from '@elisym-fleet/shared/protocol';
 import { z } from 'zod';
 import { type Check, failed, ok, type Verdict, warning } from './finding.ts';
@@ -12,17 +13,6 @@ export function nip05Url(identifier: string): URL {
   return new URL(`https://${domain}/.well-known/nostr.json?name=${name}`);
 }
 
-async function readCapped({ body }: Response): Promise<string> {
-  const chunks: Uint8Array[] = [];
-  let bytes = 0;
-  for await (const chunk of body ?? []) {
-    bytes += chunk.length;
-    if (bytes > MAX_BYTES) throw new Error('nostr.json is larger than 1 MiB');
-    chunks.push(chunk);
-  }
-  return Buffer.concat(chunks).toString();
-}
-
 export async function lookUpName(url: URL, publicKey: string): Promise<Verdict> {
   const name = url.searchParams.get('name') ?? '_';
   const cure = `serve ${JSON.stringify({ names: { [name]: publicKey } })} at ${url}`;
@@ -32,7 +22,9 @@ export async function lookUpName(url: URL, publicKey: string): Promise<Verdict> 
     const fault = isRedirect(response) ? 'redirects, which NIP-05 forbids' : `answers ${response.status}`;
     return failed(`${url.host} ${fault}`, cure);
   }
-  const names = parseJson(await readCapped(response), directory)?.names;
+  const body = response.body ? await readCapped(response.body, MAX_BYTES) : '';
+  if (body === undefined) throw new Error('nostr.json is larger than 1 MiB');
+  const names = parseJson(body.toString(), directory)?.names;
   if (!names) return failed(`the answer of ${url.host} is not JSON with "names"`, cure);
   if (!Object.hasOwn(names, name)) return failed(`${url.host} does not list "${name}"`, cure);
   if (names[name] !== publicKey) return failed(`${url.host} does not give this agent's hex key for "${name}"`, cure);
