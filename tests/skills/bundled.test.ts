@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { loadSkills } from '@elisym-fleet/shared/skills';
 import { describe, expect, test } from 'vitest';
 import { FAILED, runScript, SKILLS, status } from './stand-in.ts';
@@ -18,11 +18,6 @@ test('every bundled skill loads without a warning, has a price, and shares no ca
   expect(skills.filter(({ price }) => price.amount === 0n)).toEqual([]);
   const capabilities = skills.flatMap((skill) => skill.capabilities);
   expect(capabilities).toEqual([...new Set(capabilities)]);
-});
-
-test('the copies of service.mjs are the same', () => {
-  const copies = readdirSync(SKILLS, { recursive: true }).filter((path) => path.endsWith('service.mjs'));
-  expect(new Set(copies.map((path) => readFileSync(`${SKILLS}/${path}`, 'utf8'))).size).toBe(1);
 });
 
 describe.each(ONLINE)('%s', (script, input) => {

@@ -1,5 +1,6 @@
 // @ts-check
-// Each skill has its own copy of this file, because a script sees only its own folder.
+// The source of this file is scripts/skills/service.mjs in elisym-fleet, whose `npm run sync-skills` writes the copies.
+// Each skill has one because a script sees only its own folder. In a skill of your own, edit it freely.
 import { text as readAll } from 'node:stream/consumers';
 
 const TIMEOUT_MS = 12_000;
