@@ -1,4 +1,11 @@
-import { generateNostrSecret, Identity, privateRequest, sealFile, writeEnvelope, router } from '@elisym-fleet/shared/protocol';
+import {
+  generateNostrSecret,
+  Identity,
+  privateRequest,
+  router,
+  sealFile,
+  writeEnvelope,
+} from '@elisym-fleet/shared/protocol';
 import { expect, test } from 'vitest';
 import { readOrder } from './read-order.ts';
 
