@@ -54,7 +54,7 @@ test('two of each service are replaced under load, and no request is refused, lo
   expect(world.chain.balance(world.agent.address, 'sol')).toBe(9_700_000n * BigInt(bought));
 });
 
-test('requests wait for the replacement of the only worker, and a sibling takes those of an ingest that drains', async () => {
+test('requests wait for the replacement of the only worker, and another copy takes those of an ingest that drains', async () => {
   const world = await createWorld();
   const [leaving, staying, watcher, worker] = await Promise.all(
     ['ingest', 'ingest', 'payment-watcher', 'worker'].map((role) => serve(world, role)),
@@ -119,7 +119,7 @@ test('copies with different skills serve them all, and leave each other’s card
   for (const service of [all[0], newIngest]) await service.ready();
   expect(cards()).toEqual(['new', 'old']);
 
-  // A result that no relay takes is the sibling's business, and the drain would otherwise last 29 s.
+  // A result that no relay takes is the other copy's business, and the drain would otherwise last 29 s.
   const stuck = await order(customer, 'new', 'stuck');
   await relay.stop();
   await all[1].program.printed(new RegExp(`${stuck.jobId}.*ran new`));
