@@ -1,9 +1,10 @@
 import { type Loop, repeat } from '@elisym-fleet/shared/async';
-import { ALIVE_SECS, countOpenInvoices, type ServiceReport } from '@elisym-fleet/shared/ledger';
+import type { Agent } from '@elisym-fleet/shared/config';
+import { ALIVE_SECS, countOpenInvoices, type Ledger, type ServiceReport } from '@elisym-fleet/shared/ledger';
+import type { Logger } from '@elisym-fleet/shared/log';
 import { type Facts, type Offer, readFacts, whyClosed } from '@elisym-fleet/shared/openness';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { admittingCopies } from '../copies.ts';
-import type { IngestDependencies } from '../dependencies.ts';
 
 /** What the fleet can do at the moment. */
 export interface Capacity extends Facts {
@@ -36,7 +37,7 @@ export class CapacityWatch {
   #waiting: (() => void)[] = [];
 
   constructor(
-    private readonly dependencies: IngestDependencies,
+    private readonly dependencies: { agent: Agent; ledger: Ledger; skills: Skill[]; log: Logger },
     /** That of this copy's heartbeat. */
     private readonly id: string,
     private readonly signal: AbortSignal,
