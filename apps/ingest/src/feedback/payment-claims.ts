@@ -2,7 +2,7 @@ import { batched, pause } from '@elisym-fleet/shared/async';
 import { forwardPaymentClaims, type Ledger, type PaymentClaim } from '@elisym-fleet/shared/ledger';
 import { LRUCache } from 'lru-cache';
 
-/** PaymentClaims that follow each other more closely than this mean load. */
+/** Claims that follow each other more closely than this mean load. */
 const BUSY_MS = 100;
 /** Time enough for the watcher's own subscription to have found the payment. */
 const HOLD_MS = 400;

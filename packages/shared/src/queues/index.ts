@@ -1,4 +1,4 @@
-export type { Consumer, Handler, Later } from './consumer.ts';
+export type { Handler, Later } from './consumer.ts';
 export { QUEUE_CONNECTIONS } from './postgres-backend.ts';
 export { keepProving } from './probe.ts';
 export * from './queues.ts';
