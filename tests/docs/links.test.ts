@@ -11,8 +11,8 @@ const proseOf = (page: URL): string => readFileSync(page, 'utf8').replace(/^```.
 
 /** As GitHub makes them from the headings. */
 function anchorsOf(page: URL): string[] {
-  return [...proseOf(page).matchAll(/^#+ (.+)/gm)].map(
-    ([, heading = '']) => `#${heading.toLowerCase().replace(/[^\w -]/g, '')}`.replaceAll(' ', '-'),
+  return [...proseOf(page).matchAll(/^#+ (.+)/gm)].map(([, heading = '']) =>
+    `#${heading.toLowerCase().replace(/[^\w -]/g, '')}`.replaceAll(' ', '-'),
   );
 }
 
@@ -38,7 +38,8 @@ test('the README links to every page', () => {
 test('every source path that a page names exists', () => {
   const paths = pages.flatMap(
     (name) =>
-      proseOf(new URL(name, root)).match(/(?<=`)(apps|packages|tests|bench|scripts|docker|deploy)\/[\w./-]+(?=`)/g) ?? [],
+      proseOf(new URL(name, root)).match(/(?<=`)(apps|packages|tests|bench|scripts|docker|deploy)\/[\w./-]+(?=`)/g) ??
+      [],
   );
   expect(paths).not.toEqual([]);
   expect(paths.filter((path) => !existsSync(new URL(path, root)))).toEqual([]);
