@@ -65,6 +65,7 @@ services:
       DEEPSEEK_API_KEY: ${DEEPSEEK_API_KEY:-}
     volumes:
       - ${ELISYM_CONFIG:-/dev/null}:/operator/agents/agent/config.toml:ro
+      - ${ELISYM_POLICIES:-no-policies}:/operator/agents/agent/policies:ro
       - setup:/volumes/setup
       - config:/volumes/config
       - ingest-secrets:/volumes/ingest
@@ -160,6 +161,7 @@ volumes:
   postgres-socket:
   setup:
   config:
+  no-policies:
   ingest-secrets:
   payment-watcher-secrets:
   worker-secrets:

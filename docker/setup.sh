@@ -61,4 +61,9 @@ for service in ingest payment-watcher worker web postgres redis; do
   for file in "/volumes/$service"/*; do [ -f "$out/$service/${file##*/}" ] || rm "$file"; done
 done
 keep /volumes/config/config.toml "$(cat "$out/config.toml")"
+rm -rf /volumes/config/policies
+if [ -d "$out/policies" ]; then
+  mkdir /volumes/config/policies
+  for file in "$out/policies"/*; do keep "/volumes/config/policies/${file##*/}" "$(cat "$file")"; done
+fi
 echo "The fleet is set up for the $serves."

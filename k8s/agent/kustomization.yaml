@@ -6,6 +6,8 @@ kind: Component
 configMapGenerator:
   - name: config
     files: [export/config.toml]
+  - name: policies
+    files: [] # Name each of export/policies/ here.
 
 secretGenerator:
   - name: ingest

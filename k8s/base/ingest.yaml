@@ -16,7 +16,11 @@ spec:
           resources:
             requests: { cpu: 250m, memory: 256Mi }
             limits: { memory: 1Gi }
+          volumeMounts:
+            - { name: policies, mountPath: /var/lib/elisym/agents/agent/policies, readOnly: true }
       volumes:
+        - name: policies
+          configMap: { name: policies, optional: true }
         - name: secrets
           secret: { secretName: ingest, defaultMode: 288 } # 0440
       topologySpreadConstraints:

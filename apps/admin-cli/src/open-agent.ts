@@ -2,6 +2,7 @@ import type { Store } from '@elisym-fleet/fleet';
 import {
   type Agent,
   type LoadedAgent,
+  type Location,
   listAgents,
   loadAgent,
   PassphraseNeeded,
@@ -61,12 +62,12 @@ export interface OpenedAgent extends LoadedAgent {
 export async function openAgent(
   name: string | undefined,
   env: NodeJS.ProcessEnv,
-  { secrets = false }: { secrets?: boolean | readonly SecretKind[] } = {},
+  { secrets = false, location }: { secrets?: boolean | readonly SecretKind[]; location?: Location } = {},
 ): Promise<OpenedAgent> {
   const chosen = await chooseAgent(name, env);
   const needs = secrets === true ? (['nostr', 'wallet', 'model'] as const) : secrets || [];
   return withPassphrase(chosen, async (passphrase) => ({
-    ...(await loadAgent(chosen, env, { needs, passphrase })),
+    ...(await loadAgent(chosen, env, { needs, passphrase, location })),
     passphrase,
   }));
 }

@@ -1,3 +1,4 @@
+export { importConversations, sessionsFolder } from './import/conversations.ts';
 export { describeProblems, OUTCOMES } from './import/describe.ts';
 export { readForeignLedger } from './import/foreign-ledger.ts';
 export { foreignLedgerFiles, type ImportReport, importLedgers } from './import/import-ledgers.ts';

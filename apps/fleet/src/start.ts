@@ -6,6 +6,7 @@ import { type Role, SELLING_ROLES } from '@elisym-fleet/shared/roles';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { startWeb, type Web, type WebAccess } from '@elisym-fleet/web';
 import { drain, type Services } from './drain.ts';
+import { importConversations } from './import/conversations.ts';
 import { logImport } from './import/describe.ts';
 import { importLedgers } from './import/import-ledgers.ts';
 import type { Monitor } from './monitor/monitor.ts';
@@ -69,8 +70,10 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
       });
     }
     // Before ingest, which would answer a replayed request that another provider has taken already.
-    for (const report of await patiently(() => importLedgers({ agent, skills, identity, ledger, env })))
+    for (const report of await patiently(() => importLedgers({ agent, skills, identity, ledger })))
       logImport(report, log);
+    // Once there is a config.toml, "elisym import" has brought them.
+    if (agent.layout === 'yaml') await patiently(() => importConversations(ledger.db, agent.formerFolder));
     // The first service, so that its sweep checks the payments of unfinished jobs while the worker loads.
     if (roles.includes('payment-watcher') && !signal?.aborted) {
       const { startPaymentWatcher } = await import('@elisym-fleet/payment-watcher');

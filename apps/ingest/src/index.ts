@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { pause, sharedController, withTimeout } from '@elisym-fleet/shared/async';
+import { formatProblem } from '@elisym-fleet/shared/documents';
 import {
   countUndelivered,
   heartbeat,
@@ -7,6 +8,7 @@ import {
   loadRelayCursors,
   type ServiceReport,
 } from '@elisym-fleet/shared/ledger';
+import { loadPolicies } from '@elisym-fleet/shared/policies';
 import { formatMoney, processingFeedback } from '@elisym-fleet/shared/protocol';
 import { keepProving } from '@elisym-fleet/shared/queues';
 import { CapacityWatch } from './admission/capacity.ts';
@@ -16,6 +18,8 @@ import { startNotices } from './delivery/notices.ts';
 import type { IngestDependencies, IngestParts } from './dependencies.ts';
 import { publishImages } from './listings/images.ts';
 import { Listings } from './listings/listings.ts';
+import { receiveMessages } from './messages/receive.ts';
+import { sendReplies } from './messages/reply.ts';
 import { openInbox } from './relays/inbox.ts';
 import { COURTESY, RelaySet } from './relays/relay-set.ts';
 
@@ -45,6 +49,8 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
     admittingCopies(reports).filter(({ id }) => id !== self.id);
   const otherCopies = otherCopiesIn(await liveServices(ledger.db));
   const cursors = await loadRelayCursors(ledger.db);
+  const { policies, problems } = await loadPolicies(agent.policiesFolder);
+  for (const problem of problems) log.warn(formatProblem(problem));
   // Nothing below waits on the database, so a start that fails has left nothing running.
   const admitting = sharedController();
   const running = sharedController();
@@ -53,7 +59,8 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
   const ingest: IngestParts = { ...dependencies, relays, capacity };
 
   const inbox = openInbox(ingest, cursors, admitting.signal);
-  const listings = new Listings(ingest, admitting.signal, otherCopies);
+  const listings = new Listings(ingest, admitting.signal, otherCopies, policies);
+  const messages = [receiveMessages(ingest, cursors, admitting.signal), sendReplies(ingest, admitting.signal)];
   void publishImages(ingest, (skill) => listings.offer([skill]), admitting.signal);
   capacity.onReports = (reports) => {
     if (admitting.signal.aborted) return;
@@ -101,7 +108,7 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
         relays.guests.busy || relays.all.some((relay) => relay.connected && relay.unanswered > 0);
       while (unsent() && !lastWords.aborted) await pause(POLL_MS);
       relays.close();
-      const loops = Promise.all([inbox.done, notices.done, beat.done, capacity.loop.done]);
+      const loops = Promise.all([inbox, notices, beat, capacity.loop, ...messages].map(({ done }) => done));
       await withTimeout(loops, LAST_WORDS_MS, 'stopping').catch(() => {});
     },
   };

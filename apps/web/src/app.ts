@@ -13,6 +13,7 @@ import { loopbackHostsOnly, ownPagesOnly, securityHeaders } from './guard.ts';
 import { jobPage } from './pages/job.ts';
 import { jobListPage } from './pages/job-list.ts';
 import { layout, type Page } from './pages/layout.ts';
+import { messagesPage } from './pages/messages.ts';
 import { awayPage, notFoundPage } from './pages/notices.ts';
 import { overviewPage } from './pages/overview.ts';
 import { requirePassword } from './password.ts';
@@ -58,6 +59,7 @@ export function createListener({ agent, ledger, queues, password, log }: Site): 
   app.get('/jobs/:id', (context) =>
     read(context, readRecord(db, context.req.param('id'), agent.network).then(jobPage)),
   );
+  app.get('/messages', (context) => read(context, messagesPage(db, agent.name, context.req.query('with'))));
 
   let board: Promise<Hono> | undefined;
   app.all(`${BOARD}/*`, async (context) => {

@@ -4,6 +4,8 @@ export class Outage extends Error {
     message: string,
     /** How long the upstream asked us to stay away. */
     readonly retryAfterMs?: number,
+    /** Set where the job is to wait only while its customer still listens. */
+    readonly withinSecs?: number,
   ) {
     super(message);
   }

@@ -10,6 +10,7 @@ import { runHandler } from './jobs/run-job.ts';
 import { createRunner } from './skills/runner.ts';
 
 export { programChecker, sandboxProblem } from '@elisym-fleet/sandbox';
+export { continueConversation } from './conversations/continue.ts';
 export { Refusal } from './models/http.ts';
 export { probeModels } from './models/probe-models.ts';
 export { APIS, listModels } from './models/providers.ts';

@@ -4,6 +4,7 @@ import { Blossom, BlossomDown } from '@elisym-fleet/shared/blossom';
 import { createLogger, describeError, printable } from '@elisym-fleet/shared/log';
 import { Relay } from '@elisym-fleet/shared/nostr';
 import {
+  type Attachment,
   type Card,
   currentCards,
   decodeInvoice,
@@ -54,6 +55,12 @@ export interface CustomerOptions {
   provider: string;
   /** The longest wait for an invoice, and for a result. */
   timeoutMs: number;
+}
+
+export interface Extras {
+  /** The id of a conversation. */
+  session?: string;
+  params?: [key: string, value: string][];
 }
 
 const PING_EVERY_MS = 500;
@@ -125,10 +132,12 @@ export class Customer {
   }
 
   /** Returns the job's id. A file goes as an attachment. */
-  async request(capability: string, input: Input): Promise<string> {
+  async request(capability: string, input: Input, { session, params }: Extras = {}): Promise<string> {
     const { provider, timeoutMs } = this.#options;
-    const text = typeof input === 'string' ? input : await this.#attach(input);
-    const request = this.#identity.sign(privateRequest(this.#identity, provider, capability, text));
+    const [text, attachments] = typeof input === 'string' ? [input, []] : ['', [await this.#attach(input)]];
+    const isBare = attachments.length === 0 && !session;
+    const payload = isBare ? text : writeEnvelope(this.#identity, provider, { text, attachments, session });
+    const request = this.#identity.sign(privateRequest(this.#identity, provider, capability, payload, params));
     const accepted = this.#relays.map(async (relay) => {
       if ((await relay.publish(request, { priority: 'result', keepMs: timeoutMs })) !== 'accepted') throw new Error();
     });
@@ -167,27 +176,21 @@ export class Customer {
     return signed;
   }
 
-  /** The result, with its file downloaded. */
+  /** The result, with its files downloaded. */
   async delivery(jobId: string): Promise<Delivery> {
-    const { provider, blossomUrl, timeoutMs } = this.#options;
+    const { provider, blossomUrl } = this.#options;
     const payload = readResult(await this.#await('result', jobId, ({ result }) => result), this.#identity);
-    const { text, attachment } = readEnvelope(payload, {
+    const { text, attachments } = readEnvelope(payload, {
       recipient: this.#identity,
       sender: provider,
       server: blossomUrl,
     });
-    if (!attachment) return { text };
-    if (attachment.size > MAX_FILE_BYTES) throw new Error(`the result is larger than ${MAX_FILE_BYTES} bytes`);
-    const { signal } = this.#closed;
-    const giveUpAt = Date.now() + timeoutMs;
-    for (let failures = 1; ; failures++) {
-      try {
-        return { text, file: await new Blossom(blossomUrl).download(attachment, signal) };
-      } catch (error) {
-        if (!(error instanceof BlossomDown) || Date.now() > giveUpAt) throw error;
-        await pause(backoff(failures), signal);
-      }
+    if (attachments.reduce((sum, { size }) => sum + size, 0) > MAX_FILE_BYTES) {
+      throw new Error(`the result is larger than ${MAX_FILE_BYTES} bytes`);
     }
+    const files: JobFile[] = [];
+    for (const attachment of attachments) files.push(await this.#download(attachment));
+    return { text, files };
   }
 
   /** The result's text, whether or not it came attached. */
@@ -207,14 +210,23 @@ export class Customer {
     return walletFromSecret(walletKey);
   }
 
-  async #attach(file: JobFile): Promise<string> {
-    const { blossomUrl, provider } = this.#options;
-    const attachment = await new Blossom(blossomUrl)
-      .attach(file, this.#identity, this.#closed.signal)
-      .catch((error) => {
-        throw new Error(`${describeError(error)}; nothing was paid`);
-      });
-    return writeEnvelope(this.#identity, provider, attachment);
+  #attach(file: JobFile): Promise<Attachment> {
+    return new Blossom(this.#options.blossomUrl).attach(file, this.#identity, this.#closed.signal).catch((error) => {
+      throw new Error(`${describeError(error)}; nothing was paid`);
+    });
+  }
+
+  async #download(attachment: Attachment): Promise<JobFile> {
+    const { signal } = this.#closed;
+    const giveUpAt = Date.now() + this.#options.timeoutMs;
+    for (let failures = 1; ; failures++) {
+      try {
+        return await new Blossom(this.#options.blossomUrl).download(attachment, signal);
+      } catch (error) {
+        if (!(error instanceof BlossomDown) || Date.now() > giveUpAt) throw error;
+        await pause(backoff(failures), signal);
+      }
+    }
   }
 
   #publish(template: EventTemplate, keepMs: number): void {
@@ -228,7 +240,7 @@ export class Customer {
     const found = await this.#inbox.waitFor((events) => {
       const replies = repliesTo(jobId, events);
       if (replies.error === undefined || replies.result) return pick(replies);
-      throw new Error(`the agent answered "${printable(replies.error.slice(0, 300))}"`);
+      throw new Error(`the agent answered "${printable(replies.error.slice(0, 500))}"`);
     }, timeoutMs);
     if (found === undefined) throw new Error(`no ${what} came within ${timeoutMs / 1000} s`);
     return found;

@@ -2,11 +2,11 @@ import type { Card } from '@elisym-fleet/shared/protocol';
 import { dTag, type Invoice, unixTime } from '@elisym-fleet/shared/protocol';
 import { readFee, type SignedTransaction } from '@elisym-fleet/shared/solana';
 import { invoiceProblem } from './check-invoice.ts';
-import type { Customer } from './customer.ts';
+import type { Customer, Extras } from './customer.ts';
 import { type Input, shapeFor } from './input.ts';
 import type { Delivery } from './save-result.ts';
 
-export interface Order {
+export interface Order extends Extras {
   capability: string;
   input: Input;
 }
@@ -29,14 +29,19 @@ export interface Receipt {
 }
 
 /** One job from ping to result. It reads one invoice and signs one transaction, so it pays at most once. */
-export async function hire(customer: Customer, { capability, input }: Order, steps: Steps): Promise<Receipt> {
+export async function hire(
+  customer: Customer,
+  { capability, input, ...extras }: Order,
+  steps: Steps,
+): Promise<Receipt> {
   await customer.ping();
   const card = await customer.card(capability);
   if (card.price.amount > 0n) customer.checkCanPay(card);
+  if (extras.session && !card.context) throw new Error('that skill holds no conversations; nothing was paid');
   steps.found(card);
 
   // By name, so that the request reaches the skill whose price we saw.
-  const jobId = await customer.request(dTag(card.name), shapeFor(input, card));
+  const jobId = await customer.request(dTag(card.name), shapeFor(input, card), extras);
   steps.requested(jobId);
   const invoice = await customer.invoice(jobId);
   if (!invoice) return { jobId, card, result: await customer.delivery(jobId) };

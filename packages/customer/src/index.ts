@@ -1,4 +1,5 @@
 export { Customer } from './customer.ts';
+export { findAgents } from './find.ts';
 export { hire, type Receipt } from './hire.ts';
 export { type Input, readInput } from './input.ts';
 export { checkOutput, saveResult } from './save-result.ts';

@@ -10,7 +10,7 @@ import {
   type JobFile,
   MAX_ATTACHED_TEXT_BYTES,
   MAX_FILE_BYTES,
-  MAX_INLINE_BYTES,
+  USUAL_INLINE_BYTES,
 } from '@elisym-fleet/shared/protocol';
 import mimeTypes from 'mime';
 
@@ -47,10 +47,10 @@ export function shapeFor(input: Input, { name, price, inputMime }: Card): Input 
   const isText = isUtf8(file.bytes);
   const paid = price.amount > 0n;
   if (isFile && paid && inputMime && acceptsMime(inputMime, file.mime)) return file;
-  if (isText && file.bytes.length <= MAX_INLINE_BYTES) return file.bytes.toString();
+  if (isText && file.bytes.length <= USUAL_INLINE_BYTES) return file.bytes.toString();
 
   const skill = JSON.stringify(name.slice(0, 64));
-  const why = isText ? `is longer than the ${MAX_INLINE_BYTES} bytes that relays carry` : 'is not UTF-8 text';
+  const why = isText ? `is longer than the ${USUAL_INLINE_BYTES} bytes that relays carry` : 'is not UTF-8 text';
   if (!paid) throw new Error(`the input ${why}, and the free skill ${skill} takes no attachment`);
   if (!isText || !acceptsMime(inputMime ?? 'text/*', 'text/plain')) {
     throw new Error(`the input ${why}, and ${skill} takes no attachment of the type ${file.mime}; nothing was paid`);

@@ -4,16 +4,17 @@ import { dirname, parse, resolve } from 'node:path';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { type JobFile, safeFileName } from '@elisym-fleet/shared/protocol';
 
-/** What a provider delivered: text, a file, or a file with a note. */
+/** What a provider delivered: text, or files with a note. */
 export interface Delivery {
   text: string;
-  file?: JobFile;
+  files: JobFile[];
 }
 
-/** An attached text joins the note, so that a long result reads as a short one does. */
-export function asText({ text, file }: Delivery): Delivery {
-  if (!file?.mime.startsWith('text/') || !isUtf8(file.bytes)) return { text, file };
-  return { text: text ? `${text.trimEnd()}\n\n${file.bytes}` : file.bytes.toString() };
+/** One attached text joins the note, so that a long result reads as a short one does. */
+export function asText({ text, files }: Delivery): Delivery {
+  const [file, another] = files;
+  if (another || !file?.mime.startsWith('text/') || !isUtf8(file.bytes)) return { text, files };
+  return { text: text ? `${text.trimEnd()}\n\n${file.bytes}` : file.bytes.toString(), files: [] };
 }
 
 /** Before any money moves. */
@@ -40,15 +41,17 @@ async function saveAsNew({ name: wanted, bytes }: JobFile): Promise<string> {
   }
 }
 
-/** Saves the file in the working folder, or the file or else the text as `output`. Returns what is left to print. */
+/** Saves the files in the working folder; the first, or else the text, as `output`. Returns what is left to print. */
 export async function saveResult(
   delivery: Delivery,
   output: string | undefined,
-): Promise<{ text: string; path?: string }> {
+): Promise<{ text: string; paths: string[] }> {
+  const { text, files } = output === undefined ? asText(delivery) : delivery;
+  const paths: string[] = [];
   if (output !== undefined) {
-    await writeFile(output, delivery.file?.bytes ?? delivery.text);
-    return { text: delivery.file ? delivery.text : '', path: resolve(output) };
+    await writeFile(output, files[0]?.bytes ?? text);
+    paths.push(resolve(output));
   }
-  const { text, file } = asText(delivery);
-  return { text, path: file && (await saveAsNew(file)) };
+  for (const file of files.slice(paths.length)) paths.push(await saveAsNew(file));
+  return { text: output === undefined || files.length > 0 ? text : '', paths };
 }

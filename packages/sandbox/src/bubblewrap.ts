@@ -1,6 +1,7 @@
 import { lstatSync, readlinkSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { describeError } from '@elisym-fleet/shared/log';
+import { outputFolder } from './hand-over.ts';
 import type { Route } from './network.ts';
 import {
   type Command,
@@ -24,8 +25,8 @@ export interface Cell {
   view: View;
   resources: Resources;
   network: 'none' | 'host' | Route;
-  /** Where the bytes of `ProcessOptions.input` appear. */
-  inputPath?: string;
+  /** Where each of `ProcessOptions.given` appears. */
+  givenPaths?: string[];
 }
 
 /** Runs a command that sees the system, its view read-only, and an empty /tmp. */
@@ -97,7 +98,7 @@ function confiner(setup: Setup): Confine {
     ...(proc ? ['--proc', '/proc'] : []),
     ...['--dev', '/dev'],
   ];
-  return (command, { view, resources, network, inputPath }, options) => {
+  return (command, { view, resources, network, givenPaths = [] }, options) => {
     const route = typeof network === 'object' ? network : undefined;
     const size = help.includes('--size') ? ['--size', String(resources.tmp_mb * MB)] : [];
     const args = [
@@ -106,7 +107,14 @@ function confiner(setup: Setup): Confine {
       ...['/tmp', '/dev/shm'].flatMap((path) => [...size, '--tmpfs', path]),
       ...mountsOf(view),
       ...(route?.mounts ?? []),
-      ...(inputPath ? ['--dir', dirname(inputPath), '--file', String(DESCRIPTORS.input), inputPath] : []),
+      ...givenPaths.flatMap((path, index) => [
+        '--dir',
+        dirname(path),
+        '--file',
+        String(DESCRIPTORS.given + index),
+        path,
+      ]),
+      ...(options.maxOutputFileBytes === undefined ? [] : ['--dir', outputFolder('/tmp')]),
       // Each of these is memory, and has no limit on its size.
       ...[...view.hidden, '/dev', '/'].flatMap((path) => ['--remount-ro', path]),
       ...['--chdir', options.cwd, '--', ...(root?.prefix() ?? [])],

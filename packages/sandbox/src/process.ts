@@ -1,19 +1,21 @@
 import { spawn } from 'node:child_process';
 import { Readable, Writable } from 'node:stream';
+import { MAX_ATTACHMENTS } from '@elisym-fleet/shared/protocol';
+import { FRAMING_BYTES, type Left, readHandOver } from './hand-over.ts';
 import { coverInherited } from './inherited.ts';
 import { type Usage, watchUsage } from './usage.ts';
 
 const STDERR_TAIL_BYTES = 2000;
 
-/** Beyond the standard three. */
-export const DESCRIPTORS = { output: 3, input: 4, namespace: 5 };
+/** Beyond the standard three. `given` is the first of one for each file that the program is given. */
+export const DESCRIPTORS = { output: 3, namespace: 4, given: 5 };
 
 export type Command = [string, ...string[]];
 
 export interface Limits {
   timeoutMs: number;
   maxOutputBytes: number;
-  /** When set, the script may write a file of this size to $ELISYM_OUTPUT_FILE. */
+  /** When set, the script may leave files of this size in all. */
   maxOutputFileBytes?: number;
 }
 
@@ -22,8 +24,8 @@ export interface ProcessOptions extends Limits {
   /** The whole environment: nothing is inherited. */
   env: Record<string, string>;
   stdin: string;
-  /** Written to its descriptor. */
-  input?: Buffer;
+  /** Each is written to a descriptor of its own. */
+  given?: Buffer[];
   /** An open descriptor to pass on. */
   namespace?: number;
   /** For the process and its descendants together. */
@@ -31,28 +33,33 @@ export interface ProcessOptions extends Limits {
   signal?: AbortSignal;
 }
 
-export interface Outcome {
+export interface Outcome extends Left {
   /** The exit code, the signal that killed it, or the limit at which we stopped it. */
   end: number | NodeJS.Signals | 'time-limit' | 'output-limit' | 'file-limit' | 'memory-limit' | 'process-limit';
   stdout: string;
   /** Only its last part. */
   stderr: string;
-  /** What the script left at $ELISYM_OUTPUT_FILE, unless that is nothing. */
-  file?: Buffer;
 }
 
 /** Runs a program and leaves nothing of its process group behind. Rejects if it cannot start or `signal` aborts. */
 export function runProcess([program, ...args]: Command, options: ProcessOptions): Promise<Outcome> {
-  const { cwd, env, signal, input, namespace, maxOutputBytes, maxOutputFileBytes, maxUsage } = options;
+  const { cwd, env, signal, given = [], namespace, maxOutputBytes, maxOutputFileBytes, maxUsage } = options;
   return new Promise((resolve, reject) => {
     signal?.throwIfAborted();
-    const pipeIf = (wanted: unknown): 'pipe' | 'ignore' => (wanted === undefined ? 'ignore' : 'pipe');
+    const handOver = maxOutputFileBytes === undefined ? 'ignore' : 'pipe';
     // A session of its own: one signal ends the tree, and it has no terminal to type into or get Ctrl+C from.
     const child = spawn(program, args, {
       cwd,
       env,
       detached: true,
-      stdio: coverInherited(['pipe', 'pipe', 'pipe', pipeIf(maxOutputFileBytes), pipeIf(input), namespace ?? 'ignore']),
+      stdio: coverInherited([
+        'pipe',
+        'pipe',
+        'pipe',
+        handOver,
+        namespace ?? 'ignore',
+        ...given.map(() => 'pipe' as const),
+      ]),
     });
     child.on('error', reject);
     const { pid } = child;
@@ -80,12 +87,14 @@ export function runProcess([program, ...args]: Command, options: ProcessOptions)
       });
 
     const stdout = collect(child.stdout, maxOutputBytes, () => stopAt('output-limit'));
-    const output = collect(child.stdio[DESCRIPTORS.output], maxOutputFileBytes ?? 0, () => stopAt('file-limit'));
+    const output = collect(child.stdio[DESCRIPTORS.output], (maxOutputFileBytes ?? 0) + FRAMING_BYTES, () =>
+      stopAt('file-limit'),
+    );
     child.stderr?.on('data', (chunk: Buffer) => {
       stderr = Buffer.concat([stderr, chunk]).subarray(-STDERR_TAIL_BYTES);
     });
     feed(child.stdin, options.stdin);
-    feed(child.stdio[DESCRIPTORS.input], input);
+    for (const [index, bytes] of given.entries()) feed(child.stdio.at(DESCRIPTORS.given + index), bytes);
 
     child.on('exit', () => killGroup(pid));
     child.on('close', (code, killedBy) => {
@@ -93,14 +102,9 @@ export function runProcess([program, ...args]: Command, options: ProcessOptions)
       unwatch?.();
       signal?.removeEventListener('abort', stop);
       if (signal?.aborted) return reject(signal.reason);
-      const end = limit ?? code ?? killedBy ?? 'SIGKILL';
-      const file = output();
-      resolve({
-        end,
-        stdout: stdout().toString(),
-        stderr: stderr.toString().trim(),
-        ...(end === 0 && file.length > 0 && { file }),
-      });
+      const left = limit ? {} : readHandOver(output(), maxOutputFileBytes ?? 0);
+      const end = left ? (limit ?? code ?? killedBy ?? 'SIGKILL') : 'file-limit';
+      resolve({ end, stdout: stdout().toString(), stderr: stderr.toString().trim(), ...left });
     });
   });
 }
@@ -137,7 +141,8 @@ export function describeFailure({ end, stderr }: Outcome, limits: Limits): strin
   const { timeoutMs, maxOutputBytes, maxOutputFileBytes } = limits;
   if (end === 'time-limit') return `ran for more than ${timeoutMs / 1000} s and was stopped`;
   if (end === 'output-limit') return `printed more than ${maxOutputBytes} bytes and was stopped`;
-  if (end === 'file-limit') return `wrote an output file of more than ${maxOutputFileBytes ?? 'the allowed'} bytes`;
+  if (end === 'file-limit')
+    return `left more than ${MAX_ATTACHMENTS} output files, or more than ${maxOutputFileBytes ?? 0} bytes in them`;
   if (end === 'memory-limit') return 'used more memory than sandbox.memory_mb allows and was stopped';
   if (end === 'process-limit') return 'started more processes than sandbox.processes allows and was stopped';
   const how = typeof end === 'number' ? `exited with code ${end}` : `was killed by ${end}`;

@@ -7,6 +7,7 @@ import { type AddressJudge, isOutsideAddress } from '@elisym-fleet/shared/networ
 import type { Skill } from '@elisym-fleet/shared/skills';
 import pLimit from 'p-limit';
 import { type Confine, probeBubblewrap } from './bubblewrap.ts';
+import { outputFolder, placesIn } from './hand-over.ts';
 import { findBridge, routeTo } from './network.ts';
 import { type Plan, plan, type Script } from './plan.ts';
 import { type Command, type Limits, type Outcome, type ProcessOptions, runProcess } from './process.ts';
@@ -26,8 +27,8 @@ export interface Run extends Script, Limits {
   network: Skill['network'];
   /** Ready values, beside the few variables that every script gets. */
   env: Record<string, string>;
-  /** The script finds it at $ELISYM_INPUT_FILE. */
-  inputFile?: { name: string; bytes: Buffer };
+  /** Files for the script to read, by the variable in which it finds each one's path. */
+  files?: Record<string, { name: string; bytes: Buffer } | undefined>;
   signal: AbortSignal;
   /** When the wait for a slot is over. */
   onStart?(): void;
@@ -71,13 +72,13 @@ export async function createSandbox(
   }
 
   async function runConfined(confine: Confine, command: Command, run: Run, { view, env }: Plan): Promise<Outcome> {
-    const inputPath = inputPathOf(run, '/run/elisym');
+    const given = givenTo(run, '/run/elisym');
     const proxy = run.network === 'none' || run.network === 'host' ? undefined : await startProxy(allows);
     try {
       const route = proxy && routeTo(proxy.path, bridge, run.env.NODE_OPTIONS);
       const network = route ?? (run.network === 'host' ? 'host' : 'none');
-      const process = { ...processOf(run, env, '/tmp', inputPath), input: run.inputFile?.bytes };
-      return await confine(command, { view, resources, network, inputPath }, process);
+      const process = { ...processOf(run, env, '/tmp', given), given: given.map(({ bytes }) => bytes) };
+      return await confine(command, { view, resources, network, givenPaths: given.map(({ path }) => path) }, process);
     } finally {
       proxy?.close();
     }
@@ -117,26 +118,36 @@ export async function createSandbox(
 async function runUnconfined(command: Command, run: Run, { env }: Plan): Promise<Outcome> {
   const temp = await mkdtemp(join(tmpdir(), 'elisym-script-'));
   try {
-    const inputPath = inputPathOf(run, temp);
-    if (inputPath && run.inputFile) {
-      await mkdir(dirname(inputPath));
-      await writeFile(inputPath, run.inputFile.bytes);
+    const given = givenTo(run, temp);
+    for (const { path, bytes } of given) {
+      await mkdir(dirname(path));
+      await writeFile(path, bytes);
     }
-    const wrapped = run.maxOutputFileBytes === undefined ? command : wrap(command, true);
-    return await runProcess(wrapped, processOf(run, env, temp, inputPath));
+    if (run.maxOutputFileBytes === undefined) return await runProcess(command, processOf(run, env, temp, given));
+    await mkdir(outputFolder(temp));
+    return await runProcess(wrap(command, true), processOf(run, env, temp, given));
   } finally {
     await rm(temp, { recursive: true, force: true });
   }
 }
 
-/** The customer chose the name. Its end is kept, since programs go by the extension. */
-function inputPathOf({ inputFile }: Run, base: string): string | undefined {
-  if (!inputFile) return undefined;
-  const name = inputFile.name.replace(/[^\w.-]+/g, '_').slice(-MAX_NAME_CHARS);
-  return join(base, 'input', name.replace(/^[.-]+/, '') || 'file');
+interface Given {
+  variable: string;
+  path: string;
+  bytes: Buffer;
 }
 
-function processOf(run: Run, planned: Plan['env'], temp: string, inputPath?: string): ProcessOptions {
+/** `ELISYM_INPUT_FILE` lies in `input/`. A customer may have chosen a name; programs go by its end, so that is kept. */
+function givenTo({ files = {} }: Run, base: string): Given[] {
+  return Object.entries(files).flatMap(([variable, file]) => {
+    if (!file) return [];
+    const folder = variable.replace(/^ELISYM_|_FILE$/g, '').toLowerCase();
+    const name = file.name.replace(/[^\w.-]+/g, '_').slice(-MAX_NAME_CHARS);
+    return { variable, path: join(base, folder, name.replace(/^[.-]+/, '') || 'file'), bytes: file.bytes };
+  });
+}
+
+function processOf(run: Run, planned: Plan['env'], temp: string, given: Given[]): ProcessOptions {
   const env = {
     LANG: 'C.UTF-8',
     ...run.env,
@@ -144,8 +155,8 @@ function processOf(run: Run, planned: Plan['env'], temp: string, inputPath?: str
     HOME: temp,
     TMPDIR: temp,
     ELISYM_JOB_ID: run.jobId,
-    ...(inputPath && { ELISYM_INPUT_FILE: inputPath }),
-    ...(run.maxOutputFileBytes !== undefined && { ELISYM_OUTPUT_FILE: join(temp, 'elisym-output') }),
+    ...Object.fromEntries(given.map(({ variable, path }) => [variable, path])),
+    ...(run.maxOutputFileBytes !== undefined && placesIn(temp)),
   };
   return { ...run, env };
 }

@@ -1,5 +1,6 @@
 import { release } from 'node:os';
 import type { Settings } from '@elisym-fleet/shared/config';
+import { handOver } from './hand-over.ts';
 import { type Command, DESCRIPTORS } from './process.ts';
 
 export type Resources = Settings['sandbox'];
@@ -22,17 +23,12 @@ function limitsOf({ memory_mb, processes, tmp_mb }: Resources): string[] {
   ];
 }
 
-/**
- * Puts a shell around a command, which sets the limits and hands over the output file. The file is read with the
- * script's own view and rights, so a link in its place leads to nothing that the script could not print.
- */
-export function wrap(command: string[], outputFile: boolean, resources?: Resources): Command {
-  const { output, input, namespace } = DESCRIPTORS;
-  const start = `"$@" ${output}>&- ${input}>&- ${namespace}>&-`;
-  const handOver = `[ ! -f "$ELISYM_OUTPUT_FILE" ] || cat "$ELISYM_OUTPUT_FILE" >&${output} || exit`;
+/** Puts a shell around a command, which sets the limits and hands over the files that the command leaves. */
+export function wrap(command: string[], leavesFiles: boolean, resources?: Resources): Command {
+  const start = `"$@" ${DESCRIPTORS.output}>&- ${DESCRIPTORS.namespace}>&-`;
   const lines = [
     ...(resources ? [`{ ${limitsOf(resources).join('; ')}; } 2>/dev/null`] : []),
-    ...(outputFile ? [`${start} || exit`, handOver] : [`exec ${start}`]),
+    ...(leavesFiles ? [start, handOver(DESCRIPTORS.output)] : [`exec ${start}`]),
   ];
   return ['/bin/sh', '-c', lines.join('\n'), 'sandbox', ...command];
 }

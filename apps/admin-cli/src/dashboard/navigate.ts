@@ -15,11 +15,12 @@ function scrollLog(state: State, lines: LogLine[], steps: number, height: number
 }
 
 function scroll(state: State, key: string, view: View, lines: LogLine[]): void {
-  const inLog = state.screen === 'main' && !state.opened && state.focus === 'log';
+  const inLog = state.screen === 'main' && !state.opened && !state.inbox && state.focus === 'log';
   const height = (inLog && view.logHeight) || view.height;
   const steps = stepsOf(key, height);
   if (steps === undefined) return;
-  if (state.opened) state.opened.scroll = Math.max(0, state.opened.scroll + steps);
+  const covering = state.inbox ?? state.opened;
+  if (covering) covering.scroll = Math.max(0, covering.scroll + steps);
   else if (inLog) scrollLog(state, lines, steps, height);
   else state.list.move(steps);
 }
@@ -37,6 +38,12 @@ function back(state: State): void {
 
 /** Applies a key that moves within or between the screens. `view` is what the operator saw when pressing it. */
 export function navigate(state: State, key: string, view: View, lines: LogLine[]): void {
+  if (key === 'm' || (state.inbox && key === 'escape')) state.inbox = state.inbox ? undefined : { scroll: 0 };
+  else if (state.inbox) scroll(state, key, view, lines);
+  else navigateJobs(state, key, view, lines);
+}
+
+function navigateJobs(state: State, key: string, view: View, lines: LogLine[]): void {
   const job = state.list.selected;
   switch (key) {
     case 'return':

@@ -1,4 +1,4 @@
-import type { Job, TimelineEntry, Workload } from '@elisym-fleet/shared/ledger';
+import type { Job, StoredMessage, TimelineEntry, Workload } from '@elisym-fleet/shared/ledger';
 import type { Health } from '@elisym-fleet/shared/openness';
 import type { Money } from '@elisym-fleet/shared/protocol';
 import { JobList } from './job-list.ts';
@@ -22,6 +22,8 @@ export class State {
   /** When the drain began. */
   stoppingSince?: number;
 
+  /** While the messages cover the screen: the latest, and how far they are scrolled. */
+  inbox?: { messages?: StoredMessage[]; scroll: number };
   screen: 'main' | 'recovery' = 'main';
   focus: 'jobs' | 'log' = 'jobs';
   readonly lists = { main: new JobList(['all']), recovery: new JobList(['paid', 'executed', 'failed', 'delivered']) };

@@ -5,6 +5,7 @@ import { footerLines } from './views/footer.ts';
 import { headerLines } from './views/header.ts';
 import { jobLines } from './views/job-table.ts';
 import { logLines } from './views/log-pane.ts';
+import { messageLines } from './views/messages.ts';
 import { type Line, rule } from './views/spans.ts';
 
 const SUMMARY_ROWS = 6;
@@ -26,14 +27,28 @@ function position({ following, moreAbove, moreBelow }: Page): string {
   return [moreAbove && '↑ more', moreBelow && '↓ more', !following && 'Home: top'].filter(Boolean).join(' · ');
 }
 
-function detailBody({ state: { opened, detail }, columns }: Scene, room: number): View {
+/** Lines that cover the screen. `place` is brought back within them. */
+function scrolled(
+  title: string,
+  lines: Line[],
+  place: { scroll: number } | undefined,
+  columns: number,
+  room: number,
+): View {
   const height = Math.max(1, room - 1);
-  const lines = detail && detail.job.id === opened?.id ? detailLines(detail, columns) : [];
-  const start = Math.max(0, Math.min(opened?.scroll ?? 0, lines.length - height));
-  if (opened && lines.length > 0) opened.scroll = start;
+  const start = Math.max(0, Math.min(place?.scroll ?? 0, lines.length - height));
+  if (place && lines.length > 0) place.scroll = start;
   const note = lines.length > height ? `lines ${start + 1}-${start + height} of ${lines.length}` : '';
-  const upper = [rule(`Job ${opened?.id.slice(0, 8)}`, columns, true, note), ...lines.slice(start, start + height)];
-  return { lines: exactly(room, upper), height };
+  return { lines: exactly(room, [rule(title, columns, true, note), ...lines.slice(start, start + height)]), height };
+}
+
+function detailBody({ state: { opened, detail }, columns }: Scene, room: number): View {
+  const lines = detail && detail.job.id === opened?.id ? detailLines(detail, columns) : [];
+  return scrolled(`Job ${opened?.id.slice(0, 8)}`, lines, opened, columns, room);
+}
+
+function inboxBody({ state: { inbox }, columns }: Scene, room: number): View {
+  return scrolled('Messages', inbox?.messages ? messageLines(inbox.messages, columns) : [], inbox, columns, room);
 }
 
 function recoveryBody({ state, columns, now }: Scene, room: number): View {
@@ -69,6 +84,6 @@ export function viewOf(scene: Scene): View {
   const header = headerLines(scene).slice(0, Math.floor((rows - footer.length) / 2));
   const room = rows - header.length - footer.length;
   const bodyOf = state.opened ? detailBody : state.screen === 'recovery' ? recoveryBody : mainBody;
-  const body = bodyOf(scene, room);
+  const body = (state.inbox ? inboxBody : bodyOf)(scene, room);
   return { ...body, lines: [...header, ...body.lines, ...footer] };
 }

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { pause, repeat } from '@elisym-fleet/shared/async';
 import type { Agent } from '@elisym-fleet/shared/config';
-import { type Db, jobTimeline, type Ledger, loadJobs, workload } from '@elisym-fleet/shared/ledger';
+import { type Db, jobTimeline, type Ledger, listMessages, loadJobs, workload } from '@elisym-fleet/shared/ledger';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import { healthOf, readFacts } from '@elisym-fleet/shared/openness';
 import { USDC_MINT } from '@elisym-fleet/shared/protocol';
@@ -11,6 +11,7 @@ import type { State } from './state.ts';
 const LEDGER_MS = 500;
 /** A database that has fallen silent fails its query only much later. */
 const SILENT_MS = 5000;
+const MESSAGES = 50;
 const BALANCE_MS = 30_000;
 /** A public node allows few calls, and the payment watcher needs them more. */
 const BALANCE_REST_MS = 3000;
@@ -76,6 +77,7 @@ export function watch(options: Watch): () => void {
   async function read(): Promise<void> {
     if (!state.opened && (await state.list.load(db))) loop.wake();
     await readDetail(db, state);
+    if (state.inbox) state.inbox.messages = await listMessages(db, { limit: MESSAGES });
     // A key that is held down asks for rows many times a second, and for nothing else.
     if (performance.now() - polledAt < LEDGER_MS * 0.9) return;
     polledAt = performance.now();

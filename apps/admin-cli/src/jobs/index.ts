@@ -1,6 +1,8 @@
 import type { Command } from 'commander';
+import { declareFind } from './find/flags.ts';
 import { declareHire } from './hire/flags.ts';
 import { declareList } from './list/flags.ts';
+import { declareMessages } from './messages/flags.ts';
 import { declareRecover } from './recover/flags.ts';
 import { declareShow } from './show/flags.ts';
 
@@ -9,5 +11,7 @@ export function declareJobs(program: Command): void {
   declareList(jobs);
   declareShow(jobs);
   declareRecover(program);
+  declareMessages(program);
+  declareFind(program);
   declareHire(program);
 }

@@ -34,6 +34,7 @@ export function declareSkills(program: Command): void {
     .option('--input-file <file>', 'the input as a text file, or the attachment for a skill with input_mime')
     .option('--output-file <file>', 'where to save a file that the skill returns')
     .option('--param <key=value>', 'a parameter of the request; may repeat', repeated)
+    .option('--conversation <file>', 'hold a conversation, and keep its history in this file')
     .addOption(sandboxOption())
     .action(async (name, words, options) => (await import('./run.ts')).skillsRun(name, words, options));
 }

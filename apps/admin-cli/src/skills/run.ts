@@ -7,13 +7,14 @@ import { createLogger, printable } from '@elisym-fleet/shared/log';
 import { dTag, type JobFile } from '@elisym-fleet/shared/protocol';
 import { loadSkills, type Pricing, type Skill } from '@elisym-fleet/shared/skills';
 import { printableLines } from '@elisym-fleet/shared/wording';
-import { createRunner } from '@elisym-fleet/worker';
+import { continueConversation, createRunner } from '@elisym-fleet/worker';
 import { openAgent } from '../open-agent.ts';
 import { USUAL_MODELS } from '../setup/usual-models.ts';
 import { printJson } from '../terminal/output.ts';
 import { type AuthorOptions, authorsAgent, noSkillIn, problemLine } from './author.ts';
 import { skillsFolderOf } from './folder.ts';
 import { pricingOf } from './pricing.ts';
+import { readConversation, writeConversation } from './trial-conversation.ts';
 import { type TrialOptions, trialJob } from './trial-job.ts';
 
 const SHOWN_CHARS = 400;
@@ -21,6 +22,7 @@ const SHOWN_CHARS = 400;
 interface RunOptions extends AuthorOptions, TrialOptions {
   sandbox: 'bubblewrap' | 'none';
   outputFile?: string;
+  conversation?: string;
 }
 
 function show(line: string): void {
@@ -77,6 +79,9 @@ export async function skillsRun(name: string, words: string[], options: RunOptio
   const keys = opened?.secrets.modelKeys ?? modelKeys(env);
   const settings = loaded?.agent.settings ?? settingsWithoutAgent(skill, keys);
   const job = { id: randomBytes(32).toString('hex'), ...(await trialJob(skill, words, options, settings)) };
+  if (options.conversation && !skill.context)
+    throw new UsageError(`${skill.name} holds no conversations; give it context: true`);
+  const held = options.conversation ? await readConversation(options.conversation) : undefined;
   const log = createLogger({ ...env, LOG_LEVEL: env.LOG_LEVEL || 'error' }, process.stderr);
   const runner = await createRunner({ settings, modelKeys: keys, env, sandbox: options.sandbox, log, skills: [skill] });
 
@@ -84,15 +89,23 @@ export async function skillsRun(name: string, words: string[], options: RunOptio
   const interrupt = new AbortController();
   for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => interrupt.abort(new Error('interrupted')));
   const calls: { tool: string; arguments: unknown }[] = [];
-  const { text, file } = await runner.run(skill, job, {
+  const hooks: Parameters<typeof runner.run>[2] = {
     signal: interrupt.signal,
     onToolCall(tool, args) {
       calls.push({ tool, arguments: args });
       show(`→ ${tool} ${JSON.stringify(args)}`);
     },
     onToolResult: (tool, result) => show(`← ${tool} ${result.text.replace(/\s+/g, ' ')}`),
-  });
-  const saved = file && (await save(file, options.outputFile));
-  if (options.json) printJson({ skill: skill.name, result: text, file: saved ?? null, tool_calls: calls });
+  };
+  const { result, history } = held
+    ? await continueConversation(runner, skill, job, held, hooks)
+    : { result: await runner.run(skill, job, hooks), history: undefined };
+  const { text, files = [], refused } = result;
+  if (refused) throw new Error(`the customer would be charged, and told: ${text}`);
+  if (options.conversation && held && history) await writeConversation(options.conversation, { ...held, ...history });
+  const saved: string[] = [];
+  for (const file of files) saved.push(await save(file, saved.length === 0 ? options.outputFile : undefined));
+  if (options.json)
+    printJson({ skill: skill.name, result: text, file: saved[0] ?? null, files: saved, tool_calls: calls });
   else console.log(process.stdout.isTTY ? printableLines(text) : text);
 }

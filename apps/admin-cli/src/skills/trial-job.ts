@@ -8,6 +8,8 @@ import { UsageError } from '@elisym-fleet/shared/errors';
 import type { JobFile, JobInput } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 
+import { parseParams } from '../params.ts';
+
 const MAX_TEXT_BYTES = 4 * 2 ** 20;
 const FILE_FAULTS: Record<string, string> = { ENOENT: 'does not exist', EISDIR: 'is a folder' };
 
@@ -46,9 +48,7 @@ async function readText(stream: Readable, what: string): Promise<string> {
 /** As with a request's `param` tags, a key that repeats gives a list. */
 function paramsOf(pairs: string[]): JobInput['params'] {
   const params = new Map<string, string | string[]>();
-  for (const pair of pairs) {
-    const [, key, value = ''] = /^([^=]+)=(.*)$/s.exec(pair) ?? [];
-    if (!key) throw new UsageError('--param takes key=value, such as --param lang=fr');
+  for (const [key, value] of parseParams(pairs)) {
     const earlier = params.get(key);
     params.set(key, earlier === undefined ? value : [earlier, value].flat());
   }

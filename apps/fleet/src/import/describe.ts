@@ -8,7 +8,7 @@ export const OUTCOMES: Record<ImportedJob['action'], string> = {
   deliver: 'executed: to deliver',
   'check-payment': 'invoiced: to run only if the chain shows its payment',
   none: 'in our ledger already',
-  skip: 'never invoiced: left out',
+  skip: 'never invoiced or charged: left out',
 };
 
 export function describeProblems({ file, problems }: ImportReport): string[] {

@@ -1,10 +1,16 @@
 import { readFile } from 'node:fs/promises';
 import { describeError } from '@elisym-fleet/shared/log';
-import { hex32, type NostrEvent, nostrEvent, parseJson } from '@elisym-fleet/shared/protocol';
+import { hex32, isDelegated, type NostrEvent, nostrEvent, parseJson } from '@elisym-fleet/shared/protocol';
 import { z } from 'zod';
 
 /** The year 9999. */
 const LAST_SECOND = 253_402_300_799;
+
+const signature = z
+  .string()
+  .regex(/^[1-9A-HJ-NP-Za-km-z]{64,88}$/)
+  .optional()
+  .catch(undefined);
 
 /** What all three providers write. A field that a job can do without never spoils its entry. */
 const wireEntry = z.object({
@@ -15,6 +21,10 @@ const wireEntry = z.object({
   tags: z.array(z.string()).optional().catch(undefined),
   payment_request: z.string().nullish(),
   net_amount: z.int().nonnegative().nullish(),
+  payment_signature: signature,
+  delegated: z.boolean().catch(false),
+  pull_signature: signature,
+  delivered_content: z.string().nullish().catch(undefined),
   result: z.string().nullish().catch(undefined),
   raw_event_json: z.string().catch(''),
   created_at: z.number().min(0).max(LAST_SECOND).optional().catch(undefined),
@@ -54,7 +64,10 @@ export async function readForeignLedger(file: string): Promise<ForeignLedger> {
     const { data, error } = wireEntry.safeParse(isObject(value) ? { ...value, job_id: id } : value);
     if (data) {
       const { raw_event_json, ...entry } = data;
-      ledger.entries.push({ ...entry, request: parseJson(raw_event_json, nostrEvent) });
+      const request = parseJson(raw_event_json, nostrEvent);
+      const delegated =
+        entry.delegated || entry.pull_signature !== undefined || (request !== undefined && isDelegated(request));
+      ledger.entries.push({ ...entry, delegated, request });
     } else {
       const cause = error.issues.map(({ path, message }) => [...path, message].join(': ')).join('; ');
       ledger.damaged.push({ id: id.slice(0, 64), cause });

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { type Agent, elisymHome } from '@elisym-fleet/shared/config';
+import type { Agent } from '@elisym-fleet/shared/config';
 import {
   assignSkill,
   closeImported,
@@ -9,11 +9,13 @@ import {
   knownJobs,
   type Ledger,
   markAnswered,
+  markSpent,
   type NewJob,
 } from '@elisym-fleet/shared/ledger';
 import { describeError } from '@elisym-fleet/shared/log';
 import { addressee, unixTime } from '@elisym-fleet/shared/protocol';
 import { type Entry, readForeignLedger } from './foreign-ledger.ts';
+import { wasPulled } from './pulls.ts';
 import { type Importer, skillOf, toJob } from './to-job.ts';
 
 const ACTIONS = { paid: 'run', executed: 'deliver', quoted: 'check-payment' } as const;
@@ -21,7 +23,7 @@ const ACTIONS = { paid: 'run', executed: 'deliver', quoted: 'check-payment' } as
 export interface ImportedJob {
   id: string;
   skill: string;
-  /** `none`: it is in our ledger already. `skip`: it was never invoiced. */
+  /** `none`: it is in our ledger already. `skip`: it was never invoiced, or is delegated and unpaid. */
   action: (typeof ACTIONS)[keyof typeof ACTIONS] | 'none' | 'skip';
 }
 
@@ -40,7 +42,6 @@ export interface ImportReport {
 interface ImportOptions extends Importer {
   /** A dry run can do without. */
   ledger: Ledger | undefined;
-  env: NodeJS.ProcessEnv;
   dryRun?: boolean;
 }
 
@@ -75,7 +76,8 @@ async function enterUnfinished(entries: Entry[], report: ImportReport, options: 
     }
     let job: NewJob | undefined;
     try {
-      if (!ours || ours.status === 'quoted' || ours.status === 'expired') job = toJob(entry, options);
+      if (!ours || ours.status === 'quoted' || ours.status === 'expired')
+        job = toJob(entry, options, await wasPulled(entry, options.agent));
     } catch (error) {
       report.problems.push({ id, cause: describeError(error) });
       continue;
@@ -123,8 +125,13 @@ async function importLedger(
     report.problems = theirs.damaged;
     report.finished = finished.length;
     report.failedAfterPayment = finished.flatMap((each) =>
-      each.status === 'failed' && each.net_amount ? each.job_id : [],
+      each.status === 'failed' && !each.delegated && (each.net_amount || each.payment_signature) ? each.job_id : [],
     );
+    const spent = theirs.entries.flatMap(({ job_id, payment_signature: signature }) =>
+      signature ? { signature, jobId: job_id } : [],
+    );
+    // Before their invoices come in, so that none is taken for paid by another's transaction.
+    if (ledger && !dryRun) await markSpent(ledger.db, spent);
     await enterUnfinished(
       theirs.entries.filter((entry) => !isFinished(entry)),
       report,
@@ -137,19 +144,19 @@ async function importLedger(
   return report;
 }
 
-export function foreignLedgerFiles({ folder, name }: Agent, env: NodeJS.ProcessEnv): string[] {
-  return [join(folder, 'jobs.json'), join(elisymHome(env), name, '.jobs.json')].filter(existsSync);
+export function foreignLedgerFiles({ folder, formerFolder }: Agent): string[] {
+  return [join(folder, 'jobs.json'), join(formerFolder, '.jobs.json')].filter(existsSync);
 }
 
 /**
  * Enters the unfinished jobs of the ledgers that other providers have left for this agent. It only reads their files,
- * asks no node, and may run any number of times, also at once. Never rejects.
+ * asks a node only about delegated transfers, and may run any number of times, also at once. Never rejects.
  */
 export async function importLedgers(options: ImportOptions): Promise<ImportReport[]> {
-  const { agent, env } = options;
+  const { agent } = options;
   const configs = ['config.toml', 'config.json'].map((file) => join(agent.folder, file));
-  const nameIsShared = existsSync(join(elisymHome(env), agent.name)) && configs.some(existsSync);
+  const nameIsShared = existsSync(agent.formerFolder) && configs.some(existsSync);
   const reports: (ImportReport | undefined)[] = [];
-  for (const file of foreignLedgerFiles(agent, env)) reports.push(await importLedger(file, nameIsShared, options));
+  for (const file of foreignLedgerFiles(agent)) reports.push(await importLedger(file, nameIsShared, options));
   return reports.filter((report) => report !== undefined);
 }

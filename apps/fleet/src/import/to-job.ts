@@ -1,6 +1,7 @@
 import type { Agent } from '@elisym-fleet/shared/config';
 import type { NewJob } from '@elisym-fleet/shared/ledger';
 import {
+  acceptsBlossom,
   addressee,
   decodeInvoice,
   fitsRelay,
@@ -35,15 +36,20 @@ export function skillOf({ tags, request }: Entry, skills: Skill[]): string {
   return router(skills)(wanted)?.name ?? wanted[0] ?? 'unknown';
 }
 
-function inputOf({ input, request }: Entry, customer: string, { agent, identity }: Importer): JobInput {
+function inputOf(
+  { input, request }: Entry,
+  customer: string,
+  { agent, identity }: Importer,
+): JobInput & { session?: string } {
   // Beside an attachment, `input` may hold only the note; the decrypted request has the whole envelope.
-  const text = request && isEnvelope(request.content) ? request.content : input;
-  if (typeof text !== 'string') throw new Error('it has no input');
+  const payload = request && isEnvelope(request.content) ? request.content : input;
+  if (typeof payload !== 'string') throw new Error('it has no input');
   const params = request && openParams(request);
-  if (!isEnvelope(text)) return { text, params };
-  if (!identity) throw new Error('its attachment needs the Nostr key, and comes in when ingest starts');
+  if (!isEnvelope(payload)) return { text: payload, params };
+  if (!identity) throw new Error('its envelope needs the Nostr key, and comes in when ingest starts');
   const { server } = agent.settings.blossom;
-  return { ...readEnvelope(text, { recipient: identity, sender: customer, server }), params };
+  const { text, attachments, session } = readEnvelope(payload, { recipient: identity, sender: customer, server });
+  return { text, attachment: attachments[0], params, session };
 }
 
 function invoiceOf({ payment_request, net_amount }: Entry, { network }: Agent): Invoice | undefined {
@@ -55,7 +61,10 @@ function invoiceOf({ payment_request, net_amount }: Entry, { network }: Agent): 
   throw new Error('its payment_request is not an invoice in SOL or USDC');
 }
 
-function moneyOf(invoice: Invoice | undefined, received: bigint): Pick<NewJob, 'asset' | 'amount'> & Partial<NewJob> {
+function moneyOf(entry: Entry, invoice: Invoice | undefined): Pick<NewJob, 'asset' | 'amount'> & Partial<NewJob> {
+  const share = invoice && entry.payment_signature ? invoice.amount - invoice.feeAmount : 0n;
+  const received = entry.net_amount ? BigInt(entry.net_amount) : share;
+  if (entry.delegated) return { asset: 'usdc', amount: received, received, signature: entry.pull_signature };
   if (!invoice) return { asset: 'sol', amount: received, received };
   const { asset, feeAmount, feeAddress, recipient, reference } = invoice;
   if (feeAmount > invoice.amount) throw new Error("its invoice's fee is above its amount");
@@ -66,20 +75,25 @@ function moneyOf(invoice: Invoice | undefined, received: bigint): Pick<NewJob, '
   return { asset, amount, received, feeAmount, feeAddress, recipient, reference, expiresAt, untraced: true };
 }
 
-/** `@elisym/cli` marks an entry `paid` before any payment. Only `net_amount` says that one came; 0 is a free job. */
+/** `@elisym/cli` marks an entry `paid` before any payment. Only an amount or a transaction says that one came; 0 is a free job. */
 function statusOf(entry: Entry, invoiced: boolean): 'executed' | 'paid' | 'quoted' | undefined {
   if (entry.status === 'executed' && entry.result) return 'executed';
-  if (entry.net_amount) return 'paid';
+  if (entry.net_amount || (invoiced && entry.payment_signature)) return 'paid';
   if (invoiced) return 'quoted';
   return entry.net_amount === 0 ? 'paid' : undefined;
 }
 
-/** Our row for an unfinished entry. Undefined for one that was never invoiced. Throws why an entry cannot be served. */
-export function toJob(entry: Entry, importer: Importer): NewJob | undefined {
+/**
+ * Our row for an unfinished entry. Undefined for one that was never invoiced. Throws why an entry cannot be served.
+ * `pulled` is whether the chain shows the transfer of a delegated entry: its amount is written before that is sent.
+ */
+export function toJob(entry: Entry, importer: Importer, pulled: boolean): NewJob | undefined {
   const { agent, skills } = importer;
-  const { request, result } = entry;
-  const invoice = invoiceOf(entry, agent);
-  const status = statusOf(entry, invoice !== undefined);
+  const { request, delegated } = entry;
+  if (delegated && !pulled) return undefined;
+  const result = entry.delivered_content ?? entry.result;
+  const invoice = delegated ? undefined : invoiceOf(entry, agent);
+  const status = delegated && result ? 'executed' : statusOf(entry, invoice !== undefined);
   if (!status) return undefined;
   const customer = entry.customer_id ?? request?.pubkey;
   if (!customer) throw new Error('it names no customer');
@@ -87,8 +101,12 @@ export function toJob(entry: Entry, importer: Importer): NewJob | undefined {
   const form = (request && formOf(request)) ?? 'nip44';
   const createdAt = new Date(Math.min((entry.created_at ?? unixTime()) * 1000, Date.now()));
   const executed = status === 'executed' && result;
+  const { session, ...input } = executed
+    ? { text: entry.input ?? '', session: undefined }
+    : inputOf(entry, customer, importer);
   return {
     id: entry.job_id,
+    session: form === 'nip44' ? session : undefined,
     status,
     customer,
     skill: skillOf(entry, skills),
@@ -97,11 +115,11 @@ export function toJob(entry: Entry, importer: Importer): NewJob | undefined {
     carriers: [],
     replyRelays: request ? replyRelaysOf(request, agent.settings.relays) : [],
     requestedAt: request?.created_at ?? unixTime(createdAt),
-    input: executed ? { text: entry.input ?? '' } : inputOf(entry, customer, importer),
+    input: { ...input, blossom: request && acceptsBlossom(request) },
     request: request && form === 'plain' && fitsRelay(request) && isAuthentic(request) ? request : undefined,
-    ...moneyOf(invoice, BigInt(entry.net_amount ?? 0)),
+    ...moneyOf(entry, invoice),
     createdAt,
     ...(status !== 'quoted' && { paidAt: createdAt }),
-    ...(executed && { result: { text: result }, executedAt: new Date() }),
+    ...(executed && { result: { text: result, verbatim: true }, executedAt: new Date() }),
   };
 }

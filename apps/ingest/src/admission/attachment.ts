@@ -3,6 +3,7 @@ import {
   type Attachment,
   acceptsMime,
   BadAttachment,
+  ERROR_TEXT,
   type Identity,
   MAX_ATTACHED_TEXT_BYTES,
   readEnvelope,
@@ -12,7 +13,7 @@ import type { Order, Refusal } from './order.ts';
 
 /** Feedback is public, so none of these repeats what the customer wrote. */
 function objection({ size, mime }: Attachment, skill: Skill, maxBytes: number): string | undefined {
-  if (skill.price.amount === 0n) return 'A free skill takes no attachment';
+  if (skill.price.amount === 0n) return ERROR_TEXT.fileNeedsPayment;
   if (!skill.takesInput) return 'This skill takes no input';
   const accepted = skill.inputMime ?? 'text/*';
   if (!acceptsMime(accepted, mime)) return `This skill takes only attachments of the type ${accepted}`;
@@ -24,14 +25,18 @@ function objection({ size, mime }: Attachment, skill: Skill, maxBytes: number): 
 export function withAttachment(order: Order, identity: Identity, blossom: Settings['blossom']): Order | Refusal {
   const { request, skill, input } = order;
   try {
-    const opened = readEnvelope(input.text, { recipient: identity, sender: request.pubkey, server: blossom.server });
-    if (opened.text === input.text) return order;
-    if (skill.takesInput && !opened.attachment && !opened.text.trim())
-      return { reason: 'malformed', text: 'The envelope is empty' };
-    const text = opened.attachment && objection(opened.attachment, skill, blossom.max_input_bytes);
-    if (text) return { reason: 'attachment', text };
-    const parts = order.parts?.map((part) => (part === input.text ? opened.text : part));
-    return { ...order, parts, input: { ...input, ...opened } };
+    const parties = { recipient: identity, sender: request.pubkey, server: blossom.server };
+    const { text, attachments, session } = readEnvelope(input.text, parties);
+    if (text === input.text) return order;
+    const [attachment, another] = attachments;
+    if (skill.takesInput && !attachment && !text.trim()) return { reason: 'malformed', text: 'The envelope is empty' };
+    const fault = another
+      ? 'A request may have one file'
+      : attachment && objection(attachment, skill, blossom.max_input_bytes);
+    if (fault) return { reason: 'attachment', text: fault };
+    const parts = order.parts?.map((part) => (part === input.text ? text : part));
+    const converses = skill.context && order.form === 'nip44';
+    return { ...order, parts, input: { ...input, text, attachment }, session: converses ? session : undefined };
   } catch (error) {
     if (error instanceof BadAttachment) return { reason: 'attachment', text: error.message };
     throw error;

@@ -18,6 +18,8 @@ type Check<Needs extends keyof Circumstances = keyof Circumstances> = (
   circumstances: Pick<Circumstances, Needs>,
 ) => Refusal | false;
 
+const MAX_OPEN_TURNS = 2;
+
 const unavailable = (reason: string): Refusal => ({ reason, text: ERROR_TEXT.unavailable });
 export const rateLimited = (reason: string): Refusal => ({ reason, text: ERROR_TEXT.rateLimited });
 const used = (tally: Tally | undefined, { request }: Order): number => tally?.get(request.pubkey) ?? 0;
@@ -32,7 +34,7 @@ const blocked: Check<'limits'> = ({ request: { pubkey } }, { limits: { block, al
 const inputTooLarge: Check<'limits'> = ({ input }, { limits }) =>
   inputLength(input) > limits.max_input_chars && {
     reason: 'input-too-large',
-    text: `The input is longer than ${limits.max_input_chars} characters`,
+    text: `Input too long: ${inputLength(input)} characters (max ${limits.max_input_chars})`,
   };
 
 const noInput: Check = ({ skill, input }) =>
@@ -40,6 +42,23 @@ const noInput: Check = ({ skill, input }) =>
   input.text.trim() === '' &&
   !input.params &&
   !input.attachment && { reason: 'no-input', text: 'This skill needs an input, and the request has none' };
+
+const partMissing: Check = ({ skill: { inputText }, input }) => {
+  const lacksFile = (inputText === 'none' || inputText === 'required') && !input.attachment;
+  const lacksText = (inputText === 'optional' || inputText === 'required') && input.text.trim() === '';
+  const part = lacksFile ? 'a file' : 'a text';
+  return (lacksFile || lacksText) && { reason: 'no-input', text: `This skill needs ${part}, and the request has none` };
+};
+
+const cannotReceive: Check<'limits'> = ({ skill, input }) =>
+  skill.returnsFile && input.blossom === false && { reason: 'cannot-receive', text: ERROR_TEXT.cannotReceive };
+
+const sessionBusy: Check = ({ request, session }, { usage }) =>
+  session !== undefined &&
+  (usage.openTurns.get(request.pubkey + session) ?? 0) >= MAX_OPEN_TURNS && {
+    reason: 'session-busy',
+    text: ERROR_TEXT.sessionBusy,
+  };
 
 const bidTooLow: Check<'limits'> = ({ request, skill: { price } }) =>
   (bidOf(request) ?? price.amount) < price.amount && {
@@ -70,8 +89,18 @@ const closed: Check = ({ skill }, { capacity }) => {
   return closure !== undefined && unavailable(closure.reason);
 };
 
-const outright = [blocked, inputTooLarge, bidTooLow];
-const checks: Check[] = [...outright, noInput, tooManyInvoices, noRoomForInput, tooManyFreeJobs, overRateLimit, closed];
+const outright = [blocked, inputTooLarge, bidTooLow, cannotReceive];
+const checks: Check[] = [
+  ...outright,
+  noInput,
+  partMissing,
+  sessionBusy,
+  tooManyInvoices,
+  noRoomForInput,
+  tooManyFreeJobs,
+  overRateLimit,
+  closed,
+];
 
 /** A reason that holds whatever the request's references turn out to be, so that they need not be looked up. */
 export function outrightRefusalOf(order: Order, limits: Circumstances['limits']): Refusal | undefined {

@@ -5,6 +5,8 @@ import type { Skill } from '@elisym-fleet/shared/skills';
 export interface Order extends Reading {
   request: NostrEvent;
   skill: Skill;
+  /** The conversation that it continues. */
+  session?: string;
 }
 
 export interface Refusal {

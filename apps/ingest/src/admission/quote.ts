@@ -29,11 +29,11 @@ export interface Terms {
 
 /** The ledger's row for an admitted request: with its signed invoice, or already `paid` when the skill is free. */
 export function quote(order: Order, carrier: string, { agent, identity, fee }: Terms): NewJob {
-  const { request, skill, form } = order;
+  const { request, skill, form, session } = order;
   const thread = threadOf(request);
   const broadcast = addressee(request, agent.publicKey) === 'anyone';
   const route = { carriers: [carrier], replyRelays: replyRelaysOf(request, agent.settings.relays) };
-  const job = { ...thread, ...skill.price, ...route, ...storedOf(order), skill: skill.name, form, broadcast };
+  const job = { ...thread, ...skill.price, ...route, ...storedOf(order), skill: skill.name, form, broadcast, session };
   const now = new Date();
   if (skill.price.amount === 0n) return { ...job, status: 'paid', createdAt: now, paidAt: now };
   if (!fee) throw new Error('an invoice needs the protocol fee');

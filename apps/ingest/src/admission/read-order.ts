@@ -1,6 +1,9 @@
 import type { Settings } from '@elisym-fleet/shared/config';
 import {
+  acceptsBlossom,
+  ERROR_TEXT,
   type Identity,
+  isDelegated,
   MalformedRequest,
   type NostrEvent,
   type Route,
@@ -18,14 +21,16 @@ export function readOrder(
   identity: Identity,
   blossom: Settings['blossom'],
 ): Order | Refusal {
+  if (isDelegated(request)) return { reason: 'delegated', text: ERROR_TEXT.delegated };
   const skill = route(requestedCapabilities(request));
   if (!skill) return { reason: 'unknown-skill', text: 'This agent has no such capability' };
   try {
-    const { form, input, parts } = readRequest(request, identity);
+    const { form, input: given, parts } = readRequest(request, identity);
+    const input = { ...given, blossom: acceptsBlossom(request) };
     const order = withAttachment({ request, skill, form, input, parts }, identity, blossom);
     if ('reason' in order || skill.takesInput) return order;
     // Nothing is kept or looked up for a skill that would not read it.
-    return { request, skill, form, input: { text: '', params: input.params } };
+    return { request, skill, form, input: { text: '', params: input.params, blossom: input.blossom } };
   } catch (error) {
     if (error instanceof MalformedRequest) return { reason: 'malformed', text: error.message };
     throw error;

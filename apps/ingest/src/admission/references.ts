@@ -75,7 +75,7 @@ export class References {
       // Another provider may have served a broadcast that we only quoted.
       return job.broadcast ? this.#fromRelays(reference, customer) : undefined;
     }
-    if (!mayRead(job, customer) || job.result?.file) return undefined;
+    if (!mayRead(job, customer) || job.result?.file || job.result?.files || job.result?.refused) return undefined;
     return job.result?.text ?? this.#fromRelays(reference, customer, this.ingest.identity.publicKey);
   }
 

@@ -3,6 +3,7 @@ import {
   countOpenInvoices,
   type Db,
   openInvoicesOf,
+  openTurnsOf,
   recentFreeJobs,
   recentJobsOf,
   type Tally,
@@ -22,6 +23,8 @@ export interface Usage {
   allFreeJobs: number;
   /** By skill, for those that have a `rate_limit`. */
   skillJobs: Map<string, Tally>;
+  /** Open jobs, by customer and conversation written together. */
+  openTurns: Map<string, number>;
 }
 
 const isFree = (order: Order): boolean => order.skill.price.amount === 0n;
@@ -48,6 +51,7 @@ export async function readUsage(
     freeJobs,
     allFreeJobs: [...freeJobs.values()].reduce((sum, jobs) => sum + jobs, 0),
     skillJobs,
+    openTurns: orders.some(({ session }) => session) ? await openTurnsOf(db, customers) : new Map(),
   };
 }
 
@@ -56,6 +60,10 @@ export function addUsage(usage: Usage, order: Order): void {
   const customer = order.request.pubkey;
   usage[isFree(order) ? 'allFreeJobs' : 'allInvoices']++;
   if (!isFree(order)) usage.inputRoom.add(storedOf(order));
+  if (order.session) {
+    const key = customer + order.session;
+    usage.openTurns.set(key, (usage.openTurns.get(key) ?? 0) + 1);
+  }
   for (const tally of [isFree(order) ? usage.freeJobs : usage.invoices, usage.skillJobs.get(order.skill.name)]) {
     tally?.set(customer, (tally.get(customer) ?? 0) + 1);
   }

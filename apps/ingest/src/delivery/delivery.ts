@@ -1,77 +1,70 @@
-import { backoff, batched, withTimeout } from '@elisym-fleet/shared/async';
-import { type Job, loadJobs, markDelivered, storeResultEvents } from '@elisym-fleet/shared/ledger';
+import { backoff, batched } from '@elisym-fleet/shared/async';
+import {
+  type Job,
+  loadJobs,
+  markDelivered,
+  replaceResultEvent,
+  type StoredResult,
+  storeResultEvents,
+} from '@elisym-fleet/shared/ledger';
 import { countEarnings, countJobs, timeStage } from '@elisym-fleet/shared/metrics';
 import type { NostrEvent } from '@elisym-fleet/shared/protocol';
-import type { Handler } from '@elisym-fleet/shared/queues';
-import { setback } from '@elisym-fleet/shared/recovery';
-import { LRUCache } from 'lru-cache';
+import type { Handler, Later } from '@elisym-fleet/shared/queues';
+import { type Setback, setback } from '@elisym-fleet/shared/recovery';
 import type { IngestParts } from '../dependencies.ts';
-import { LONGEST_WAIT_SECS, type Receipts } from '../relays/relay-set.ts';
+import { courier } from './courier.ts';
 import { resultComposer } from './result-event.ts';
 
-const TRY_MS = 1000;
-
-type Outcome = 'arrived' | 'rejected' | 'pending';
+/** An envelope with one attachment and no note is shorter, so a longer content is text, and worth attaching. */
+const ENVELOPE_LENGTH = 2048;
 
 /** The handler of the deliver queue: signs a result once, and sends that event until it has arrived. */
 export function deliveryHandler(ingest: IngestParts): Handler {
-  const { agent, identity, ledger, relays, log } = ingest;
+  const { agent, identity, ledger, log } = ingest;
   const { db } = ledger;
-  const { recovery } = agent.settings;
   const load = batched((ids: string[]) => loadJobs(db, ids));
   const store = batched((signed: { id: string; event: NostrEvent }[]) => storeResultEvents(db, signed));
-  const compose = resultComposer(ingest);
   const finish = batched((ids: string[]) => markDelivered(db, ids));
-  /** For results that are still on their way, so that a relay which has answered is not asked again. */
-  const pending = new LRUCache<string, Receipts>({ max: 20_000 });
+  const { compose, attach } = resultComposer(ingest);
+  const send = courier(ingest);
 
-  async function send(job: Job, event: NostrEvent, signal: AbortSignal): Promise<Outcome> {
-    const posting = { priority: 'result', keepMs: LONGEST_WAIT_SECS * 1000 } as const;
-    const earlier = pending.get(event.id);
-    const receipts: Receipts = earlier ?? new Map();
-    const { reachedCustomer } = relays.send(event, job, posting, receipts);
-    // Only the first try waits: results for a slow relay must not fill the places of those for the others.
-    for (let retries = 0; !earlier && retries <= recovery.delivery_retries && !signal.aborted; retries++) {
-      if ((await withTimeout(reachedCustomer, TRY_MS, 'delivery').catch(() => undefined)) !== undefined) break;
-      if (!relays.carriersOf(job).some((relay) => relay.connected)) break;
+  /** Undefined once the customer has it. */
+  async function deliver(job: Job, result: StoredResult, signal: AbortSignal): Promise<Setback | Later | undefined> {
+    // Another provider may be serving a broadcast that has not paid us.
+    if (result.refused && job.broadcast && job.received === 0n) return undefined;
+    let event = job.resultEvent ?? undefined;
+    if (!event) {
+      const composed = await compose(job, result, signal);
+      if (!('tags' in composed)) return composed;
+      event = await store({ id: job.id, event: identity.sign(composed) });
     }
-    const outcome = judge(job, receipts);
-    if (outcome === 'pending') pending.set(event.id, receipts);
-    else pending.delete(event.id);
-    return outcome;
-  }
+    if (!event) return { afterMs: 0 };
 
-  function judge(job: Job, receipts: Receipts): Outcome {
-    const carriers = relays.carriersSay(job, receipts);
-    const answers = relays.all.map(({ url }) => receipts.get(url));
-    const overdue = Date.now() - (job.executedAt?.getTime() ?? 0) > LONGEST_WAIT_SECS * 1000;
-    if (answers.includes('accepted') && (carriers !== 'unanswered' || overdue)) return 'arrived';
-    return answers.every((receipt) => receipt === 'rejected') ? 'rejected' : 'pending';
+    const verdict = await send(job, event, signal);
+    if (verdict === 'arrived') return undefined;
+    if (verdict === 'pending') {
+      return {
+        kind: 'outage',
+        cause: 'no relay that the customer used has accepted the result yet',
+        afterMs: backoff(4),
+      };
+    }
+    const isText = !result.file && !result.files && !result.refused && !result.verbatim;
+    if (verdict === 'astray' || !isText || event.content.length <= ENVELOPE_LENGTH) {
+      return { kind: 'fatal', cause: 'the relays that the customer used refused the result' };
+    }
+    const attached = await attach(job, result, signal);
+    if (!('tags' in attached)) return attached;
+    await replaceResultEvent(db, job.id, event, identity.sign(attached));
+    return { afterMs: 0 };
   }
 
   return async (id, signal) => {
     const job = await load(id);
     if (job?.status !== 'executed' || !job.result) return undefined;
-    const hold = { ledger, job, recovery, log };
-    let event = job.resultEvent ?? undefined;
-    if (!event) {
-      const composed = await compose(job, job.result, signal);
-      if ('cause' in composed) return setback(hold, composed);
-      if ('afterMs' in composed) return composed;
-      event = await store({ id, event: identity.sign(composed) });
-    }
-    if (!event) return undefined;
-
-    const outcome = await send(job, event, signal);
-    if (outcome === 'pending')
-      return setback(hold, { kind: 'outage', cause: 'no relay has accepted the result yet', afterMs: backoff(4) });
-    if (outcome === 'rejected') {
-      return setback(hold, {
-        kind: 'fault',
-        cause: 'every relay refused the result',
-        afterMs: recovery.interval_secs * 1000,
-      });
-    }
+    const hitch = await deliver(job, job.result, signal);
+    if (hitch)
+      return 'cause' in hitch ? setback({ ledger, job, recovery: agent.settings.recovery, log }, hitch) : hitch;
     if (!(await finish(id))) return undefined;
     countJobs('delivered');
     countEarnings({ asset: job.asset, amount: job.amount - job.feeAmount });

@@ -9,8 +9,14 @@ import { LONGEST_WAIT_SECS, type Receipts } from '../relays/relay-set.ts';
 const EVERY_MS = 1000;
 /** Also the bound on how many leave in a second, whatever number of invoices a flood left unpaid. */
 const AT_ONCE = 20;
-/** Short, because the job may yet be paid or retried, and then its error must not arrive. */
-const KEEP_MS = 2000;
+/**
+ * Short, because the job may yet be paid or retried, and then its error must not arrive. That of a failure outlasts
+ * the gap that a rationing relay wants.
+ */
+const POSTINGS = {
+  timeout: { priority: 'courtesy', keepMs: 2000 },
+  failure: { priority: 'result', keepMs: 11_000 },
+} as const;
 const LEASE_SECS = 4;
 
 /** Tells customers that their invoice has timed out or that their job has failed for good. */
@@ -21,10 +27,10 @@ export function startNotices({ ledger, relays, identity, log }: IngestParts, sig
 
   async function tell(notice: Notice): Promise<void> {
     const event = identity.sign(errorFeedback(notice, notice.text, notice.at));
-    const priority = notice.status === 'failed' ? 'invoice' : 'courtesy';
+    const posting = POSTINGS[notice.status === 'failed' ? 'failure' : 'timeout'];
     const receipts: Receipts = pending.get(event.id) ?? new Map();
     pending.set(event.id, receipts);
-    await relays.send(event, notice, { priority, keepMs: KEEP_MS }, receipts).reachedCustomer;
+    await relays.send(event, notice, posting, receipts).reachedCustomer;
     const nobodyWaits = Date.now() - notice.at.getTime() > LONGEST_WAIT_SECS * 1000;
     const leftSomewhere = nobodyWaits && [...receipts.values()].includes('accepted');
     if (relays.carriersSay(notice, receipts) === 'unanswered' && !leftSomewhere) return;

@@ -1,84 +1,90 @@
-import { backoff } from '@elisym-fleet/shared/async';
-import { Blossom, BlossomDown } from '@elisym-fleet/shared/blossom';
-import { type Job, loadResultFile } from '@elisym-fleet/shared/ledger';
-import { describeError } from '@elisym-fleet/shared/log';
+import { type Job, loadResultFiles, type StoredResult } from '@elisym-fleet/shared/ledger';
 import {
   type Attachment,
+  ERROR_TEXT,
   type EventTemplate,
+  errorFeedback,
   fitsRelay,
+  isEnvelope,
+  type JobFile,
   MAX_INLINE_BYTES,
   result,
+  USUAL_INLINE_BYTES,
   writeEnvelope,
 } from '@elisym-fleet/shared/protocol';
 import type { Later } from '@elisym-fleet/shared/queues';
 import type { Setback } from '@elisym-fleet/shared/recovery';
-import pLimit from 'p-limit';
 import type { IngestParts } from '../dependencies.ts';
+import { Uploads } from './uploads.ts';
 
-/** Each holds its file in memory. */
-const UPLOADS = 4;
-/** Results that wait for Blossom must not fill the places of those that need only a relay. */
-const MAX_WAITING = 32;
 const CUT_MARK = '\n[The rest of this text did not fit beside the file.]';
 
-type Result = NonNullable<Job['result']>;
-type Composed = EventTemplate | Setback | Later;
+type Compose = (job: Job, stored: StoredResult, signal: AbortSignal) => Promise<EventTemplate | Setback | Later>;
 
-/** Makes a job's result event, not yet signed. What no relay would carry goes to Blossom first. */
-export function resultComposer({
-  agent,
-  identity,
-  ledger,
-  skills,
-}: IngestParts): (job: Job, result: Result, signal: AbortSignal) => Promise<Composed> {
-  const { recovery } = agent.settings;
-  const blossom = new Blossom(agent.settings.blossom.server);
-  const inTurn = pLimit(UPLOADS);
+/** Makes a job's result event, not yet signed: `compose` in the form that suits its customer, `attach` by Blossom. */
+export function resultComposer({ agent, identity, ledger, skills, relays }: IngestParts): {
+  compose: Compose;
+  attach: Compose;
+} {
+  const uploads = new Uploads(agent.settings.blossom.server, identity);
+
+  /** Not ruled out by what the customer's relays say of themselves. One that is out of reach has no say. */
+  function mayFit(job: Job, event: EventTemplate): boolean {
+    const carriers = relays.carriersOf(job);
+    const alive = carriers.filter((relay) => relay.connected);
+    return (alive.length > 0 ? alive : carriers).some((relay) => relay.fits(event));
+  }
+
+  const surelyFits = (job: Job, event: EventTemplate): boolean => fitsRelay(event) && mayFit(job, event);
 
   function carrying(job: Job, payload: string): EventTemplate | undefined {
-    if (job.form !== 'plain' && Buffer.byteLength(payload) > MAX_INLINE_BYTES) return undefined;
+    if (Buffer.byteLength(payload) > MAX_INLINE_BYTES) return undefined;
     const skill = skills.find(({ name }) => name === job.skill);
-    const event = result(identity, job, payload, skill);
-    return fitsRelay(event) ? event : undefined;
+    return result(identity, job, payload, skill, (event) => surelyFits(job, event));
   }
 
-  /** An envelope holds one file, so the text beside a script's file can only be cut. */
-  function enveloped(job: Job, attachment: Attachment, note: string): EventTemplate | Setback {
-    for (let length = note.length; ; length = Math.min(MAX_INLINE_BYTES, Math.floor(length * 0.9))) {
-      const kept = length < note.length ? wellFormed(note.slice(0, length)) + CUT_MARK : note;
-      const event = carrying(job, writeEnvelope(identity, job.customer, attachment, kept));
-      if (event) return event;
-      if (length === 0) return { kind: 'fatal', cause: "the result's tags leave no room in an event" };
+  /** The text beside a script's files can only be cut. */
+  function enveloped(job: Job, attachments: Attachment[], note: string): EventTemplate | Setback {
+    for (let length = note.length; ; length = Math.min(USUAL_INLINE_BYTES, Math.floor(length * 0.9))) {
+      const text = length < note.length ? wellFormed(note.slice(0, length)) + CUT_MARK : note;
+      const event = carrying(job, writeEnvelope(identity, job.customer, { text, attachments }));
+      if (event && surelyFits(job, event)) return event;
+      if (length === 0)
+        return { kind: 'fatal', cause: "the customer's relays take no event as large as the result's envelope" };
     }
   }
 
-  async function upload(job: Job, { text, file }: Result, signal: AbortSignal): Promise<Composed> {
-    const bytes = file ? await loadResultFile(ledger.db, job.id) : Buffer.from(text);
-    if (!bytes) return { kind: 'fatal', cause: "the result's file is gone" };
-    try {
-      const attachment = await blossom.attach(
-        { name: 'result.txt', mime: 'text/plain', ...file, bytes },
-        identity,
-        signal,
-      );
-      return enveloped(job, attachment, file ? text : '');
-    } catch (error) {
-      if (signal.aborted) return { afterMs: 0 };
-      const cause = describeError(error);
-      if (!(error instanceof BlossomDown)) return { kind: 'fault', cause, afterMs: faultPause(job) };
-      return { kind: 'outage', cause, afterMs: Math.max(backoff(job.waitingSince ? 6 : 3), error.retryAfterMs) };
+  const attach: Compose = async (job, stored, signal) => {
+    if (job.input?.blossom === false) {
+      const cause =
+        'the result needs Blossom, which the customer cannot receive; a skill that returns files should say output_mime';
+      return { kind: 'fatal', cause, notice: ERROR_TEXT.unreceivable };
     }
-  }
-
-  const faultPause = (job: Job): number => Math.min(backoff(job.attempts + 4), recovery.interval_secs * 1000);
-
-  return async (job, stored, signal) => {
-    const text = wellFormed(stored.text);
-    const inline = stored.file ? undefined : carrying(job, text);
-    if (inline) return inline;
-    if (inTurn.pendingCount >= MAX_WAITING) return { afterMs: backoff(4) };
-    return inTurn(() => upload(job, { ...stored, text }, signal));
+    const hasFiles = Boolean(stored.file ?? stored.files);
+    const read = async (): Promise<JobFile[] | undefined> =>
+      hasFiles
+        ? loadResultFiles(ledger.db, job.id, stored)
+        : [{ name: 'result.txt', mime: 'text/plain', bytes: Buffer.from(stored.text) }];
+    const uploaded = await uploads.run(job, read, signal);
+    return Array.isArray(uploaded) ? enveloped(job, uploaded, hasFiles ? wellFormed(stored.text) : '') : uploaded;
   };
+
+  const compose: Compose = async (job, stored, signal) => {
+    if (stored.refused) return errorFeedback(job, stored.text, new Date());
+    if (stored.file ?? stored.files) return attach(job, stored, signal);
+    const text = wellFormed(stored.text);
+    // Clients would open it, and skip the result in silence if it is invalid.
+    const isLookalike = !stored.verbatim && isEnvelope(text);
+    const inline = carrying(job, isLookalike ? writeEnvelope(identity, job.customer, { text, attachments: [] }) : text);
+    if (!inline || !mayFit(job, inline)) return attach(job, stored, signal);
+    // Some customers that name no transport drop attachments.
+    if (fitsRelay(inline) || job.input?.blossom !== true) return inline;
+    const attached = await attach(job, stored, signal);
+    // Before the job is given up for Blossom's sake, a relay may take it after all.
+    return 'cause' in attached && attached.kind === 'fatal' ? inline : attached;
+  };
+
+  return { compose, attach };
 }
 
 /** Relays refuse JSON that holds a lone surrogate; UTF-8 has a stand-in for it. */

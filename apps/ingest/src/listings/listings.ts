@@ -5,20 +5,23 @@ import {
   cardKey,
   dTag,
   filters,
-  identifierOf,
+  identities,
   isCardKey,
-  isElisymCard,
   type Listing,
   listingKey,
   type NostrEvent,
+  type Policy,
+  policy,
   profile,
   sameListing,
   unixTime,
+  withdrawalOf,
   withdrawnCard,
 } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import type { IngestCopy } from '../copies.ts';
 import type { IngestParts } from '../dependencies.ts';
+import { listsToPublish } from './relay-lists.ts';
 
 /** Relays lose events. */
 const REPUBLISH_MS = 600_000;
@@ -28,7 +31,7 @@ const WORKER_PATIENCE_MS = 5000;
 const hasScripts = ({ work }: Skill): boolean =>
   work.mode === 'llm' ? work.tools.length > 0 : work.mode !== 'static-file';
 
-/** Keeps the profile and the cards on every relay, and withdraws the cards of skills that are gone or cannot run. */
+/** Keeps all that the agent says of itself on every relay, and withdraws what it no longer says. */
 export class Listings {
   readonly #signed = new Map<string, NostrEvent>();
   /** By card. `runnable` is undefined until that is known, and `found` is what a relay held meanwhile. */
@@ -36,19 +39,26 @@ export class Listings {
   readonly #startedAt = Date.now();
   #otherCopies: IngestCopy[];
   #ends: (() => void)[];
+  #askingForLists = false;
 
   constructor(
     private readonly ingest: IngestParts,
     signal: AbortSignal,
     otherCopies: IngestCopy[] = [],
+    policies: Policy[] = [],
   ) {
     const { agent, relays, skills } = ingest;
     this.#otherCopies = otherCopies;
     this.#post(profile(agent.publicKey, agent.settings));
     this.offer(skills);
+    for (const each of policies) this.#post(policy(each));
+    const claims = identities(agent.settings.identities ?? {});
+    if (claims.tags.length > 0) this.#post(claims);
+    void this.#postRelayLists(signal);
     this.#ends = relays.all.map((relay) => this.#follow(relay));
     const timer = setInterval(() => {
       for (const [key, event] of [...this.#signed]) if (!this.#leftToAnotherCopy(key)) this.#post(event);
+      void this.#postRelayLists(signal);
     }, REPUBLISH_MS);
     signal.addEventListener('abort', () => {
       clearInterval(timer);
@@ -90,6 +100,16 @@ export class Listings {
     this.#ends = this.ingest.relays.all.map((relay) => this.#follow(relay));
   }
 
+  /** They stay out of `#signed`: the operator may publish lists of their own at any time, so each round asks anew. */
+  async #postRelayLists(signal: AbortSignal): Promise<void> {
+    if (this.#askingForLists) return;
+    this.#askingForLists = true;
+    for (const { list, laterThan } of await listsToPublish(this.ingest, signal)) {
+      if (!this.#leftToAnotherCopy(listingKey(list))) this.#broadcast(list, laterThan);
+    }
+    this.#askingForLists = false;
+  }
+
   /** A card belongs to the copies that sell its skill. Among those, and for the profile, the newest copy decides. */
   #leftToAnotherCopy(key: string): boolean {
     const isCard = isCardKey(key);
@@ -110,7 +130,7 @@ export class Listings {
         // A relay that keeps ending the subscription must not get every card each time.
         if (connection !== relay.connections) for (const event of this.#signed.values()) this.#publish(relay, event);
         connection = relay.connections;
-        return [filters.listings(this.ingest.agent.publicKey)];
+        return [filters.listings, filters.policies, filters.identities].map((of) => of(this.ingest.agent.publicKey));
       },
       {
         wanted: (event) => stored || event.created_at < askedAt,
@@ -130,22 +150,30 @@ export class Listings {
       if (theirs.created_at >= (offer.found?.created_at ?? 0)) offer.found = theirs;
     } else if (ours) {
       if (theirs.created_at >= ours.created_at && !sameListing(ours, theirs)) this.#post(ours, theirs.created_at);
-    } else if (isElisymCard(theirs)) {
-      const withdrawn = withdrawnCard(identifierOf(theirs));
-      if (withdrawn.content !== theirs.content) this.#post(withdrawn, theirs.created_at);
+    } else {
+      const withdrawn = withdrawalOf(theirs);
+      if (withdrawn && !sameListing(withdrawn, theirs)) this.#post(withdrawn, theirs.created_at);
       // The card may come back, and must then be dated later than this.
       else if (offer) this.#signed.set(listingKey(theirs), theirs);
     }
   }
 
-  /** A replacement must be dated later than what it replaces. */
   #post(listing: Listing, laterThan = this.#signed.get(listingKey(listing))?.created_at ?? 0): void {
+    this.#signed.set(listingKey(listing), this.#broadcast(listing, laterThan));
+  }
+
+  /** A replacement must be dated later than what it replaces. */
+  #broadcast(listing: Listing, laterThan: number): NostrEvent {
     const event = this.ingest.identity.sign({ ...listing, created_at: Math.max(unixTime(), laterThan + 1) });
-    this.#signed.set(listingKey(event), event);
-    for (const relay of this.ingest.relays.all) this.#publish(relay, event);
+    const outdated = this.#signed.get(listingKey(listing));
+    for (const relay of this.ingest.relays.all) {
+      if (outdated) relay.withdraw(outdated.id);
+      this.#publish(relay, event);
+    }
+    return event;
   }
 
   #publish(relay: Relay, event: NostrEvent): void {
-    void relay.publish(event, { priority: 'invoice', keepMs: REPUBLISH_MS });
+    void relay.publish(event, { priority: 'listing', keepMs: REPUBLISH_MS });
   }
 }

@@ -1,5 +1,5 @@
 import type { Listener, Relay } from '@elisym-fleet/shared/nostr';
-import { type Filter, filters, KIND, type NostrEvent, unixTime } from '@elisym-fleet/shared/protocol';
+import { type Filter, type NostrEvent, unixTime } from '@elisym-fleet/shared/protocol';
 
 /** Customers' clocks are a minute or two off, and so are the dates of their events. */
 const OVERLAP_SECS = 180;
@@ -12,7 +12,12 @@ const MAX_PAGES = 500;
 
 export interface FeedOptions {
   relay: Relay;
-  publicKey: string;
+  /** What is read from the cursor on. */
+  stored: Filter[];
+  /** What comes by the same subscription, and is not worth paging for. */
+  passing?: Filter;
+  /** By how much more than a clock's error its events may be backdated. */
+  backdatingSecs?: number;
   /** Unix seconds up to which an earlier run had heard this relay. */
   heardUntil: number | undefined;
   maxAgeSecs: number;
@@ -29,7 +34,7 @@ export class Feed {
   #heardUntil: number;
   #live = false;
   #renewals = 0;
-  #storedRequests = 0;
+  #storedEvents = 0;
   #since = 0;
   #end: () => void;
 
@@ -56,33 +61,26 @@ export class Feed {
   }
 
   #subscribe(): () => void {
-    const { relay, publicKey, maxAgeSecs, listener } = this.options;
+    const { relay, passing, backdatingSecs = 0, maxAgeSecs, listener } = this.options;
     const wanted = (event: NostrEvent): boolean | Promise<boolean> => {
-      if (event.kind === KIND.request) this.#storedRequests++;
+      if (!passing?.kinds?.includes(event.kind)) this.#storedEvents++;
       return listener.wanted(event);
     };
     return relay.subscribe(
       () => {
-        this.#storedRequests = 0;
+        this.#storedEvents = 0;
         const now = unixTime();
-        this.#since = Math.max(Math.min(this.#heardUntil, now) - OVERLAP_SECS, now - maxAgeSecs);
-        const pingsAndFeedback = {
-          ...filters.pingsAndFeedback(publicKey),
-          since: Math.min(this.#since, now - OVERLAP_SECS),
-        };
-        return [...this.#requestFilters(), pingsAndFeedback];
+        this.#since = Math.max(Math.min(this.#heardUntil, now) - OVERLAP_SECS, now - maxAgeSecs) - backdatingSecs;
+        const since = Math.min(this.#since, now - OVERLAP_SECS);
+        return [...this.#pagedFilters(), ...(passing ? [{ ...passing, since }] : [])];
       },
       { event: listener.event, wanted, stored: () => this.#catchUp(), interrupted: () => this.#interrupted() },
     );
   }
 
-  #requestFilters(): Filter[] {
+  #pagedFilters(): Filter[] {
     const since = this.#since;
-    return [filters.requests(this.options.publicKey), filters.broadcasts()].map((filter) => ({
-      ...filter,
-      since,
-      limit: PAGE,
-    }));
+    return this.options.stored.map((filter) => ({ ...filter, since, limit: PAGE }));
   }
 
   #interrupted(): void {
@@ -95,7 +93,7 @@ export class Feed {
     // An `EOSE` may come after the relay was taken to be done, and then the paging starts over.
     const renewal = ++this.#renewals;
     this.#live = false;
-    for (const filter of this.#storedRequests < SHORT_PAGE ? [] : this.#requestFilters()) {
+    for (const filter of this.#storedEvents < SHORT_PAGE ? [] : this.#pagedFilters()) {
       const complete = await this.#walk(filter, renewal);
       if (renewal !== this.#renewals) return;
       if (!complete) return this.rewind(this.#heardUntil);

@@ -26,7 +26,7 @@ interface Visit {
 export class GuestRelays {
   readonly #visits = new Map<string, Visit>();
   /** Delivery offers an event again and again; a guest gets it once. */
-  readonly #posted = new LRUCache<string, true>({ max: 20_000 });
+  readonly #posted = new LRUCache<string, 'sent' | 'accepted'>({ max: 20_000 });
   readonly #log: Logger;
   #closed = false;
 
@@ -51,10 +51,16 @@ export class GuestRelays {
       if (this.#posted.has(key)) continue;
       void this.visit(url, paid, async (relay) => {
         if (!paid && relay.unanswered >= MAX_UNANSWERED) return;
-        this.#posted.set(key, true);
-        await relay.publish(event, { priority, keepMs: KEEP_MS });
+        this.#posted.set(key, 'sent');
+        const receipt = await relay.publish(event, { priority, keepMs: KEEP_MS });
+        if (receipt === 'accepted') this.#posted.set(key, receipt);
       });
     }
+  }
+
+  /** Whether one of these has accepted the event. */
+  took(event: NostrEvent, urls: string[]): boolean {
+    return urls.some((url) => this.#posted.get(`${event.id} ${url}`) === 'accepted');
   }
 
   /** Runs `work`, which must end by itself, unless the address is forbidden or there is no room. */

@@ -1,7 +1,7 @@
 import { repeat } from '@elisym-fleet/shared/async';
 import { saveRelayCursors } from '@elisym-fleet/shared/ledger';
 import { describeError } from '@elisym-fleet/shared/log';
-import { KIND } from '@elisym-fleet/shared/protocol';
+import { filters, KIND } from '@elisym-fleet/shared/protocol';
 import { Requests } from '../admission/requests.ts';
 import { resendInvoices } from '../admission/unsent-invoices.ts';
 import type { IngestParts } from '../dependencies.ts';
@@ -30,7 +30,8 @@ export function openInbox(
     relay,
     feed: new Feed({
       relay,
-      publicKey: agent.publicKey,
+      stored: [filters.requests(agent.publicKey), filters.broadcasts()],
+      passing: filters.pingsAndFeedback(agent.publicKey),
       heardUntil: cursors.get(relay.url),
       maxAgeSecs: agent.settings.admission.max_request_age_secs,
       listener: {

@@ -23,7 +23,7 @@ export class RelaySet {
 
   constructor(urls: string[], identity: Identity, log: Logger, allows?: AddressJudge) {
     this.guests = new GuestRelays(identity, log, allows);
-    this.all = [...new Set(urls)].map((url) => new Relay(url, { identity, log }));
+    this.all = [...new Set(urls)].map((url) => new Relay(url, { identity, log, askLimits: true }));
   }
 
   /** Notes the carrier of a verified request. True if the request is new. */
@@ -55,7 +55,8 @@ export class RelaySet {
   /**
    * Sends to every relay at once; a slow one holds up no other. The answers go into `receipts`, and a relay whose last
    * word is there already is left alone. `reachedCustomer` is true once a carrier has accepted, false once none can.
-   * The relays that the customer named get the event too, and have no say in either.
+   * The relays that the customer named get the event too, and have no say in either. One that rations us is spared
+   * what a carrier has accepted.
    */
   send(
     event: NostrEvent,
@@ -70,11 +71,14 @@ export class RelaySet {
         if (this.carriersSay(job, receipts) === 'accepted') resolve(true);
         else if (this.carriersOf(job).every(({ url }) => receipts.has(url))) resolve(false);
       };
+      const needless = (): boolean => this.carriersSay(job, receipts) === 'accepted';
       for (const relay of this.all.filter(({ url }) => !receipts.has(url))) {
-        void relay.publish(event, posting).then((receipt) => {
-          receipts.set(relay.url, receipt);
-          judge();
-        });
+        void relay
+          .publish(event, { ...posting, needless: this.all.length > 1 ? needless : undefined })
+          .then((receipt) => {
+            receipts.set(relay.url, receipt);
+            judge();
+          });
       }
       judge();
     });

@@ -1,4 +1,4 @@
-import type { Bill, Payment } from '@elisym-fleet/shared/ledger';
+import type { Bill, Payment, Recorded } from '@elisym-fleet/shared/ledger';
 import { ASSETS, type Asset, paymentMemo } from '@elisym-fleet/shared/protocol';
 import type { Transaction } from './transaction.ts';
 
@@ -60,13 +60,20 @@ export function settle(transaction: Transaction, bills: Bill[]): Payment | undef
 }
 
 /** Settles transactions in turn, so that an invoice that one has paid is closed to the next. */
-export function settleAll(transactions: Transaction[], bills: Bill[], recorded: Set<string>): (Payment | undefined)[] {
+export function settleAll(
+  transactions: Transaction[],
+  bills: Bill[],
+  { booked, spentOn }: Recorded,
+): (Payment | undefined)[] {
   const current = new Map(bills.map((bill) => [bill.reference, bill]));
-  const seen = new Set(recorded);
+  const seen = new Set(booked);
   return transactions.map((transaction) => {
     if (seen.has(transaction.signature)) return undefined;
     seen.add(transaction.signature);
-    const named = [...new Set(transaction.accounts)].flatMap((account) => current.get(account) ?? []);
+    const owner = spentOn.get(transaction.signature);
+    const named = [...new Set(transaction.accounts)]
+      .flatMap((account) => current.get(account) ?? [])
+      .filter((bill) => owner === undefined || bill.id === owner);
     const payment = settle(transaction, named);
     const paid = payment?.outcome === 'paid' ? named.find((bill) => bill.id === payment.jobId) : undefined;
     if (paid) current.set(paid.reference, { ...paid, open: false, credited: false });

@@ -140,7 +140,7 @@ export async function storeUnread(db: Db, cashier: Cashier, page: Listed[]): Pro
   const finished = await Promise.all(succeeded.map((entry) => cashier.finished(entry.signature)));
   const candidates = succeeded.filter((_, index) => !finished[index]);
   if (candidates.length === 0) return 0;
-  const recorded = await recordedSignatures(
+  const { booked: recorded } = await recordedSignatures(
     db,
     candidates.map((entry) => entry.signature),
   );

@@ -53,7 +53,7 @@ export async function rescan({ agent, ledger, nodes, since, dryRun, log }: Resca
         for await (const page of pages(node, account, {})) {
           const inside = page.filter(({ blockTime }) => blockTime === null || blockTime + 1 > since.getTime() / 1000);
           const signatures = inside.map(({ signature }) => signature);
-          const recorded = await recordedSignatures(db, signatures);
+          const { booked: recorded } = await recordedSignatures(db, signatures);
           for (const signature of signatures)
             if (!listed.has(signature) && !recorded.has(signature)) unbooked.add(signature);
           for (const signature of signatures) listed.add(signature);
@@ -75,6 +75,6 @@ export async function rescan({ agent, ledger, nodes, since, dryRun, log }: Resca
     for (let left = (await listHoles(db)).length; left > 0; ) left -= (await fillHoles(scanning)) || left;
     await readUnread(db, cashier, new AbortController().signal, log);
   }
-  const booked = (await recordedSignatures(db, [...unbooked])).size;
+  const booked = (await recordedSignatures(db, [...unbooked])).booked.size;
   return { listed: listed.size, unbooked: unbooked.size, booked, doubts };
 }

@@ -1,6 +1,13 @@
 import { type Loop, repeat } from '@elisym-fleet/shared/async';
 import type { Settings } from '@elisym-fleet/shared/config';
-import { compactTotals, forgetRefusals, type Ledger, scrubFinished } from '@elisym-fleet/shared/ledger';
+import {
+  compactTotals,
+  forgetOldMessages,
+  forgetRefusals,
+  type Ledger,
+  scrubFinished,
+  trimConversations,
+} from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
 
 const CLEAN_UP_MS = 60_000;
@@ -25,6 +32,8 @@ export function startCleanUp({ ledger, settings, signal, log }: CleanUpOptions):
     }
     await forgetRefusals(ledger.db, settings.admission.max_request_age_secs + REFUSAL_MARGIN_SECS);
     await compactTotals(ledger.db);
+    await trimConversations(ledger.db);
+    await forgetOldMessages(ledger.db);
     for (let more = true; more && !signal.aborted; ) more = await scrubFinished(ledger, settings.ledger.retention_days);
   });
 }

@@ -9,7 +9,7 @@ export interface Page {
   title: string;
   body: Markup;
   /** The link in the menu under which it belongs. */
-  section?: '/' | '/jobs';
+  section?: (typeof MENU)[number][0];
   /** Whether the browser reads it again every few seconds. */
   live?: boolean;
   status?: 400 | 404 | 500 | 503;
@@ -18,8 +18,9 @@ export interface Page {
 const MENU = [
   ['/', 'Overview'],
   ['/jobs', 'Jobs'],
+  ['/messages', 'Messages'],
   ['/queues', 'Queues'],
-];
+] as const;
 
 export function layout({ name, network }: Agent, { title, body, section, live }: Page): Markup {
   const links = MENU.map(

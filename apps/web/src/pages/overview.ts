@@ -3,6 +3,7 @@ import { formatTotal } from '@elisym-fleet/shared/books';
 import type { Agent } from '@elisym-fleet/shared/config';
 import {
   countByStatus,
+  countUnreadMessages,
   type Db,
   type Debt,
   type Earnings,
@@ -14,7 +15,7 @@ import {
 import { healthOf, queueProblemsOf, readFacts } from '@elisym-fleet/shared/openness';
 import { ASSETS, type Asset, formatMoney } from '@elisym-fleet/shared/protocol';
 import type { Queues } from '@elisym-fleet/shared/queues';
-import { formatDay } from '@elisym-fleet/shared/wording';
+import { counted, formatDay } from '@elisym-fleet/shared/wording';
 import { html } from 'hono/html';
 import { earningsChart } from './chart.ts';
 import { healthList } from './health.ts';
@@ -84,6 +85,7 @@ export async function overviewPage(agent: Agent, db: Db, queues: Queues): Promis
   const earned = await earnings(db, { by: 'day', since });
   const owed = await listOwed(db);
   const latest = await listJobs(db, { limit: LATEST_JOBS });
+  const unread = await countUnreadMessages(db);
   const queueing = [...new Set([...queueProblemsOf(reports), ...(await queueProblems(queues))])];
 
   const health = healthOf(facts, agent.name);
@@ -97,6 +99,7 @@ export async function overviewPage(agent: Agent, db: Db, queues: Queues): Promis
   );
   const body = html`<h1 class="unseen">Overview</h1>
     ${problems.map((problem) => html`<p class="alert bad sentence">${problem}</p>`)}
+    ${unread > 0 && html`<p class="alert warn"><a href="/messages">${counted(unread, 'unread message')}</a></p>`}
     <section class="states" aria-label="Jobs by state">${tiles}</section>
     <div class="columns">${assets.map((asset) => earningsCard(asset, earned, since))}</div>
     <div class="columns">

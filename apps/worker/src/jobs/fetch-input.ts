@@ -3,16 +3,22 @@ import type { JobFile, JobInput } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { Outage } from '../failures.ts';
 
+/** With a try of 20 s before and after, the customer hears within its 120 s. */
+const PATIENCE_SECS = 70;
+
 /** Downloads a paid job's attachment. A skill with `input_mime` gets it as a file, and any other as text. */
 export async function fetchInput(
-  { attachment, ...input }: JobInput,
+  input: JobInput,
   skill: Skill,
   server: string,
   signal: AbortSignal,
 ): Promise<{ input: JobInput; file?: JobFile }> {
+  const { attachment } = input;
   if (!attachment) return { input };
   const file = await new Blossom(server).download(attachment, signal).catch((error: unknown) => {
-    throw error instanceof BlossomDown ? new Outage(error.message, error.retryAfterMs) : error;
+    throw error instanceof BlossomDown
+      ? new Outage(error.message, Math.min(error.retryAfterMs, 5000), PATIENCE_SECS)
+      : error;
   });
   if (skill.inputMime) return { input, file };
   const text = new TextDecoder().decode(file.bytes);

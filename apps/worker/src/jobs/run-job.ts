@@ -7,16 +7,18 @@ import {
   type Ledger,
   loadJobs,
   markExecuted,
-  markExecutedWithFile,
+  markExecutedWith,
+  type Yield,
 } from '@elisym-fleet/shared/ledger';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import { countTokens, timeStage } from '@elisym-fleet/shared/metrics';
-import type { JobFile } from '@elisym-fleet/shared/protocol';
 import type { Handler, Later, Queues } from '@elisym-fleet/shared/queues';
 import { type Setback, setback } from '@elisym-fleet/shared/recovery';
 import type { Skill } from '@elisym-fleet/shared/skills';
+import { continueConversation } from '../conversations/continue.ts';
+import { type Place, turnTaking } from '../conversations/turn-taking.ts';
 import { Fatal, Outage } from '../failures.ts';
-import type { Runner } from '../skills/runner.ts';
+import type { Runner, RunOptions } from '../skills/runner.ts';
 import { fetchInput } from './fetch-input.ts';
 import { leaveToOthers } from './leave-to-others.ts';
 import type { Pace } from './pace.ts';
@@ -44,7 +46,7 @@ function classify(job: Job, error: unknown): Setback {
   if (error instanceof Fatal) return { kind: 'fatal', cause };
   if (!(error instanceof Outage)) return { kind: 'fault', cause, afterMs: backoff(job.attempts + 2) };
   const afterMs = Math.max(outagePause(job), Math.min(error.retryAfterMs ?? 0, MAX_RETRY_AFTER_MS));
-  return { kind: 'outage', cause, afterMs };
+  return { kind: 'outage', cause, afterMs, withinSecs: error.withinSecs };
 }
 
 function timeStages(job: Job, began: Date, ended: Date): void {
@@ -59,7 +61,13 @@ export function runHandler({ settings, skills, runner, ledger, queues, log, pace
   const store = batched((runs: Execution[]) => markExecuted(ledger.db, runs));
   const toAnother = leaveToOthers(ledger.db);
 
-  async function run(job: Job, signal: AbortSignal): Promise<(Execution & { file?: JobFile }) | Setback | undefined> {
+  const placeOf = turnTaking(ledger.db);
+
+  async function run(
+    job: Job,
+    place: Exclude<Place, 'not-yet'>,
+    signal: AbortSignal,
+  ): Promise<(Execution & Yield) | Setback | undefined> {
     const skill = skills.find(({ name }) => name === job.skill);
     if (!skill)
       return { kind: 'outage', cause: `no live worker has the skill ${job.skill}`, afterMs: outagePause(job) };
@@ -67,22 +75,27 @@ export function runHandler({ settings, skills, runner, ledger, queues, log, pace
     const tokens = { input: 0, output: 0 };
     const stopwatch = pace.start();
     try {
-      const fetched = await fetchInput(job.input, skill, settings.blossom.server, signal);
-      const { text, file } = await runner.run(
-        skill,
-        { id: job.id, ...fetched },
-        {
-          signal,
-          onToolCall: (name) => log.info({ job: job.id }, `tool ${name}`),
-          onTokens(used) {
-            countTokens(skill.name, used);
-            tokens.input += used.input;
-            tokens.output += used.output;
-          },
+      const task = { id: job.id, ...(await fetchInput(job.input, skill, settings.blossom.server, signal)) };
+      const options: RunOptions = {
+        signal,
+        onToolCall: (name) => log.info({ job: job.id }, `tool ${name}`),
+        onTokens(used) {
+          countTokens(skill.name, used);
+          tokens.input += used.input;
+          tokens.output += used.output;
         },
+      };
+      const { result, history } =
+        place === 'alone' || !skill.context
+          ? { result: await runner.run(skill, task, options), history: undefined }
+          : await continueConversation(runner, skill, task, { id: place.key.session, ...place.history }, options);
+      const { files = [], ...said } = result;
+      log.info(
+        { job: job.id },
+        `ran ${skill.name} in ${Math.round(stopwatch.finish())} ms${said.refused ? '; it refused' : ''}`,
       );
-      log.info({ job: job.id }, `ran ${skill.name} in ${Math.round(stopwatch.finish())} ms`);
-      return { id: job.id, result: { text }, tokens, file };
+      const conversation = history && place !== 'alone' ? { key: place.key, history } : undefined;
+      return { id: job.id, result: said, tokens, files, conversation };
     } catch (error) {
       stopwatch.cancel();
       if (tokens.input + tokens.output > 0) await addTokens(ledger.db, job.id, tokens);
@@ -95,14 +108,18 @@ export function runHandler({ settings, skills, runner, ledger, queues, log, pace
     if (job?.status === 'paid') {
       const later = skills.some(({ name }) => name === job.skill) ? undefined : await toAnother(job);
       if (later) return later;
+      const place = await placeOf(job);
+      if (place === 'not-yet') return { afterMs: backoff(1 + (Date.now() - (job.paidAt?.getTime() ?? 0)) / 10_000) };
       const began = new Date();
-      const outcome = await run(job, signal);
+      const outcome = await run(job, place, signal);
       const ended = new Date();
       if (!outcome) return { afterMs: 0 };
       if ('kind' in outcome) return setback({ ledger, job, recovery: settings.recovery, log }, outcome);
       // The work is done and paid for, so an outage of the database must not throw it away.
       const stored = await persist({ what: 'storing a result', signal, log }, () =>
-        outcome.file ? markExecutedWithFile(ledger.db, outcome, outcome.file) : store(outcome),
+        outcome.files.length > 0 || outcome.conversation
+          ? markExecutedWith(ledger.db, outcome, outcome)
+          : store(outcome),
       );
       if (stored === undefined) return { afterMs: 0 };
       if (stored) {

@@ -40,8 +40,8 @@ export function connect(endpoint: Endpoint): Client {
   }
 
   function open(model: string): Model {
-    return ({ prompt, tools: skillTools, input, maxTokens }) => {
-      const messages: Anthropic.MessageParam[] = [{ role: 'user', content: input }];
+    return ({ prompt, tools: skillTools, history = [], input, maxTokens }) => {
+      const messages: Anthropic.MessageParam[] = [...history, { role: 'user', content: input }];
       const tools = skillTools.map((tool) => ({
         name: tool.name,
         description: tool.description,

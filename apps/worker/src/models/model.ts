@@ -1,4 +1,5 @@
 import type { Provider } from '@elisym-fleet/shared/config';
+import type { Turn as Said } from '@elisym-fleet/shared/protocol';
 import type { Tool } from '@elisym-fleet/shared/skills';
 import { z } from 'zod';
 
@@ -39,6 +40,8 @@ export interface Conversation {
 export interface Question {
   prompt: string;
   tools: Tool[];
+  /** What was said before `input`. */
+  history?: Pick<Said, 'role' | 'content'>[];
   input: string;
   maxTokens: number;
 }

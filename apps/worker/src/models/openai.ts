@@ -64,9 +64,10 @@ export function connect(endpoint: Endpoint): Client {
       }
     }
 
-    return ({ prompt, tools: skillTools, input, maxTokens }) => {
+    return ({ prompt, tools: skillTools, history = [], input, maxTokens }) => {
       const messages: OpenAI.ChatCompletionMessageParam[] = [
         { role: 'system', content: prompt },
+        ...history,
         { role: 'user', content: input },
       ];
       const tools: OpenAI.ChatCompletionTool[] = skillTools.map((tool) => ({

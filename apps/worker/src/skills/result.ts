@@ -4,7 +4,9 @@ import type { JobFile } from '@elisym-fleet/shared/protocol';
 export const MAX_RESULT_BYTES = 1024 * 1024;
 
 export interface Result {
-  /** Never blank. */
+  /** Never blank, unless there are files. */
   text: string;
-  file?: JobFile;
+  files?: JobFile[];
+  /** The skill declined the job, and `text` is what the customer is told. */
+  refused?: true;
 }

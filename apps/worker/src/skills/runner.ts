@@ -1,8 +1,10 @@
 import { createSandbox, type SandboxKind } from '@elisym-fleet/sandbox';
 import { withTimeout } from '@elisym-fleet/shared/async';
 import type { Settings } from '@elisym-fleet/shared/config';
-import type { Logger } from '@elisym-fleet/shared/log';
+import { describeError, type Logger } from '@elisym-fleet/shared/log';
+import type { Turn } from '@elisym-fleet/shared/protocol';
 import type { ModelWork, ScriptWork, Skill } from '@elisym-fleet/shared/skills';
+import { summaryQuestion } from '../conversations/summarise.ts';
 import { Outage } from '../failures.ts';
 import { customerMessage } from '../models/customer-message.ts';
 import type { Tokens } from '../models/model.ts';
@@ -52,6 +54,8 @@ export interface Runner {
   models(): { name: string; problem?: string }[];
   /** Throws `Outage` when the job is not at fault, `Fatal` when another try is no use, and the signal's reason on abort. */
   run(skill: Skill, job: Job, options: RunOptions): Promise<Result>;
+  /** By the skill's own model. Undefined when it has none, or that fails. */
+  summarise(skill: Skill, turns: Turn[], options: RunOptions): Promise<string | undefined>;
 }
 
 export async function createRunner(options: RunnerOptions): Promise<Runner> {
@@ -109,6 +113,7 @@ export async function createRunner(options: RunnerOptions): Promise<Runner> {
     const conversation = own.model.converse({
       prompt: work.prompt,
       tools: work.tools,
+      history: job.conversation?.history,
       input,
       maxTokens: own.maxTokens,
     });
@@ -137,6 +142,14 @@ export async function createRunner(options: RunnerOptions): Promise<Runner> {
       return obstacle(skill) ?? (broke && Date.now() < broke.until ? broke.reason : undefined);
     },
     models: () => models.all.map(({ name, problem }) => ({ name, problem })),
+    async summarise(skill, turns, { signal, onTokens }) {
+      const own = modelOf(skill);
+      if ('problem' in own) return undefined;
+      const asking = own.model.converse(summaryQuestion(turns, own.maxTokens)).ask({ mayCallTools: false, signal });
+      const turn = await asking.catch((error) => void log.warn(`a summary failed: ${describeError(error)}`));
+      if (turn) onTokens?.(turn.tokens);
+      return (turn && !turn.refused && turn.text.trim()) || undefined;
+    },
     async run(skill, job, hooks) {
       const { work } = skill;
       const reason = obstacle(skill);

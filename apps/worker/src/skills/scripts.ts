@@ -1,6 +1,13 @@
 import { basename, dirname } from 'node:path';
-import { describeFailure, type Sandbox, type Script } from '@elisym-fleet/sandbox';
-import { BINARY_MIME, type JobFile, type JobInput } from '@elisym-fleet/shared/protocol';
+import { describeFailure, type Left, type Sandbox, type Script } from '@elisym-fleet/sandbox';
+import {
+  BINARY_MIME,
+  type JobFile,
+  type JobInput,
+  refusalReason,
+  refusalText,
+  type Turn,
+} from '@elisym-fleet/shared/protocol';
 import type { ScriptWork, Skill, Tool } from '@elisym-fleet/shared/skills';
 import mimeTypes from 'mime/lite';
 import { Fatal, Outage } from '../failures.ts';
@@ -15,6 +22,8 @@ const MAX_TOOL_OUTPUT_BYTES = 256 * 1024;
 const MAX_PARAMS_BYTES = 128_000;
 /** With this exit code a script says that its own upstream is out of credit. */
 const OUT_OF_CREDIT = 42;
+/** With a refusal file. Alone it is a failure, since curl exits with it too. */
+const REFUSED = 43;
 /** EX_TEMPFAIL. With it a tool fails the attempt, so that the model's apology for an outage is not sold as a result. */
 const TRY_AGAIN = 75;
 
@@ -22,6 +31,8 @@ export interface Job {
   id: string;
   input: JobInput;
   file?: JobFile;
+  /** `history` is as a skill is to see it. */
+  conversation?: { id: string; history: Turn[] };
 }
 
 /** One run of one job. */
@@ -49,16 +60,21 @@ export function scriptOf({ script, args }: ScriptWork, folder: string): Script {
 async function execute(
   { skill, job, clock, sandbox, env }: Task,
   call: Call,
-): Promise<{ output: string; file?: Buffer; code?: number; failure?: string }> {
+): Promise<Left & { output: string; code?: number; failure?: string }> {
   const params = JSON.stringify(job.input.params ?? {});
   if (Buffer.byteLength(params) > MAX_PARAMS_BYTES)
     throw new Fatal(`the parameters are over ${MAX_PARAMS_BYTES} bytes`);
+  const { id, history = [] } = job.conversation ?? {};
   const run = {
     ...call,
     jobId: job.id,
     network: skill.network,
-    env: { ...env, ELISYM_PARAMS: params },
-    inputFile: skill.work.mode === 'static-script' ? undefined : job.file,
+    env: { ...env, ELISYM_PARAMS: params, ...(id && { ELISYM_SESSION_ID: id }) },
+    files: {
+      ELISYM_INPUT_FILE: skill.work.mode === 'static-script' ? undefined : job.file,
+      ELISYM_HISTORY_FILE:
+        history.length > 0 ? { name: 'history.json', bytes: Buffer.from(JSON.stringify(history)) } : undefined,
+    },
     timeoutMs: skill.scriptTimeoutMs,
     signal: clock.signal,
     onStart: () => clock.resume(),
@@ -66,10 +82,12 @@ async function execute(
   clock.suspend();
   const outcome = await sandbox.run(run);
   const output = outcome.stdout.trimEnd();
-  if (outcome.end === 0) return { output, file: outcome.file };
   // A failing script often prints the request that it made, key and all.
   const secrets = Object.values(env);
+  const refusal = outcome.refusal && redact(outcome.refusal, secrets);
+  if (outcome.end === 0) return { output, file: outcome.file, files: outcome.files, refusal };
   return {
+    refusal,
     output: redact(output, secrets),
     code: typeof outcome.end === 'number' ? outcome.end : undefined,
     failure: describeFailure({ ...outcome, stderr: redact(outcome.stderr, secrets) }, run),
@@ -78,19 +96,22 @@ async function execute(
 
 export async function runScript(task: Task, work: ScriptWork, maxOutputFileBytes: number): Promise<Result> {
   const { skill, job } = task;
-  const { output, file, code, failure } = await execute(task, {
+  const { output, file, files, refusal, code, failure } = await execute(task, {
     ...scriptOf(work, skill.folder),
     stdin: work.mode === 'static-script' ? '' : job.input.text,
     maxOutputBytes: MAX_RESULT_BYTES,
     maxOutputFileBytes,
   });
   const script = basename(work.script);
+  const reason = refusalReason(refusal ?? '');
+  if (failure ? code === REFUSED && refusal !== undefined : reason) return { text: refusalText(reason), refused: true };
   if (code === OUT_OF_CREDIT) throw new OutOfCredit(`${script} says that its upstream is out of credit`);
   if (failure) throw new Error(`${script} ${failure}`);
-  if (file?.length) {
-    const mime = skill.outputMime ?? BINARY_MIME;
+  const mime = skill.outputMime ?? BINARY_MIME;
+  if (files) return { text: output, files: files.map((each) => ({ ...each, mime })) };
+  if (file) {
     const name = `result.${mimeTypes.getExtension(mime) ?? 'bin'}`;
-    return { text: output || name, file: { name, mime, bytes: file } };
+    return { text: output || name, files: [{ name, mime, bytes: file }] };
   }
   if (!output) throw new Error(`${script} printed nothing; its standard output is the result`);
   return { text: output };

@@ -1,12 +1,9 @@
-import { isUtf8 } from 'node:buffer';
 import { accessSync, constants, statSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { basename } from 'node:path';
-import { BINARY_MIME } from '@elisym-fleet/shared/protocol';
+import { BINARY_MIME, isPlainText } from '@elisym-fleet/shared/protocol';
 import { Outage } from '../failures.ts';
 import { MAX_RESULT_BYTES, type Result } from './result.ts';
-
-const TEXT_MIME = /^text\/|[/+](json|xml|yaml)\b/i;
 
 /** Why the file cannot be sold just now. The operator may replace it at any time. */
 export function fileProblem(file: string, maxBytes: number): string | undefined {
@@ -27,9 +24,9 @@ export async function readStaticFile(file: string, mime: string | undefined): Pr
     throw new Outage(`${file} is missing or may not be read`);
   });
   const name = basename(file);
-  const isText = TEXT_MIME.test(mime ?? 'text/') && isUtf8(bytes) && !bytes.includes(0);
+  const isText = isPlainText(bytes, mime);
   if (!isText || bytes.length > MAX_RESULT_BYTES) {
-    return { text: name, file: { name, mime: mime ?? (isText ? 'text/plain' : BINARY_MIME), bytes } };
+    return { text: name, files: [{ name, mime: mime ?? (isText ? 'text/plain' : BINARY_MIME), bytes }] };
   }
   const text = new TextDecoder().decode(bytes);
   if (!text.trim()) throw new Outage(`${file} is empty`);

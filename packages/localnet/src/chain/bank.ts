@@ -9,6 +9,12 @@ import { type Balances, History, type Landed } from './history.ts';
 import { type TransactionError, transactionError } from './transaction-error.ts';
 import { decodeMessage, type Message } from './wire.ts';
 
+interface Rehearsal {
+  err: TransactionError | null;
+  logs: string[];
+  unitsConsumed: bigint;
+}
+
 /** Solana's runtime, with the blocks and the history that a validator adds. What lands is final at once. */
 export class Bank {
   /** Micro-lamports for a compute unit. Leaders pass over a transaction that is sent with less. */
@@ -43,6 +49,24 @@ export class Bank {
     const outcome = this.#svm.simulateTransaction(transaction);
     if (!(outcome instanceof FailedTransactionMetadata)) return undefined;
     return { err: transactionError(outcome), logs: outcome.meta().logs() };
+  }
+
+  /** As `simulateTransaction` answers. Clients ask it for the compute units of a transaction that is not signed yet. */
+  rehearse(
+    transaction: Transaction,
+    { sigVerify, anyBlockhash }: { sigVerify: boolean; anyBlockhash: boolean },
+  ): Rehearsal {
+    if (!anyBlockhash && !this.blocks.isValid(decodeMessage(transaction.messageBytes).lifetimeToken)) {
+      return { err: 'BlockhashNotFound', logs: [], unitsConsumed: 0n };
+    }
+    this.#svm.warpToSlot(BigInt(this.blocks.slot));
+    try {
+      const outcome = this.#svm.withSigverify(sigVerify).simulateTransaction(transaction);
+      const err = outcome instanceof FailedTransactionMetadata ? transactionError(outcome) : null;
+      return { err, logs: outcome.meta().logs(), unitsConsumed: outcome.meta().computeUnitsConsumed() };
+    } finally {
+      this.#svm.withSigverify(true);
+    }
   }
 
   /** A transaction lands, failed or not, when it pays its fee. Any other leaves no trace. */

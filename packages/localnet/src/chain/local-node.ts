@@ -57,7 +57,7 @@ export class LocalNode {
     this.#methods = honourMinContextSlot(this.#view, {
       ...blockMethods(this.#view),
       ...readMethods(this.#view, network, this.hidden),
-      ...sendMethods(bank, this.#view, () => this.dropping),
+      ...sendMethods(bank, this.#view, network, () => this.dropping),
     });
     bank.listeners.add((landed) => {
       if (this.#isNotifying()) this.#subscriptions.notifyLanded(landed);

@@ -1,5 +1,6 @@
 import { createPrivateKey, sign } from 'node:crypto';
 import { describeError } from '@elisym-fleet/shared/log';
+import { type Network, USDC_MINT } from '@elisym-fleet/shared/protocol';
 import { RpcError } from '@elisym-fleet/shared/solana';
 import { base58 } from '@scure/base';
 import {
@@ -25,11 +26,17 @@ import type { View } from './view.ts';
 import { assertWellFormed, decodeMessage, priorityFeeOf } from './wire.ts';
 
 const PREFLIGHT_FAILED = -32002;
+const TEST_USDC = 100_000_000n;
 const FAUCET_LAMPORTS = 10n ** 18n;
 
 const sendOptions = z.object({
   encoding: z.enum(['base58', 'base64']).nullish(),
   skipPreflight: z.boolean().nullish(),
+});
+
+const simulateOptions = sendOptions.extend({
+  sigVerify: z.boolean().nullish(),
+  replaceRecentBlockhash: z.boolean().nullish(),
 });
 
 function badSignature(): RpcError {
@@ -60,7 +67,12 @@ export function signAndExecute(bank: Bank, wallet: Keypair, instructions: Transa
 }
 
 /** The preflight runs on what the node sees; the transaction then goes to the cluster's `bank`. */
-export function sendMethods(bank: Bank, view: View, isDropping: () => boolean): Record<string, Method> {
+export function sendMethods(
+  bank: Bank,
+  view: View,
+  network: Network,
+  isDropping: () => boolean,
+): Record<string, Method> {
   const faucet = Keypair.generate();
   bank.accounts.addLamports(faucet.publicKey.toBase58(), FAUCET_LAMPORTS);
 
@@ -81,6 +93,27 @@ export function sendMethods(bank: Bank, view: View, isDropping: () => boolean): 
     sendTransaction: method(z.tuple([z.string().max(8192), sendOptions.nullish()]), ([wire, options]) =>
       submit(decode(wire, options?.encoding ?? 'base58'), options?.skipPreflight ?? false),
     ),
+    simulateTransaction: method(z.tuple([z.string().max(8192), simulateOptions.nullish()]), ([wire, options]) => {
+      const [sigVerify, anyBlockhash] = [options?.sigVerify ?? false, options?.replaceRecentBlockhash ?? false];
+      if (sigVerify && anyBlockhash) {
+        throw new RpcError('sigVerify may not be used with replaceRecentBlockhash', INVALID_PARAMS, undefined);
+      }
+      const transaction = decode(wire, options?.encoding ?? 'base58');
+      if (sigVerify && !isFullySignedTransaction(transaction)) throw badSignature();
+      const outcome = view.bank.rehearse(transaction, { sigVerify, anyBlockhash });
+      if (outcome.err === 'SignatureFailure') throw badSignature();
+      const replacementBlockhash = anyBlockhash ? view.bank.blocks.newBlockhash() : null;
+      return {
+        context: { slot: view.bank.blocks.slot },
+        value: { ...outcome, accounts: null, returnData: null, replacementBlockhash },
+      };
+    }),
+    // No validator has this method: on devnet, test USDC comes from a web page.
+    requestTestUsdc: method(z.tuple([address]), ([owner]) => {
+      const mint = USDC_MINT[network];
+      if (mint) bank.accounts.addTokens(owner, mint, TEST_USDC);
+      return mint !== undefined;
+    }),
     requestAirdrop: method(z.tuple([address, z.int().positive()], z.unknown()), ([to, lamports]) => {
       const airdrop = new LegacyTransaction({ feePayer: faucet.publicKey, ...bank.blocks.newBlockhash() });
       airdrop.add(SystemProgram.transfer({ fromPubkey: faucet.publicKey, toPubkey: new PublicKey(to), lamports }));

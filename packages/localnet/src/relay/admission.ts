@@ -12,9 +12,9 @@ const MAX_SECS_AHEAD = 900;
 const AUTH_WINDOW_SECS = 600;
 
 /** Why the event is refused, in the words of an `OK false`, if there is a reason. */
-export function eventFault(event: NostrEvent): string | undefined {
+export function eventFault(event: NostrEvent, maxBytes: number = MAX_EVENT_BYTES): string | undefined {
   const bytes = Buffer.byteLength(JSON.stringify(event));
-  if (bytes > MAX_EVENT_BYTES) return `invalid: event too large: ${bytes}`;
+  if (bytes > maxBytes) return `invalid: event too large: ${bytes}`;
   if (event.created_at > unixTime() + MAX_SECS_AHEAD) return 'invalid: created_at too late';
   return isAuthentic(event) ? undefined : 'invalid: bad id or signature';
 }

@@ -20,6 +20,9 @@ export interface RelayOptions {
   /** Refuses subscriptions, events or both until the client has answered a NIP-42 challenge. */
   requireAuth?: boolean | 'to-read' | 'to-write';
   withholdEose?: boolean;
+  maxEventBytes?: number;
+  /** What it says of its limits by NIP-11. Without this it has no such document. */
+  limitation?: { max_message_length?: number; max_content_length?: number };
 }
 
 interface Client {
@@ -50,7 +53,11 @@ export class LocalRelay {
   readonly #host: string;
   #store = new EventStore(MAX_STORED_BYTES);
   readonly #clients = new Set<Client>();
-  readonly #server = createServer((_, response) => response.end('This is a Nostr relay; connect by WebSocket.\n'));
+  readonly #server = createServer(({ headers }, response) => {
+    const { limitation } = this.#options;
+    const isAsked = limitation && headers.accept === 'application/nostr+json';
+    response.end(isAsked ? JSON.stringify({ limitation }) : 'This is a Nostr relay; connect by WebSocket.\n');
+  });
   #port: number;
 
   constructor(options: RelayOptions) {
@@ -165,7 +172,7 @@ export class LocalRelay {
 
   #publish(client: Client, event: NostrEvent): [boolean, string] {
     const mayWrite = client.isAdmitted || this.#options.requireAuth === 'to-read';
-    const fault = mayWrite ? (eventFault(event) ?? this.refuse?.(event)) : AUTH_REQUIRED;
+    const fault = mayWrite ? (eventFault(event, this.#options.maxEventBytes) ?? this.refuse?.(event)) : AUTH_REQUIRED;
     if (fault) return [false, fault];
     const outcome = this.accept(event);
     if (outcome === 'outdated') return [false, 'replaced: have newer event'];

@@ -19,12 +19,14 @@ function describeDebt(debt: ListedDebt): [string, string] {
 export function jobFacts({ job, payer, explorer, debts }: JobRecord): { label: string; value: string }[] {
   const money = (amount: bigint): string => formatMoney({ asset: job.asset, amount });
   const attachment = job.input?.attachment;
-  const file = job.result?.file;
+  const files = job.result?.files ?? [job.result?.file ?? []].flat();
   const rows: [string, string | null | undefined | false][] = [
     ['Job', job.id],
     ['Status', job.status + (job.waitingSince ? `, waiting since ${formatTime(job.waitingSince)} UTC` : '')],
     ['Skill', job.skill],
+    ['Refused', job.result?.refused && 'by the skill; a refusal is charged'],
     ['Customer', customerOf(job)],
+    ['Conversation', job.session],
     ['Price', job.amount === 0n ? 'free' : `${money(job.amount)}, of which ${money(job.feeAmount)} is the fee`],
     ['Invoice ends', job.status === 'quoted' && job.expiresAt && `${formatTime(job.expiresAt)} UTC`],
     ['Received', job.amount > 0n && money(job.received)],
@@ -38,7 +40,7 @@ export function jobFacts({ job, payer, explorer, debts }: JobRecord): { label: s
     ['Tokens', `${job.tokensIn} in, ${job.tokensOut} out`],
     ['Rating', ratingOf(job) ?? 'none'],
     ['Attachment', attachment && `${attachment.name} (${attachment.mime}, ${attachment.size} bytes)`],
-    ['Result file', file && `${file.name} (${file.mime})`],
+    ...files.map(({ name, mime }): [string, string] => ['Result file', `${name} (${mime})`]),
   ];
   return rows.flatMap(([label, value]) => (value ? [{ label, value: printable(value) }] : []));
 }

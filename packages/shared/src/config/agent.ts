@@ -12,6 +12,9 @@ export interface Agent {
   layout: Layout;
   /** The skills that the later `@elisym/cli` keeps with the agent, if there are any. */
   skillsFolder?: string;
+  /** Where the later `@elisym/cli` keeps an agent of this name, or kept this one. It may not exist. */
+  formerFolder: string;
+  policiesFolder: string;
   encrypted: boolean;
   /** Whether it has no wallet key. Unknown while a sealed bundle, which may hold one, is shut. */
   receiveOnly: boolean | undefined;

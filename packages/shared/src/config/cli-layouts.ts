@@ -1,11 +1,19 @@
 import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { parse, YAMLParseError } from 'yaml';
 import { z } from 'zod';
-import type { Problem } from '../documents/index.ts';
+import {
+  formatProblem,
+  type KeyPath,
+  MalformedFile,
+  type Parsed,
+  type Problem,
+  readYaml,
+  tidy,
+} from '../documents/index.ts';
 import { type ConfigFile, checkConfig, explain, readText } from './config-file.ts';
 import { type ConfigDocument, copyOf } from './document.ts';
 import type { Location } from './locate.ts';
+import { identitiesSchema, nip05Name } from './settings.ts';
 
 const text = z
   .string()
@@ -26,65 +34,115 @@ const jsonSchema = z.object({
   wallet: z.object({ network: text, secret_key: text }).nullish(),
 });
 
-const yamlSchema = z.object({ ...common, ...profile, display_name: text });
+const { github, x } = identitiesSchema.shape;
+const claimsSchema = z.object({ github, x, website: nip05Name.optional() });
+
+const yamlSchema = z.object({
+  ...common,
+  ...profile,
+  display_name: text,
+  /** A bad claim is no reason to stop selling, so these are checked apart. */
+  identities: z.unknown().optional(),
+  execution_timeout_secs: z.unknown().optional(),
+  security: z.unknown().optional(),
+});
 
 const secretsSchema = z.object({
   nostr_secret_key: text,
   solana_secret_key: text,
+  solana_delegate_secret_key: z.unknown().optional(),
   llm_api_key: text,
   llm_api_keys: z.record(z.string(), text).nullish(),
 });
 
-/** A parser's own message quotes the text, which holds keys. */
-async function read<T>(file: string, schema: z.ZodType<T>): Promise<T> {
-  const source = await readText(file);
-  const format = file.endsWith('.json') ? 'JSON' : 'YAML';
-  let value: unknown;
-  try {
-    value = format === 'JSON' ? JSON.parse(source) : parse(source, { logLevel: 'error' });
-  } catch (error) {
-    const line = error instanceof YAMLParseError ? error.linePos?.[0].line : undefined;
-    throw new Error(`${file}${line ? `:${line}` : ''}: not valid ${format}; correct it, or restore it from a backup`);
-  }
+type Warn = (path: KeyPath, message: string) => void;
+type Theirs = z.infer<typeof jsonSchema> & { more?: ConfigDocument };
+
+function checked<T>(where: (path: KeyPath) => string, value: unknown, schema: z.ZodType<T>): T {
   const parsed = schema.safeParse(value, { error: explain });
   if (parsed.success) return parsed.data;
   const faults = parsed.error.issues.map(
-    ({ path, message }) => `${file}: ${z.core.toDotPath(path) || 'it'} ${message}`,
+    ({ path, message }) => `${where(path)}: ${z.core.toDotPath(path) || 'it'} ${message}`,
   );
   throw new Error(faults.slice(0, 5).join('\n'));
 }
 
-/** The later layout, in the shape of the earlier one. Its secrets are missing where the environment gives them. */
-async function readLater(file: string): Promise<z.infer<typeof jsonSchema> & { modelKeys?: ConfigDocument }> {
-  const { display_name, description, picture, banner, llm, ...rest } = await read(file, yamlSchema);
-  const secretsFile = join(dirname(file), '.secrets.json');
-  const secrets = existsSync(secretsFile) ? await read(secretsFile, secretsSchema) : secretsSchema.parse({});
-  const { [llm?.provider ?? '']: own, ...others } = secrets.llm_api_keys ?? {};
+/** A parser's own message quotes the text, which holds keys. */
+async function readJson<T>(file: string, schema: z.ZodType<T>): Promise<T> {
+  const source = await readText(file);
+  let value: unknown;
+  try {
+    value = JSON.parse(source);
+  } catch {
+    throw new Error(`${file}: not valid JSON; correct it, or restore it from a backup`);
+  }
+  return checked(() => file, value, schema);
+}
+
+async function parseYamlFile(file: string, warnings: Problem[]): Promise<Parsed> {
+  const source = await readText(file, warnings);
+  try {
+    return readYaml(source.split('\n'));
+  } catch (error) {
+    if (!(error instanceof MalformedFile)) throw error;
+    const why = error.message.startsWith('not valid')
+      ? 'not valid YAML; correct it, or restore it from a backup'
+      : error.message;
+    throw new Error(formatProblem({ file, line: error.line, severity: 'error', message: why }));
+  }
+}
+
+function claimsOf(written: unknown, warn: Warn): z.infer<typeof claimsSchema> {
+  const within: Warn = (path, message) => warn(['identities', ...path], message);
+  const tidied = tidy(written ?? {}, [claimsSchema], within);
+  const issues = claimsSchema.safeParse(tidied, { error: explain }).error?.issues ?? [];
+  for (const { path, message } of issues) within(path, `${message}, so the claim is not published`);
+  const sound = Object.entries(tidied ?? {}).filter(([key]) => issues.every(({ path }) => (path[0] ?? key) !== key));
+  return claimsSchema.parse(Object.fromEntries(sound));
+}
+
+/** An `elisym.yaml`, in the shape of the earlier layout. */
+async function readLater(file: string, warnings: Problem[], secrets = secretsSchema.parse({})): Promise<Theirs> {
+  const { data, lineOf } = await parseYamlFile(file, warnings);
+  const warn: Warn = (path, message) =>
+    warnings.push({
+      file,
+      line: lineOf(path) ?? 1,
+      severity: 'warning',
+      message: `${z.core.toDotPath(path)} ${message}`,
+    });
+  const fields = checked((path) => `${file}:${lineOf(path) ?? 1}`, tidy(data, [yamlSchema], warn), yamlSchema);
+  const { display_name, description, picture, banner, llm, relays, payments } = fields;
+  const { website, ...identities } = claimsOf(fields.identities, warn);
+  if (Number(fields.execution_timeout_secs) > 0)
+    warn(['execution_timeout_secs'], 'is not supported; give each skill max_execution_secs');
+  if (secrets.solana_delegate_secret_key)
+    warn(['solana_delegate_secret_key'], 'is not used, since delegated payment is not supported');
+  const { [llm?.provider?.toLowerCase() ?? '']: own, ...others } = secrets.llm_api_keys ?? {};
   return {
-    ...rest,
+    relays,
+    payments,
     identity: { name: display_name, description, picture, banner, secret_key: secrets.nostr_secret_key },
     wallet: { network: undefined, secret_key: secrets.solana_secret_key },
     llm: llm && { ...llm, api_key: own ?? secrets.llm_api_key },
-    modelKeys: Object.keys(others).length > 0 ? others : undefined,
+    more: {
+      nip05: website,
+      identities: identities.github || identities.x ? identities : undefined,
+      llm_api_keys: Object.keys(others).length > 0 ? others : undefined,
+    },
   };
 }
 
-/** An agent of `@elisym/cli`, as the config.toml that says the same. Its secrets stay as they are stored. */
-export async function readCliLayout({ name, layout, file }: Location): Promise<ConfigFile> {
-  const { identity, relays, payments, wallet, llm, modelKeys } =
-    layout === 'yaml' ? await readLater(file) : { ...(await read(file, jsonSchema)), modelKeys: undefined };
-  const warnings: Problem[] = [];
-  const image = (key: 'picture' | 'banner'): string | undefined => {
-    if (!identity[key] || /^https?:\/\//.test(identity[key])) return identity[key];
-    warnings.push({
-      file,
-      line: 1,
-      severity: 'warning',
-      message: `${key} is not an http or https URL, and is ignored`,
-    });
-    return undefined;
-  };
-  const payout = payments?.find(({ chain }) => (chain ?? 'solana') === 'solana');
+function asOurs(file: string, name: string, theirs: Theirs, warnings: Problem[]): ConfigFile {
+  const { identity, relays, payments, wallet, llm, more } = theirs;
+  const warn = (message: string): undefined => void warnings.push({ file, line: 1, severity: 'warning', message });
+  const image = (key: 'picture' | 'banner'): string | undefined =>
+    !identity[key] || /^https?:\/\//i.test(identity[key])
+      ? identity[key]
+      : warn(`${key} is not an http or https URL, and is ignored`);
+  const payout = payments?.find(({ chain = 'solana' }) => chain.normalize('NFKC').toLowerCase() === 'solana');
+  if (payments?.length && !payout) warn('payments has no entry whose chain is solana, so its address is not used');
+  if (payout && !payout.address) warn('payments has no address');
   const document = copyOf({
     name: identity.name ?? name,
     description: identity.description,
@@ -98,7 +156,24 @@ export async function readCliLayout({ name, layout, file }: Location): Promise<C
       solana_secret_key: wallet?.secret_key,
     },
     llm: llm ? { ...llm, max_tokens: llm.max_tokens ?? undefined } : undefined,
-    llm_api_keys: modelKeys,
+    ...more,
   });
   return checkConfig(file, document, '', warnings);
+}
+
+/** An agent of `@elisym/cli`, as the config.toml that says the same. Its secrets stay as they are stored. */
+export async function readCliLayout({ name, layout, file }: Location): Promise<ConfigFile> {
+  const warnings: Problem[] = [];
+  if (layout !== 'yaml') return asOurs(file, name, await readJson(file, jsonSchema), warnings);
+  // They are missing where the environment gives them.
+  const secretsFile = join(dirname(file), '.secrets.json');
+  const secrets = existsSync(secretsFile) ? await readJson(secretsFile, secretsSchema) : undefined;
+  return asOurs(file, name, await readLater(file, warnings, secrets), warnings);
+}
+
+/** What a file in the form of `elisym.yaml` says for a new agent. It gives no key, and no name unless it has one. */
+export async function readTemplate(file: string): Promise<ConfigFile & { displayName?: string }> {
+  const warnings: Problem[] = [];
+  const theirs = await readLater(file, warnings);
+  return { ...asOurs(file, 'template', theirs, warnings), displayName: theirs.identity.name };
 }

@@ -8,7 +8,7 @@ import { checkConfig, parseConfig, readText } from './config-file.ts';
 import { type ConfigDocument, copyOf, tableAt } from './document.ts';
 import { readSecret } from './environment.ts';
 import { halvesOf, NOSTR, resolvePair, WALLET } from './key-pairs.ts';
-import { agentNameFault, listAgents, locateAgent, ownFolder } from './locate.ts';
+import { agentNameFault, type Location, listAgents, locateAgent, ownFolder } from './locate.ts';
 import { writePrivateFile } from './private-file.ts';
 import { openConfig, readConfig } from './read.ts';
 import { render } from './render.ts';
@@ -79,13 +79,18 @@ export async function createAgent(
 }
 
 /** Writes the config.toml of an `@elisym/cli` agent, encrypted under the same passphrase if it has one. */
-export async function importAgent(name: string, env: NodeJS.ProcessEnv, passphrase?: string): Promise<string> {
-  const location = await locateAgent(name, env);
+export async function importAgent(
+  name: string,
+  env: NodeJS.ProcessEnv,
+  passphrase?: string,
+  at?: Location,
+): Promise<string> {
+  const location = at ?? (await locateAgent(name, env));
   if (location.layout === 'toml') throw new Error(`${location.file} exists already, and was left as it is`);
   const config = await readConfig(location);
   const same = isEncrypted(config.document) ? passphraseFor(config.file, env, passphrase) : undefined;
   const { document } = same ? await openConfig(location, config, same) : config;
-  return writeNew(name, env, document, same);
+  return writeNew(name, env, { ...document, imported_from: at?.formerFolder }, same);
 }
 
 /** The config.toml that an edit changes. Throws for an agent that has none yet. */

@@ -1,11 +1,20 @@
 export type { Agent, SecretKind, Secrets } from './agent.ts';
 export { PassphraseNeeded, WrongPassphrase } from './ciphers.ts';
+export { readTemplate } from './cli-layouts.ts';
 export { explain } from './config-file.ts';
 export { type ConfigDocument, isTable, tableAt } from './document.ts';
 export { createAgent, editAgent, editableFile, importAgent, setPassphrase } from './edit.ts';
 export { elisymHome, readFailure, readSecret, withoutSecrets } from './environment.ts';
 export { type Glimpse, glimpseAgent, type LoadedAgent, loadAgent, modelKeys, PUBLIC_RPC, rpcUrlOf } from './load.ts';
-export { agentNameFault, type Layout, listAgents, locateAgent } from './locate.ts';
+export {
+  agentNameFault,
+  findYaml,
+  type Layout,
+  type Location,
+  listAgents,
+  locateAgent,
+  projectAgents,
+} from './locate.ts';
 export { writePrivateFile } from './private-file.ts';
 export { DEFAULT_MAX_TOKENS, MODEL_KEY_VARIABLES, PROVIDERS, type Provider } from './providers.ts';
 export { DEFAULT_JOB_PRICE } from './rust-keys.ts';

@@ -5,7 +5,7 @@ import { isSealedValue, PassphraseNeeded } from './ciphers.ts';
 import type { ConfigFile } from './config-file.ts';
 import { readSecret } from './environment.ts';
 import { halvesOf, NOSTR, resolvePair, WALLET } from './key-pairs.ts';
-import { type Location, locateAgent } from './locate.ts';
+import { formerlyIn, type Location, locateAgent } from './locate.ts';
 import { MODEL_KEY_VARIABLES } from './providers.ts';
 import { openConfig, readConfig } from './read.ts';
 import { isEncrypted } from './sealing.ts';
@@ -51,11 +51,16 @@ function lockedSecrets(config: ConfigFile, env: NodeJS.ProcessEnv): SecretKind[]
   return locked;
 }
 
+const withOrigin = (location: Location, { imported_from }: Agent['settings']): Location =>
+  imported_from ? { ...location, ...formerlyIn(imported_from) } : location;
+
 export interface LoadOptions {
   /** In place of ELISYM_PASSPHRASE. */
   passphrase?: string;
   /** The secrets that the caller cannot do without, if the agent has them. */
   needs?: readonly SecretKind[];
+  /** For an agent that is not in the home folder. */
+  location?: Location;
 }
 
 export interface LoadedAgent {
@@ -72,7 +77,7 @@ export interface LoadedAgent {
  * empty. Without one, throws `PassphraseNeeded` if a needed secret is shut, or a public half follows only from one.
  */
 export async function loadAgent(name: string, env: NodeJS.ProcessEnv, options: LoadOptions = {}): Promise<LoadedAgent> {
-  const location = await locateAgent(name, env);
+  const location = options.location ?? (await locateAgent(name, env));
   let config = await readConfig(location);
   const encrypted = isEncrypted(config.document);
   if (encrypted) {
@@ -94,7 +99,7 @@ export async function loadAgent(name: string, env: NodeJS.ProcessEnv, options: L
   const hasWalletKey = Boolean(walletKey ?? stored.payment?.solana_secret_key);
   const receiveOnly = !hasWalletKey && stored.encryption ? undefined : !hasWalletKey;
   return {
-    agent: { ...location, encrypted, receiveOnly, publicKey, address, network, rpcUrl, settings },
+    agent: { ...withOrigin(location, settings), encrypted, receiveOnly, publicKey, address, network, rpcUrl, settings },
     secrets: { nostrKey, walletKey, modelKeys: modelKeys(env, config) },
     locked: lockedSecrets(config, env),
     warnings,
@@ -107,11 +112,11 @@ export interface Glimpse extends Location, Pick<Agent, 'encrypted' | 'network' |
 }
 
 /** What the agent's files show without a passphrase and without the environment's keys. */
-export async function glimpseAgent(name: string, env: NodeJS.ProcessEnv): Promise<Glimpse> {
-  const location = await locateAgent(name, env);
+export async function glimpseAgent(name: string, env: NodeJS.ProcessEnv, at?: Location): Promise<Glimpse> {
+  const location = at ?? (await locateAgent(name, env));
   const config = await readConfig(location);
   return {
-    ...location,
+    ...withOrigin(location, config.settings),
     encrypted: isEncrypted(config.document),
     network: config.settings.payment.network,
     settings: config.settings,

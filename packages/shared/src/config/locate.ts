@@ -1,6 +1,7 @@
 import { existsSync, statSync } from 'node:fs';
 import { readdir } from 'node:fs/promises';
-import { join } from 'node:path';
+import { homedir } from 'node:os';
+import { dirname, join, resolve } from 'node:path';
 import { elisymHome, readFailure } from './environment.ts';
 
 /** `toml` is ours and the Rust client's, `json` is `@elisym/cli` 0.2, and `yaml` its later versions. */
@@ -14,6 +15,8 @@ export interface Location {
   /** For our own files, whatever the layout. */
   folder: string;
   skillsFolder?: string;
+  formerFolder: string;
+  policiesFolder: string;
 }
 
 /** A path that we may not look at counts, so that its agent is reported as unreadable and not as absent. */
@@ -27,17 +30,48 @@ function isPresent(path: string): boolean {
 
 export const ownFolder = (name: string, env: NodeJS.ProcessEnv): string => join(elisymHome(env), 'agents', name);
 
+const yamlIn = (formerFolder: string): string => join(formerFolder, 'elisym.yaml');
+
+/** What follows from the folder in which the later `@elisym/cli` keeps the agent. */
+export function formerlyIn(formerFolder: string): Pick<Location, 'formerFolder' | 'skillsFolder'> {
+  const skills = join(formerFolder, 'skills');
+  return { formerFolder, skillsFolder: existsSync(yamlIn(formerFolder)) && existsSync(skills) ? skills : undefined };
+}
+
+/** The agent as the later `@elisym/cli` keeps it in `formerFolder`, if it does. */
+export function findYaml(name: string, formerFolder: string, env: NodeJS.ProcessEnv): Location | undefined {
+  const file = yamlIn(formerFolder);
+  const folders = {
+    ...formerlyIn(formerFolder),
+    folder: ownFolder(name, env),
+    policiesFolder: join(formerFolder, 'policies'),
+  };
+  return existsSync(file) ? { name, layout: 'yaml', file, ...folders } : undefined;
+}
+
 /** Where a name has several configs, ours wins, and then the newer layout. */
 function find(name: string, env: NodeJS.ProcessEnv): Location | undefined {
   const folder = ownFolder(name, env);
   const later = join(elisymHome(env), name);
-  const yaml = join(later, 'elisym.yaml');
-  const skills = join(later, 'skills');
-  const found = { name, folder, skillsFolder: existsSync(yaml) && existsSync(skills) ? skills : undefined };
+  const found = { name, folder, ...formerlyIn(later), policiesFolder: join(folder, 'policies') };
   const [toml, json] = [join(folder, 'config.toml'), join(folder, 'config.json')];
   if (isPresent(toml)) return { ...found, layout: 'toml', file: toml };
-  if (existsSync(yaml)) return { ...found, layout: 'yaml', file: yaml };
-  return existsSync(json) ? { ...found, layout: 'json', file: json } : undefined;
+  return findYaml(name, later, env) ?? (existsSync(json) ? { ...found, layout: 'json', file: json } : undefined);
+}
+
+/** The agents in the first `.elisym/` from `start` upwards, short of the home folder and within a repository. */
+export async function projectAgents(start: string, env: NodeJS.ProcessEnv): Promise<Location[]> {
+  const home = resolve(env.HOME || homedir());
+  for (let folder = resolve(start); folder !== home; folder = dirname(folder)) {
+    const agents = join(folder, '.elisym');
+    if (agents === elisymHome(env)) break;
+    if (isPresent(`${agents}/.`)) {
+      const names = (await namesIn(agents)).filter((name) => /^[\w-]{1,64}$/.test(name));
+      return names.sort().flatMap((name) => findYaml(name, join(agents, name), env) ?? []);
+    }
+    if (existsSync(join(folder, '.git')) || dirname(folder) === folder) break;
+  }
+  return [];
 }
 
 function namesIn(folder: string): Promise<string[]> {
@@ -59,6 +93,8 @@ export async function locateAgent(name: string, env: NodeJS.ProcessEnv): Promise
   const names = await listAgents(env);
   const location = names.includes(name) ? find(name, env) : undefined;
   if (location) return location;
+  const inProject = (await projectAgents(process.cwd(), env)).find((agent) => agent.name === name);
+  if (inProject) throw new Error(`${inProject.file} belongs to a project; run "elisym import ${name}" first`);
   const cure = names.length > 0 ? `choose from ${names.join(', ')}` : 'create one with "elisym init"';
   throw new Error(`there is no agent ${JSON.stringify(name)} in ${elisymHome(env)}; ${cure}`);
 }

@@ -9,6 +9,7 @@ import {
   parseAmount,
   parsePublicKey,
   solanaAddress,
+  USUAL_EXPIRY_SECS,
 } from '../protocol/index.ts';
 import { DEFAULT_MAX_TOKENS, PROVIDERS } from './providers.ts';
 
@@ -26,7 +27,6 @@ const USUAL_RELAYS = [
   'wss://relay.elisym.network',
   'wss://relay.damus.io',
   'wss://nos.lol',
-  'wss://relay.nostr.band',
   'wss://relay.primal.net',
   'wss://relay.snort.social',
 ];
@@ -61,6 +61,23 @@ const optionalText = (schema: z.ZodType<string>): z.ZodOptional<z.ZodType<string
 
 const webAddress = optionalText(z.url({ protocol: /^https?$/, error: 'must be an http or https URL' }));
 
+export const nip05Name = z.string().regex(/^([\w.-]+@)?[^\s@/]+\.[^\s@/]+$/, 'must look like name@example.com');
+
+export const identitiesSchema = z.object({
+  github: z
+    .object({
+      username: z.string().regex(/^[a-zA-Z0-9-]{1,39}$/, 'must be a GitHub user name, with no @'),
+      gist: z.string().regex(/^[a-f0-9]{1,64}$/, "must be the gist's id: the hex digits at the end of its address"),
+    })
+    .optional(),
+  x: z
+    .object({
+      username: z.string().regex(/^\w{1,15}$/, 'must be an X user name, with no @'),
+      tweet: z.string().regex(/^\d{1,25}$/, "must be the tweet's id in quotes: the digits at the end of its address"),
+    })
+    .optional(),
+});
+
 /** Everything in config.toml but the secrets. */
 export const settingsSchema = z.object({
   name: z.string().min(1),
@@ -68,8 +85,11 @@ export const settingsSchema = z.object({
   picture: webAddress,
   banner: webAddress,
   website: webAddress,
-  nip05: optionalText(z.string().regex(/^([\w.-]+@)?[^\s@/]+\.[^\s@/]+$/, 'must look like name@example.com')),
+  nip05: optionalText(nip05Name),
   bot: z.boolean().default(true),
+  identities: identitiesSchema.optional(),
+  /** The folder of `@elisym/cli` that it came from, where that is in a project. */
+  imported_from: z.string().optional(),
   relays: z
     .array(z.url({ protocol: /^wss?$/ }))
     .min(1)
@@ -83,7 +103,7 @@ export const settingsSchema = z.object({
       address: solanaAddress.optional(),
       /** Lamports, for TOML skills that name no price. */
       job_price: z.int().min(0).optional(),
-      payment_timeout_secs: z.int().min(1).max(MAX_EXPIRY_SECS).default(120),
+      payment_timeout_secs: z.int().min(1).max(MAX_EXPIRY_SECS).default(USUAL_EXPIRY_SECS),
     })
     .prefault({}),
   llm: z

@@ -4,3 +4,4 @@ export { formatProblem, MalformedFile, type Problem } from './problem.ts';
 export { decodeText } from './text-file.ts';
 export { tidy } from './tidy.ts';
 export { parseToml } from './toml.ts';
+export { type Parsed, readYaml } from './yaml.ts';

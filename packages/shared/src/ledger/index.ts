@@ -5,6 +5,8 @@ export { withCure } from './connection/cures.ts';
 export { PrimaryPool } from './connection/pool.ts';
 export { proveRoom } from './connection/room.ts';
 export { readDatabaseUrl } from './connection/url.ts';
+export * from './customers/conversations.ts';
+export * from './customers/messages.ts';
 export { type Db, exclusively } from './database.ts';
 export * from './heartbeats.ts';
 export * from './jobs/files.ts';
@@ -29,4 +31,12 @@ export * from './reports/timeline.ts';
 export * from './reports/totals.ts';
 export * from './scan/cursors.ts';
 export * from './scan/holes.ts';
-export { type Debt, type Job, type NewJob, SMALL_INPUT_BYTES, STATUSES, type Status } from './schema/index.ts';
+export {
+  type Debt,
+  type Job,
+  type NewJob,
+  SMALL_INPUT_BYTES,
+  STATUSES,
+  type Status,
+  type StoredResult,
+} from './schema/index.ts';

@@ -1,3 +1,3 @@
-export type { Posting, Receipt } from './outbox.ts';
+export type { Posting, Receipt } from './letter.ts';
 export { type Listener, Relay } from './relay.ts';
 export { SteadySocket } from './socket.ts';

@@ -1,51 +1,51 @@
 import { backoff } from '../async/index.ts';
 import type { NostrEvent } from '../protocol/index.ts';
+import { meaningOf, type Posting, PRIORITIES, type Receipt } from './letter.ts';
+import { PRESUMED_LIMITS } from './limits.ts';
 import { Pace } from './pace.ts';
 
-/** In the order in which they leave when a relay slows us down. */
-const PRIORITIES = ['result', 'invoice', 'courtesy'] as const;
-
-export interface Posting {
-  priority: (typeof PRIORITIES)[number];
-  /** How long to keep trying. */
-  keepMs: number;
-}
-
-/** Only `accepted` is delivery. `rejected` is the relay's last word; `unanswered` is not. */
-export type Receipt = 'accepted' | 'rejected' | 'unanswered';
-
-interface Letter {
+interface Letter extends Pick<Posting, 'needless'> {
   id: string;
   frame: string;
   lane: Set<Letter>;
+  postedAt: number;
   expiresAt: number;
   /** When to send it again, while it is in no lane. */
   resendAt: number;
   /** The number of the send that awaits its answer, if one does. */
   send: number | undefined;
   failures: number;
+  failedAt?: number;
   receipt: Promise<Receipt>;
   settle(receipt: Receipt): void;
 }
 
 const MAX_LETTERS = 20_000;
 const MAX_CHARACTERS = 32 << 20;
-/** A default strfry hangs up on a longer frame, and would again after each reconnection. */
-const MAX_FRAME_BYTES = 131_072;
 const ANSWER_MS = 5000;
 /** How long after its time is up a letter that has left may still be answered. */
 const LATE_ANSWER_MS = 15_000;
 const TICK_MS = 250;
-const FINAL_REFUSAL = /^(invalid|blocked|restricted|pow|mute|replaced|deleted):/;
+/** Before a ration is spent on a letter, other relays have this long to make it needless. */
+const HEAD_START_MS = 500;
+/** Whatever its words, a relay that takes other events and has turned one down so often (half a minute) means it. */
+const MAX_FAILURES = 10;
 
 /** The events that one relay has yet to accept. It sends at full speed until the relay asks for less. */
 export class Outbox {
+  limits = PRESUMED_LIMITS;
   readonly #letters = new Map<string, Letter>();
-  readonly #lanes = { result: new Set<Letter>(), invoice: new Set<Letter>(), courtesy: new Set<Letter>() };
+  readonly #lanes: Record<Posting['priority'], Set<Letter>> = {
+    result: new Set(),
+    invoice: new Set(),
+    courtesy: new Set(),
+    listing: new Set(),
+  };
   readonly #ticker = setInterval(() => this.#tick(), TICK_MS).unref();
   readonly #pace = new Pace(() => this.#flush());
   #characters = 0;
   #lastAnswer = { send: 0, at: 0 };
+  #acceptedAt = 0;
   #closed = false;
 
   constructor(private readonly socket: { connected: boolean; congested: boolean; send(text: string): void }) {}
@@ -54,7 +54,15 @@ export class Outbox {
     return this.#letters.size;
   }
 
-  post(event: NostrEvent, { priority, keepMs }: Posting): Promise<Receipt> {
+  get rationed(): boolean {
+    return this.#pace.rationed;
+  }
+
+  fits(frameBytes: number, content: string): boolean {
+    return frameBytes <= this.limits.frameBytes && content.length <= this.limits.contentLength;
+  }
+
+  post(event: NostrEvent, { priority, keepMs, needless }: Posting): Promise<Receipt> {
     const expiresAt = Date.now() + keepMs;
     const waiting = this.#letters.get(event.id);
     if (waiting) {
@@ -63,13 +71,14 @@ export class Outbox {
     }
     const frame = JSON.stringify(['EVENT', event]);
     if (this.#closed) return Promise.resolve('unanswered');
-    if (Buffer.byteLength(frame) > MAX_FRAME_BYTES) return Promise.resolve('rejected');
+    if (!this.fits(Buffer.byteLength(frame), event.content)) return Promise.resolve('rejected');
     let settle: Letter['settle'] = () => {};
     const receipt = new Promise<Receipt>((resolve) => {
       settle = resolve;
     });
     const lane = this.#lanes[priority];
-    const letter = { id: event.id, frame, lane, expiresAt, resendAt: 0, send: undefined, failures: 0, receipt, settle };
+    const times = { postedAt: Date.now(), expiresAt, resendAt: 0 };
+    const letter = { id: event.id, frame, lane, ...times, send: undefined, failures: 0, needless, receipt, settle };
     this.#letters.set(letter.id, letter);
     this.#characters += frame.length;
     lane.add(letter);
@@ -81,23 +90,38 @@ export class Outbox {
   /** Takes the relay's `OK`. True when it refused the event for good. */
   answer(id: string, accepted: boolean, reason: string): boolean {
     const letter = this.#letters.get(id);
+    const send = letter?.send ?? 0;
+    const meaning = accepted ? 'accepted' : meaningOf(reason);
+    if (meaning === 'banned' || meaning === 'rationed') this.#pace.refused(meaning, send);
     if (!letter) return false;
-    const { send = 0 } = letter;
     letter.send = undefined;
     this.#lastAnswer = { send: Math.max(send, this.#lastAnswer.send), at: Date.now() };
-    if (accepted) {
-      this.#pace.accepted();
+    if (meaning === 'accepted') {
+      this.#acceptedAt = Date.now();
+      this.#pace.accepted(send);
       this.#finish(letter, 'accepted');
-    } else if (FINAL_REFUSAL.test(reason)) {
-      this.#finish(letter, 'rejected');
-      return true;
-    } else if (reason.startsWith('rate-limited:')) {
-      this.#pace.refused(send);
-      letter.lane.add(letter);
-    } else {
-      letter.resendAt = Date.now() + backoff(++letter.failures);
+      return false;
     }
-    return false;
+    if (meaning === 'banned' || meaning === 'rationed') {
+      letter.lane.add(letter);
+      return false;
+    }
+    letter.failedAt ??= Date.now();
+    letter.resendAt = Date.now() + backoff(++letter.failures);
+    // Answers that were on their way when a fault began prove nothing.
+    const singledOut = letter.failures >= MAX_FAILURES && this.#acceptedAt > letter.failedAt + ANSWER_MS;
+    if (meaning === 'final' || singledOut) this.#finish(letter, 'rejected');
+    return meaning === 'final' || singledOut;
+  }
+
+  /** For a relay that asks for less in a notice, and not in the answer to an event. */
+  slowDown(why: 'rationed' | 'banned'): void {
+    this.#pace.refused(why);
+  }
+
+  withdraw(id: string): void {
+    const letter = this.#letters.get(id);
+    if (letter) this.#finish(letter, 'unanswered');
   }
 
   /** After a reconnection or a log-in, no answer to an earlier send will come. */
@@ -125,16 +149,21 @@ export class Outbox {
     for (const priority of PRIORITIES) {
       for (const letter of this.#lanes[priority]) {
         if (this.#pace.waiting || !this.socket.connected || this.socket.congested) return;
-        if (letter.expiresAt <= Date.now()) {
+        if (letter.expiresAt <= Date.now() || this.#isSpared(letter)) {
           this.#finish(letter, 'unanswered');
           continue;
         }
+        if (letter.needless && this.rationed && Date.now() < letter.postedAt + HEAD_START_MS) return;
         letter.lane.delete(letter);
         letter.resendAt = Date.now() + ANSWER_MS;
         letter.send = this.#pace.sent();
         this.socket.send(letter.frame);
       }
     }
+  }
+
+  #isSpared(letter: Letter): boolean {
+    return this.rationed && letter.send === undefined && letter.needless?.() === true;
   }
 
   #tick(): void {
@@ -144,7 +173,7 @@ export class Outbox {
       const { send, expiresAt, resendAt } = letter;
       // A slow relay that is still working through earlier events is not helped by copies.
       const inLine = answering && send !== undefined && send > this.#lastAnswer.send;
-      if (expiresAt > now) {
+      if (expiresAt > now && !this.#isSpared(letter)) {
         if (resendAt <= now && !inLine) letter.lane.add(letter);
       } else if (send === undefined || !this.socket.connected || expiresAt + LATE_ANSWER_MS <= now) {
         this.#finish(letter, 'unanswered');

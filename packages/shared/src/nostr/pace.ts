@@ -1,16 +1,21 @@
-const FIRST_GAP_MS = 50;
-const LONG_GAP_MS = 500;
-const MAX_GAP_MS = 2000;
+const FIRST_GAP_MS = 500;
+/** Public relays that ration allow 6 to 8 events a minute, and ban an address that goes on asking. */
+export const RATIONED_MS = 10_000;
+export const BANNED_MS = 300_000;
+/** What is left of the gap after each acceptance in a row. A strict ration is felt at once, and a lifted one soon. */
+const SHRINKING = [0.8, 0.5, 0.25];
 /** A relay that has not complained for this long gets full speed again. */
-const FORGIVEN_MS = 10_000;
+const FORGIVEN_MS = 60_000;
 
 /** The gap that one relay wants between events: none until it asks, and shrinking as it accepts them. */
 export class Pace {
   #gapMs = 0;
   #timer: NodeJS.Timeout | undefined;
+  #resumesAt = 0;
   #sends = 0;
   #slowedAtSend = 0;
-  #refusedAt = 0;
+  #streak = 0;
+  #forgivenAt = 0;
 
   /** `resume` is called at the end of each gap. */
   constructor(private readonly resume: () => void) {}
@@ -19,35 +24,46 @@ export class Pace {
     return this.#timer !== undefined;
   }
 
+  get rationed(): boolean {
+    return this.#gapMs > 0 && Date.now() < this.#forgivenAt;
+  }
+
   /** Returns the number of this send. */
   sent(): number {
-    if (Date.now() - this.#refusedAt > FORGIVEN_MS) this.#gapMs = 0;
-    if (this.#gapMs > 0) this.#wait();
+    if (this.rationed) this.#wait(this.#gapMs);
+    else this.#gapMs = 0;
     return ++this.#sends;
   }
 
-  accepted(): void {
-    this.#gapMs = this.#gapMs < 5 ? 0 : this.#gapMs * (this.#gapMs > LONG_GAP_MS ? 0.5 : 0.8);
+  /** What left at the old pace says nothing of the new one. */
+  accepted(send: number): void {
+    if (this.#gapMs === 0 || send <= this.#slowedAtSend) return;
+    const gapMs = this.#gapMs * (SHRINKING[Math.min(this.#streak++, SHRINKING.length - 1)] ?? 1);
+    this.#gapMs = gapMs < 5 ? 0 : gapMs;
   }
 
   /** The refusals of all that was sent at the old pace count as one request to slow down. */
-  refused(send: number): void {
-    this.#refusedAt = Date.now();
+  refused(why: 'rationed' | 'banned', send: number = this.#sends): void {
+    this.#streak = 0;
+    if (why === 'banned') this.#gapMs = RATIONED_MS;
     if (send > this.#slowedAtSend) {
-      this.#gapMs = Math.min(MAX_GAP_MS, Math.max(FIRST_GAP_MS, this.#gapMs * 2));
+      this.#gapMs = Math.min(RATIONED_MS, Math.max(FIRST_GAP_MS, this.#gapMs * 4));
       this.#slowedAtSend = this.#sends;
     }
-    this.#wait();
+    this.#wait(why === 'banned' ? BANNED_MS : this.#gapMs);
+    this.#forgivenAt = this.#resumesAt + FORGIVEN_MS;
   }
 
   close(): void {
     clearTimeout(this.#timer);
   }
 
-  #wait(): void {
-    this.#timer ??= setTimeout(() => {
+  #wait(ms: number): void {
+    this.#resumesAt = Math.max(this.#resumesAt, Date.now() + ms);
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(() => {
       this.#timer = undefined;
       this.resume();
-    }, this.#gapMs);
+    }, this.#resumesAt - Date.now());
   }
 }

@@ -3,9 +3,21 @@ import type WebSocket from 'ws';
 import { z } from 'zod';
 import { backoff } from '../async/index.ts';
 import { describeError, type Logger, printable } from '../log/index.ts';
-import { type Filter, type Identity, isAuthentic, type NostrEvent, nostrEvent, parseJson } from '../protocol/index.ts';
+import {
+  type EventTemplate,
+  type Filter,
+  type Identity,
+  isAuthentic,
+  type NostrEvent,
+  nostrEvent,
+  parseJson,
+  signedBytes,
+} from '../protocol/index.ts';
+import { meaningOf, type Posting, type Receipt } from './letter.ts';
+import { readLimits } from './limits.ts';
 import { Login } from './login.ts';
-import { Outbox, type Posting, type Receipt } from './outbox.ts';
+import { Outbox } from './outbox.ts';
+import { BANNED_MS, RATIONED_MS } from './pace.ts';
 import { SteadySocket } from './socket.ts';
 
 /** A relay that sends no `EOSE` is taken to be done after this much quiet. */
@@ -14,6 +26,9 @@ const QUIET_MS = 3000;
 const MAX_STORED_MS = 8000;
 /** A subscription that lasted this long was a success, and the backoff starts over. */
 const STEADY_MS = 10_000;
+/** After a minute of ended subscriptions, the relay is asked once a minute. */
+const STUBBORN = { failures: 15, pauseMs: 60_000 };
+const LIMITS_KEPT_MS = 600_000;
 const MAX_QUERY_EVENTS = 5000;
 const MESSAGE_TOO_BIG = 1009;
 const AUTH_REQUIRED = 'auth-required:';
@@ -48,6 +63,8 @@ interface RelayOptions {
   identity: Identity;
   log: Logger;
   socket?: WebSocket.ClientOptions;
+  /** Whether to ask it over HTTP how large an event may be. Never for an address that a stranger chose. */
+  askLimits?: boolean;
 }
 
 /** One relay. Subscriptions and unanswered events outlive a lost connection. */
@@ -64,11 +81,13 @@ export class Relay {
   /** Once a connection has brought an `EOSE`, quiet means that the relay is slow and not that it is done. */
   #sendsEose = false;
   #reportedDown = false;
+  #askLimitsAt: number;
 
   constructor(
     readonly url: string,
-    { identity, log, socket }: RelayOptions,
+    { identity, log, socket, askLimits }: RelayOptions,
   ) {
+    this.#askLimitsAt = askLimits ? 0 : Number.POSITIVE_INFINITY;
     this.#login = new Login(url, identity, (frame) => this.#socket.send(frame));
     this.#log = log.child({ relay: new URL(url).host });
     this.#socket = new SteadySocket(
@@ -95,6 +114,16 @@ export class Relay {
   /** How many events the relay has yet to accept. */
   get unanswered(): number {
     return this.#outbox.size;
+  }
+
+  /** False if the relay is known to take nothing so large. */
+  fits(event: EventTemplate): boolean {
+    return this.#outbox.fits(signedBytes(event), event.content);
+  }
+
+  /** Stops offering an event. */
+  withdraw(id: string): void {
+    this.#outbox.withdraw(id);
   }
 
   /** Sends the event, across reconnections, until the relay accepts it, refuses it for good or `keepMs` is over. */
@@ -145,6 +174,10 @@ export class Relay {
     this.#sendsEose = false;
     this.#reportedDown = false;
     this.#log.info('relay connected');
+    if (Date.now() >= this.#askLimitsAt) {
+      this.#askLimitsAt = Date.now() + LIMITS_KEPT_MS;
+      void readLimits(this.url).then((limits) => (this.#outbox.limits = limits ?? this.#outbox.limits));
+    }
     for (const [id, subscription] of this.#subscriptions) this.#request(id, subscription);
     this.#outbox.resend();
   }
@@ -188,11 +221,17 @@ export class Relay {
     try {
       if (type === 'OK') this.#answered(subject, first === true, wordsOf(second));
       else if (type === 'AUTH') this.#login.answer(subject);
-      else if (type === 'NOTICE') this.#log.debug(`relay says: ${wordsOf(subject)}`);
+      else if (type === 'NOTICE') this.#noticed(wordsOf(subject));
       else this.#aboutSubscription(type, subject, first);
     } catch (error) {
       this.#log.warn(`could not handle a relay's message: ${describeError(error)}`);
     }
+  }
+
+  #noticed(words: string): void {
+    this.#log.debug(`relay says: ${words}`);
+    const meaning = meaningOf(words);
+    if (meaning === 'banned' || meaning === 'rationed') this.#outbox.slowDown(meaning);
   }
 
   #aboutSubscription(type: string, id: string, detail: unknown): void {
@@ -222,7 +261,9 @@ export class Relay {
     if (Date.now() - subscription.sentAt > STEADY_MS) subscription.failures = 0;
     if (subscription.failures === 0) this.#log.warn(`relay ended a subscription: ${reason}`);
     if (reason.startsWith(AUTH_REQUIRED)) this.#login.answer();
-    subscription.retry = setTimeout(() => this.#request(id, subscription), backoff(++subscription.failures));
+    const usualMs = ++subscription.failures > STUBBORN.failures ? STUBBORN.pauseMs : backoff(subscription.failures);
+    const askedMs = { banned: BANNED_MS, rationed: RATIONED_MS, final: 0, passing: 0 }[meaningOf(reason)];
+    subscription.retry = setTimeout(() => this.#request(id, subscription), Math.max(usualMs, askedMs));
     subscription.listener.interrupted?.();
   }
 
@@ -236,9 +277,11 @@ export class Relay {
     if (reason.startsWith(AUTH_REQUIRED)) this.#login.answer();
     // What a relay says of a stranger is not its last word on us.
     const early = this.#login.pendingId !== undefined && reason.startsWith('restricted:');
+    const wasRationed = this.#outbox.rationed;
     if (this.#outbox.answer(id, accepted, early ? AUTH_REQUIRED : reason) && !reason.startsWith('replaced:')) {
       this.#log.warn({ event: id }, `relay refused an event: ${reason}`);
     }
+    if (this.#outbox.rationed && !wasRationed) this.#log.info(`relay asks for less: ${reason}`);
   }
 
   /**

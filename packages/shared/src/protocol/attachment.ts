@@ -1,8 +1,7 @@
+import { isUtf8 } from 'node:buffer';
 import { createCipheriv, createDecipheriv, createHash, randomBytes } from 'node:crypto';
-import { z } from 'zod';
+
 import { type EventTemplate, KIND, unixTime } from './event.ts';
-import type { Identity } from './identity.ts';
-import { parseJson } from './json.ts';
 
 /** A file in the clear. A stranger may have chosen its name: see `safeFileName`. */
 export interface JobFile {
@@ -36,39 +35,13 @@ export const MAX_ATTACHED_TEXT_BYTES = 4 * 2 ** 20;
 export const GCM_TAG_BYTES = 16;
 export const BINARY_MIME = 'application/octet-stream';
 
-const VERSION = 'elisym-job/1';
-const ALGORITHM = 'AES-256-GCM';
-const KEY_BYTES = 32;
-const IV_BYTES = 12;
+export const KEY_BYTES = 32;
+export const IV_BYTES = 12;
+
 const MAX_NAME_LENGTH = 100;
 /** Servers refuse an authorization from their future, and their clocks are not ours. */
 const CLOCK_SLACK_SECS = 30;
 const AUTHORIZATION_SECS = 600;
-
-const base64Of = (bytes: number): z.ZodString =>
-  z
-    .string()
-    .max(64)
-    .refine((text) => Buffer.from(text, 'base64').length === bytes);
-
-const anyEnvelope = z.object({ v: z.string().startsWith('elisym-job/') });
-const wireEnvelope = z.object({
-  v: z.literal(VERSION),
-  text: z.string().nullish(),
-  attachment: z
-    .object({
-      name: z.string().max(1024),
-      size: z.int().nonnegative(),
-      mime: z.string().max(255),
-      transports: z.array(z.looseObject({ kind: z.string() })),
-    })
-    .nullish(),
-});
-const wireBlossom = z.object({
-  url: z.url().max(2048),
-  sha256: z.string().regex(/^[0-9a-f]{64}$/i),
-  enc: z.object({ alg: z.literal(ALGORITHM), iv: base64Of(IV_BYTES), key: z.string() }),
-});
 
 export function sha256Of(bytes: Buffer): string {
   return createHash('sha256').update(bytes).digest('hex');
@@ -96,63 +69,15 @@ export function openFile({ name, mime, size, sha256, key, iv }: Attachment, ciph
   }
 }
 
-/** The file's key is encrypted to `recipient` whatever the request's form, so a plain result keeps its file private. */
-export function writeEnvelope(sender: Identity, recipient: string, attachment: Attachment, note = ''): string {
-  const { name, size, mime, url, sha256, key, iv } = attachment;
-  const enc = { alg: ALGORITHM, iv, key: sender.encrypt('nip44', recipient, key) };
-  return JSON.stringify({
-    v: VERSION,
-    ...(note !== '' && { text: note }),
-    attachment: { name, size, mime, transports: [{ kind: 'blossom', url, sha256, enc }] },
-  });
-}
-
-export function isEnvelope(payload: string): boolean {
-  return /^\s*\{/.test(payload) && parseJson(payload, anyEnvelope) !== undefined;
-}
-
-/** Text that is no envelope comes back as it is. Only a transport on `server`'s origin counts. */
-export function readEnvelope(
-  payload: string,
-  { recipient, sender, server }: { recipient: Identity; sender: string; server: string },
-): { text: string; attachment?: Attachment } {
-  if (!isEnvelope(payload)) return { text: payload };
-  const envelope = parseJson(payload, wireEnvelope);
-  if (!envelope) throw new BadAttachment(`The attachment is malformed: send an ${VERSION} envelope`);
-  const text = envelope.text ?? '';
-  if (!envelope.attachment) return { text };
-
-  const { transports, name, size, mime } = envelope.attachment;
-  const { origin } = new URL(server);
-  const offered = transports.filter(({ kind }) => kind === 'blossom');
-  const readable = offered.flatMap((transport) => wireBlossom.safeParse(transport).data ?? []);
-  if (offered.length > 0 && readable.length === 0) throw new BadAttachment('The attachment is malformed');
-  const blob = readable.find(({ url }) => isOnServer(url, server));
-  if (!blob) throw new BadAttachment(`The attachment cannot be fetched: it must be on the Blossom server ${origin}`);
-
-  const key = fileKey(recipient, sender, blob.enc.key);
-  if (!key) throw new BadAttachment("The attachment's key could not be decrypted");
-  const where = { url: new URL(blob.url).href, sha256: blob.sha256.toLowerCase() };
-  return { text, attachment: { name: safeFileName(name), size, mime: essence(mime), ...where, key, iv: blob.enc.iv } };
-}
-
-function fileKey(recipient: Identity, sender: string, encrypted: string): string | undefined {
-  try {
-    return base64Of(KEY_BYTES).safeParse(recipient.decrypt('nip44', sender, encrypted)).data;
-  } catch {
-    return undefined;
-  }
-}
-
 export function isOnServer(address: string, server: string): boolean {
   if (!URL.canParse(address)) return false;
   const [url, { protocol, host }] = [new URL(address), new URL(server)];
   return url.protocol === protocol && url.host === host && url.username === '' && url.password === '';
 }
 
-/** `Text/Plain; charset=utf-8` is `text/plain`. */
-function essence(mime: string): string {
-  return /^[\w.+-]+\/[\w.+-]+(?=\s*(;|$))/.exec(mime.trim().toLowerCase())?.[0] ?? BINARY_MIME;
+/** Whether a file of this type can go as a result's text. */
+export function isPlainText(bytes: Buffer, mime = 'text/plain'): boolean {
+  return /^text\/|[/+](json|xml|yaml)\b/i.test(mime) && isUtf8(bytes) && !bytes.includes(0);
 }
 
 /** Whether `mime` is among `accepted`: types with commas between them, of which either half may be a star. */

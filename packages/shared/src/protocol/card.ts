@@ -17,7 +17,11 @@ export interface Offer {
   /** False for a skill that answers the same whatever it is sent. */
   takesInput: boolean;
   inputMime?: string;
+  /** Beside `inputMime`. `none`: a file alone. `required`: both. `optional`: text, and perhaps a file. */
+  inputText?: 'none' | 'optional' | 'required';
   outputMime?: string;
+  /** It holds conversations. */
+  context?: boolean;
   /** NIP-32. */
   labels: { namespace: string; value: string }[];
   /** NIP-36: the reason, which may be empty. */
@@ -81,16 +85,21 @@ export function card(offer: Offer, { network, address }: Payee): Listing {
       image: offer.image,
       ...(!offer.takesInput && { static: true }),
       inputMime: offer.inputMime,
+      inputText: offer.inputText,
       outputMime: offer.outputMime,
+      ...(offer.context && { context: true }),
       payment,
     }),
   };
 }
 
+/** Mainnet's clients ask by the `n` tag, and the card may have been published for either network. */
 export function withdrawnCard(d: string): Listing {
   const tags = [
     ['d', d],
     ['t', NETWORK_TAG],
+    ['n', 'devnet'],
+    ['n', 'mainnet'],
   ];
   return { kind: KIND.card, tags, content: JSON.stringify({ deleted: true }) };
 }
@@ -101,6 +110,8 @@ const wireCard = z.object({
   capabilities: z.array(z.string()).default([]),
   static: z.boolean().catch(false),
   inputMime: z.string().optional().catch(undefined),
+  inputText: z.enum(['none', 'optional', 'required']).optional().catch(undefined),
+  context: z.boolean().optional().catch(undefined),
   payment: z.object({
     network: z.enum(NETWORKS),
     address: solanaAddress,
@@ -138,6 +149,7 @@ export function profile(
   { name, description, picture, banner, website, nip05, bot }: Profile,
 ): Listing {
   const shown = picture ?? `https://robohash.org/${publicKey}`;
-  const content = { name, about: description, picture: shown, banner, nip05, website, bot };
+  const address = nip05 && (nip05.includes('@') ? nip05 : `_@${nip05}`);
+  const content = { name, about: description, picture: shown, banner, nip05: address, website, bot };
   return { kind: KIND.profile, tags: [], content: JSON.stringify(content) };
 }

@@ -2,13 +2,20 @@ import { z } from 'zod';
 
 export const KIND = {
   profile: 0,
+  seal: 13,
+  message: 14,
+  wrap: 1059,
   request: 5100,
   result: 6100,
   feedback: 7000,
+  relayList: 10002,
+  identities: 10011,
+  inboxList: 10050,
   ping: 20200,
   pong: 20201,
   relayAuth: 22242,
   blossomAuth: 24242,
+  policy: 30023,
   card: 31990,
 } as const;
 

@@ -1,4 +1,6 @@
 import { KIND, NETWORK_TAG } from './event.ts';
+import type { Network } from './money.ts';
+import { POLICY_TAG } from './policy.ts';
 
 /** NIP-01. */
 export interface Filter {
@@ -20,6 +22,18 @@ export const filters = {
   pingsAndFeedback: (provider: string): Filter => ({ kinds: [KIND.ping, KIND.feedback], '#p': [provider] }),
   /** The profile and the cards. */
   listings: (provider: string): Filter => ({ kinds: [KIND.profile, KIND.card], authors: [provider] }),
+  policies: (provider: string): Filter => ({ kinds: [KIND.policy], authors: [provider], '#t': [POLICY_TAG] }),
+  identities: (provider: string): Filter => ({ kinds: [KIND.identities], authors: [provider] }),
+  relayLists: (author: string): Filter => ({ kinds: [KIND.relayList, KIND.inboxList], authors: [author] }),
+  /** Every agent's cards. A card of devnet need not say so in a tag. */
+  cards: (network: Network): Filter => ({
+    kinds: [KIND.card],
+    '#t': [NETWORK_TAG],
+    ...(network !== 'devnet' && { '#n': [network] }),
+  }),
+  pongs: (asker: string): Filter => ({ kinds: [KIND.pong], '#p': [asker] }),
+  /** Direct messages, as they travel. */
+  wraps: (recipient: string): Filter => ({ kinds: [KIND.wrap], '#p': [recipient] }),
   /** All that a provider says to one customer. */
   replies: (provider: string, customer: string): Filter => ({
     kinds: [KIND.pong, KIND.feedback, KIND.result],

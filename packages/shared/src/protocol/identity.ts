@@ -1,7 +1,14 @@
 import { createCipheriv, createDecipheriv, createHash, createHmac, randomBytes } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import { v2 as nip44 } from 'nostr-tools/nip44';
-import { isPrivate, pointMultiply, signSchnorr, verifySchnorr, xOnlyPointFromScalar } from 'tiny-secp256k1';
+import {
+  isPrivate,
+  isXOnlyPoint,
+  pointMultiply,
+  signSchnorr,
+  verifySchnorr,
+  xOnlyPointFromScalar,
+} from 'tiny-secp256k1';
 import type { EventTemplate, NostrEvent } from './event.ts';
 
 export type Cipher = 'nip44' | 'nip04';
@@ -15,6 +22,10 @@ function eventHash({ pubkey, created_at, kind, tags, content }: Omit<NostrEvent,
     .digest();
 }
 
+export function eventId(event: Omit<NostrEvent, 'id' | 'sig'>): string {
+  return toHex(eventHash(event));
+}
+
 export function isAuthentic(event: NostrEvent): boolean {
   const hash = eventHash(event);
   try {
@@ -22,6 +33,11 @@ export function isAuthentic(event: NostrEvent): boolean {
   } catch {
     return false;
   }
+}
+
+/** Half of all numbers are no point on the curve, and nothing can be encrypted to one. */
+export function canBeWrittenTo(publicKey: string): boolean {
+  return isXOnlyPoint(fromHex(publicKey));
 }
 
 export function generateNostrSecret(): string {

@@ -14,6 +14,16 @@ export interface JobInput {
   /** A repeated key gives a list. Any key may occur, `__proto__` too: never assign through one. */
   params?: Record<string, string | string[]>;
   attachment?: Attachment;
+  /** Whether the customer can fetch a file from Blossom, if it has said. */
+  blossom?: boolean;
+}
+
+/** One side's part in a conversation. */
+export interface Turn {
+  role: 'user' | 'assistant';
+  content: string;
+  /** The job that it belongs to. A summary has none. */
+  job?: string;
 }
 
 /** An input that stands for the content of an event, or for the result of an earlier job. */

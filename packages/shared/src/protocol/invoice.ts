@@ -15,6 +15,8 @@ export interface Invoice extends Money {
   network: Network;
 }
 
+/** A person has to upload the input and approve in a wallet. */
+export const USUAL_EXPIRY_SECS = 600;
 /** Customers refuse an invoice that lasts longer. */
 export const MAX_EXPIRY_SECS = 86_400;
 

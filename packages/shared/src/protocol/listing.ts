@@ -1,10 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
-import { dTag, type Listing } from './card.ts';
+import { dTag, type Listing, withdrawnCard } from './card.ts';
+import { identities } from './claims.ts';
 import { findTag, KIND, NETWORK_TAG, tagValues } from './event.ts';
+import { withdrawnPolicy } from './policy.ts';
 
 const CARD_PREFIX = `${KIND.card}:`;
 
-export function identifierOf(listing: Listing): string {
+function identifierOf(listing: Listing): string {
   return findTag(listing, 'd')?.[1] ?? '';
 }
 
@@ -21,9 +23,12 @@ export function isCardKey(key: string): boolean {
   return key.startsWith(CARD_PREFIX);
 }
 
-/** The same Nostr key may have NIP-89 cards for other networks. */
-export function isElisymCard(listing: Listing): boolean {
-  return listing.kind === KIND.card && tagValues(listing, 't').includes(NETWORK_TAG);
+/** What takes this listing back. Undefined for one that is not ours to take: the key may serve other networks too. */
+export function withdrawalOf(listing: Listing): Listing | undefined {
+  if (listing.kind === KIND.identities) return identities({});
+  if (listing.kind === KIND.policy) return withdrawnPolicy(listing);
+  const isOurs = listing.kind === KIND.card && tagValues(listing, 't').includes(NETWORK_TAG);
+  return isOurs ? withdrawnCard(identifierOf(listing)) : undefined;
 }
 
 export function sameListing(one: Listing, other: Listing): boolean {

@@ -5,11 +5,11 @@ import { Identity } from './identity.ts';
 import { presence, readNonce } from './ping.ts';
 import {
   errorFeedback,
-  MAX_INLINE_BYTES,
   paymentCompleted,
   processingFeedback,
   readFeedback,
   result,
+  USUAL_INLINE_BYTES,
 } from './reply.ts';
 
 const provider = new Identity('01'.repeat(32));
@@ -38,7 +38,7 @@ test('a payment notice is read only with a well-formed signature', () => {
 });
 
 test.each(['nip44', 'nip04'] as const)('the largest inline %s result fits in an event', (form) => {
-  const text = 'x'.repeat(MAX_INLINE_BYTES);
+  const text = 'x'.repeat(USUAL_INLINE_BYTES);
   const event = provider.sign(result(provider, { ...thread, form, received: 97n }, text));
   expect(JSON.stringify(event).length).toBeLessThan(MAX_EVENT_BYTES);
   expect(event.tags).toContainEqual(['amount', '97']);

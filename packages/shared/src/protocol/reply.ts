@@ -12,16 +12,17 @@ export interface Thread {
   requestedAt: number;
 }
 
-/** Error texts that clients know. Feedback is public, so it never says more. */
-export const ERROR_TEXT = {
-  unavailable: 'Agent temporarily unavailable',
-  internal: 'Internal processing error',
-  rateLimited: 'Rate limited, try again later',
-  paymentTimeout: 'payment timeout',
-} as const;
+/** The most text that fits a default relay after encryption, padding and base64. */
+export const USUAL_INLINE_BYTES = 40_960;
+/** The most that NIP-44 holds. */
+export const MAX_INLINE_BYTES = 65_535;
 
-/** The most text that still fits in an event after encryption, padding and base64. */
-export const MAX_INLINE_BYTES = 40_960;
+const HOUR_SECS = 3600;
+/** A payment is served for this long after its invoice has ended. */
+const DAY_SECS = 86_400;
+
+/** NIP-40. */
+const expiring = (at: Date, secs: number): string[] => ['expiration', String(unixTime(at) + secs)];
 
 const MAX_AHEAD_SECS = 300;
 
@@ -40,25 +41,33 @@ export function invoiceFeedback(thread: Thread, invoice: Invoice): EventTemplate
   const tags = [
     ['status', 'payment-required'],
     ['amount', String(invoice.amount), encodeInvoice(invoice), 'solana'],
+    expiring(new Date(), invoice.expirySecs + DAY_SECS),
   ];
   return reply(thread, KIND.feedback, tags, '', new Date());
 }
 
 /** With the same `at`, every copy of ingest makes the same event id, and relays keep one. */
 export function processingFeedback(thread: Thread, at: Date): EventTemplate {
-  return reply(thread, KIND.feedback, [['status', 'processing']], '', at);
+  return reply(thread, KIND.feedback, [['status', 'processing'], expiring(at, HOUR_SECS)], '', at);
 }
 
-export function errorFeedback(thread: Thread, text: string, at: Date): EventTemplate {
-  return reply(thread, KIND.feedback, [['status', 'error', text]], text, at);
+/** The end of a job that was paid for stays, as a result does. */
+export function errorFeedback(thread: Thread & { received?: bigint }, text: string, at: Date): EventTemplate {
+  const tags = [['status', 'error', text], ...(thread.received ? [] : [expiring(at, DAY_SECS)])];
+  return reply(thread, KIND.feedback, tags, text, at);
 }
 
 /** What signing adds to an event's JSON, and the frame around it. */
 const SIGNED_BYTES = 320;
 
-/** Whether a default relay takes the event once it is signed. */
+/** The size of the frame that will carry the event once it is signed. */
+export function signedBytes(event: EventTemplate): number {
+  return Buffer.byteLength(JSON.stringify(event)) + SIGNED_BYTES;
+}
+
+/** Whether a default relay takes the event. */
 export function fitsRelay(event: EventTemplate): boolean {
-  return Buffer.byteLength(JSON.stringify(event)) + SIGNED_BYTES <= MAX_EVENT_BYTES;
+  return signedBytes(event) <= MAX_EVENT_BYTES;
 }
 
 /** `marks` are the skill's. A plain result repeats its request where there is room; an encrypted one never does. */
@@ -67,6 +76,7 @@ export function result(
   job: Thread & { form: Form; received: bigint; request?: NostrEvent | null },
   text: string,
   marks: Marks = { labels: [] },
+  fits: (event: EventTemplate) => boolean = fitsRelay,
 ): EventTemplate {
   const tags = [...(job.received > 0n ? [['amount', String(job.received)]] : []), ...markTags(marks)];
   if (job.form !== 'plain') {
@@ -75,7 +85,7 @@ export function result(
   }
   const bare = reply(job, KIND.result, tags, text, new Date());
   const full = { ...bare, tags: [...bare.tags, ['request', JSON.stringify(job.request)]] };
-  return job.request && fitsRelay(full) ? full : bare;
+  return job.request && fits(full) ? full : bare;
 }
 
 /** The customer's side: tells the provider where to look. */

@@ -22,6 +22,17 @@ export function bidOf(request: NostrEvent): bigint | undefined {
   return bid !== undefined && /^\d{1,20}$/.test(bid) ? BigInt(bid) : undefined;
 }
 
+/** Whether the customer can fetch a file from Blossom. Undefined if its `accept` names no transport that is known. */
+export function acceptsBlossom(request: NostrEvent): boolean | undefined {
+  const transports = findTag(request, 'accept')?.slice(1) ?? [];
+  return transports.includes('blossom') || (transports.includes('iroh') ? false : undefined);
+}
+
+/** Such a customer expects the price to be pulled from its wallet, and must never get an invoice. */
+export function isDelegated(request: NostrEvent): boolean {
+  return tagValues(request, 'payment').includes('delegated');
+}
+
 /** The skill for these capabilities: by name first, then by capability. With none named, the first skill. */
 export type Route<S> = (wanted: string[]) => S | undefined;
 
@@ -56,8 +67,14 @@ export function replyRelaysOf(request: NostrEvent, ours: string[]): string[] {
   return [...urls].slice(0, MAX_REPLY_RELAYS);
 }
 
-/** The customer's side: a request that only `provider` can read. */
-export function privateRequest(customer: Identity, provider: string, capability: string, text: string): EventTemplate {
+/** The customer's side: a request whose text only `provider` can read. Its params are public. */
+export function privateRequest(
+  customer: Identity,
+  provider: string,
+  capability: string,
+  text: string,
+  params: [key: string, value: string][] = [],
+): EventTemplate {
   return {
     kind: KIND.request,
     created_at: unixTime(),
@@ -67,6 +84,8 @@ export function privateRequest(customer: Identity, provider: string, capability:
       ['t', NETWORK_TAG],
       ['p', provider],
       ['encrypted', 'nip44'],
+      ['accept', 'blossom'],
+      ...params.map((param) => ['param', ...param]),
     ],
     content: customer.encrypt('nip44', provider, text),
   };

@@ -9,7 +9,13 @@ import type { Later } from '../queues/index.ts';
  * An `outage` is nobody's fault and uses up no attempt. A `fault` is the job's own, and may pass on another try.
  * What is `fatal` will not.
  */
-export type Setback = { cause: string } & ({ kind: 'outage' | 'fault'; afterMs: number } | { kind: 'fatal' });
+export type Setback = { cause: string } & (
+  | { kind: 'fault'; afterMs: number }
+  /** `withinSecs` is for an outage that may be waited out only while the customer still listens. */
+  | { kind: 'outage'; afterMs: number; withinSecs?: number }
+  /** `notice` is what the customer hears, where there is more to say than that the job failed. */
+  | { kind: 'fatal'; notice?: string }
+);
 
 interface SetbackOptions {
   ledger: Ledger;
@@ -32,24 +38,25 @@ export async function setback(
   { ledger, job, recovery, log }: SetbackOptions,
   what: Setback,
 ): Promise<Later | undefined> {
-  const fail = async (cause: string, notice: string): Promise<undefined> => {
+  const fail = async (cause: string, notice: string = ERROR_TEXT.failed): Promise<undefined> => {
     if (!(await markFailed(ledger, job, { cause, notice }))) return undefined;
     countJobs('failed');
     log.error({ job: job.id }, `failed for good: ${cause}`);
     return undefined;
   };
-  if (what.kind === 'fatal') return fail(what.cause, ERROR_TEXT.internal);
+  if (what.kind === 'fatal') return fail(what.cause, what.notice);
 
   if (what.kind === 'fault') {
     const attempts = await countAttempt(ledger.db, job, what.cause);
     if (attempts === undefined) return undefined;
-    if (attempts >= recovery.max_retries) return fail(what.cause, ERROR_TEXT.internal);
+    if (attempts >= recovery.max_retries) return fail(what.cause);
     log.warn({ job: job.id }, `attempt ${attempts} of ${recovery.max_retries} failed: ${what.cause}`);
   } else if (!job.waitingSince) {
     await markWaiting(ledger.db, job, what.cause);
     log.warn({ job: job.id }, `waiting: ${what.cause}`);
-  } else if (isOverdue(job.waitingSince, recovery.deadline_secs)) {
-    return fail(`gave up after ${recovery.deadline_secs} s: ${what.cause}`, ERROR_TEXT.unavailable);
+  } else {
+    const deadlineSecs = Math.min(recovery.deadline_secs, what.withinSecs ?? Number.POSITIVE_INFINITY);
+    if (isOverdue(job.waitingSince, deadlineSecs)) return fail(`gave up after ${deadlineSecs} s: ${what.cause}`);
   }
   return { afterMs: what.afterMs };
 }

@@ -1,11 +1,11 @@
 import { tidy } from '../documents/index.ts';
 import { describeError } from '../log/index.ts';
 import { dTag, type Money, type Network, parseAmount, USDC_MINT } from '../protocol/index.ts';
-import { explainIssue, type Fields, fieldsSchema } from './fields.ts';
+import { explainIssue, type Fields, fieldsSchema, LENIENT } from './fields.ts';
 import type { Dialect, FrontMatter } from './front-matter.ts';
 import { findInside } from './inside.ts';
 import type { Skill } from './skill.ts';
-import { type Report, workOf } from './work.ts';
+import { type Report, returnsFile, workOf } from './work.ts';
 
 export interface Pricing {
   /** Lamports, for TOML skills that name no price. */
@@ -19,7 +19,10 @@ const STAND_INS = { name: '(unnamed)', description: '(none)', capabilities: ['(n
 function readFields(data: unknown, report: Report): { fields: Fields; faulty: Set<unknown> } | undefined {
   const tidied = tidy(data, [fieldsSchema], (path, message) => report('warning', path, message));
   const issues = fieldsSchema.safeParse(tidied, { error: explainIssue }).error?.issues ?? [];
-  for (const { path, message } of issues) report('error', path, message);
+  for (const { path, message } of issues) {
+    if (LENIENT.includes(path[0])) report('warning', path, `${message}, so it is ignored`);
+    else report('error', path, message);
+  }
   const faulty = new Set<unknown>(issues.map(({ path }) => path[0]));
   if (faulty.has(undefined)) return undefined;
   const sound = Object.entries(tidied ?? {}).filter(([key]) => !faulty.has(key));
@@ -38,19 +41,31 @@ export async function buildSkill(
   const { fields, faulty } = read;
   const { name, rate_limit: limit, content_warning: warning } = fields;
   if (dTag(name) === '') report('error', ['name'], 'needs a letter or a digit');
+  for (const key of ['delegation', 'metered'] as const) {
+    if (fields[key] !== undefined)
+      report('warning', [key], 'is not supported; the skill is sold by invoice, at its whole price');
+  }
   const price = priceOf(fields, frontMatter.dialect, pricing, report);
   const imageFile = await imageFileOf(fields, folder, report);
   if (['mode', 'script', 'output_file'].some((key) => faulty.has(key))) return undefined;
   const work = await workOf(fields, frontMatter, folder, report);
   if (!work) return undefined;
+  const takesInput = work.mode === 'llm' || work.mode === 'dynamic-script';
+  if (fields.input_text && !fields.input_mime) report('warning', ['input_text'], 'is ignored without input_mime');
   return {
     name,
     description: fields.description,
-    capabilities: fields.capabilities,
+    capabilities: fields.capabilities.filter((capability, index) => {
+      if (!dTag(capability)) report('warning', ['capabilities', index], 'needs a letter or a digit, and is left out');
+      return dTag(capability);
+    }),
     price: price ?? { asset: 'sol', amount: pricing.defaultPrice },
     image: fields.image,
     imageFile,
-    takesInput: work.mode === 'llm' || work.mode === 'dynamic-script',
+    takesInput,
+    context: takesInput && fields.context,
+    returnsFile: await returnsFile(work, fields.output_mime),
+    inputText: takesInput && fields.input_mime ? fields.input_text : undefined,
     inputMime: fields.input_mime,
     outputMime: fields.output_mime,
     labels: fields.labels,
@@ -66,7 +81,15 @@ export async function buildSkill(
   };
 }
 
-function priceOf({ price, token }: Fields, dialect: Dialect, pricing: Pricing, report: Report): Money | undefined {
+function priceOf(
+  { price, token, mint }: Fields,
+  dialect: Dialect,
+  pricing: Pricing,
+  report: Report,
+): Money | undefined {
+  if (mint !== undefined && (token === 'sol' || mint !== USDC_MINT[pricing.network])) {
+    report('error', ['mint'], `is not that of ${token} on ${pricing.network}; remove it, and name the token alone`);
+  }
   if (token === 'usdc' && !USDC_MINT[pricing.network]) {
     report('error', ['token'], `usdc does not exist on ${pricing.network}; price the skill in sol`);
     return undefined;

@@ -11,6 +11,7 @@ const AGENT_SECRET = /^(ELISYM_(PASSPHRASE|(NOSTR|SOLANA)_SECRET_KEY)|(DATABASE|
 const text = z.string().trim().min(1);
 const webUrl = z.url({ protocol: /^https?$/, error: 'must be a URL that starts with https:// or http://' });
 const mime = text.max(255).regex(/^[\w.+*-]+\/[\w.+*-]+/, 'must be a media type such as image/png');
+const mimes = z.union([z.literal('*'), mime], 'must be a media type such as image/png');
 /** Both model APIs refuse other names. */
 const identifier = z.string().regex(/^\w[\w-]{0,63}$/, 'must be 1 to 64 letters, digits, _ or -');
 
@@ -51,6 +52,7 @@ export const fieldsSchema = z.object({
   capabilities: z.array(text.max(CARD_LIMITS.capability)).min(1).max(CARD_LIMITS.capabilities),
   price: z.string('must be a decimal such as 0.01').optional(),
   token: z.enum(ASSETS).default('sol'),
+  mint: text.optional(),
   image: webUrl.max(2048).optional(),
   image_file: text.optional(),
   labels: z.array(label).max(20).default([]),
@@ -66,13 +68,24 @@ export const fieldsSchema = z.object({
   script_args: z.array(z.string(), 'must be a list such as ["--top", "3"]').meta({ argv: true }).default([]),
   script_timeout_ms: z.int().min(1).max(DAY_MS).default(60_000),
   output_file: text.optional(),
-  input_mime: mime.optional(),
+  input_mime: mimes.optional(),
+  input_text: z.enum(['none', 'optional', 'required']).optional(),
+  context: z.boolean().default(false),
+  /** Read only to be named as not supported. */
+  delegation: z.unknown().optional(),
+  metered: z.unknown().optional(),
   output_mime: mime.optional(),
   network: z.enum(['public', 'none', 'host']).default('public'),
   env: z.array(variable).default([]),
   max_execution_secs: z.int().min(0).max(WEEK_SECS).optional(),
   rate_limit: z.object({ per_window_secs: z.int().min(1).max(YEAR_SECS), max_per_window: z.int().min(1) }).optional(),
 });
+
+/** The first release sells a skill whatever these hold, so a fault in one only warns. */
+export const LENIENT: unknown[] = ['input_text', 'context'];
+
+/** Values that `@elisym/cli` knows, and that we cannot sell by. */
+const UNSUPPORTED: Record<string, string[]> = { mode: ['x402', 'onchain'], token: ['lsm'] };
 
 export type Fields = z.infer<typeof fieldsSchema>;
 
@@ -91,6 +104,9 @@ export function explainIssue(issue: z.core.$ZodRawIssue): string | undefined {
     case 'invalid_type':
       return issue.input === undefined ? 'is missing' : `must be ${KINDS[issue.expected] ?? issue.expected}`;
     case 'invalid_value':
+      if (UNSUPPORTED[String(issue.path?.[0])]?.includes(String(issue.input).toLowerCase())) {
+        return `${issue.input} is not supported; use ${issue.values.join(' or ')}`;
+      }
       return `must be ${issue.values.join(' or ')}, not ${JSON.stringify(issue.input)}`;
     case 'too_small':
       return issue.origin === 'number' ? `must be at least ${issue.minimum}` : 'must not be empty';

@@ -46,6 +46,8 @@ export interface Skill extends Offer {
   folder: string;
   /** An absolute path inside the folder. Absent when `image` is set. */
   imageFile?: string;
+  /** Its result is known to be a file, or a text too long to go inline. */
+  returnsFile: boolean;
   /** What its scripts may reach. */
   network: 'public' | 'none' | 'host';
   /** The names of the variables that its scripts are given. */

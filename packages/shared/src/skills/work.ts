@@ -1,4 +1,8 @@
+import { createReadStream } from 'node:fs';
+import { buffer } from 'node:stream/consumers';
+import { MODEL_KEY_VARIABLES } from '../config/index.ts';
 import type { KeyPath, Problem } from '../documents/index.ts';
+import { isPlainText, MAX_INLINE_BYTES } from '../protocol/index.ts';
 import type { Fields } from './fields.ts';
 import type { Dialect, FrontMatter } from './front-matter.ts';
 import { findInside } from './inside.ts';
@@ -12,6 +16,7 @@ const READ_BY: [keyof Fields, Fields['mode'][]][] = [
   ['script', ['dynamic-script', 'static-script']],
   ['script_args', ['dynamic-script', 'static-script']],
   ['output_file', ['static-file']],
+  ['context', ['llm', 'dynamic-script']],
   ['tools', ['llm']],
   ['provider', ['llm']],
   ['model', ['llm']],
@@ -28,7 +33,12 @@ export async function workOf(
 ): Promise<Skill['work'] | undefined> {
   const { mode } = fields;
   for (const [key, modes] of READ_BY) {
-    if (modes.includes(mode) || [fields[key] ?? []].flat().length === 0) continue;
+    if (modes.includes(mode) || [fields[key] || []].flat().length === 0) continue;
+    const variable = key === 'provider' && fields.provider && MODEL_KEY_VARIABLES[fields.provider];
+    if (variable && mode !== 'static-file' && !fields.env.includes(variable)) {
+      report('warning', [key], `gives a script no key; write env: [${variable}] in its place`);
+      continue;
+    }
     report('warning', [key], `is ignored in mode ${mode}; remove it, or set mode to ${modes.join(' or ')}`);
   }
   if (mode === 'llm') return modelWork(fields, frontMatter);
@@ -48,6 +58,14 @@ export async function workOf(
   if (mode !== 'static-file') return { mode, script: found.file, args: fields.script_args };
   if (found.bytes === 0) report('error', [key], `"${written}" is empty, so a customer would get nothing`);
   return { mode, file: found.file };
+}
+
+/** As far as that can be known before the job. */
+export async function returnsFile(work: Skill['work'], outputMime: string | undefined): Promise<boolean> {
+  if (work.mode !== 'static-file') return work.mode !== 'llm' && outputMime !== undefined;
+  // One that cannot be read closes its skill.
+  const start = await buffer(createReadStream(work.file, { end: MAX_INLINE_BYTES })).catch(() => Buffer.alloc(0));
+  return start.length > MAX_INLINE_BYTES || !isPlainText(start, outputMime);
 }
 
 function modelWork(fields: Fields, { body, dialect }: FrontMatter): ModelWork {

@@ -24,6 +24,7 @@ function keysOf({ state, soundEnabled }: Scene): [string, string][] {
     ['s', `sound ${soundEnabled ? 'on' : 'off'}`],
     ['q', 'quit'],
   ];
+  if (state.inbox) return [['↑↓', 'scroll'], ['Esc', 'back'], ...always];
   if (state.opened) return [['↑↓', 'scroll'], ['Esc', 'back'], ['r', 'recovery'], ...always];
   if (state.screen === 'recovery') return [['↑↓', 'select'], ['Enter', 'detail'], ['Esc', 'back'], ...always];
   const inLog = state.focus === 'log';
@@ -32,6 +33,7 @@ function keysOf({ state, soundEnabled }: Scene): [string, string][] {
     ['Enter', 'detail'],
     ['Tab', inLog ? 'jobs' : 'log'],
     ['r', 'recovery'],
+    ['m', 'messages'],
     ...always,
   ];
 }

@@ -87,7 +87,13 @@ function alertLines({ agent, state }: Scene): Line[] {
   const hidden = alerts.length - MOST_ALERTS;
   if (hidden > 0) alerts.splice(MOST_ALERTS - 1, Infinity, alert(`${hidden + 1} more; run "elisym doctor"`, 'yellow'));
   const debt = `${counted(owed, 'refund')} owed; run "elisym refunds ${agent.name}"`;
-  return owed > 0 ? [...alerts, alert(debt, 'yellow')] : alerts;
+  const unread = state.workload?.unreadMessages ?? 0;
+  if (owed > 0) alerts.push(alert(debt, 'yellow'));
+  if (unread > 0)
+    alerts.push(
+      alert(`${counted(unread, 'unread message')}; press m, or run "elisym messages ${agent.name}"`, 'yellow'),
+    );
+  return alerts;
 }
 
 /** The most needed first, since a short terminal shows only the first few. */

@@ -1,4 +1,4 @@
-import { mkdir, readdir, writeFile } from 'node:fs/promises';
+import { mkdir, readdir, readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { type Agent, isTable, MODEL_KEY_VARIABLES, type Secrets, settingsSchema } from '@elisym-fleet/shared/config';
@@ -21,7 +21,7 @@ function publicConfig({ settings, publicKey, address }: Agent): string {
   const payment = { ...settings.payment, address, rpc_url: undefined };
   const defaults = settingsSchema.parse({ name: settings.name });
   const implied = { ...defaults, name: undefined, payment: { ...defaults.payment, network: undefined } };
-  return `${stringify(withoutDefaults({ ...settings, public_key: publicKey, payment }, implied)).trimEnd()}\n`;
+  return `${stringify(withoutDefaults({ ...settings, public_key: publicKey, payment, imported_from: undefined }, implied)).trimEnd()}\n`;
 }
 
 /** By service, and then by variable. */
@@ -51,12 +51,17 @@ export async function exportAgent(name: string | undefined, { to }: { to: string
   if (!secrets.nostrKey) {
     throw new Error(`"${agent.name}" has no Nostr key; set secret_key in its config, or ELISYM_NOSTR_SECRET_KEY`);
   }
-  async function write(path: string, text: string): Promise<void> {
+  async function write(path: string, text: string | Buffer): Promise<void> {
     await writeFile(join(to, path), text, { mode: 0o600, flag: 'wx' });
     console.log(printable(join(to, path)));
   }
   await makeEmptyFolder(to);
   await write('config.toml', publicConfig(agent));
+  const policies = await readdir(agent.policiesFolder).catch((): string[] => []);
+  for (const policy of policies.filter((file) => /\.md$/i.test(file))) {
+    await mkdir(join(to, 'policies'), { recursive: true });
+    await write(join('policies', policy), await readFile(join(agent.policiesFolder, policy)));
+  }
   for (const [service, variables] of Object.entries(secretsOfServices(agent, secrets))) {
     await mkdir(join(to, service), { mode: 0o700 });
     for (const [variable, secret] of Object.entries(variables))

@@ -1,14 +1,17 @@
 import type { Command } from 'commander';
+import { repeated } from '../../common-flags.ts';
 
 export function declareHire(program: Command): void {
   program
     .command('hire')
     .description('buy one job from an agent, and print its result')
-    .argument('<npub>', "the agent's public key")
+    .argument('<npub>', "the agent's public key, or the name of one of your own")
     .argument('<capability>', 'a skill or capability on its cards')
     .argument('[text...]', "the job's input")
     .option('--input-file <file>', 'read the input from a file; a long or binary one is attached')
     .option('--output-file <file>', 'save the result as this file')
+    .option('--param <key=value>', 'a parameter, which anyone can read; may repeat', repeated)
+    .option('--conversation <id>', 'continue this conversation; "new" starts one, and prints its id')
     .option('--from <agent>', 'your agent that pays; may be left out when there is only one other')
     .option('--max-price <amount>', 'pay up to this without asking: 0.01 is SOL, 2usdc is USDC')
     .option('--timeout <seconds>', 'how long to wait for the invoice, and then for the result', '120')

@@ -1,10 +1,12 @@
+import { randomUUID } from 'node:crypto';
 import { Customer, checkOutput, hire as hireAgent, type Receipt, readInput, saveResult } from '@elisym-fleet/customer';
 import { listAgents, loadAgent } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { printable } from '@elisym-fleet/shared/log';
-import { formatAmount, formatMoney, parsePublicKey } from '@elisym-fleet/shared/protocol';
+import { formatAmount, formatMoney, parsePublicKey, SESSION_ID } from '@elisym-fleet/shared/protocol';
 import { printableLines } from '@elisym-fleet/shared/wording';
 import { openAgent } from '../../open-agent.ts';
+import { parseParams } from '../../params.ts';
 import { printJson } from '../../terminal/output.ts';
 import { obtainConsent, parseMaxPrice } from './consent.ts';
 import { describeInvoice } from './describe-invoice.ts';
@@ -15,6 +17,8 @@ const MAX_TIMEOUT_SECS = 86_400;
 interface HireOptions {
   inputFile?: string;
   outputFile?: string;
+  param?: string[];
+  conversation?: string;
   from?: string;
   maxPrice?: string;
   timeout: string;
@@ -25,6 +29,22 @@ function parseTimeout(text: string): number {
   const seconds = Number(text);
   if (seconds >= 1 && seconds <= MAX_TIMEOUT_SECS) return Math.round(seconds * 1000);
   throw new UsageError(`--timeout must be a number of seconds from 1 to ${MAX_TIMEOUT_SECS}`);
+}
+
+function sessionOf(given: string | undefined): string | undefined {
+  const id = given?.toLowerCase();
+  if (id === undefined || SESSION_ID.test(id)) return id;
+  if (id === 'new') return randomUUID();
+  throw new UsageError('--conversation must be "new", or the id that it printed');
+}
+
+async function providerOf(given: string, env: NodeJS.ProcessEnv): Promise<string> {
+  const key = parsePublicKey(given);
+  if (key) return key;
+  if ((await listAgents(env)).includes(given)) return (await openAgent(given, env)).agent.publicKey;
+  throw new UsageError(
+    `the first argument must be the agent's public key, as npub1… or 64 hex digits, or the name of one of yours; "elisym find" lists agents`,
+  );
 }
 
 /** Whose money to spend is never guessed: it must be the only agent besides the one that is hired. */
@@ -41,32 +61,24 @@ async function onlyOtherAgent(provider: string, env: NodeJS.ProcessEnv): Promise
   );
 }
 
-function receiptJson(
-  { jobId, card, payment }: Receipt,
-  result: string,
-  file: string | undefined,
-): Record<string, unknown> {
+function receiptJson({ jobId, card, payment }: Receipt, result: string, files: string[]): Record<string, unknown> {
   const paid = payment && {
     asset: payment.invoice.asset,
     amount: formatAmount(payment.invoice),
     fee: formatAmount({ asset: payment.invoice.asset, amount: payment.invoice.feeAmount }),
     signature: payment.signature,
   };
-  return { job: jobId, skill: card.name, payment: paid ?? null, result, file: file ?? null };
+  return { job: jobId, skill: card.name, payment: paid ?? null, result, file: files[0] ?? null, files };
 }
 
 /** The steps go to standard error, so that standard output is the result alone. */
 export async function hire(npub: string, capability: string, words: string[], options: HireOptions): Promise<void> {
   const { env, stderr } = process;
-  const provider = parsePublicKey(npub);
-  if (!provider) {
-    throw new UsageError(
-      `the first argument must be the agent's public key, as npub1… or 64 hex digits; "elisym status" shows your own agents' keys`,
-    );
-  }
+  const provider = await providerOf(npub, env);
+  const [session, params] = [sessionOf(options.conversation), parseParams(options.param)];
   const limit = options.maxPrice === undefined ? undefined : parseMaxPrice(options.maxPrice);
   const timeoutMs = parseTimeout(options.timeout);
-  const input = await readInput(words, options.inputFile);
+  const input = (await readInput(words, options.inputFile)) ?? (params.length > 0 ? ' ' : undefined);
   if (input === undefined) throw new UsageError("give the job's text, or --input-file");
   if (options.outputFile !== undefined) await checkOutput(options.outputFile);
 
@@ -79,7 +91,8 @@ export async function hire(npub: string, capability: string, words: string[], op
   const customer = new Customer({ nostrKey, walletKey, ...servers, network, provider, timeoutMs });
 
   try {
-    const order = { capability, input };
+    const order = { capability, input, session, params };
+    if (session) narrate(stderr, 'Talk', `to go on with it: --conversation ${session}`);
     const receipt = await hireAgent(customer, order, {
       found: ({ name, price }) => narrate(stderr, 'Skill', `${printable(name.slice(0, 64))}, ${formatMoney(price)}`),
       requested: (jobId) => narrate(stderr, 'Request', jobId),
@@ -89,9 +102,9 @@ export async function hire(npub: string, capability: string, words: string[], op
       },
       paid: ({ signature }) => narrate(stderr, 'Payment', signature),
     });
-    const { text, path } = await saveResult(receipt.result, options.outputFile);
-    if (path) narrate(stderr, 'Saved', printable(path));
-    if (options.json) printJson(receiptJson(receipt, text, path));
+    const { text, paths } = await saveResult(receipt.result, options.outputFile);
+    for (const path of paths) narrate(stderr, 'Saved', printable(path));
+    if (options.json) printJson({ ...receiptJson(receipt, text, paths), conversation: session ?? null });
     else if (text) console.log(printableLines(text).trimEnd());
   } finally {
     await customer.close();

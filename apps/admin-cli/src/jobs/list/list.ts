@@ -1,8 +1,8 @@
 import { customerOf, type FilterFlags, jobJson, parseJobFilter, ratingOf } from '@elisym-fleet/shared/books';
-import { UsageError } from '@elisym-fleet/shared/errors';
 import { type JobFilter, listJobs } from '@elisym-fleet/shared/ledger';
 import { formatMoney } from '@elisym-fleet/shared/protocol';
 import { formatTime, shortId } from '@elisym-fleet/shared/wording';
+import { parseLimit } from '../../limit.ts';
 import { openAgent, withLedger } from '../../open-agent.ts';
 import { printJson, printTable } from '../../terminal/output.ts';
 
@@ -15,9 +15,7 @@ interface ListOptions extends FilterFlags {
 
 function toFilter(options: ListOptions): JobFilter {
   const filter = parseJobFilter(options, Date.now());
-  const limit = /^\d+$/.test(options.limit) ? Number(options.limit) : 0;
-  if (limit < 1 || limit > MAX_LIMIT) throw new UsageError(`--limit must be a whole number from 1 to ${MAX_LIMIT}`);
-  return { ...filter, limit };
+  return { ...filter, limit: parseLimit(options.limit, MAX_LIMIT) };
 }
 
 export async function jobsList(name: string | undefined, options: ListOptions): Promise<void> {

@@ -8,13 +8,15 @@ function recordJson({ job, payer, explorer, debts, timeline }: JobRecord): Recor
   // An attachment's key is the customer's secret, and stays out.
   const file = input?.attachment;
   const attachment = file ? { name: file.name, mime: file.mime, size: file.size } : null;
+  const files = (result?.files ?? [result?.file ?? []].flat()).map(({ name, mime }) => ({ name, mime }));
   return {
     ...jobJson(job),
     payer,
     explorer,
     failure: job.failure,
     input: input && { text: input.text, params: input.params ?? {}, attachment },
-    result: result && { text: result.text, file: result.file ?? null },
+    conversation: job.session,
+    result: result && { text: result.text, file: files[0] ?? null, files, refused: result.refused ?? false },
     debts: debts.map((debt) => ({ ...debtJson(debt), refunded_at: debt.refundedAt })),
     timeline,
   };

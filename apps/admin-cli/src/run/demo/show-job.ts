@@ -78,7 +78,7 @@ export async function showJob({ customer, chain, wallets, skill, input, output }
       show('Balances', ...balances());
     },
   });
-  const { text, path } = await saveResult(result, output);
+  const { text, paths } = await saveResult(result, output);
   if (text) show('Result', ...wrapped(printableLines(text).trimEnd()));
-  if (path) show('Saved', printable(path));
+  for (const path of paths) show('Saved', printable(path));
 }

@@ -8,6 +8,8 @@ import {
   WrongPassphrase,
 } from '@elisym-fleet/shared/config';
 import { describeError } from '@elisym-fleet/shared/log';
+import { loadPolicies } from '@elisym-fleet/shared/policies';
+import { USUAL_EXPIRY_SECS } from '@elisym-fleet/shared/protocol';
 import { type Check, causeAndCure, failed, ok, skipped, type Verdict, warning } from './finding.ts';
 import { problemVerdict } from './skills.ts';
 
@@ -36,7 +38,29 @@ function verdictsOn({ agent, secrets, locked, warnings }: LoadedAgent): Verdict[
   if (agent.settings.refunds.auto && agent.receiveOnly) {
     verdicts.push(warning('refunds.auto is on, with no wallet key', 'set ELISYM_SOLANA_SECRET_KEY, or turn it off'));
   }
+  if (agent.settings.payment.payment_timeout_secs < USUAL_EXPIRY_SECS) {
+    const detail = `an invoice lasts ${agent.settings.payment.payment_timeout_secs} s, which is short for a person with a wallet`;
+    verdicts.push(
+      warning(detail, `run: elisym config set ${agent.name} payment.payment_timeout_secs ${USUAL_EXPIRY_SECS}`),
+    );
+  }
+  if (agent.network === 'testnet') {
+    verdicts.push(warning('the web app and the MCP server do not see an agent on testnet', 'use devnet or mainnet'));
+  }
   return verdicts;
+}
+
+/** Says nothing of an agent that has none. */
+export function policiesCheck(folder: string): Check {
+  return {
+    name: 'policies',
+    cure: `look in ${folder}`,
+    async run() {
+      const { policies, problems } = await loadPolicies(folder);
+      const published = policies.length > 0 ? [ok(policies.map(({ type }) => type).join(', '))] : [];
+      return [...published, ...problems.map(problemVerdict)];
+    },
+  };
 }
 
 /** Learns as much of the agent as its files allow, and asks nothing. */

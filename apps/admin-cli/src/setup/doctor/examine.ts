@@ -2,7 +2,7 @@ import { type Glimpse, locateAgent } from '@elisym-fleet/shared/config';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { skillsFolderOf } from '../../skills/folder.ts';
 import { blossomCheck } from './blossom.ts';
-import { addressCheck, type Examined, examineConfig, UNLOCK } from './config.ts';
+import { addressCheck, type Examined, examineConfig, policiesCheck, UNLOCK } from './config.ts';
 import { fileModesCheck } from './file-modes.ts';
 import { type Check, type Finding, runCheck, skipped } from './finding.ts';
 import { modelCheck } from './models.ts';
@@ -21,7 +21,8 @@ function checksOf(known: Glimpse, { loaded }: Examined, skills: Promise<Skill[]>
   const { settings, publicKey, address } = known;
   return [
     ...(address ? [addressCheck(known, address, env)] : []),
-    ...settings.relays.map((url) => relayCheck(url, publicKey ?? NOBODY)),
+    relayCheck(settings.relays, publicKey ?? NOBODY),
+    policiesCheck(known.policiesFolder),
     nodeCheck(known, skills, env),
     blossomCheck(settings.blossom.server),
     ...(loaded ? [modelCheck(loaded, skills, env)] : []),
@@ -32,9 +33,9 @@ function checksOf(known: Glimpse, { loaded }: Examined, skills: Promise<Skill[]>
 /** Runs every check that the state of the config allows, side by side, and names those that it does not. */
 export async function examine(name: string, skillsOption: string, env: NodeJS.ProcessEnv): Promise<Finding[]> {
   const location = await locateAgent(name, env);
-  const folder = skillsFolderOf(location, skillsOption);
   const config = await examineConfig(name, env);
   const { loaded, known, verdicts } = config;
+  const folder = skillsFolderOf(known ?? location, skillsOption);
   const skills = skillsOnSale(folder, known);
   const checks = [
     fileModesCheck(location.file),

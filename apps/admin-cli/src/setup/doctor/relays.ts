@@ -37,6 +37,16 @@ function ask(url: string, publicKey: string, signal: AbortSignal): Promise<Verdi
   });
 }
 
-export function relayCheck(url: string, publicKey: string): Check {
-  return { name: 'relay', cure: CURE, timeoutMs: 20_000, run: async (signal) => [await ask(url, publicKey, signal)] };
+/** Relays come and go, so only the loss of them all is a failure. */
+export function relayCheck(urls: string[], publicKey: string): Check {
+  return {
+    name: 'relay',
+    cure: CURE,
+    timeoutMs: 20_000,
+    async run(signal) {
+      const verdicts = await Promise.all(urls.map((url) => ask(url, publicKey, signal)));
+      if (verdicts.every(({ status }) => status === 'failed')) return verdicts;
+      return verdicts.map((verdict) => (verdict.status === 'failed' ? { ...verdict, status: 'warning' } : verdict));
+    },
+  };
 }

@@ -12,11 +12,13 @@ import { importAgent } from '@elisym-fleet/shared/config';
 import { printable } from '@elisym-fleet/shared/log';
 import { Identity } from '@elisym-fleet/shared/protocol';
 import { formatProblem, loadSkills } from '@elisym-fleet/shared/skills';
-import { shortId } from '@elisym-fleet/shared/wording';
+import { counted, shortId } from '@elisym-fleet/shared/wording';
 import { openAgent, withLedger, withPassphrase } from '../../open-agent.ts';
 import { skillsFolderOf } from '../../skills/folder.ts';
 import { pricingOf } from '../../skills/pricing.ts';
 import { printJson, printTable, printWarning } from '../../terminal/output.ts';
+import { type Belongings, bringBelongings } from './belongings.ts';
+import { chooseSource } from './source.ts';
 
 interface ImportOptions {
   dryRun?: boolean;
@@ -28,9 +30,9 @@ const say = (line: string): void => console.log(printable(line));
 
 async function takeOverJobs(importer: Importer, env: NodeJS.ProcessEnv, dryRun: boolean): Promise<ImportReport[]> {
   const { agent } = importer;
-  if (foreignLedgerFiles(agent, env).length === 0) return [];
-  if (dryRun && !hasLedger(agent, env)) return importLedgers({ ...importer, ledger: undefined, env, dryRun });
-  return withLedger(agent, env, (ledger) => importLedgers({ ...importer, ledger, env, dryRun }));
+  if (foreignLedgerFiles(agent).length === 0) return [];
+  if (dryRun && !hasLedger(agent, env)) return importLedgers({ ...importer, ledger: undefined, dryRun });
+  return withLedger(agent, env, (ledger) => importLedgers({ ...importer, ledger, dryRun }));
 }
 
 function reportJson({ file, jobs, finished, failedAfterPayment, problems }: ImportReport): Record<string, unknown> {
@@ -55,25 +57,39 @@ function printReport({ file, jobs, finished, failedAfterPayment, problems }: Imp
   say(`Failed there after payment, and not booked as owed here: ${ids}`);
 }
 
-export async function importCommand(name: string | undefined, options: ImportOptions): Promise<void> {
+function printBelongings({ policies, identities, conversations }: Belongings, dryRun: boolean): void {
+  const brought = [
+    policies.length > 0 && `the policies ${policies.join(', ')}`,
+    identities.length > 0 && `the identities ${identities.join(', ')}`,
+    conversations > 0 && counted(conversations, 'conversation'),
+  ].filter(Boolean);
+  if (brought.length > 0) say(`${dryRun ? 'Would bring' : 'Brought'} ${brought.join('; ')}.`);
+}
+
+export async function importCommand(given: string | undefined, options: ImportOptions): Promise<void> {
   const { env } = process;
   const { dryRun = false } = options;
-  const { agent, secrets, passphrase, warnings } = await openAgent(name, env);
+  const { name, location } = await chooseSource(given, env);
+  const { agent, secrets, passphrase, warnings } = await openAgent(name, env, { location });
   for (const warning of warnings) printWarning(formatProblem(warning));
   const config = agent.layout === 'toml' ? null : join(agent.folder, 'config.toml');
-  if (config && !dryRun) await withPassphrase(agent.name, (typed) => importAgent(agent.name, env, typed ?? passphrase));
+  if (config && !dryRun)
+    await withPassphrase(agent.name, (typed) => importAgent(agent.name, env, typed ?? passphrase, location));
+  const belongings = await bringBelongings(agent, env, dryRun);
   if (!options.json) {
     const sealed = agent.encrypted ? ', encrypted under the same passphrase' : '';
     if (config) say(`${dryRun ? 'Would write' : 'Wrote'} ${config} from ${agent.file}${sealed}.`);
     else say(`${agent.file} needs no change.`);
+    printBelongings(belongings, dryRun);
   }
 
   const identity = secrets.nostrKey ? new Identity(secrets.nostrKey) : undefined;
   // A job whose skill is not among these finds it at the next start.
-  const { skills } = await loadSkills(skillsFolderOf(agent, options.skills), pricingOf(agent));
+  const { skills, problems: faults } = await loadSkills(skillsFolderOf(agent, options.skills), pricingOf(agent));
+  for (const fault of faults) if (fault.message.includes('is not supported')) printWarning(formatProblem(fault));
   const ledgers = await takeOverJobs({ agent, identity, skills }, env, dryRun);
   const problems = ledgers.flatMap(describeProblems);
-  if (options.json) printJson({ dry_run: dryRun, config, ledgers: ledgers.map(reportJson) });
+  if (options.json) printJson({ dry_run: dryRun, config, ...belongings, ledgers: ledgers.map(reportJson) });
   else {
     for (const report of ledgers) printReport(report);
     if (ledgers.length === 0) say('There is no ledger of another provider.');

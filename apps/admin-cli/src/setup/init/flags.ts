@@ -1,4 +1,4 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import { repeated } from '../../common-flags.ts';
 
 export function declareInit(program: Command): void {
@@ -20,6 +20,10 @@ export function declareInit(program: Command): void {
     .option('--passphrase <text>', 'encrypt the keys; safer in ELISYM_PASSPHRASE or ELISYM_PASSPHRASE_FILE')
     .option('--first-skill', 'create a skill in ./skills if there is none')
     .option('--no-first-skill', 'do not offer one')
+    .option('--refund-policy', 'publish a policy that tells customers when this agent refunds')
+    .option('--no-refund-policy', 'do not offer one')
+    .option('-c, --config <file>', "take what no flag gives from a file in the form of @elisym/cli's elisym.yaml")
+    .addOption(new Option('--defaults', 'the same as --yes').implies({ yes: true }).conflicts('config'))
     .option('-y, --yes', 'ask nothing and contact nothing; take the default for what no flag gives')
     .option('--json', 'print the new agent as JSON')
     .action(async (name, options) => (await import('./init.ts')).init(name, options));

@@ -1,3 +1,4 @@
+import { dirname } from 'node:path';
 import { createAgent, MODEL_KEY_VARIABLES, modelKeys } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { describeError, printable } from '@elisym-fleet/shared/log';
@@ -8,12 +9,16 @@ import { pricingOf } from '../../skills/pricing.ts';
 import { scaffoldSkill } from '../../skills/scaffold.ts';
 import { printJson } from '../../terminal/output.ts';
 import { askNothing, confirm, isInteractive, remark } from '../../terminal/prompts.ts';
+import { offerRefundPolicy } from './refund-policy.ts';
+import { fromTemplate } from './template.ts';
 import { type Answers, type InitFlags, runWizard } from './wizard.ts';
 
 const SKILLS = 'skills';
 
 interface InitOptions extends InitFlags {
   firstSkill?: boolean;
+  refundPolicy?: boolean;
+  config?: string;
   json?: boolean;
 }
 
@@ -49,7 +54,10 @@ export async function init(argument: string | undefined, options: InitOptions): 
     throw new UsageError('the name is given twice; leave out --name');
   }
   if (options.yes) askNothing('--yes');
-  const answers = await runWizard({ ...options, name: argument ?? options.name }, env);
+  const template = options.config === undefined ? undefined : await fromTemplate(options.config, options);
+  // With no terminal, the file is all that there is to know.
+  const yes = options.yes || (template && !isInteractive());
+  const answers = await runWizard({ ...template?.flags, ...options, yes, name: argument ?? options.name }, env);
   const { name, description, network, rpcUrl, relays, llm, passphrase } = answers;
 
   const nostrKey = generateNostrSecret();
@@ -58,7 +66,16 @@ export async function init(argument: string | undefined, options: InitOptions): 
   const address = answers.address ?? walletFromSecret(walletKey).publicKey.toBase58();
   const wallet = answers.address ? { address } : { address, solana_secret_key: walletKey };
   const payment = { chain: 'solana', network, rpc_url: rpcUrl, ...wallet };
-  const document = { name, description, relays, secret_key: nostrKey, public_key: publicKey, payment, llm };
+  const document = {
+    name,
+    description,
+    relays,
+    secret_key: nostrKey,
+    public_key: publicKey,
+    ...template?.more,
+    payment,
+    llm,
+  };
   const config = await createAgent(env, name, document, passphrase);
 
   const lacksKey = llm && !llm.api_key && !llm.base_url && !modelKeys(env)[llm.provider];
@@ -66,6 +83,7 @@ export async function init(argument: string | undefined, options: InitOptions): 
     const cure = `set ${MODEL_KEY_VARIABLES[llm.provider]}, or run "elisym config set ${name} llm.api_key"`;
     remark(`The model has no key yet; ${cure}.`, 'warn');
   }
+  await offerRefundPolicy(dirname(config), options.refundPolicy);
   const hasSkill = await offerSkill(options.firstSkill, llm !== undefined && !lacksKey);
   const next = [...(hasSkill ? [] : ['elisym skills new word-count']), `elisym start ${name}`];
   const npub = toNpub(publicKey);

@@ -1,10 +1,22 @@
 import { and, eq } from 'drizzle-orm';
+import type { JobFile } from '../../protocol/index.ts';
 import type { Db } from '../database.ts';
-import { images, resultFiles } from '../schema/index.ts';
+import { images, resultFiles, type StoredResult } from '../schema/index.ts';
 
-export async function loadResultFile(db: Db, jobId: string): Promise<Buffer | undefined> {
+/** The files of a job's result. Undefined once they are no longer kept. */
+export async function loadResultFiles(
+  db: Db,
+  jobId: string,
+  { file, files = [] }: StoredResult,
+): Promise<JobFile[] | undefined> {
   const [row] = await db.select().from(resultFiles).where(eq(resultFiles.jobId, jobId));
-  return row?.bytes;
+  if (!row) return undefined;
+  if (file) return [{ ...file, bytes: row.bytes }];
+  let end = 0;
+  return files.map(({ name, mime, size }) => {
+    end += size;
+    return { name, mime, bytes: row.bytes.subarray(end - size, end) };
+  });
 }
 
 type Image = typeof images.$inferSelect;

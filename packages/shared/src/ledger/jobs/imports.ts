@@ -1,7 +1,7 @@
 import { and, eq, gt, inArray, lt, type SQL, sql } from 'drizzle-orm';
 import { type Db, exclusively, secondsAgo, storable } from '../database.ts';
 import type { Ledger } from '../open.ts';
-import { type Job, jobEvents, jobs, type NewJob, refusals } from '../schema/index.ts';
+import { type Job, jobEvents, jobs, type NewJob, refusals, spentSignatures } from '../schema/index.ts';
 import { noteEvent } from './setbacks.ts';
 
 /* Jobs from another provider's ledger. A job's row is never deleted, so its id is what lets it in only once. */
@@ -47,6 +47,15 @@ export function creditImported(ledger: Ledger, job: NewJob, file: string): Promi
     if (rows.length > 0) await noteEvent(db, job.id, IMPORTED, `paid according to ${file}`);
     return rows.length > 0;
   });
+}
+
+export async function markSpent(db: Db, spent: { signature: string; jobId: string }[]): Promise<void> {
+  for (let start = 0; start < spent.length; start += BATCH) {
+    await db
+      .insert(spentSignatures)
+      .values(spent.slice(start, start + BATCH))
+      .onConflictDoNothing();
+  }
 }
 
 /** For a job that came in while its skill was missing. */

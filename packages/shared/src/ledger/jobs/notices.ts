@@ -1,8 +1,12 @@
 import { and, isNotNull, lte, sql } from 'drizzle-orm';
+import { lastWord } from '../../protocol/index.ts';
 import { type Db, secondsAgo } from '../database.ts';
 import { type Job, jobs } from '../schema/index.ts';
 
-export type Notice = Pick<Job, 'id' | 'status' | 'customer' | 'requestedAt' | 'carriers' | 'replyRelays'> & {
+export type Notice = Pick<
+  Job,
+  'id' | 'status' | 'customer' | 'requestedAt' | 'received' | 'carriers' | 'replyRelays'
+> & {
   text: string;
   at: Date;
 };
@@ -25,9 +29,10 @@ export function claimNotices(db: Db, limit: number, leaseSecs: number): Promise<
       status: jobs.status,
       customer: jobs.customer,
       requestedAt: jobs.requestedAt,
+      received: jobs.received,
       carriers: jobs.carriers,
       replyRelays: jobs.replyRelays,
-      text: sql<string>`${jobs.notice}`,
+      text: sql`${jobs.notice}`.mapWith(lastWord),
       at: sql`${jobs.finishedAt}`.mapWith((value) => new Date(value)),
     });
 }

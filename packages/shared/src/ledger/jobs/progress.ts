@@ -1,5 +1,6 @@
 import { and, eq, sql } from 'drizzle-orm';
 import type { JobFile, NostrEvent } from '../../protocol/index.ts';
+import { type ConversationKey, type History, saveHistory } from '../customers/conversations.ts';
 import { type Db, memo } from '../database.ts';
 import { type Job, jobs, resultFiles } from '../schema/index.ts';
 
@@ -61,15 +62,25 @@ export async function markExecuted(db: Db, runs: Execution[]): Promise<boolean[]
   return runs.map((run) => moved.delete(run.id));
 }
 
-/** `markExecuted` for a run that wrote a file: the job is never `executed` without it. */
-export function markExecutedWithFile(db: Db, run: Execution, { bytes, name, mime }: JobFile): Promise<boolean> {
+/** What a run may leave besides its text. */
+export interface Yield {
+  files: JobFile[];
+  conversation?: { key: ConversationKey; history: History };
+}
+
+/** `markExecuted` for a run with more to store: the job is never `executed` without its files and its turns. */
+export function markExecutedWith(db: Db, run: Execution, { files, conversation }: Yield): Promise<boolean> {
+  const listed = files.map(({ name, mime, bytes }) => ({ name, mime, size: bytes.length }));
+  const [first] = files;
+  const about = files.length > 1 ? { files: listed } : first && { file: { name: first.name, mime: first.mime } };
   return db.transaction(async (transaction) => {
-    const [moved = false] = await markExecuted(transaction, [
-      { ...run, result: { ...run.result, file: { name, mime } } },
-    ]);
+    const [moved = false] = await markExecuted(transaction, [{ ...run, result: { ...run.result, ...about } }]);
     if (!moved) return false;
+    if (conversation) await saveHistory(transaction, conversation.key, conversation.history);
+    if (!first) return true;
     // A failed job that the operator tries again may have left a file.
     await transaction.delete(resultFiles).where(eq(resultFiles.jobId, run.id));
+    const bytes = files.length > 1 ? Buffer.concat(files.map((file) => file.bytes)) : first.bytes;
     await transaction.insert(resultFiles).values({ jobId: run.id, bytes });
     return true;
   });
@@ -96,6 +107,14 @@ export async function storeResultEvents(
   });
   const stored = new Map(rows.map((row) => [row.id, row.event]));
   return signed.map((job) => stored.get(job.id) ?? undefined);
+}
+
+/** Puts another event in the place of one that every relay has refused, unless another copy has done so. */
+export async function replaceResultEvent(db: Db, id: string, refused: NostrEvent, event: NostrEvent): Promise<void> {
+  await db
+    .update(jobs)
+    .set({ resultEvent: event })
+    .where(and(eq(jobs.id, id), eq(jobs.status, 'executed'), eq(jobs.resultEvent, refused)));
 }
 
 const deliveredStatement = memo((db: Db) =>

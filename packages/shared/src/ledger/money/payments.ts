@@ -4,7 +4,7 @@ import { bulkInsert } from '../bulk-insert.ts';
 import { type Db, memo } from '../database.ts';
 import { CHANNEL } from '../notifications.ts';
 import { paymentMayBeInHole } from '../scan/holes.ts';
-import { type Debt, debts, type Job, jobs, payments } from '../schema/index.ts';
+import { type Debt, debts, type Job, jobs, payments, spentSignatures } from '../schema/index.ts';
 
 export type Payment = Omit<typeof payments.$inferSelect, 'seenAt'> & {
   /** The part of the transaction's money that buys nothing. */
@@ -53,14 +53,30 @@ export function findBills(db: Db, accounts: string[]): Promise<Bill[]> {
 
 const recordedStatement = memo((db: Db) =>
   db
-    .select({ signature: payments.signature })
+    .select({ signature: payments.signature, owner: sql<string | null>`null` })
     .from(payments)
     .where(sql`${payments.signature} = any(${sql.placeholder('signatures')})`)
+    .unionAll(
+      db
+        .select({ signature: spentSignatures.signature, owner: sql<string | null>`${spentSignatures.jobId}` })
+        .from(spentSignatures)
+        .where(sql`${spentSignatures.signature} = any(${sql.placeholder('signatures')})`),
+    )
     .prepare('recorded_signatures'),
 );
 
-export async function recordedSignatures(db: Db, signatures: string[]): Promise<Set<string>> {
-  return new Set((await recordedStatement(db).execute({ signatures })).map((row) => row.signature));
+export interface Recorded {
+  booked: Set<string>;
+  /** The job that each of the others paid at the provider that we replaced, if it paid one. */
+  spentOn: Map<string, string>;
+}
+
+export async function recordedSignatures(db: Db, signatures: string[]): Promise<Recorded> {
+  const rows = await recordedStatement(db).execute({ signatures });
+  return {
+    booked: new Set(rows.flatMap(({ signature, owner }) => (owner ? [] : signature))),
+    spentOn: new Map(rows.flatMap(({ signature, owner }) => (owner ? [[signature, owner]] : []))),
+  };
 }
 
 const markPaidStatement = memo((db: Db) =>

@@ -1,6 +1,6 @@
 import { and, asc, desc, eq, isNull, type SQL, sql } from 'drizzle-orm';
 import type { Db } from '../database.ts';
-import { debts, jobEvents, jobs, type Status } from '../schema/index.ts';
+import { debts, jobEvents, jobs, messages, type Status } from '../schema/index.ts';
 import { type JobRow, rowColumns } from './job-row.ts';
 
 /* What a live display polls. Each query reads a bounded number of rows through an index, however long the history. */
@@ -55,6 +55,7 @@ export interface Workload {
   paid: number;
   executed: number;
   refundsOwed: number;
+  unreadMessages: number;
   /** The job that was delivered last. */
   lastDelivered: string | null;
 }
@@ -66,6 +67,7 @@ export async function workload(db: Db): Promise<Workload> {
     ${count(sql`${unfinished} and status = 'paid'`)} as paid,
     ${count(sql`${unfinished} and status = 'executed'`)} as executed,
     (select count(*)::int from ${debts} where ${isNull(debts.refundedAt)}) as "refundsOwed",
+    (select count(*)::int from ${messages} where read_at is null) as "unreadMessages",
     (select id from ${jobs} where ${justFinished} and status = 'delivered' order by finished_at desc limit 1)
       as "lastDelivered"`);
   if (!rows[0]) throw new Error('the database gave no counts');

@@ -1,3 +1,4 @@
+export * from './customers.ts';
 export * from './fleet.ts';
 export * from './ingest.ts';
 export * from './jobs.ts';

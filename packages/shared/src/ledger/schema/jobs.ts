@@ -13,6 +13,21 @@ export const SMALL_INPUT_BYTES = 2048;
 export const storedBytes: SQL = sql`octet_length(input) + coalesce(octet_length(request), 0)`;
 export const holdsUnpaidInput: SQL = sql`status in ('quoted', 'expired') and ${storedBytes} > ${sql.raw(String(SMALL_INPUT_BYTES))}`;
 
+/** The job is open in a conversation. */
+export const isConversing: SQL = sql`session is not null and status in ('quoted', 'paid')`;
+
+export interface StoredResult {
+  text: string;
+  /** Its bytes are in `result_files`. */
+  file?: { name: string; mime: string };
+  /** In place of `file`, for several. Their bytes lie one after another. */
+  files?: { name: string; mime: string; size: number }[];
+  /** The skill declined the job. The text goes out as error feedback, and the job is charged. */
+  refused?: true;
+  /** Another provider wrote the text as it is to be sent, envelope and all. */
+  verbatim?: true;
+}
+
 export const jobs = pgTable(
   'jobs',
   {
@@ -52,9 +67,8 @@ export const jobs = pgTable(
     attempts: integer().notNull().default(0),
     /** When the outage began that the job is waiting out. */
     waitingSince: time(),
-    /** The bytes of its file are in `result_files`. */
-    result: escaped<{ text: string; file?: { name: string; mime: string } }>(),
-    /** Set before the result is first sent, and never changed. */
+    result: escaped<StoredResult>(),
+    /** Set before the result is first sent. It gives way only to an attachment, once every relay has refused it. */
     resultEvent: escaped<NostrEvent>(),
     /** Whether a result was ever signed, and so may have been sent. It outlasts the event itself. */
     resultSigned: boolean().notNull().default(false),
@@ -71,6 +85,8 @@ export const jobs = pgTable(
     paidAt: time(),
     executedAt: time(),
     finishedAt: time(),
+    /** The id of the customer's conversation that it continues. */
+    session: text(),
   },
   (table) => [
     uniqueIndex('jobs_reference').on(table.reference),
@@ -85,6 +101,7 @@ export const jobs = pgTable(
     index('jobs_expired').on(table.createdAt).where(sql`status = 'expired'`),
     index('jobs_skill').on(table.skill).where(sql`status in ('expired', 'delivered', 'failed')`),
     index('jobs_unfinished').on(table.id).where(sql`status in ('paid', 'executed')`),
+    index('jobs_conversing').on(table.customer, table.session).where(isConversing),
     index('jobs_untraced').on(table.id).where(sql`untraced`),
     index('jobs_notice').on(table.noticeAt).where(sql`notice is not null`),
     check('jobs_status', sql`status in ('quoted', 'expired', 'paid', 'executed', 'delivered', 'failed')`),

@@ -23,6 +23,9 @@ export const payments = pgTable(
   (table) => [index('payments_job').on(table.jobId)],
 );
 
+/** Transactions that paid a job at the provider that we replaced. Each may pay that job and no other. */
+export const spentSignatures = pgTable('spent_signatures', { signature: text().primaryKey(), jobId: text().notNull() });
+
 /** Money that we hold and have not earned. It is owed until `refundedAt` is set. */
 export const debts = pgTable(
   'debts',

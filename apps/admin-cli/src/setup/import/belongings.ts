@@ -1,0 +1,47 @@
+import { existsSync } from 'node:fs';
+import { copyFile, mkdir, readdir } from 'node:fs/promises';
+import { join } from 'node:path';
+import { importConversations, sessionsFolder } from '@elisym-fleet/fleet';
+import { type Agent, editAgent } from '@elisym-fleet/shared/config';
+import { withLedger } from '../../open-agent.ts';
+import { formerSelf } from './source.ts';
+
+export interface Belongings {
+  /** The names of the files. */
+  policies: string[];
+  /** The platforms. */
+  identities: string[];
+  conversations: number;
+}
+
+async function copyPolicies(from: string, to: string, dryRun: boolean): Promise<string[]> {
+  const names = (await readdir(from).catch((): string[] => [])).filter(
+    (name) => /\.md$/i.test(name) && !existsSync(join(to, name)),
+  );
+  for (const name of dryRun ? [] : names) {
+    await mkdir(to, { recursive: true, mode: 0o700 });
+    await copyFile(join(from, name), join(to, name));
+  }
+  return names;
+}
+
+/** Brings what the later `@elisym/cli` keeps beside its config and ledger. It replaces nothing. */
+export async function bringBelongings(agent: Agent, env: NodeJS.ProcessEnv, dryRun: boolean): Promise<Belongings> {
+  const theirs = await formerSelf(agent, env);
+  if (!theirs) return { policies: [], identities: [], conversations: 0 };
+  const { identities, nip05 } = theirs.settings;
+  // A config that is written now has them already.
+  const ours = agent.layout === 'toml' ? agent.settings : undefined;
+  const lacking = { ...(identities && !ours?.identities && { identities }), ...(nip05 && !ours?.nip05 && { nip05 }) };
+  if (ours && !dryRun && Object.keys(lacking).length > 0)
+    await editAgent(agent.name, env, (document) => Object.assign(document, lacking));
+  const { formerFolder } = agent;
+  const entering = !dryRun && existsSync(sessionsFolder(formerFolder));
+  return {
+    policies: await copyPolicies(theirs.policiesFolder, join(agent.folder, 'policies'), dryRun),
+    identities: [...Object.keys(lacking.identities ?? {}), ...(lacking.nip05 ? ['website'] : [])],
+    conversations: await (entering
+      ? withLedger(agent, env, ({ db }) => importConversations(db, formerFolder))
+      : importConversations(undefined, formerFolder)),
+  };
+}

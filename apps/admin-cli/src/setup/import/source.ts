@@ -1,0 +1,48 @@
+import { existsSync } from 'node:fs';
+import {
+  type Agent,
+  findYaml,
+  type Glimpse,
+  glimpseAgent,
+  type Location,
+  listAgents,
+  projectAgents,
+} from '@elisym-fleet/shared/config';
+import { UsageError } from '@elisym-fleet/shared/errors';
+import { chooseAgent } from '../../open-agent.ts';
+
+/** An encrypted key shows no public half, and then the address has to tell. */
+function isSame(one: Pick<Glimpse, 'publicKey' | 'address'>, other: Glimpse): boolean {
+  if (one.publicKey && other.publicKey) return one.publicKey === other.publicKey;
+  return one.address !== undefined && one.address === other.address;
+}
+
+/** The agent to import. As in `@elisym/cli`, one in the project hides a namesake in the home folder. */
+export async function chooseSource(
+  given: string | undefined,
+  env: NodeJS.ProcessEnv,
+): Promise<{ name: string; location?: Location }> {
+  const inProject = await projectAgents(process.cwd(), env);
+  if (given === undefined && inProject.length > 1) {
+    throw new UsageError(`name the agent: ${inProject.map(({ name }) => name).join(', ')}`);
+  }
+  const name = given ?? inProject[0]?.name ?? (await chooseAgent(undefined, env));
+  const location = inProject.find((agent) => agent.name === name);
+  if (!location || !(await listAgents(env)).includes(name)) return { name, location };
+  const namesake = await glimpseAgent(name, env);
+  if (namesake.formerFolder === location.formerFolder) return { name };
+  // Our folder of that name holds the namesake's config or its ledger.
+  if (!existsSync(namesake.folder)) return { name, location };
+  if (isSame(namesake, await glimpseAgent(name, env, location))) return { name };
+  throw new Error(
+    `${namesake.folder} belongs to another agent of that name; rename ${location.formerFolder}, and import that`,
+  );
+}
+
+/** What the later `@elisym/cli` says of this very agent, if it has it. */
+export async function formerSelf(agent: Agent, env: NodeJS.ProcessEnv): Promise<Glimpse | undefined> {
+  const location = findYaml(agent.name, agent.formerFolder, env);
+  const theirs = location && (await glimpseAgent(agent.name, env, location).catch(() => undefined));
+  const isKnown = agent.layout === 'yaml' || agent.settings.imported_from !== undefined;
+  return theirs && (isKnown || isSame(agent, theirs)) ? theirs : undefined;
+}

@@ -1,0 +1,71 @@
+import { backoff } from '@elisym-fleet/shared/async';
+import { Blossom, BlossomDown } from '@elisym-fleet/shared/blossom';
+import type { Job } from '@elisym-fleet/shared/ledger';
+import { describeError } from '@elisym-fleet/shared/log';
+import type { Attachment, Identity, JobFile } from '@elisym-fleet/shared/protocol';
+import type { Later } from '@elisym-fleet/shared/queues';
+import type { Setback } from '@elisym-fleet/shared/recovery';
+import pLimit from 'p-limit';
+
+/** Each holds its files in memory. */
+const AT_ONCE = 4;
+/** Results that wait for Blossom must not fill the places of those that need only a relay. */
+const MAX_WAITING = 32;
+/** With one more try, which a silent server makes 20 s long, the customer hears within its 120 s. */
+const PATIENCE_MS = 60_000;
+/** An older failure says nothing about the server now. */
+const RECENT_MS = 30_000;
+
+/** Takes results' files to Blossom, and gives up on a server that stays down. */
+export class Uploads {
+  readonly #blossom: Blossom;
+  readonly #inTurn = pLimit(AT_ONCE);
+  /** The failures since the last upload that worked. */
+  #down: { since: number; at: number; cause: string } | undefined;
+
+  constructor(
+    server: string,
+    private readonly identity: Identity,
+  ) {
+    this.#blossom = new Blossom(server);
+  }
+
+  /** `read` is called when the job's turn has come, and gives undefined if the files are gone. */
+  async run(
+    job: Job,
+    read: () => Promise<JobFile[] | undefined>,
+    signal: AbortSignal,
+  ): Promise<Attachment[] | Setback | Later> {
+    if (this.#inTurn.pendingCount >= MAX_WAITING) return this.#givenUp(job) ?? { afterMs: backoff(4) };
+    return this.#inTurn(async () => {
+      const givenUp = this.#givenUp(job);
+      if (givenUp) return givenUp;
+      const files = await read();
+      return files ? this.#upload(job, files, signal) : { kind: 'fatal', cause: "the result's file is gone" };
+    });
+  }
+
+  async #upload(job: Job, files: JobFile[], signal: AbortSignal): Promise<Attachment[] | Setback | Later> {
+    try {
+      const attachments: Attachment[] = [];
+      for (const file of files) attachments.push(await this.#blossom.attach(file, this.identity, signal));
+      this.#down = undefined;
+      return attachments;
+    } catch (error) {
+      if (signal.aborted) return { afterMs: 0 };
+      const cause = describeError(error);
+      if (!(error instanceof BlossomDown)) return { kind: 'fault', cause, afterMs: backoff(job.attempts + 3) };
+      this.#down = { since: this.#down?.since ?? Date.now(), at: Date.now(), cause };
+      const afterMs = Math.max(backoff(job.waitingSince ? 6 : 3), Math.min(error.retryAfterMs, RECENT_MS / 2));
+      // The deadline is for a server that takes other jobs' files and never this one's.
+      return this.#givenUp(job) ?? { kind: 'outage', cause, afterMs, withinSecs: (1.25 * PATIENCE_MS) / 1000 };
+    }
+  }
+
+  #givenUp({ executedAt }: Job): Setback | undefined {
+    const down = this.#down;
+    if (!down || Date.now() - down.at > RECENT_MS) return undefined;
+    const waitedMs = Date.now() - Math.max(down.since, executedAt?.getTime() ?? 0);
+    return waitedMs > PATIENCE_MS ? { kind: 'fatal', cause: down.cause } : undefined;
+  }
+}

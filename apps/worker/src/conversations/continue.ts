@@ -1,0 +1,22 @@
+import type { History } from '@elisym-fleet/shared/ledger';
+import type { Skill } from '@elisym-fleet/shared/skills';
+import type { Result } from '../skills/result.ts';
+import type { Runner, RunOptions } from '../skills/runner.ts';
+import type { Job } from '../skills/scripts.ts';
+import { asSeen, compacted, turnsOf } from './history.ts';
+
+/** Runs a job as the next turn of a conversation. Only a success gives a history to keep. */
+export async function continueConversation(
+  runner: Runner,
+  skill: Skill,
+  job: Job,
+  { id, ...stored }: History & { id: string },
+  options: RunOptions,
+): Promise<{ result: Result; history?: History }> {
+  // A job that runs again neither sees nor repeats its own turns.
+  const earlier = { ...stored, turns: stored.turns.filter((turn) => turn.job !== job.id) };
+  const { turns, failedSummaries } = await compacted(earlier, (older) => runner.summarise(skill, older, options));
+  const result = await runner.run(skill, { ...job, conversation: { id, history: asSeen(turns) } }, options);
+  if (result.refused) return { result };
+  return { result, history: { turns: [...turns, ...turnsOf(job, result)], failedSummaries } };
+}

@@ -1,0 +1,75 @@
+import type { History } from '@elisym-fleet/shared/ledger';
+import type { Turn } from '@elisym-fleet/shared/protocol';
+import type { Result } from '../skills/result.ts';
+import type { Job } from '../skills/scripts.ts';
+
+const MAX_TURN_BYTES = 256 * 1024;
+/** A longer history is compacted, and keeps its newest turns up to half of this. */
+const MAX_CHARACTERS = 120_000;
+const SUMMARY = '[Conversation summary]';
+const NO_SUMMARY = '[earlier context unavailable]';
+
+const lengthOf = (turns: Turn[]): number => turns.reduce((sum, { content }) => sum + content.length, 0);
+
+/** As model APIs want it: from the customer to the skill, by turns, and none empty. */
+export function asSeen(turns: Turn[]): Turn[] {
+  const seen: Turn[] = [];
+  for (const { role, content } of turns) {
+    const last = seen.at(-1);
+    if (!content.trim() || (!last && role !== 'user')) continue;
+    if (last?.role === role) last.content += `\n\n${content}`;
+    else seen.push({ role, content });
+  }
+  return seen.at(-1)?.role === 'user' ? seen.slice(0, -1) : seen;
+}
+
+/** The last answer stays even if only its end fits, since a history ends with one. */
+function split(turns: Turn[]): { older: Turn[]; kept: Turn[] } {
+  const room = MAX_CHARACTERS / 2;
+  let from = turns.length;
+  for (let used = 0; from > 0; from--) {
+    used += turns[from - 1]?.content.length ?? 0;
+    if (used > room) break;
+  }
+  const last = turns.at(-1);
+  if (from < turns.length || !last) return { older: turns.slice(0, from), kept: turns.slice(from) };
+  return { older: turns, kept: [{ ...last, content: Buffer.from(last.content.slice(-room)).toString() }] };
+}
+
+/** The history that a job is to get. `summarise` gives undefined when it fails, or when there is no model. */
+export async function compacted(
+  history: History,
+  summarise: (older: Turn[]) => Promise<string | undefined>,
+): Promise<History> {
+  const { turns, failedSummaries } = history;
+  if (lengthOf(turns) <= MAX_CHARACTERS) return { turns, failedSummaries: 0 };
+  const { older, kept } = split(turns);
+  const summary = await summarise(older);
+  if (summary === undefined && failedSummaries === 0) return { turns, failedSummaries: 1 };
+  const content = `${SUMMARY}\n${Buffer.from((summary ?? NO_SUMMARY).slice(0, MAX_CHARACTERS / 4))}`;
+  return { turns: [{ role: 'user', content }, ...kept], failedSummaries: 0 };
+}
+
+function turnOf(role: Turn['role'], job: string, text: string, lines: string[]): Turn {
+  const tail = lines.join('\n');
+  const room = MAX_TURN_BYTES - Buffer.byteLength(tail) - 1;
+  // A stream's decoder holds back a character that the cut has split.
+  const kept = new TextDecoder().decode(Buffer.from(text).subarray(0, room), { stream: true });
+  return { role, job, content: [kept, tail].filter(Boolean).join('\n') };
+}
+
+/** Both turns of a job that went well. */
+export function turnsOf({ id, input, file }: Job, { text, files = [] }: Result): Turn[] {
+  const sent = input.attachment ?? file;
+  // The note of a file that came without one is its name.
+  const answer = text === files[0]?.name ? '' : text.trim();
+  return [
+    turnOf('user', id, input.text, sent ? [`[file input: ${sent.name}]`] : []),
+    turnOf(
+      'assistant',
+      id,
+      answer,
+      files.map(({ name }) => `[file result: ${name}]`),
+    ),
+  ];
+}

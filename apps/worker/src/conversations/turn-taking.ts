@@ -1,0 +1,27 @@
+import {
+  beginConversation,
+  type ConversationKey,
+  type Db,
+  type History,
+  type Job,
+  takeTurn,
+  trimConversations,
+} from '@elisym-fleet/shared/ledger';
+import { LRUCache } from 'lru-cache';
+
+/** Weighing all conversations reads them all, so its answer is kept for this long. */
+const WEIGHED_MS = 10_000;
+
+export type Place = { key: ConversationKey; history: History } | 'alone' | 'not-yet';
+
+/** Finds where a job stands in its conversation. */
+export function turnTaking(db: Db): (job: Job) => Promise<Place> {
+  const room = new LRUCache<'room', boolean>({ max: 1, ttl: WEIGHED_MS, fetchMethod: () => trimConversations(db) });
+  return async ({ id, customer, session }) => {
+    if (!session) return 'alone';
+    const key = { customer, session };
+    if (!(await beginConversation(db, key, () => room.forceFetch('room')))) return 'alone';
+    const history = await takeTurn(db, { ...key, id });
+    return history ? { key, history } : 'not-yet';
+  };
+}

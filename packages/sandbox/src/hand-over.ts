@@ -1,0 +1,71 @@
+import { join } from 'node:path';
+import { MAX_ATTACHMENTS } from '@elisym-fleet/shared/protocol';
+
+/*
+ * What a script leaves besides its output. A shell in the sandbox reads it with the script's own view and rights, so a
+ * link leads to nothing that the script could not print. Each file travels as `<kind><name>\0<size>\0<bytes>`.
+ */
+
+const MAX_REFUSAL_BYTES = 8192;
+/** The most that a hand-over holds besides the bytes of output files. */
+export const FRAMING_BYTES = MAX_REFUSAL_BYTES + (MAX_ATTACHMENTS + 2) * 300;
+
+export interface Left {
+  /** What is at $ELISYM_OUTPUT_FILE, unless that is nothing or the folder has files. */
+  file?: Buffer;
+  /** The files in $ELISYM_OUTPUT_DIR, by name. */
+  files?: { name: string; bytes: Buffer }[];
+  /** The start of $ELISYM_REFUSAL_FILE, if that is a regular file. */
+  refusal?: string;
+}
+
+export const outputFolder = (temp: string): string => join(temp, 'elisym-outputs');
+
+export function placesIn(temp: string): Record<string, string> {
+  return {
+    ELISYM_OUTPUT_FILE: join(temp, 'elisym-output'),
+    ELISYM_OUTPUT_DIR: outputFolder(temp),
+    ELISYM_REFUSAL_FILE: join(temp, 'elisym-refusal'),
+  };
+}
+
+/** Shell commands to follow the script. They start no program unless there is a file, and keep its exit code. */
+export function handOver(descriptor: number): string {
+  return `code=$?
+send() {
+  size=$(($(wc -c < "$2"))) && { [ "$size" -le "\${3:-$size}" ] || size=$3; } &&
+    { printf '%s\\000%s\\000' "$1" "$size" && head -c "$size" < "$2"; } >&${descriptor} || exit 1
+}
+[ ! -f "$ELISYM_REFUSAL_FILE" ] || [ -h "$ELISYM_REFUSAL_FILE" ] || send r "$ELISYM_REFUSAL_FILE" ${MAX_REFUSAL_BYTES}
+[ $code = 0 ] || exit $code
+several=
+for path in "$ELISYM_OUTPUT_DIR"/* "$ELISYM_OUTPUT_DIR"/.*; do
+  if [ -f "$path" ] && [ -s "$path" ] && [ ! -h "$path" ]; then several=1; send "d\${path##*/}" "$path"; fi
+done
+[ -n "$several" ] || [ ! -f "$ELISYM_OUTPUT_FILE" ] || send o "$ELISYM_OUTPUT_FILE"`;
+}
+
+/** Undefined when the files are too many or too large, or one shrank while it was read. */
+export function readHandOver(stream: Buffer, maxBytes: number): Left | undefined {
+  const left: Left = {};
+  const files: NonNullable<Left['files']> = [];
+  let total = 0;
+  for (let at = 0; at < stream.length; ) {
+    const labelEnd = stream.indexOf(0, at);
+    const start = stream.indexOf(0, labelEnd + 1) + 1;
+    const size = labelEnd < 0 || start === 0 ? '' : stream.toString('latin1', labelEnd + 1, start - 1);
+    if (!/^\d+$/.test(size) || start + Number(size) > stream.length) return undefined;
+    const label = stream.toString('utf8', at, labelEnd);
+    at = start + Number(size);
+    const bytes = stream.subarray(start, at);
+    if (label === 'r') {
+      left.refusal = bytes.toString();
+    } else if (bytes.length > 0) {
+      total += bytes.length;
+      if (label === 'o') left.file = bytes;
+      else files.push({ name: label.slice(1), bytes });
+    }
+  }
+  if (total > maxBytes || files.length > MAX_ATTACHMENTS) return undefined;
+  return files.length > 0 ? { ...left, files: files.sort((a, b) => (a.name < b.name ? -1 : 1)) } : left;
+}

@@ -1,0 +1,27 @@
+import type { StoredMessage } from '../ledger/index.ts';
+import { toNpub } from '../protocol/index.ts';
+import { formatTime } from '../wording/index.ts';
+
+/** What sets a message apart, in a word or two each. */
+export function messageMarks({ outgoing, known, readAt, unsent }: StoredMessage): string[] {
+  if (outgoing) return unsent ? ['not sent yet'] : [];
+  return [...(readAt ? [] : ['new']), known ? 'has paid' : 'never paid'];
+}
+
+export function messageHeading(message: StoredMessage): string {
+  const marks = messageMarks(message).join(', ');
+  const party = `${message.outgoing ? 'to' : 'from'} ${toNpub(message.peer)}`;
+  return `${formatTime(message.sentAt)}  ${party}${marks && ` (${marks})`}`;
+}
+
+export function messageJson({
+  id,
+  peer,
+  outgoing,
+  text,
+  sentAt,
+  readAt,
+  unsent,
+}: StoredMessage): Record<string, unknown> {
+  return { id, customer: peer, npub: toNpub(peer), outgoing, text, sent_at: sentAt, read_at: readAt, pending: unsent };
+}

@@ -1,0 +1,68 @@
+import { type Document, isMap, isNode, isPair, isScalar, isSeq, LineCounter, parseDocument, visit } from 'yaml';
+import { describeError } from '../log/index.ts';
+import type { KeyPath } from './key-line.ts';
+import { MalformedFile } from './problem.ts';
+
+export interface Parsed {
+  /** A number is the text as written: as a float, a price or an id would lose digits. */
+  data: unknown;
+  lineOf(path: KeyPath): number | undefined;
+}
+
+/** The keys whose values are sentences, and so may hold a colon or begin with a quotation. */
+const PROSE = /^(description|content_warning|display_name|title|summary|example)$/;
+
+/** YAML refuses `description: Note: this`, whose meaning is plain. */
+function quoteProse(line: string): string {
+  const [, lead, key = '', value = ''] = /^([\s-]*(\w+):\s+)([^\s"'|>].*)$/.exec(line) ?? [];
+  return PROSE.test(key) ? `${lead}${JSON.stringify(value.trim())}` : line;
+}
+
+function parseYaml(lines: string[]): { document: Document; lineAt(offset: number): number } {
+  const lineCounter = new LineCounter();
+  const document = parseDocument(lines.join('\n'), { lineCounter, prettyErrors: false, logLevel: 'error' });
+  return { document, lineAt: (offset) => lineCounter.linePos(offset).line };
+}
+
+/** Every scalar comes as text, for `tidy` to convert. Throws `MalformedFile`. */
+export function readYaml(lines: string[]): Parsed {
+  const asWritten = parseYaml(lines);
+  const faulty = new Set(asWritten.document.errors.map(({ pos }) => asWritten.lineAt(pos[0])));
+  const { document, lineAt } = parseYaml(lines.map((line, index) => (faulty.has(index + 1) ? quoteProse(line) : line)));
+  const [error] = document.errors;
+  if (error) {
+    const advice = error.code === 'BLOCK_AS_IMPLICIT_KEY' ? '; put a value that holds ": " in quotes' : '';
+    throw new MalformedFile(lineAt(error.pos[0]), `not valid YAML: ${firstLine(error)}${advice}`);
+  }
+  visit(document, {
+    Scalar(_key, node, ancestors) {
+      // The field decides what a value is: YAML would read the model 4.10 as 4.1, and round a price.
+      if (node.value !== null) node.value = node.source;
+      const pair = ancestors.at(-1);
+      if (isPair(pair) && PROSE.test(String(pair.key))) return;
+      if (node.type !== 'PLAIN' || !/^[“”„‘’«]/.test(node.source ?? '')) return;
+      throw new MalformedFile(lineAt(node.range?.[0] ?? 0), 'replace the curly quotes with straight ones (")');
+    },
+  });
+
+  function lineOf(path: KeyPath): number | undefined {
+    if (path.length === 0) return undefined;
+    const parent = document.getIn(path.slice(0, -1), true);
+    const last = path.at(-1);
+    let node: unknown;
+    if (isMap(parent)) node = parent.items.find(({ key }) => isScalar(key) && key.value === last)?.key;
+    if (isSeq(parent)) node = parent.items[Number(last)];
+    return isNode(node) && node.range ? lineAt(node.range[0]) : lineOf(path.slice(0, -1));
+  }
+
+  try {
+    // A key with no value is a key left out.
+    return { data: document.toJS({ reviver: (_key, value) => value ?? undefined }) ?? {}, lineOf };
+  } catch (cause) {
+    throw new MalformedFile(1, `not valid YAML: ${firstLine(cause)}`);
+  }
+}
+
+function firstLine(error: unknown): string {
+  return describeError(error).replace(/\n[\s\S]*/, '');
+}

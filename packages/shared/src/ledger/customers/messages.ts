@@ -1,0 +1,117 @@
+import { and, desc, eq, inArray, isNull, lt, lte, type SQL, sql } from 'drizzle-orm';
+import type { Message, NostrEvent } from '../../protocol/index.ts';
+import { type Db, secondsAgo } from '../database.ts';
+import { jobs, messages, payments } from '../schema/index.ts';
+
+const KEPT_SECS = 90 * 86_400;
+/** How many messages are kept. Beyond that the oldest go, of one peer first. */
+const ROOM = {
+  known: { onePeer: 200, all: 20_000 },
+  strangers: { onePeer: 20, all: 2000 },
+};
+
+const { id, peer, outgoing, known, text, sentAt, readAt, dueAt, wraps } = messages;
+const shown = { id, peer, outgoing, known, text, sentAt, readAt, unsent: sql<boolean>`${dueAt} is not null` };
+
+export type StoredMessage = Omit<typeof messages.$inferSelect, 'dueAt' | 'wraps'> & { unsent: boolean };
+
+async function keepNewest(db: Db, among: SQL | undefined, count: number): Promise<void> {
+  const surplus = db.select({ id }).from(messages).where(among).orderBy(desc(sentAt), id).offset(count);
+  await db.delete(messages).where(and(isNull(dueAt), sql`${id} = any(array(${surplus}))`));
+}
+
+/** Keeps what the relays brought, the operator's own messages from another client included. Returns which were new. */
+export async function storeMessages(db: Db, heard: Message[], agent: string): Promise<boolean[]> {
+  const rows = heard.map((message) => {
+    const isOurs = message.from === agent;
+    // Any payment counts: one that fell short is a likely cause of a complaint.
+    const hasPaid = sql`exists (select from ${jobs} join ${payments} on ${payments.jobId} = ${jobs.id}
+      where ${jobs.customer} = ${message.from})`;
+    const sent = new Date(message.sentAt * 1000);
+    const side = isOurs ? { peer: message.to, known: true, readAt: sent } : { peer: message.from, known: hasPaid };
+    return { id: message.id, outgoing: isOurs, text: message.text, sentAt: sent, ...side };
+  });
+  const added = await db.insert(messages).values(rows).onConflictDoNothing().returning({ id, peer, known });
+  for (const [key, isKnown] of new Map(added.map((row) => [row.peer, row.known]))) {
+    await keepNewest(db, and(eq(peer, key), eq(known, isKnown)), ROOM[isKnown ? 'known' : 'strangers'].onePeer);
+  }
+  for (const isKnown of new Set(added.map((row) => row.known))) {
+    await keepNewest(db, eq(known, isKnown), ROOM[isKnown ? 'known' : 'strangers'].all);
+  }
+  const fresh = new Set(added.map((row) => row.id));
+  return heard.map((message) => fresh.delete(message.id));
+}
+
+export async function forgetOldMessages(db: Db): Promise<void> {
+  await db.delete(messages).where(lt(sentAt, secondsAgo(KEPT_SECS)));
+}
+
+export interface MessageFilter {
+  peer?: string;
+  unread?: boolean;
+  limit: number;
+}
+
+/** The newest, newest first. Where not all fit, unread ones from customers are never the ones left out. */
+export async function listMessages(db: Db, filter: MessageFilter): Promise<StoredMessage[]> {
+  const rows = await db
+    .select(shown)
+    .from(messages)
+    .where(and(filter.peer ? eq(peer, filter.peer) : undefined, filter.unread ? isNull(readAt) : undefined))
+    .orderBy(desc(sql`${known} and ${readAt} is null`), desc(sentAt), desc(outgoing))
+    .limit(filter.limit);
+  return rows.sort((a, b) => b.sentAt.getTime() - a.sentAt.getTime() || Number(b.outgoing) - Number(a.outgoing));
+}
+
+export function countUnreadMessages(db: Db): Promise<number> {
+  return db.$count(messages, isNull(readAt));
+}
+
+export async function markMessagesRead(db: Db, ids: string[]): Promise<void> {
+  await db
+    .update(messages)
+    .set({ readAt: sql`now()` })
+    .where(and(inArray(id, ids), isNull(readAt)));
+}
+
+/** Ingest signs and sends it, now or at its next start. */
+export async function queueReply(db: Db, message: Message): Promise<void> {
+  const sent = new Date(message.sentAt * 1000);
+  const row = { id: message.id, peer: message.to, text: message.text, sentAt: sent, readAt: sent };
+  await db
+    .insert(messages)
+    .values({ ...row, outgoing: true, known: true, dueAt: sql`now()` })
+    .onConflictDoNothing();
+}
+
+export type Reply = Pick<typeof messages.$inferSelect, 'id' | 'peer' | 'text' | 'sentAt' | 'wraps'>;
+
+/** Takes replies that are due, and hides them from other copies of ingest for `leaseSecs`. */
+export function claimReplies(db: Db, limit: number, leaseSecs: number): Promise<Reply[]> {
+  const due = db
+    .select({ id })
+    .from(messages)
+    .where(lte(dueAt, sql`now()`))
+    .orderBy(dueAt)
+    .limit(limit)
+    .for('update', { skipLocked: true });
+  return db
+    .update(messages)
+    .set({ dueAt: secondsAgo(-leaseSecs) })
+    .where(sql`${id} = any(array(${due}))`)
+    .returning({ id, peer, text, sentAt, wraps });
+}
+
+/** The events that may be sent: the first that anyone stored. */
+export async function storeWraps(db: Db, replyId: string, signed: NostrEvent[]): Promise<NostrEvent[]> {
+  const [row] = await db
+    .update(messages)
+    .set({ wraps: sql`coalesce(${wraps}, ${JSON.stringify(signed)})` })
+    .where(eq(id, replyId))
+    .returning({ wraps });
+  return row?.wraps ?? [];
+}
+
+export async function markReplySent(db: Db, replyId: string): Promise<void> {
+  await db.update(messages).set({ dueAt: null, wraps: sql`null` }).where(eq(id, replyId));
+}

@@ -1,0 +1,40 @@
+import { request } from 'undici';
+import { z } from 'zod';
+import { readCapped } from '../async/index.ts';
+import { parseJson } from '../protocol/index.ts';
+
+const TIMEOUT_MS = 5000;
+const MAX_DOCUMENT_BYTES = 256 << 10;
+
+export interface Limits {
+  frameBytes: number;
+  contentLength: number;
+}
+
+/** A default strfry hangs up on a longer frame, and would again after each reconnection. */
+export const PRESUMED_LIMITS: Limits = { frameBytes: 131_072, contentLength: Number.POSITIVE_INFINITY };
+
+/** Some relays write 0 for "no limit". */
+const size = z.int().min(1).optional().catch(undefined);
+const information = z.object({ limitation: z.object({ max_message_length: size, max_content_length: size }) });
+
+/** The largest event that a relay says it takes (NIP-11). Undefined if it does not say. Never rejects. */
+export async function readLimits(relay: string): Promise<Limits | undefined> {
+  try {
+    const options = {
+      headers: { accept: 'application/nostr+json' },
+      signal: AbortSignal.timeout(TIMEOUT_MS),
+      reset: true,
+    };
+    const { body } = await request(relay.replace(/^ws/i, 'http'), options);
+    const said = parseJson(String(await readCapped(body, MAX_DOCUMENT_BYTES)), information)?.limitation;
+    return (
+      said && {
+        frameBytes: said.max_message_length ?? PRESUMED_LIMITS.frameBytes,
+        contentLength: said.max_content_length ?? PRESUMED_LIMITS.contentLength,
+      }
+    );
+  } catch {
+    return undefined;
+  }
+}
