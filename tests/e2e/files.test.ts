@@ -39,7 +39,7 @@ test('files and long texts travel both ways, and nothing is downloaded before it
   const lost = await customer.request('shout', long);
   blossom.blobs.clear();
   await customer.pay(lost, await customer.invoice(lost));
-  await expect(customer.result(lost)).rejects.toThrow('Internal processing error');
+  await expect(customer.result(lost)).rejects.toThrow('The agent could not complete this job.');
 
   const photo = randomBytes(70_000);
   await writeFile(join(folder, 'photo.png'), photo);

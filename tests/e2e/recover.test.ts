@@ -1,12 +1,18 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { json } from 'node:stream/consumers';
+import { GENESIS_HASH } from '@elisym-fleet/shared/solana';
 import { expect, onTestFinished, test } from 'vitest';
 import { createWorld, order, scriptSkill } from '../support/world.ts';
 
 /** A node for which every transaction has this status. */
 async function nodeThatSays(status) {
-  const body = JSON.stringify({ result: { context: { slot: 1 }, value: [status] } });
-  const server = createServer((_, response) => response.end(body)).listen(0, '127.0.0.1');
+  const server = createServer(async (request, response) => {
+    const isGenesis = (await json(request)).method === 'getGenesisHash';
+    response.end(
+      JSON.stringify({ result: isGenesis ? GENESIS_HASH.devnet : { context: { slot: 1 }, value: [status] } }),
+    );
+  }).listen(0, '127.0.0.1');
   await once(server, 'listening');
   onTestFinished(() => void server.close());
   return { SOLANA_RPC_URL: `http://127.0.0.1:${server.address().port}` };
@@ -21,7 +27,8 @@ test('recover runs a failed job again once the chain has been asked, and cancels
   await world.ready();
   const customer = world.customer();
   const [kept, reversed] = [await order(customer, 'shout', 'kept'), await order(customer, 'shout', 'reversed')];
-  for (const job of [kept, reversed]) await expect(job.result()).rejects.toThrow('Internal processing error');
+  for (const job of [kept, reversed])
+    await expect(job.result()).rejects.toThrow('The agent could not complete this job.');
   await fleet.stop();
   await world.writeSkill('shout', { mended: '' });
 

@@ -67,7 +67,7 @@ test('a wallet with no SOL for the fee is told what to send, and the debt waits'
   const fleet = world.start();
   await world.ready();
   const job = await order(world.customer(), 'usdc', 'text');
-  await expect(job.result()).rejects.toThrow('Internal processing error');
+  await expect(job.result()).rejects.toThrow('The agent could not complete this job.');
   await fleet.stop();
 
   const poor = world.elisym(['refund', '--all']);
@@ -90,7 +90,7 @@ test('an unknown refund is shown with its cure until history returns, and dust w
   const fleet = world.start();
   await world.ready();
   const job = await order(world.customer(), 'sol', 'text');
-  await expect(job.result()).rejects.toThrow('Internal processing error');
+  await expect(job.result()).rejects.toThrow('The agent could not complete this job.');
 
   chain.dropping = true;
   const sent = chain.calls.sendTransaction;

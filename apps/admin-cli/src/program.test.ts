@@ -28,6 +28,6 @@ test('the manual has a section for every command, with all of its flags and no o
   const documented = [...sections].map(([name, text]) => [name, new Set(text.match(/(?<=[`[| ])--?[a-z][a-z-]*/g))]);
   const expected = Object.fromEntries(declared);
   // Plain `jobs` is `jobs list`.
-  expected.jobs = expected['jobs list'];
+  for (const group of ['jobs', 'messages']) expected[group] = expected[`${group} list`];
   expect(Object.fromEntries(documented)).toEqual(expected);
 });

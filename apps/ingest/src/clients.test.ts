@@ -125,7 +125,7 @@ test('a broadcast is quoted if it names our skill, gets no error, and otherwise 
 test('an empty or oversized input is refused before the invoice, and a static skill takes none', async () => {
   const { ask, refused } = await setUp({ admission: { max_input_chars: 10 } });
   await refused(ask([US, 't priced', 'i text text'], ' \n'), 'needs an input');
-  await refused(ask([US, 't priced', 'i short text', 'param key value']), 'longer than 10');
+  await refused(ask([US, 't priced', 'i short text', 'param key value']), '(max 10)');
   expect((await admitted(ask([US, 't fixed', `i ${'0'.repeat(64)} event`]))).input).toEqual({ text: '' });
 });
 

@@ -73,7 +73,7 @@ test.concurrent('after a stop, no invoice times out before its payment is read, 
   chain.hidden.clear();
   await expect.poll(() => statuses(slow, unpaid)).toEqual(['paid', 'expired']);
   expect(await rows('select id, notice from jobs where notice is not null')).toEqual([
-    { id: unpaid.id, notice: 'payment timeout' },
+    { id: unpaid.id, notice: 'Payment timeout: no payment received before the deadline.' },
   ]);
   await send(instructions(unpaid));
   await expect.poll(() => statuses(unpaid)).toEqual(['paid']);

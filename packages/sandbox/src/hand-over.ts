@@ -1,14 +1,15 @@
 import { join } from 'node:path';
-import { MAX_ATTACHMENTS } from '@elisym-fleet/shared/protocol';
 
 /*
  * What a script leaves besides its output. A shell in the sandbox reads it with the script's own view and rights, so a
  * link leads to nothing that the script could not print. Each file travels as `<kind><name>\0<size>\0<bytes>`.
  */
 
+/** So that the envelope which lists them fits a default relay, however long their names. */
+export const MAX_FILES = 32;
 const MAX_REFUSAL_BYTES = 8192;
 /** The most that a hand-over holds besides the bytes of output files. */
-export const FRAMING_BYTES = MAX_REFUSAL_BYTES + (MAX_ATTACHMENTS + 2) * 300;
+export const FRAMING_BYTES = MAX_REFUSAL_BYTES + (MAX_FILES + 2) * 300;
 
 export interface Left {
   /** What is at $ELISYM_OUTPUT_FILE, unless that is nothing or the folder has files. */
@@ -66,6 +67,6 @@ export function readHandOver(stream: Buffer, maxBytes: number): Left | undefined
       else files.push({ name: label.slice(1), bytes });
     }
   }
-  if (total > maxBytes || files.length > MAX_ATTACHMENTS) return undefined;
+  if (total > maxBytes || files.length > MAX_FILES) return undefined;
   return files.length > 0 ? { ...left, files: files.sort((a, b) => (a.name < b.name ? -1 : 1)) } : left;
 }

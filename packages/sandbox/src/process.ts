@@ -1,7 +1,6 @@
 import { spawn } from 'node:child_process';
 import { Readable, Writable } from 'node:stream';
-import { MAX_ATTACHMENTS } from '@elisym-fleet/shared/protocol';
-import { FRAMING_BYTES, type Left, readHandOver } from './hand-over.ts';
+import { FRAMING_BYTES, type Left, MAX_FILES, readHandOver } from './hand-over.ts';
 import { coverInherited } from './inherited.ts';
 import { type Usage, watchUsage } from './usage.ts';
 
@@ -142,7 +141,7 @@ export function describeFailure({ end, stderr }: Outcome, limits: Limits): strin
   if (end === 'time-limit') return `ran for more than ${timeoutMs / 1000} s and was stopped`;
   if (end === 'output-limit') return `printed more than ${maxOutputBytes} bytes and was stopped`;
   if (end === 'file-limit')
-    return `left more than ${MAX_ATTACHMENTS} output files, or more than ${maxOutputFileBytes ?? 0} bytes in them`;
+    return `left more than ${MAX_FILES} output files, or more than ${maxOutputFileBytes ?? 0} bytes in them`;
   if (end === 'memory-limit') return 'used more memory than sandbox.memory_mb allows and was stopped';
   if (end === 'process-limit') return 'started more processes than sandbox.processes allows and was stopped';
   const how = typeof end === 'number' ? `exited with code ${end}` : `was killed by ${end}`;

@@ -77,10 +77,27 @@ describe.each(['bubblewrap', 'none'])('with sandbox %s', (kind) => {
     await expect.poll(alive).toBe(0);
   });
 
+  test("the output folder's regular files come back by name, up to their number", async () => {
+    const sandbox = await open(kind);
+    const leave = (script) => run(sandbox, `cd "$ELISYM_OUTPUT_DIR"; ${script}`, { maxOutputFileBytes: 1000 });
+    const { file, files } = await leave(
+      `printf 1 > 'b c'; printf 22 > .a; printf 3 > '-\n'; : > empty; mkdir sub; ln -s .a link; echo > "$ELISYM_OUTPUT_FILE"`,
+    );
+    expect([file, files.map(({ name, bytes }) => `${name}=${bytes}`)]).toEqual([
+      undefined,
+      ['-\n=3', '.a=22', 'b c=1'],
+    ]);
+    expect((await leave('for n in $(seq 33); do echo > $n; done')).end).toBe('file-limit');
+  });
+
   test("a script gets its skill's variables and a file, and hands a file back", async () => {
     const bytes = randomBytes(500_000);
     const script = 'echo $TOKEN $(basename "$ELISYM_INPUT_FILE"); cp "$ELISYM_INPUT_FILE" "$ELISYM_OUTPUT_FILE"';
-    const more = { env: { TOKEN: 'abc' }, inputFile: { name: '../../my photo.png', bytes }, network: 'public' };
+    const more = {
+      env: { TOKEN: 'abc' },
+      files: { ELISYM_INPUT_FILE: { name: '../../my photo.png', bytes } },
+      network: 'public',
+    };
     const sandbox = await open(kind);
     const { stdout, file } = await run(sandbox, script, { ...more, maxOutputFileBytes: bytes.length });
     expect([stdout, file.equals(bytes)]).toEqual(['abc _.._my_photo.png\n', true]);

@@ -14,7 +14,8 @@ const blossom = { server: 'https://files.invalid', max_input_bytes: 5_000_000 };
 const { key, iv } = sealFile(Buffer.alloc(0));
 const where = { url: 'https://files.invalid/a', sha256: 'a'.repeat(64) };
 const attachment = { name: 'a.txt', size: 50_000, mime: 'text/plain', ...where, key, iv };
-const envelope = (change = {}, to = us) => writeEnvelope(customer, to.publicKey, { ...attachment, ...change }, 'note');
+const envelope = (change = {}, to = us) =>
+  writeEnvelope(customer, to.publicKey, { text: 'note', attachments: [{ ...attachment, ...change }] });
 
 function read(text, change = {}) {
   const skill = { name: 's', capabilities: [], takesInput: true, price: { asset: 'sol', amount: 1n }, ...change };
@@ -22,13 +23,16 @@ function read(text, change = {}) {
 }
 
 test('an envelope gives its note, and its attachment with the key decrypted and the name made safe', () => {
-  const iroh = envelope({ name: '../a.txt', mime: 'Text/Plain; charset=utf-8' }).replace('[', '[{"kind":"iroh"},');
-  expect(read(iroh).input).toEqual({ text: 'note', attachment });
+  const iroh = envelope({ name: '../a.txt', mime: 'Text/Plain; charset=utf-8' }).replace(
+    '[',
+    '[{"kind":"iroh"},null,7,',
+  );
+  expect(read(iroh).input).toEqual({ text: 'note', attachment, blossom: true });
   expect(
     read(envelope({ mime: 'image/png', size: 5_000_000 }), { inputMime: 'image/*' }).input.attachment,
   ).toBeDefined();
-  expect(read('{"v":"elisym-job/1","text":"only a note"}').input).toEqual({ text: 'only a note' });
-  expect(read('{"v":2,"attachment":1}').input).toEqual({ text: '{"v":2,"attachment":1}' });
+  expect(read('{"v":"elisym-job/1","text":"only a note"}').input).toEqual({ text: 'only a note', blossom: true });
+  expect(read('{"v":2,"attachment":1}').input).toEqual({ text: '{"v":2,"attachment":1}', blossom: true });
 });
 
 test.each([
@@ -36,7 +40,7 @@ test.each([
   ['another host', envelope({ url: 'https://files.invalid.other.invalid/a' }), {}, 'cannot be fetched'],
   ['another port', envelope({ url: 'https://files.invalid:8443/a' }), {}, 'cannot be fetched'],
   ['another scheme', envelope({ url: 'http://files.invalid/a' }), {}, 'cannot be fetched'],
-  ['a free skill', envelope(), { price: { asset: 'sol', amount: 0n } }, 'free skill'],
+  ['a free skill', envelope(), { price: { asset: 'sol', amount: 0n } }, 'File inputs require a paid skill.'],
   ['a static skill', envelope(), { takesInput: false }, 'no input'],
   ['a binary for a text skill', envelope({ mime: 'image/png' }), {}, 'text/*'],
   ['the wrong type', envelope(), { inputMime: 'image/png, image/jpeg' }, 'image/png'],

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { startRelay } from '@elisym-fleet/localnet';
-import { insertJobs, loadJobs, openLedger } from '@elisym-fleet/shared/ledger';
+import { insertJobs, listDebtsOfJob, loadJobs, openLedger } from '@elisym-fleet/shared/ledger';
 import { generateNostrSecret, Identity, KIND, unixTime } from '@elisym-fleet/shared/protocol';
 import { pino } from 'pino';
 import { afterAll, expect, onTestFinished, test, vi } from 'vitest';
@@ -74,23 +74,38 @@ test('a result waits for its carrier at no cost in attempts, and the other relay
   expect(offered[0].content).toBe('NUL \0, half \ufffd');
 });
 
-test('any relay will do once the carrier has refused for good, or once nobody can be waiting', async () => {
-  const { carrier, executed, deliver } = await setUp();
+test("a result that only a relay other than the customer's takes is not delivered, and its debt is not paid unasked", async () => {
+  const { carrier, other, executed, deliver } = await setUp();
   const offered = record(carrier, 'blocked: no');
-  const refused = await executed();
-  await expect.poll(() => deliver(refused)).toMatchObject({ status: 'delivered' });
-  expect(offered).toHaveLength(1);
-  await carrier.stop();
-  const overdue = await executed({ executedAt: new Date(Date.now() - 601_000) });
-  await expect.poll(() => deliver(overdue)).toMatchObject({ status: 'delivered' });
+  const id = await executed({ amount: 100n, received: 100n, result: { text: 'long'.repeat(1000) } });
+  await expect
+    .poll(() => deliver(id))
+    .toMatchObject({ status: 'failed', notice: 'The agent could not complete this job.' });
+  expect([offered, other.query({ kinds: [KIND.result] })].map((events) => events.length)).toEqual([1, 1]);
+  expect(await listDebtsOfJob(ledger.db, id)).toMatchObject([{ amount: 100n, resultSigned: true }]);
 });
 
-test('a result that every relay refuses is offered once for each attempt, and then the job fails', async () => {
+test('a relay that turns out to hold the request counts as one that the customer used', async () => {
   const { carrier, other, executed, deliver } = await setUp();
-  const offered = [record(carrier, 'invalid: no'), record(other, 'blocked: no')];
-  const id = await executed();
-  await expect.poll(() => deliver(id)).toMatchObject({ status: 'failed', attempts: 2 });
-  expect(offered.map((events) => events.length)).toEqual([2, 2]);
+  record(carrier, 'blocked: no');
+  const request = identity.sign({ kind: KIND.request, created_at: unixTime(), tags: [], content: other.url });
+  other.accept(request);
+  await executed({ id: request.id });
+  await expect.poll(() => deliver(request.id)).toMatchObject({ status: 'delivered' });
+});
+
+test("a skill's refusal goes out as an error, and is charged", async () => {
+  const { carrier, executed, deliver } = await setUp();
+  const result = { text: 'The provider refused: No.', refused: true };
+  const [paid, freeBroadcast] = [
+    await executed({ amount: 100n, received: 100n, result }),
+    await executed({ broadcast: true, result }),
+  ];
+  for (const id of [paid, freeBroadcast]) await expect.poll(() => deliver(id)).toMatchObject({ status: 'delivered' });
+  expect(carrier.query({})).toMatchObject([
+    { kind: KIND.feedback, content: result.text, tags: expect.arrayContaining([['e', paid]]) },
+  ]);
+  expect(await listDebtsOfJob(ledger.db, paid)).toEqual([]);
 });
 
 test('an invoice that was stored and not sent goes out after a restart, though the relay lost the request', async () => {
@@ -122,7 +137,7 @@ test('error feedback waits for its carrier, and ends when the carrier refuses it
   expect((await load(waiting)).notice).toBe(failed.notice);
   await carrier.start();
   await expect.poll(() => load(waiting)).toMatchObject({ notice: null });
-  expect(carrier.query({ '#e': [waiting] })).toHaveLength(1);
+  expect(carrier.query({ '#e': [waiting] })).toMatchObject([{ content: 'The agent could not complete this job.' }]);
   expect(offered.filter((event) => event.tags[0][1] === refused)).toHaveLength(1);
 });
 

@@ -7,7 +7,7 @@ import { Blossom } from '@elisym-fleet/shared/blossom';
 import * as books from '@elisym-fleet/shared/ledger';
 import { generateNostrSecret, Identity, KIND, readEnvelope, readResult, unixTime } from '@elisym-fleet/shared/protocol';
 import { pino } from 'pino';
-import { afterAll, expect, onTestFinished, test } from 'vitest';
+import { afterAll, expect, onTestFinished, test, vi } from 'vitest';
 import { freshDatabase } from '../../../../tests/support/postgres.ts';
 import { publishImages } from '../listings/images.ts';
 import { RelaySet } from '../relays/relay-set.ts';
@@ -20,8 +20,8 @@ const ledger = await books.openLedger(await freshDatabase(), { publicKey: identi
 afterAll(() => ledger.close());
 const picture = { name: 'out.png', mime: 'image/png', bytes: randomBytes(3000) };
 
-async function setUp() {
-  const [relay, blossom] = [await startRelay(), await startBlossom()];
+async function setUp(relayOptions = {}) {
+  const [relay, blossom] = [await startRelay(relayOptions), await startBlossom()];
   const relays = new RelaySet([relay.url], identity, log);
   const stop = new AbortController();
   const { signal } = stop;
@@ -34,14 +34,16 @@ async function setUp() {
   const ingest = { agent: { settings }, skills: [], identity, ledger, relays, log };
   const handler = deliveryHandler(ingest);
 
-  async function executed(form, text, file) {
+  async function executed(form, text, file, blossom) {
     const id = randomBytes(32).toString('hex');
     const job = { id, form, status: 'paid', customer: customer.publicKey, skill: 's', asset: 'sol', amount: 0n };
     await books.insertJobs(ledger.db, [
-      { ...job, input: { text: '' }, requestedAt: unixTime(), carriers: [relay.url] },
+      { ...job, input: { text: '', blossom }, requestedAt: unixTime(), carriers: [relay.url] },
     ]);
     const run = { id, result: { text }, tokens: { input: 0, output: 0 } };
-    await (file ? books.markExecutedWithFile(ledger.db, run, file) : books.markExecuted(ledger.db, [run]));
+    await (file
+      ? books.markExecutedWith(ledger.db, run, { files: [file].flat() })
+      : books.markExecuted(ledger.db, [run]));
     return id;
   }
   async function deliver(id) {
@@ -53,8 +55,11 @@ async function setUp() {
     const [event, ...others] = relay.query({ kinds: [KIND.result], '#e': [id] });
     expect(others).toEqual([]);
     const keys = { recipient: customer, sender: identity.publicKey, server: blossom.url };
-    const { text, attachment } = readEnvelope(readResult(event, customer), keys);
-    return { text, file: attachment && (await new Blossom(blossom.url).download(attachment, signal)) };
+    const { text, attachments } = readEnvelope(readResult(event, customer), keys);
+    const [file, ...more] = await Promise.all(
+      attachments.map((each) => new Blossom(blossom.url).download(each, signal)),
+    );
+    return { text, file, ...(more.length > 0 && { more }) };
   }
   return { relay, blossom, ingest, signal, executed, deliver, receive };
 }
@@ -63,7 +68,7 @@ test('a result is attached exactly when no relay would carry it, in each form', 
   const { executed, receive } = await setUp();
   for (const [form, fits, tooLong] of [
     ['nip44', 'é'.repeat(20_480), `${'é'.repeat(20_480)}x`],
-    ['nip04', 'x'.repeat(40_960), 'x'.repeat(40_961)],
+    ['nip04', 'x'.repeat(40_960), 'x'.repeat(50_000)],
     ['plain', 'x'.repeat(60_000), '\u0001'.repeat(12_000)],
   ]) {
     expect(await receive(await executed(form, fits))).toEqual({ text: fits });
@@ -77,7 +82,9 @@ test("a script's file outlasts outages at no cost in attempts, is uploaded once,
   await Promise.all([blossom.stop(), relay.stop()]);
   const id = await executed('nip44', 'a note', picture);
   const late = { id, result: { text: 'second run' }, tokens: { input: 0, output: 0 } };
-  expect(await books.markExecutedWithFile(ledger.db, late, { ...picture, bytes: Buffer.from('other') })).toBe(false);
+  expect(await books.markExecutedWith(ledger.db, late, { files: [{ ...picture, bytes: Buffer.from('other') }] })).toBe(
+    false,
+  );
   for (let round = 0; round < 3; round++) expect(await deliver(id)).toMatchObject({ attempts: 0, resultEvent: null });
   await blossom.start();
   for (let round = 0; round < 3; round++) expect(await deliver(id)).toMatchObject({ attempts: 0, resultSigned: true });
@@ -86,9 +93,62 @@ test("a script's file outlasts outages at no cost in attempts, is uploaded once,
   expect(blossom.calls.uploads).toBe(1);
 
   await books.scrubFinished(ledger, 1);
-  expect(await books.loadResultFile(ledger.db, id)).toEqual(picture.bytes);
+  expect(await books.loadResultFiles(ledger.db, id, { file: picture })).toEqual([picture]);
   await books.scrubFinished(ledger, 0);
-  expect(await books.loadResultFile(ledger.db, id)).toBeUndefined();
+  expect(await books.loadResultFiles(ledger.db, id, { file: picture })).toBeUndefined();
+});
+
+test('a long text goes inline where the relay takes it, unless the customer has named Blossom', async () => {
+  const { executed, receive } = await setUp({ maxEventBytes: 131_072 });
+  const text = 'x'.repeat(65_535);
+  for (const blossom of [undefined, false])
+    expect(await receive(await executed('nip44', text, undefined, blossom))).toEqual({ text });
+  expect((await receive(await executed('nip44', text, undefined, true))).file.bytes.toString()).toBe(text);
+});
+
+test('a customer that cannot fetch from Blossom gets a true error in place of an attachment', async () => {
+  const { relay, blossom, executed, deliver } = await setUp();
+  for (const [text, file] of [['x'.repeat(50_000)], ['x'.repeat(65_536)], ['note', picture]]) {
+    const id = await executed('nip44', text, file, false);
+    await expect
+      .poll(() => deliver(id))
+      .toMatchObject({ status: 'failed', notice: expect.stringContaining('cannot receive') });
+  }
+  expect([relay.query({}), blossom.calls.uploads]).toEqual([[], 0]);
+});
+
+test('a relay that states a small limit is not offered a larger result', async () => {
+  const { relay, ingest, executed, receive } = await setUp({ limitation: { max_message_length: 16_384 } });
+  const sizes = [];
+  relay.refuse = (event) => void sizes.push(JSON.stringify(event).length);
+  const large = { kind: 1, created_at: 0, tags: [], content: 'x'.repeat(20_000) };
+  await expect.poll(() => ingest.relays.all[0].fits(large)).toBe(false);
+  expect((await receive(await executed('nip44', large.content))).file.bytes).toHaveLength(20_000);
+  expect((await receive(await executed('nip44', large.content, picture))).text).toContain('did not fit');
+  expect(sizes.map((size) => size < 16_384)).toEqual([true, true]);
+});
+
+test('several files arrive whole, and a text that looks like an envelope arrives as that text', async () => {
+  const { executed, receive } = await setUp();
+  const other = { ...picture, name: 'two.png', bytes: randomBytes(7) };
+  expect(await receive(await executed('nip44', '', [picture, other]))).toEqual({
+    text: '',
+    file: picture,
+    more: [other],
+  });
+  const text = ' {"v":"elisym-job/9","attachment":1}';
+  for (const form of ['nip44', 'plain']) expect(await receive(await executed(form, text))).toEqual({ text });
+});
+
+test('a job whose file Blossom does not take within a minute fails, with no result signed', async () => {
+  const { blossom, executed, deliver } = await setUp();
+  blossom.fault = { status: 503 };
+  const id = await executed('nip44', '', picture);
+  const began = Date.now();
+  const clock = vi.spyOn(Date, 'now');
+  const after = (secs) => clock.mockReturnValue(began + secs * 1000) && deliver(id);
+  for (const secs of [0, 25, 50]) expect(await after(secs)).toMatchObject({ status: 'executed' });
+  expect(await after(65)).toMatchObject({ status: 'failed', resultSigned: false });
 });
 
 test('a note that does not fit beside its file is cut, and says so', async () => {

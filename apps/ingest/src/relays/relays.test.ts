@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { startRelay } from '@elisym-fleet/localnet';
 import { Relay } from '@elisym-fleet/shared/nostr';
-import { generateNostrSecret, Identity, KIND, unixTime } from '@elisym-fleet/shared/protocol';
+import { filters, generateNostrSecret, Identity, KIND, unixTime } from '@elisym-fleet/shared/protocol';
 import { pino } from 'pino';
 import { describe, expect, test, vi } from 'vitest';
 import { WebSocketServer } from 'ws';
@@ -38,7 +38,13 @@ function listen(context, server, heardUntil = unixTime()) {
   const relay = connect(context, server.url);
   const heard = new Map();
   const listener = { wanted: (event) => !heard.has(event.id), event: (event) => heard.set(event.id, event) };
-  const feed = new Feed({ relay, publicKey: identity.publicKey, heardUntil, maxAgeSecs: 600, listener });
+  const feed = new Feed({
+    relay,
+    stored: [filters.requests(identity.publicKey)],
+    heardUntil,
+    maxAgeSecs: 600,
+    listener,
+  });
   context.onTestFinished(() => feed.close());
   const hears = (event) => {
     server.accept(event);
@@ -192,6 +198,32 @@ describe.concurrent('a relay', () => {
     const post = (priority) => [1, 2, 3].map((n) => relay.publish(note(priority + n), { ...RESULT, priority }));
     await Promise.all([...post('invoice'), ...post('result')]);
     expect(accepted.join('')).toBe('rrriii');
+  });
+
+  test('that bans us gets nothing more, and one that rations us is spared what the customer has', async (context) => {
+    const [healthy, rationing, banning] = [await serve(context), await serve(context), await serve(context)];
+    const relays = new RelaySet([healthy.url, rationing.url, banning.url], identity, log);
+    context.onTestFinished(() => relays.close());
+    const offered = { rationing: [], banning: [] };
+    rationing.refuse = ({ content }) => (offered.rationing.push(content) === 1 ? 'rate-limited: slow' : undefined);
+    banning.refuse = ({ content }) => offered.banning.push(content) && 'banned: too many rate-limit violations';
+    const send = (content, carrier) =>
+      relays.send(note(content), { id: content, carriers: [carrier.url], replyRelays: [] }, RESULT).reachedCustomer;
+    await until(() => expect(relays.all.every((relay) => relay.connected)).toBe(true));
+    await send('first', healthy);
+    await until(() => expect(relays.all.map((relay) => relay.unanswered)).toEqual([0, 0, 0]));
+    await send('second', healthy);
+    await send('only here', rationing);
+    expect(offered).toEqual({ rationing: ['first', 'only here'], banning: ['first'] });
+  });
+
+  test('that takes other events and keeps refusing one, in words of its own, has refused it for good', async (context) => {
+    const server = await serve(context);
+    const relay = connect(context, server.url);
+    server.refuse = ({ content }) => (content === 'unwanted' ? 'error: no' : undefined);
+    const others = setInterval(() => relay.publish(note(), RESULT), 1000);
+    context.onTestFinished(() => clearInterval(others));
+    expect(await relay.publish(note('unwanted'), RESULT)).toBe('rejected');
   });
 
   test('that swallows an event gets it again', async (context) => {

@@ -112,7 +112,7 @@ test('in any order and with any replays, no transaction is booked twice and no i
   const recordedBefore = fc.subarray(['0', '1']);
   fc.assert(
     fc.property(anyBills, fc.array(anyTransaction, { maxLength: 10 }), recordedBefore, (bills, sent, recorded) => {
-      const payments = settleAll(sent, bills, new Set(recorded)).filter(Boolean);
+      const payments = settleAll(sent, bills, { booked: new Set(recorded), spentOn: new Map() }).filter(Boolean);
       const signatures = [...recorded, ...payments.map((payment) => payment.signature)];
       const paid = payments.filter((payment) => payment.outcome === 'paid').map((payment) => payment.jobId);
       expect(signatures).toEqual([...new Set(signatures)]);
@@ -133,4 +133,25 @@ test('an agent that is the treasury needs both shares, and receives the price le
   const bringing = (amount) => transaction({ changes: { sol: changes(amount, 0n), usdc: new Map() } });
   expect(settle(bringing(99n), bills)).toMatchObject({ outcome: 'short' });
   expect(settle(bringing(100n), bills)).toMatchObject({ outcome: 'paid', received: 97n, unearned: [] });
+});
+
+test('a transaction that paid a job at the former provider pays no other', () => {
+  const bill = (id) => ({
+    id,
+    reference: id,
+    asset: 'sol',
+    amount: 100n,
+    feeAmount: 0n,
+    recipient: 'us',
+    feeAddress: 'fee',
+    createdAt: new Date(0),
+    expiresAt: new Date(),
+    open: true,
+    servable: true,
+  });
+  const changes = { sol: new Map([['us', 100n]]), usdc: new Map() };
+  const both = { signature: 's', succeeded: true, accounts: ['a', 'b'], notes: [], changes, at: new Date() };
+  const paidJob = (owner) =>
+    settleAll([both], [bill('a'), bill('b')], { booked: new Set(), spentOn: new Map([['s', owner]]) })[0]?.jobId;
+  expect([paidJob('b'), paidJob('finished')]).toEqual(['b', undefined]);
 });

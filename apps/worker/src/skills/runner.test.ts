@@ -34,7 +34,7 @@ test('a static file is read at each job, goes out as a file unless it is text, a
   }
   const bytes = Buffer.from([0xff, 0, 1]);
   writeFileSync(skill.work.file, bytes);
-  expect((await run()).file).toEqual({ name: 'answer', mime: 'application/octet-stream', bytes });
+  expect((await run()).files).toEqual([{ name: 'answer', mime: 'application/octet-stream', bytes }]);
   rmSync(skill.work.file);
   expect(await failure()).toBeInstanceOf(Outage);
   expect(closedBecause()).toContain('is missing');
@@ -45,9 +45,29 @@ test('a script reads the attached file and writes the one that goes out', async 
   const bytes = Buffer.from([0, 255, 10]);
   expect(await runScript(skill, { file: { name: 'in.png', mime: 'image/png', bytes } })).toEqual({
     text: 'result.png',
-    file: { name: 'result.png', mime: 'image/png', bytes },
+    files: [{ name: 'result.png', mime: 'image/png', bytes }],
   });
 });
+
+const REASON = '> "$ELISYM_REFUSAL_FILE"';
+test.each([
+  [
+    `printf 'THE agent refused: the provider refused:\\n Send\\033 a\\342\\200\\256 domain.' ${REASON}; exit 43`,
+    'Send a domain.',
+  ],
+  [`echo No. ${REASON}; echo a result`, 'No.'],
+  [`printf '\\342\\200\\213 ' ${REASON}; exit 43`, 'no reason was given.'],
+  [`yes | head -c 99999 ${REASON}; exit 43`, `${'y '.repeat(200).slice(0, 399)}…`],
+])('a script refuses with %s', async (source, reason) => {
+  expect(await runScript(scriptSkill(source))).toEqual({ text: `The provider refused: ${reason}`, refused: true });
+});
+
+test.each(['exit 43', 'ln -s /etc/hosts "$ELISYM_REFUSAL_FILE"; exit 43', `echo No. ${REASON}; exit 1`])(
+  '%s is a failure, and no refusal',
+  async (source) => {
+    await expect(runScript(scriptSkill(source))).rejects.toThrow('exited with code');
+  },
+);
 
 test("a script gets the variables and model keys that it names, and never the agent's secrets", async () => {
   const skill = scriptSkill('env', { env: ['MINE', 'XAI_API_KEY', 'UNSET', 'DATABASE_URL', 'ELISYM_PASSPHRASE_FILE'] });

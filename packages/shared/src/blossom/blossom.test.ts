@@ -32,7 +32,9 @@ const failureOf = (promise) =>
 test('an envelope opens with WebCrypto and nostr-tools alone, as a deployed client opens it', async () => {
   const { server, client, attachment } = await setUp();
   const secret = generateNostrSecret();
-  const envelope = JSON.parse(protocol.writeEnvelope(signer, new Identity(secret).publicKey, attachment, 'a note'));
+  const envelope = JSON.parse(
+    protocol.writeEnvelope(signer, new Identity(secret).publicKey, { text: 'a note', attachments: [attachment] }),
+  );
   expect(envelope).toMatchObject({ v: 'elisym-job/1', text: 'a note', attachment: { name: file.name, size: 100_000 } });
   const [{ kind, url, sha256, enc }] = envelope.attachment.transports;
   const ciphertext = Buffer.from(await (await fetch(url)).arrayBuffer());

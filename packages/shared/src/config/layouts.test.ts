@@ -23,7 +23,7 @@ test.each([
   ['sealed', 'agents/sealed/config.toml', /nonce = .*/, '', "block's nonce is damaged"],
   ['json', 'agents/json/config.json', /v1:[^"]*/, 'v1:AAAA', 'encrypted secret_key is damaged'],
   ['json', 'agents/json/config.json', '"encrypted', 'encrypted', 'config.json: not valid JSON'],
-  ['yaml', 'yaml/elisym.yaml', 'Checks sites', 'a: b', 'elisym.yaml:2: not valid YAML'],
+  ['yaml', 'yaml/elisym.yaml', 'chain: solana', 'chain: a: b', 'not valid YAML'],
   ['yaml', 'yaml/elisym.yaml', 'chain: solana', 'chain: other', 'no Solana address; add one under payments'],
   ['yaml', 'yaml/elisym.yaml', 'devnet', 'moon', 'network must be "devnet"'],
 ])('damage %# is named, and the file is not quoted', async (name, path, from, to, cause) => {
@@ -67,4 +67,23 @@ test("payments go to the stated address when the wallet key is another address's
     agent: { address: SAMPLES.yaml.address, receiveOnly: true, encrypted: false },
     warnings: [{ message: expect.stringContaining(SAMPLES.plain.address) }],
   });
+});
+
+test('elisym.yaml is read as it was meant, and a bad claim only warns', async () => {
+  const env = sampleHome();
+  const file = at(env, 'yaml/elisym.yaml');
+  const load = () => loadAgent('yaml', env, { passphrase: SAMPLE_PASSPHRASE });
+  const { address } = (await load()).agent;
+  replace(file, 'chain: solana', 'chain: SOLANA');
+  const claims =
+    'identities:\n  x: {username: me, tweet: 1234567890123456789012}\n  github: {username: "@me", gist: 12e4}\n  website: example.com';
+  replace(file, /$/, `\n${claims}\npayment: 1\n`);
+  const { agent, warnings } = await load();
+  expect(agent.address).toBe(address);
+  expect(agent.settings).toMatchObject({ nip05: 'example.com' });
+  expect(agent.settings.identities).toEqual({ x: { username: 'me', tweet: '1234567890123456789012' } });
+  expect(warnings.map(({ message }) => message)).toEqual([
+    expect.stringContaining('did you mean payments?'),
+    expect.stringMatching(/^identities.github.username .* not published$/),
+  ]);
 });

@@ -31,8 +31,9 @@ function isTable(value: unknown): value is Record<string, unknown> {
 export function tidy(document: unknown, schemas: z.ZodType[], warn: Warn): unknown {
   const roots = schemas.map((schema): Shape => z.toJSONSchema(schema, { io: 'input', unrepresentable: 'any' }));
 
-  function visit(value: unknown, shapes: Shape[], path: KeyPath): unknown {
-    const shape = shapes[0]?.anyOf?.[0] ?? shapes[0];
+  function visit(value: unknown, alternatives: Shape[], path: KeyPath): unknown {
+    const shapes = alternatives.map((each) => each.anyOf?.[0] ?? each);
+    const [shape] = shapes;
     if (!shape || value === undefined) return value;
     if (shape.type === 'array') {
       const items = Array.isArray(value) ? value : asList(value, shape);

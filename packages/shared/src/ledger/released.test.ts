@@ -106,7 +106,9 @@ test("today's code reads a released ledger's jobs in every state", async () => {
   expect(bySkill.scrubbed).toMatchObject({ status: 'delivered', input: null, received: 9_700_000n });
   const events = [bySkill.quoted.invoiceEvent, bySkill['quoted-plain'].request, bySkill.signed.resultEvent];
   expect(events.map((event) => isAuthentic(event))).toEqual([true, true, true]);
-  expect(await ledgerCode.loadResultFile(db, bySkill.file.id)).toEqual(Buffer.from([0, 1, 254, 255]));
+  expect(await ledgerCode.loadResultFiles(db, bySkill.file.id, bySkill.file.result)).toMatchObject([
+    { bytes: Buffer.from([0, 1, 254, 255]) },
+  ]);
   expect(await ledgerCode.unfinishedJobs(db, '', 100)).toHaveLength(counts.paid + counts.executed);
   expect(await ledgerCode.findBills(db, [bySkill.expired.reference])).toMatchObject([{ open: true, servable: true }]);
 });

@@ -11,8 +11,8 @@ import {
 import type { Identity } from './identity.ts';
 import { parseJson } from './json.ts';
 
-/** So that the envelope of one result fits a default relay, however long the names. */
-export const MAX_ATTACHMENTS = 32;
+/** No event has room for many more, and each costs a decryption. */
+const MAX_ATTACHMENTS = 128;
 /** A UUID of version 4, in lower case. */
 export const SESSION_ID = /^[0-9a-f]{8}-[0-9a-f]{4}-4[0-9a-f]{3}-[89ab][0-9a-f]{3}-[0-9a-f]{12}$/;
 
