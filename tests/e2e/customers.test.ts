@@ -9,7 +9,7 @@ import { createWorld, scriptSkill } from '../support/world.ts';
 function withFields(files, fields) {
   return { ...files, 'SKILL.md': files['SKILL.md'].replace(/---\n$/, `${fields}\n---\n`) };
 }
-const recall = 'echo "$(cat) after $(grep -o \'"role"\' "${ELISYM_HISTORY_FILE:-/dev/null}" | wc -l) $ELISYM_PARAMS"';
+const recall = `echo "$(cat) after $(cat $ELISYM_HISTORY_FILE </dev/null | grep -o '"role"' | wc -l) $ELISYM_PARAMS"`;
 const chat = withFields(scriptSkill('chat', { shell: recall }), 'context: true');
 
 async function output(world, ...args) {
