@@ -24,7 +24,7 @@ echo "$input:$(od -An -N8 -tx8 /dev/urandom)"
 async function writeSkills(folder: string): Promise<void> {
   for (const [token, price] of Object.entries(PRICES)) {
     const skill = join(folder, 'skills', token);
-    const fields = `capabilities: [${token}]\nprice: ${price}\ntoken: ${token}\nmode: dynamic-script\nscript: run.sh`;
+    const fields = `capabilities: [${token}]\nexample: hello\nprice: ${price}\ntoken: ${token}\nmode: dynamic-script\nscript: run.sh`;
     await mkdir(skill, { recursive: true });
     await writeFile(join(skill, 'SKILL.md'), `---\nname: ${token}\ndescription: Echoes\n${fields}\n---\n`);
     await writeFile(join(skill, 'run.sh'), SCRIPT, { mode: 0o755 });

@@ -4,19 +4,10 @@ import { dirname, join } from 'node:path';
 import { generateNostrSecret, Identity, KIND, privateRequest, toNpub, unixTime } from '@elisym-fleet/shared/protocol';
 import { unwrapEvent, wrapEvent } from 'nostr-tools/nip17';
 import { expect, test } from 'vitest';
-import { createWorld, scriptSkill } from '../support/world.ts';
+import { createWorld, printed, scriptSkill } from '../support/world.ts';
 
-function withFields(files, fields) {
-  return { ...files, 'SKILL.md': files['SKILL.md'].replace(/---\n$/, `${fields}\n---\n`) };
-}
 const recall = `echo "$(cat) after $(cat $ELISYM_HISTORY_FILE </dev/null | grep -o '"role"' | wc -l) $ELISYM_PARAMS"`;
-const chat = withFields(scriptSkill('chat', { shell: recall }), 'context: true');
-
-async function output(world, ...args) {
-  const program = world.elisym(args);
-  expect(await program.exited).toBe(0);
-  return program.stdout;
-}
+const chat = scriptSkill('chat', { shell: recall, fields: 'context: true' });
 
 test('a conversation is held by hire across a crash, and by skills run in a file; find shows who answers', async () => {
   const world = await createWorld({ skills: { chat } });
@@ -24,25 +15,25 @@ test('a conversation is held by hire across a crash, and by skills run in a file
   const fleet = world.start();
   await world.ready();
   const hire = async (...args) =>
-    JSON.parse(await output(world, 'hire', 'seller', 'chat', '--max-price', '1', '--json', ...args));
+    JSON.parse(await printed(world, 'hire', 'seller', 'chat', '--max-price', '1', '--json', ...args));
   const first = await hire('one', '--conversation', 'new', '--param', 'a=b');
   expect(first.result).toBe('one after 0 {"a":"b"}');
   const again = await world.restart(fleet, 'SIGKILL');
   await world.ready();
   expect((await hire('two', '--conversation', first.conversation)).result).toBe('two after 2 {}');
 
-  const found = async () => JSON.parse(await output(world, 'find', 'Chat', '--json'));
+  const found = async () => JSON.parse(await printed(world, 'find', 'Chat', '--json'));
   expect(await found()).toMatchObject([{ npub: toNpub(world.agent.publicKey), price: '0.01', answers: true }]);
   await again.stop();
   expect(await found()).toMatchObject([{ answers: false }]);
 
-  const run = (text) => output(world, 'skills', 'run', 'chat', text, '--conversation', 'talk.json');
+  const run = (text) => printed(world, 'skills', 'run', 'chat', text, '--conversation', 'talk.json');
   expect([await run('one'), await run('two')]).toEqual(['one after 0 {}\n', 'two after 2 {}\n']);
 });
 
 test('what cannot be served is refused before the invoice, in the words that clients know', async () => {
-  const draw = withFields(scriptSkill('draw'), 'output_mime: image/png');
-  const edit = withFields(scriptSkill('edit'), 'input_mime: "*"\ninput_text: required');
+  const draw = scriptSkill('draw', { fields: 'output_mime: image/png' });
+  const edit = scriptSkill('edit', { fields: 'input_mime: "*"\ninput_text: required' });
   const world = await createWorld({ skills: { chat, draw, edit } });
   world.start();
   await world.ready();
@@ -125,14 +116,14 @@ test('a message that came while the agent was down reaches the operator as text,
   const customer = new Identity(key.toString('hex')).publicKey;
   relay.accept(wrapEvent(key, { publicKey: world.agent.publicKey }, '<b>no result</b> \u001b[2J'));
   const fleet = world.start();
-  const listed = async () => JSON.parse(await output(world, 'messages', '--json'));
+  const listed = async () => JSON.parse(await printed(world, 'messages', '--json'));
   await expect.poll(listed).toMatchObject([{ customer, read_at: null }]);
   const [, url] = await fleet.printed(/"url":"(http[^"]+)"/);
   expect(await (await fetch(new URL('/messages', url))).text()).toContain('&lt;b&gt;no result');
   expect(await (await fetch(url)).text()).toContain('1 unread message');
-  expect(await output(world, 'messages')).toMatch(/\(new, never paid\)\n {2}\| <b>no result<\/b> \\/);
+  expect(await printed(world, 'messages')).toMatch(/\(new, never paid\)\n {2}\| <b>no result<\/b> \\/);
 
-  await output(world, 'messages', 'reply', toNpub(customer), 'Refunded,', 'sorry.');
+  await printed(world, 'messages', 'reply', toNpub(customer), 'Refunded,', 'sorry.');
   const replies = () => relay.query({ kinds: [KIND.wrap], '#p': [customer] }).map((wrap) => unwrapEvent(wrap, key));
   await expect.poll(replies).toMatchObject([{ pubkey: world.agent.publicKey, content: 'Refunded, sorry.' }]);
   await expect.poll(listed).toMatchObject([{ outgoing: true, pending: false }, { read_at: expect.any(String) }]);
@@ -179,7 +170,7 @@ test("import finds a project's agent, brings all it has, and takes no delegated 
     ledgers: [{ jobs: [{ action: 'skip' }], problems: [{ cause: expect.stringContaining('counts as unpaid') }] }],
   });
   expect(program.stderr).toContain('mode x402 is not supported');
-  expect(await output(world, 'jobs', 'moved', '--json')).toBe('[]\n');
+  expect(await printed(world, 'jobs', 'moved', '--json')).toBe('[]\n');
   expect(await readFile(join(world.home, 'agents/moved/policies/tos.md'), 'utf8')).toBe('Terms.');
 });
 
@@ -189,13 +180,13 @@ test("init takes the other tool's flags, and writes a refund policy that doctor 
     join(world.folder, 'a.yaml'),
     `display_name: Shop\nrelays: [${world.relays[0].url}, ws://127.0.0.1:1]\n`,
   );
-  await output(world, 'init', 'made', '-c', 'a.yaml', '--refund-policy', '--rpc-url', world.chain.url);
-  await output(world, 'config', 'set', 'made', 'blossom.server', world.blossom.url);
+  await printed(world, 'init', 'made', '-c', 'a.yaml', '--refund-policy', '--rpc-url', world.chain.url);
+  await printed(world, 'config', 'set', 'made', 'blossom.server', world.blossom.url);
   expect(await readFile(join(world.home, 'agents/made/config.toml'), 'utf8')).toMatch(
     /name = "Shop".*payment_timeout_secs = 600/s,
   );
-  const { checks } = JSON.parse(await output(world, 'doctor', 'made', '--json'));
+  const { checks } = JSON.parse(await printed(world, 'doctor', 'made', '--json'));
   const statuses = (name) => checks.filter(({ check }) => check === name).map(({ status }) => status);
   expect([statuses('policies'), statuses('relay')]).toEqual([['ok'], ['ok', 'warning']]);
-  await output(world, 'init', 'plain', '--defaults');
+  await printed(world, 'init', 'plain', '--defaults');
 });

@@ -52,7 +52,8 @@ test('many faults at once are each reported with a cure, and no secret is shown'
     SOLANA_RPC_URL: `${chain.url}/?api-key=sesame-of-rpc`,
   });
   expect(code).toBe(1);
-  expect(named('failed')).toEqual(['address', 'blossom', 'database', 'files', 'model', 'relay', 'rpc', 'skills']);
+  expect(named('failed')).toEqual(['address', 'blossom', 'database', 'files', 'model', 'rpc', 'skills']);
+  expect(named('warning')).toContain('relay');
   expect(that('failed').filter(({ cure }) => !cure)).toEqual([]);
   expect(that('failed').find(({ check }) => check === 'rpc').detail).toContain('crumb cannot be paid for');
   expect(that('warning')).toMatchObject([{ check: 'queues', cure: expect.stringContaining('noeviction') }]);

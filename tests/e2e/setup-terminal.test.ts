@@ -58,6 +58,7 @@ test('the wizard asks in order, asks again after a wrong answer, and leaves an e
   await terminal.shows('The two differ');
   await terminal.answer('Passphrase', 'open sesame');
   await terminal.answer('The passphrase again', 'open sesame');
+  await terminal.answer('Unlike other providers');
   await terminal.answer('There is no skill');
   expect(await terminal.exited()).toBe(0);
 

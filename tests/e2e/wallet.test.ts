@@ -17,7 +17,7 @@ test('send moves airdropped SOL and USDC, past a ledger that is down, and wallet
   const to = newAddress();
   chain.fund(agent.address, { asset: 'usdc', amount: 5_000_000n });
   const funded = await ended(elisym(['wallet', '--airdrop', '2', '--json']));
-  expect(JSON.parse(funded.stdout)).toMatchObject({ address: agent.address, network: 'devnet', sol: '2', usdc: '5' });
+  expect(JSON.parse(funded.stdout)).toMatchObject({ address: agent.address, network: 'devnet', sol: '2', usdc: '105' });
 
   const noLedger = { DATABASE_URL: `postgres://nobody@${new URL(chain.url).host}/none` };
   const [sol, usdc] = await Promise.all([
@@ -29,7 +29,7 @@ test('send moves airdropped SOL and USDC, past a ledger that is down, and wallet
   expect(transfer).toMatchObject({ status: 'sent', amount: '1.25', network_fee_sol: '0.000005' });
   expect([chain.balance(to, 'sol'), chain.balance(to, 'usdc')]).toEqual([SOL / 2n, 1_250_000n]);
   const left = formatMoney({ asset: 'sol', amount: parseAmount('1.49999', 'sol') - parseAmount(rent, 'sol') });
-  expect((await ended(elisym(['wallet']))).stdout).toContain(`${left}, 3.75 USDC`);
+  expect((await ended(elisym(['wallet']))).stdout).toContain(`${left}, 103.75 USDC`);
 
   await chain.stop();
   expect(await ended(elisym(['wallet']))).toEqual({

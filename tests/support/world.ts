@@ -18,8 +18,11 @@ export const STACK_TRACE = /^\s+at .+:\d+:\d+|\\n\s+at /m;
 export type SkillFiles = Record<string, string>;
 
 /** A dynamic-script skill that runs `shell`, which by default answers with its input in capitals. */
-export function scriptSkill(name: string, { price = '0.01', token = 'sol', shell = 'tr a-z A-Z' } = {}): SkillFiles {
-  const fields = `price: ${price}\ntoken: ${token}\nmode: dynamic-script\nscript: run.sh`;
+export function scriptSkill(
+  name: string,
+  { price = '0.01', token = 'sol', shell = 'tr a-z A-Z', fields: more = '' } = {},
+): SkillFiles {
+  const fields = `price: ${price}\ntoken: ${token}\nmode: dynamic-script\nscript: run.sh\n${more}`.trimEnd();
   return {
     'SKILL.md': `---\nname: ${name}\ndescription: A test skill\ncapabilities: [${name}]\n${fields}\n---\n`,
     'run.sh': `#!/bin/sh\n${shell}\n`,
@@ -159,6 +162,13 @@ export async function createWorld(options: WorldOptions = {}) {
 }
 
 export type World = Awaited<ReturnType<typeof createWorld>>;
+
+/** The standard output of a command that must succeed. */
+export async function printed(world: World, ...args: string[]): Promise<string> {
+  const program = world.elisym(args);
+  if ((await program.exited) !== 0) throw new Error(`elisym ${args.join(' ')} failed: ${program.output}`);
+  return program.stdout;
+}
 
 /** Requests a job and pays its invoice, as an honest customer does. */
 export async function order(customer: Customer, capability: string, input: Input) {

@@ -3,7 +3,7 @@ import type { Ledger, ServiceReport } from '@elisym-fleet/shared/ledger';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import { Identity } from '@elisym-fleet/shared/protocol';
 import { type Role, SELLING_ROLES } from '@elisym-fleet/shared/roles';
-import type { Skill } from '@elisym-fleet/shared/skills';
+import { type Skill, type SkillSource, watchSkills } from '@elisym-fleet/shared/skills';
 import { startWeb, type Web, type WebAccess } from '@elisym-fleet/web';
 import { drain, type Services } from './drain.ts';
 import { importConversations } from './import/conversations.ts';
@@ -19,6 +19,8 @@ interface FleetOptions {
   agent: Agent;
   secrets: Secrets;
   skills: Skill[];
+  /** Where they came from, if edits are to apply. */
+  source?: SkillSource;
   roles: readonly Role[];
   sandbox: 'bubblewrap' | 'none';
   env: NodeJS.ProcessEnv;
@@ -54,11 +56,17 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
   const common = { agent, skills, ledger, queues, log };
   const services: Services & Partial<Record<keyof Services, { report(): ServiceReport }>> = {};
   let web: Web | undefined;
+  /** The worker comes first, so that nothing is offered that it does not have. */
+  const takers: { setSkills(skills: Skill[]): void | Promise<void> }[] = [];
+  const watching = new AbortController();
   let stopped: Promise<void> | undefined;
-  const stop = (): Promise<void> =>
-    (stopped ??= drain(services, log)
+  const stop = (): Promise<void> => {
+    watching.abort();
+    stopped ??= drain(services, log)
       .then(() => web?.stop())
-      .then(close));
+      .then(close);
+    return stopped;
+  };
 
   try {
     if (options.web) {
@@ -83,14 +91,23 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
     if (roles.includes('worker') && !signal?.aborted) {
       const { startWorker } = await import('@elisym-fleet/worker');
       const { modelKeys } = secrets;
-      services.worker = await startWorker({ ...common, modelKeys, env: withoutSecrets(env), sandbox });
+      const worker = await startWorker({ ...common, modelKeys, env: withoutSecrets(env), sandbox });
+      services.worker = worker;
+      takers.push(worker);
     }
     // Last, so that customers hear of the agent only once the rest is up.
     if (identity && !signal?.aborted) {
       const { startIngest } = await import('@elisym-fleet/ingest');
-      services.ingest = await patiently(() => startIngest({ ...common, identity }));
+      const ingest = await patiently(() => startIngest({ ...common, identity }));
+      services.ingest = ingest;
+      takers.push(ingest);
     }
     signal?.throwIfAborted();
+    const apply = async (edited: Skill[]): Promise<void> => {
+      for (const taker of takers) await taker.setSkills(edited);
+    };
+    if (options.source && takers.length > 0)
+      watchSkills(options.source, skills, apply, { signal: watching.signal, log });
     const reporting = [services.ingest, services.watcher, services.worker];
     monitor?.started(
       vitalsReader(common, agent.settings, () => reporting.flatMap((service) => service?.report() ?? [])),

@@ -16,7 +16,7 @@ export interface IngestDependencies {
   log: Logger;
 }
 
-/** What the parts of ingest share. */
+/** What the parts of ingest share. `skills` is replaced after an edit, so read it when it is needed. */
 export interface IngestParts extends IngestDependencies {
   relays: RelaySet;
   capacity: CapacityWatch;

@@ -11,6 +11,7 @@ import {
 import { loadPolicies } from '@elisym-fleet/shared/policies';
 import { formatMoney, processingFeedback } from '@elisym-fleet/shared/protocol';
 import { keepProving } from '@elisym-fleet/shared/queues';
+import type { Skill } from '@elisym-fleet/shared/skills';
 import { CapacityWatch } from './admission/capacity.ts';
 import { admittingCopies, type IngestCopy } from './copies.ts';
 import { deliveryHandler } from './delivery/delivery.ts';
@@ -32,6 +33,7 @@ const HAND_OVER_MS = 2000;
 
 export interface Ingest {
   report(): ServiceReport;
+  setSkills(skills: Skill[]): void;
   /** Takes no more requests and answers no more pings; results still go out. */
   stopAdmitting(): void;
   /** Delivers the results that are ready, until `deadline` or until another copy is there to do it. */
@@ -39,12 +41,10 @@ export interface Ingest {
 }
 
 export async function startIngest(dependencies: IngestDependencies): Promise<Ingest> {
-  const { agent, identity, skills, ledger, queues, log } = dependencies;
-  const self: IngestCopy = {
-    id: randomUUID(),
-    startedAt: Date.now(),
-    skills: skills.map(({ name, capabilities }) => ({ name, capabilities })),
-  };
+  const { agent, identity, ledger, queues, log } = dependencies;
+  const namesOf = (skills: Skill[]): IngestCopy['skills'] =>
+    skills.map(({ name, capabilities }) => ({ name, capabilities }));
+  const self: IngestCopy = { id: randomUUID(), startedAt: Date.now(), skills: namesOf(dependencies.skills) };
   const otherCopiesIn = (reports: ServiceReport[]): IngestCopy[] =>
     admittingCopies(reports).filter(({ id }) => id !== self.id);
   const otherCopies = otherCopiesIn(await liveServices(ledger.db));
@@ -61,14 +61,21 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
   const inbox = openInbox(ingest, cursors, admitting.signal);
   const listings = new Listings(ingest, admitting.signal, otherCopies, policies);
   const messages = [receiveMessages(ingest, cursors, admitting.signal), sendReplies(ingest, admitting.signal)];
-  void publishImages(ingest, (skill) => listings.offer([skill]), admitting.signal);
+  let pictures = new AbortController();
+  const showPictures = (): void => {
+    pictures.abort();
+    pictures = sharedController();
+    void publishImages(ingest, (skill) => listings.offer([skill]), pictures.signal);
+  };
+  admitting.signal.addEventListener('abort', () => pictures.abort());
+  showPictures();
   capacity.onReports = (reports) => {
     if (admitting.signal.aborted) return;
     listings.heedCopies(otherCopiesIn(reports));
     listings.heed(reports.filter((report) => report.role === 'worker'));
   };
   capacity.loop.wake();
-  const notices = startNotices(ingest, running.signal);
+  const notices = startNotices(ingest, running.signal, capacity.loop.wake);
   const deliveries = queues.deliver.consume(deliveryHandler(ingest), DELIVERIES);
   ledger.notifications.listen((news) => {
     if (news.type !== 'paid') return;
@@ -80,7 +87,11 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
     role: 'ingest',
     queue: queueProof(),
     relays: relays.all.map((relay) => ({ host: new URL(relay.url).host, connected: relay.connected })),
-    skills: skills.map(({ name, price }) => ({ name, price: price.amount > 0n ? formatMoney(price) : 'free' })),
+    skills: ingest.skills.map(({ name, price, badEdit }) => ({
+      name,
+      price: price.amount > 0n ? formatMoney(price) : 'free',
+      badEdit,
+    })),
     holding: !capacity.started,
     admitting: admitting.signal.aborted ? undefined : self,
   });
@@ -94,6 +105,14 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
 
   return {
     report,
+    setSkills(skills) {
+      if (admitting.signal.aborted) return;
+      ingest.skills = skills;
+      self.skills = namesOf(skills);
+      listings.replace(skills);
+      showPictures();
+      beat.wake();
+    },
     stopAdmitting: () => admitting.abort(),
     async stop(deadline) {
       admitting.abort();

@@ -13,3 +13,15 @@ export class Outage extends Error {
 
 /** The job cannot succeed, so it is not tried again. */
 export class Fatal extends Error {}
+
+/** A failure of the job's own whose tries cost money, so they are fewer or further apart than usual. */
+export class Costly extends Error {
+  constructor(
+    message: string,
+    readonly maxAttempts: number,
+    /** Before the second attempt. It doubles after each. */
+    readonly firstPauseMs = 0,
+  ) {
+    super(message);
+  }
+}

@@ -7,13 +7,17 @@ import { keepProving, type Queues } from '@elisym-fleet/shared/queues';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { Pace } from './jobs/pace.ts';
 import { runHandler } from './jobs/run-job.ts';
+import type { Proof } from './proofs/proof.ts';
 import { createRunner } from './skills/runner.ts';
+import { Shelf } from './skills/shelf.ts';
 
-export { programChecker, sandboxProblem } from '@elisym-fleet/sandbox';
+export { programChecker, SOURCE_FILE, sandboxProblem } from '@elisym-fleet/sandbox';
 export { continueConversation } from './conversations/continue.ts';
+export { checkCost } from './models/cost-check.ts';
 export { Refusal } from './models/http.ts';
 export { probeModels } from './models/probe-models.ts';
 export { APIS, listModels } from './models/providers.ts';
+export { exampleFault } from './proofs/example.ts';
 export { createRunner } from './skills/runner.ts';
 
 const STOP_MS = 1000;
@@ -29,47 +33,65 @@ export interface WorkerDependencies {
   log: Logger;
 }
 
-export async function startWorker(
-  dependencies: WorkerDependencies,
-): Promise<{ report(): ServiceReport; stop(deadline: AbortSignal): Promise<void> }> {
+export async function startWorker(dependencies: WorkerDependencies): Promise<{
+  report(): ServiceReport;
+  setSkills(skills: Skill[]): Promise<void>;
+  stop(deadline: AbortSignal): Promise<void>;
+}> {
   const { agent, skills, ledger, queues, log } = dependencies;
   const { settings } = agent;
   const { concurrency } = settings.worker;
   const stopping = sharedController();
   let beat: Loop | undefined;
   const watch = { signal: stopping.signal, onChange: () => beat?.wake() };
-  const runner = await createRunner({ ...dependencies, settings, watch });
+  const runner = await createRunner({ ...dependencies, settings, folder: agent.folder, watch });
   await runner.probe();
+  const shelf = new Shelf(runner, ledger.db, watch.onChange);
+  shelf.stock(skills);
 
   const logged = new Map<string, string | undefined>();
   /** Logs each change once. */
-  function stateOf(skill: Skill): { name: string; closedBecause?: string; unoffered?: boolean } {
+  function stateOf({
+    skill,
+    proof,
+  }: {
+    skill: Skill;
+    proof: Proof;
+  }): Extract<ServiceReport, { role: 'worker' }>['skills'][number] {
     const { name } = skill;
-    const closedBecause = runner.closedBecause(skill);
-    if (closedBecause !== logged.get(name)) {
+    const obstacle = runner.closedBecause(skill);
+    const standing = obstacle ? { closedBecause: obstacle } : proof.standing;
+    const { closedBecause } = standing;
+    if (!standing.proving && closedBecause !== logged.get(name)) {
       if (closedBecause) log.warn(`skill ${name} is closed: ${closedBecause}`);
       else log.info(`skill ${name} is open again`);
       logged.set(name, closedBecause);
     }
-    return { name, closedBecause, ...(isLackOfSandbox(closedBecause) && { unoffered: true }) };
+    return { name, ...standing, ...(isLackOfSandbox(closedBecause) && { unoffered: true }) };
   }
 
   const pace = new Pace();
-  const consumer = queues.run.consume(runHandler({ ...dependencies, settings, runner, pace }), concurrency);
+  const consumer = queues.run.consume(runHandler({ ...dependencies, settings, shelf, runner, pace }), concurrency);
   const queueProof = keepProving(queues.run, { ...watch, log });
   const report = (): ServiceReport => ({
     role: 'worker',
     queue: queueProof(),
     concurrency,
     runMs: pace.runMs,
-    skills: skills.map(stateOf),
+    skills: shelf.all.map(stateOf),
     models: runner.models(),
   });
   beat = heartbeat(ledger.db, report, stopping.signal, log);
 
   return {
     report,
+    async setSkills(next) {
+      await runner.take(next);
+      await runner.probe();
+      if (!stopping.signal.aborted) shelf.stock(next);
+    },
     async stop(deadline) {
+      shelf.stop();
       stopping.abort();
       await consumer.stop(deadline);
       await withTimeout(beat.done, STOP_MS, 'stopping').catch(() => {});

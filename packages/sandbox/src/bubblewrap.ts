@@ -11,22 +11,28 @@ import {
   type ProcessOptions,
   runProcess,
 } from './process.ts';
-import { findOnPath, SYSTEM_PATH } from './programs.ts';
+import { findOnPath } from './programs.ts';
 import { DEMOTION_CAPABILITIES, type Demotion, demotion } from './root.ts';
-import { SYSTEM_FOLDERS, SYSTEM_SETTINGS, type View } from './view.ts';
+import { SYSTEM_FOLDERS, SYSTEM_PATH, systemSettings } from './system.ts';
+import { USER_NAME, userFiles } from './user.ts';
+import type { View } from './view.ts';
 import { type Resources, wrap } from './wrapper.ts';
 
 const MB = 1024 * 1024;
 const PROBE = { timeoutMs: 10_000, maxOutputBytes: 100_000, cwd: '/', env: {}, stdin: '' };
 const PROBE_RESOURCES: Resources = { memory_mb: 128, processes: 32, tmp_mb: 1 };
+/** A file, since /dev/stdin cannot be opened on a socket, and hangs on a named pipe whose writer has finished. */
+const STDIN = '/run/elisym/stdin';
 const OPT_OUT = 'or, to run scripts with all of your own rights, pass --sandbox none';
 
 export interface Cell {
   view: View;
   resources: Resources;
   network: 'none' | 'host' | Route;
-  /** Where each of `ProcessOptions.given` appears. */
-  givenPaths?: string[];
+  /** Files that appear in it. */
+  given?: { path: string; bytes: Buffer }[];
+  /** A folder of ours that it may write to, and where that appears. */
+  writable?: { folder: string; path: string };
 }
 
 /** Runs a command that sees the system, its view read-only, and an empty /tmp. */
@@ -94,11 +100,17 @@ function confiner(setup: Setup): Confine {
     ...['--unshare-ipc', '--unshare-pid', '--unshare-uts', '--unshare-cgroup-try', '--hostname', 'sandbox'],
     ...['--die-with-parent', '--cap-drop', 'ALL', ...userOptions(setup)],
     ...SYSTEM_FOLDERS.flatMap(showSystemFolder),
-    ...SYSTEM_SETTINGS.flatMap(show),
+    ...systemSettings().flatMap(show),
     ...(proc ? ['--proc', '/proc'] : []),
     ...['--dev', '/dev'],
   ];
-  return (command, { view, resources, network, givenPaths = [] }, options) => {
+  return (command, { view, resources, network, given = [], writable }, options) => {
+    const user = root?.nextUser();
+    const files = [
+      ...given,
+      ...userFiles(user?.id ?? process.getuid?.() ?? 0, user?.id ?? process.getgid?.() ?? 0),
+      { path: STDIN, bytes: Buffer.from(options.stdin) },
+    ];
     const route = typeof network === 'object' ? network : undefined;
     const size = help.includes('--size') ? ['--size', String(resources.tmp_mb * MB)] : [];
     const args = [
@@ -107,7 +119,8 @@ function confiner(setup: Setup): Confine {
       ...['/tmp', '/dev/shm'].flatMap((path) => [...size, '--tmpfs', path]),
       ...mountsOf(view),
       ...(route?.mounts ?? []),
-      ...givenPaths.flatMap((path, index) => [
+      ...(writable ? ['--bind', writable.folder, writable.path] : []),
+      ...files.flatMap(({ path }, index) => [
         '--dir',
         dirname(path),
         '--file',
@@ -117,13 +130,24 @@ function confiner(setup: Setup): Confine {
       ...(options.maxOutputFileBytes === undefined ? [] : ['--dir', outputFolder('/tmp')]),
       // Each of these is memory, and has no limit on its size.
       ...[...view.hidden, '/dev', '/'].flatMap((path) => ['--remount-ro', path]),
-      ...['--chdir', options.cwd, '--', ...(root?.prefix() ?? [])],
-      ...wrap([...(route?.bridge ?? []), ...command], options.maxOutputFileBytes !== undefined, resources),
+      ...['--chdir', options.cwd, '--', ...(user?.prefix ?? [])],
+      ...wrap([...(route?.bridge ?? []), ...command], options.maxOutputFileBytes !== undefined, resources, STDIN),
     ];
+    // Java sizes its heap by the machine's memory, and ignores the proxy's variables.
+    const java = [`-XX:MaxRAM=${resources.memory_mb}m`, route?.javaOptions, options.env.JAVA_TOOL_OPTIONS];
     return runProcess([bwrap, ...args], {
       ...options,
       // bwrap gets the cleared environment too: a script can read that of its first process.
-      env: { ...options.env, ...route?.env },
+      env: {
+        ...options.env,
+        ...route?.env,
+        USER: USER_NAME,
+        LOGNAME: USER_NAME,
+        JAVA_TOOL_OPTIONS: java.filter(Boolean).join(' '),
+      },
+      stdin: '',
+      given: files.map(({ bytes }) => bytes),
+      realPipes: true,
       namespace: root?.namespace,
       // Beyond what the kernel allows, and bubblewrap's own two: this is for where the kernel does not count.
       maxUsage: { memoryBytes: resources.memory_mb * MB, threads: resources.processes + 2 },

@@ -3,7 +3,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { createSandbox, describeFailure } from './index.ts';
-import { findOnPath, SYSTEM_PATH } from './programs.ts';
+import { findOnPath } from './programs.ts';
+import { SYSTEM_PATH } from './system.ts';
 
 const root = mkdtempSync(join(tmpdir(), 'limits-'));
 const folder = join(root, 'skill');

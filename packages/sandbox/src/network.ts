@@ -1,6 +1,7 @@
 import { fileURLToPath } from 'node:url';
 import type { Command } from './process.ts';
-import { findOnPath, SYSTEM_PATH } from './programs.ts';
+import { findOnPath } from './programs.ts';
+import { SYSTEM_PATH } from './system.ts';
 
 /** The build copies this folder to beside the bundle. */
 const GUEST_FILES = fileURLToPath(new URL('./guest', import.meta.url));
@@ -15,6 +16,7 @@ export interface Route {
   /** Put before the script: it listens on the sandbox's loopback, and only then starts what follows. */
   bridge: Command;
   env: Record<string, string>;
+  javaOptions: string;
 }
 
 /** Perl starts far quicker than Node, and nearly every system has it. */
@@ -29,6 +31,9 @@ export function routeTo(proxyPath: string, bridge: Command, nodeOptions = ''): R
   return {
     mounts: ['--ro-bind', GUEST_FILES, GUEST, '--ro-bind', proxyPath, SOCKET],
     bridge: [...bridge, PORT, SOCKET],
+    javaOptions: ['http', 'https']
+      .map((scheme) => `-D${scheme}.proxyHost=127.0.0.1 -D${scheme}.proxyPort=${PORT}`)
+      .join(' '),
     env: {
       ...Object.fromEntries(variables),
       // curl reads only these.

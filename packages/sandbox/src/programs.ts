@@ -4,9 +4,8 @@ import { basename, delimiter, dirname, extname, isAbsolute, join, resolve } from
 import { promisify } from 'node:util';
 import { describeError } from '@elisym-fleet/shared/log';
 import type { Command } from './process.ts';
+import { SYSTEM_PATH } from './system.ts';
 import { isSystemPath } from './view.ts';
-
-export const SYSTEM_PATH = ['/usr/local/bin', '/usr/bin', '/bin'];
 
 /** The interpreters that any script may call, and how to ask each where it really lies. */
 export const INTERPRETERS = {
@@ -66,6 +65,12 @@ export function launcher(program: string, cwd: string, path: string[]): Command 
   return [file];
 }
 
+/** The search path of one skill: its own venv comes first. */
+export function pathFor(folder: string, path: string[]): string[] {
+  const venvs = ['.venv', 'venv'].filter((name) => isFile(join(folder, name, 'pyvenv.cfg'), constants.R_OK));
+  return [...venvs.map((name) => join(folder, name, 'bin')), ...path];
+}
+
 /** Says why a program cannot be started from a folder, if it cannot, whatever the sandbox. */
 export async function programChecker(
   env: NodeJS.ProcessEnv,
@@ -73,7 +78,7 @@ export async function programChecker(
   const path = await searchPath(env);
   return (program, cwd) => {
     try {
-      launcher(program, cwd, path);
+      launcher(program, cwd, pathFor(cwd, path));
       return undefined;
     } catch (error) {
       return describeError(error);
@@ -101,7 +106,7 @@ function isFile(file: string, access: number): boolean {
   }
 }
 
-function readHead(file: string): string {
+export function readHead(file: string): string {
   const head = Buffer.alloc(512);
   const descriptor = openSync(file, 'r');
   try {

@@ -1,7 +1,8 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { openSync, writeFileSync } from 'node:fs';
-import { findOnPath, SYSTEM_PATH } from './programs.ts';
+import { findOnPath } from './programs.ts';
+import { SYSTEM_PATH } from './system.ts';
 
 /** Far above the ids of people, services and containers. */
 const FIRST_UID = 2_000_000_000;
@@ -20,8 +21,8 @@ const HOLD = `echo; read go && exec /bin/sh -c 'echo 0 > /proc/sys/user/max_user
 export interface Demotion {
   /** An open user namespace, for bubblewrap to join. */
   namespace: number;
-  /** Put before a command. Each call gives another user. */
-  prefix(): string[];
+  /** Each call gives another user, and what to put before a command to run it so. */
+  nextUser(): { id: number; prefix: string[] };
 }
 
 export const DEMOTION_CAPABILITIES = ['CAP_SETUID', 'CAP_SETGID', 'CAP_SETPCAP', 'CAP_DAC_OVERRIDE'];
@@ -41,13 +42,14 @@ async function prepare(): Promise<Demotion | undefined> {
   let runs = 0;
   return {
     namespace,
-    prefix() {
+    nextUser() {
       const id = FIRST_UID + (runs++ % UIDS);
       const only = '-all,+dac_override';
-      return [
+      const prefix = [
         ...[setpriv, `--reuid=${id}`, `--regid=${id}`, '--clear-groups', '--securebits=+no_setuid_fixup'],
         ...[`--inh-caps=${only}`, `--ambient-caps=${only}`, `--bounding-set=${only}`],
       ];
+      return { id, prefix };
     },
   };
 }

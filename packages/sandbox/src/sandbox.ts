@@ -5,19 +5,24 @@ import { settingsSchema } from '@elisym-fleet/shared/config';
 import { describeError } from '@elisym-fleet/shared/log';
 import { type AddressJudge, isOutsideAddress } from '@elisym-fleet/shared/network';
 import type { Skill } from '@elisym-fleet/shared/skills';
-import pLimit from 'p-limit';
+import { LRUCache } from 'lru-cache';
 import { type Confine, probeBubblewrap } from './bubblewrap.ts';
+import { type Cache, EMPTY_CACHE, isOverfull, watchCache } from './cache.ts';
 import { outputFolder, placesIn } from './hand-over.ts';
 import { findBridge, routeTo } from './network.ts';
-import { type Plan, plan, type Script } from './plan.ts';
-import { type Command, type Limits, type Outcome, type ProcessOptions, runProcess } from './process.ts';
+import { missingSource, type Plan, plan, type Script } from './plan.ts';
+import { type Command, type Limits, type Observer, type Outcome, type ProcessOptions, runProcess } from './process.ts';
 import { searchPath } from './programs.ts';
 import { startProxy } from './proxy.ts';
+import { Slots } from './slots.ts';
 import { type Resources, wrap } from './wrapper.ts';
 
 /** Scripts spend most of their time waiting on the network. */
 const SCRIPTS_PER_CORE = 4;
 const MAX_NAME_CHARS = 100;
+const CACHE_PATH = '/run/elisym/cache';
+/** What is installed outside a skill's folder is noticed after this long. */
+const PLAN_MS = 60_000;
 
 export type SandboxKind = 'bubblewrap' | 'none';
 
@@ -29,6 +34,9 @@ export interface Run extends Script, Limits {
   env: Record<string, string>;
   /** Files for the script to read, by the variable in which it finds each one's path. */
   files?: Record<string, { name: string; bytes: Buffer } | undefined>;
+  /** The script finds it at $ELISYM_CACHE_DIR. */
+  cache?: Cache;
+  observer?: Observer;
   signal: AbortSignal;
   /** When the wait for a slot is over. */
   onStart?(): void;
@@ -39,6 +47,8 @@ export interface Sandbox {
   problemWith(script: Script): string | undefined;
   /** Waits for a free slot, and only then starts the clock. */
   run(run: Run): Promise<Outcome>;
+  /** Says how many skills share the slots. */
+  shareAmong(skills: number): void;
 }
 
 interface SandboxOptions {
@@ -60,15 +70,17 @@ export async function createSandbox(
     kind === 'bubblewrap' ? probeBubblewrap(hostEnv) : undefined,
     searchPath(hostEnv),
   ]);
-  const limit = pLimit(slots);
+  const places = new Slots(slots);
   /** One for each script and tool of the operator's skills. */
-  const plans = new Map<string, Plan>();
+  const plans = new LRUCache<string, Plan>({ max: 2000, ttl: PLAN_MS });
 
   function planFor(script: Script): Plan {
-    const key = JSON.stringify([script.folder, script.cwd, script.command[0]]);
-    const known = plans.get(key) ?? plan(script, search, hostEnv, probe && bridge[0]);
-    plans.set(key, known);
-    return known;
+    const key = JSON.stringify([script.folder, script.cwd, script.command[0], script.revision, script.data]);
+    const known = plans.get(key);
+    if (known) return known;
+    const made = plan(script, search, hostEnv, probe && bridge[0]);
+    plans.set(key, made);
+    return made;
   }
 
   async function runConfined(confine: Confine, command: Command, run: Run, { view, env }: Plan): Promise<Outcome> {
@@ -77,8 +89,12 @@ export async function createSandbox(
     try {
       const route = proxy && routeTo(proxy.path, bridge, run.env.NODE_OPTIONS);
       const network = route ?? (run.network === 'host' ? 'host' : 'none');
-      const process = { ...processOf(run, env, '/tmp', given), given: given.map(({ bytes }) => bytes) };
-      return await confine(command, { view, resources, network, givenPaths: given.map(({ path }) => path) }, process);
+      const writable = run.cache && { folder: run.cache.folder, path: CACHE_PATH };
+      return await confine(
+        command,
+        { view, resources, network, given, writable },
+        processOf(run, env, '/tmp', given, writable?.path),
+      );
     } finally {
       proxy?.close();
     }
@@ -91,26 +107,40 @@ export async function createSandbox(
     return probe ? runConfined(probe.confine, command, run, planned) : runUnconfined(command, run, planned);
   }
 
+  async function startCached(run: Run, cache: Cache): Promise<Outcome> {
+    const outcome = await start(run);
+    if (outcome.end !== 'cache-limit' && !(await isOverfull(cache))) return outcome;
+    const bare = {
+      stdin: '',
+      files: {},
+      env: {},
+      network: 'none',
+      observer: undefined,
+      maxOutputFileBytes: undefined,
+    } as const;
+    const unbounded = { ...cache, maxBytes: Number.POSITIVE_INFINITY };
+    await start({ ...run, ...bare, cache: unbounded, command: ['/bin/sh', '-c', EMPTY_CACHE], timeoutMs: PLAN_MS });
+    return outcome;
+  }
+
   return {
+    shareAmong(skills) {
+      places.owners = skills;
+    },
     problemWith(script) {
       if (probe && 'problem' in probe) return probe.problem;
       try {
         planFor(script);
-        return undefined;
+        const missing = missingSource(script);
+        return missing && `${missing} does not exist`;
       } catch (error) {
         return describeError(error);
       }
     },
     run: (run) =>
-      new Promise((resolve, reject) => {
-        run.signal.throwIfAborted();
-        const giveUp = (): void => reject(run.signal.reason);
-        run.signal.addEventListener('abort', giveUp, { once: true });
-        limit(() => {
-          run.signal.removeEventListener('abort', giveUp);
-          if (!run.signal.aborted) run.onStart?.();
-          return start(run);
-        }).then(resolve, reject);
+      places.use(run.folder, run.signal, () => {
+        run.onStart?.();
+        return run.cache ? startCached(run, run.cache) : start(run);
       }),
   };
 }
@@ -147,7 +177,13 @@ function givenTo({ files = {} }: Run, base: string): Given[] {
   });
 }
 
-function processOf(run: Run, planned: Plan['env'], temp: string, given: Given[]): ProcessOptions {
+function processOf(
+  run: Run,
+  planned: Plan['env'],
+  temp: string,
+  given: Given[],
+  cachePath = run.cache?.folder,
+): ProcessOptions {
   const env = {
     LANG: 'C.UTF-8',
     ...run.env,
@@ -155,8 +191,15 @@ function processOf(run: Run, planned: Plan['env'], temp: string, given: Given[])
     HOME: temp,
     TMPDIR: temp,
     ELISYM_JOB_ID: run.jobId,
+    ...(cachePath && { ELISYM_CACHE_DIR: cachePath }),
     ...Object.fromEntries(given.map(({ variable, path }) => [variable, path])),
     ...(run.maxOutputFileBytes !== undefined && placesIn(temp)),
   };
-  return { ...run, env };
+  const { cache } = run;
+  const isBounded = cache && Number.isFinite(cache.maxBytes);
+  return {
+    ...run,
+    env,
+    watchLimit: isBounded ? (stopAt) => watchCache(cache, () => stopAt('cache-limit')) : undefined,
+  };
 }

@@ -1,6 +1,8 @@
 import { readdirSync, readFileSync } from 'node:fs';
 
 const EVERY_MS = 200;
+/** For a figure that a person will read, of a script that may be over in a moment. */
+const CLOSELY_MS = 5;
 
 export interface Usage {
   /** Resident or swapped, and backed by no file on disk. */
@@ -18,9 +20,9 @@ let timer: NodeJS.Timeout | undefined;
  * Reports what a process and its descendants use together, until the returned function is called. The kernel's own
  * limit on memory is for one process, and control groups are not ours to make.
  */
-export function watchUsage(pid: number, report: (usage: Usage) => void): () => void {
+export function watchUsage(pid: number, report: (usage: Usage) => void, closely = false): () => void {
   watchers.set(pid, report);
-  timer ??= setInterval(look, EVERY_MS);
+  timer ??= setInterval(look, closely ? CLOSELY_MS : EVERY_MS);
   return () => {
     watchers.delete(pid);
     if (watchers.size > 0) return;

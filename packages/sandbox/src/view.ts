@@ -1,30 +1,12 @@
-import { existsSync, lstatSync, readdirSync, readFileSync, readlinkSync, realpathSync } from 'node:fs';
+import { existsSync, lstatSync, readFileSync, readlinkSync, realpathSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
 
-export const SYSTEM_FOLDERS = ['/usr', '/bin', '/sbin', '/lib', '/lib32', '/lib64', '/nix/store'];
-
-/** What programs need in order to link, resolve names and check certificates. The rest of /etc can hold secrets. */
-export const SYSTEM_SETTINGS = [
-  '/etc/alternatives',
-  '/etc/ld.so.cache',
-  '/etc/localtime',
-  '/etc/hosts',
-  '/etc/resolv.conf',
-  '/etc/nsswitch.conf',
-  '/etc/services',
-  '/etc/ssl/certs',
-  '/etc/ssl/cert.pem',
-  '/etc/ssl/openssl.cnf',
-  '/etc/pki/tls/certs',
-  '/etc/pki/tls/cert.pem',
-  '/etc/pki/ca-trust',
-  '/etc/ca-certificates',
-  '/etc/fonts',
-  '/etc/mime.types',
-];
+import { SYSTEM_FOLDERS, systemSecrets } from './system.ts';
 
 /** A venv can be a project's own folder, so only these parts of an installation are shown. */
 const INSTALLED_PARTS = ['bin', 'lib', 'lib64', 'libexec', 'pyvenv.cfg'];
+/** By a file that marks the kind: conda has its own certificates, and a JDK its settings. */
+const MORE_PARTS = { 'conda-meta': ['ssl', 'share', 'fonts', 'etc/fonts'], release: ['conf', 'release'] };
 const MAX_LINKS = 10;
 
 function isInside(path: string, folder: string): boolean {
@@ -51,7 +33,8 @@ function partsAround(file: string, home: string): string[] {
   // ~/bin and ~/.local/bin hold the operator's other things too.
   const shared = prefix === home || prefix === join(home, '.local');
   if (shared || basename(dirname(file)) !== 'bin') return [file];
-  return INSTALLED_PARTS.map((part) => join(prefix, part));
+  const more = Object.entries(MORE_PARTS).flatMap(([mark, parts]) => (existsSync(join(prefix, mark)) ? parts : []));
+  return [...INSTALLED_PARTS, ...more].map((part) => join(prefix, part));
 }
 
 function linkTarget(file: string): string | undefined {
@@ -66,11 +49,17 @@ function basePython(file: string): string | undefined {
   return folder && join(folder.trim(), 'python3');
 }
 
-/** Where `pip install --user` puts packages, for each version of Python. */
-export function userPackages(userBase: string): string[] {
-  const lib = join(userBase, 'lib');
-  const versions = existsSync(lib) ? readdirSync(lib).filter((name) => name.startsWith('python')) : [];
-  return versions.map((name) => join(lib, name, 'site-packages')).filter((path) => existsSync(path));
+/** Throws for a folder of data that cannot be shown, or not without the operator's secrets. */
+export function checkData(folder: string, home: string, elisymHome: string): void {
+  if (!existsSync(folder)) throw new Error(`${folder}, which sandbox.data names, does not exist`);
+  const own = real(folder);
+  if (
+    isInside(real(home), own) ||
+    isInside(own, real(elisymHome)) ||
+    /^\/(proc|sys|dev|run|etc)(\/|$)|^\/tmp$/.test(own)
+  ) {
+    throw new Error(`scripts could read your keys from ${folder}; give sandbox.data a folder of its own`);
+  }
 }
 
 /** What a script sees beyond the system's folders, and the folders within all those that it finds empty. */
@@ -99,7 +88,12 @@ export function viewOf(folder: string, installed: string[], home: string, elisym
   });
   const hidden = [...new Set(exposed)].filter((path) => !liesIn(path, exposed));
   const needed = (path: string): boolean => !liesIn(path, wanted) || liesIn(path, hidden);
-  return { shown: wanted.filter(needed), hidden };
+  // Build tools keep what they have seen there, settings included.
+  const caches = wanted.filter((path) => basename(path) === 'node_modules').map((path) => join(path, '.cache'));
+  return {
+    shown: wanted.filter(needed),
+    hidden: [...hidden, ...caches.filter((path) => existsSync(path)), ...systemSecrets()],
+  };
 }
 
 function liesIn(path: string, folders: string[]): boolean {

@@ -3,7 +3,12 @@ import type { Settings } from '@elisym-fleet/shared/config';
 import { handOver } from './hand-over.ts';
 import { type Command, DESCRIPTORS } from './process.ts';
 
-export type Resources = Settings['sandbox'];
+export type Resources = Pick<Settings['sandbox'], 'memory_mb' | 'processes' | 'tmp_mb'>;
+
+/** What glibc gives a thread when the stack has no limit; it gives 8 MB otherwise. Each counts as data. */
+const THREAD_STACK_MB = 2;
+/** The stacks of so many threads take half of the usual memory. Those of any more come on top. */
+const USUAL_THREADS = 256;
 
 /** Before Linux 5.14 the limit counts all of the user's processes, not only those of the sandbox. */
 const COUNTS_BY_NAMESPACE = release().localeCompare('5.14', 'en', { numeric: true }) >= 0;
@@ -13,7 +18,9 @@ function limitsOf({ memory_mb, processes, tmp_mb }: Resources): string[] {
   return [
     // On data, not on address space, of which V8 reserves gigabytes that it never touches.
     // A limit fails to be set only where a lower one holds already.
-    `ulimit -d ${memory_mb * 1024}`,
+    `ulimit -d ${(memory_mb + Math.max(0, processes - USUAL_THREADS) * THREAD_STACK_MB) * 1024}`,
+    // The first thread's stack counts in the sum of memory that is watched.
+    'ulimit -s unlimited',
     `ulimit -f ${tmp_mb * 2048}`,
     'ulimit -c 0',
     // bash says -u, and dash -p.
@@ -24,8 +31,8 @@ function limitsOf({ memory_mb, processes, tmp_mb }: Resources): string[] {
 }
 
 /** Puts a shell around a command, which sets the limits and hands over the files that the command leaves. */
-export function wrap(command: string[], leavesFiles: boolean, resources?: Resources): Command {
-  const start = `"$@" ${DESCRIPTORS.output}>&- ${DESCRIPTORS.namespace}>&-`;
+export function wrap(command: string[], leavesFiles: boolean, resources?: Resources, stdinFile?: string): Command {
+  const start = `"$@" ${stdinFile ? `<${stdinFile} ` : ''}${DESCRIPTORS.output}>&- ${DESCRIPTORS.namespace}>&-`;
   const lines = [
     ...(resources ? [`{ ${limitsOf(resources).join('; ')}; } 2>/dev/null`] : []),
     ...(leavesFiles ? [start, handOver(DESCRIPTORS.output)] : [`exec ${start}`]),

@@ -1,10 +1,10 @@
 import type { Provider } from '@elisym-fleet/shared/config';
 
-/** Small models, for an operator who names none. */
+/** A last resort, for where the provider cannot be asked: models are retired within a year or so. */
 export const USUAL_MODELS: Record<Provider, string> = {
   anthropic: 'claude-haiku-4-5',
-  openai: 'gpt-5-mini',
-  xai: 'grok-3-mini',
-  google: 'gemini-2.5-flash',
-  deepseek: 'deepseek-chat',
+  openai: 'gpt-5.6-luna',
+  xai: 'grok-4.5',
+  google: 'gemini-3.6-flash',
+  deepseek: 'deepseek-flash',
 };

@@ -7,9 +7,11 @@ import { createSkillFolder } from './scaffold.ts';
 /** This code runs from apps/admin-cli/dist. */
 export const BUNDLED_SKILLS = fileURLToPath(new URL('../../../skills', import.meta.url));
 
+export const bundledNames = (): Promise<string[]> => readdir(BUNDLED_SKILLS);
+
 /** Copies a bundled skill into a new folder in `skillsFolder`, under the name `name`, and returns its files. */
 export async function copyBundledSkill(skillsFolder: string, name: string, original: string): Promise<string[]> {
-  const names = await readdir(BUNDLED_SKILLS);
+  const names = await bundledNames();
   if (!names.includes(original)) {
     throw new UsageError(`there is no bundled skill "${original}"; choose from ${names.join(', ')}`);
   }

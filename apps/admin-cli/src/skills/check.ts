@@ -1,20 +1,46 @@
 import { modelKeys } from '@elisym-fleet/shared/config';
+import { describeError, printable } from '@elisym-fleet/shared/log';
+import { formatMoney } from '@elisym-fleet/shared/protocol';
+import type { Inspect } from '@elisym-fleet/shared/skills';
 import { loadSkills } from '@elisym-fleet/shared/skills';
 import { counted } from '@elisym-fleet/shared/wording';
+import { checkCost, exampleFault } from '@elisym-fleet/worker';
 import { printJson } from '../terminal/output.ts';
 import { type AuthorOptions, authorsAgent, noSkillIn, problemLine } from './author.ts';
 import { skillsFolderOf } from './folder.ts';
-import { scriptInspector } from './inspect.ts';
+import { skillInspector } from './inspect.ts';
 import { pricingOf } from './pricing.ts';
+import { trials } from './trial-runner.ts';
 
-export async function skillsCheck(options: AuthorOptions): Promise<void> {
+interface CheckOptions extends AuthorOptions {
+  run?: boolean;
+  sandbox: 'bubblewrap' | 'none';
+}
+
+/** One after another, so that they do not slow each other past their limits. */
+function withExamples(inspect: Inspect, open: ReturnType<typeof trials>): Inspect {
+  return async (skill, report) => {
+    await inspect(skill, report);
+    if (!skill.example)
+      return report('warning', ['example'], 'is not set, so nothing was run; add an input that must succeed');
+    const fault = await open(skill).then(
+      ({ runner, signal }) => exampleFault(runner, skill, { signal }),
+      describeError,
+    );
+    if (fault) report('error', ['example'], `fails: ${fault}`);
+  };
+}
+
+export async function skillsCheck(options: CheckOptions): Promise<void> {
   const { env } = process;
   const loaded = await authorsAgent(options.agent, env);
   const root = skillsFolderOf(loaded?.agent, options.skills);
   const keyed = Object.keys(loaded?.secrets.modelKeys ?? modelKeys(env));
   // A key that is merely encrypted is not missing.
   if (loaded?.locked.includes('model') && loaded.agent.settings.llm) keyed.push(loaded.agent.settings.llm.provider);
-  const inspect = await scriptInspector(env, keyed);
+  const settings = loaded?.agent.settings;
+  const atRest = await skillInspector(env, keyed, settings);
+  const inspect = options.run ? withExamples(atRest, trials(loaded, options.sandbox, env)) : atRest;
   const { skills, problems: found } = await loadSkills(root, pricingOf(loaded?.agent), inspect);
   const unreadable = found.find(({ file }) => file === root);
   if (unreadable) throw new Error(`${unreadable.message}: ${noSkillIn(root)}`);
@@ -23,7 +49,16 @@ export async function skillsCheck(options: AuthorOptions): Promise<void> {
   const problems = [...(loaded?.warnings ?? []), ...found];
   const errors = problems.filter(({ severity }) => severity === 'error').length;
   if (errors > 0 || skills.length === 0) process.exitCode = 1;
-  if (options.json) return printJson({ skills: skills.map(({ name }) => name), problems });
+  const costs = skills.flatMap((skill) => {
+    const worst = settings && checkCost(skill, settings, env).worst;
+    return worst ? { skill, ...worst } : [];
+  });
+  if (options.json) {
+    const worst_cost_usd = Object.fromEntries(costs.map(({ skill, dollars }) => [skill.name, dollars]));
+    return printJson({ skills: skills.map(({ name }) => name), problems, worst_cost_usd });
+  }
+  for (const { skill, text } of costs)
+    console.log(printable(`${skill.name}: a job sells for ${formatMoney(skill.price)}, and costs at most ${text}`));
   for (const problem of problems) console.log(problemLine(problem));
   const warnings = problems.length - errors;
   console.log(`${counted(skills.length, 'skill')} ready, ${counted(errors, 'error')}, ${counted(warnings, 'warning')}`);

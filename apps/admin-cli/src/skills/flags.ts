@@ -15,18 +15,25 @@ export function declareSkills(program: Command): void {
   );
 
   command('new', 'create a skill that works as it is')
-    .argument('<name>', "the skill's name and folder, such as word-count")
+    .argument('[name]', "the skill's name and folder, such as word-count; with --from, the original's")
     .addOption(
       new Option('--mode <mode>', 'a script, which needs no model key, or a prompt')
         .choices(['dynamic-script', 'llm'])
         .default('dynamic-script'),
     )
-    .addOption(new Option('--from <skill>', 'copy this bundled skill, such as summarize').conflicts('mode'))
+    .addOption(
+      new Option(
+        '--from <skill>',
+        'copy a bundled skill, such as summarize, or convert an Agent Skills folder',
+      ).conflicts('mode'),
+    )
+    .option('--price <amount>', 'for a converted folder: 0.01 is SOL, 2usdc is USDC')
     .action(async (name, options) => (await import('./new.ts')).skillsNew(name, options));
 
-  withAgent('check', 'report every problem in every skill, with its line').action(async (options) =>
-    (await import('./check.ts')).skillsCheck(options),
-  );
+  withAgent('check', 'report every problem in every skill, with its line')
+    .option('--run', "also run each skill's example, which may cost model tokens")
+    .addOption(sandboxOption())
+    .action(async (options) => (await import('./check.ts')).skillsCheck(options));
 
   withAgent('run', 'run a skill in the sandbox, with no relay and no payment')
     .argument('<name>', "the skill's name or folder")

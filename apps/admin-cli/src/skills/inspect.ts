@@ -1,11 +1,10 @@
 import { existsSync } from 'node:fs';
 import { readdir, readFile, stat } from 'node:fs/promises';
 import { isAbsolute, join, relative, resolve, sep } from 'node:path';
-import { MODEL_KEY_VARIABLES } from '@elisym-fleet/shared/config';
+import { MODEL_KEY_VARIABLES, type Settings, settingsSchema } from '@elisym-fleet/shared/config';
 import type { Inspect, Skill } from '@elisym-fleet/shared/skills';
-import { programChecker } from '@elisym-fleet/worker';
+import { checkCost, programChecker, SOURCE_FILE } from '@elisym-fleet/worker';
 
-const SOURCE_FILE = /^[^-\s]\S*\.([cm]?[jt]s|py|sh|bash|rb|pl|php)$/;
 const MAX_SOURCE_BYTES = 1024 * 1024;
 
 interface Launch {
@@ -38,8 +37,12 @@ async function sourcesIn(folder: string, depth = 3): Promise<string[]> {
   return (await Promise.all(nested)).flat();
 }
 
-/** The faults that show only when a skill's scripts run: on this machine, with this environment. */
-export async function scriptInspector(env: NodeJS.ProcessEnv, providers: string[]): Promise<Inspect> {
+/** The faults that show only when a skill runs: on this machine, with this environment and these settings. */
+export async function skillInspector(
+  env: NodeJS.ProcessEnv,
+  providers: string[],
+  settings: Settings = settingsSchema.parse({ name: 'trial' }),
+): Promise<Inspect> {
   const problemWith = await programChecker(env);
   const keys = Object.entries(MODEL_KEY_VARIABLES);
   const isSet = (name: string): boolean =>
@@ -47,6 +50,7 @@ export async function scriptInspector(env: NodeJS.ProcessEnv, providers: string[
 
   return async (skill, report) => {
     const { folder } = skill;
+    for (const { field, message } of checkCost(skill, settings, env).warnings) report('warning', [field], message);
     const launches = launchesOf(skill);
     for (const { path, command } of launches) {
       const [program, argument = ''] = command;

@@ -1,21 +1,20 @@
 import { randomBytes } from 'node:crypto';
 import { realpath, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
-import { modelKeys, PROVIDERS, type Settings, settingsSchema } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
-import { createLogger, printable } from '@elisym-fleet/shared/log';
+import { printable } from '@elisym-fleet/shared/log';
 import { dTag, type JobFile } from '@elisym-fleet/shared/protocol';
 import { loadSkills, type Pricing, type Skill } from '@elisym-fleet/shared/skills';
 import { printableLines } from '@elisym-fleet/shared/wording';
-import { continueConversation, createRunner } from '@elisym-fleet/worker';
-import { openAgent } from '../open-agent.ts';
-import { USUAL_MODELS } from '../setup/usual-models.ts';
+import { continueConversation } from '@elisym-fleet/worker';
 import { printJson } from '../terminal/output.ts';
 import { type AuthorOptions, authorsAgent, noSkillIn, problemLine } from './author.ts';
 import { skillsFolderOf } from './folder.ts';
+import { Meter } from './meter.ts';
 import { pricingOf } from './pricing.ts';
 import { readConversation, writeConversation } from './trial-conversation.ts';
 import { type TrialOptions, trialJob } from './trial-job.ts';
+import { trials } from './trial-runner.ts';
 
 const SHOWN_CHARS = 400;
 
@@ -46,19 +45,6 @@ async function findSkill(name: string, root: string, pricing: Pricing): Promise<
   );
 }
 
-function settingsWithoutAgent({ work }: Skill, keys: Record<string, string>): Settings {
-  if (work.mode !== 'llm') return settingsSchema.parse({ name: 'trial' });
-  const provider = work.provider ?? (work.baseUrl ? 'openai' : PROVIDERS.find((each) => keys[each]));
-  if (!provider) {
-    throw new Error(
-      'this skill needs a model; set a key such as ANTHROPIC_API_KEY or OPENAI_API_KEY, or name an agent with --agent',
-    );
-  }
-  const model = work.model ?? USUAL_MODELS[provider];
-  show(`model: ${provider} ${model}`);
-  return settingsSchema.parse({ name: 'trial', llm: { provider, model } });
-}
-
 /** With no path given, the file goes under its own name, and replaces nothing. */
 async function save(file: JobFile, path: string | undefined): Promise<string> {
   const target = path ?? basename(file.name);
@@ -74,38 +60,41 @@ export async function skillsRun(name: string, words: string[], options: RunOptio
   const loaded = await authorsAgent(options.agent, env);
   const root = skillsFolderOf(loaded?.agent, options.skills);
   const skill = await findSkill(name, root, pricingOf(loaded?.agent));
-  const isLocked = skill.work.mode === 'llm' && loaded?.locked.includes('model');
-  const opened = isLocked ? await openAgent(loaded?.agent.name, env, { secrets: ['model'] }) : loaded;
-  const keys = opened?.secrets.modelKeys ?? modelKeys(env);
-  const settings = loaded?.agent.settings ?? settingsWithoutAgent(skill, keys);
+  const { runner, settings, signal } = await trials(loaded, options.sandbox, env)(skill);
+  if (!loaded && settings.llm) show(`model: ${settings.llm.provider} ${settings.llm.model}`);
   const job = { id: randomBytes(32).toString('hex'), ...(await trialJob(skill, words, options, settings)) };
   if (options.conversation && !skill.context)
     throw new UsageError(`${skill.name} holds no conversations; give it context: true`);
   const held = options.conversation ? await readConversation(options.conversation) : undefined;
-  const log = createLogger({ ...env, LOG_LEVEL: env.LOG_LEVEL || 'error' }, process.stderr);
-  const runner = await createRunner({ settings, modelKeys: keys, env, sandbox: options.sandbox, log, skills: [skill] });
-
-  // Scripts run in process groups of their own, which Ctrl+C does not reach.
-  const interrupt = new AbortController();
-  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => interrupt.abort(new Error('interrupted')));
+  const meter = new Meter(skill, settings);
   const calls: { tool: string; arguments: unknown }[] = [];
   const hooks: Parameters<typeof runner.run>[2] = {
-    signal: interrupt.signal,
+    signal,
+    observer: meter.observer,
+    onTokens: meter.onTokens,
     onToolCall(tool, args) {
       calls.push({ tool, arguments: args });
       show(`→ ${tool} ${JSON.stringify(args)}`);
     },
     onToolResult: (tool, result) => show(`← ${tool} ${result.text.replace(/\s+/g, ' ')}`),
   };
-  const { result, history } = held
-    ? await continueConversation(runner, skill, job, held, hooks)
-    : { result: await runner.run(skill, job, hooks), history: undefined };
+  const running = held
+    ? continueConversation(runner, skill, job, held, hooks)
+    : runner.run(skill, job, hooks).then((result) => ({ result, history: undefined }));
+  const { result, history } = await running.finally(() => show(meter.read().text));
   const { text, files = [], refused } = result;
   if (refused) throw new Error(`the customer would be charged, and told: ${text}`);
   if (options.conversation && held && history) await writeConversation(options.conversation, { ...held, ...history });
   const saved: string[] = [];
   for (const file of files) saved.push(await save(file, saved.length === 0 ? options.outputFile : undefined));
   if (options.json)
-    printJson({ skill: skill.name, result: text, file: saved[0] ?? null, files: saved, tool_calls: calls });
+    printJson({
+      skill: skill.name,
+      result: text,
+      file: saved[0] ?? null,
+      files: saved,
+      tool_calls: calls,
+      ...meter.read().json,
+    });
   else console.log(process.stdout.isTTY ? printableLines(text) : text);
 }

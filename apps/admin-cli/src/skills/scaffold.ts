@@ -24,10 +24,13 @@ description: ${description}
 capabilities: ["${name}"]
 # In SOL, for each job; 0 is free.
 price: 0.001
+# An input that must succeed, or the skill is not sold.
+example: The tide rises twice a day.
+max_input_chars: 20000
 `;
   if (mode === 'llm') {
     const prompt = "Explain the customer's text in plain words, in at most five sentences, in its own language.";
-    return { 'SKILL.md': `${head('Explains a text in plain words.')}---\n\n${prompt}\n` };
+    return { 'SKILL.md': `${head('Explains a text in plain words.')}max_job_tokens: 30000\n---\n\n${prompt}\n` };
   }
   const fields = `mode: dynamic-script
 script: run.mjs

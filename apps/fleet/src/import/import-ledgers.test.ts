@@ -26,7 +26,14 @@ async function open() {
   const folder = join(home, 'agents', 'a');
   await mkdir(folder, { recursive: true });
   const settings = settingsSchema.parse({ name: 'a' });
-  const agent = { name: 'a', folder, formerFolder: join(home, 'a'), publicKey: 'a'.repeat(64), network: 'devnet', settings };
+  const agent = {
+    name: 'a',
+    folder,
+    formerFolder: join(home, 'a'),
+    publicKey: 'a'.repeat(64),
+    network: 'devnet',
+    settings,
+  };
   const ledger = await openLedger(await freshDatabase(), agent, pino({ enabled: false }));
   onTestFinished(() => Promise.all([ledger.close(), rm(home, { recursive: true })]));
   const write = (entries, file = join(folder, 'jobs.json')) =>

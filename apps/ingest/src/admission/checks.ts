@@ -31,11 +31,14 @@ const blocked: Check<'limits'> = ({ request: { pubkey } }, { limits: { block, al
     text: 'This agent does not serve this key',
   };
 
-const inputTooLarge: Check<'limits'> = ({ input }, { limits }) =>
-  inputLength(input) > limits.max_input_chars && {
-    reason: 'input-too-large',
-    text: `Input too long: ${inputLength(input)} characters (max ${limits.max_input_chars})`,
-  };
+const inputTooLarge: Check<'limits'> = ({ input, skill: { maxInputChars } }, { limits }) => {
+  const inline = inputLength(input);
+  // An attached text is not fetched before payment, so each of its bytes counts as a character.
+  const whole = inline + (input.attachment?.mime.startsWith('text/') ? input.attachment.size : 0);
+  const [length, limit] =
+    maxInputChars !== undefined && whole > maxInputChars ? [whole, maxInputChars] : [inline, limits.max_input_chars];
+  return length > limit && { reason: 'input-too-large', text: `Input too long: ${length} characters (max ${limit})` };
+};
 
 const noInput: Check = ({ skill, input }) =>
   skill.takesInput &&

@@ -42,7 +42,7 @@ export class Requests {
   #weight = 0;
   readonly #refusals: Allowance;
   readonly #references: References;
-  readonly #route: Route<Skill>;
+  #routing: { skills: Skill[]; route: Route<Skill> } | undefined;
   readonly #giveWay: (request: NostrEvent) => Promise<void>;
   readonly #decide: (application: Held) => Promise<Decision | undefined>;
 
@@ -52,7 +52,6 @@ export class Requests {
   ) {
     const { agent, ledger, capacity, log } = ingest;
     this.#refusals = new Allowance(agent.settings.admission.refusals_per_minute);
-    this.#route = router(ingest.skills);
     this.#references = new References(ingest, signal, (id) => [...this.#inHand.values()].some((ids) => ids.has(id)));
     this.#giveWay = giveWay(ledger.db, signal);
     this.#decide = batched(async (applications: Held[]) => {
@@ -65,6 +64,12 @@ export class Requests {
       });
       return decisions ?? applications.map(() => undefined);
     });
+  }
+
+  get #route(): Route<Skill> {
+    const { skills } = this.ingest;
+    if (this.#routing?.skills !== skills) this.#routing = { skills, route: router(skills) };
+    return this.#routing.route;
   }
 
   /** Whether an unverified request is worth verifying. */

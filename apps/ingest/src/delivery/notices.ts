@@ -20,7 +20,11 @@ const POSTINGS = {
 const LEASE_SECS = 4;
 
 /** Tells customers that their invoice has timed out or that their job has failed for good. */
-export function startNotices({ ledger, relays, identity, log }: IngestParts, signal: AbortSignal): Loop {
+export function startNotices(
+  { ledger, relays, identity, log }: IngestParts,
+  signal: AbortSignal,
+  /** A failure may have closed its skill. */ onFailure?: () => void,
+): Loop {
   /** For notices that are still on their way, so that a relay which has answered is not asked again. */
   const pending = new LRUCache<string, Receipts>({ max: 20_000 });
   const clear = batched((told: Notice[]) => clearNotices(ledger.db, told).then(() => told));
@@ -41,6 +45,7 @@ export function startNotices({ ledger, relays, identity, log }: IngestParts, sig
   return repeat({ what: 'sending error feedback', everyMs: EVERY_MS, signal, log }, async () => {
     const due = await claimNotices(ledger.db, AT_ONCE, LEASE_SECS);
     if (due.length === 0) return;
+    if (due.some(({ status }) => status === 'failed')) onFailure?.();
     // No round waits for a relay's answer, or a slow one would hold up the customers of the others.
     for (const notice of due) {
       tell(notice).catch((error) => log.debug({ job: notice.id }, `a notice will go again: ${describeError(error)}`));

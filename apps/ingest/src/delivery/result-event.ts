@@ -22,10 +22,8 @@ const CUT_MARK = '\n[The rest of this text did not fit beside the file.]';
 type Compose = (job: Job, stored: StoredResult, signal: AbortSignal) => Promise<EventTemplate | Setback | Later>;
 
 /** Makes a job's result event, not yet signed: `compose` in the form that suits its customer, `attach` by Blossom. */
-export function resultComposer({ agent, identity, ledger, skills, relays }: IngestParts): {
-  compose: Compose;
-  attach: Compose;
-} {
+export function resultComposer(ingest: IngestParts): { compose: Compose; attach: Compose } {
+  const { agent, identity, ledger, relays } = ingest;
   const uploads = new Uploads(agent.settings.blossom.server, identity);
 
   /** Not ruled out by what the customer's relays say of themselves. One that is out of reach has no say. */
@@ -39,7 +37,7 @@ export function resultComposer({ agent, identity, ledger, skills, relays }: Inge
 
   function carrying(job: Job, payload: string): EventTemplate | undefined {
     if (Buffer.byteLength(payload) > MAX_INLINE_BYTES) return undefined;
-    const skill = skills.find(({ name }) => name === job.skill);
+    const skill = ingest.skills.find(({ name }) => name === job.skill);
     return result(identity, job, payload, skill, (event) => surelyFits(job, event));
   }
 

@@ -18,7 +18,7 @@ import {
   withdrawalOf,
   withdrawnCard,
 } from '@elisym-fleet/shared/protocol';
-import type { Skill } from '@elisym-fleet/shared/skills';
+import { runsScripts, type Skill } from '@elisym-fleet/shared/skills';
 import type { IngestCopy } from '../copies.ts';
 import type { IngestParts } from '../dependencies.ts';
 import { listsToPublish } from './relay-lists.ts';
@@ -27,9 +27,6 @@ import { listsToPublish } from './relay-lists.ts';
 const REPUBLISH_MS = 600_000;
 /** How long the card of a skill with scripts waits for a worker to say whether it has a sandbox. */
 const WORKER_PATIENCE_MS = 5000;
-
-const hasScripts = ({ work }: Skill): boolean =>
-  work.mode === 'llm' ? work.tools.length > 0 : work.mode !== 'static-file';
 
 /** Keeps all that the agent says of itself on every relay, and withdraws what it no longer says. */
 export class Listings {
@@ -69,10 +66,27 @@ export class Listings {
   /** A skill that is offered again replaces its earlier self. */
   offer(skills: Skill[]): void {
     for (const skill of skills) {
-      const offer = { runnable: hasScripts(skill) ? undefined : true, ...this.#offers.get(cardKey(skill)), skill };
+      const offer = { runnable: runsScripts(skill) ? undefined : true, ...this.#offers.get(cardKey(skill)), skill };
       this.#offers.set(cardKey(skill), offer);
-      if (offer.runnable) this.#post(card(skill, this.ingest.agent));
+      const [held, wanted] = [this.#signed.get(cardKey(skill)), card(skill, this.ingest.agent)];
+      if (offer.runnable && !(held && sameListing(held, wanted))) this.#post(wanted);
     }
+  }
+
+  /** After an edit: these are all the skills. A card keeps its picture until the new one is uploaded. */
+  replace(skills: Skill[]): void {
+    for (const [key, { skill }] of this.#offers) {
+      if (skills.some((each) => cardKey(each) === key)) continue;
+      this.#offers.delete(key);
+      // Another copy that still sells it publishes it again, and must not be answered.
+      this.#post(withdrawnCard(dTag(skill.name)));
+      if (this.#leftToAnotherCopy(key)) this.#signed.delete(key);
+    }
+    this.offer(
+      skills.map((skill) =>
+        skill.imageFile ? { ...skill, image: this.#offers.get(cardKey(skill))?.skill.image } : skill,
+      ),
+    );
   }
 
   /** Shows a card unless every worker that has the skill cannot run it. With no such worker, a card stays as it is. */

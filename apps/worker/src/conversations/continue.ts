@@ -1,4 +1,5 @@
 import type { History } from '@elisym-fleet/shared/ledger';
+import type { Turn } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import type { Result } from '../skills/result.ts';
 import type { Runner, RunOptions } from '../skills/runner.ts';
@@ -15,8 +16,19 @@ export async function continueConversation(
 ): Promise<{ result: Result; history?: History }> {
   // A job that runs again neither sees nor repeats its own turns.
   const earlier = { ...stored, turns: stored.turns.filter((turn) => turn.job !== job.id) };
-  const { turns, failedSummaries } = await compacted(earlier, (older) => runner.summarise(skill, older, options));
-  const result = await runner.run(skill, { ...job, conversation: { id, history: asSeen(turns) } }, options);
+  let tokensSpent = job.tokensSpent ?? 0;
+  const onTokens: RunOptions['onTokens'] = (used) => {
+    tokensSpent += used.input + used.output;
+    options.onTokens?.(used);
+  };
+  const summarise = (older: Turn[]): Promise<string | undefined> =>
+    runner.summarise(skill, older, tokensSpent, { ...options, onTokens });
+  const { turns, failedSummaries } = await compacted(earlier, summarise);
+  const result = await runner.run(
+    skill,
+    { ...job, tokensSpent, conversation: { id, history: asSeen(turns) } },
+    options,
+  );
   if (result.refused) return { result };
   return { result, history: { turns: [...turns, ...turnsOf(job, result)], failedSummaries } };
 }

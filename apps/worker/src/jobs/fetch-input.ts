@@ -6,7 +6,7 @@ import { Outage } from '../failures.ts';
 /** With a try of 20 s before and after, the customer hears within its 120 s. */
 const PATIENCE_SECS = 70;
 
-/** Downloads a paid job's attachment. A skill with `input_mime` gets it as a file, and any other as text. */
+/** Downloads a paid job's attachment. */
 export async function fetchInput(
   input: JobInput,
   skill: Skill,
@@ -20,6 +20,11 @@ export async function fetchInput(
       ? new Outage(error.message, Math.min(error.retryAfterMs, 5000), PATIENCE_SECS)
       : error;
   });
+  return withFile(input, file, skill);
+}
+
+/** A skill with `input_mime` gets the file as it is, and any other as text. */
+export function withFile(input: JobInput, file: JobFile, skill: Skill): { input: JobInput; file?: JobFile } {
   if (skill.inputMime) return { input, file };
   const text = new TextDecoder().decode(file.bytes);
   return { input: { ...input, text: input.text ? `${input.text}\n\n${text}` : text } };

@@ -40,7 +40,7 @@ export function connect(endpoint: Endpoint): Client {
   }
 
   function open(model: string): Model {
-    return ({ prompt, tools: skillTools, history = [], input, maxTokens }) => {
+    return ({ prompt, tools: skillTools, history = [], input, maxTokens, effort }) => {
       const messages: Anthropic.MessageParam[] = [...history, { role: 'user', content: input }];
       const tools = skillTools.map((tool) => ({
         name: tool.name,
@@ -49,8 +49,10 @@ export function connect(endpoint: Endpoint): Client {
       }));
 
       return {
-        async ask({ mayCallTools, signal }) {
-          const body: Request = { model, max_tokens: maxTokens, system: prompt, messages };
+        async ask({ mayCallTools, signal, room = maxTokens }) {
+          const body: Request = { model, max_tokens: Math.min(maxTokens, room), system: prompt, messages };
+          if (effort === 'none') body.thinking = { type: 'disabled' };
+          else if (effort) body.output_config = { effort: effort === 'minimal' ? 'low' : effort };
           // The API wants the tools declared for as long as the conversation holds calls to them.
           if (tools.length > 0) body.tools = tools;
           if (tools.length > 0 && !mayCallTools) body.tool_choice = { type: 'none' };

@@ -13,6 +13,8 @@ const MAX_DETAIL_CHARS = 300;
 /** Not "quota" or "billing": Google and OpenAI use both words in plain rate limits. */
 const OUT_OF_CREDIT =
   /credit balance|insufficient[_ ](quota|balance|credit)|usage limits|spending limit|out of credit|available credits|any credits|credits are depleted|billing_(hard_limit|not_active|error)/i;
+/** Only Google's `quotaId` tells a day's quota from a minute's. OpenAI and others name the day in their message. */
+const LONG_QUOTA = /"quotaId":"[^"]*Per(Day|Month)|(requests|tokens) per (day|month)|spend(ing)? cap/i;
 /** xAI and Google answer a bad key with a 400. */
 const BAD_KEY = /(incorrect|invalid|valid) api[ _]key|api[ _]key (not valid|expired)/i;
 /** xAI and DeepSeek answer an unknown model with a 400. */
@@ -39,8 +41,9 @@ export class Refusal extends Outage {
     message: string,
     readonly about: 'key' | 'credit' | 'model' | 'address',
     readonly status?: number,
+    retryAfterMs?: number,
   ) {
-    super(message);
+    super(message, retryAfterMs);
   }
 
   /** A content filter, an error that quotes the customer's words, or a 200 of an unknown shape can pass for a refusal. */
@@ -48,6 +51,9 @@ export class Refusal extends Outage {
     return this.status === undefined || (this.status >= 400 && !NEVER_THE_INPUT.includes(this.status));
   }
 }
+
+/** A 429: it is about the account's pace, and says nothing of one input. */
+export class Throttled extends Outage {}
 
 const httpError = z.object({
   status: z.int(),
@@ -64,15 +70,23 @@ export function modelFailure(endpoint: Endpoint, error: unknown, model?: string)
 
   const { status, headers } = answer;
   const said = `${describeError(error)} ${JSON.stringify(answer.error) ?? ''}`;
-  const outage = (what: string): Outage =>
-    new Outage(`${provider} ${what} (HTTP ${status})`, retryAfterMs(headers?.get('retry-after'), MAX_RETRY_AFTER_MS));
+  const waitMs = retryAfterMs(headers?.get('retry-after'), MAX_RETRY_AFTER_MS);
   const refusal = (about: Refusal['about'], what: string, cure = ''): Refusal =>
     new Refusal(`${provider} ${what} (HTTP ${status})${cure && `; ${cure}`}`, about, status);
   const variable = MODEL_KEY_VARIABLES[provider];
 
-  if (status === 408 || status === 409 || status >= 500) return outage('is unavailable');
+  if (status === 408 || status === 409 || status >= 500)
+    return new Outage(`${provider} is unavailable (HTTP ${status})`, waitMs);
   if (status === 402 || OUT_OF_CREDIT.test(said)) return refusal('credit', 'says that the account is out of credit');
-  if (status === 429 && !NEVER_FITS.test(said)) return outage('asks us to slow down');
+  if (status === 429 && !NEVER_FITS.test(said)) {
+    if (!LONG_QUOTA.test(said)) return new Throttled(`${provider} asks us to slow down (HTTP 429)`, waitMs);
+    return new Refusal(
+      `${provider} says that the day's or the month's quota is used up (HTTP 429)`,
+      'credit',
+      status,
+      waitMs,
+    );
+  }
   if (status === 401 || status === 403 || BAD_KEY.test(said)) {
     if (apiKey) return refusal('key', 'refuses the API key', `check ${variable} or llm.api_key`);
     return refusal('key', 'wants a key', `set ${variable}, and name it in the env of a skill with its own base_url`);

@@ -1,6 +1,6 @@
 import type { Provider } from '@elisym-fleet/shared/config';
-import type { Turn as Said } from '@elisym-fleet/shared/protocol';
-import type { Tool } from '@elisym-fleet/shared/skills';
+import { parseJson, type Turn as Said } from '@elisym-fleet/shared/protocol';
+import type { ModelWork, Tool } from '@elisym-fleet/shared/skills';
 import { z } from 'zod';
 
 export interface Tokens {
@@ -27,12 +27,18 @@ export interface Turn {
   /** The turn stopped before the model had finished, so a call in it may be incomplete. */
   cutOff: boolean;
   refused: boolean;
+  /** Why the turn, though it is billed, ends the job. */
+  unusable?: Error;
   tokens: Tokens;
 }
 
 export interface Conversation {
   /** A call that throws leaves the conversation as it was, so it can be made again. */
-  ask(options: { mayCallTools: boolean; signal: AbortSignal }): Promise<Turn>;
+  ask(options: {
+    mayCallTools: boolean;
+    signal: AbortSignal /** What is left of the job's tokens. */;
+    room?: number;
+  }): Promise<Turn>;
   /** Takes one result for every call of the last turn. */
   answer(results: ToolResult[]): void;
 }
@@ -44,6 +50,7 @@ export interface Question {
   history?: Pick<Said, 'role' | 'content'>[];
   input: string;
   maxTokens: number;
+  effort?: ModelWork['effort'];
 }
 
 export type Model = (question: Question) => Conversation;
@@ -80,4 +87,9 @@ export function inputSchema({ parameters }: Tool): { type: 'object'; properties:
     properties: Object.fromEntries(parameters.map(({ name, description }) => [name, { type: 'string', description }])),
     required: parameters.filter(({ required }) => required).map(({ name }) => name),
   };
+}
+
+/** The API says JSON text; some local servers send the object itself. */
+export function readArguments(given: unknown): unknown {
+  return typeof given === 'string' ? parseJson(given.trim() || '{}', z.unknown()) : (given ?? {});
 }

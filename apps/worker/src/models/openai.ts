@@ -1,10 +1,11 @@
-import { parseJson } from '@elisym-fleet/shared/protocol';
+import { describeError } from '@elisym-fleet/shared/log';
 import type OpenAI from 'openai';
 import { z } from 'zod';
 import { Outage } from '../failures.ts';
 import { CompatibleClient } from './compatible-client.ts';
 import { CLIENT_OPTIONS, modelFailure, NO_KEY, notTheApi } from './http.ts';
-import { type Client, type Endpoint, inputSchema, type Model, modelList, tokenCount } from './model.ts';
+import { type Client, type Endpoint, inputSchema, type Model, modelList, readArguments, tokenCount } from './model.ts';
+import { overResponses, preferring, WrongApi } from './responses.ts';
 
 type Request = OpenAI.ChatCompletionCreateParamsNonStreaming;
 type LimitField = 'max_completion_tokens' | 'max_tokens';
@@ -13,6 +14,10 @@ const OPENAI_MODEL = /^(gpt-\d|o\d|chatgpt)/;
 const UNKNOWN_FIELD = /unsupported|not supported|unknown|unrecogni[sz]ed|unexpected|not permitted|extra/i;
 /** With these DeepSeek and gateways end an answer that their own failure broke off. */
 const BROKEN_OFF = ['insufficient_system_resource', 'aborted', 'error'];
+
+const USE_RESPONSES = /v1\/responses|responses api/i;
+/** DeepSeek, OpenRouter and Google each refuse a turn of calls that comes back without such a field. */
+const OPAQUE = /reasoning|thought|thinking|signature|extra_content|provider_specific/;
 
 /** Loose, because Google wants a call's signature back with the call. */
 const toolCall = z.looseObject({
@@ -25,10 +30,9 @@ const choice = z
     finish_reason: z.string().nullish(),
     /** Google leaves it out when its filter stops the answer. */
     message: z
-      .object({
+      .looseObject({
         content: z.string().nullish(),
         refusal: z.string().nullish(),
-        reasoning_content: z.string().nullish(),
         tool_calls: z.array(toolCall).nullish(),
       })
       .nullish(),
@@ -46,7 +50,7 @@ export function connect(endpoint: Endpoint): Client {
   const account = provider === 'openai' && apiKey ? {} : { organization: null, project: null };
   const client = new CompatibleClient({ ...CLIENT_OPTIONS, ...account, apiKey: apiKey ?? NO_KEY, baseURL: baseUrl });
 
-  function open(model: string): Model {
+  function overChat(model: string): Model {
     // OpenAI's newer models refuse `max_tokens`. Other servers may ignore the newer name, and then have no limit.
     let limitField: LimitField = OPENAI_MODEL.test(model) ? 'max_completion_tokens' : 'max_tokens';
 
@@ -58,13 +62,15 @@ export function connect(endpoint: Endpoint): Client {
         return reply;
       } catch (error) {
         signal.throwIfAborted();
+        if (USE_RESPONSES.test(describeError(error)))
+          throw new WrongApi(`${provider} wants its Responses API for this request`);
         const failure = modelFailure(endpoint, error, model);
         if (other || !failure.message.includes(field) || !UNKNOWN_FIELD.test(failure.message)) throw failure;
         return send(body, limit, signal, field === 'max_tokens' ? 'max_completion_tokens' : 'max_tokens');
       }
     }
 
-    return ({ prompt, tools: skillTools, history = [], input, maxTokens }) => {
+    return ({ prompt, tools: skillTools, history = [], input, maxTokens, effort }) => {
       const messages: OpenAI.ChatCompletionMessageParam[] = [
         { role: 'system', content: prompt },
         ...history,
@@ -76,10 +82,11 @@ export function connect(endpoint: Endpoint): Client {
       }));
 
       return {
-        async ask({ mayCallTools, signal }) {
+        async ask({ mayCallTools, signal, room = maxTokens }) {
           // Local servers ignore `tool_choice`, so the tools are left out instead.
           const body: Request = { model, messages, ...(mayCallTools && tools.length > 0 && { tools }) };
-          const sent = await send(body, maxTokens, signal);
+          if (effort) body.reasoning_effort = effort;
+          const sent = await send(body, Math.min(maxTokens, room), signal);
           // A gateway that has already said 200 reports its upstream's failure in the body.
           if (sent instanceof Object && 'error' in sent && sent.error) throw new Outage(`${provider} is unavailable`);
           const reply = completion.safeParse(sent).data;
@@ -99,10 +106,8 @@ export function connect(endpoint: Endpoint): Client {
               // Some servers parse the history too, and would refuse broken JSON in it.
               return { ...wire, id, type: 'function', function: { name, arguments: JSON.stringify(args ?? {}) } };
             });
-            // DeepSeek refuses a turn of calls that comes back without its reasoning.
-            const reasoning_content = message?.reasoning_content ?? undefined;
-            const turn = { role: 'assistant', content: message?.content, reasoning_content, tool_calls } as const;
-            messages.push(turn);
+            const opaque = Object.entries(message ?? {}).filter(([key, value]) => OPAQUE.test(key) && value !== null);
+            messages.push({ ...Object.fromEntries(opaque), role: 'assistant', content: message?.content, tool_calls });
           }
           const { prompt_tokens = 0, completion_tokens = 0, total_tokens = 0 } = reply.usage ?? {};
           return {
@@ -131,10 +136,5 @@ export function connect(endpoint: Endpoint): Client {
     return provider === 'google' ? names.map((name) => name.replace(/^models\//, '')) : names;
   }
 
-  return { open, list };
-}
-
-/** The API says JSON text; some local servers send the object itself. */
-function readArguments(given: unknown): unknown {
-  return typeof given === 'string' ? parseJson(given.trim() || '{}', z.unknown()) : (given ?? {});
+  return { open: (model) => preferring(overChat(model), overResponses(client, endpoint, model)), list };
 }

@@ -8,7 +8,7 @@ const NO_SKILL = '';
 
 interface Probed {
   /** By `provider/model`, with what is wrong with it. */
-  models: { name: string; problem?: string }[];
+  models: { name: string; problem?: string; unlisted?: boolean }[];
   /** Where a key or a setting is missing, so that nothing could be asked. Without `skill`, it is `[llm]` itself. */
   unset: { skill?: string; problem: string }[];
 }
@@ -19,7 +19,11 @@ export async function probeModels(skills: Skill[], sources: ModelSources, signal
   const { bySkill, all } = await openModels(users, sources, signal, () => {});
   return {
     models: await Promise.all(
-      all.map(async (model) => ({ name: model.name, problem: (await model.probe())?.message })),
+      all.map(async (model) => ({
+        name: model.name,
+        problem: (await model.probe())?.message,
+        unlisted: await model.isUnlisted(signal),
+      })),
     ),
     unset: [...bySkill].flatMap(([name, own]) => ('problem' in own ? [{ skill: name || undefined, ...own }] : [])),
   };

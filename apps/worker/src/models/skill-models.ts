@@ -10,9 +10,11 @@ export async function openModels(
   sources: ModelSources,
   stopping: AbortSignal,
   onChange: () => void,
+  /** Those that are open already, by address, and keep their health. It is added to. */
+  opened = new Map<string, WatchedModel>(),
 ): Promise<{ bySkill: Map<string, SkillModel>; all: WatchedModel[] }> {
   const bySkill = new Map<string, SkillModel>();
-  const opened = new Map<string, WatchedModel>();
+  const used = new Set<WatchedModel>();
   for (const { name, work, env } of skills) {
     if (work.mode !== 'llm') continue;
     const access = modelAccess(work, env, sources);
@@ -23,7 +25,8 @@ export async function openModels(
     const id = JSON.stringify([access.provider, access.model, access.baseUrl, access.apiKey !== undefined]);
     const model = opened.get(id) ?? (await WatchedModel.open(access, stopping, onChange));
     opened.set(id, model);
+    used.add(model);
     bySkill.set(name, { model, maxTokens: access.maxTokens });
   }
-  return { bySkill, all: [...opened.values()] };
+  return { bySkill, all: [...used] };
 }

@@ -1,7 +1,7 @@
 import { backoff, pause } from '@elisym-fleet/shared/async';
 import type { Logger } from '@elisym-fleet/shared/log';
 import type { ModelWork, Tool } from '@elisym-fleet/shared/skills';
-import { Outage } from '../failures.ts';
+import { Costly, Fatal, Outage } from '../failures.ts';
 import type { JobClock } from '../skills/job-clock.ts';
 import type { Conversation, Tokens, ToolCall, ToolResult, Turn } from './model.ts';
 import { toolArguments } from './tool-arguments.ts';
@@ -57,6 +57,7 @@ export async function converse(conversation: Conversation, work: ModelWork, opti
     const mayCallTools = round < work.maxToolRounds;
     const turn = await ask(mayCallTools);
     options.onTokens?.(turn.tokens);
+    if (turn.unusable) throw turn.unusable;
     if (turn.calls.length === 0 || turn.refused || !mayCallTools) return answerOf(turn);
     // One at a time and in the model's order, so that one job holds one script slot.
     const results: ToolResult[] = [];
@@ -66,9 +67,12 @@ export async function converse(conversation: Conversation, work: ModelWork, opti
 }
 
 function answerOf({ text, calls, refused, cutOff }: Turn): string {
+  // A filter may have stopped it in mid-sentence, and would again.
+  if (refused) throw new Fatal('the model refused to answer');
   // Text beside a call only announces the call.
-  if (calls.length > 0 && !refused) throw new Error('the model still calls tools; raise max_tool_rounds');
+  if (calls.length > 0) throw new Costly('the model still calls tools; raise max_tool_rounds', 2);
   if (text.trim()) return text;
-  if (refused) throw new Error('the model refused to answer');
-  throw new Error(cutOff ? 'the model ran out of tokens; raise max_tokens' : 'the model gave an empty answer');
+  if (cutOff)
+    throw new Fatal('the model ran out of tokens before it answered; raise max_tokens, or lower reasoning_effort');
+  throw new Costly('the model gave an empty answer', 2);
 }

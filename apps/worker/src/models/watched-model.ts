@@ -1,9 +1,9 @@
 import { pause } from '@elisym-fleet/shared/async';
 import { printable } from '@elisym-fleet/shared/log';
-import { Outage } from '../failures.ts';
+import { Costly, Outage } from '../failures.ts';
 import { redact } from '../skills/redact.ts';
-import { Refusal } from './http.ts';
-import type { Conversation, Endpoint, Model, Question } from './model.ts';
+import { Refusal, Throttled } from './http.ts';
+import type { Conversation, Endpoint, Model, Question, Turn } from './model.ts';
 import { listModels, openClient } from './providers.ts';
 import { withinCeiling } from './token-ceiling.ts';
 
@@ -13,12 +13,23 @@ const PROBE_TIMEOUT_MS = 30_000;
 const MIN_PROBE_PAUSE_MS = 1000;
 const MAX_PROBE_PAUSE_MS = 30_000;
 const MAX_NAMES_SHOWN = 12;
+/** An outage with no answer to anyone for this long closes the skills: a quota may be called anything. */
+const LONG_OUTAGE_MS = 60_000;
+/** During an outage, failing jobs cause a probe no more often than this. */
+const PROBE_GAP_MS = 2000;
+/** Five attempts, spread over a minute of the customer's two. */
+const OWN_FAILURE = { attempts: 5, firstPauseMs: 4000 };
+
+const isAboutAccount = (failure: Outage): boolean =>
+  failure instanceof Refusal || failure instanceof Throttled || failure.retryAfterMs !== undefined;
 
 /** One model at one address: closes when the API refuses us, and opens again when a probe passes. */
 export class WatchedModel {
   readonly name: string;
   #refusal: string | undefined;
   #outage: string | undefined;
+  #outageSince = 0;
+  #probeFailedAt = 0;
   #probing: Promise<Outage | undefined> | undefined;
 
   private constructor(
@@ -43,7 +54,7 @@ export class WatchedModel {
     return this.#refusal;
   }
 
-  /** Also an outage, which closes nothing. */
+  /** Also an outage, which closes nothing at first. */
   get problem(): string | undefined {
     return this.#refusal ?? this.#outage;
   }
@@ -60,21 +71,42 @@ export class WatchedModel {
       answer: (results) => conversation.answer(results),
       ask: async (options) => {
         if (this.#refusal) throw new Outage(this.#refusal);
-        try {
+        const ask = async (): Promise<Turn> => {
           const turn = await conversation.ask(options);
           this.#note(undefined);
           return turn;
+        };
+        try {
+          return await ask();
         } catch (error) {
-          throw error instanceof Outage ? await this.#judge(error) : error;
+          if (!(error instanceof Outage)) throw error;
+          if (!(await this.#servesOthers(error))) throw await this.#judge(error);
         }
+        // A failure on either side of a probe that passed is no outage. One before it may have been an outage's end.
+        return ask().catch(async (error: unknown) => {
+          if (!(error instanceof Outage)) throw error;
+          if (isAboutAccount(error)) throw await this.#judge(error);
+          throw new Costly(
+            `${error.message} for this job, while it answers others`,
+            OWN_FAILURE.attempts,
+            OWN_FAILURE.firstPauseMs,
+          );
+        });
       },
     };
+  }
+
+  async #servesOthers(failure: Outage): Promise<boolean> {
+    if (isAboutAccount(failure) || Date.now() - this.#probeFailedAt < PROBE_GAP_MS) return false;
+    return (await this.probe()) === undefined;
   }
 
   /** What a failed call means for its job. */
   async #judge(failure: Outage): Promise<Error> {
     if (!(failure instanceof Refusal)) {
       this.#note(failure);
+      const isLong = Date.now() - this.#outageSince > LONG_OUTAGE_MS;
+      if (isLong && (await this.probe())) this.#close(failure);
     } else if (failure.mayBeTheInput) {
       // One customer must not close the skill to all.
       const probed = await this.probe();
@@ -89,22 +121,24 @@ export class WatchedModel {
 
   #note(outage: Outage | undefined): void {
     const changed = Boolean(this.#outage) !== Boolean(outage);
+    if (changed) this.#outageSince = Date.now();
     this.#outage = outage?.message;
     if (changed) this.onChange();
   }
 
-  #close(refusal: Refusal): void {
+  #close(refusal: Outage): void {
     if (this.#refusal) return;
     this.#refusal = refusal.message;
     this.onChange();
-    void this.#probeUntilOpen();
+    void this.#probeUntilOpen(refusal.retryAfterMs ?? 0);
   }
 
-  async #probeUntilOpen(): Promise<void> {
+  /** `firstMs` is the wait that was asked for: a probe is small, and may pass a quota that no job would. */
+  async #probeUntilOpen(firstMs: number): Promise<void> {
     const since = Date.now();
     while (this.#refusal) {
       const pauseMs = Math.min(MAX_PROBE_PAUSE_MS, Math.max(MIN_PROBE_PAUSE_MS, (Date.now() - since) / 10));
-      await pause(pauseMs, this.stopping);
+      await pause(Math.max(pauseMs, since + firstMs - Date.now()), this.stopping);
       if (this.stopping.aborted) return;
       const failure = await this.probe();
       if (failure && (!(failure instanceof Refusal) || failure.message === this.#refusal)) continue;
@@ -133,12 +167,21 @@ export class WatchedModel {
     } catch (error) {
       // A complaint about the probe itself comes from a server that has accepted the key.
       if (!(error instanceof Outage)) return undefined;
+      this.#probeFailedAt = Date.now();
       if (!(error instanceof Refusal)) this.#note(error);
       return error instanceof Refusal && error.about === 'model' ? await this.#withChoice(error, limit.signal) : error;
     } finally {
       clearTimeout(timer);
       this.stopping.removeEventListener('abort', giveUp);
     }
+  }
+
+  /** A retired name may go on answering, as another model at another price. False if there is no list to go by. */
+  async isUnlisted(signal: AbortSignal): Promise<boolean> {
+    const { provider, apiKey, baseUrl, model } = this.access;
+    const names = await listModels(provider, apiKey, baseUrl, signal).catch((): string[] => []);
+    // An alias is listed with its date, and Ollama's models with their tag.
+    return names.length > 0 && !names.some((name) => name.replace(/-\d{8}$|:latest$/, '') === model || name === model);
   }
 
   async #withChoice(refusal: Refusal, signal: AbortSignal): Promise<Refusal> {

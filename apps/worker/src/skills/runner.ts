@@ -1,18 +1,21 @@
-import { createSandbox, type SandboxKind } from '@elisym-fleet/sandbox';
+import { basename, join } from 'node:path';
+import { createSandbox, type Observer, type SandboxKind } from '@elisym-fleet/sandbox';
 import { withTimeout } from '@elisym-fleet/shared/async';
 import type { Settings } from '@elisym-fleet/shared/config';
+import { elisymHome } from '@elisym-fleet/shared/config';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import type { Turn } from '@elisym-fleet/shared/protocol';
-import type { ModelWork, ScriptWork, Skill } from '@elisym-fleet/shared/skills';
+import type { ScriptWork, Skill } from '@elisym-fleet/shared/skills';
+import { runsScripts } from '@elisym-fleet/shared/skills';
 import { summaryQuestion } from '../conversations/summarise.ts';
 import { Outage } from '../failures.ts';
-import { customerMessage } from '../models/customer-message.ts';
-import type { Tokens } from '../models/model.ts';
 import { openModels, type SkillModel } from '../models/skill-models.ts';
-import { converse } from '../models/tool-loop.ts';
+import type { WatchedModel } from '../models/watched-model.ts';
+import { cacheFolders } from './caches.ts';
 import { JobClock } from './job-clock.ts';
 import type { Result } from './result.ts';
-import { type Job, OutOfCredit, runScript, runTool, scriptOf, type Task } from './scripts.ts';
+import { budgeted, type ModelHooks, runModel } from './run-model.ts';
+import { type Job, OutOfCredit, runScript, scriptOf, type Task } from './scripts.ts';
 import { grantable, whyMissing } from './skill-env.ts';
 import { fileProblem, readStaticFile } from './static-file.ts';
 
@@ -31,23 +34,22 @@ export interface RunnerOptions {
   modelKeys: Record<string, string>;
   env: NodeJS.ProcessEnv;
   sandbox: SandboxKind;
+  /** The agent's, where skills' caches lie. */
+  folder?: string;
   log: Logger;
   /** For a runner that lives on: until `signal` aborts, a closed model is probed, and each change is told. */
   watch?: { signal: AbortSignal; onChange(): void };
 }
 
-export interface RunOptions {
+export interface RunOptions extends ModelHooks {
   signal: AbortSignal;
-  /** Before a tool runs. */
-  onToolCall?(name: string, args: Record<string, unknown>): void;
-  /** After it, with what the model is told. */
-  onToolResult?(name: string, result: { text: string; failed: boolean }): void;
-  /** After each model call. */
-  onTokens?(tokens: Tokens): void;
+  observer?: Observer;
 }
 
 export interface Runner {
-  /** Tries each model once, and closes the skills of those that refuse us. */
+  /** Makes ready for these skills. Those that it had before can still be run. */
+  take(skills: Skill[]): Promise<void>;
+  /** Tries each model that is new once, and closes the skills of those that refuse us. */
   probe(): Promise<void>;
   /** For the operator: why this skill takes no new customers now, if it takes none. */
   closedBecause(skill: Skill): string | undefined;
@@ -55,37 +57,52 @@ export interface Runner {
   /** Throws `Outage` when the job is not at fault, `Fatal` when another try is no use, and the signal's reason on abort. */
   run(skill: Skill, job: Job, options: RunOptions): Promise<Result>;
   /** By the skill's own model. Undefined when it has none, or that fails. */
-  summarise(skill: Skill, turns: Turn[], options: RunOptions): Promise<string | undefined>;
+  summarise(skill: Skill, turns: Turn[], tokensSpent: number, options: RunOptions): Promise<string | undefined>;
 }
 
 export async function createRunner(options: RunnerOptions): Promise<Runner> {
-  const { settings, skills, modelKeys, env, log, watch } = options;
+  const { settings, modelKeys, env, log, watch } = options;
   const maxFileBytes = settings.blossom.max_output_bytes;
   const onChange = (): void => watch?.onChange();
-  const [sandbox, models] = await Promise.all([
-    createSandbox(options.sandbox, env, settings.worker.scripts, { resources: settings.sandbox }),
-    openModels(skills, { llm: settings.llm, keys: modelKeys, env }, watch?.signal ?? AbortSignal.abort(), onChange),
-  ]);
   const variables = grantable(env, modelKeys);
-  for (const skill of skills) {
-    for (const name of skill.env.filter((each) => !variables.has(each) && !skill.optionalEnv?.includes(each))) {
-      log.warn(`skill ${skill.name} names ${name} in its env, which ${whyMissing(name)}`);
+  const cacheOf = cacheFolders(join(options.folder ?? elisymHome(env), 'cache'));
+  const outOfCredit = new Map<string, { reason: string; until: number }>();
+  const opened = new Map<string, WatchedModel>();
+  const probed = new WeakSet<WatchedModel>();
+  /** By the skill's very object: a job that began before an edit ends on the model that it began with. */
+  const modelOfSkill = new WeakMap<Skill, SkillModel>();
+  let inUse: WatchedModel[] = [];
+  const opening = createSandbox(options.sandbox, env, settings.worker.scripts, { resources: settings.sandbox });
+
+  async function take(skills: Skill[]): Promise<void> {
+    const sources = { llm: settings.llm, keys: modelKeys, env };
+    const { bySkill, all } = await openModels(skills, sources, watch?.signal ?? AbortSignal.abort(), onChange, opened);
+    inUse = all;
+    (await opening).shareAmong(skills.filter(runsScripts).length);
+    for (const skill of skills.filter((each) => !modelOfSkill.has(each))) {
+      modelOfSkill.set(skill, bySkill.get(skill.name) ?? { problem: 'the skill has no model' });
+      for (const name of skill.env.filter((each) => !variables.has(each) && !skill.optionalEnv?.includes(each))) {
+        log.warn(`skill ${skill.name} names ${name} in its env, which ${whyMissing(name)}`);
+      }
     }
   }
-  const outOfCredit = new Map<string, { reason: string; until: number }>();
 
-  function modelOf({ name }: Skill): SkillModel {
-    return models.bySkill.get(name) ?? { problem: 'the skill was not there when the runner started' };
+  const [sandbox] = await Promise.all([opening, take(options.skills)]);
+  const modelOf = (skill: Skill): SkillModel =>
+    modelOfSkill.get(skill) ?? { problem: 'the runner has not been given the skill' };
+
+  function placeOf({ folder, revision }: Skill): Task['place'] {
+    return { folder, revision, data: new Map(Object.entries(settings.sandbox.data)).get(basename(folder)) };
   }
 
   /** Why not even a paid job can run. */
   function obstacle(skill: Skill): string | undefined {
     const { work, folder } = skill;
     if (work.mode === 'static-file') return fileProblem(work.file, maxFileBytes);
-    if (work.mode !== 'llm') return sandbox.problemWith(scriptOf(work, folder));
+    if (work.mode !== 'llm') return sandbox.problemWith(scriptOf(work, placeOf(skill)));
     const own = modelOf(skill);
     if ('problem' in own) return own.problem;
-    const problems = work.tools.map(({ command }) => sandbox.problemWith({ command, folder, cwd: folder }));
+    const problems = work.tools.map(({ command }) => sandbox.problemWith({ ...placeOf(skill), command, cwd: folder }));
     return own.model.closedBecause ?? problems.find(Boolean);
   }
 
@@ -105,47 +122,24 @@ export async function createRunner(options: RunnerOptions): Promise<Runner> {
     }
   }
 
-  async function runModel(task: Task, work: ModelWork, hooks: RunOptions): Promise<Result> {
-    const { skill, job, clock } = task;
-    const own = modelOf(skill);
-    if ('problem' in own) throw new Outage(own.problem);
-    const input = customerMessage(job.input, job.file);
-    const conversation = own.model.converse({
-      prompt: work.prompt,
-      tools: work.tools,
-      history: job.conversation?.history,
-      input,
-      maxTokens: own.maxTokens,
-    });
-    const text = await converse(conversation, work, {
-      clock,
-      log: log.child({ job: job.id }),
-      onTokens: hooks.onTokens,
-      async runTool(tool, argv, stdin) {
-        hooks.onToolCall?.(tool.name, JSON.parse(stdin));
-        const { failure, ...result } = await runTool(task, tool, argv, stdin);
-        if (failure) log.warn({ job: job.id }, `tool ${tool.name} ${failure}`);
-        hooks.onToolResult?.(tool.name, result);
-        return result;
-      },
-    });
-    return { text };
-  }
-
   return {
+    take,
     async probe() {
-      const checks = Promise.all(models.all.map((model) => model.check()));
+      const fresh = inUse.filter((model) => !probed.has(model));
+      for (const model of fresh) probed.add(model);
+      const checks = Promise.all(fresh.map((model) => model.check()));
       await withTimeout(checks, PROBE_WAIT_MS, 'probing').catch(() => log.warn('a model is slow to answer its probe'));
     },
     closedBecause(skill) {
       const broke = outOfCredit.get(skill.name);
       return obstacle(skill) ?? (broke && Date.now() < broke.until ? broke.reason : undefined);
     },
-    models: () => models.all.map(({ name, problem }) => ({ name, problem })),
-    async summarise(skill, turns, { signal, onTokens }) {
+    models: () => inUse.map(({ name, problem }) => ({ name, problem })),
+    async summarise(skill, turns, tokensSpent, { signal, onTokens }) {
       const own = modelOf(skill);
-      if ('problem' in own) return undefined;
-      const asking = own.model.converse(summaryQuestion(turns, own.maxTokens)).ask({ mayCallTools: false, signal });
+      if ('problem' in own || skill.work.mode !== 'llm') return undefined;
+      const question = summaryQuestion(turns, own.maxTokens);
+      const asking = budgeted(own.model, question, skill.work, () => tokensSpent).ask({ mayCallTools: false, signal });
       const turn = await asking.catch((error) => void log.warn(`a summary failed: ${describeError(error)}`));
       if (turn) onTokens?.(turn.tokens);
       return (turn && !turn.refused && turn.text.trim()) || undefined;
@@ -158,9 +152,24 @@ export async function createRunner(options: RunnerOptions): Promise<Runner> {
       const limitMs = skill.maxExecutionMs ?? Math.max(DEFAULT_MAX_EXECUTION_MS, skill.scriptTimeoutMs);
       const clock = new JobClock(limitMs, hooks.signal);
       const granted = Object.fromEntries([...variables].filter(([name]) => skill.env.includes(name)));
-      const task: Task = { skill, job, clock, sandbox, env: granted };
       try {
-        return await (work.mode === 'llm' ? runModel(task, work, hooks) : runMetered(task, work));
+        const cache = skill.cache
+          ? { folder: cacheOf(skill), maxBytes: settings.sandbox.cache_mb * 2 ** 20 }
+          : undefined;
+        const task: Task = {
+          skill,
+          job,
+          clock,
+          sandbox,
+          env: granted,
+          place: placeOf(skill),
+          cache,
+          observer: hooks.observer,
+        };
+        if (work.mode !== 'llm') return await runMetered(task, work);
+        const own = modelOf(skill);
+        if ('problem' in own) throw new Outage(own.problem);
+        return await runModel(task, work, own, hooks, log);
       } finally {
         clock.end();
       }

@@ -1,5 +1,13 @@
 import { basename, dirname } from 'node:path';
-import { describeFailure, type Left, type Sandbox, type Script } from '@elisym-fleet/sandbox';
+import {
+  type Cache,
+  describeFailure,
+  type Left,
+  type Observer,
+  type Sandbox,
+  type Script,
+} from '@elisym-fleet/sandbox';
+import { pause } from '@elisym-fleet/shared/async';
 import {
   BINARY_MIME,
   type JobFile,
@@ -24,13 +32,17 @@ const MAX_PARAMS_BYTES = 128_000;
 const OUT_OF_CREDIT = 42;
 /** With a refusal file. Alone it is a failure, since curl exits with it too. */
 const REFUSED = 43;
-/** EX_TEMPFAIL. With it a tool fails the attempt, so that the model's apology for an outage is not sold as a result. */
+/** EX_TEMPFAIL. The model never hears of it, so that its apology for an outage is not sold as a result. */
 const TRY_AGAIN = 75;
+/** Web services limit by the minute, and the customer waits for two. */
+const TRYING = { forSecs: 100, everyMs: 5000 };
 
 export interface Job {
   id: string;
   input: JobInput;
   file?: JobFile;
+  /** Of its earlier attempts. */
+  tokensSpent?: number;
   /** `history` is as a skill is to see it. */
   conversation?: { id: string; history: Turn[] };
 }
@@ -43,6 +55,10 @@ export interface Task {
   sandbox: Sandbox;
   /** The values of the variables that the skill's `env` names. */
   env: Record<string, string>;
+  /** Where its scripts lie, and what they may read. */
+  place: Omit<Script, 'command' | 'cwd'>;
+  cache?: Cache;
+  observer?: Observer;
 }
 
 export class OutOfCredit extends Outage {}
@@ -53,12 +69,12 @@ interface Call extends Script {
   maxOutputFileBytes?: number;
 }
 
-export function scriptOf({ script, args }: ScriptWork, folder: string): Script {
-  return { command: [script, ...args], folder, cwd: dirname(script) };
+export function scriptOf({ script, args }: ScriptWork, place: Task['place']): Script {
+  return { ...place, command: [script, ...args], cwd: dirname(script) };
 }
 
 async function execute(
-  { skill, job, clock, sandbox, env }: Task,
+  { skill, job, clock, sandbox, env, cache, observer }: Task,
   call: Call,
 ): Promise<Left & { output: string; code?: number; failure?: string }> {
   const params = JSON.stringify(job.input.params ?? {});
@@ -67,6 +83,8 @@ async function execute(
   const { id, history = [] } = job.conversation ?? {};
   const run = {
     ...call,
+    cache,
+    observer,
     jobId: job.id,
     network: skill.network,
     env: { ...env, ELISYM_PARAMS: params, ...(id && { ELISYM_SESSION_ID: id }) },
@@ -97,7 +115,7 @@ async function execute(
 export async function runScript(task: Task, work: ScriptWork, maxOutputFileBytes: number): Promise<Result> {
   const { skill, job } = task;
   const { output, file, files, refusal, code, failure } = await execute(task, {
-    ...scriptOf(work, skill.folder),
+    ...scriptOf(work, task.place),
     stdin: work.mode === 'static-script' ? '' : job.input.text,
     maxOutputBytes: MAX_RESULT_BYTES,
     maxOutputFileBytes,
@@ -106,6 +124,7 @@ export async function runScript(task: Task, work: ScriptWork, maxOutputFileBytes
   const reason = refusalReason(refusal ?? '');
   if (failure ? code === REFUSED && refusal !== undefined : reason) return { text: refusalText(reason), refused: true };
   if (code === OUT_OF_CREDIT) throw new OutOfCredit(`${script} says that its upstream is out of credit`);
+  if (code === TRY_AGAIN) throw new Outage(`${script} ${failure}`, TRYING.everyMs, TRYING.forSecs);
   if (failure) throw new Error(`${script} ${failure}`);
   const mime = skill.outputMime ?? BINARY_MIME;
   if (files) return { text: output, files: files.map((each) => ({ ...each, mime })) };
@@ -124,10 +143,24 @@ export async function runTool(
   argv: string[],
   stdin: string,
 ): Promise<Omit<ToolResult, 'id'> & { failure?: string }> {
-  const { folder } = task.skill;
-  const script: Script = { command: [...tool.command, ...argv], folder, cwd: folder };
-  const { output, code, failure } = await execute(task, { ...script, stdin, maxOutputBytes: MAX_TOOL_OUTPUT_BYTES });
-  if (code === TRY_AGAIN) throw new Error(`${tool.name} ${failure}`);
+  const { place, clock } = task;
+  const call: Call = {
+    ...place,
+    command: [...tool.command, ...argv],
+    cwd: place.folder,
+    stdin,
+    maxOutputBytes: MAX_TOOL_OUTPUT_BYTES,
+  };
+  const deadline = Date.now() + TRYING.forSecs * 1000;
+  let outcome = await execute(task, call);
+  // The tool alone is tried again, since starting the job anew would pay for the model's turns again.
+  while (outcome.code === TRY_AGAIN) {
+    if (Date.now() > deadline) throw new Fatal(`${tool.name} ${outcome.failure}`);
+    clock.suspend();
+    await pause(TRYING.everyMs, clock.signal);
+    outcome = await execute(task, call);
+  }
+  const { output, failure } = outcome;
   if (!failure) return { text: output || '(no output)', failed: false };
   return { text: `Error: ${tool.name} ${failure}\n${output}`.trimEnd(), failed: true, failure };
 }

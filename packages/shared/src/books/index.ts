@@ -4,4 +4,5 @@ export { messageHeading, messageJson, messageMarks } from './describe-message.ts
 export { type FilterFlags, parseJobFilter } from './job-filter.ts';
 export { amountsJson, customerOf, jobJson, ratingOf } from './job-json.ts';
 export { type JobRecord, readRecord } from './job-record.ts';
+export { dollarsFor, formatDollars } from './model-cost.ts';
 export { type PeriodFlags, parseDays, parseTime } from './period.ts';

@@ -53,7 +53,7 @@ test('an agent of the later layout is the same after an import, with its files u
   expect(readFileSync(file, 'utf8')).not.toMatch(/second-key|sample-model-key/);
   expect(await loadAgent('yaml', env)).toMatchObject({
     ...inPlace,
-    agent: { ...inPlace.agent, layout: 'toml', file },
+    agent: { ...inPlace.agent, policiesFolder: at(env, 'agents/yaml/policies'), layout: 'toml', file },
   });
   expect(theirs()).toEqual(before);
 });

@@ -114,6 +114,8 @@ export const settingsSchema = z.object({
       base_url: z.url({ protocol: /^https?$/ }).optional(),
     })
     .optional(),
+  /** By model: what a million tokens cost, in US dollars. */
+  token_prices: z.record(z.string(), z.object({ input: z.number().min(0), output: z.number().min(0) })).default({}),
   worker: z
     .object({
       concurrency: count(64),
@@ -129,6 +131,10 @@ export const settingsSchema = z.object({
       processes: count(256, 32),
       /** The size of /tmp, and so of the largest file. */
       tmp_mb: count(256),
+      /** For each skill with `cache: true`. */
+      cache_mb: count(1024),
+      /** By the name of a skill's folder: another folder, which its scripts may read. */
+      data: z.record(z.string(), z.string().startsWith('/', 'must be a whole path, from /')).default({}),
     })
     .prefault({}),
   admission: z

@@ -7,6 +7,8 @@ export interface Parsed {
   /** A number is the text as written: as a float, a price or an id would lose digits. */
   data: unknown;
   lineOf(path: KeyPath): number | undefined;
+  /** The comments that follow unquoted values, where a `#` may have been meant as text. */
+  comments?: { path: KeyPath; text: string; isProse: boolean }[];
 }
 
 /** The keys whose values are sentences, and so may hold a colon or begin with a quotation. */
@@ -28,18 +30,25 @@ function parseYaml(lines: string[]): { document: Document; lineAt(offset: number
 export function readYaml(lines: string[]): Parsed {
   const asWritten = parseYaml(lines);
   const faulty = new Set(asWritten.document.errors.map(({ pos }) => asWritten.lineAt(pos[0])));
-  const { document, lineAt } = parseYaml(lines.map((line, index) => (faulty.has(index + 1) ? quoteProse(line) : line)));
+  const mended = lines.map((line, index) => (faulty.has(index + 1) ? quoteProse(line) : line));
+  const source = mended.join('\n');
+  const { document, lineAt } = parseYaml(mended);
   const [error] = document.errors;
   if (error) {
     const advice = error.code === 'BLOCK_AS_IMPLICIT_KEY' ? '; put a value that holds ": " in quotes' : '';
     throw new MalformedFile(lineAt(error.pos[0]), `not valid YAML: ${firstLine(error)}${advice}`);
   }
+  const comments: NonNullable<Parsed['comments']> = [];
   visit(document, {
     Scalar(_key, node, ancestors) {
       // The field decides what a value is: YAML would read the model 4.10 as 4.1, and round a price.
       if (node.value !== null) node.value = node.source;
       const pair = ancestors.at(-1);
-      if (isPair(pair) && PROSE.test(String(pair.key))) return;
+      const isProse = isPair(pair) && PROSE.test(String(pair.key));
+      const text = /^[ \t]+#(.*)/.exec(source.slice(node.range?.[1] ?? source.length))?.[1];
+      if (node.type === 'PLAIN' && text !== undefined)
+        comments.push({ path: pathTo([...ancestors, node]), text, isProse });
+      if (isProse) return;
       if (node.type !== 'PLAIN' || !/^[“”„‘’«]/.test(node.source ?? '')) return;
       throw new MalformedFile(lineAt(node.range?.[0] ?? 0), 'replace the curly quotes with straight ones (")');
     },
@@ -57,10 +66,17 @@ export function readYaml(lines: string[]): Parsed {
 
   try {
     // A key with no value is a key left out.
-    return { data: document.toJS({ reviver: (_key, value) => value ?? undefined }) ?? {}, lineOf };
+    return { data: document.toJS({ reviver: (_key, value) => value ?? undefined }) ?? {}, lineOf, comments };
   } catch (cause) {
     throw new MalformedFile(1, `not valid YAML: ${firstLine(cause)}`);
   }
+}
+
+function pathTo(nodes: readonly unknown[]): KeyPath {
+  return nodes.flatMap((node, depth): KeyPath => {
+    if (isPair(node)) return [String(node.key)];
+    return isSeq(node) ? [node.items.indexOf(nodes[depth + 1])] : [];
+  });
 }
 
 function firstLine(error: unknown): string {

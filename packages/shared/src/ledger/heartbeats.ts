@@ -23,7 +23,7 @@ const serviceReport = z.discriminatedUnion('role', [
     queue: queueProof.optional(),
     relays: z.array(z.object({ host: z.string(), connected: z.boolean() })),
     /** What it sells, with each price as people read it. */
-    skills: z.array(z.object({ name: z.string(), price: z.string() })).optional(),
+    skills: z.array(z.object({ name: z.string(), price: z.string(), badEdit: z.string().optional() })).optional(),
     /** It has just started and awaits its first proofs, so it answers nobody yet. */
     holding: z.boolean().optional(),
     /** What other copies need to know of it. Absent once it drains. */
@@ -58,6 +58,10 @@ const serviceReport = z.discriminatedUnion('role', [
       z.object({
         name: z.string(),
         closedBecause: z.string().optional(),
+        /** It is closed only until its example has run. */
+        proving: z.boolean().optional(),
+        /** The ledger shows its jobs failing, whichever worker ran them. */
+        failing: z.boolean().optional(),
         /** It needs a sandbox and this worker has none, so it gets no card. */
         unoffered: z.boolean().optional(),
       }),

@@ -13,6 +13,7 @@ export * from './jobs/files.ts';
 export * from './jobs/find-job.ts';
 export * from './jobs/imports.ts';
 export * from './jobs/notices.ts';
+export * from './jobs/outcomes.ts';
 export * from './jobs/progress.ts';
 export * from './jobs/retention.ts';
 export * from './jobs/setbacks.ts';

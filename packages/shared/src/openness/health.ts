@@ -61,6 +61,11 @@ export function healthOf(facts: Facts, agentName: string): Health {
   const faults = [...absence, ...queueProblemsOf(reports), ...distinct(reports.flatMap(problemsOf))];
   const skills = skillsOf(facts);
   const hasHole = reports.some((report) => report.role === 'payment-watcher' && report.holes);
+  const badEdits = ingests.flatMap((report) =>
+    (report.skills ?? []).flatMap(({ name, badEdit }) =>
+      badEdit ? `an edit of skill ${name} is not applied: ${badEdit}` : [],
+    ),
+  );
   // One fault closes many skills, and is told once.
   const unexplained = skills.flatMap(({ name, closed }) =>
     closed && !faults.some((fault) => fault.endsWith(closed.detail)) ? `skill ${name} is closed: ${closed.detail}` : [],
@@ -72,6 +77,6 @@ export function healthOf(facts: Facts, agentName: string): Health {
       host,
       connected: links.some((link) => link.host === host && link.connected),
     })),
-    problems: [...faults, ...unexplained, ...(hasHole ? [HOLE] : [])],
+    problems: [...faults, ...unexplained, ...distinct(badEdits), ...(hasHole ? [HOLE] : [])],
   };
 }

@@ -46,9 +46,11 @@ function queueUnproven(copies: { queue?: QueueProof }[]): Closure | false {
 const noIngest: Check = (_, facts) => ingests(facts).length === 0 && unproven('no-ingest', 'no ingest is alive');
 
 const noWorker: Check = (offer, facts) => {
-  if (ableWorkers(offer, facts).length > 0) return false;
   const own = workers(facts).flatMap(({ skills }) => skills.filter(({ name }) => name === offer.name));
-  if (own[0]?.closedBecause) return settled('skill-closed', own[0].closedBecause);
+  const failing = own.find((skill) => skill.failing);
+  if (!failing && ableWorkers(offer, facts).length > 0) return false;
+  const { closedBecause, proving } = failing ?? own.find((skill) => skill.proving) ?? own[0] ?? {};
+  if (closedBecause) return (proving ? unproven : settled)('skill-closed', closedBecause);
   return unproven('no-worker', workers(facts).length === 0 ? 'no worker is alive' : 'no live worker has it');
 };
 

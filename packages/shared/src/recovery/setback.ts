@@ -10,7 +10,7 @@ import type { Later } from '../queues/index.ts';
  * What is `fatal` will not.
  */
 export type Setback = { cause: string } & (
-  | { kind: 'fault'; afterMs: number }
+  | { kind: 'fault'; afterMs: number; maxAttempts?: number }
   /** `withinSecs` is for an outage that may be waited out only while the customer still listens. */
   | { kind: 'outage'; afterMs: number; withinSecs?: number }
   /** `notice` is what the customer hears, where there is more to say than that the job failed. */
@@ -49,8 +49,9 @@ export async function setback(
   if (what.kind === 'fault') {
     const attempts = await countAttempt(ledger.db, job, what.cause);
     if (attempts === undefined) return undefined;
-    if (attempts >= recovery.max_retries) return fail(what.cause);
-    log.warn({ job: job.id }, `attempt ${attempts} of ${recovery.max_retries} failed: ${what.cause}`);
+    const allowed = Math.min(recovery.max_retries, what.maxAttempts ?? Number.POSITIVE_INFINITY);
+    if (attempts >= allowed) return fail(what.cause);
+    log.warn({ job: job.id }, `attempt ${attempts} of ${allowed} failed: ${what.cause}`);
   } else if (!job.waitingSince) {
     await markWaiting(ledger.db, job, what.cause);
     log.warn({ job: job.id }, `waiting: ${what.cause}`);

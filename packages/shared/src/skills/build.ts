@@ -1,27 +1,27 @@
 import { tidy } from '../documents/index.ts';
-import { describeError } from '../log/index.ts';
-import { dTag, type Money, type Network, parseAmount, USDC_MINT } from '../protocol/index.ts';
+import { dTag } from '../protocol/index.ts';
 import { explainIssue, type Fields, fieldsSchema, LENIENT } from './fields.ts';
-import type { Dialect, FrontMatter } from './front-matter.ts';
+import type { FrontMatter } from './front-matter.ts';
 import { findInside } from './inside.ts';
+import { looksLikePrice, type Pricing, priceOf } from './price.ts';
 import type { Skill } from './skill.ts';
 import { type Report, returnsFile, workOf } from './work.ts';
 
-export interface Pricing {
-  /** Lamports, for TOML skills that name no price. */
-  defaultPrice: bigint;
-  network: Network;
-}
+const AGENT_SKILL =
+  'is missing; if this is an Agent Skills folder, make it sellable with "elisym skills new --from <its folder>"';
 
 /** They take the place of faulty fields, so that the faults of the others are found in the same pass. */
 const STAND_INS = { name: '(unnamed)', description: '(none)', capabilities: ['(none)'] };
 
 function readFields(data: unknown, report: Report): { fields: Fields; faulty: Set<unknown> } | undefined {
-  const tidied = tidy(data, [fieldsSchema], (path, message) => report('warning', path, message));
+  const tidied = tidy(data, [fieldsSchema], (path, message) => {
+    if (!looksLikePrice(data, path)) return report('warning', path, message);
+    report('error', path, message.replace(', and is ignored', ', and looks like a price or an asset'));
+  });
   const issues = fieldsSchema.safeParse(tidied, { error: explainIssue }).error?.issues ?? [];
   for (const { path, message } of issues) {
     if (LENIENT.includes(path[0])) report('warning', path, `${message}, so it is ignored`);
-    else report('error', path, message);
+    else report('error', path, path[0] === 'capabilities' && message === 'is missing' ? AGENT_SKILL : message);
   }
   const faulty = new Set<unknown>(issues.map(({ path }) => path[0]));
   if (faulty.has(undefined)) return undefined;
@@ -45,7 +45,11 @@ export async function buildSkill(
     if (fields[key] !== undefined)
       report('warning', [key], 'is not supported; the skill is sold by invoice, at its whole price');
   }
-  const price = priceOf(fields, frontMatter.dialect, pricing, report);
+  const price = priceOf(fields, frontMatter, faulty, pricing, report);
+  for (const { path, text, isProse } of frontMatter.comments ?? []) {
+    if (isProse || /^\S/.test(text))
+      report('warning', path, `ends before " #", which starts a comment; put it in quotes to keep the rest`);
+  }
   const imageFile = await imageFileOf(fields, folder, report);
   if (['mode', 'script', 'output_file'].some((key) => faulty.has(key))) return undefined;
   const work = await workOf(fields, frontMatter, folder, report);
@@ -71,6 +75,9 @@ export async function buildSkill(
     labels: fields.labels,
     contentWarning: warning === true ? '' : warning || undefined,
     folder,
+    example: await exampleOf(fields, folder, report),
+    cache: fields.cache,
+    maxInputChars: fields.max_input_chars,
     network: fields.network,
     env: fields.env.map((variable) => variable.replace('?', '')),
     optionalEnv: fields.env.filter((variable) => variable.endsWith('?')).map((variable) => variable.slice(0, -1)),
@@ -81,31 +88,12 @@ export async function buildSkill(
   };
 }
 
-function priceOf(
-  { price, token, mint }: Fields,
-  dialect: Dialect,
-  pricing: Pricing,
-  report: Report,
-): Money | undefined {
-  if (mint !== undefined && (token === 'sol' || mint !== USDC_MINT[pricing.network])) {
-    report('error', ['mint'], `is not that of ${token} on ${pricing.network}; remove it, and name the token alone`);
-  }
-  if (token === 'usdc' && !USDC_MINT[pricing.network]) {
-    report('error', ['token'], `usdc does not exist on ${pricing.network}; price the skill in sol`);
-    return undefined;
-  }
-  if (price === undefined) {
-    if (dialect === 'yaml') return { asset: token, amount: 0n };
-    if (token === 'sol') return { asset: token, amount: pricing.defaultPrice };
-    report('error', ['token'], `${token} needs a price, for the agent's default price is in SOL`);
-    return undefined;
-  }
-  try {
-    return { asset: token, amount: parseAmount(price, token) };
-  } catch (error) {
-    report('error', ['price'], describeError(error));
-    return undefined;
-  }
+async function exampleOf({ example, example_file }: Fields, folder: string, report: Report): Promise<Skill['example']> {
+  if (example_file === undefined) return example === undefined ? undefined : { text: example };
+  const found = await findInside(folder, example_file);
+  if ('file' in found) return { text: example ?? '', file: found.file };
+  report('error', ['example_file'], found.fault);
+  return undefined;
 }
 
 /** A picture that is missing is no reason to stop selling. */

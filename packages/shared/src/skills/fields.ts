@@ -61,6 +61,8 @@ export const fieldsSchema = z.object({
   provider: z.enum(PROVIDERS).optional(),
   model: text.optional(),
   max_tokens: z.int().min(1).optional(),
+  max_job_tokens: z.int().min(1).optional(),
+  reasoning_effort: z.enum(['none', 'minimal', 'low', 'medium', 'high', 'xhigh', 'max']).optional(),
   base_url: webUrl.optional(),
   tools: z.array(tool).superRefine(uniqueNames).default([]),
   max_tool_rounds: z.int().min(1).default(10),
@@ -75,6 +77,10 @@ export const fieldsSchema = z.object({
   delegation: z.unknown().optional(),
   metered: z.unknown().optional(),
   output_mime: mime.optional(),
+  example: z.string('must be one input, as text').optional(),
+  example_file: text.optional(),
+  cache: z.boolean().default(false),
+  max_input_chars: z.int().min(1).optional(),
   network: z.enum(['public', 'none', 'host']).default('public'),
   env: z.array(variable).default([]),
   max_execution_secs: z.int().min(0).max(WEEK_SECS).optional(),
@@ -82,7 +88,7 @@ export const fieldsSchema = z.object({
 });
 
 /** The first release sells a skill whatever these hold, so a fault in one only warns. */
-export const LENIENT: unknown[] = ['input_text', 'context'];
+export const LENIENT: unknown[] = ['input_text', 'context', 'example', 'cache', 'reasoning_effort'];
 
 /** Values that `@elisym/cli` knows, and that we cannot sell by. */
 const UNSUPPORTED: Record<string, string[]> = { mode: ['x402', 'onchain'], token: ['lsm'] };

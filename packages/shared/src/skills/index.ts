@@ -1,4 +1,7 @@
 export { formatProblem, type Problem } from '../documents/index.ts';
-export type { Pricing } from './build.ts';
+export { readFrontMatter } from './front-matter.ts';
 export { type Inspect, loadSkills } from './load.ts';
+export type { Pricing } from './price.ts';
 export type * from './skill.ts';
+export { revisionsIn, type SkillSource, watchSkills } from './watch.ts';
+export { runsScripts } from './work.ts';

@@ -4,8 +4,9 @@ import { z } from 'zod';
 import { decodeText, MalformedFile, type Problem } from '../documents/index.ts';
 import { describeError } from '../log/index.ts';
 import { dTag } from '../protocol/index.ts';
-import { buildSkill, type Pricing } from './build.ts';
+import { buildSkill } from './build.ts';
 import { readFrontMatter } from './front-matter.ts';
+import type { Pricing } from './price.ts';
 import type { Skill } from './skill.ts';
 import type { Report } from './work.ts';
 

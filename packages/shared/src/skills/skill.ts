@@ -26,6 +26,9 @@ export interface ModelWork {
   model?: string;
   maxTokens?: number;
   baseUrl?: string;
+  effort?: 'none' | 'minimal' | 'low' | 'medium' | 'high' | 'xhigh' | 'max';
+  /** Read and written, over all rounds and attempts of one job. */
+  maxJobTokens?: number;
 }
 
 export interface ScriptWork {
@@ -48,6 +51,15 @@ export interface Skill extends Offer {
   imageFile?: string;
   /** Its result is known to be a file, or a text too long to go inline. */
   returnsFile: boolean;
+  /** An input that must succeed. `file` is an absolute path inside the folder. */
+  example?: { text: string; file?: string };
+  /** Its scripts get a folder that outlives the job. */
+  cache: boolean;
+  maxInputChars?: number;
+  /** Changes with any of the folder's files, while they are watched. */
+  revision?: string;
+  /** Why a later edit was not taken, if this is the last good version. */
+  badEdit?: string;
   /** What its scripts may reach. */
   network: 'public' | 'none' | 'host';
   /** The names of the variables that its scripts are given. */

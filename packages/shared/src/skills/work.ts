@@ -22,6 +22,8 @@ const READ_BY: [keyof Fields, Fields['mode'][]][] = [
   ['model', ['llm']],
   ['max_tokens', ['llm']],
   ['base_url', ['llm']],
+  ['max_job_tokens', ['llm']],
+  ['reasoning_effort', ['llm']],
 ];
 
 /** What the skill does for a job. Undefined once an error has been reported. */
@@ -60,6 +62,9 @@ export async function workOf(
   return { mode, file: found.file };
 }
 
+export const runsScripts = ({ work }: Pick<Skill, 'work'>): boolean =>
+  work.mode === 'llm' ? work.tools.length > 0 : work.mode !== 'static-file';
+
 /** As far as that can be known before the job. */
 export async function returnsFile(work: Skill['work'], outputMime: string | undefined): Promise<boolean> {
   if (work.mode !== 'static-file') return work.mode !== 'llm' && outputMime !== undefined;
@@ -78,6 +83,8 @@ function modelWork(fields: Fields, { body, dialect }: FrontMatter): ModelWork {
     model: fields.model,
     maxTokens: fields.max_tokens,
     baseUrl: fields.base_url,
+    effort: fields.reasoning_effort,
+    maxJobTokens: fields.max_job_tokens,
   };
 }
 

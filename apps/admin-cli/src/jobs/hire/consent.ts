@@ -1,13 +1,6 @@
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { formatAmount, formatMoney, type Money } from '@elisym-fleet/shared/protocol';
-import { typedAmount } from '../../money/amount.ts';
 import { confirm, isInteractive } from '../../terminal/prompts.ts';
-
-/** `0.01` is SOL; `2usdc` and `2 USDC` are USDC. */
-export function parseMaxPrice(text: string): Money {
-  const asset = /usdc\s*$/i.test(text) ? 'usdc' : 'sol';
-  return { asset, amount: typedAmount(text.replace(/(sol|usdc)\s*$/i, ''), asset, '--max-price') };
-}
 
 /** The flag that allows exactly this price. */
 export function maxPriceFlag(price: Money): string {

@@ -5,10 +5,11 @@ import { UsageError } from '@elisym-fleet/shared/errors';
 import { printable } from '@elisym-fleet/shared/log';
 import { formatAmount, formatMoney, parsePublicKey, SESSION_ID } from '@elisym-fleet/shared/protocol';
 import { printableLines } from '@elisym-fleet/shared/wording';
+import { typedMoney } from '../../money/amount.ts';
 import { openAgent } from '../../open-agent.ts';
 import { parseParams } from '../../params.ts';
 import { printJson } from '../../terminal/output.ts';
-import { obtainConsent, parseMaxPrice } from './consent.ts';
+import { obtainConsent } from './consent.ts';
 import { describeInvoice } from './describe-invoice.ts';
 import { narrate } from './narrate.ts';
 
@@ -76,7 +77,7 @@ export async function hire(npub: string, capability: string, words: string[], op
   const { env, stderr } = process;
   const provider = await providerOf(npub, env);
   const [session, params] = [sessionOf(options.conversation), parseParams(options.param)];
-  const limit = options.maxPrice === undefined ? undefined : parseMaxPrice(options.maxPrice);
+  const limit = options.maxPrice === undefined ? undefined : typedMoney(options.maxPrice, '--max-price');
   const timeoutMs = parseTimeout(options.timeout);
   const input = (await readInput(words, options.inputFile)) ?? (params.length > 0 ? ' ' : undefined);
   if (input === undefined) throw new UsageError("give the job's text, or --input-file");

@@ -3,7 +3,7 @@ import type { Agent } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { describeError } from '@elisym-fleet/shared/log';
 import { formatAmount, formatMoney, parseAmount } from '@elisym-fleet/shared/protocol';
-import { loadSkills, type Problem, type Skill } from '@elisym-fleet/shared/skills';
+import { loadSkills, type Problem, revisionsIn, type Skill, type SkillSource } from '@elisym-fleet/shared/skills';
 import { pricingOf } from '../../skills/pricing.ts';
 import { askMany, askText, isInteractive, remark } from '../../terminal/prompts.ts';
 
@@ -47,8 +47,9 @@ async function asked(skills: Skill[], unpriced: Skill[]): Promise<Skill[]> {
 export async function chooseSkills(
   agent: Agent,
   { folder, names, price }: { folder: string; names?: string[]; price?: bigint },
-): Promise<{ skills: Skill[]; problems: Problem[] }> {
+): Promise<{ skills: Skill[]; problems: Problem[]; source: SkillSource }> {
   const pricing = pricingOf(agent, price);
+  const revisions = revisionsIn(folder);
   const { skills: all, problems } = await loadSkills(folder, pricing);
   let unpriced: Skill[] = [];
   if (isInteractive() && price === undefined && agent.settings.payment.job_price === undefined) {
@@ -58,7 +59,13 @@ export async function chooseSkills(
   }
   const skills = names ? named(all, names, folder) : await asked(all, unpriced);
   const toPrice = skills.filter((skill) => unpriced.includes(skill));
-  if (toPrice.length === 0) return { skills, problems };
+  // Whoever chose some of the skills gets no others by an edit.
+  const chosen =
+    names || skills.length < all.length ? skills.flatMap((skill) => [skill.name, basename(skill.folder)]) : undefined;
+  const isChosen = (skill: Skill): boolean =>
+    !chosen || chosen.includes(skill.name) || chosen.includes(basename(skill.folder));
+  const source = { root: folder, pricing, revisions, isChosen };
+  if (toPrice.length === 0) return { skills, problems, source };
 
   const amount = await askPrice(
     `Price of a job of ${toPrice.map(({ name }) => name).join(', ')}`,
@@ -67,5 +74,5 @@ export async function chooseSkills(
   remark(`To keep this price: elisym config set ${agent.name} payment.job_price ${amount}`);
   const priced = (skill: Skill): Skill =>
     toPrice.includes(skill) ? { ...skill, price: { asset: 'sol', amount } } : skill;
-  return { skills: skills.map(priced), problems };
+  return { skills: skills.map(priced), problems, source: { ...source, pricing: { ...pricing, defaultPrice: amount } } };
 }

@@ -6,7 +6,7 @@ import { parseListen } from '@elisym-fleet/shared/listen';
 import { createLogger, describeError, type Logger } from '@elisym-fleet/shared/log';
 import { formatMoney, toNpub } from '@elisym-fleet/shared/protocol';
 import { ROLES, type Role } from '@elisym-fleet/shared/roles';
-import { formatProblem, type Skill } from '@elisym-fleet/shared/skills';
+import { formatProblem, type Skill, type SkillSource } from '@elisym-fleet/shared/skills';
 import { type WebAccess, webAccess } from '@elisym-fleet/web';
 import type { Dashboard, DashboardOptions } from '../../dashboard/index.ts';
 import { LogFeed } from '../../dashboard/log-feed.ts';
@@ -45,15 +45,20 @@ function webOf({ role, webListen }: StartOptions, env: NodeJS.ProcessEnv, log: L
   }
 }
 
-async function skillsOf(agent: Agent, options: StartOptions, price: bigint | undefined, log: Logger): Promise<Skill[]> {
+async function skillsOf(
+  agent: Agent,
+  options: StartOptions,
+  price: bigint | undefined,
+  log: Logger,
+): Promise<{ skills: Skill[]; source?: SkillSource }> {
   const folder = skillsFolderOf(agent, options.skills);
-  const { skills, problems } = await chooseSkills(agent, { folder, names: options.skill, price });
+  const { skills, problems, source } = await chooseSkills(agent, { folder, names: options.skill, price });
   for (const problem of problems) log.warn(formatProblem(problem));
   for (const skill of skills) log.info({ skill: skill.name, price: formatMoney(skill.price) }, 'skill loaded');
   // Not fatal: results and payments from an earlier run may still be waiting.
   if (skills.length === 0)
     log.warn(`no skill to sell in ${folder}; create one with "elisym skills new", or pass --skills`);
-  return skills;
+  return { skills, source };
 }
 
 /** The agent goes on selling, with a plain log, if its dashboard fails. */
@@ -78,7 +83,7 @@ export async function start(name: string | undefined, options: StartOptions): Pr
   const web = webOf(options, env, log);
   const { agent, secrets, warnings } = await openForRoles(name, env, roles);
   for (const warning of warnings) log.warn(formatProblem(warning));
-  const skills = roles.every((role) => role === 'web') ? [] : await skillsOf(agent, options, price, log);
+  const selling = roles.every((role) => role === 'web') ? { skills: [] } : await skillsOf(agent, options, price, log);
   const signal = early ?? shutdownSignal();
   const monitor = await openMonitor(metricsAddress, signal, log);
   const { sandbox } = options;
@@ -90,7 +95,7 @@ export async function start(name: string | undefined, options: StartOptions): Pr
   }
 
   try {
-    const fleet = await startFleet({ agent, secrets, skills, roles, sandbox, env, log, signal, monitor, web });
+    const fleet = await startFleet({ agent, secrets, ...selling, roles, sandbox, env, log, signal, monitor, web });
     const { address, network } = agent;
     log.info({ agent: agent.name, npub: toNpub(agent.publicKey), address, network, roles }, 'started');
     const dashboard = feed && (await showDashboard({ agent, ledger: fleet.ledger, feed, env, log, stopping: signal }));

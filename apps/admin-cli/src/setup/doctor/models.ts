@@ -19,7 +19,12 @@ export function modelCheck(loaded: LoadedAgent, skills: Promise<Skill[]>, env: N
       const { models, unset } = await probeModels(await skills, { llm, keys, env: withoutSecrets(env) }, signal);
       const unchecked = (what: string): Verdict => skipped(`${what}: its key may be encrypted`, UNLOCK);
       const verdicts = [
-        ...models.map(({ name, problem }) => {
+        ...models.map(({ name, problem, unlisted }) => {
+          if (!problem && unlisted)
+            return warning(
+              `${name} answers, but is not on its provider's list, and may be retired`,
+              'choose another with "elisym config"',
+            );
           if (!problem) return ok(`${name} answers`);
           const isKeyless = locked && !keys[name.split('/')[0] ?? ''];
           return isKeyless ? unchecked(name) : failed(`${name}: ${problem}`, CURE);

@@ -1,8 +1,8 @@
 import { type Glimpse, modelKeys } from '@elisym-fleet/shared/config';
-import { formatProblem, loadSkills, type Problem, type Skill } from '@elisym-fleet/shared/skills';
+import { formatProblem, loadSkills, type Problem, runsScripts, type Skill } from '@elisym-fleet/shared/skills';
 import { sandboxProblem } from '@elisym-fleet/worker';
 import { folderFlag } from '../../skills/author.ts';
-import { scriptInspector } from '../../skills/inspect.ts';
+import { skillInspector } from '../../skills/inspect.ts';
 import { pricingOf } from '../../skills/pricing.ts';
 import { type Check, causeAndCure, failed, ok, type Verdict, warning } from './finding.ts';
 
@@ -29,7 +29,7 @@ export function skillsCheck(
     cure: `run: elisym skills check${folderFlag(folder)}`,
     timeoutMs: 30_000,
     async run() {
-      const inspect = await scriptInspector(env, Object.keys(keys ?? modelKeys(env)));
+      const inspect = await skillInspector(env, Object.keys(keys ?? modelKeys(env)), agent?.settings);
       const { skills, problems } = await loadSkills(folder, pricingOf(agent), inspect);
       const verdicts = problems.filter(({ file }) => file !== folder).map(problemVerdict);
       if (skills.length > 0) return [ok(`ready: ${skills.map(({ name }) => name).join(', ')}`), ...verdicts];
@@ -38,9 +38,6 @@ export function skillsCheck(
     },
   };
 }
-
-const runsScripts = ({ work }: Skill): boolean =>
-  work.mode === 'llm' ? work.tools.length > 0 : work.mode !== 'static-file';
 
 export function sandboxCheck(skills: Promise<Skill[]>): Check {
   const cure = 'install bubblewrap, and allow user namespaces';

@@ -1,0 +1,45 @@
+import { Fatal } from '../failures.ts';
+import type { Conversation, Question, Tokens } from './model.ts';
+
+/** Few texts take more tokens than this. */
+const BYTES_PER_TOKEN = 3;
+/** With less room than this, a call could only waste its input. */
+const MIN_ANSWER = 16;
+
+const estimate = (value: unknown): number => Math.ceil(Buffer.byteLength(JSON.stringify(value)) / BYTES_PER_TOKEN);
+
+/** What a server's silence about its tokens is taken for, so that the cap holds there too. */
+const orEstimate = ({ input, output }: Tokens, read: number, written: number): Tokens => ({
+  input: input || read,
+  output: output || written,
+});
+
+/**
+ * Keeps a job within `cap` tokens, of which `spent()` are gone. What a call will read is known only afterwards, so it
+ * is estimated from the last call and what has been added since.
+ */
+export function withinBudget(
+  conversation: Conversation,
+  question: Question,
+  cap: number,
+  spent: () => number,
+): Conversation {
+  const overBudget = (): Fatal => new Fatal(`the job needs more than ${cap} tokens (max_job_tokens)`);
+  let reading = estimate([question.prompt, question.tools, question.history, question.input]);
+  return {
+    answer(results) {
+      reading += estimate(results);
+      conversation.answer(results);
+    },
+    async ask(options) {
+      const room = cap - spent() - reading;
+      if (room < Math.min(MIN_ANSWER, question.maxTokens)) throw overBudget();
+      // A tool's result could not be read any more, so it is time to answer.
+      const mayCallTools = options.mayCallTools && room > reading;
+      const turn = await conversation.ask({ ...options, mayCallTools, room });
+      const tokens = orEstimate(turn.tokens, reading, estimate([turn.text, turn.calls]));
+      reading = tokens.input + tokens.output;
+      return { ...turn, tokens, ...(turn.cutOff && room < question.maxTokens && { unusable: overBudget() }) };
+    },
+  };
+}

@@ -1,0 +1,45 @@
+import { dollarsFor, formatDollars } from '@elisym-fleet/shared/books';
+import type { Settings } from '@elisym-fleet/shared/config';
+import type { Skill } from '@elisym-fleet/shared/skills';
+import { modelAccess } from './endpoint.ts';
+import { mayBeCut } from './short-context.ts';
+
+export interface CostCheck {
+  /** Each reads on from the name of its field. */
+  warnings: { field: string; message: string }[];
+  /** The most that one job can cost, where the cap and the model's prices are both given. */
+  worst?: { dollars: number; text: string };
+}
+
+/** What can be said of a model skill's bill before it has run. */
+export function checkCost(skill: Skill, settings: Settings, env: NodeJS.ProcessEnv): CostCheck {
+  const { work, maxInputChars } = skill;
+  if (work.mode !== 'llm') return { warnings: [] };
+  const unset = [maxInputChars === undefined && 'max_input_chars', work.maxJobTokens === undefined && 'max_job_tokens'];
+  const warnings = (skill.price.amount > 0n ? unset : []).flatMap((field) =>
+    field ? { field, message: 'is not set, so one job can cost you far more than its price; set it' } : [],
+  );
+  // The key does not matter here.
+  const access = modelAccess(work, skill.env, {
+    llm: settings.llm,
+    keys: { [work.provider ?? settings.llm?.provider ?? '']: '-' },
+    env,
+  });
+  if ('problem' in access) return { warnings };
+  const cut = mayBeCut(access.baseUrl, work.prompt.length + (maxInputChars ?? settings.admission.max_input_chars));
+  if (cut) warnings.push({ field: 'model', message: cut });
+  const cap = work.maxJobTokens;
+  if (cap === undefined) return { warnings };
+  const calls =
+    ((work.tools.length > 0 ? work.maxToolRounds : 0) + (skill.context ? 2 : 1)) *
+    Math.max(1, settings.recovery.max_retries);
+  const output = Math.min(cap, access.maxTokens * calls);
+  const splits = [
+    { input: cap - output, output },
+    { input: cap, output: 0 },
+  ];
+  const costs = splits.flatMap((tokens) => dollarsFor(tokens, access.model, settings) ?? []);
+  if (costs.length === 0) return { warnings };
+  const dollars = Math.max(...costs);
+  return { warnings, worst: { dollars, text: `${formatDollars(dollars)} (${cap} tokens of ${access.model})` } };
+}

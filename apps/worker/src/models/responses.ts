@@ -1,0 +1,105 @@
+import type OpenAI from 'openai';
+import { z } from 'zod';
+import { Outage } from '../failures.ts';
+import { modelFailure, notTheApi } from './http.ts';
+import { type Endpoint, inputSchema, type Model, readArguments, tokenCount } from './model.ts';
+
+/** The API takes no smaller limit. */
+const MIN_TOKENS = 16;
+
+/** Loose, because every item goes back as it came: reasoning is encrypted, and belongs to the calls after it. */
+const item = z.looseObject({
+  type: z.string(),
+  call_id: z.string().optional(),
+  name: z.string().optional(),
+  arguments: z.unknown().optional(),
+  content: z.array(z.looseObject({ type: z.string(), text: z.string().optional() })).nullish(),
+});
+
+const response = z.object({
+  status: z.string().optional(),
+  incomplete_details: z.object({ reason: z.string().optional() }).nullish(),
+  output: z.array(item),
+  usage: z.object({ input_tokens: tokenCount, output_tokens: tokenCount }).nullish(),
+});
+
+/** OpenAI's Responses API, which takes tools while a model reasons. Nothing is stored there. */
+export function overResponses(client: OpenAI, endpoint: Endpoint, model: string): Model {
+  return ({ prompt, tools: skillTools, history = [], input: message, maxTokens, effort }) => {
+    const input: object[] = [...history, { role: 'user', content: message }];
+    const tools = skillTools.map((tool) => {
+      const { name, description } = tool;
+      return { type: 'function', name, description, parameters: inputSchema(tool), strict: false };
+    });
+
+    return {
+      async ask({ mayCallTools, signal, room = maxTokens }) {
+        const body = {
+          model,
+          instructions: prompt,
+          input,
+          max_output_tokens: Math.max(MIN_TOKENS, Math.min(maxTokens, room)),
+          store: false,
+          include: ['reasoning.encrypted_content'],
+          ...(effort && { reasoning: { effort } }),
+          ...(tools.length > 0 && { tools, tool_choice: mayCallTools ? 'auto' : 'none' }),
+        };
+        const sent = await client.post('/responses', { body, signal }).catch((error: unknown) => {
+          signal.throwIfAborted();
+          throw modelFailure(endpoint, error, model);
+        });
+        const reply = response.safeParse(sent).data;
+        if (!reply) throw notTheApi(endpoint);
+        if (reply.status === 'failed') throw new Outage(`${endpoint.provider} broke off its answer`);
+
+        input.push(...reply.output);
+        const parts = reply.output.flatMap(({ type, content }) => (type === 'message' && content) || []);
+        const ending = reply.incomplete_details?.reason;
+        return {
+          text: parts.map(({ text = '' }) => text).join(''),
+          calls: reply.output.flatMap(({ type, call_id: id = '', name = '', arguments: given }) =>
+            type === 'function_call' ? { id, name, args: readArguments(given) } : [],
+          ),
+          cutOff: ending === 'max_output_tokens',
+          refused: ending === 'content_filter' || parts.some(({ type }) => type === 'refusal'),
+          tokens: { input: reply.usage?.input_tokens ?? 0, output: reply.usage?.output_tokens ?? 0 },
+        };
+      },
+      answer(results) {
+        for (const { id, text } of results) input.push({ type: 'function_call_output', call_id: id, output: text });
+      },
+    };
+  };
+}
+
+/**
+ * Chat completions, until the server says that this kind of question needs the Responses API. Compatible servers
+ * mostly lack that, so it is never tried unasked.
+ */
+export function preferring(chat: Model, responses: Model): Model {
+  /** The kinds of question, with tools or without, that the Responses API has answered in chat's place. */
+  const moved = new Set<boolean>();
+  return (question) => {
+    const kind = question.tools.length > 0;
+    let settled = moved.has(kind);
+    let conversation = (settled ? responses : chat)(question);
+    return {
+      answer: (results) => conversation.answer(results),
+      async ask(options) {
+        const turn = await conversation.ask(options).catch(async (error: unknown) => {
+          if (settled || !(error instanceof WrongApi)) throw error;
+          const other = responses(question);
+          const answered = await other.ask(options);
+          conversation = other;
+          moved.add(kind);
+          return answered;
+        });
+        settled = true;
+        return turn;
+      },
+    };
+  };
+}
+
+/** Chat completions have refused the request, and named the Responses API. */
+export class WrongApi extends Error {}

@@ -1,0 +1,73 @@
+import type { Logger } from '@elisym-fleet/shared/log';
+import type { ModelWork } from '@elisym-fleet/shared/skills';
+import { withinBudget } from '../models/budget.ts';
+import { customerMessage } from '../models/customer-message.ts';
+import type { Conversation, Question, Tokens } from '../models/model.ts';
+import { seemsCut } from '../models/short-context.ts';
+import { converse } from '../models/tool-loop.ts';
+import type { WatchedModel } from '../models/watched-model.ts';
+import type { Result } from './result.ts';
+import { runTool, type Task } from './scripts.ts';
+
+export interface ModelHooks {
+  /** Before a tool runs. */
+  onToolCall?(name: string, args: Record<string, unknown>): void;
+  /** After it, with what the model is told. */
+  onToolResult?(name: string, result: { text: string; failed: boolean }): void;
+  /** After each model call. */
+  onTokens?(tokens: Tokens): void;
+}
+
+/** Puts the question to the model, within what the skill allows one job. */
+export function budgeted(
+  model: WatchedModel,
+  question: Question,
+  { maxJobTokens }: ModelWork,
+  spent: () => number,
+): Conversation {
+  const conversation = model.converse(question);
+  return maxJobTokens === undefined ? conversation : withinBudget(conversation, question, maxJobTokens, spent);
+}
+
+export async function runModel(
+  task: Task,
+  work: ModelWork,
+  { model, maxTokens }: { model: WatchedModel; maxTokens: number },
+  hooks: ModelHooks,
+  parentLog: Logger,
+): Promise<Result> {
+  const { job, clock } = task;
+  const { prompt, tools, effort } = work;
+  const log = parentLog.child({ job: job.id });
+  const question = {
+    prompt,
+    tools,
+    history: job.conversation?.history,
+    input: customerMessage(job.input, job.file),
+    maxTokens,
+    effort,
+  };
+  let spent = job.tokensSpent ?? 0;
+  const text = await converse(
+    budgeted(model, question, work, () => spent),
+    work,
+    {
+      clock,
+      log,
+      onTokens(tokens) {
+        spent += tokens.input + tokens.output;
+        const cut = seemsCut(question, tokens);
+        if (cut) log.warn(cut);
+        hooks.onTokens?.(tokens);
+      },
+      async runTool(tool, argv, stdin) {
+        hooks.onToolCall?.(tool.name, JSON.parse(stdin));
+        const { failure, ...result } = await runTool(task, tool, argv, stdin);
+        if (failure) log.warn(`tool ${tool.name} ${failure}`);
+        hooks.onToolResult?.(tool.name, result);
+        return result;
+      },
+    },
+  );
+  return { text };
+}

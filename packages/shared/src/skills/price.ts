@@ -1,0 +1,90 @@
+import { type KeyPath, likelyKey } from '../documents/index.ts';
+import { describeError } from '../log/index.ts';
+import { type Money, type Network, parseAmount, USDC_MINT } from '../protocol/index.ts';
+import { type Fields, fieldsSchema } from './fields.ts';
+import type { FrontMatter } from './front-matter.ts';
+import type { Report } from './work.ts';
+
+export interface Pricing {
+  /** Lamports, for TOML skills that name no price. */
+  defaultPrice: bigint;
+  network: Network;
+}
+
+const KNOWN = Object.keys(fieldsSchema.shape);
+const MONEY_WORD =
+  /^(pri[csz](e|es|ing)|preis|prix|pre[cç]i?o|costs?|fees?|amount|charge|pay(ment)?s?|currency|asset|coin|denom(ination)?|lamports|sol|usd[ct]?)$/;
+
+function isAboutMoney(key: string): boolean {
+  const words = key
+    .normalize('NFKC')
+    .replace(/([a-z])([A-Z])/g, '$1 $2')
+    .toLowerCase()
+    .split(/[^\p{L}]+/u);
+  return words.some((word) => MONEY_WORD.test(word)) || ['price', 'token'].includes(likelyKey(key, KNOWN) ?? '');
+}
+
+function holdsMoney(value: unknown): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  return Object.entries(value).some(([key, item]) => isAboutMoney(key) || holdsMoney(item));
+}
+
+/** Whether an unknown key of the front matter looks like a price or an asset, or holds one. */
+export function looksLikePrice(data: unknown, path: KeyPath): boolean {
+  const value = path.reduce<unknown>(
+    (table, key) => (table instanceof Object ? Reflect.get(table, key) : undefined),
+    data,
+  );
+  return isAboutMoney(String(path.at(-1))) || holdsMoney(value);
+}
+
+/** What the author wrote about the price, and the parser has dropped. */
+function reportDropped({ price, token }: Fields, frontMatter: FrontMatter, faulty: Set<unknown>, report: Report): void {
+  const { data, lineOf, body, comments = [] } = frontMatter;
+  for (const key of ['price', 'token']) {
+    const isEmpty = lineOf([key]) !== undefined && data instanceof Object && Reflect.get(data, key) === undefined;
+    if (isEmpty)
+      report('error', [key], `has no value; write ${key === 'price' ? 'an amount, or 0 for free' : 'sol or usdc'}`);
+  }
+  const aside = comments.find(({ path }) => path[0] === 'price')?.text ?? '';
+  if (token === 'sol' && /^\s*(in\s+)?usdc\s*$/i.test(aside))
+    report('error', ['price'], 'is in SOL, whatever its comment says; add token: usdc');
+  if (
+    price === undefined &&
+    !faulty.has('price') &&
+    /^\s*price\s*[:=]\s*["']?[\d.]+["']?\s*$/im.test(body.split('\n', 5).join('\n'))
+  ) {
+    report('error', ['price'], 'stands below the closing ---, where it is not read; move it up');
+  }
+}
+
+/** Undefined once an error has been reported. `faulty` are the fields that were refused. */
+export function priceOf(
+  fields: Fields,
+  frontMatter: FrontMatter,
+  faulty: Set<unknown>,
+  pricing: Pricing,
+  report: Report,
+): Money | undefined {
+  const { price, token, mint } = fields;
+  reportDropped(fields, frontMatter, faulty, report);
+  if (mint !== undefined && (token === 'sol' || mint !== USDC_MINT[pricing.network])) {
+    report('error', ['mint'], `is not that of ${token} on ${pricing.network}; remove it, and name the token alone`);
+  }
+  if (token === 'usdc' && !USDC_MINT[pricing.network]) {
+    report('error', ['token'], `usdc does not exist on ${pricing.network}; price the skill in sol`);
+    return undefined;
+  }
+  if (price === undefined) {
+    if (frontMatter.dialect === 'yaml') return { asset: token, amount: 0n };
+    if (token === 'sol') return { asset: token, amount: pricing.defaultPrice };
+    report('error', ['token'], `${token} needs a price, for the agent's default price is in SOL`);
+    return undefined;
+  }
+  try {
+    return { asset: token, amount: parseAmount(price, token) };
+  } catch (error) {
+    report('error', ['price'], describeError(error));
+    return undefined;
+  }
+}
