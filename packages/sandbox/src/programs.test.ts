@@ -42,6 +42,10 @@ test('a script opens its standard streams by path, has a name, and ends though a
   expect(await sh(script)).toEqual({ end: 0, stdout: 'in\nsandbox\n1\n', stderr: 'err' });
 });
 
+test("a program that is reached through Debian's alternatives starts", async () => {
+  expect((await sh('', { command: ['awk', '{ print toupper($0) }'] })).stdout).toBe('IN\n');
+});
+
 test('a script starts nearly as many threads as the limit says', async () => {
   const source =
     'import threading as t; e = t.Event(); [t.Thread(target=e.wait).start() for _ in range(245)]; print(t.active_count()); e.set()';

@@ -25,7 +25,8 @@ export function installationOf(program: string, home: string): string[] {
     paths.push(...partsAround(file, home));
     file = linkTarget(file) ?? basePython(file);
   }
-  return paths.filter((path) => !isSystemPath(path) && existsSync(path));
+  // Debian reaches many programs through links there, which the sandbox has already.
+  return paths.filter((path) => !isSystemPath(path) && !isInside(path, '/etc/alternatives') && existsSync(path));
 }
 
 function partsAround(file: string, home: string): string[] {

@@ -252,7 +252,7 @@ describe.concurrent('a relay', () => {
     const server = await serve(context);
     const relays = new RelaySet([server.url], identity, log);
     context.onTestFinished(() => relays.close());
-    const agent = { publicKey: identity.publicKey, settings: { name: 'agent', description: '' } };
+    const agent = { publicKey: identity.publicKey, settings: { name: 'agent', description: '', relays: [] } };
     const stop = new AbortController();
     context.onTestFinished(() => stop.abort());
     new Listings({ agent, identity, relays, skills: [] }, stop.signal);

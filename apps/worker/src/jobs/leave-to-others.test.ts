@@ -13,6 +13,12 @@ const settings = { recovery: { deadline_secs: 1, max_retries: 1 }, blossom: {} }
 const runner = { run: async () => ({ text: 'done' }) };
 const { signal } = new AbortController();
 
+const shelfOf = (skills) => ({
+  all: skills,
+  find: (name) => skills.find((skill) => skill.name === name),
+  proofOf() {},
+});
+
 async function setUp({ withSkill = true, redisUrl = undefined } = {}) {
   const databaseUrl = await freshDatabase();
   const ledger = await openLedger(databaseUrl, { publicKey, network: 'devnet' }, log);
@@ -38,7 +44,10 @@ async function setUp({ withSkill = true, redisUrl = undefined } = {}) {
     async worker(skills) {
       const queues = await openQueues({ databaseUrl, redisUrl, publicKey }, log);
       onTestFinished(() => queues.close());
-      return { queues, handler: runHandler({ settings, skills, runner, ledger, queues, log, pace: new Pace() }) };
+      return {
+        queues,
+        handler: runHandler({ settings, shelf: shelfOf(skills), runner, ledger, queues, log, pace: new Pace() }),
+      };
     },
   };
 }

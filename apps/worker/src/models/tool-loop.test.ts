@@ -52,11 +52,12 @@ describe.each(['anthropic', 'openai'])('on %s', (provider) => {
     expect(logs).toEqual(['tool echo exited with code 3: "bad [secret]"']);
   });
 
-  test('a tool that exits with 75 fails the attempt, and the model is not asked to explain it', async () => {
-    const skill = modelSkill({ tools: [{ ...echo, command: ['sh', '-c', 'exit 75'] }] });
-    const { failure, requests } = await scripted(provider, [call, { text: 'sorry' }], { skill });
-    expect((await failure()).message).toContain('echo exited with code 75');
-    expect(requests).toHaveLength(1);
+  test('a tool that exits with 75 is run again, and the model hears nothing of it', async () => {
+    const skill = modelSkill({
+      tools: [{ ...echo, command: ['sh', '-c', 'test -e tried && echo well || { touch tried; exit 75; }'] }],
+    });
+    const { run, requests, results } = await scripted(provider, [call, { text: 'done' }], { skill });
+    expect([await run(), requests.length, results()]).toEqual([{ text: 'done' }, 2, ['well']]);
   });
 
   test('when the rounds run out, the model is asked once more without tools', async () => {
@@ -76,7 +77,8 @@ describe.each(['anthropic', 'openai'])('on %s', (provider) => {
     const { failure, requests, closedBecause, runner } = await scripted(provider, [reply]);
     const error = await failure();
     expect(error).toBeInstanceOf(Outage);
-    expect([error.retryAfterMs, requests.length, closedBecause()]).toEqual([retryAfterMs, 1, undefined]);
+    const own = requests.filter((request) => JSON.stringify(request).includes('hello'));
+    expect([error.retryAfterMs, own.length, closedBecause()]).toEqual([retryAfterMs, 1, undefined]);
     expect(runner.models()).toEqual([{ name: `${provider}/m-1`, problem: error.message }]);
   });
 

@@ -195,7 +195,7 @@ test('the static modes take no input, and a lower-case skill.md is read', async 
 });
 
 test('a misspelt or misplaced key is warned of at any depth, and the skill still loads', async () => {
-  const tool = '[[tools]]\nname = "t"\ndescription = "d"\ncommand = "x"\nprice = 1\n';
+  const tool = '[[tools]]\nname = "t"\ndescription = "d"\ncommand = "x"\nmodel = "m"\n';
   const parameter = '[[tools.parameters]]\nname = "p"\ndescription = "d"\nrequried = false';
   const { skills, problems } = await load(
     folderOf({ 'a/SKILL.md': toml(`maxTokens = 5\nauthor = "x"\n${tool}${parameter}`) }),
@@ -204,7 +204,7 @@ test('a misspelt or misplaced key is warned of at any depth, and the skill still
   expect(problems).toEqual([
     'a/SKILL.md:5: maxTokens is not a known key, and is ignored; did you mean max_tokens?',
     'a/SKILL.md:6: author is not a known key, and is ignored',
-    'a/SKILL.md:11: tools[0].price is not a known key, and is ignored; move it to the top, outside any table',
+    'a/SKILL.md:11: tools[0].model is not a known key, and is ignored; move it to the top, outside any table',
     'a/SKILL.md:15: tools[0].parameters[0].requried is not a known key, and is ignored; did you mean required?',
   ]);
 });
