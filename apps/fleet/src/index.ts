@@ -1,3 +1,6 @@
+export { postAlert } from './alerts/webhook.ts';
+export { writeBackup } from './backup/backup.ts';
+export { restoreBackup } from './backup/restore.ts';
 export { importConversations, sessionsFolder } from './import/conversations.ts';
 export { describeProblems, OUTCOMES } from './import/describe.ts';
 export { readForeignLedger } from './import/foreign-ledger.ts';

@@ -5,6 +5,7 @@ import { Identity } from '@elisym-fleet/shared/protocol';
 import { type Role, SELLING_ROLES } from '@elisym-fleet/shared/roles';
 import { type Skill, type SkillSource, watchSkills } from '@elisym-fleet/shared/skills';
 import { startWeb, type Web, type WebAccess } from '@elisym-fleet/web';
+import { startAlerts } from './alerts/alerts.ts';
 import { drain, type Services } from './drain.ts';
 import { importConversations } from './import/conversations.ts';
 import { logImport } from './import/describe.ts';
@@ -106,6 +107,7 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
     const apply = async (edited: Skill[]): Promise<void> => {
       for (const taker of takers) await taker.setSkills(edited);
     };
+    if (secrets.alertsUrl) startAlerts(agent, secrets.alertsUrl, ledger.db, watching.signal, log);
     if (options.source && takers.length > 0)
       watchSkills(options.source, skills, apply, { signal: watching.signal, log });
     const reporting = [services.ingest, services.watcher, services.worker];

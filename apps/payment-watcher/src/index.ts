@@ -1,7 +1,14 @@
 import { isDeepStrictEqual } from 'node:util';
 import { repeat, sharedController, TokenBucket, withTimeout } from '@elisym-fleet/shared/async';
 import type { Agent } from '@elisym-fleet/shared/config';
-import { heartbeat, type Ledger, listHoles, type ServiceReport } from '@elisym-fleet/shared/ledger';
+import {
+  finishCatchUp,
+  heartbeat,
+  isBehind,
+  type Ledger,
+  listHoles,
+  type ServiceReport,
+} from '@elisym-fleet/shared/ledger';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import type { ProtocolFee } from '@elisym-fleet/shared/protocol';
 import { keepProving, type Queues } from '@elisym-fleet/shared/queues';
@@ -18,6 +25,7 @@ import { subscribe } from './scan/subscription.ts';
 import { readUnread } from './scan/unread.ts';
 import { startSweep } from './upkeep/sweep.ts';
 
+export { catchUp } from './scan/catch-up.ts';
 export { Lookout, type View } from './scan/lookout.ts';
 export { type Rescan, rescan } from './scan/rescan.ts';
 export { reportSmallPrices };
@@ -56,7 +64,7 @@ export async function startPaymentWatcher(
   const sweep = startSweep({ ledger, queues, rpc, settings: agent.settings, signal, log });
   const refunds = startRefunds({ agent, ledger, rpc, walletKey: dependencies.walletKey, signal, log });
   const onPaid = (id: string): void => void queues.run.add(id).catch(sweep.wake);
-  const cashier = new Cashier({ nodes: rpc, network: agent.network, ledger, log, onPaid });
+  const cashier = new Cashier({ nodes: rpc, network: agent.network, address: agent.address, ledger, log, onPaid });
   const scanned = { db, nodes: rpc, cashier, accounts, log };
   const scanner = new Scanner(scanned);
 
@@ -74,6 +82,7 @@ export async function startPaymentWatcher(
       fee: problem || !upToDateAt ? undefined : view?.fee,
       scanLagSecs,
       holes,
+      balances: view && { sol: String(view.balances.sol), usdc: String(view.balances.usdc) },
       queue: queueProof(),
     };
   };
@@ -101,6 +110,11 @@ export async function startPaymentWatcher(
     const all = await listHoles(db);
     holes = all.filter(({ foundAt }) => Date.now() - foundAt.getTime() < HOLE_SHOWN_MS).length;
     if (all.length > 0 && (await fillHoles(scanned)) > 0) reading.wake();
+  });
+  let mayBeBehind = true;
+  const catchingUp = repeat({ what: 'catching up after a restore', everyMs: SCAN_MS, signal, log }, async () => {
+    mayBeBehind &&= await isBehind(db);
+    if (mayBeBehind && scanner.isComplete) await finishCatchUp(ledger);
   });
   const scanning = repeat({ what: 'the scan for payments', everyMs: SCAN_MS, signal, log }, async () => {
     const told = { problem, fee: report().fee };
@@ -141,7 +155,9 @@ export async function startPaymentWatcher(
       stopped.abort();
       socket.close();
       await rpc.close();
-      const loops = [sweep, refunds, beat, prices, filling, reading, scanning, tracing].map((loop) => loop.done);
+      const loops = [sweep, refunds, beat, prices, filling, reading, scanning, tracing, catchingUp].map(
+        (loop) => loop.done,
+      );
       await withTimeout(Promise.all(loops), STOP_MS, 'stopping').catch(() => {});
     },
   };

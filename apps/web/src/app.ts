@@ -3,22 +3,30 @@ import { fileURLToPath } from 'node:url';
 import { withTimeout } from '@elisym-fleet/shared/async';
 import { readRecord } from '@elisym-fleet/shared/books';
 import type { Agent } from '@elisym-fleet/shared/config';
+import { UsageError } from '@elisym-fleet/shared/errors';
 import { type Ledger, liveServices, UnknownJob } from '@elisym-fleet/shared/ledger';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
+import { healthOf, readFacts } from '@elisym-fleet/shared/openness';
 import type { Queues } from '@elisym-fleet/shared/queues';
 import { getRequestListener } from '@hono/node-server';
 import { serveStatic } from '@hono/node-server/serve-static';
 import { type Context, Hono } from 'hono';
+import { bodyLimit } from 'hono/body-limit';
+import { act } from './actions.ts';
 import { loopbackHostsOnly, ownPagesOnly, securityHeaders } from './guard.ts';
 import { jobPage } from './pages/job.ts';
 import { jobListPage } from './pages/job-list.ts';
 import { layout, type Page } from './pages/layout.ts';
 import { messagesPage } from './pages/messages.ts';
-import { awayPage, notFoundPage } from './pages/notices.ts';
+import { awayPage, notDonePage, notFoundPage } from './pages/notices.ts';
 import { overviewPage } from './pages/overview.ts';
+import { refundsPage } from './pages/refunds.ts';
+import { skillsPage } from './pages/skills.ts';
+import { walletPage } from './pages/wallet.ts';
 import { requirePassword } from './password.ts';
 
 const BOARD = '/queues';
+const MAX_FORM_BYTES = 16_384;
 /** A server that has fallen silent fails a query only much later, and Redis never. */
 const ANSWER_MS = 8000;
 
@@ -38,13 +46,18 @@ export function createListener({ agent, ledger, queues, password, log }: Site): 
   /** The cause goes to the log: it may name the database's host and user. */
   async function explain(error: unknown): Promise<Page> {
     if (error instanceof UnknownJob) return notFoundPage(error.message);
+    if (error instanceof UsageError) return notDonePage(error.message);
     log.warn(`a web page failed: ${describeError(error)}`);
     const answers = await withTimeout(liveServices(db), 1000, 'the database').catch(() => false);
     return awayPage(answers ? 'page' : 'database');
   }
 
   async function read(context: Context, page: Promise<Page>): Promise<Response> {
-    return show(context, await withTimeout(page, ANSWER_MS, 'the database').catch(explain));
+    const whole = page.then(async (own) => ({
+      ...own,
+      problems: own.problems ?? healthOf(await readFacts(db, agent.settings), agent.name).problems,
+    }));
+    return show(context, await withTimeout(whole, ANSWER_MS, 'the database').catch(explain));
   }
 
   const app = new Hono({ strict: false });
@@ -57,8 +70,21 @@ export function createListener({ agent, ledger, queues, password, log }: Site): 
     return read(context, jobListPage(db, context.req.query()));
   });
   app.get('/jobs/:id', (context) =>
-    read(context, readRecord(db, context.req.param('id'), agent.network).then(jobPage)),
+    read(
+      context,
+      readRecord(db, context.req.param('id'), agent.network).then((record) => jobPage(db, record)),
+    ),
   );
+  app.get('/skills', (context) => read(context, skillsPage(db, agent)));
+  app.get('/refunds', (context) => read(context, refundsPage(db, agent.name)));
+  app.get('/wallet', (context) => read(context, walletPage(db, agent)));
+  app.post('/actions/:action', bodyLimit({ maxSize: MAX_FORM_BYTES }), async (context) => {
+    const form = new URLSearchParams(await context.req.text());
+    const subject = form.get('subject');
+    if (subject === null) throw new UsageError('the form has no subject');
+    await withTimeout(act(ledger, context.req.param('action'), subject), ANSWER_MS, 'the database');
+    return context.redirect(/^\/\w+(\/\w+)?$/.exec(form.get('back') ?? '')?.[0] ?? '/', 303);
+  });
   app.get('/messages', (context) => read(context, messagesPage(db, agent.name, context.req.query('with'))));
 
   let board: Promise<Hono> | undefined;

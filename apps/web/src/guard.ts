@@ -17,7 +17,8 @@ export function securityHeaders(boardPath: string): MiddlewareHandler {
     context.header('Cross-Origin-Resource-Policy', 'same-origin');
     context.header('X-Frame-Options', 'DENY');
     context.header('X-Content-Type-Options', 'nosniff');
-    context.header('Referrer-Policy', 'no-referrer');
+    // With `no-referrer`, our own forms would come with the origin "null", as a stranger's may.
+    context.header('Referrer-Policy', 'same-origin');
     context.header('Cache-Control', 'no-store');
   };
 }

@@ -1,7 +1,7 @@
 import { isLackOfSandbox, type SandboxKind } from '@elisym-fleet/sandbox';
-import { type Loop, sharedController, withTimeout } from '@elisym-fleet/shared/async';
+import { type Loop, persist, sharedController, withTimeout } from '@elisym-fleet/shared/async';
 import type { Agent } from '@elisym-fleet/shared/config';
-import { heartbeat, type Ledger, type ServiceReport } from '@elisym-fleet/shared/ledger';
+import { heartbeat, type Ledger, rememberModels, type ServiceReport } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
 import { keepProving, type Queues } from '@elisym-fleet/shared/queues';
 import type { Skill } from '@elisym-fleet/shared/skills';
@@ -47,7 +47,17 @@ export async function startWorker(dependencies: WorkerDependencies): Promise<{
   const runner = await createRunner({ ...dependencies, settings, folder: agent.folder, watch });
   await runner.probe();
   const shelf = new Shelf(runner, ledger.db, watch.onChange);
-  shelf.stock(skills);
+  function stock(all: Skill[]): void {
+    shelf.stock(all);
+    const models = all.flatMap(({ name, work }) => {
+      const model = work.mode === 'llm' && (work.model ?? settings.llm?.model);
+      return model ? { skill: name, model } : [];
+    });
+    void persist({ what: "noting the skills' models", signal: stopping.signal, log }, () =>
+      rememberModels(ledger.db, models),
+    );
+  }
+  stock(skills);
 
   const logged = new Map<string, string | undefined>();
   /** Logs each change once. */
@@ -88,7 +98,7 @@ export async function startWorker(dependencies: WorkerDependencies): Promise<{
     async setSkills(next) {
       await runner.take(next);
       await runner.probe();
-      if (!stopping.signal.aborted) shelf.stock(next);
+      if (!stopping.signal.aborted) stock(next);
     },
     async stop(deadline) {
       shelf.stop();

@@ -7,6 +7,7 @@ import { frameRenderer } from './frame.tsx';
 import { followLedger } from './ledger-log.ts';
 import { isTrouble, type LogFeed } from './log-feed.ts';
 import { navigate } from './navigate.ts';
+import { typeSearch } from './search.ts';
 import { Sound } from './sound.ts';
 import { State } from './state.ts';
 import { takeTerminal, terminalSize } from './terminal.ts';
@@ -63,7 +64,12 @@ export async function openDashboard(options: DashboardOptions): Promise<Dashboar
     }
   }
 
-  function onKey(key: string): void {
+  function onKey(key: string, text?: string): void {
+    if (key !== 'ctrl+c' && typeSearch(state, key, text)) {
+      draw();
+      refresh();
+      return;
+    }
     // In raw mode Ctrl+C is a key, and no signal is sent.
     if (key === 'ctrl+c' && stopping.aborted) process.exit(INTERRUPTED);
     if (key === 'q' || key === 'ctrl+c') process.emit('SIGTERM');

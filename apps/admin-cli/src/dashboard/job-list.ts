@@ -20,7 +20,8 @@ export class JobList {
   /** Steps that went past the rows in hand, to be taken after the next load. */
   #owed = 0;
 
-  constructor(private readonly sections: Section[]) {}
+  /** A function gives all the rows at once. */
+  constructor(private readonly source: Section[] | ((db: Db) => Promise<JobRow[]>)) {}
 
   get #index(): number {
     const place = this.#place;
@@ -54,7 +55,9 @@ export class JobList {
   async load(db: Db): Promise<boolean> {
     const place = this.#place;
     // A page and a row beyond it either way, so that `page` knows whether there are more.
-    const rows = await jobsAround(db, this.sections, place, this.#height + 2);
+    const rows = await (Array.isArray(this.source)
+      ? jobsAround(db, this.source, place, this.#height + 2)
+      : this.source(db));
     if (place !== this.#place) return true;
     this.#rows = rows;
     if (this.#index < 0) this.move(-Infinity);

@@ -28,6 +28,7 @@ function scroll(state: State, key: string, view: View, lines: LogLine[]): void {
 function back(state: State): void {
   if (state.opened) state.opened = undefined;
   else if (state.screen === 'recovery') state.screen = 'main';
+  else if (state.found) state.found = undefined;
   else {
     state.list.move(-Infinity);
     state.focus = 'jobs';

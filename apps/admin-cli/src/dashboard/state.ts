@@ -24,6 +24,10 @@ export class State {
 
   /** While the messages cover the screen: the latest, and how far they are scrolled. */
   inbox?: { messages?: StoredMessage[]; scroll: number };
+  /** A search that is being typed. */
+  typed?: string;
+  /** The last search, whose jobs stand in the place of all. */
+  found?: { text: string; list: JobList };
   screen: 'main' | 'recovery' = 'main';
   focus: 'jobs' | 'log' = 'jobs';
   readonly lists = { main: new JobList(['all']), recovery: new JobList(['paid', 'executed', 'failed', 'delivered']) };
@@ -34,7 +38,7 @@ export class State {
   logEnd?: LogLine;
 
   get list(): JobList {
-    return this.lists[this.screen];
+    return (this.screen === 'main' && this.found?.list) || this.lists[this.screen];
   }
 
   /** The job that `detail` should be about. */

@@ -29,14 +29,14 @@ export interface Terminal {
  * Takes over the screen and the keyboard. Ink's own loop is not used: at full height it clears the terminal and its
  * scrollback for every frame, and it draws nothing where CI is set.
  */
-export function takeTerminal(onKey: (name: string) => void, onResize: () => void): Terminal {
+export function takeTerminal(onKey: (name: string, text?: string) => void, onResize: () => void): Terminal {
   const { stdin, stdout } = process;
   let shown: string[] = [];
 
-  function pressed(_text: string | undefined, { name = '', ctrl, meta }: Key): void {
+  function pressed(text: string | undefined, { name = '', ctrl, meta }: Key): void {
     // A key that follows Esc closely arrives as one with Alt.
     if (meta && name !== 'escape') onKey('escape');
-    onKey(ctrl ? `ctrl+${name}` : name);
+    onKey(ctrl ? `ctrl+${name}` : name, text);
   }
   function resized(): void {
     shown = [];

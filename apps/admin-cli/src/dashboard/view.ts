@@ -69,7 +69,10 @@ function mainBody({ state, log, columns, now }: Scene, room: number): View {
   const logHeight = Math.max(1, lowerRows - 1);
   const page = state.list.page(height);
   const end = state.logEnd ? Math.max(logHeight, log.indexOf(state.logEnd) + 1) : log.length;
-  const upper = [rule('Jobs', columns, !inLog, position(page)), ...jobLines('main', page, columns, now)];
+  const title = state.found
+    ? `${page.rows.length > 0 ? 'Jobs' : 'No job'} for ${state.found.text.slice(0, 24)} (Esc: all)`
+    : 'Jobs';
+  const upper = [rule(title, columns, !inLog, position(page)), ...jobLines('main', page, columns, now)];
   const lower = [
     rule('Log', columns, inLog, end < log.length ? `↓ ${log.length - end} newer · End: follow` : ''),
     ...logLines(log.slice(Math.max(0, end - logHeight), end), columns, logHeight, now),

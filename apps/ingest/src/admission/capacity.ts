@@ -23,6 +23,11 @@ export const offerOf = ({ name, price }: Skill): Offer => ({ name, priced: price
 
 const awaitsProof = (skill: Skill, facts: Facts): boolean => whyClosed(offerOf(skill), facts)?.awaitsProof === true;
 
+/** By the config, or by `elisym block`. */
+export function isBlocked(key: string, agent: Agent, capacity: Capacity | undefined): boolean {
+  return agent.settings.admission.block.includes(key) || capacity?.controls?.blocked.has(key) === true;
+}
+
 /** Follows the facts that say which skills are open, and holds requests while one of them awaits its proof. */
 export class CapacityWatch {
   readonly loop: Loop;

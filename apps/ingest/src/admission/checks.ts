@@ -19,6 +19,7 @@ type Check<Needs extends keyof Circumstances = keyof Circumstances> = (
 ) => Refusal | false;
 
 const MAX_OPEN_TURNS = 2;
+const BLOCKED: Refusal = { reason: 'blocked', text: 'This agent does not serve this key' };
 
 const unavailable = (reason: string): Refusal => ({ reason, text: ERROR_TEXT.unavailable });
 export const rateLimited = (reason: string): Refusal => ({ reason, text: ERROR_TEXT.rateLimited });
@@ -26,10 +27,10 @@ const used = (tally: Tally | undefined, { request }: Order): number => tally?.ge
 const priced = ({ skill }: Order): boolean => skill.price.amount > 0n;
 
 const blocked: Check<'limits'> = ({ request: { pubkey } }, { limits: { block, allow } }) =>
-  (block.includes(pubkey) || (allow.length > 0 && !allow.includes(pubkey))) && {
-    reason: 'blocked',
-    text: 'This agent does not serve this key',
-  };
+  (block.includes(pubkey) || (allow.length > 0 && !allow.includes(pubkey))) && BLOCKED;
+
+const blockedSince: Check = ({ request }, { capacity }) =>
+  capacity.controls?.blocked.has(request.pubkey) === true && BLOCKED;
 
 const inputTooLarge: Check<'limits'> = ({ input, skill: { maxInputChars } }, { limits }) => {
   const inline = inputLength(input);
@@ -94,6 +95,7 @@ const closed: Check = ({ skill }, { capacity }) => {
 
 const outright = [blocked, inputTooLarge, bidTooLow, cannotReceive];
 const checks: Check[] = [
+  blockedSince,
   ...outright,
   noInput,
   partMissing,

@@ -16,6 +16,8 @@ import { addUsage, readUsage } from './usage.ts';
 
 export interface Application {
   id: string;
+  /** The request's date. */
+  at: number;
   carrier: string;
   order: Order | Refusal;
 }
@@ -47,9 +49,11 @@ export function decide(
       known.set(id, { status: 'refused', invoiceEvent: null });
       return { refused: refusal };
     };
-    const decisions = applications.map(({ id, carrier, order }): Decision => {
+    const decisions = applications.map(({ id, at, carrier, order }): Decision => {
       const earlier = known.get(id);
       if (earlier) return { known: earlier };
+      // The agent that was lost may have invoiced it, and a second invoice makes some clients pay again.
+      if (at <= (capacity.controls?.restoredAt ?? -1)) return { known: { status: 'refused', invoiceEvent: null } };
       if ('reason' in order) return refuse(id, order);
       const refusal = refusalOf(order, { limits, capacity, usage });
       if (refusal) return refuse(id, refusal);

@@ -98,7 +98,13 @@ export class Requests {
       const hold = async (): Promise<void> => skill && capacity.hold(skill, since);
       // Outside the batch, so that requests for open skills do not wait with it.
       await hold();
-      const decision = await this.#decide({ id: request.id, carrier: relay.url, order: whole, hold });
+      const decision = await this.#decide({
+        id: request.id,
+        at: request.created_at,
+        carrier: relay.url,
+        order: whole,
+        hold,
+      });
       if (decision) await this.#answer(request, relay, decision);
     } finally {
       this.#weight -= weight;

@@ -4,6 +4,7 @@ import type { Relay } from '@elisym-fleet/shared/nostr';
 import { type NostrEvent, presence, readNonce, unixTime } from '@elisym-fleet/shared/protocol';
 import { LRUCache } from 'lru-cache';
 import { Allowance } from '../admission/allowance.ts';
+import { isBlocked } from '../admission/capacity.ts';
 import type { IngestParts } from '../dependencies.ts';
 
 /** An older ping comes from a relay's store, and its sender has left. */
@@ -34,10 +35,10 @@ export class Pongs {
 
   async answer(ping: NostrEvent, relay: Relay): Promise<void> {
     const { agent, capacity, identity } = this.ingest;
-    const { block, pongs_per_minute } = agent.settings.admission;
+    const { pongs_per_minute } = agent.settings.admission;
     this.#seen.set(ping.id + relay.url, true);
     const nonce = readNonce('ping', ping);
-    if (nonce === undefined || block.includes(ping.pubkey)) return;
+    if (nonce === undefined || isBlocked(ping.pubkey, agent, capacity.current)) return;
     const allowance = this.#allowances.get(relay) ?? new Allowance(pongs_per_minute, (key) => this.#hasPaid(key));
     this.#allowances.set(relay, allowance);
     if (!(await allowance.take(ping.pubkey, capacity.current?.ingests ?? 1))) return;

@@ -10,6 +10,7 @@ import {
 } from '@elisym-fleet/shared/protocol';
 import { LRUCache } from 'lru-cache';
 import pLimit from 'p-limit';
+import { isBlocked } from '../admission/capacity.ts';
 import type { IngestParts } from '../dependencies.ts';
 import { Feed } from '../relays/feed.ts';
 
@@ -50,7 +51,7 @@ export function receiveMessages(ingest: IngestParts, cursors: Map<string, number
 
   async function keep(wrap: NostrEvent): Promise<void> {
     const message = unwrapMessage(identity, wrap);
-    if (!message || agent.settings.admission.block.includes(message.from)) return;
+    if (!message || isBlocked(message.from, agent, await ingest.capacity.known())) return;
     const isNew = await persist({ what: 'storing a message', signal, log }, () => store(message));
     if (isNew && message.from !== agent.publicKey) log.debug(`a message from ${toNpub(message.from)}`);
   }

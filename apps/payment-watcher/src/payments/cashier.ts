@@ -5,18 +5,22 @@ import {
   type Ledger,
   type Payment,
   recordedSignatures,
+  recordMovements,
   recordPayments,
 } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
 import { formatMoney, type Network } from '@elisym-fleet/shared/protocol';
 import type { Nodes } from '@elisym-fleet/shared/solana';
 import { LRUCache } from 'lru-cache';
+import { movementOf } from './movement.ts';
 import { settleAll } from './settle.ts';
 import { fetchTransaction, type Transaction } from './transaction.ts';
 
 interface CashierOptions {
   nodes: Nodes;
   network: Network;
+  /** Our wallet's. */
+  address: string;
   ledger: Ledger;
   log: Logger;
   /** Called once the ledger says `paid`. */
@@ -24,11 +28,17 @@ interface CashierOptions {
 }
 
 /** Records what each transaction means for the invoices that it names. Undefined for one that is booked already. */
-export function book(ledger: Ledger, transactions: Transaction[]): Promise<(Payment | undefined)[]> {
+export function book(ledger: Ledger, transactions: Transaction[], wallet: string): Promise<(Payment | undefined)[]> {
   return exclusively(ledger, 'money', async (db) => {
     const bills = await findBills(db, [...new Set(transactions.flatMap((transaction) => transaction.accounts))]);
     const signatures = transactions.map((transaction) => transaction.signature);
-    const payments = settleAll(transactions, bills, await recordedSignatures(db, signatures));
+    const recorded = await recordedSignatures(db, signatures);
+    const payments = settleAll(transactions, bills, recorded);
+    const others = transactions.filter(({ signature }, index) => !payments[index] && !recorded.booked.has(signature));
+    await recordMovements(
+      db,
+      others.flatMap((transaction) => movementOf(transaction, wallet) ?? []),
+    );
     await recordPayments(
       db,
       payments.filter((payment) => payment !== undefined),
@@ -41,7 +51,9 @@ export function book(ledger: Ledger, transactions: Transaction[]): Promise<(Paym
 export class Cashier {
   readonly #done = new LRUCache<string, 'paid' | 'other'>({ max: 20_000 });
   readonly #reading = new Map<string, Promise<boolean>>();
-  readonly #book = batched((transactions: Transaction[]) => book(this.options.ledger, transactions));
+  readonly #book = batched((transactions: Transaction[]) =>
+    book(this.options.ledger, transactions, this.options.address),
+  );
 
   constructor(private readonly options: CashierOptions) {}
 

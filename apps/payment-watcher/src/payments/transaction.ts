@@ -11,7 +11,9 @@ export interface Transaction {
   succeeded: boolean;
   /** When it landed, or when we read it if the node does not say. */
   at: Date;
+  /** The first has signed it, and paid `fee`. */
   accounts: string[];
+  fee: bigint;
   /** For each asset, how each owner's balance changed. Tokens count as a rise only in the associated account. */
   changes: Record<Asset, Map<string, bigint>>;
   /** Texts that hold its memos: the memo instructions, and the log, which shows a program's memos but may be cut. */
@@ -138,6 +140,7 @@ export async function fetchTransaction(
     succeeded: meta.err === null || meta.err === undefined,
     at: wire.blockTime ? new Date(wire.blockTime * 1000) : new Date(),
     accounts,
+    fee: meta.fee,
     changes: { sol, usdc: tokenChanges(accounts, meta.preTokenBalances, meta.postTokenBalances, USDC_MINT[network]) },
     notes: [...memos, ...(meta.logMessages ?? [])],
   };

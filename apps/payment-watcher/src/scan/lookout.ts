@@ -1,6 +1,15 @@
 import { describeError } from '@elisym-fleet/shared/log';
-import type { ProtocolFee } from '@elisym-fleet/shared/protocol';
-import { CONFIRMED, FEE_ACCOUNT, feeFrom, type Nodes, type Rpc, RpcError, u64 } from '@elisym-fleet/shared/solana';
+import type { Asset, ProtocolFee } from '@elisym-fleet/shared/protocol';
+import {
+  CONFIRMED,
+  FEE_ACCOUNT,
+  feeFrom,
+  type Nodes,
+  type Rpc,
+  RpcError,
+  tokensIn,
+  u64,
+} from '@elisym-fleet/shared/solana';
 import { z } from 'zod';
 
 export const SLOT_MS = 400;
@@ -22,6 +31,7 @@ export interface View {
   fee: ProtocolFee;
   /** Differs between two views when the balance of one of our accounts does. */
   holdings: string;
+  balances: Record<Asset, bigint>;
   /** Why this node's view is too old to sell on. */
   problem?: string;
 }
@@ -85,6 +95,7 @@ export class Lookout {
       ...{ node, slot, askedAt, chainTime },
       fee: feeFrom(Buffer.from(feeAccount?.data[0] ?? '', 'base64')),
       holdings: ours.map((account) => `${account?.lamports} ${account?.data[0]}`).join(),
+      balances: { sol: ours[0]?.lamports ?? 0n, usdc: tokensIn(Buffer.from(ours[1]?.data[0] ?? '', 'base64')) },
       problem: late
         ? `the Solana node at ${node.host} is behind the chain; name another in SOLANA_RPC_URL, or check this machine's clock`
         : undefined,

@@ -41,7 +41,7 @@ async function shortHistory(node: Rpc, since: Date): Promise<string[]> {
 /** Books every payment since a time that any node can list, whatever the cursors say. Booking twice is impossible. */
 export async function rescan({ agent, ledger, nodes, since, dryRun, log }: RescanOptions): Promise<Rescan> {
   const { db } = ledger;
-  const cashier = new Cashier({ nodes, network: agent.network, ledger, log, onPaid() {} });
+  const cashier = new Cashier({ nodes, network: agent.network, address: agent.address, ledger, log, onPaid() {} });
   const scanning: Scanning = { db, nodes, cashier, accounts: watchedAccounts(agent), log };
   const listed = new Set<string>();
   const doubts: string[] = [];

@@ -31,6 +31,8 @@ export class Scanner {
   view: View | undefined;
   /** When the last turn began that left nothing undone, on a node that is well. */
   upToDateAt: Date | undefined;
+  /** Whether a scan has accounted for every slot up to a view of a node that was well. */
+  isComplete = false;
   readonly #lookout: Lookout;
   readonly #expiry: Expiry;
   /** The latest view whose slots are accounted for. */
@@ -69,6 +71,7 @@ export class Scanner {
           const complete = await this.#cover(view, scans, invoiceEnd, changed);
           this.#unexplained = changed && listed === 0 && this.#covered !== undefined;
           this.#covered = view;
+          this.isComplete ||= complete && !view.problem;
           if (expiring && complete) await this.#expiry.afterScan(new Date(Math.min(view.askedAt, view.chainTime)));
         }
       } catch (error) {

@@ -27,7 +27,7 @@ export function startSweep(options: SweepOptions): Loop {
   const check = repeat({ what: 'checking the queues', everyMs: CHECK_MS, signal, log }, async () => {
     if (await queues.mayHaveLostJobs()) sweep.wake();
   });
-  ledger.notifications.listen(({ type }) => type === 'reconnected' && sweep.wake(), signal);
+  ledger.notifications.listen(({ type }) => (type === 'reconnected' || type === 'retried') && sweep.wake(), signal);
   const loops = [sweep, check, startCleanUp(options)];
   return { wake: sweep.wake, done: Promise.all(loops.map((loop) => loop.done)).then(() => {}) };
 }

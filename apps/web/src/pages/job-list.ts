@@ -6,7 +6,7 @@ import { jobTable } from './job-table.ts';
 import type { Markup, Page } from './layout.ts';
 
 const PAGE_SIZE = 50;
-const FIELDS = ['status', 'skill', 'customer', 'since', 'until'] as const;
+const FIELDS = ['search', 'status', 'skill', 'customer', 'since', 'until'] as const;
 
 function form(flags: FilterFlags): Markup {
   const field = (name: keyof FilterFlags, label: string, example: string): Markup =>
@@ -18,7 +18,7 @@ function form(flags: FilterFlags): Markup {
     <label>State<select name="status"><option value="">any</option>${states}</select></label>
     ${field('skill', 'Skill', 'any')} ${field('customer', 'Customer', 'npub1…')}
     ${field('since', 'Since', '12h, 7d or a date')} ${field('until', 'Until', 'YYYY-MM-DD')}
-    <label>Job<input name="id" placeholder="the start of an id" autocapitalize="none"></label>
+    ${field('search', 'Search', 'id, transaction, wallet')}
     <button>Find</button>
   </form>`;
 }

@@ -10,6 +10,8 @@ export interface Page {
   body: Markup;
   /** The link in the menu under which it belongs. */
   section?: (typeof MENU)[number][0];
+  /** What keeps the agent from selling, for the top of the page. */
+  problems?: string[];
   /** Whether the browser reads it again every few seconds. */
   live?: boolean;
   status?: 400 | 404 | 500 | 503;
@@ -18,11 +20,14 @@ export interface Page {
 const MENU = [
   ['/', 'Overview'],
   ['/jobs', 'Jobs'],
+  ['/skills', 'Skills'],
+  ['/refunds', 'Refunds'],
+  ['/wallet', 'Wallet'],
   ['/messages', 'Messages'],
   ['/queues', 'Queues'],
 ] as const;
 
-export function layout({ name, network }: Agent, { title, body, section, live }: Page): Markup {
+export function layout({ name, network }: Agent, { title, body, section, live, problems = [] }: Page): Markup {
   const links = MENU.map(
     ([path, text]) => html`<a href="${path}" aria-current="${path === section ? 'page' : 'false'}">${text}</a>`,
   );
@@ -44,6 +49,7 @@ export function layout({ name, network }: Agent, { title, body, section, live }:
     </header>
     <p id="stale" class="alert bad" role="alert" hidden>The agent's web service does not answer, so this page is out of date.</p>
     <main data-live="${live ? 'true' : 'false'}">
+      ${problems.map((problem) => html`<p class="alert bad sentence">${problem}</p>`)}
       ${body}
       <p class="note">As of ${formatTime(new Date())}. Days and times are UTC.</p>
     </main>

@@ -19,6 +19,14 @@ export function awayPage(fault: keyof typeof FAULTS): Page {
   return { title, body, status: fault === 'page' ? 500 : 503, live: fault === 'database' };
 }
 
+export function notDonePage(cause: string): Page {
+  return {
+    title: 'Not done',
+    body: html`<section class="card notice"><h1>Not done</h1><p class="sentence">${cause}.</p></section>`,
+    status: 400,
+  };
+}
+
 export function notFoundPage(cause: string): Page {
   const body = html`<section class="card notice">
     <h1>Not found</h1><p class="sentence">${cause}.</p><p><a href="/jobs">See all jobs</a></p>

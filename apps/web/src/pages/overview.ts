@@ -98,16 +98,15 @@ export async function overviewPage(agent: Agent, db: Db, queues: Queues): Promis
     </a>`,
   );
   const body = html`<h1 class="unseen">Overview</h1>
-    ${problems.map((problem) => html`<p class="alert bad sentence">${problem}</p>`)}
     ${unread > 0 && html`<p class="alert warn"><a href="/messages">${counted(unread, 'unread message')}</a></p>`}
     <section class="states" aria-label="Jobs by state">${tiles}</section>
     <div class="columns">${assets.map((asset) => earningsCard(asset, earned, since))}</div>
     <div class="columns">
       <section class="card"><h2>Health</h2>${healthList(reports, health, queueing)}</section>
-      <section class="card"><h2>Refunds owed</h2>${refunds(owed, agent.name)}</section>
+      <section class="card"><h2>Refunds owed <a href="/refunds">All refunds</a></h2>${refunds(owed, agent.name)}</section>
     </div>
     <section class="card"><h2>Latest jobs <a href="/jobs">All jobs</a></h2>${jobTable(latest, 'No jobs yet.')}</section>`;
   // The count shows in the tab of a page that is kept open.
   const title = problems.length > 0 ? `(${problems.length}) Overview` : 'Overview';
-  return { title, body, section: '/', live: true };
+  return { title, body, problems, section: '/', live: true };
 }

@@ -13,9 +13,17 @@ export function formatTotal(debts: Debt[]): string {
 }
 
 function refundState({ refundedAt, refundDoubt, refundSignature }: Debt): 'landed' | 'unknown' | 'signed' | null {
-  if (refundedAt) return 'landed';
+  if (refundedAt && refundSignature) return 'landed';
   if (refundDoubt) return 'unknown';
   return refundSignature ? 'signed' : null;
+}
+
+/** What there is to say of a debt besides its sum. */
+export function debtNote(debt: Debt & { resultSigned?: boolean }): string {
+  if (debt.refundedAt) return debt.settlement?.replace('-', ' ') ?? 'refunded';
+  if (debt.refundDoubt) return 'unknown whether its refund landed';
+  if (debt.refundSignature) return 'refund signed, not yet confirmed';
+  return debt.reason === 'failed' && debt.resultSigned ? 'the result may have been sent' : '';
 }
 
 export function debtJson(debt: ListedDebt): Record<string, unknown> {
@@ -30,5 +38,6 @@ export function debtJson(debt: ListedDebt): Record<string, unknown> {
     result_signed: debt.resultSigned,
     refund_signature: debt.refundSignature,
     refund_state: refundState(debt),
+    settlement: debt.settlement,
   };
 }

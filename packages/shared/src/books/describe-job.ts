@@ -2,6 +2,7 @@ import type { Job, ListedDebt } from '../ledger/index.ts';
 import { printable } from '../log/index.ts';
 import { formatMoney } from '../protocol/index.ts';
 import { formatTime, printableLines } from '../wording/index.ts';
+import { debtNote } from './describe-debts.ts';
 import { customerOf, ratingOf } from './job-json.ts';
 import type { JobRecord } from './job-record.ts';
 
@@ -10,6 +11,7 @@ const SHOWN_LINES = 12;
 
 function describeDebt(debt: ListedDebt): [string, string] {
   const what = `${formatMoney(debt)} to ${debt.payer ?? 'an unknown payer'} (${debt.reason})`;
+  if (debt.settlement) return ['Settled', `${what}: ${debtNote(debt)}`];
   if (debt.refundedAt) return ['Refunded', `${what}: ${debt.refundSignature}`];
   if (debt.refundDoubt) return ['Owed', `${what}; unknown whether its refund landed: ${debt.refundSignature}`];
   return ['Owed', debt.refundSignature ? `${what}; refund signed, not yet confirmed: ${debt.refundSignature}` : what];

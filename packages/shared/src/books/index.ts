@@ -1,8 +1,11 @@
-export { debtJson, formatTotal } from './describe-debts.ts';
+export { debtJson, debtNote, formatTotal } from './describe-debts.ts';
 export { describeJob, jobFacts, jobTexts } from './describe-job.ts';
 export { messageHeading, messageJson, messageMarks } from './describe-message.ts';
-export { type FilterFlags, parseJobFilter } from './job-filter.ts';
+export { describeMovement, statementLines } from './describe-statement.ts';
+export { explorerLink } from './explorer.ts';
+export { type FilterFlags, parseJobFilter, parseSearch } from './job-filter.ts';
 export { amountsJson, customerOf, jobJson, ratingOf } from './job-json.ts';
 export { type JobRecord, readRecord } from './job-record.ts';
 export { dollarsFor, formatDollars } from './model-cost.ts';
+export { PERFORMANCE_COLUMNS, readPerformance } from './performance.ts';
 export { type PeriodFlags, parseDays, parseTime } from './period.ts';

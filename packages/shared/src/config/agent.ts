@@ -33,6 +33,7 @@ export interface Secrets {
   nostrKey?: string;
   /** Base58 of the seed and the public key. */
   walletKey?: string;
+  alertsUrl?: string;
   /** By provider. */
   modelKeys: Record<string, string>;
 }

@@ -28,6 +28,7 @@ const secretsSchema = z.object({
   llm: z.object({ api_key: secret }).optional(),
   /** By provider, for skills that name a model of their own. */
   llm_api_keys: z.record(z.string(), secret).optional(),
+  alerts: z.object({ webhook_url: secret.pipe(z.url({ protocol: /^https?$/ }).optional()) }).optional(),
   encryption: z.object({}).optional(),
 });
 

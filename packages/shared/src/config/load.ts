@@ -100,7 +100,12 @@ export async function loadAgent(name: string, env: NodeJS.ProcessEnv, options: L
   const receiveOnly = !hasWalletKey && stored.encryption ? undefined : !hasWalletKey;
   return {
     agent: { ...withOrigin(location, settings), encrypted, receiveOnly, publicKey, address, network, rpcUrl, settings },
-    secrets: { nostrKey, walletKey, modelKeys: modelKeys(env, config) },
+    secrets: {
+      nostrKey,
+      walletKey,
+      alertsUrl: readSecret(env, 'ELISYM_ALERTS_URL') ?? stored.alerts?.webhook_url,
+      modelKeys: modelKeys(env, config),
+    },
     locked: lockedSecrets(config, env),
     warnings,
   };

@@ -116,6 +116,8 @@ export const settingsSchema = z.object({
     .optional(),
   /** By model: what a million tokens cost, in US dollars. */
   token_prices: z.record(z.string(), z.object({ input: z.number().min(0), output: z.number().min(0) })).default({}),
+  /** For margins. No price is ever fetched. */
+  usd_per_sol: z.number().positive().optional(),
   worker: z
     .object({
       concurrency: count(64),

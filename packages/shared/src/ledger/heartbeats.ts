@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { hostname } from 'node:os';
 import { desc, eq, gt, lt, or, sql } from 'drizzle-orm';
 import { z } from 'zod';
 import { type Loop, repeat } from '../async/index.ts';
@@ -44,6 +45,8 @@ const serviceReport = z.discriminatedUnion('role', [
     scanLagSecs: z.number().optional(),
     /** Stretches of slots, found in the last week, that no node has been able to list. */
     holes: z.int().optional(),
+    /** The wallet's, in subunits. */
+    balances: z.object({ sol: z.string(), usdc: z.string() }).optional(),
     problem: z.string().optional(),
   }),
   z.object({
@@ -71,13 +74,16 @@ const serviceReport = z.discriminatedUnion('role', [
 
 export type ServiceReport = z.infer<typeof serviceReport>;
 
+const whereabouts = z.object({ host: z.string(), pid: z.int(), since: z.iso.datetime() });
+
 /** Keeps a service's report in the ledger until `signal` aborts, and then takes it out. */
 export function heartbeat(db: Db, report: () => ServiceReport, signal: AbortSignal, log: Logger): Loop {
   const id = randomUUID();
+  const copy = { host: hostname(), pid: process.pid, since: new Date().toISOString() };
   const loop = repeat({ what: 'the heartbeat', everyMs: BEAT_MS, signal, log }, async () => {
     await db
       .insert(services)
-      .values({ id, report: report() })
+      .values({ id, report: { ...report(), copy } })
       .onConflictDoUpdate({ target: services.id, set: { report: sql`excluded.report`, seenAt: sql`now()` } });
   });
   const leave = async (): Promise<void> => {
@@ -90,6 +96,21 @@ export function heartbeat(db: Db, report: () => ServiceReport, signal: AbortSign
 /** Changes nothing, and rejects on a connection that may only read. */
 export async function tryWriting(db: Db): Promise<void> {
   await db.update(services).set({ seenAt: sql`now()` }).where(sql`false`);
+}
+
+/** The first release does not say where it runs. */
+export type Copy = { role: string } & Partial<z.infer<typeof whereabouts>>;
+
+export async function liveCopies(db: Db): Promise<Copy[]> {
+  const rows = await db
+    .select({ report: services.report })
+    .from(services)
+    .where(gt(services.seenAt, secondsAgo(ALIVE_SECS)));
+  const read = z.object({ role: z.string(), copy: whereabouts.optional() });
+  return rows
+    .flatMap(({ report }) => read.safeParse(report).data ?? [])
+    .map(({ role, copy }) => ({ role, ...copy }))
+    .sort((a, b) => `${a.role} ${a.since}`.localeCompare(`${b.role} ${b.since}`));
 }
 
 /** The reports of the services that are alive, freshest first. */

@@ -20,6 +20,7 @@ const notification = z.discriminatedUnion('type', [
   }),
   // A customer's claim to have paid. Released copies send and expect it under this name.
   z.object({ type: z.literal('hint'), signature: z.string() }),
+  z.object({ type: z.literal('retried') }),
 ]);
 
 /** `reconnected` means that others may have been missed, and that the database may have restarted. */

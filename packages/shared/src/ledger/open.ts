@@ -19,9 +19,12 @@ export const LEDGER_CONNECTIONS = CONNECTIONS + 1;
  * With rows made dear, even that plan looks them up by key. JIT would take the higher costs for real.
  */
 const BY_KEY = { enable_seqscan: 'off', cpu_tuple_cost: '1', random_page_cost: '1', jit: 'off' };
-/** A migration of a large ledger, or the wait for another copy's, outlasts the limits meant for queries. */
-const MIGRATING = { settings: { statement_timeout: '0', lock_timeout: '0' }, queryMs: 3_600_000 };
-const MIGRATIONS = fileURLToPath(new URL('./migrations', import.meta.url));
+/** The migration or backup of a large ledger, or the wait for another copy's, outlasts the limits meant for queries. */
+export const UNHURRIED = {
+  settings: { statement_timeout: '0', lock_timeout: '0', idle_in_transaction_session_timeout: '0' },
+  queryMs: 3_600_000,
+};
+export const MIGRATIONS = fileURLToPath(new URL('./migrations', import.meta.url));
 
 export interface Ledger {
   db: Db;
@@ -60,7 +63,7 @@ async function checkEncoding(client: pg.Client, log: Logger): Promise<void> {
 
 /** Brings the schema up to date, and refuses a database that serves another agent or network. */
 export async function openLedger(url: string, agent: Owner, log: Logger): Promise<Ledger> {
-  const client = await connect(url, MIGRATING);
+  const client = await connect(url, UNHURRIED);
   try {
     await checkEncoding(client, log);
     await lockForMigration(client);

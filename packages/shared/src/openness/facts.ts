@@ -1,5 +1,12 @@
 import type { Settings } from '../config/index.ts';
-import { countBacklog, type Db, liveServices, type ServiceReport } from '../ledger/index.ts';
+import {
+  type Controls,
+  countBacklog,
+  type Db,
+  liveServices,
+  readControls,
+  type ServiceReport,
+} from '../ledger/index.ts';
 
 /** What has lately been measured of the paid path. */
 export interface Facts {
@@ -8,12 +15,14 @@ export interface Facts {
   /** Paid jobs that run or wait for a worker. */
   backlog: number;
   maxBacklogSecs: number;
+  controls?: Controls;
 }
 
 export async function readFacts(db: Db, { admission }: Pick<Settings, 'admission'>): Promise<Facts> {
   return {
     reports: await liveServices(db),
     backlog: await countBacklog(db),
+    controls: await readControls(db),
     maxBacklogSecs: admission.max_backlog_secs,
   };
 }

@@ -1,7 +1,8 @@
-import type { ServiceReport } from '../ledger/index.ts';
+import { EVERY_SKILL, type ServiceReport } from '../ledger/index.ts';
+import type { Asset } from '../protocol/index.ts';
 import { SELLING_ROLES } from '../roles/index.ts';
 import type { Facts } from './facts.ts';
-import { type Closure, whyClosed } from './why-closed.ts';
+import { AGENT_PAUSED, type Closure, whyClosed } from './why-closed.ts';
 
 const LATE_SCAN_SECS = 15;
 const HOLE = 'Solana node: its history has a hole, which may hide a payment; see "elisym recover"';
@@ -45,6 +46,12 @@ export function skillsOf(facts: Facts): Health['skills'] {
   });
 }
 
+/** As a payment watcher last saw them. */
+export function balancesOf(reports: ServiceReport[]): Record<Asset, bigint> | undefined {
+  const [seen] = reports.flatMap((report) => (report.role === 'payment-watcher' && report.balances) || []);
+  return seen && { sol: BigInt(seen.sol), usdc: BigInt(seen.usdc) };
+}
+
 export const queueProblemsOf = (reports: ServiceReport[]): string[] =>
   distinct(reports.flatMap(({ queue }) => queue?.problem ?? []));
 
@@ -58,7 +65,8 @@ export function healthOf(facts: Facts, agentName: string): Health {
     reports.length === 0
       ? [`no service is alive; run "elisym start ${agentName}"`]
       : missing.map((role) => `no ${role} is alive`);
-  const faults = [...absence, ...queueProblemsOf(reports), ...distinct(reports.flatMap(problemsOf))];
+  const pause = facts.controls?.paused.includes(EVERY_SKILL) ? [AGENT_PAUSED] : [];
+  const faults = [...pause, ...absence, ...queueProblemsOf(reports), ...distinct(reports.flatMap(problemsOf))];
   const skills = skillsOf(facts);
   const hasHole = reports.some((report) => report.role === 'payment-watcher' && report.holes);
   const badEdits = ingests.flatMap((report) =>

@@ -1,3 +1,3 @@
 export { type Facts, readFacts } from './facts.ts';
-export { type Health, healthOf, problemsOf, queueProblemsOf, skillsOf } from './health.ts';
+export { balancesOf, type Health, healthOf, problemsOf, queueProblemsOf, skillsOf } from './health.ts';
 export { currentFee, type Offer, whyClosed } from './why-closed.ts';

@@ -1,4 +1,4 @@
-import { MAX_SCAN_LAG_SECS, type QueueProof, type ServiceReport } from '../ledger/index.ts';
+import { EVERY_SKILL, MAX_SCAN_LAG_SECS, type QueueProof, type ServiceReport } from '../ledger/index.ts';
 import type { ProtocolFee } from '../protocol/index.ts';
 import type { Facts } from './facts.ts';
 
@@ -18,6 +18,8 @@ export interface Closure {
   /** The next measurement may end it, so a request is worth holding for one. */
   awaitsProof: boolean;
 }
+
+export const AGENT_PAUSED = 'the agent is paused; "elisym resume" opens it';
 
 type Check = (offer: Offer, facts: Facts) => Closure | false;
 
@@ -42,6 +44,13 @@ function queueUnproven(copies: { queue?: QueueProof }[]): Closure | false {
   const problem = proofs.find((proof) => proof.problem)?.problem;
   return unproven('queue', problem ?? 'a probe is still on its way through the queues');
 }
+
+const paused: Check = ({ name }, { controls }) => {
+  if (controls?.paused.includes(EVERY_SKILL)) return settled('paused', AGENT_PAUSED);
+  return (
+    controls?.paused.includes(name) === true && settled('paused', 'it is paused; "elisym resume --skill" opens it')
+  );
+};
 
 const noIngest: Check = (_, facts) => ingests(facts).length === 0 && unproven('no-ingest', 'no ingest is alive');
 
@@ -78,7 +87,7 @@ const backlogTooLong: Check = (offer, facts) => {
 };
 
 /** A new fact is a field of `Facts` or of a service's report, and a check here. */
-const checks = [noIngest, noWorker, paymentsUnseen, runQueueUnproven, deliverQueueUnproven, backlogTooLong];
+const checks = [paused, noIngest, noWorker, paymentsUnseen, runQueueUnproven, deliverQueueUnproven, backlogTooLong];
 
 /** Why a skill is not on sale, or undefined when it is open. A reason that no wait would end comes first. */
 export function whyClosed(offer: Offer, facts: Facts): Closure | undefined {

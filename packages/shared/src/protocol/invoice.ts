@@ -88,3 +88,12 @@ export function assetOf(
 export function paymentMemo(jobId: string): string {
   return `elisym:v1:${jobId}`;
 }
+
+export function refundMemo(jobId: string, debtId: number): string {
+  return `elisym:refund:${jobId}:${debtId}`;
+}
+
+/** The job that a refund's memo names. Anyone can write one, so it counts only under our wallet's signature. */
+export function refundedJob(memo: string): string | undefined {
+  return /^elisym:refund:([0-9a-f]{64}):\d+$/.exec(memo)?.[1];
+}

@@ -1,7 +1,7 @@
 import { PublicKey, TransactionInstruction } from '@solana/web3.js';
 import type { Agent } from '../config/index.ts';
 import type { Debt } from '../ledger/index.ts';
-import { formatMoney, USDC_MINT } from '../protocol/index.ts';
+import { formatMoney, refundMemo, USDC_MINT } from '../protocol/index.ts';
 import {
   affordable,
   balanceOf,
@@ -130,7 +130,7 @@ export async function planRefund(
   }
   const left = await checkFunds(rpc, wallet, debt, createsAccount, minimum);
   // Without the debt's id, two equal debts to one payer could be one transaction, and be paid once.
-  const data = Buffer.from(`elisym:refund:${debt.jobId}:${debt.id}`);
+  const data = Buffer.from(refundMemo(debt.jobId, debt.id));
   const instructions = [
     new TransactionInstruction({ programId: new PublicKey(MEMO_PROGRAM), keys: [], data }),
     // A payer who closes the account after our look must not get a new one, and its rent, at our cost.

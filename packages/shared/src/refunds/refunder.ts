@@ -1,6 +1,7 @@
 import type { Keypair } from '@solana/web3.js';
 import type { Agent } from '../config/index.ts';
 import {
+  awaitsCatchUp,
   countVoidRefunds,
   type Debt,
   doubtRefund,
@@ -36,7 +37,7 @@ export type RefundOutcome =
   | { status: 'refunded'; signature: string }
   /** The debt stays listed. With `unknown` its refund may have landed, and `dust` was not worth paying. */
   | { status: 'owed' | 'unknown' | 'dust'; problem: string }
-  /** The job was taken back, or its payment reversed. */
+  /** The job was taken back, its payment reversed, or the debt settled another way. */
   | { status: 'cancelled' };
 
 interface RefunderOptions {
@@ -102,7 +103,7 @@ export class Refunder {
     let blocked: { outcome: RefundOutcome; at: Debt['refundSignature'] } | undefined;
     for (let signings = 0; ; ) {
       const debt = await loadDebt(ledger.db, debtId);
-      if (!debt) return { status: 'cancelled' };
+      if (!debt || debt.settlement) return { status: 'cancelled' };
       if (debt.refundedAt && debt.refundSignature) return { status: 'refunded', signature: debt.refundSignature };
       // An obstacle counts only if the debt has not moved: the wallet may be short because another process just paid it.
       if (blocked?.at === debt.refundSignature) return blocked.outcome;
@@ -124,6 +125,11 @@ export class Refunder {
 
   async #sign(debt: Debt, wallet: Keypair): Promise<void> {
     const { agent, ledger, rpc, dailyCaps, paysDust = false } = this.options;
+    if (await awaitsCatchUp(ledger.db, debt.jobId)) {
+      throw new RefundBlocked(
+        'the ledger is from a backup, and has yet to see on the chain whether this was refunded since',
+      );
+    }
     const cap = dailyCaps?.[debt.asset];
     // The ledger has the last word on the cap. This look spares the node, and names the cause.
     if (cap !== undefined && (await refundedAutomatically(ledger.db, debt.asset)) + debt.amount > cap) {

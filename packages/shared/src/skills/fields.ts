@@ -6,7 +6,8 @@ const DAY_MS = 86_400_000;
 const WEEK_SECS = 604_800;
 const YEAR_SECS = 31_536_000;
 /** What could spend the agent's money, speak in its name or open its ledger. */
-const AGENT_SECRET = /^(ELISYM_(PASSPHRASE|(NOSTR|SOLANA)_SECRET_KEY)|(DATABASE|REDIS|SOLANA_RPC)_URL)(_FILE)?\??$/i;
+const AGENT_SECRET =
+  /^(ELISYM_(PASSPHRASE|ALERTS_URL|(NOSTR|SOLANA)_SECRET_KEY)|(DATABASE|REDIS|SOLANA_RPC)_URL)(_FILE)?\??$/i;
 
 const text = z.string().trim().min(1);
 const webUrl = z.url({ protocol: /^https?$/, error: 'must be a URL that starts with https:// or http://' });

@@ -94,9 +94,14 @@ export function decodeTokenAccount(data: Buffer): { owner: string; frozen: boole
   return { owner, frozen: data[TOKEN_STATE_AT] === FROZEN };
 }
 
+/** Nothing, for an address that only holds lamports. */
+export function tokensIn(data: Buffer): bigint {
+  return data.length < TOKEN_ACCOUNT_BYTES ? 0n : data.readBigUInt64LE(TOKEN_AMOUNT_AT);
+}
+
 export async function balanceOf(rpc: Rpc, owner: string, asset: Asset, network: Network): Promise<bigint> {
   if (asset === 'sol') return (await readAccount(rpc, owner))?.lamports ?? 0n;
   const mint = USDC_MINT[network];
   const account = mint ? await readAccount(rpc, tokenAccount(owner, mint)) : undefined;
-  return account?.program === TOKEN_PROGRAM ? account.data.readBigUInt64LE(TOKEN_AMOUNT_AT) : 0n;
+  return account?.program === TOKEN_PROGRAM ? tokensIn(account.data) : 0n;
 }

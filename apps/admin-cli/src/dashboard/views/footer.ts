@@ -34,6 +34,7 @@ function keysOf({ state, soundEnabled }: Scene): [string, string][] {
     ['Tab', inLog ? 'jobs' : 'log'],
     ['r', 'recovery'],
     ['m', 'messages'],
+    ['/', 'find'],
     ...always,
   ];
 }
@@ -41,6 +42,16 @@ function keysOf({ state, soundEnabled }: Scene): [string, string][] {
 export function footerLines(scene: Scene): Line[] {
   const { state, columns, now } = scene;
   if (state.stoppingSince) return drainLines(state, now - state.stoppingSince);
+  if (state.typed !== undefined) {
+    const hint = state.typed ? [] : [dim(" a signature, a wallet, an npub or a job's id, then Enter")];
+    return [
+      [
+        { text: ' Find ', bold: true, inverse: true },
+        { text: ` ${state.typed.slice(-Math.max(1, columns - 9))}█` },
+        ...hint,
+      ],
+    ];
+  }
   const keys = keysOf(scene);
   // From the left, so that the way out is the last to go.
   while (keys.length > 1 && keys.reduce((sum, [key, what]) => sum + key.length + what.length + 3, 0) > columns) {

@@ -6,8 +6,10 @@ import { formatProblem } from '@elisym-fleet/shared/documents';
 import { describeError, printable } from '@elisym-fleet/shared/log';
 import { ROLES } from '@elisym-fleet/shared/roles';
 import { stringify } from 'smol-toml';
+import { openAgent } from '../../open-agent.ts';
 import { openForRoles } from '../../open-for-roles.ts';
-import { printWarning } from '../../terminal/output.ts';
+import { printJson, printWarning } from '../../terminal/output.ts';
+import { systemdUnit } from './systemd.ts';
 
 /** A default that was written out would stay when a later version changes it. */
 function withoutDefaults(value: unknown, fallback: unknown): unknown {
@@ -28,8 +30,10 @@ function publicConfig({ settings, publicKey, address }: Agent): string {
 function secretsOfServices(agent: Agent, secrets: Secrets): Record<string, Record<string, string | undefined>> {
   const modelKeys = Object.entries(MODEL_KEY_VARIABLES).map(([provider, name]) => [name, secrets.modelKeys[provider]]);
   return {
-    ingest: { ELISYM_NOSTR_SECRET_KEY: secrets.nostrKey },
+    // Either can tell of the other's death.
+    ingest: { ELISYM_NOSTR_SECRET_KEY: secrets.nostrKey, ELISYM_ALERTS_URL: secrets.alertsUrl },
     'payment-watcher': {
+      ELISYM_ALERTS_URL: secrets.alertsUrl,
       SOLANA_RPC_URL: agent.rpcUrl,
       ELISYM_SOLANA_SECRET_KEY: agent.settings.refunds.auto ? secrets.walletKey : undefined,
     },
@@ -45,15 +49,36 @@ async function makeEmptyFolder(folder: string): Promise<void> {
   if ((await readdir(folder)).length > 0) throw new Error(`${folder} is not empty; delete it, or name another folder`);
 }
 
-export async function exportAgent(name: string | undefined, { to }: { to: string }): Promise<void> {
+type Write = (path: string, text: string | Buffer, mode?: number) => Promise<void>;
+
+export async function exportAgent(
+  name: string | undefined,
+  options: { to: string; systemd?: boolean; json?: boolean },
+): Promise<void> {
+  const { to, json } = options;
+  const files: string[] = [];
+  const write: Write = async (path, text, mode = 0o600) => {
+    await writeFile(join(to, path), text, { mode, flag: 'wx' });
+    files.push(join(to, path));
+    if (!json) console.log(printable(join(to, path)));
+  };
+  await (options.systemd ? exportUnit : exportFleet)(name, to, write);
+  if (json) printJson({ files });
+}
+
+async function exportUnit(name: string | undefined, to: string, write: Write): Promise<void> {
+  const { agent } = await openAgent(name, process.env);
+  const unit = `elisym-${agent.name}.service`;
+  await mkdir(to, { recursive: true });
+  await write(unit, systemdUnit(agent, process.env), 0o644);
+  console.error(`Copy it to /etc/systemd/system, and run: systemctl enable --now ${unit}`);
+}
+
+async function exportFleet(name: string | undefined, to: string, write: Write): Promise<void> {
   const { agent, secrets, warnings } = await openForRoles(name, process.env, ROLES);
   for (const warning of warnings) printWarning(formatProblem(warning));
   if (!secrets.nostrKey) {
     throw new Error(`"${agent.name}" has no Nostr key; set secret_key in its config, or ELISYM_NOSTR_SECRET_KEY`);
-  }
-  async function write(path: string, text: string | Buffer): Promise<void> {
-    await writeFile(join(to, path), text, { mode: 0o600, flag: 'wx' });
-    console.log(printable(join(to, path)));
   }
   await makeEmptyFolder(to);
   await write('config.toml', publicConfig(agent));

@@ -1,4 +1,4 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import { NAME } from '../../common-flags.ts';
 
 export function declareList(jobs: Command): void {
@@ -6,6 +6,7 @@ export function declareList(jobs: Command): void {
     .command('list', { isDefault: true })
     .description('list jobs, newest first; "jobs" alone does the same')
     .argument('[name]', NAME)
+    .option('--search <text>', "a transaction's signature, a payer's address, an npub, or the start of a job's id")
     .option('--status <state>', 'quoted, expired, paid, executed, delivered or failed')
     .option('--skill <name>', 'only jobs of this skill')
     .option('--customer <key>', 'only jobs of this npub, or public key in hex')
@@ -13,5 +14,6 @@ export function declareList(jobs: Command): void {
     .option('--until <when>', 'up to then; a date includes its whole day')
     .option('--limit <count>', 'how many jobs at most', '50')
     .option('--json', 'print JSON')
+    .addOption(new Option('--csv', 'print CSV for a spreadsheet').conflicts('json'))
     .action(async (name, options) => (await import('./list.ts')).jobsList(name, options));
 }

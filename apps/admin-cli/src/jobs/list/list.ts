@@ -4,13 +4,19 @@ import { formatMoney } from '@elisym-fleet/shared/protocol';
 import { formatTime, shortId } from '@elisym-fleet/shared/wording';
 import { parseLimit } from '../../limit.ts';
 import { openAgent, withLedger } from '../../open-agent.ts';
-import { printJson, printTable } from '../../terminal/output.ts';
+import { toCsv } from '../../terminal/csv.ts';
+import { printJson, printTable, printWarning } from '../../terminal/output.ts';
 
 const MAX_LIMIT = 100_000;
+const CSV_FIELDS = [
+  ...['id', 'status', 'skill', 'customer', 'asset', 'amount', 'fee', 'received', 'payment_signature', 'attempts'],
+  ...['tokens_in', 'tokens_out', 'rating', 'created_at', 'paid_at', 'executed_at', 'finished_at'],
+];
 
 interface ListOptions extends FilterFlags {
   limit: string;
   json?: boolean;
+  csv?: boolean;
 }
 
 function toFilter(options: ListOptions): JobFilter {
@@ -25,6 +31,14 @@ export async function jobsList(name: string | undefined, options: ListOptions): 
   const found = await withLedger(agent, process.env, ({ db }) => listJobs(db, { ...filter, limit: limit + 1 }));
   const jobs = found.slice(0, limit);
   if (options.json) return printJson(jobs.map(jobJson));
+  if (options.csv) {
+    const cell = (value: unknown): string => (value instanceof Date ? value.toISOString() : String(value ?? ''));
+    process.stdout.write(
+      toCsv([CSV_FIELDS, ...jobs.map(jobJson).map((job) => CSV_FIELDS.map((field) => cell(job[field])))]),
+    );
+    if (found.length > limit) printWarning(`these are the newest ${limit}; --limit gives more`);
+    return;
+  }
   if (jobs.length === 0) {
     return console.log(Object.values(filter).some((value) => value !== undefined) ? 'No job matches.' : 'No jobs yet.');
   }

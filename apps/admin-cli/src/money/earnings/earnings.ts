@@ -4,8 +4,8 @@ import { type DebtTotal, debtTotals, type Earnings, earnings, type Grouping } fr
 import { formatAmount, formatMoney } from '@elisym-fleet/shared/protocol';
 import { formatDay } from '@elisym-fleet/shared/wording';
 import { openAgent, withLedger } from '../../open-agent.ts';
+import { toCsv } from '../../terminal/csv.ts';
 import { printJson, printTable } from '../../terminal/output.ts';
-import { toCsv } from './csv.ts';
 
 const GROUPINGS: Grouping[] = ['day', 'skill', 'asset'];
 const COUNTS = ['delivered', 'failed', 'likes', 'dislikes', 'tokensIn', 'tokensOut'] as const;
@@ -64,7 +64,10 @@ function reportJson({ keys, since, until, rows, debts }: Report): Record<string,
     until,
     rows: rows.map((row) => ({ ...Object.fromEntries(keys.map((key) => [key, row[key]])), ...figures(row) })),
     totals: totalsOf(rows).map(figures),
-    debts: debts.map(({ asset, ...amounts }) => ({ asset, ...amountsJson(asset, amounts) })),
+    debts: debts.map(({ asset, paidElsewhere, writtenOff, ...amounts }) => ({
+      asset,
+      ...amountsJson(asset, { ...amounts, paid_elsewhere: paidElsewhere, written_off: writtenOff }),
+    })),
   };
 }
 
@@ -100,14 +103,16 @@ function printReport({ keys, since, until, rows, debts }: Report): void {
       [...details, ...totalsOf(rows).map((row) => line(total, row))],
     );
   }
-  const sums = (key: 'owed' | 'refunded'): string =>
+  const sums = (key: Exclude<keyof DebtTotal, 'asset'>): string =>
     debts
       .flatMap((debt) => (debt[key] > 0n ? formatMoney({ asset: debt.asset, amount: debt[key] }) : []))
       .join(' and ');
   if (debts.length === 0) return;
-  console.log('\nNot earned, and no part of the figures above:');
+  console.log('\nDebts, which the figures above leave out:');
   if (sums('owed')) console.log(`  owed now: ${sums('owed')}; see "elisym refunds"`);
   if (sums('refunded')) console.log(`  refunded in these days: ${sums('refunded')}`);
+  if (sums('paidElsewhere')) console.log(`  paid elsewhere in these days: ${sums('paidElsewhere')}`);
+  if (sums('writtenOff')) console.log(`  written off in these days: ${sums('writtenOff')}`);
 }
 
 export async function earningsCommand(name: string | undefined, options: EarningsOptions): Promise<void> {

@@ -1,4 +1,4 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import { NAME } from '../../common-flags.ts';
 
 export function declareRefund(program: Command): void {
@@ -7,6 +7,10 @@ export function declareRefund(program: Command): void {
     .description('pay back what is owed for one job, or for all')
     .argument('[job]', "the job's id, or the start of it")
     .option('--all', 'pay every debt but dust')
+    .addOption(
+      new Option('--goodwill <amount>', 'refund this much of a delivered job, in its asset, or "all"').conflicts('all'),
+    )
+    .option('--reason <text>', 'with --goodwill: why, for the books')
     .option('--agent <name>', NAME)
     .option('--yes', 'do not ask first on a terminal')
     .option('--json', 'print each debt and its outcome as JSON')

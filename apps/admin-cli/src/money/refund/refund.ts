@@ -1,19 +1,34 @@
+import { catchUp } from '@elisym-fleet/payment-watcher';
 import { debtJson, formatTotal } from '@elisym-fleet/shared/books';
 import type { Agent } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
-import { type Db, findJob, type ListedDebt, listDebtsOfJob, listOwed, loadDebt } from '@elisym-fleet/shared/ledger';
-import { printable } from '@elisym-fleet/shared/log';
+import {
+  type Db,
+  findJob,
+  goodwillLeft,
+  grantGoodwill,
+  isBehind,
+  type Ledger,
+  type ListedDebt,
+  listDebtsOfJob,
+  listOwed,
+  loadDebt,
+} from '@elisym-fleet/shared/ledger';
+import { describeError, printable } from '@elisym-fleet/shared/log';
 import { formatMoney } from '@elisym-fleet/shared/protocol';
 import { Refunder, type RefundOutcome } from '@elisym-fleet/shared/refunds';
 import { Nodes } from '@elisym-fleet/shared/solana';
 import { shortId } from '@elisym-fleet/shared/wording';
-import { openAgent, withLedger } from '../../open-agent.ts';
-import { printJson } from '../../terminal/output.ts';
+import { commandLog, openAgent, withLedger } from '../../open-agent.ts';
+import { printJson, printWarning } from '../../terminal/output.ts';
 import { confirm, isInteractive } from '../../terminal/prompts.ts';
+import { positiveAmount } from '../amount.ts';
 import { payDebts } from './pay-debts.ts';
 
 interface RefundOptions {
   all?: boolean;
+  goodwill?: string;
+  reason?: string;
   agent?: string;
   yes?: boolean;
   json?: boolean;
@@ -23,6 +38,27 @@ async function debtsOfJob(db: Db, prefix: string): Promise<ListedDebt[]> {
   const debts = await listDebtsOfJob(db, (await findJob(db, prefix)).id);
   if (debts.length > 0) return debts;
   throw new Error(`job ${prefix} owes nothing; "elisym refunds" lists what is owed`);
+}
+
+/** Books the debt, once the operator has agreed to it. */
+async function showGoodwill(
+  ledger: Ledger,
+  prefix: string,
+  typed: string,
+  { reason = '', yes }: RefundOptions,
+): Promise<void> {
+  const { id, asset } = await findJob(ledger.db, prefix);
+  const left = await goodwillLeft(ledger.db, id);
+  const amount = typed.toLowerCase() === 'all' ? left : positiveAmount(typed, asset, '--goodwill');
+  if (left === 0n) throw new Error('nothing of this job is left to refund');
+  // Unlike a debt, this is new money, and a script that runs twice would give twice.
+  if (
+    !yes &&
+    !(await confirm({ message: `Give back ${formatMoney({ asset, amount })} of job ${shortId(id)}?`, flag: '--yes' }))
+  ) {
+    throw new Error('declined; nothing was paid');
+  }
+  await grantGoodwill(ledger, id, amount, reason);
 }
 
 function agreed(agent: Agent, debts: ListedDebt[], { all }: RefundOptions): Promise<boolean> {
@@ -56,21 +92,30 @@ function outcomeJson(debt: ListedDebt, outcome: RefundOutcome): Record<string, u
 export async function refund(job: string | undefined, options: RefundOptions): Promise<void> {
   const { env } = process;
   if ((job === undefined) === !options.all) throw new UsageError('give either a job or --all');
+  if (options.reason !== undefined && options.goodwill === undefined)
+    throw new UsageError('--reason goes with --goodwill');
   if (job !== undefined && !/^[0-9a-f]{4,64}$/i.test(job)) {
     throw new UsageError('name the job by 4 to 64 hex digits from the start of its id, and the agent with --agent');
   }
   const { agent, secrets } = await openAgent(options.agent, env, { secrets: ['wallet'] });
   const { walletKey } = secrets;
+  const keyless = new Error(
+    `"${agent.name}" has no wallet key to pay with; set payment.solana_secret_key or ELISYM_SOLANA_SECRET_KEY`,
+  );
 
   await withLedger(agent, env, async (ledger) => {
+    if (await isBehind(ledger.db))
+      await catchUp(agent, ledger, commandLog(env)).catch((error) => printWarning(describeError(error)));
+    if (job && options.goodwill !== undefined) {
+      if (!walletKey) throw keyless;
+      if (await isBehind(ledger.db))
+        throw new Error('the ledger is from a backup, and must first catch up with the chain');
+      await showGoodwill(ledger, job, options.goodwill, options);
+    }
     const debts = await (job ? debtsOfJob(ledger.db, job) : listOwed(ledger.db));
     const owed = debts.filter((debt) => !debt.refundedAt);
-    if (!walletKey && owed.some((debt) => !debt.refundSignature)) {
-      throw new Error(
-        `"${agent.name}" has no wallet key to pay with; set payment.solana_secret_key or ELISYM_SOLANA_SECRET_KEY`,
-      );
-    }
-    const asks = owed.length > 0 && !options.yes && isInteractive();
+    if (!walletKey && owed.some((debt) => !debt.refundSignature)) throw keyless;
+    const asks = owed.length > 0 && !options.yes && options.goodwill === undefined && isInteractive();
     if (asks && !(await agreed(agent, owed, options))) throw new Error('declined; nothing was paid');
 
     const rpc = new Nodes(agent.rpcUrl, agent.network);

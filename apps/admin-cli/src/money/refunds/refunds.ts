@@ -1,17 +1,11 @@
-import { debtJson, formatTotal } from '@elisym-fleet/shared/books';
-import { type ListedDebt, listOwed } from '@elisym-fleet/shared/ledger';
+import { debtJson, debtNote, formatTotal } from '@elisym-fleet/shared/books';
+import { listOwed } from '@elisym-fleet/shared/ledger';
 import { printable } from '@elisym-fleet/shared/log';
 import { formatMoney } from '@elisym-fleet/shared/protocol';
 import { describeDoubt } from '@elisym-fleet/shared/refunds';
 import { formatTime, shortId } from '@elisym-fleet/shared/wording';
 import { openAgent, withLedger } from '../../open-agent.ts';
 import { printJson, printTable } from '../../terminal/output.ts';
-
-function noteOn(debt: ListedDebt): string {
-  if (debt.refundDoubt) return 'unknown whether its refund landed';
-  if (debt.refundSignature) return 'refund signed, not yet confirmed';
-  return debt.reason === 'failed' && debt.resultSigned ? 'the result may have been sent' : '';
-}
 
 export async function refunds(name: string | undefined, options: { json?: boolean }): Promise<void> {
   const { env } = process;
@@ -27,7 +21,7 @@ export async function refunds(name: string | undefined, options: { json?: boolea
       debt.reason,
       debt.payer ?? 'unknown',
       formatTime(debt.createdAt),
-      noteOn(debt),
+      debtNote(debt),
     ]),
   );
   for (const { jobId, refundSignature, refundDoubt } of debts) {

@@ -1,8 +1,9 @@
 import { printable } from '@elisym-fleet/shared/log';
 import { chooseAgent } from '../../open-agent.ts';
 import { printJson } from '../../terminal/output.ts';
+import { alertCheck } from './alert.ts';
 import { examine } from './examine.ts';
-import type { Finding } from './finding.ts';
+import { type Finding, runCheck } from './finding.ts';
 
 const COLUMN = 10;
 
@@ -22,10 +23,14 @@ function show(findings: Finding[]): void {
   );
 }
 
-export async function doctor(name: string | undefined, options: { skills: string; json?: boolean }): Promise<void> {
+export async function doctor(
+  name: string | undefined,
+  options: { skills: string; testAlert?: boolean; json?: boolean },
+): Promise<void> {
   const { env } = process;
   const agent = await chooseAgent(name, env);
   const findings = await examine(agent, options.skills, env);
+  if (options.testAlert) findings.push(...(await runCheck(alertCheck(agent, env))));
   const ok = findings.every(({ status }) => status !== 'failed');
   if (options.json) printJson({ name: agent, ok, checks: findings });
   else show(findings);

@@ -7,6 +7,7 @@ export function declareDoctor(program: Command): void {
     .description('check all that an agent depends on, and say how to mend what fails')
     .argument('[name]', NAME)
     .addOption(skillsOption())
+    .option('--test-alert', 'also send a test to the webhook of [alerts]')
     .option('--json', 'print the findings as JSON')
     .action(async (name, options) => (await import('./doctor.ts')).doctor(name, options));
 }

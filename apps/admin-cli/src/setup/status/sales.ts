@@ -3,11 +3,13 @@ import { ledgerFolder, namedDatabase } from '@elisym-fleet/fleet';
 import { prepareCluster, serverProcesses } from '@elisym-fleet/postgres-server';
 import { withTimeout } from '@elisym-fleet/shared/async';
 import type { Agent } from '@elisym-fleet/shared/config';
-import { peekLedger } from '@elisym-fleet/shared/ledger';
+import { type Copy, liveCopies, peekLedger } from '@elisym-fleet/shared/ledger';
 import { describeError } from '@elisym-fleet/shared/log';
 import { type Health, healthOf, readFacts } from '@elisym-fleet/shared/openness';
 
 const ANSWER_MS = 5000;
+
+type Sales = Pick<Health, 'skills' | 'problems'> & { copies: Copy[]; blocked: string[] };
 
 /** An embedded server runs as long as any service does, so one that is stopped need not be started to be asked. */
 async function runningDatabase(agent: Agent, env: NodeJS.ProcessEnv): Promise<string | undefined> {
@@ -18,13 +20,21 @@ async function runningDatabase(agent: Agent, env: NodeJS.ProcessEnv): Promise<st
 }
 
 /** What a running agent sells, as seen from outside it. Creates no ledger, starts no server and never rejects. */
-export async function readSales(agent: Agent, env: NodeJS.ProcessEnv): Promise<Pick<Health, 'skills' | 'problems'>> {
-  async function read(): Promise<Health> {
+export async function readSales(agent: Agent, env: NodeJS.ProcessEnv): Promise<Sales> {
+  async function read(): Promise<Sales> {
     const url = await runningDatabase(agent, env);
-    const facts = url && (await peekLedger(url, agent.publicKey, (db) => readFacts(db, agent.settings)));
-    return healthOf(facts || { reports: [], backlog: 0, maxBacklogSecs: 0 }, agent.name);
+    const found =
+      url &&
+      (await peekLedger(url, agent.publicKey, async (db) => ({
+        facts: await readFacts(db, agent.settings),
+        copies: await liveCopies(db),
+      })));
+    const { facts = { reports: [], backlog: 0, maxBacklogSecs: 0 }, copies = [] } = found || {};
+    return { ...healthOf(facts, agent.name), copies, blocked: [...(facts.controls?.blocked ?? [])] };
   }
   return withTimeout(read(), ANSWER_MS, 'its answer').catch((error) => ({
+    copies: [],
+    blocked: [],
     skills: [],
     problems: [`cannot read the ledger: ${describeError(error)}`],
   }));

@@ -2,6 +2,7 @@ import { type Agent, loadAgent } from '@elisym-fleet/shared/config';
 import { formatProblem } from '@elisym-fleet/shared/documents';
 import { printable } from '@elisym-fleet/shared/log';
 import { formatAmount, toNpub } from '@elisym-fleet/shared/protocol';
+import { counted, formatTime } from '@elisym-fleet/shared/wording';
 import { chooseAgent, withPassphrase } from '../../open-agent.ts';
 import { pricingOf } from '../../skills/pricing.ts';
 import { printJson, printWarning } from '../../terminal/output.ts';
@@ -34,7 +35,7 @@ export async function status(name: string | undefined, options: { json?: boolean
   const node = agent.rpcUrl.trim().split(/\s+/).map(withoutKey).join(' ');
   const relays = settings.relays.map(withoutKey);
   const price = formatAmount({ asset: 'sol', amount: pricingOf(agent).defaultPrice });
-  const { skills, problems } = await readSales(agent, env);
+  const { skills, problems, copies, blocked } = await readSales(agent, env);
   if (options.json) {
     return printJson({
       name: agent.name,
@@ -51,6 +52,9 @@ export async function status(name: string | undefined, options: { json?: boolean
       receive_only: agent.receiveOnly ?? null,
       layout,
       config: agent.file,
+      running: copies.length > 0,
+      copies: copies.map(({ role, host = null, pid = null, since = null }) => ({ role, host, pid, started_at: since })),
+      blocked: blocked.map(toNpub),
       open: skills.some(({ closed }) => !closed),
       skills: skills.map(({ name, closed }) => ({
         name,
@@ -73,6 +77,14 @@ export async function status(name: string | undefined, options: { json?: boolean
     ['Model', llm ? `${llm.model} (${llm.provider}), up to ${llm.max_tokens} tokens` : 'none'],
     ['Keys', encrypted ? 'encrypted' : 'not encrypted'],
     ['Config', layout === 'toml' ? agent.file : `${agent.file} (@elisym/cli)`],
+    ['Running', copies.length > 0 ? 'yes' : 'no'],
+    ...listed(
+      'Copies',
+      copies.map(({ role, host, pid, since }) =>
+        since ? `${role} on ${host}, process ${pid}, since ${formatTime(new Date(since))} UTC` : role,
+      ),
+    ),
+    ...listed('Blocked', blocked.length > 0 ? [`${counted(blocked.length, 'key')}; --json lists them`] : []),
     ...listed(
       'Skills',
       skills.map(({ name, closed }) => `${name} is ${closed ? `closed: ${closed.detail}` : 'open'}`),

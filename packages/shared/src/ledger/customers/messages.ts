@@ -13,7 +13,7 @@ const ROOM = {
 const { id, peer, outgoing, known, text, sentAt, readAt, dueAt, wraps } = messages;
 const shown = { id, peer, outgoing, known, text, sentAt, readAt, unsent: sql<boolean>`${dueAt} is not null` };
 
-export type StoredMessage = Omit<typeof messages.$inferSelect, 'dueAt' | 'wraps'> & { unsent: boolean };
+export type StoredMessage = Omit<typeof messages.$inferSelect, 'dueAt' | 'wraps' | 'announced'> & { unsent: boolean };
 
 async function keepNewest(db: Db, among: SQL | undefined, count: number): Promise<void> {
   const surplus = db.select({ id }).from(messages).where(among).orderBy(desc(sentAt), id).offset(count);

@@ -1,5 +1,6 @@
-import { and, eq, gt, inArray, isNotNull, isNull, type SQL, sql } from 'drizzle-orm';
+import { and, eq, gt, inArray, isNotNull, isNull, or, type SQL, sql } from 'drizzle-orm';
 import { type Db, exclusively, storable } from '../database.ts';
+import { CHANNEL } from '../notifications.ts';
 import type { Ledger } from '../open.ts';
 import { debts, type Job, jobEvents, jobs, payments } from '../schema/index.ts';
 import type { Tokens } from './progress.ts';
@@ -105,7 +106,8 @@ export type Obstacle = 'not-failed' | 'refunded' | 'unpaid' | 'input-gone';
 export async function obstacleToRetry(db: Db, id: string): Promise<Obstacle | undefined> {
   const [job] = await db.select().from(jobs).where(eq(jobs.id, id));
   if (job?.status !== 'failed') return 'not-failed';
-  if (await db.$count(debts, and(debtOfFailure(id), isNotNull(debts.refundSignature)))) return 'refunded';
+  if (await db.$count(debts, and(debtOfFailure(id), or(isNotNull(debts.refundSignature), isNotNull(debts.refundedAt)))))
+    return 'refunded';
   if (job.amount > 0n && job.received === 0n) return 'unpaid';
   return job.input ? undefined : 'input-gone';
 }
@@ -130,6 +132,7 @@ export function retryFailed(ledger: Ledger, id: string): Promise<Obstacle | 'pai
       .where(eq(jobs.id, id))
       .returning({ status: jobs.status });
     await noteEvent(db, id, 'retried', 'the operator asked for another try');
+    await db.execute(sql`select pg_notify(${CHANNEL}, '{"type":"retried"}')`);
     return row?.status === 'executed' ? 'executed' : 'paid';
   });
 }

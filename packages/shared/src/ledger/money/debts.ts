@@ -1,10 +1,10 @@
-import { and, eq, getTableColumns, gt, isNotNull, isNull, or, type SQL, sql } from 'drizzle-orm';
+import { and, desc, eq, getTableColumns, gt, isNotNull, isNull, or, type SQL, sql } from 'drizzle-orm';
 import { type Asset, formatMoney } from '../../protocol/index.ts';
 import type { SignedTransaction } from '../../solana/index.ts';
 import { type Db, exclusively, secondsAgo } from '../database.ts';
 import { noteEvent } from '../jobs/setbacks.ts';
 import type { Ledger } from '../open.ts';
-import { type Debt, debts, jobEvents, jobs } from '../schema/index.ts';
+import { type Debt, debts, jobEvents, jobs, restores } from '../schema/index.ts';
 
 /*
  * A debt is owed, then has one signed refund, then is refunded. Each step names the signature that it expects to find,
@@ -19,7 +19,14 @@ export type ListedDebt = Debt & {
 };
 
 const owed = isNull(debts.refundedAt);
-const payableUnasked = and(eq(debts.reason, 'failed'), eq(jobs.resultSigned, false), isNotNull(debts.payer));
+/** Of a job that is older than a restore, the ledger may not know that it was served or settled. */
+const sinceRestore = sql`not exists (select from ${restores} where ${restores.at} > ${jobs.createdAt})`;
+const payableUnasked = and(
+  eq(debts.reason, 'failed'),
+  eq(jobs.resultSigned, false),
+  isNotNull(debts.payer),
+  sinceRestore,
+);
 
 function debtsWhere(db: Db, condition: SQL | undefined): Promise<ListedDebt[]> {
   return db
@@ -33,6 +40,12 @@ function debtsWhere(db: Db, condition: SQL | undefined): Promise<ListedDebt[]> {
 /** Oldest first. */
 export function listOwed(db: Db): Promise<ListedDebt[]> {
   return debtsWhere(db, owed);
+}
+
+/** Those that are owed, oldest first, or those that have ended, latest first. */
+export function pageOfDebts(db: Db, which: 'owed' | 'ended', limit: number): Promise<Debt[]> {
+  const [where, order] = which === 'owed' ? [owed, debts.id] : [isNotNull(debts.refundedAt), desc(debts.refundedAt)];
+  return db.select().from(debts).where(where).orderBy(order).limit(limit);
 }
 
 /** The refunded ones too. */

@@ -1,4 +1,4 @@
-import { and, gte, isNull, lt, lte, ne, or, type SQL, type SQLWrapper, sql } from 'drizzle-orm';
+import { and, eq, gte, isNull, lt, lte, ne, or, type SQL, type SQLWrapper, sql } from 'drizzle-orm';
 import type { Asset } from '../../protocol/index.ts';
 import type { Db } from '../database.ts';
 import { dailyTotals, debts } from '../schema/index.ts';
@@ -28,7 +28,7 @@ export interface Earnings {
   tokensOut: number;
 }
 
-const sum = (column: SQLWrapper, condition: SQL | undefined = sql`true`): SQL =>
+export const sum = (column: SQLWrapper, condition: SQL | undefined = sql`true`): SQL =>
   sql`coalesce(sum(${column}) filter (where ${condition}), 0)`;
 
 const utcDay = (time: number): string => new Date(time).toISOString().slice(0, 10);
@@ -78,6 +78,8 @@ export interface DebtTotal {
   owed: bigint;
   /** Within the period. */
   refunded: bigint;
+  paidElsewhere: bigint;
+  writtenOff: bigint;
 }
 
 export function debtTotals(db: Db, { since, until }: Period): Promise<DebtTotal[]> {
@@ -87,7 +89,9 @@ export function debtTotals(db: Db, { since, until }: Period): Promise<DebtTotal[
     .select({
       asset: debts.asset,
       owed: sum(debts.amount, owed).mapWith(BigInt),
-      refunded: sum(debts.amount, refunded).mapWith(BigInt),
+      refunded: sum(debts.amount, and(refunded, isNull(debts.settlement))).mapWith(BigInt),
+      paidElsewhere: sum(debts.amount, and(refunded, eq(debts.settlement, 'paid-elsewhere'))).mapWith(BigInt),
+      writtenOff: sum(debts.amount, and(refunded, eq(debts.settlement, 'written-off'))).mapWith(BigInt),
     })
     .from(debts)
     .where(or(owed, refunded))

@@ -31,6 +31,8 @@ export const messages = pgTable(
     text: escaped<string>().notNull(),
     sentAt: time().notNull(),
     readAt: time(),
+    /** An alert has gone out for it. */
+    announced: boolean().notNull().default(false),
     /** When to try next, for a reply that no relay has taken yet. */
     dueAt: time(),
     /** That reply's events, stored before they are first sent: the peer's, and our own copy. */

@@ -1,4 +1,5 @@
 export * from './customers.ts';
+export * from './desk.ts';
 export * from './fleet.ts';
 export * from './ingest.ts';
 export * from './jobs.ts';

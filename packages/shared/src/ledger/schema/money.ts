@@ -20,8 +20,27 @@ export const payments = pgTable(
     payer: text(),
     seenAt: time().notNull().defaultNow(),
   },
-  (table) => [index('payments_job').on(table.jobId)],
+  (table) => [index('payments_job').on(table.jobId), index('payments_payer').on(table.payer)],
 );
+
+/** Every other transaction that changed our balances: refunds, withdrawals, gifts and dust. */
+export const movements = pgTable(
+  'movements',
+  {
+    signature: text().primaryKey(),
+    at: time().notNull(),
+    /** How the balances changed, less any network fee that we paid. */
+    sol: subunits().notNull(),
+    usdc: subunits().notNull(),
+    fee: subunits().notNull(),
+    /** The job that it refunds, if our wallet signed it and its memo says so. */
+    refundOf: text(),
+  },
+  (table) => [index('movements_at').on(table.at)],
+);
+
+/** How a debt can end with no refund from our wallet. */
+export const SETTLEMENTS = ['paid-elsewhere', 'written-off'] as const;
 
 /** Transactions that paid a job at the provider that we replaced. Each may pay that job and no other. */
 export const spentSignatures = pgTable('spent_signatures', { signature: text().primaryKey(), jobId: text().notNull() });
@@ -34,7 +53,7 @@ export const debts = pgTable(
     jobId: jobId(),
     /** The transaction that brought the money, where it is known. */
     signature: text(),
-    reason: text({ enum: ['failed', 'surplus', ...UNSERVED] }).notNull(),
+    reason: text({ enum: ['failed', 'surplus', 'goodwill', ...UNSERVED] }).notNull(),
     asset: text({ enum: ASSETS }).notNull(),
     amount: subunits().notNull(),
     payer: text(),
@@ -49,7 +68,9 @@ export const debts = pgTable(
     refundDoubt: text(),
     signedAt: time(),
     automatic: boolean().notNull().default(false),
+    /** When it ceased to be owed: by its refund, or by its `settlement`. */
     refundedAt: time(),
+    settlement: text({ enum: SETTLEMENTS }),
   },
   (table) => [
     index('debts_job').on(table.jobId),

@@ -1,0 +1,62 @@
+import { catchUp } from '@elisym-fleet/payment-watcher';
+import { amountsJson, describeMovement, statementLines } from '@elisym-fleet/shared/books';
+import { listUnexplained, readStatements } from '@elisym-fleet/shared/ledger';
+import { describeError } from '@elisym-fleet/shared/log';
+import { formatAmount } from '@elisym-fleet/shared/protocol';
+import { balanceOf } from '@elisym-fleet/shared/solana';
+import { formatTime } from '@elisym-fleet/shared/wording';
+import { parseLimit } from '../../limit.ts';
+import { commandLog, openAgent, withLedger } from '../../open-agent.ts';
+import { printJson, printTable, printWarning } from '../../terminal/output.ts';
+import { withNode } from '../node.ts';
+
+const MAX_LIMIT = 100_000;
+
+export async function books(name: string | undefined, options: { limit: string; json?: boolean }): Promise<void> {
+  const { env } = process;
+  const limit = parseLimit(options.limit, MAX_LIMIT);
+  const { agent } = await openAgent(name, env);
+  const failed = (error: unknown): undefined => {
+    printWarning(`the books may be behind the chain: ${describeError(error)}`);
+    process.exitCode = 1;
+  };
+  await withLedger(agent, env, async (ledger) => {
+    await catchUp(agent, ledger, commandLog(env)).catch(failed);
+    const statements = await readStatements(ledger.db);
+    const balances = await withNode(agent, (rpc) =>
+      Promise.all(statements.map(({ asset }) => balanceOf(rpc, agent.address, asset, agent.network))),
+    ).catch(failed);
+    const columns = statements.map((statement, index) => ({
+      asset: statement.asset,
+      lines: statementLines(statement, balances?.[index]),
+    }));
+    const unexplained = await listUnexplained(ledger.db, limit);
+    if (options.json) {
+      return printJson({
+        assets: columns.map(({ asset, lines }) => ({
+          asset,
+          ...amountsJson(asset, Object.fromEntries(lines.map(({ key, amount }) => [key, amount]))),
+        })),
+        unexplained: unexplained.map(({ signature, at, sol, usdc }) => ({
+          signature,
+          at,
+          ...amountsJson('sol', { sol }),
+          ...amountsJson('usdc', { usdc }),
+        })),
+      });
+    }
+    printTable(
+      ['', ...columns.map(({ asset }) => asset.toUpperCase())],
+      (columns[0]?.lines ?? []).map(({ label }, row) => [
+        label,
+        ...columns.map(({ asset, lines }) => formatAmount({ asset, amount: lines[row]?.amount ?? 0n })),
+      ]),
+    );
+    if (unexplained.length === 0) return;
+    console.log('\nThe latest transactions that no job explains:');
+    printTable(
+      ['TIME (UTC)', 'CHANGE', 'SIGNATURE'],
+      unexplained.map((movement) => [formatTime(movement.at), describeMovement(movement), movement.signature]),
+    );
+  });
+}

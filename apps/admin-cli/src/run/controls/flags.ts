@@ -1,0 +1,39 @@
+import type { Command } from 'commander';
+import { NAME, skillsOption } from '../../common-flags.ts';
+
+export function declareControls(program: Command): void {
+  const pauses = [
+    ['pause', 'write no new invoices; what is invoiced or paid is still served'],
+    ['resume', 'undo a pause'],
+  ] as const;
+  for (const [action, description] of pauses) {
+    program
+      .command(action)
+      .description(description)
+      .argument('[name]', NAME)
+      .option('--skill <name>', 'only this skill')
+      .addOption(skillsOption())
+      .option('--json', 'print JSON')
+      .action(async (name, options) => (await import('./pause.ts')).pause(action, name, options));
+  }
+  const blocks = [
+    ['block', "refuse a key's requests, pings and messages"],
+    ['unblock', 'undo a block'],
+  ] as const;
+  for (const [action, description] of blocks) {
+    program
+      .command(action)
+      .description(description)
+      .argument('<npub>', "the customer's public key")
+      .option('--agent <name>', NAME)
+      .option('--json', 'print JSON')
+      .action(async (npub, options) => (await import('./block.ts')).block(action, npub, options));
+  }
+  program
+    .command('history')
+    .description('list what the operator has done, newest first')
+    .argument('[name]', NAME)
+    .option('--limit <count>', 'how many lines at most', '50')
+    .option('--json', 'print JSON')
+    .action(async (name, options) => (await import('./history.ts')).history(name, options));
+}

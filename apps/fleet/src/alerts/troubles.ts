@@ -1,0 +1,56 @@
+import type { DebtTotal } from '@elisym-fleet/shared/ledger';
+import { balancesOf, type Facts, healthOf, queueProblemsOf } from '@elisym-fleet/shared/openness';
+import { formatMoney } from '@elisym-fleet/shared/protocol';
+
+/** The most that one refund's fees come to. */
+const FEE_LAMPORTS = 105_000n;
+
+/** Something that is wrong, and lasts. */
+export interface Trouble {
+  /** The same for as long as it lasts, though the wording may change. */
+  key: string;
+  text: string;
+  /** What to say once it has ended. */
+  over: string;
+}
+
+export function troublesOf(facts: Facts, debts: Pick<DebtTotal, 'asset' | 'owed'>[]): Trouble[] {
+  const { reports } = facts;
+  const { skills, relays } = healthOf(facts, '');
+  const watchers = reports.filter((report) => report.role === 'payment-watcher');
+  const balances = balancesOf(reports);
+  const owing = debts.filter(({ owed }) => owed > 0n);
+  const [queue] = queueProblemsOf(reports);
+  const node = watchers.length > 0 && watchers.every(({ problem }) => problem) && watchers[0]?.problem;
+  const lacking = owing.find(
+    ({ asset, owed }) =>
+      balances && (balances[asset] < owed || balances.sol < (asset === 'sol' ? owed : 0n) + FEE_LAMPORTS),
+  );
+  const found: (Trouble | false | undefined | '')[] = [
+    node && { key: 'node', text: `Solana node: ${node}`, over: 'the Solana node is well again' },
+    queue && { key: 'queue', text: queue, over: 'the queues work again' },
+    watchers.some(({ holes }) => holes) && {
+      key: 'hole',
+      text: 'the scan for payments has a hole, which may hide one; see "elisym recover"',
+      over: 'the scan has no recent hole any more',
+    },
+    lacking && {
+      key: 'wallet',
+      text: `the wallet is too low to refund the ${formatMoney({ asset: lacking.asset, amount: lacking.owed })} that is owed, with the fees`,
+      over: 'the wallet can refund what is owed',
+    },
+    ...relays.map(
+      ({ host, connected }) =>
+        !connected && { key: `relay ${host}`, text: `relay ${host} is down`, over: `relay ${host} is back` },
+    ),
+    ...skills.map(
+      ({ name, closed }) =>
+        closed && {
+          key: `skill ${name}`,
+          text: `skill ${name} is closed: ${closed.detail}`,
+          over: `skill ${name} is open again`,
+        },
+    ),
+  ];
+  return found.flatMap((trouble) => trouble || []);
+}

@@ -1,0 +1,56 @@
+import { open, readdir, readFile, rename, rm, stat } from 'node:fs/promises';
+import { join } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import { createGzip } from 'node:zlib';
+import type { Agent } from '@elisym-fleet/shared/config';
+import { dumpLedger, noteAction } from '@elisym-fleet/shared/ledger';
+import { describeError, type Logger } from '@elisym-fleet/shared/log';
+import { openAgentLedger } from '../storage/agent-ledger.ts';
+import type { Header } from './format.ts';
+
+async function filesOf({ file, policiesFolder }: Agent): Promise<Header['files']> {
+  const policies = (await readdir(policiesFolder).catch((): string[] => [])).filter((name) =>
+    /^[^.].*\.md$/i.test(name),
+  );
+  const paths = [['config.toml', file], ...policies.map((name) => [`policies/${name}`, join(policiesFolder, name)])];
+  return Object.fromEntries(
+    await Promise.all(paths.map(async ([name, path = '']) => [name, await readFile(path, 'base64')])),
+  );
+}
+
+/** Writes the backup under another name first, so that `out` is never half of one. Returns its size. */
+export async function writeBackup(
+  agent: Agent,
+  out: string,
+  env: NodeJS.ProcessEnv,
+  log: Logger,
+): Promise<{ bytes: number; takenAt: string }> {
+  const { name, publicKey, network } = agent;
+  const takenAt = new Date().toISOString();
+  const head: Header = {
+    elisym_backup: 1,
+    name,
+    public_key: publicKey,
+    network,
+    taken_at: takenAt,
+    files: await filesOf(agent),
+  };
+  const draft = `${out}.${process.pid}.part`;
+  const { ledger, databaseUrl, close } = await openAgentLedger(agent, env, log);
+  try {
+    const handle = await open(draft, 'wx', 0o600).catch((error: unknown) => {
+      throw new Error(`cannot write ${out}: ${describeError(error)}`);
+    });
+    async function* lines(): AsyncGenerator<string> {
+      yield `${JSON.stringify(head)}\n`;
+      yield* dumpLedger(databaseUrl);
+    }
+    await pipeline(lines, createGzip({ level: 1 }), handle.createWriteStream({ flush: true }));
+    await rename(draft, out);
+    await noteAction(ledger.db, 'backup', out);
+    return { bytes: (await stat(out)).size, takenAt };
+  } finally {
+    await rm(draft, { force: true });
+    await close();
+  }
+}

@@ -1,0 +1,14 @@
+import { z } from 'zod';
+
+/** A backup is gzip of lines: this, and then the ledger's. Gzip's own check shows a file that is cut short or damaged. */
+export const header = z.object({
+  elisym_backup: z.literal(1),
+  name: z.string(),
+  public_key: z.string(),
+  network: z.enum(['devnet', 'testnet', 'mainnet']),
+  taken_at: z.iso.datetime(),
+  /** In base64, by their paths in the agent's folder. */
+  files: z.record(z.string().regex(/^(config\.toml|policies\/[^/.\0][^/\0]*)$/), z.base64()),
+});
+
+export type Header = z.infer<typeof header>;

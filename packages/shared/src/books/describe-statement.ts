@@ -1,0 +1,37 @@
+import type { Movement, Statement } from '../ledger/index.ts';
+import { ASSETS, formatMoney } from '../protocol/index.ts';
+
+/** The lines of a statement with their JSON names, each signed as it counts. They add up to the last. */
+export function statementLines(
+  statement: Statement,
+  balance: bigint | undefined,
+): { key: string; label: string; amount: bigint }[] {
+  const lines: [string, string, bigint | undefined][] = [
+    ['earned', 'Earned by delivered jobs', statement.earned],
+    ['goodwill', 'Given back out of goodwill', -statement.goodwill],
+    ['in_work', 'Paid for unfinished jobs', statement.inWork],
+    ['owed', 'Owed to customers', statement.owed],
+    ['paid_elsewhere', 'Debts paid elsewhere', statement.paidElsewhere],
+    ['written_off', 'Debts written off', statement.writtenOff],
+    ['costs', 'Network fees and rent', -statement.costs],
+    ['unexplained_in', 'Came in, for no job', statement.unexplainedIn],
+    ['unexplained_out', 'Went out, for no job', -statement.unexplainedOut],
+    [
+      'unseen',
+      'From before the ledger, or not seen by it',
+      balance === undefined ? undefined : balance - statement.explained,
+    ],
+    ['balance', 'Balance on the chain', balance],
+  ];
+  return lines.flatMap(([key, label, amount]) => (amount === undefined ? [] : { key, label, amount }));
+}
+
+/** `+1 SOL, -2 USDC` */
+export function describeMovement(movement: Movement): string {
+  const moved = ASSETS.filter((asset) => movement[asset] !== 0n);
+  return (
+    moved
+      .map((asset) => `${movement[asset] > 0n ? '+' : ''}${formatMoney({ asset, amount: movement[asset] })}`)
+      .join(', ') || 'only a fee'
+  );
+}

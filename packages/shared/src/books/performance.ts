@@ -1,0 +1,62 @@
+import type { Settings } from '../config/index.ts';
+import {
+  type Db,
+  type Earnings,
+  earnings,
+  modelsOfSkills,
+  type Period,
+  skillRefunds,
+  skillTimes,
+} from '../ledger/index.ts';
+import { formatAmount, formatMoney } from '../protocol/index.ts';
+import { duration } from '../wording/index.ts';
+import { dollarsFor, formatDollars } from './model-cost.ts';
+
+/** How one skill has done, in one asset. */
+export interface Performance extends Omit<Earnings, 'day' | 'skill'> {
+  skill: string;
+  medianMs?: number;
+  slowestMs?: number;
+  refunds: bigint;
+  /** In US dollars, where the operator has given the prices that it needs. */
+  modelCost?: number;
+  margin?: number;
+}
+
+export async function readPerformance(db: Db, period: Period, settings: Settings): Promise<Performance[]> {
+  const [rows, times, refunded, models] = await Promise.all([
+    earnings(db, { ...period, by: 'skill' }),
+    skillTimes(db, period),
+    skillRefunds(db, period),
+    modelsOfSkills(db),
+  ]);
+  return rows.map(({ day: _, skill: name, ...row }) => {
+    const skill = name ?? '';
+    const { refunds = 0n, goodwill = 0n } =
+      refunded.find((each) => each.skill === skill && each.asset === row.asset) ?? {};
+    const tokens = { input: row.tokensIn, output: row.tokensOut };
+    const modelCost = tokens.input + tokens.output === 0 ? 0 : dollarsFor(tokens, models.get(skill) ?? '', settings);
+    const rate = row.asset === 'usdc' ? 1 : settings.usd_per_sol;
+    const kept = Number(formatAmount({ asset: row.asset, amount: row.earned - goodwill }));
+    const margin = rate === undefined || modelCost === undefined ? undefined : kept * rate - modelCost;
+    return { ...row, ...times.find((each) => each.skill === skill), skill, refunds, modelCost, margin };
+  });
+}
+
+const orDash = <T>(value: T | undefined, format: (value: T) => string): string =>
+  value === undefined ? '-' : format(value);
+
+/** A heading and a cell for each figure. */
+export const PERFORMANCE_COLUMNS: [string, (row: Performance) => string][] = [
+  ['Skill', (row) => row.skill],
+  ['Jobs', (row) => String(row.delivered + row.failed)],
+  ['Failed', (row) => String(row.failed)],
+  ['Ratings', (row) => `+${row.likes} -${row.dislikes}`],
+  ['Median', (row) => orDash(row.medianMs, duration)],
+  ['Slowest', (row) => orDash(row.slowestMs, duration)],
+  ['Earned', ({ asset, earned }) => formatMoney({ asset, amount: earned })],
+  ['Refunds', ({ asset, refunds }) => formatMoney({ asset, amount: refunds })],
+  ['Tokens', (row) => String(row.tokensIn + row.tokensOut)],
+  ['Model cost', (row) => orDash(row.modelCost, formatDollars)],
+  ['Margin', (row) => orDash(row.margin, formatDollars)],
+];

@@ -1,0 +1,34 @@
+import { connect } from '../connection/connect.ts';
+import { UNHURRIED } from '../open.ts';
+import { type Heading, TABLES } from './tables.ts';
+
+/** Rows at a time, by how large one can be. */
+const BATCH: Record<string, number> = { result_files: 1, conversations: 20, jobs: 100 };
+const USUAL_BATCH = 1000;
+
+/**
+ * The ledger at one instant, as lines of JSON: the number of its migrations, then each table's heading and rows.
+ * Postgres writes the rows, so that no amount passes through a float. It holds up no writer.
+ */
+export async function* dumpLedger(url: string): AsyncGenerator<string> {
+  const client = await connect(url, UNHURRIED);
+  try {
+    await client.query('begin isolation level repeatable read read only');
+    const applied = await client.query<{ count: string }>('select count(*) from drizzle.__drizzle_migrations');
+    yield `${applied.rows[0]?.count}\n`;
+    for (const table of TABLES) {
+      const { fields } = await client.query(`select * from "${table}" limit 0`);
+      const heading: Heading = [table, ...fields.map(({ name }) => name)];
+      yield `${JSON.stringify(heading)}\n`;
+      await client.query(`declare dump no scroll cursor for select row_to_json(t)::text as line from "${table}" t`);
+      for (;;) {
+        const { rows } = await client.query<{ line: string }>(`fetch ${BATCH[table] ?? USUAL_BATCH} from dump`);
+        if (rows.length === 0) break;
+        yield `${rows.map(({ line }) => line).join('\n')}\n`;
+      }
+      await client.query('close dump');
+    }
+  } finally {
+    await client.end();
+  }
+}

@@ -1,0 +1,38 @@
+import { and, eq, gt, inArray, isNull, lte, sql } from 'drizzle-orm';
+import { type Db, secondsAgo } from '../database.ts';
+import { alerting, type Debt, debts, messages } from '../schema/index.ts';
+
+/** The stored state, if it is time to look and no other copy is looking. The turn lasts for `leaseSecs`. */
+export async function claimAlerting(db: Db, leaseSecs: number): Promise<{ state: unknown } | undefined> {
+  const dueAt = secondsAgo(-leaseSecs);
+  const [row] = await db
+    .insert(alerting)
+    .values({ state: {}, dueAt })
+    .onConflictDoUpdate({ target: alerting.single, set: { dueAt }, setWhere: lte(alerting.dueAt, sql`now()`) })
+    .returning({ state: alerting.state });
+  return row;
+}
+
+export async function endAlerting(db: Db, state: object, restSecs: number, announced: string[]): Promise<void> {
+  if (announced.length > 0) await db.update(messages).set({ announced: true }).where(inArray(messages.id, announced));
+  await db.update(alerting).set({ state, dueAt: secondsAgo(-restSecs) });
+}
+
+/** Oldest first. Those that the operator made, and those that were never owed, are no news. */
+export function debtsAfter(db: Db, id: number, limit: number): Promise<Debt[]> {
+  const isNews = sql`${debts.reason} <> 'goodwill' and (${debts.refundedAt} is null or ${debts.createdAt} > ${secondsAgo(3600)})`;
+  return db
+    .select()
+    .from(debts)
+    .where(and(gt(debts.id, id), isNews))
+    .orderBy(debts.id)
+    .limit(limit);
+}
+
+export function unannouncedMessages(db: Db): Promise<{ id: string; peer: string; known: boolean }[]> {
+  const { id, peer, known } = messages;
+  return db
+    .select({ id, peer, known })
+    .from(messages)
+    .where(and(isNull(messages.readAt), eq(messages.announced, false)));
+}

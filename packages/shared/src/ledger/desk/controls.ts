@@ -1,0 +1,74 @@
+import { desc, eq, sql } from 'drizzle-orm';
+import { toNpub } from '../../protocol/index.ts';
+import { codeOf } from '../connection/cures.ts';
+import { type Db, memo, storable } from '../database.ts';
+import { actions, controls, restores } from '../schema/index.ts';
+
+/** Every copy of ingest reads them all each second. */
+const MAX_CONTROLS = 10_000;
+const UNDEFINED_TABLE = '42P01';
+/** In the place of a skill's name. */
+export const EVERY_SKILL = '';
+
+export interface Controls {
+  paused: string[];
+  /** Keys, in hex. */
+  blocked: Set<string>;
+  /** Unix seconds. */
+  restoredAt?: number;
+}
+
+const readStatement = memo((db: Db) =>
+  db
+    .select({ id: controls.id })
+    .from(controls)
+    .unionAll(db.select({ id: sql<string>`'restore ' || floor(extract(epoch from ${restores.at}))` }).from(restores))
+    .prepare('read_controls'),
+);
+
+export async function readControls(db: Db): Promise<Controls> {
+  const rows = await readStatement(db)
+    .execute()
+    .catch((error: unknown) => {
+      // `status` only peeks, and so may meet a ledger that no copy of this version has opened yet.
+      if (codeOf(error instanceof Error ? (error.cause ?? error) : error) === UNDEFINED_TABLE) return [];
+      throw error;
+    });
+  const subjects = (kind: string): string[] =>
+    rows.flatMap(({ id }) => (id.startsWith(`${kind} `) ? id.slice(kind.length + 1) : []));
+  const restored = subjects('restore').map(Number);
+  return {
+    paused: subjects('pause'),
+    blocked: new Set(subjects('block')),
+    ...(restored.length > 0 && { restoredAt: Math.max(...restored) }),
+  };
+}
+
+export async function noteAction(db: Db, action: string, detail: string): Promise<void> {
+  await db.insert(actions).values({ action, detail: storable(detail) });
+}
+
+/** Newest first. */
+export function listActions(db: Db, limit: number): Promise<{ at: Date; action: string; detail: string }[]> {
+  const { at, action, detail } = actions;
+  return db.select({ at, action, detail }).from(actions).orderBy(desc(actions.id)).limit(limit);
+}
+
+export type Switch = 'pause' | 'resume' | 'block' | 'unblock';
+
+/** False if it was so already. `subject` is a skill's name or `EVERY_SKILL`, or a key in hex. */
+export function setControl(db: Db, action: Switch, subject: string, by: 'command' | 'web page'): Promise<boolean> {
+  const isPause = action === 'pause' || action === 'resume';
+  const id = `${isPause ? 'pause' : 'block'} ${storable(subject)}`;
+  return db.transaction(async (transaction) => {
+    if (action === 'block' && (await transaction.$count(controls)) >= MAX_CONTROLS) {
+      throw new Error(`${MAX_CONTROLS} keys are blocked already; unblock some, or use admission.allow`);
+    }
+    const changed = await (action === 'pause' || action === 'block'
+      ? transaction.insert(controls).values({ id }).onConflictDoNothing().returning()
+      : transaction.delete(controls).where(eq(controls.id, id)).returning());
+    const what = isPause ? (subject === EVERY_SKILL ? 'the agent' : `skill ${subject}`) : toNpub(subject);
+    if (changed.length > 0) await noteAction(transaction, action, `${what}, by ${by}`);
+    return changed.length > 0;
+  });
+}

@@ -1,0 +1,72 @@
+import { and, eq, isNull, ne, sql } from 'drizzle-orm';
+import { formatMoney } from '../../protocol/index.ts';
+import { type Db, exclusively } from '../database.ts';
+import { noteAction } from '../desk/controls.ts';
+import { noteEvent } from '../jobs/setbacks.ts';
+import type { Ledger } from '../open.ts';
+import { type Debt, debts, jobs, payments } from '../schema/index.ts';
+
+async function note(db: Db, jobId: string, kind: string, detail: string): Promise<void> {
+  await noteEvent(db, jobId, kind, detail);
+  await noteAction(db, kind, `job ${jobId}: ${detail}`);
+}
+
+/** What can still be given back of a delivered job's payment. Any surplus is a debt of its own. */
+export async function goodwillLeft(db: Db, jobId: string): Promise<bigint> {
+  const [job] = await db.select().from(jobs).where(eq(jobs.id, jobId));
+  if (job?.status !== 'delivered')
+    throw new Error(`only a delivered job is refunded out of goodwill, and this one is ${job?.status}`);
+  const [given] = await db
+    .select({ amount: sql`coalesce(sum(${debts.amount}), 0)`.mapWith(BigInt) })
+    .from(debts)
+    .where(
+      and(
+        eq(debts.jobId, jobId),
+        eq(debts.reason, 'goodwill'),
+        sql`${debts.settlement} is distinct from 'written-off'`,
+      ),
+    );
+  const surplus = job.received - (job.amount - job.feeAmount);
+  return job.received - (surplus > 0n ? surplus : 0n) - (given?.amount ?? 0n);
+}
+
+/** Books a debt to the job's payer. Throws if that is more than is left. */
+export function grantGoodwill(ledger: Ledger, jobId: string, amount: bigint, reason: string): Promise<void> {
+  return exclusively(ledger, 'money', async (db) => {
+    const left = await goodwillLeft(db, jobId);
+    const [paid] = await db
+      .select({ asset: jobs.asset, signature: jobs.signature, payer: payments.payer })
+      .from(jobs)
+      .leftJoin(payments, eq(payments.signature, jobs.signature))
+      .where(eq(jobs.id, jobId));
+    if (!paid || amount > left)
+      throw new Error(
+        `at most ${formatMoney({ asset: paid?.asset ?? 'sol', amount: left })} of this job is left to refund`,
+      );
+    await db.insert(debts).values({ ...paid, jobId, reason: 'goodwill', amount });
+    await note(db, jobId, 'goodwill', `${formatMoney({ asset: paid.asset, amount })}${reason && `: ${reason}`}`);
+  });
+}
+
+/** Ends all that a job owes, with no transfer. The `money` lock orders this against the signing of a refund. */
+export function settleDebts(
+  ledger: Ledger,
+  jobId: string,
+  settlement: NonNullable<Debt['settlement']>,
+  reason: string,
+): Promise<Debt[]> {
+  return exclusively(ledger, 'money', async (db) => {
+    const owed = and(eq(debts.jobId, jobId), isNull(debts.refundedAt));
+    const [signed] = await db
+      .select()
+      .from(debts)
+      .where(and(owed, ne(debts.refundSignature, '')));
+    if (signed)
+      throw new Error(
+        `refund ${signed.refundSignature} is signed and may still land; "elisym refund" sees it to its end`,
+      );
+    const settled = await db.update(debts).set({ settlement, refundedAt: sql`now()` }).where(owed).returning();
+    for (const debt of settled) await note(db, jobId, settlement, `${formatMoney(debt)}: ${reason}`);
+    return settled;
+  });
+}

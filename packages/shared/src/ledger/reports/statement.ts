@@ -1,0 +1,87 @@
+import { eq, isNotNull, isNull, type SQLWrapper, sql } from 'drizzle-orm';
+import { ASSETS, type Asset } from '../../protocol/index.ts';
+import type { Db } from '../database.ts';
+import { isUnexplained } from '../money/movements.ts';
+import { debts, jobs, movements } from '../schema/index.ts';
+import { earnings, sum } from './earnings.ts';
+
+/** Where the money in the wallet comes from, as far as the ledger knows. The figures add up to `explained`. */
+export interface Statement {
+  asset: Asset;
+  earned: bigint;
+  /** Paid for jobs that are not finished. */
+  inWork: bigint;
+  owed: bigint;
+  /** These two are debts whose money stayed in the wallet. */
+  paidElsewhere: bigint;
+  writtenOff: bigint;
+  /** Taken out of `earned`. */
+  goodwill: bigint;
+  /** Network fees, and the rent of accounts that refunds opened. */
+  costs: bigint;
+  unexplainedIn: bigint;
+  unexplainedOut: bigint;
+  explained: bigint;
+}
+
+/** At one instant. It reads no finished job. */
+export function readStatements(ledgerDb: Db): Promise<Statement[]> {
+  return ledgerDb.transaction(
+    async (db) => {
+      const total = (column: SQLWrapper, condition?: ReturnType<typeof sql>) => sum(column, condition).mapWith(BigInt);
+      const earned = await earnings(db, { by: 'asset' });
+      const open = await db
+        .select({ asset: jobs.asset, amount: total(sql`${jobs.amount} - ${jobs.feeAmount}`) })
+        .from(jobs)
+        .where(sql`${jobs.status} in ('paid', 'executed')`)
+        .groupBy(jobs.asset);
+      const owing = await db
+        .select({
+          asset: debts.asset,
+          owed: total(debts.amount, isNull(debts.refundedAt)),
+          paidElsewhere: total(debts.amount, eq(debts.settlement, 'paid-elsewhere')),
+          writtenOff: total(debts.amount, eq(debts.settlement, 'written-off')),
+          goodwill: total(debts.amount, eq(debts.reason, 'goodwill')),
+        })
+        .from(debts)
+        .groupBy(debts.asset);
+      const [ours] = await db
+        .select({
+          fees: total(movements.fee),
+          rent: total(sql`-${movements.sol}`, sql`${isNotNull(movements.refundOf)} and ${movements.usdc} < 0`),
+        })
+        .from(movements);
+      const sides = (change: SQLWrapper) => ({
+        in: total(change, sql`${change} > 0`),
+        out: total(sql`-(${change})`, sql`${change} < 0`),
+      });
+      const solMoved = sql`case when ${movements.refundOf} is not null and ${movements.usdc} < 0 then 0 else ${movements.sol} end`;
+      const [other] = await db
+        .select({ sol: sides(solMoved), usdc: sides(movements.usdc) })
+        .from(movements)
+        .where(isUnexplained(db));
+      return ASSETS.map((asset) => {
+        const of = <Row extends { asset: Asset }>(rows: Row[]): Row | undefined =>
+          rows.find((row) => row.asset === asset);
+        const { owed = 0n, paidElsewhere = 0n, writtenOff = 0n, goodwill = 0n } = of(owing) ?? {};
+        const plus = {
+          earned: of(earned)?.earned ?? 0n,
+          inWork: of(open)?.amount ?? 0n,
+          owed,
+          paidElsewhere,
+          writtenOff,
+          unexplainedIn: other?.[asset].in ?? 0n,
+        };
+        const minus = {
+          goodwill,
+          costs: asset === 'sol' && ours ? ours.fees + ours.rent : 0n,
+          unexplainedOut: other?.[asset].out ?? 0n,
+        };
+        const added = (figures: Record<string, bigint>): bigint =>
+          Object.values(figures).reduce((all, each) => all + each, 0n);
+        return { asset, ...plus, ...minus, explained: added(plus) - added(minus) };
+      });
+    },
+    { isolationLevel: 'repeatable read', accessMode: 'read only' },
+  );
+}
