@@ -49,6 +49,12 @@ const PACKAGES = [
   },
   { names: { 'apt-get': 'tmux' }, installed: ['tmux', '-V'], suites: /support\/terminal/ },
   { names: { 'apt-get': 'chromium' }, installed: ['chromium', '--version'], suites: /support\/browser/ },
+  {
+    names: { 'apt-get': 'systemd', apk: null, brew: null },
+    installed: ['systemd-analyze', '--version'],
+    suites: /systemd-analyze/,
+  },
+  { names: { 'apt-get': 'prometheus' }, installed: ['promtool', '--version'], suites: /promtool/ },
   { names: { 'apt-get': 'curl' }, installed: ['curl', '--version'], suites: /sandbox\/network/ },
   {
     names: { 'apt-get': 'openssl' },

@@ -15,6 +15,8 @@ secretGenerator:
       - secrets/DATABASE_URL
       - secrets/REDIS_URL
       - export/ingest/ELISYM_NOSTR_SECRET_KEY
+      # With alerts.webhook_url, here and for the payment watcher:
+      # - export/ingest/ELISYM_ALERTS_URL
   - name: payment-watcher
     files:
       - secrets/DATABASE_URL

@@ -82,3 +82,39 @@ test('an operator follows a job whose input is HTML through every page, and anot
   await page.waitForURL(action);
   expect(await page.innerText('body')).toContain('this request came from another site');
 });
+
+test('on a phone, every page fits, and the buttons pause, resume, block and retry', async () => {
+  const skills = { once: scriptSkill('once', { shell: 'exit 1' }) };
+  const world = await createWorld({ skills, settings: { recovery: { max_retries: 0 } } });
+  const [{ url, sql }, { page, faults }] = await Promise.all([startWithWeb(world), openTab()]);
+  await world.ready();
+  const job = await order(world.customer(), 'once', 'text');
+  await expect(job.result()).rejects.toThrow();
+  await seedJobs(sql, 120);
+  await page.setViewportSize({ width: 375, height: 700 });
+  const press = (name) => page.getByRole('button', { name, exact: true }).first().click();
+
+  await page.goto(`${url}/skills`);
+  await press('Pause');
+  for (const path of ['', 'jobs', `jobs/${job.jobId}`, 'skills', 'refunds', 'wallet', 'messages']) {
+    await page.goto(`${url}/${path}`);
+    expect(await page.innerText('body'), path).toMatch(/paused/);
+    expect(await page.evaluate(() => document.documentElement.scrollWidth), path).toBe(375);
+  }
+  await page.goto(`${url}/skills`);
+  await press('Resume');
+  await page.goto(`${url}/jobs?search=${job.signature}`);
+  await page.getByRole('link', { name: job.jobId.slice(0, 8) }).click();
+  await press('Block customer');
+  await page.getByRole('button', { name: /again|retry/i }).click();
+  const done = async () => (await sql.query('select action from actions order by id')).rows.map(({ action }) => action);
+  await expect.poll(done).toEqual(['pause', 'resume', 'block', 'retry']);
+
+  const forged = await fetch(`${url}/actions/pause`, {
+    method: 'POST',
+    headers: { origin: 'http://other.example' },
+    body: new URLSearchParams({ subject: '' }),
+  });
+  expect(forged.status).toBe(403);
+  expect(faults).toEqual([]);
+});

@@ -107,5 +107,7 @@ export function shownValue(settings: Settings, key: string): unknown {
 
 /** On one line, in the form that `readSetting` reads. */
 export function shownText(settings: Settings, key: string): string {
-  return [shownValue(settings, key) ?? ''].flat().join(',');
+  const value = shownValue(settings, key) ?? '';
+  if (isTable(value)) return Object.keys(value).length > 0 ? JSON.stringify(value) : '';
+  return [value].flat().join(',');
 }
