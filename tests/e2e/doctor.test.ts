@@ -15,7 +15,9 @@ async function doctor(world, env = {}) {
 }
 
 test('a sound agent passes, also without its passphrase, and a broken config leaves the rest checked', async () => {
-  const world = await createWorld();
+  const world = await createWorld({
+    settings: { llm: { provider: 'anthropic', model: 'claude-3-5-sonnet-20241022' } },
+  });
   world.model.onMessage('ping', { content: 'OK' });
   await setPassphrase('seller', { ELISYM_HOME: world.home }, 'open sesame');
   const [unlocked, locked] = await Promise.all([
@@ -56,7 +58,10 @@ test('many faults at once are each reported with a cure, and no secret is shown'
   expect(named('warning')).toContain('relay');
   expect(that('failed').filter(({ cure }) => !cure)).toEqual([]);
   expect(that('failed').find(({ check }) => check === 'rpc').detail).toContain('crumb cannot be paid for');
-  expect(that('warning')).toMatchObject([{ check: 'queues', cure: expect.stringContaining('noeviction') }]);
+  expect(that('warning')).toMatchObject([
+    { check: 'relay' },
+    { check: 'queues', cure: expect.stringContaining('noeviction') },
+  ]);
   expect(named('ok')).toContain('relay');
   for (const secret of ['sesame', 'test-model-key', agent.nostrKey, agent.walletKey]) {
     expect(output).not.toContain(secret);

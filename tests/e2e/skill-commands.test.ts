@@ -34,7 +34,11 @@ test('a new skill is listed, passes its check and runs, with no agent and no key
   ]);
   expect(JSON.parse(list.stdout)).toMatchObject([{ name: 'count', price: '0.001', asset: 'sol' }]);
   expect(check).toMatchObject({ code: 0, stdout: '1 skill ready, 0 errors, 0 warnings\n' });
-  expect(run).toEqual({ code: 0, stdout: 'Words: 2\nCharacters: 9\n', stderr: '' });
+  expect(run).toEqual({
+    code: 0,
+    stdout: 'Words: 2\nCharacters: 9\n',
+    stderr: expect.stringMatching(/^took .*peak memory/),
+  });
   expect(again).toMatchObject({ code: 1, stderr: expect.stringContaining('choose another name') });
 });
 
@@ -48,12 +52,14 @@ test('check tells every problem of a skill at once, each with its line', async (
   expect(code).toBe(1);
   expect(stdout.trimEnd().split('\n')).toEqual(
     [
+      ':1: warning: max_input_chars is not set',
+      ':1: warning: max_job_tokens is not set',
       ':5: error: price "0,01"',
       ':6: error: network must be',
       ':7: warning: modle is not a known key, and is ignored; did you mean model?',
       ':11: error: tools[0].command cannot start: no-such-program',
       ':11: warning: tools[0].command will not be given OPENAI_API_KEY, which ask.py:2 mentions',
-      '0 skills ready, 3 errors, 2 warnings',
+      '0 skills ready, 3 errors, 4 warnings',
     ].map((part) => expect.stringContaining(part)),
   );
 });

@@ -87,9 +87,9 @@ test('an agent that the installed package made sells a copy of a bundled skill',
   // The world's customers hire whoever has this key.
   agent.publicKey = parsePublicKey(JSON.parse(await outputOf(init)).npub);
 
-  const unknown = shell('elisym', 'skills', 'new', 'digest', '--from', '../docs');
+  const unknown = shell('elisym', 'skills', 'new', 'digest', '--from', 'docs');
   expect(await unknown.exited).toBe(2);
-  expect(unknown.stderr).toMatch(/no bundled skill "..\/docs"; choose from .*summarize/);
+  expect(unknown.stderr).toMatch(/no bundled skill "docs"; choose from .*summarize/);
   expect(existsSync(join(unknown.launch.cwd, 'skills/digest'))).toBe(false);
   const created = await outputOf(shell('elisym', 'skills', 'new', 'digest', '--from', 'summarize'));
   expect(created).toContain('Created skills/digest/scripts/summarize.mjs');

@@ -42,7 +42,7 @@ test('with no password and no key, the pages answer only their own names and sit
       'content-security-policy': expect.stringContaining("default-src 'none'; script-src 'self';"),
       'x-frame-options': 'DENY',
       'x-content-type-options': 'nosniff',
-      'referrer-policy': 'no-referrer',
+      'referrer-policy': 'same-origin',
       'cache-control': 'no-store',
     });
     expect((await ask(url + path, { host: 'rebound.example:7700' })).status).toBe(403);

@@ -7,6 +7,7 @@ import { pino } from 'pino';
 import { afterAll, expect, onTestFinished, test, vi } from 'vitest';
 import { settingsSchema } from '../../../packages/shared/src/config/settings.ts';
 import { freshDatabase } from '../../../tests/support/postgres.ts';
+import { Share } from './copies/share.ts';
 import { deliveryHandler } from './delivery/delivery.ts';
 import { Listings } from './listings/listings.ts';
 import { GuestRelays } from './relays/guest-relays.ts';
@@ -80,7 +81,17 @@ async function setUp(changes = {}) {
     const relays = new RelaySet([relay.url], identity, log, LOOPBACK);
     onTestFinished(() => relays.close());
     const capacity = { current, known: async () => current, hold: async () => {}, started: true };
-    return { agent, identity, skills, ledger, relays, log, capacity, queues: { run: { add: async () => {} } } };
+    return {
+      agent,
+      identity,
+      skills,
+      ledger,
+      relays,
+      log,
+      capacity,
+      share: new Share('only'),
+      queues: { run: { add: async () => {} } },
+    };
   };
   const ingest = copy();
   openInbox(ingest, new Map(), stop.signal);

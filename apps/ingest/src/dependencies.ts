@@ -5,6 +5,7 @@ import type { Identity } from '@elisym-fleet/shared/protocol';
 import type { Queues } from '@elisym-fleet/shared/queues';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import type { CapacityWatch } from './admission/capacity.ts';
+import type { Share } from './copies/share.ts';
 import type { RelaySet } from './relays/relay-set.ts';
 
 export interface IngestDependencies {
@@ -20,4 +21,5 @@ export interface IngestDependencies {
 export interface IngestParts extends IngestDependencies {
   relays: RelaySet;
   capacity: CapacityWatch;
+  share: Share;
 }

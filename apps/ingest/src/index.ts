@@ -13,7 +13,8 @@ import { formatMoney, processingFeedback } from '@elisym-fleet/shared/protocol';
 import { keepProving } from '@elisym-fleet/shared/queues';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { CapacityWatch } from './admission/capacity.ts';
-import { admittingCopies, type IngestCopy } from './copies.ts';
+import { admittingCopies, type IngestCopy } from './copies/copies.ts';
+import { Share } from './copies/share.ts';
 import { deliveryHandler } from './delivery/delivery.ts';
 import { startNotices } from './delivery/notices.ts';
 import type { IngestDependencies, IngestParts } from './dependencies.ts';
@@ -47,7 +48,6 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
   const self: IngestCopy = { id: randomUUID(), startedAt: Date.now(), skills: namesOf(dependencies.skills) };
   const otherCopiesIn = (reports: ServiceReport[]): IngestCopy[] =>
     admittingCopies(reports).filter(({ id }) => id !== self.id);
-  const otherCopies = otherCopiesIn(await liveServices(ledger.db));
   const cursors = await loadRelayCursors(ledger.db);
   const { policies, problems } = await loadPolicies(agent.policiesFolder);
   for (const problem of problems) log.warn(formatProblem(problem));
@@ -56,21 +56,28 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
   const running = sharedController();
   const relays = new RelaySet(agent.settings.relays, identity, log);
   const capacity = new CapacityWatch(dependencies, self.id, admitting.signal);
-  const ingest: IngestParts = { ...dependencies, relays, capacity };
+  const share = new Share(self.id);
+  const ingest: IngestParts = { ...dependencies, relays, capacity, share };
 
   const inbox = openInbox(ingest, cursors, admitting.signal);
-  const listings = new Listings(ingest, admitting.signal, otherCopies, policies);
+  let listings: Listings | undefined;
   const messages = [receiveMessages(ingest, cursors, admitting.signal), sendReplies(ingest, admitting.signal)];
   let pictures = new AbortController();
   const showPictures = (): void => {
     pictures.abort();
     pictures = sharedController();
-    void publishImages(ingest, (skill) => listings.offer([skill]), pictures.signal);
+    void publishImages(ingest, (skill) => listings?.offer([skill]), pictures.signal);
   };
   admitting.signal.addEventListener('abort', () => pictures.abort());
-  showPictures();
   capacity.onReports = (reports) => {
-    if (admitting.signal.aborted) return;
+    // Once each has its own heartbeat in the ledger, of two copies that start together at least one sees the other.
+    if (admitting.signal.aborted || !admittingCopies(reports).some(({ id }) => id === self.id)) return;
+    share.heed(reports);
+    for (const relay of relays.all) relay.shareWith(admittingCopies(reports).length);
+    if (!listings) {
+      listings = new Listings(ingest, admitting.signal, otherCopiesIn(reports), policies, self.startedAt);
+      showPictures();
+    }
     listings.heedCopies(otherCopiesIn(reports));
     listings.heed(reports.filter((report) => report.role === 'worker'));
   };
@@ -78,7 +85,7 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
   const notices = startNotices(ingest, running.signal, capacity.loop.wake);
   const deliveries = queues.deliver.consume(deliveryHandler(ingest), DELIVERIES);
   ledger.notifications.listen((news) => {
-    if (news.type !== 'paid') return;
+    if (news.type !== 'paid' || !share.isOurs(news.customer)) return;
     const event = identity.sign(processingFeedback(news, new Date(news.at * 1000)));
     relays.send(event, { ...news, carriers: [] }, COURTESY);
   }, running.signal);
@@ -93,10 +100,14 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
       badEdit,
     })),
     holding: !capacity.started,
-    admitting: admitting.signal.aborted ? undefined : self,
+    admitting: admitting.signal.aborted
+      ? undefined
+      : { ...self, answeredUntil: inbox.answeredUntil(), beat: Date.now() },
   });
   const beat = heartbeat(ledger.db, report, running.signal, log);
   admitting.signal.addEventListener('abort', beat.wake);
+  // The other copies go on serving our customers until they read that we do.
+  void capacity.known().then(beat.wake);
 
   async function mustStay(since: Date): Promise<boolean> {
     if ((await countUndelivered(ledger.db, since)) === 0) return false;
@@ -109,7 +120,7 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
       if (admitting.signal.aborted) return;
       ingest.skills = skills;
       self.skills = namesOf(skills);
-      listings.replace(skills);
+      listings?.replace(skills);
       showPictures();
       beat.wake();
     },

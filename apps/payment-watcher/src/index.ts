@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { repeat, sharedController, TokenBucket, withTimeout } from '@elisym-fleet/shared/async';
+import { type Loop, repeat, sharedController, TokenBucket, withTimeout } from '@elisym-fleet/shared/async';
 import type { Agent } from '@elisym-fleet/shared/config';
 import {
   finishCatchUp,
@@ -14,6 +14,7 @@ import type { ProtocolFee } from '@elisym-fleet/shared/protocol';
 import { keepProving, type Queues } from '@elisym-fleet/shared/queues';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { Nodes, WrongNetwork } from '@elisym-fleet/shared/solana';
+import { Duty, type WatcherReport } from './duty.ts';
 import { Cashier } from './payments/cashier.ts';
 import { reportSmallPrices } from './payments/rent.ts';
 import { traceImported } from './payments/trace.ts';
@@ -61,8 +62,23 @@ export async function startPaymentWatcher(
   const rpc = new Nodes(agent.rpcUrl, agent.network);
   const accounts = watchedAccounts(agent);
 
+  const duty = new Duty(db, {
+    mayRest: () => scanner.upToDateAt !== undefined,
+    onChange() {
+      socket?.close();
+      socket = duty.senior || signal.aborted ? undefined : subscribe(rpc, accounts, readEagerly, log);
+      for (const loop of [beat, scanning, reading]) loop.wake();
+    },
+    signal,
+    log,
+  });
+  const onDuty = (what: string, everyMs: number, work: () => Promise<void>): Loop =>
+    repeat({ what, everyMs, signal, log }, async () => {
+      if (!duty.senior) await work();
+    });
+
   const sweep = startSweep({ ledger, queues, rpc, settings: agent.settings, signal, log });
-  const refunds = startRefunds({ agent, ledger, rpc, walletKey: dependencies.walletKey, signal, log });
+  const refunds = startRefunds({ agent, ledger, rpc, walletKey: dependencies.walletKey, signal, log }, onDuty);
   const onPaid = (id: string): void => void queues.run.add(id).catch(sweep.wake);
   const cashier = new Cashier({ nodes: rpc, network: agent.network, address: agent.address, ledger, log, onPaid });
   const scanned = { db, nodes: rpc, cashier, accounts, log };
@@ -72,12 +88,14 @@ export async function startPaymentWatcher(
   let problem: string | undefined;
   let holes = 0;
   let pricesCheckedFor: ProtocolFee | undefined;
-  const report = (): Extract<ServiceReport, { role: 'payment-watcher' }> => {
+  const report = (): WatcherReport => {
+    if (duty.senior) return { ...duty.senior, seniority: undefined, queue: queueProof() };
     const { view, upToDateAt } = scanner;
     const scanLagSecs = upToDateAt && (Date.now() - upToDateAt.getTime()) / 1000;
     // With no fee to put in an invoice, a released ingest writes none.
     return {
       role: 'payment-watcher',
+      seniority: duty.seniority,
       problem,
       fee: problem || !upToDateAt ? undefined : view?.fee,
       scanLagSecs,
@@ -100,23 +118,21 @@ export async function startPaymentWatcher(
     await reportSmallPrices({ rpc, agent, skills: dependencies.skills, fee, log });
     pricesCheckedFor = fee;
   });
-  const reading = repeat({ what: 'reading transactions', everyMs: 1000, signal, log }, () =>
-    readUnread(db, cashier, signal, log),
-  );
-  const tracing = repeat({ what: 'looking up imported invoices', everyMs: SCAN_MS, signal, log }, async () => {
+  const reading = onDuty('reading transactions', 1000, () => readUnread(db, cashier, signal, log));
+  const tracing = onDuty('looking up imported invoices', SCAN_MS, async () => {
     if (scanner.upToDateAt && !problem) await traceImported(db, rpc, cashier, signal);
   });
-  const filling = repeat({ what: 'scanning holes', everyMs: SCAN_MS, signal, log }, async () => {
+  const filling = onDuty('scanning holes', SCAN_MS, async () => {
     const all = await listHoles(db);
     holes = all.filter(({ foundAt }) => Date.now() - foundAt.getTime() < HOLE_SHOWN_MS).length;
     if (all.length > 0 && (await fillHoles(scanned)) > 0) reading.wake();
   });
   let mayBeBehind = true;
-  const catchingUp = repeat({ what: 'catching up after a restore', everyMs: SCAN_MS, signal, log }, async () => {
+  const catchingUp = onDuty('catching up after a restore', SCAN_MS, async () => {
     mayBeBehind &&= await isBehind(db);
     if (mayBeBehind && scanner.isComplete) await finishCatchUp(ledger);
   });
-  const scanning = repeat({ what: 'the scan for payments', everyMs: SCAN_MS, signal, log }, async () => {
+  const scanning = onDuty('the scan for payments', SCAN_MS, async () => {
     const told = { problem, fee: report().fee };
     try {
       if ((await scanner.turn()) > 0) reading.wake();
@@ -139,12 +155,12 @@ export async function startPaymentWatcher(
           log.debug({ signature }, `left to the scan: ${describeError(error)}`);
           return false;
         });
-  const socket = subscribe(rpc, accounts, readEagerly, log);
+  let socket: ReturnType<typeof subscribe> | undefined = subscribe(rpc, accounts, readEagerly, log);
 
   // Claims of payment come from strangers, who must not be able to spend our allowance at the node.
   const claims = new TokenBucket(2, 20);
   ledger.notifications.listen(async (news) => {
-    if (news.type !== 'hint' || (await cashier.finished(news.signature)) || !claims.take()) return;
+    if (news.type !== 'hint' || duty.senior || (await cashier.finished(news.signature)) || !claims.take()) return;
     await readEagerly(news.signature, true);
     if (cashier.paidAJob(news.signature)) claims.giveBack();
   }, signal);
@@ -153,9 +169,9 @@ export async function startPaymentWatcher(
     report,
     async stop() {
       stopped.abort();
-      socket.close();
+      socket?.close();
       await rpc.close();
-      const loops = [sweep, refunds, beat, prices, filling, reading, scanning, tracing, catchingUp].map(
+      const loops = [duty.loop, sweep, refunds, beat, prices, filling, reading, scanning, tracing, catchingUp].map(
         (loop) => loop.done,
       );
       await withTimeout(Promise.all(loops), STOP_MS, 'stopping').catch(() => {});

@@ -1,4 +1,4 @@
-import { type Loop, repeat } from '@elisym-fleet/shared/async';
+import type { Loop } from '@elisym-fleet/shared/async';
 import type { Agent } from '@elisym-fleet/shared/config';
 import { type Ledger, listDueRefunds } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
@@ -28,7 +28,10 @@ interface Rest {
 }
 
 /** Finishes refunds that were signed and interrupted, which takes no key. With `refunds.auto` it also signs new ones. */
-export function startRefunds({ agent, ledger, rpc, walletKey, signal, log }: RefundsOptions): Loop {
+export function startRefunds(
+  { agent, ledger, rpc, walletKey, signal, log }: RefundsOptions,
+  onDuty: (what: string, everyMs: number, work: () => Promise<void>) => Loop,
+): Loop {
   const settings = agent.settings.refunds;
   const auto = settings.auto && walletKey !== undefined;
   if (settings.auto && !auto) {
@@ -43,7 +46,7 @@ export function startRefunds({ agent, ledger, rpc, walletKey, signal, log }: Ref
   const refunder = new Refunder({ agent, ledger, rpc, walletKey, dailyCaps });
   const resting = new Map<number, Rest>();
 
-  return repeat({ what: 'paying refunds', everyMs: EVERY_MS, signal, log }, async () => {
+  return onDuty('paying refunds', EVERY_MS, async () => {
     const due = await listDueRefunds(ledger.db, auto);
     const ids = new Set(due.map((debt) => debt.id));
     for (const id of resting.keys()) if (!ids.has(id)) resting.delete(id);

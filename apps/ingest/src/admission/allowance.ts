@@ -46,12 +46,12 @@ export class Allowance {
     this.#all = bucket(perMinute);
   }
 
-  /** Each of the `copies` of ingest keeps to its share. */
+  /** Each of the `copies` of ingest keeps to its share. One key is heard by one copy. */
   async take(sender: string, copies: number): Promise<boolean> {
     const record = this.#senders.get(sender) ?? { own: bucket(this.perMinute * ONE_SENDER), asked: 0 };
     this.#senders.set(sender, record);
     const asked = ++record.asked;
-    if (!record.own.take(copies)) return false;
+    if (!record.own.take()) return false;
     this.#copies = copies;
     if (!this.#serving && this.#all.take(copies)) return true;
 

@@ -4,7 +4,7 @@ import { ALIVE_SECS, countOpenInvoices, type Ledger, type ServiceReport } from '
 import type { Logger } from '@elisym-fleet/shared/log';
 import { type Facts, type Offer, readFacts, whyClosed } from '@elisym-fleet/shared/openness';
 import type { Skill } from '@elisym-fleet/shared/skills';
-import { admittingCopies } from '../copies.ts';
+import { admittingCopies } from '../copies/copies.ts';
 
 /** What the fleet can do at the moment. */
 export interface Capacity extends Facts {

@@ -32,7 +32,12 @@ async function gate(admission = {}) {
   function application({ customer = newKey(), skill = priced, text = 'hello', tags = [] } = {}) {
     const template = privateRequest(customer, identity.publicKey, skill.name, text);
     const request = customer.sign({ ...template, tags: [...template.tags, ...tags] });
-    return { id: request.id, carrier: 'ws://127.0.0.1', order: { request, skill, form: 'nip44', input: { text } } };
+    return {
+      id: request.id,
+      customer: request.pubkey,
+      carrier: 'ws://127.0.0.1',
+      order: { request, skill, form: 'nip44', input: { text } },
+    };
   }
   async function submit(applications, { workers = [worker], watchers = [watcher], backlog = 0 } = {}) {
     const reports = [{ role: 'ingest' }, ...watchers, ...workers];

@@ -1,5 +1,5 @@
 import {
-  exclusively,
+  admitting,
   findRequests,
   insertJobs,
   insertRefusals,
@@ -16,6 +16,7 @@ import { addUsage, readUsage } from './usage.ts';
 
 export interface Application {
   id: string;
+  customer: string;
   /** The request's date. */
   at: number;
   carrier: string;
@@ -25,7 +26,7 @@ export interface Application {
 export type Decision = { admitted: NewJob } | { refused: Refusal } | { known: KnownRequest };
 
 /**
- * Decides on requests and stores the decisions. One copy of ingest does so at a time, so each request has one
+ * Decides on requests and stores the decisions. One copy at a time does so for a customer, so each request has one
  * answer: no customer gets two invoices, or an error from one copy while paying another.
  */
 export function decide(
@@ -34,7 +35,8 @@ export function decide(
   capacity: Capacity,
   terms: Omit<Terms, 'fee'>,
 ): Promise<Decision[]> {
-  return exclusively(ledger, 'admission', async (db) => {
+  const customers = applications.map(({ customer }) => customer);
+  return admitting(ledger, customers, async (db) => {
     const known = await findRequests(
       db,
       applications.map(({ id }) => id),

@@ -1,4 +1,5 @@
 import { batched, persist } from '@elisym-fleet/shared/async';
+import { answeredRequests, setCarriers } from '@elisym-fleet/shared/ledger';
 import { countRefusal } from '@elisym-fleet/shared/metrics';
 import type { Relay } from '@elisym-fleet/shared/nostr';
 import {
@@ -14,7 +15,7 @@ import {
   unixTime,
 } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
-import { giveWay } from '../copies.ts';
+import { giveWay } from '../copies/copies.ts';
 import type { IngestParts } from '../dependencies.ts';
 import { COURTESY, LONGEST_WAIT_SECS } from '../relays/relay-set.ts';
 import { Allowance } from './allowance.ts';
@@ -28,6 +29,11 @@ import { References } from './references.ts';
 const MAX_WEIGHT = 64 << 20;
 const BASE_WEIGHT = 4096;
 
+/** How long the copy whose request it is has for the answer, before the next in line looks. */
+const PATIENCE_MS = 2500;
+
+const weightOf = ({ content, tags }: NostrEvent): number => BASE_WEIGHT + content.length + tags.flat().join('').length;
+
 interface Held extends Application {
   /** Waits for the proof that the request's skill lacks, if any, for what is left of the request's time. */
   hold(): Promise<void>;
@@ -39,6 +45,14 @@ export class Requests {
   readonly #inHand = new Map<Relay, Map<string, number>>();
   /** For each relay, when the first request arrived for which there was no room. */
   readonly #dropped = new Map<Relay, number>();
+  /** Other copies' requests, unverified, until the ledger has their answers. */
+  readonly #watched = new Map<NostrEvent, Relay>();
+  /** Requests that more relays have brought since the ledger was told. */
+  readonly #heardAgain = new Set<string>();
+  readonly #isAnswered = batched(async (ids: string[]) => {
+    const answered = await answeredRequests(this.ingest.ledger.db, ids);
+    return ids.map((id) => answered.has(id));
+  });
   #weight = 0;
   readonly #refusals: Allowance;
   readonly #references: References;
@@ -52,7 +66,7 @@ export class Requests {
   ) {
     const { agent, ledger, capacity, log } = ingest;
     this.#refusals = new Allowance(agent.settings.admission.refusals_per_minute);
-    this.#references = new References(ingest, signal, (id) => [...this.#inHand.values()].some((ids) => ids.has(id)));
+    this.#references = new References(ingest, signal, (id) => this.#isInHand(id));
     this.#giveWay = giveWay(ledger.db, signal);
     this.#decide = batched(async (applications: Held[]) => {
       const decisions = await persist({ what: 'admitting requests', signal, log }, async () => {
@@ -73,21 +87,49 @@ export class Requests {
   }
 
   /** Whether an unverified request is worth verifying. */
-  wanted(request: NostrEvent, relay: Relay): boolean {
-    const { agent, relays } = this.ingest;
+  wanted(request: NostrEvent, relay: Relay): boolean | Promise<boolean> {
+    const { agent, relays, share } = this.ingest;
     if (!this.#isOurs(request) || relays.carried(request.id, relay)) return false;
     if (request.created_at < unixTime() - agent.settings.admission.max_request_age_secs) return false;
-    if (this.#weight < MAX_WEIGHT) return true;
+    if (this.#weight < MAX_WEIGHT) return share.isOurs(request.pubkey, relay) || this.#isLeftToUs(request, relay);
     if (!this.#dropped.has(relay)) this.#dropped.set(relay, unixTime());
     return false;
   }
 
+  /** Whether the copy whose request it is has died, hangs, or has not heard it. */
+  async #isLeftToUs(request: NostrEvent, relay: Relay): Promise<boolean> {
+    const weight = weightOf(request);
+    this.#weight += weight;
+    this.#watched.set(request, relay);
+    const gone = await this.ingest.share.awaitHolder(request.pubkey, relay, PATIENCE_MS);
+    const left = gone || !(await this.#isAnswered(request.id).catch(() => false));
+    this.#weight -= weight;
+    if (!this.signal.aborted) this.#watched.delete(request);
+    return left && !this.signal.aborted;
+  }
+
+  #isInHand(id: string): boolean {
+    return [...this.#inHand.values()].some((ids) => ids.has(id));
+  }
+
+  /** No other copy has verified what the later relays brought, and any may deliver the result. */
+  async saveCarriers(): Promise<void> {
+    const { ledger, relays } = this.ingest;
+    const ids = [...this.#heardAgain];
+    const heard = ids.map((id) => ({ id, urls: relays.carriersOf({ id, carriers: [] }).map(({ url }) => url) }));
+    for (const id of ids) if (!this.#isInHand(id)) this.#heardAgain.delete(id);
+    if (heard.length > 0) await setCarriers(ledger.db, heard);
+  }
+
   async take(request: NostrEvent, relay: Relay): Promise<void> {
-    const { agent, relays, identity, capacity } = this.ingest;
-    if (!relays.remember(request.id, relay)) return;
+    const { agent, relays, identity, capacity, share } = this.ingest;
+    if (!relays.remember(request.id, relay)) {
+      if (share.isShared) this.#heardAgain.add(request.id);
+      return;
+    }
     const inHand = this.#inHand.get(relay) ?? new Map<string, number>();
     this.#inHand.set(relay, inHand.set(request.id, Math.min(unixTime(), request.created_at)));
-    const weight = BASE_WEIGHT + request.content.length + request.tags.flat().join('').length;
+    const weight = weightOf(request);
     this.#weight += weight;
     try {
       const order = readOrder(request, this.#route, identity, agent.settings.blossom);
@@ -100,6 +142,7 @@ export class Requests {
       await hold();
       const decision = await this.#decide({
         id: request.id,
+        customer: request.pubkey,
         at: request.created_at,
         carrier: relay.url,
         order: whole,
@@ -114,7 +157,8 @@ export class Requests {
 
   /** The relay's cursor must not pass this time, so that after a crash these requests come again. */
   unansweredSince(relay: Relay): number {
-    const [oldest = Number.POSITIVE_INFINITY] = this.#inHand.get(relay)?.values() ?? [];
+    let [oldest = Number.POSITIVE_INFINITY] = this.#inHand.get(relay)?.values() ?? [];
+    for (const [{ created_at }, carrier] of this.#watched) if (carrier === relay) oldest = Math.min(oldest, created_at);
     return Math.min(oldest, this.#dropped.get(relay) ?? oldest);
   }
 

@@ -1,6 +1,7 @@
 import type { Settings } from '@elisym-fleet/shared/config';
 import {
   type Db,
+  lockFleetLimits,
   payingCustomers,
   SMALL_INPUT_BYTES,
   type Tally,
@@ -48,10 +49,11 @@ export class InputRoom {
     private readonly paying: Tally,
   ) {}
 
-  /** Call it under the `admission` lock. Small inputs cost no query. */
+  /** Call it within `admitting`. Small inputs cost no query. */
   static async read(db: Db, inputs: Stored[], limits: Settings['admission']): Promise<InputRoom> {
     const size = limits.unpaid_input_mb * KIB * KIB;
     const asked = inputs.reduce((sum, input) => sum + bytesOf(input), 0);
+    if (asked > 0) await lockFleetLimits(db);
     const used = asked > 0 ? await unpaidBytes(db) : 0;
     if (used + asked <= size * LARGEST.share) return new InputRoom(size, used, new Map());
     const customers = inputs.map(({ customer }) => customer);

@@ -2,6 +2,7 @@ import type { Settings } from '@elisym-fleet/shared/config';
 import {
   countOpenInvoices,
   type Db,
+  lockFleetLimits,
   openInvoicesOf,
   openTurnsOf,
   recentFreeJobs,
@@ -29,7 +30,7 @@ export interface Usage {
 
 const isFree = (order: Order): boolean => order.skill.price.amount === 0n;
 
-/** Call it under the `admission` lock. It asks only for what these orders will be judged by. */
+/** Call it within `admitting`. It asks only for what these orders will be judged by. */
 export async function readUsage(
   db: Db,
   orders: Order[],
@@ -39,6 +40,7 @@ export async function readUsage(
   const customers = [...new Set(orders.map((order) => order.request.pubkey))];
   const priced = !orders.every(isFree);
   const nearLimit = priced && polledInvoices + UNPOLLED_INVOICES >= limits.open_invoices;
+  if (nearLimit || orders.some(isFree)) await lockFleetLimits(db);
   const freeJobs: Tally = orders.some(isFree) ? await recentFreeJobs(db, limits.free_window_secs) : new Map();
   const skillJobs = new Map<string, Tally>();
   for (const { name, rateLimit } of new Set(orders.map((order) => order.skill))) {

@@ -8,6 +8,8 @@ import { PaymentClaims } from './payment-claims.ts';
 
 const FEEDBACK_FOR_EACH_JOB = 4;
 const MAX_PENDING = 1000;
+/** How long another copy's event is kept in case that copy is gone. Nobody waits longer for a pong. */
+const KEPT_MS = { ping: 2000, rating: 10_000 };
 
 /** Answers pings, and passes on what customers say about their jobs. */
 export class PingsAndFeedback {
@@ -17,6 +19,7 @@ export class PingsAndFeedback {
   readonly #claims: PaymentClaims;
   readonly #pongs: Pongs;
   #pending = 0;
+  #kept = 0;
 
   constructor(
     private readonly ingest: IngestParts,
@@ -29,12 +32,29 @@ export class PingsAndFeedback {
   /** Whether an unverified event is worth verifying. */
   wanted(event: NostrEvent, relay: Relay): boolean | Promise<boolean> {
     if (this.#seen.has(event.id)) return false;
-    if (event.kind === KIND.ping) return this.ingest.capacity.started && this.#pongs.wanted(event, relay);
+    if (event.kind === KIND.ping)
+      return (
+        this.ingest.capacity.started && this.#pongs.wanted(event, relay) && this.#fallsToUs(event, relay, KEPT_MS.ping)
+      );
     if (this.#pending >= MAX_PENDING) return false;
     const feedback = readFeedback(event);
-    if (feedback?.status !== 'payment-completed') return feedback?.status === 'success';
+    if (feedback?.status !== 'payment-completed')
+      return feedback?.status === 'success' && this.#fallsToUs(event, relay, KEPT_MS.rating);
+    // The scan makes up for a claim that is lost.
+    if (!this.ingest.share.isOurs(event.pubkey, relay)) return false;
     this.#pending++;
     return this.#claims.needed(feedback.jobId).finally(() => this.#pending--);
+  }
+
+  #fallsToUs({ pubkey }: NostrEvent, relay: Relay, keptMs: number): boolean | Promise<boolean> {
+    const { share } = this.ingest;
+    if (share.isOurs(pubkey, relay)) return true;
+    if (this.#kept >= MAX_PENDING) return false;
+    this.#kept++;
+    return share.awaitHolder(pubkey, relay, keptMs).then((gone) => {
+      this.#kept--;
+      return gone && share.isOurs(pubkey, relay);
+    });
   }
 
   async take(event: NostrEvent, relay: Relay): Promise<void> {

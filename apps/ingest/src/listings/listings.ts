@@ -1,3 +1,4 @@
+import { pause } from '@elisym-fleet/shared/async';
 import type { ServiceReport } from '@elisym-fleet/shared/ledger';
 import type { Relay } from '@elisym-fleet/shared/nostr';
 import {
@@ -19,7 +20,7 @@ import {
   withdrawnCard,
 } from '@elisym-fleet/shared/protocol';
 import { runsScripts, type Skill } from '@elisym-fleet/shared/skills';
-import type { IngestCopy } from '../copies.ts';
+import type { IngestCopy } from '../copies/copies.ts';
 import type { IngestParts } from '../dependencies.ts';
 import { listsToPublish } from './relay-lists.ts';
 
@@ -28,21 +29,29 @@ const REPUBLISH_MS = 600_000;
 /** How long the card of a skill with scripts waits for a worker to say whether it has a sandbox. */
 const WORKER_PATIENCE_MS = 5000;
 
+const TURN_MS = 1000;
+const QUERY_MS = 3000;
+const MAX_LISTINGS = 500;
+const POSTING = { priority: 'listing', keepMs: REPUBLISH_MS } as const;
+
 /** Keeps all that the agent says of itself on every relay, and withdraws what it no longer says. */
 export class Listings {
   readonly #signed = new Map<string, NostrEvent>();
   /** By card. `runnable` is undefined until that is known, and `found` is what a relay held meanwhile. */
   readonly #offers = new Map<string, { skill: Skill; runnable: boolean | undefined; found?: NostrEvent }>();
-  readonly #startedAt = Date.now();
   #otherCopies: IngestCopy[];
   #ends: (() => void)[];
   #askingForLists = false;
+  /** By relay and listing: what goes out only if no other copy has put it there. */
+  readonly #owed = new Map<Relay, Map<string, NostrEvent>>();
 
   constructor(
     private readonly ingest: IngestParts,
-    signal: AbortSignal,
+    private readonly signal: AbortSignal,
     otherCopies: IngestCopy[] = [],
     policies: Policy[] = [],
+    /** As the other copies know it. */
+    private readonly startedAt = Date.now(),
   ) {
     const { agent, relays, skills } = ingest;
     this.#otherCopies = otherCopies;
@@ -91,7 +100,7 @@ export class Listings {
 
   /** Shows a card unless every worker that has the skill cannot run it. With no such worker, a card stays as it is. */
   heed(workers: Extract<ServiceReport, { role: 'worker' }>[]): void {
-    const impatient = Date.now() - this.#startedAt > WORKER_PATIENCE_MS;
+    const impatient = Date.now() - this.startedAt > WORKER_PATIENCE_MS;
     for (const [key, offer] of this.#offers) {
       const { skill, found } = offer;
       const reports = workers.flatMap(({ skills }) => skills.filter(({ name }) => name === skill.name));
@@ -129,7 +138,7 @@ export class Listings {
     const isCard = isCardKey(key);
     const having = this.#otherCopies.filter(({ skills }) => !isCard || skills.some((skill) => cardKey(skill) === key));
     if (isCard && !this.#offers.has(key)) return having.length > 0;
-    return having.some(({ startedAt }) => startedAt > this.#startedAt);
+    return having.some(({ startedAt }) => startedAt > this.startedAt);
   }
 
   /** Only what a relay had stored is corrected: two copies with different skills must not answer each other for ever. */
@@ -188,6 +197,33 @@ export class Listings {
   }
 
   #publish(relay: Relay, event: NostrEvent): void {
-    void relay.publish(event, { priority: 'listing', keepMs: REPUBLISH_MS });
+    if (this.#otherCopies.length === 0) {
+      this.#owed.get(relay)?.delete(listingKey(event));
+      void relay.publish(event, POSTING);
+      return;
+    }
+    const owed = this.#owed.get(relay);
+    this.#owed.set(relay, (owed ?? new Map()).set(listingKey(event), event));
+    if (!owed) void this.#publishMissing(relay);
+  }
+
+  /** Copies take turns, the newest first, and each sends only what the relay lacks by then. */
+  async #publishMissing(relay: Relay): Promise<void> {
+    const newer = (): number => this.#otherCopies.filter(({ startedAt }) => startedAt > this.startedAt).length;
+    for (let turn = 0; turn <= newer(); turn++) await pause(TURN_MS, this.signal);
+    const owed = this.#owed.get(relay) ?? new Map<string, NostrEvent>();
+    const kinds = [...new Set([...owed.values()].map(({ kind }) => kind))];
+    const found = await relay.query({ authors: [this.ingest.agent.publicKey], kinds, limit: MAX_LISTINGS }, QUERY_MS);
+    this.#owed.delete(relay);
+    if (this.signal.aborted) return;
+    for (const [key, ours] of owed) {
+      const [theirs] = (found ?? [])
+        .filter((each) => listingKey(each) === key)
+        .sort((a, b) => b.created_at - a.created_at);
+      const isFresh = theirs && sameListing(theirs, ours) && ours.created_at - theirs.created_at < REPUBLISH_MS / 2000;
+      if (isFresh || (theirs && this.#leftToAnotherCopy(key))) continue;
+      if (theirs && theirs.created_at >= ours.created_at) this.#post(ours, theirs.created_at);
+      else void relay.publish(ours, POSTING);
+    }
   }
 }

@@ -1,7 +1,8 @@
 import { repeat } from '@elisym-fleet/shared/async';
 import { saveRelayCursors } from '@elisym-fleet/shared/ledger';
 import { describeError } from '@elisym-fleet/shared/log';
-import { filters, KIND } from '@elisym-fleet/shared/protocol';
+import type { Relay } from '@elisym-fleet/shared/nostr';
+import { filters, KIND, unixTime } from '@elisym-fleet/shared/protocol';
 import { Requests } from '../admission/requests.ts';
 import { resendInvoices } from '../admission/unsent-invoices.ts';
 import type { IngestParts } from '../dependencies.ts';
@@ -9,22 +10,34 @@ import { PingsAndFeedback } from '../feedback/pings-and-feedback.ts';
 import { Feed } from './feed.ts';
 
 const SAVE_MS = 5000;
+const CARRIERS_MS = 1000;
 
 /** Listens to every relay until `signal` aborts, and keeps each one's cursor in the ledger. */
 export function openInbox(
   ingest: IngestParts,
   cursors: Map<string, number>,
   signal: AbortSignal,
-): { done: Promise<void> } {
-  const { agent, ledger, relays, log } = ingest;
+): { done: Promise<unknown>; answeredUntil(): number } {
+  const { agent, ledger, relays, share, log } = ingest;
   const requests = new Requests(ingest, signal);
   const pingsAndFeedback = new PingsAndFeedback(ingest, signal);
 
-  /** Each cursor stays where it was until the invoices of the earlier run are out. */
-  const held = new Map([...cursors].filter(([url]) => relays.all.some((relay) => relay.url === url)));
-  for (const [url, heardUntil] of held) {
-    void resendInvoices(ingest, { url, heardUntil }, signal).then(() => signal.aborted || held.delete(url));
+  /** Each cursor stays where it was until the invoices of an earlier run, or of a copy that is gone, are out. */
+  const held = new Set<{ url: string; heardUntil: number }>();
+  function resend(url: string, heardUntil: number): void {
+    const cursor = { url, heardUntil };
+    held.add(cursor);
+    void resendInvoices(ingest, cursor, signal).then(() => signal.aborted || held.delete(cursor));
   }
+  for (const [url, heardUntil] of cursors) if (relays.all.some((relay) => relay.url === url)) resend(url, heardUntil);
+  share.onGone = (answeredUntil) => {
+    if (!signal.aborted) for (const { url } of relays.all) resend(url, answeredUntil);
+  };
+  const unansweredSince = (relay: Relay): number =>
+    Math.min(
+      requests.unansweredSince(relay),
+      ...[...held].filter(({ url }) => url === relay.url).map(({ heardUntil }) => heardUntil),
+    );
 
   const feeds = relays.all.map((relay) => ({
     relay,
@@ -48,13 +61,19 @@ export function openInbox(
     for (const { feed } of feeds) feed.close();
   });
 
-  return repeat({ what: 'saving relay cursors', everyMs: SAVE_MS, signal, log }, async () => {
+  const carriers = repeat({ what: 'saving carriers', everyMs: CARRIERS_MS, signal, log }, () =>
+    requests.saveCarriers(),
+  );
+  const saving = repeat({ what: 'saving relay cursors', everyMs: SAVE_MS, signal, log }, async () => {
     const heard = feeds.map(({ relay, feed }) => {
       const dropped = requests.takeDropped(relay);
       if (dropped !== undefined) feed.rewind(dropped);
-      const unanswered = Math.min(requests.unansweredSince(relay), held.get(relay.url) ?? Number.POSITIVE_INFINITY);
-      return { url: relay.url, heardUntil: Math.min(feed.heardUntil, unanswered) };
+      return { url: relay.url, heardUntil: Math.min(feed.heardUntil, unansweredSince(relay)) };
     });
     await saveRelayCursors(ledger.db, heard);
   });
+  return {
+    done: Promise.all([saving.done, carriers.done]),
+    answeredUntil: () => Math.min(unixTime() - 1, ...relays.all.map(unansweredSince)),
+  };
 }

@@ -6,7 +6,10 @@ export type Db = NodePgDatabase;
 
 /** Advisory lock keys. The first number sets ours apart from those of others in the same database. */
 const LOCK_SPACE = 0x656c6973;
-const LOCKS = { migration: 1, admission: 2, money: 3 } as const;
+const LOCKS = { migration: 1, admission: 2, money: 3, limits: 4 } as const;
+const FIRST_STRIPE = 256;
+/** A process that hangs while it holds a lock loses its connection this soon, so that the others can go on. */
+const HUNG_MS = 4000;
 
 export function toDb(client: pg.Pool | pg.PoolClient | pg.Client): Db {
   return drizzle(client, { casing: 'snake_case' });
@@ -24,15 +27,43 @@ export function memo<K extends object, V>(build: (key: K) => V): (key: K) => V {
 
 const dbOf = memo<pg.PoolClient, Db>(toDb);
 
+const lockOf = (key: number): string => `pg_advisory_xact_lock(${LOCK_SPACE}, ${key})`;
+
 /** Runs `work` in a transaction, one process at a time for each lock. */
-export async function exclusively<T>(
+export function exclusively<T>(
   { pool }: { pool: pg.Pool },
   lock: keyof typeof LOCKS,
   work: (db: Db) => Promise<T>,
 ): Promise<T> {
+  return transaction(pool, lockOf(LOCKS[lock]), work);
+}
+
+/** One of 256 groups of customers, by a key in hex. Copies divide them, so they seldom meet at one's lock. */
+export const stripeOf = (customer: string): number => Number.parseInt(customer.slice(-2), 16) || 0;
+
+/**
+ * Runs `work` in a transaction, one process at a time for each of these customers. It also keeps out whoever takes
+ * `admission` exclusively: an import, or a copy of the first release.
+ */
+export function admitting<T>(
+  { pool }: { pool: pg.Pool },
+  customers: string[],
+  work: (db: Db) => Promise<T>,
+): Promise<T> {
+  const stripes = [...new Set(customers.map(stripeOf))].sort((a, b) => a - b).map((stripe) => FIRST_STRIPE + stripe);
+  const shared = `pg_advisory_xact_lock_shared(${LOCK_SPACE}, ${LOCKS.admission})`;
+  return transaction(pool, [shared, ...stripes.map(lockOf)].join(), work);
+}
+
+/** Within `admitting`, before counting against a limit that all customers share. */
+export async function lockFleetLimits(db: Db): Promise<void> {
+  await db.execute(sql.raw(`select ${lockOf(LOCKS.limits)}`));
+}
+
+async function transaction<T>(pool: pg.Pool, locks: string, work: (db: Db) => Promise<T>): Promise<T> {
   const client = await pool.connect();
   try {
-    await client.query(`begin; select pg_advisory_xact_lock(${LOCK_SPACE}, ${LOCKS[lock]})`);
+    await client.query(`begin; set local idle_in_transaction_session_timeout = ${HUNG_MS}; select ${locks}`);
     const value = await work(dbOf(client));
     await client.query('commit');
     client.release();

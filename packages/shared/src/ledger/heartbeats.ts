@@ -32,6 +32,10 @@ const serviceReport = z.discriminatedUnion('role', [
       .object({
         id: z.string(),
         startedAt: z.number(),
+        /** Unix seconds before which its requests have their answers out. A copy without it takes no share, but all. */
+        answeredUntil: z.number().optional(),
+        /** Differs in each heartbeat. */
+        beat: z.number().optional(),
         skills: z.array(z.object({ name: z.string(), capabilities: z.array(z.string()) })),
       })
       .optional(),
@@ -39,6 +43,8 @@ const serviceReport = z.discriminatedUnion('role', [
   z.object({
     role: z.literal('payment-watcher'),
     queue: queueProof.optional(),
+    /** Lower goes first. Absent while it stands by, and then it repeats what the one on duty sees. */
+    seniority: z.number().optional(),
     /** Absent until the watcher has read the fee and stored its cursors. */
     fee: z.object({ bps: z.int(), treasury: z.string() }).optional(),
     /** Seconds since it last found that no scan was owed. */
@@ -114,11 +120,11 @@ export async function liveCopies(db: Db): Promise<Copy[]> {
 }
 
 /** The reports of the services that are alive, freshest first. */
-export async function liveServices(db: Db): Promise<ServiceReport[]> {
+export async function liveServices(db: Db, withinSecs = ALIVE_SECS): Promise<ServiceReport[]> {
   const rows = await db
     .select({ report: services.report })
     .from(services)
-    .where(gt(services.seenAt, secondsAgo(ALIVE_SECS)))
+    .where(gt(services.seenAt, secondsAgo(withinSecs)))
     .orderBy(desc(services.seenAt));
   return rows.flatMap((row) => serviceReport.safeParse(row.report).data ?? []);
 }

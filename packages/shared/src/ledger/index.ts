@@ -9,7 +9,7 @@ export { proveRoom } from './connection/room.ts';
 export { readDatabaseUrl } from './connection/url.ts';
 export * from './customers/conversations.ts';
 export * from './customers/messages.ts';
-export { type Db, exclusively } from './database.ts';
+export { admitting, type Db, exclusively, lockFleetLimits, stripeOf } from './database.ts';
 export * from './desk/alerts.ts';
 export * from './desk/controls.ts';
 export * from './heartbeats.ts';

@@ -54,6 +54,10 @@ export class Outbox {
     return this.#letters.size;
   }
 
+  shareWith(copies: number): void {
+    this.#pace.copies = copies;
+  }
+
   get rationed(): boolean {
     return this.#pace.rationed;
   }

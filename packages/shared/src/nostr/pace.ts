@@ -9,6 +9,8 @@ const FORGIVEN_MS = 60_000;
 
 /** The gap that one relay wants between events: none until it asks, and shrinking as it accepts them. */
 export class Pace {
+  /** A relay rations a key or an address, so each of so many copies keeps a gap so many times as long. */
+  copies = 1;
   #gapMs = 0;
   #timer: NodeJS.Timeout | undefined;
   #resumesAt = 0;
@@ -30,7 +32,7 @@ export class Pace {
 
   /** Returns the number of this send. */
   sent(): number {
-    if (this.rationed) this.#wait(this.#gapMs);
+    if (this.rationed) this.#wait(this.#gapMs * this.copies);
     else this.#gapMs = 0;
     return ++this.#sends;
   }
@@ -50,7 +52,7 @@ export class Pace {
       this.#gapMs = Math.min(RATIONED_MS, Math.max(FIRST_GAP_MS, this.#gapMs * 4));
       this.#slowedAtSend = this.#sends;
     }
-    this.#wait(why === 'banned' ? BANNED_MS : this.#gapMs);
+    this.#wait(why === 'banned' ? BANNED_MS : this.#gapMs * this.copies);
     this.#forgivenAt = this.#resumesAt + FORGIVEN_MS;
   }
 

@@ -102,6 +102,11 @@ export class Relay {
     this.#outbox = new Outbox(this.#socket);
   }
 
+  /** How many processes, this one included, draw on what the relay allows our key. */
+  shareWith(copies: number): void {
+    this.#outbox.shareWith(copies);
+  }
+
   get connected(): boolean {
     return this.#socket.connected;
   }

@@ -25,6 +25,35 @@ export async function findRequests(db: Db, ids: string[]): Promise<Map<string, K
   return new Map((await findStatement(db).execute({ ids })).map((row) => [row.id, row]));
 }
 
+const answeredStatement = memo((db: Db) =>
+  db
+    .select({ id: jobs.id })
+    .from(jobs)
+    .where(sql`${jobs.id} = any(${sql.placeholder('ids')})`)
+    .unionAll(
+      db
+        .select({ id: refusals.id })
+        .from(refusals)
+        .where(sql`${refusals.id} = any(${sql.placeholder('ids')})`),
+    )
+    .prepare('answered_requests'),
+);
+
+/** The same, without the answers. */
+export async function answeredRequests(db: Db, ids: string[]): Promise<Set<string>> {
+  return new Set((await answeredStatement(db).execute({ ids })).map(({ id }) => id));
+}
+
+/** Notes every relay that has brought each request, for whichever copy delivers its result. */
+export async function setCarriers(db: Db, heard: { id: string; urls: string[] }[]): Promise<void> {
+  await db.execute(sql`
+    update ${jobs} set carriers = carriers || array(select unnest(urls) except select unnest(carriers))
+    from json_to_recordset(${JSON.stringify(heard)}) as heard(id text, urls text[])
+    where ${jobs.id} = heard.id and ${jobs.id} in (
+      select id from ${jobs} where id = any(${sql.param(heard.map(({ id }) => id))}) and status not in ('delivered', 'failed')
+      for update skip locked)`);
+}
+
 export const insertJobs: (db: Db, rows: NewJob[]) => Promise<void> = bulkInsert(jobs);
 
 export async function insertRefusals(db: Db, ids: string[]): Promise<void> {

@@ -97,7 +97,9 @@ test('a job that expires, is paid, fails and is retried earns once, and its time
   await books.addTokens(db, 'j', { input: 5, output: 1 });
   await books.markFailed(ledger, { id: 'j', status: 'paid' }, { cause: 'broke', notice: 'sorry' });
   expect(await books.earnings(db, { by: 'asset' })).toMatchObject([{ failed: 1, earned: 0n, tokensIn: 5 }]);
-  expect(await books.debtTotals(db, {})).toEqual([{ asset: 'sol', owed: 107n, refunded: 0n }]);
+  expect(await books.debtTotals(db, {})).toEqual([
+    { asset: 'sol', owed: 107n, refunded: 0n, paidElsewhere: 0n, writtenOff: 0n },
+  ]);
   const kinds = async () => (await books.jobTimeline(db, 'j')).map(({ kind }) => kind);
   expect(await kinds()).toEqual(['requested', 'payment', 'paid', 'failed']);
 

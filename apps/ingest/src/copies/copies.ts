@@ -1,5 +1,5 @@
 import { batched, pause } from '@elisym-fleet/shared/async';
-import { type Db, findRequests, liveServices, type ServiceReport } from '@elisym-fleet/shared/ledger';
+import { answeredRequests, type Db, liveServices, type ServiceReport } from '@elisym-fleet/shared/ledger';
 import { type NostrEvent, requestedCapabilities, router } from '@elisym-fleet/shared/protocol';
 
 const LOOK_MS = 500;
@@ -10,6 +10,7 @@ const PATIENCE_MS = 30_000;
 export interface IngestCopy {
   id: string;
   startedAt: number;
+  beat?: number;
   skills: { name: string; capabilities: string[] }[];
 }
 
@@ -24,7 +25,7 @@ export function admittingCopies(reports: ServiceReport[]): IngestCopy[] {
 export function giveWay(db: Db, signal: AbortSignal): (request: NostrEvent) => Promise<void> {
   const isTheirs = batched(async (requests: NostrEvent[]) => {
     const routes = admittingCopies(await liveServices(db)).map(({ skills }) => router(skills));
-    const answered = await findRequests(
+    const answered = await answeredRequests(
       db,
       requests.map(({ id }) => id),
     );
