@@ -77,7 +77,7 @@ export class Requests {
         return decide(ledger, applications, known, ingest);
       });
       return decisions ?? applications.map(() => undefined);
-    });
+    }, ingest.share.copies);
   }
 
   get #route(): Route<Skill> {
@@ -124,7 +124,7 @@ export class Requests {
   async take(request: NostrEvent, relay: Relay): Promise<void> {
     const { agent, relays, identity, capacity, share } = this.ingest;
     if (!relays.remember(request.id, relay)) {
-      if (share.isShared) this.#heardAgain.add(request.id);
+      if (share.copies() > 1) this.#heardAgain.add(request.id);
       return;
     }
     const inHand = this.#inHand.get(relay) ?? new Map<string, number>();

@@ -59,9 +59,7 @@ export class Share {
     for (const { id, answeredUntil } of before) if (id !== this.id && !this.#isAlive(id)) this.onGone?.(answeredUntil);
   }
 
-  get isShared(): boolean {
-    return this.#members.some(({ id }) => id !== this.id);
-  }
+  readonly copies = (): number => Math.max(1, this.#members.length);
 
   /** With no relay, among all copies. While the ledger is away, everyone is ours. */
   isOurs(customer: string, relay?: Relay): boolean {

@@ -31,6 +31,7 @@ async function setUp() {
     identity,
     ledger,
     relays,
+    share: { copies: () => 1 },
     log,
   };
   const handler = deliveryHandler(ingest);

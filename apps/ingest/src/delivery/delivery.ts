@@ -20,11 +20,11 @@ const ENVELOPE_LENGTH = 2048;
 
 /** The handler of the deliver queue: signs a result once, and sends that event until it has arrived. */
 export function deliveryHandler(ingest: IngestParts): Handler {
-  const { agent, identity, ledger, log } = ingest;
+  const { agent, identity, ledger, share, log } = ingest;
   const { db } = ledger;
-  const load = batched((ids: string[]) => loadJobs(db, ids));
+  const load = batched((ids: string[]) => loadJobs(db, ids), share.copies);
   const store = batched((signed: { id: string; event: NostrEvent }[]) => storeResultEvents(db, signed));
-  const finish = batched((ids: string[]) => markDelivered(db, ids));
+  const finish = batched((ids: string[]) => markDelivered(db, ids), share.copies);
   const { compose, attach } = resultComposer(ingest);
   const send = courier(ingest);
 

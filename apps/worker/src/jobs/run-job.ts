@@ -154,14 +154,11 @@ export function runHandler({ settings, shelf, runner, ledger, queues, log, pace 
           : store(outcome),
       );
       if (stored === undefined) return { afterMs: 0 };
-      if (stored) {
-        queues.deliver.startNow(id);
-        timeStages(job, began, ended);
-      }
+      if (stored) timeStages(job, began, ended);
     } else if (job?.status !== 'executed') {
       return undefined;
     }
-    await queues.deliver.add(id);
+    await queues.deliver.doOrAdd(id);
     return undefined;
   };
 }

@@ -4,6 +4,8 @@ const MAX_BATCH = 200;
 /** A round trip and a commit cost far more than one more row in them, so under load a batch waits for company. */
 const SPACING_MS = 25;
 
+const MAX_COPIES = 4;
+
 interface Call<In, Out> {
   item: In;
   resolve(value: Out): void;
@@ -13,9 +15,13 @@ interface Call<In, Out> {
 /**
  * Turns a function of many items into a function of one. A lone call runs at once; calls that arrive during
  * a batch or just after it share the next one, so under load many writes share one commit.
- * `run` returns one result for each item, in order.
+ * `run` returns one result for each item, in order. Where `copies` divide the calls, each waits so much longer, and
+ * the fleet makes as many round trips as one copy would.
  */
-export function batched<In, Out>(run: (items: In[]) => Promise<Out[]>): (item: In) => Promise<Out> {
+export function batched<In, Out>(
+  run: (items: In[]) => Promise<Out[]>,
+  copies: () => number = () => 1,
+): (item: In) => Promise<Out> {
   const waiting: Call<In, Out>[] = [];
   let running = false;
   let nextAt = 0;
@@ -24,7 +30,7 @@ export function batched<In, Out>(run: (items: In[]) => Promise<Out[]>): (item: I
     while (waiting.length > 0) {
       const restMs = waiting.length < MAX_BATCH ? nextAt - performance.now() : 0;
       if (restMs > 0) await pause(restMs);
-      nextAt = performance.now() + SPACING_MS;
+      nextAt = performance.now() + SPACING_MS * Math.min(copies(), MAX_COPIES);
       const calls = waiting.splice(0, MAX_BATCH);
       try {
         const results = await run(calls.map((call) => call.item));

@@ -50,12 +50,12 @@ export function consume(
   handler: Handler,
   concurrency: number,
   log: Logger,
-): Consumer & { startNow(id: string): void; hasRoom(): boolean } {
+): Consumer & { tryNow(id: string): Promise<boolean>; hasRoom(): boolean } {
   const abandoned = sharedController();
   const report = reporter(log);
   const running = new Map<string, Promise<unknown>>();
   let stopping = false;
-  /** Unlike `running`, this counts each of the backend's jobs that holds a place, and none that began with `startNow`. */
+  /** Unlike `running`, this counts each of the backend's jobs that holds a place, and none that began with `tryNow`. */
   let taken = 0;
   /** When each job is due whose head start asked for a wait. Its queued copy may go to another process, hence the bound. */
   const dueAt = new LRUCache<string, number>({ max: MAX_WAITS });
@@ -111,9 +111,7 @@ export function consume(
 
   return {
     hasRoom: () => !stopping && taken < concurrency,
-    startNow(id) {
-      if (!stopping && running.size < concurrency) void handle(id, 0, false);
-    },
+    tryNow: async (id) => !stopping && running.size < concurrency && (await handle(id, 0, false)) === undefined,
     async stop(deadline) {
       stopping = true;
       // With Redis down `close` never returns, so the drain waits on our own handlers instead.

@@ -2,6 +2,7 @@ import { type IQueueBackend, type Job, Worker } from 'bullmq';
 import { pause } from '../async/index.ts';
 
 export const RETRY_MS = 1000;
+const BEATEN_MS = 150;
 
 /** A worker that asks a broken backend again once a second, whatever the error. */
 export class PatientWorker<Data, Backend extends IQueueBackend, Connection> extends Worker<
@@ -12,10 +13,29 @@ export class PatientWorker<Data, Backend extends IQueueBackend, Connection> exte
   number,
   Connection
 > {
-  /** BullMQ pauses only after ECONNREFUSED. A missing socket or a server that is starting would make it spin. */
+  /** When the last fetch ended, if it found no job. */
+  #emptyAt: number | undefined;
+
+  /** BullMQ asks for the next job with each one that it finishes, also while it is listening at an empty queue. */
+  override processJob(
+    job: Job<Data, unknown, string, number>,
+    token: string,
+    mayFetch: () => boolean = () => true,
+  ): ReturnType<Worker<Data, unknown, string, Backend, number, Connection>['processJob']> {
+    return super.processJob(job, token, () => this.#emptyAt === undefined && mayFetch());
+  }
+
+  /**
+   * BullMQ pauses only after ECONNREFUSED. A missing socket or a server that is starting would make it spin.
+   * It also wakes every idle worker for each job, so one that another has beaten to it sits out a moment.
+   */
   protected override async moveToActive(token: string, name?: string): Promise<Job<Data, unknown, string, number>> {
     try {
-      return await super.moveToActive(token, name);
+      const job = await super.moveToActive(token, name);
+      const beaten = !job && performance.now() - (this.#emptyAt ?? Number.NEGATIVE_INFINITY) < BEATEN_MS;
+      if (beaten && !this.closing) await pause(BEATEN_MS);
+      this.#emptyAt = job ? undefined : performance.now();
+      return job;
     } catch (error) {
       if (!this.closing) await pause(RETRY_MS);
       throw error;

@@ -72,24 +72,29 @@ describe.for(['Redis', 'Postgres'])('on %s', { concurrent: true }, (backend) => 
     await until(() => expect(seen.slice(3)).toEqual([digits]));
   });
 
-  test('a job with a head start begins without the backend if there is room, and its queued copy waits its turn', async (context) => {
+  test('a job that is done at once where it is added never reaches the backend', async (context) => {
+    const queues = await fresh(context);
+    const seen = consume(context, queues, async () => undefined);
+    await queues.run.doOrAdd('a');
+    expect(seen).toEqual(['a']);
+    expect(await queues.bullmq[0]?.getJobCountByTypes()).toBe(0);
+  });
+
+  test('one that takes long or finds no room is queued, and its queued copy waits its turn', async (context) => {
     const queues = await fresh(context);
     const { released, release } = gate();
     const seen = consume(context, queues, () => released);
-    for (const id of ['a', 'b', 'c', 'd', 'no room']) queues.run.startNow(id);
-    await queues.run.add('a');
-    await until(() => expect(seen).toEqual(['a', 'b', 'c', 'd']));
+    await Promise.all(['a', 'b', 'c', 'd', 'no room'].map((id) => queues.run.doOrAdd(id)));
+    expect(await queues.run.depth()).toBe(5);
+    expect(seen.filter((id) => id === 'a')).toEqual(['a']);
     release();
-    await until(() => expect(seen).toEqual(['a', 'b', 'c', 'd', 'a']));
+    await until(() => expect(seen.toSorted()).toEqual([...'aabbccdd', 'no room']));
   });
 
   test('the wait that a head start asks for is kept by the queued copy', async (context) => {
     const queues = await fresh(context);
-    const { released, release } = gate();
-    const seen = consume(context, queues, () => released.then(() => ({ afterMs: 3_600_000 })));
-    queues.run.startNow('a');
-    await queues.run.add('a');
-    release();
+    const seen = consume(context, queues, async () => ({ afterMs: 3_600_000 }));
+    await queues.run.doOrAdd('a');
     const run = queues.bullmq.find(({ name }) => name === 'run');
     await until(async () => expect(await run?.getDelayedCount()).toBe(1));
     expect(seen).toEqual(['a']);

@@ -10,11 +10,11 @@ export interface JobQueue {
   /** Does nothing for a job that is already queued. One that is running is looked at once more afterwards. */
   add(id: string): Promise<void>;
   /**
-   * If this process consumes the queue and has room, it starts on the job now, without the trip through the backend.
-   * Only a head start: the job must still be added, and another process may then work on it at the same time.
+   * Like `add`, but a process that consumes the queue and has room first tries the job itself, and spares the backend
+   * one that is done within moments. Only for the handler of another queue, whose job covers a crash meanwhile.
    * If the handler asks for a wait, the queued copy keeps it when it comes to this process.
    */
-  startNow(id: string): void;
+  doOrAdd(id: string): Promise<void>;
   consume(handler: Handler, concurrency: number): Consumer;
   /** Passes a probe through the queue, ahead of every job. Rejects with the reason if it is not through in 5 s. */
   probe(): Promise<void>;
@@ -33,6 +33,7 @@ export interface Queues {
 }
 
 const ADD_MS = 5000;
+const HEAD_START_MS = 500;
 const OPEN_MS = 15_000;
 /** Trimming reads every kept job, so only one job in so many does it. */
 const TRIM_EVERY = 50;
@@ -53,24 +54,28 @@ export async function openQueues(
     let consumer: ReturnType<typeof consume> | undefined;
     if (queue instanceof Queue) bullmq.push(queue);
     const standIn = standInFor(backend, name, report);
+    const add = batched(async (ids: string[]) => {
+      // A running job may have read its row before the change that this add announces.
+      const pointers = ids.map((id) => ({
+        name: id.slice(0, 8),
+        data: { id },
+        opts: {
+          deduplication: { id, keepLastIfActive: true },
+          removeOnComplete: added++ % TRIM_EVERY === 0 && KEPT_JOBS,
+        },
+      }));
+      await withTimeout(queue.addBulk(pointers), ADD_MS, `adding to the ${name} queue`).catch((error) => {
+        addFailed = true;
+        throw error;
+      });
+      return ids.map(() => undefined);
+    });
     return {
-      add: batched(async (ids: string[]) => {
-        // A running job may have read its row before the change that this add announces.
-        const pointers = ids.map((id) => ({
-          name: id.slice(0, 8),
-          data: { id },
-          opts: {
-            deduplication: { id, keepLastIfActive: true },
-            removeOnComplete: added++ % TRIM_EVERY === 0 && KEPT_JOBS,
-          },
-        }));
-        await withTimeout(queue.addBulk(pointers), ADD_MS, `adding to the ${name} queue`).catch((error) => {
-          addFailed = true;
-          throw error;
-        });
-        return ids.map(() => undefined);
-      }),
-      startNow: (id) => consumer?.startNow(id),
+      add,
+      async doOrAdd(id) {
+        const done = consumer && (await withTimeout(consumer.tryNow(id), HEAD_START_MS, name).catch(() => false));
+        if (!done) await add(id);
+      },
       consume: (handler, concurrency) => (consumer = consume(backend, name, handler, concurrency, log)),
       probe: prober(backend, name, queue, () => (consumer?.hasRoom() ? undefined : standIn.get())),
       depth: () => queue.getJobCountByTypes('waiting', 'delayed', 'active'),

@@ -7,4 +7,9 @@ export function tuneV8(): void {
   // A quiet agent never runs its code often enough to leave the interpreter, or its curve arithmetic the first tier.
   setFlagsFromString('--always-sparkplug');
   setFlagsFromString('--no-wasm-dynamic-tiering');
+  // A job runs much code a little. Helper threads and the optimiser's inlining cost more CPU than they save on that.
+  setFlagsFromString('--no-parallel-scavenge');
+  setFlagsFromString('--no-turbo-inlining');
+  // Later versions lack this flag, and have a cheaper tier for such code.
+  if (process.versions.node.startsWith('20.')) setFlagsFromString('--interrupt-budget=600000');
 }
