@@ -7,8 +7,8 @@ function readOptions() {
   try {
     const { seed, jobs } = parseArgs({ options }).values;
     if (!/^\d{1,9}$/.test(seed)) throw new Error('--seed must be a whole number of up to 9 digits');
-    // The local chain remembers 100,000 transactions, and the audit needs them all.
-    if (!/^\d+$/.test(jobs) || jobs < 1 || jobs > 50_000) throw new Error('--jobs must be from 1 to 50000');
+    // The local chain remembers 150,000 transactions, and the audit needs them all.
+    if (!/^\d+$/.test(jobs) || jobs < 1 || jobs > 100_000) throw new Error('--jobs must be from 1 to 100000');
     return { seed: Number(seed), jobs: Number(jobs) };
   } catch (error) {
     console.error(`${error.message}\nUsage: npm run chaos -- [--seed N] [--jobs N]`);

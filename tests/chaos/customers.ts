@@ -10,6 +10,7 @@ const FUNDS = 100_000_000n;
 
 export interface Wish {
   asset: Asset;
+  skill: string;
   /** The skill fails on an input that starts with "fail". */
   input: string;
   /** Also asks for a second job and never pays for it. */
@@ -44,7 +45,7 @@ export async function buy(stage: Stage, wish: Wish, signal: AbortSignal): Promis
   async function ask() {
     for (let turnedAway = 0; ; turnedAway++) {
       signal.throwIfAborted();
-      const jobId = await customer.request(wish.asset, wish.input);
+      const jobId = await customer.request(wish.skill, wish.input);
       const invoice = await customer.invoice(jobId).catch(() => undefined);
       if (invoice) return { jobId, invoice, turnedAway };
       await pause(RETRY_MS, signal);
@@ -59,7 +60,7 @@ export async function buy(stage: Stage, wish: Wish, signal: AbortSignal): Promis
       await customer.pay(jobId, invoice).catch(() => pause(RETRY_MS, signal));
     }
     const paidAt = performance.now();
-    if (wish.freeloads) await customer.request(wish.asset, 'never paid for');
+    if (wish.freeloads) await customer.request(wish.skill, 'never paid for');
     // What it heard is judged by the audit, from all that the relays hold.
     await customer.result(jobId).catch(() => {});
     return { ...wish, jobId, invoice, nostrKey: keys.nostrKey, wallet, paidAt, endedAt: performance.now(), turnedAway };

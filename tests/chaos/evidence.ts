@@ -19,6 +19,8 @@ const transaction = z.object({
 
 type Transaction = z.infer<typeof transaction>;
 
+const fetched = new Map<string, Transaction>();
+
 function gain({ transaction, meta }: Transaction, owner: string, asset: Purchase['asset']): bigint {
   const at = transaction.message.accountKeys.indexOf(owner);
   if (asset === 'sol') return (meta.postBalances[at] ?? 0n) - (meta.preBalances[at] ?? 0n);
@@ -34,14 +36,18 @@ async function history(rpc: RpcClient, address: string): Promise<Transaction[]> 
     const page = await rpc.call('getSignaturesForAddress', [address, { ...CONFIRMED, before }], listing);
     if (page.length === 0) return all;
     const options = { ...CONFIRMED, maxSupportedTransactionVersion: 1 };
-    for (const { signature } of page) all.push(await rpc.call('getTransaction', [signature, options], transaction));
+    for (const { signature } of page) {
+      const read = fetched.get(signature) ?? (await rpc.call('getTransaction', [signature, options], transaction));
+      fetched.set(signature, read);
+      all.push(read);
+    }
     before = page.at(-1)?.signature;
   }
 }
 
 function groupBy<T>(items: Iterable<T>, keysOf: (item: T) => string[]): Map<string, T[]> {
   const groups = new Map<string, T[]>();
-  for (const item of items) for (const key of keysOf(item)) groups.set(key, [...(groups.get(key) ?? []), item]);
+  for (const item of items) for (const key of keysOf(item)) if (!groups.get(key)?.push(item)) groups.set(key, [item]);
   return groups;
 }
 

@@ -6,8 +6,11 @@ import { type Report, runChaos } from './run.ts';
 import type { Fault } from './schedule.ts';
 
 const OUTAGE_MS = 20_000;
-const MS_PER_JOB = 120;
-const MS_PER_ROUND = 40_000;
+const MS_PER_JOB = { short: 120, long: 20 };
+/** Past this many jobs, a run goes as fast as two cores allow. */
+const SHORT_RUN = 2000;
+const MS_PER_ROUND = 60_000;
+const MAX_ROUNDS = 6;
 const MAX_LISTED = 20;
 
 const seconds = (ms: number): string => `${(ms / 1000).toFixed(1)} s`;
@@ -20,6 +23,8 @@ function print({ counts, faults, outages, waitsMs, turnedAway, violations }: Rep
   const times = (kind: Fault['kind']): number => faults.filter((fault) => fault.kind === kind).length;
   const rows: [string, string | number][] = [
     ['SIGKILLs', times('kill')],
+    ['SIGSTOPs', times('hang')],
+    ['restarts by SIGTERM', times('roll')],
     ['Redis flushes', times('flush')],
     ['stops of Redis or Postgres', times('stop')],
     ['drops of relay connections', times('drop')],
@@ -50,15 +55,20 @@ function print({ counts, faults, outages, waitsMs, turnedAway, violations }: Rep
 /** Returns the exit code. */
 export async function main({ seed, jobs }: { seed: number; jobs: number }): Promise<number> {
   const began = performance.now();
-  const spanMs = Math.max(MS_PER_ROUND, jobs * MS_PER_JOB);
-  const shape = { seed, spanMs, outageMs: OUTAGE_MS, rounds: Math.round(spanMs / MS_PER_ROUND) };
+  const spanMs = Math.max(MS_PER_ROUND, Math.min(jobs, SHORT_RUN) * MS_PER_JOB.short, jobs * MS_PER_JOB.long);
+  const rounds = Math.min(MAX_ROUNDS, Math.round(spanMs / MS_PER_ROUND));
+  const shape = { seed, spanMs, outageMs: OUTAGE_MS, rounds, lasting: jobs > SHORT_RUN };
+  const onTenth = ({ cpuMsPerJob, megabytes }) =>
+    console.log(
+      `${seconds(performance.now() - began).padStart(9)}  a tenth: ${cpuMsPerJob.toFixed(1)} ms of CPU a job, ${megabytes.toFixed(0)} MB at most`,
+    );
   const folder = await mkdtemp(join(tmpdir(), 'elisym-chaos-'));
   const interrupted = new AbortController();
   for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => interrupted.abort());
   console.error(`${jobs} paid jobs in ${seconds(spanMs)}, seed ${seed}; logs in ${folder}`);
 
   try {
-    const report = await runChaos({ ...shape, jobs, folder, signal: interrupted.signal, onFault: announce });
+    const report = await runChaos({ ...shape, jobs, folder, signal: interrupted.signal, onFault: announce, onTenth });
     print(report);
     if (report.violations.length > 0) throw new Error('a promise was broken');
   } catch (error) {

@@ -21,6 +21,6 @@ test('through a fault of every kind, each payment gets one result or one refund'
   expect(violations).toEqual([]);
   expect(counts).toMatchObject({ payments: 45, oneResult: 42, oneRefund: 3 });
   expect(new Set(faults.map(({ kind }) => kind))).toEqual(
-    new Set(['kill', 'flush', 'stop', 'drop', 'throttle', 'stall', 'restart']),
+    new Set(['kill', 'hang', 'roll', 'flush', 'stop', 'drop', 'throttle', 'stall', 'restart']),
   );
 });

@@ -8,7 +8,7 @@ import { type Fault, type Shape, schedule, seeded } from './schedule.ts';
 import { type Stage, startStage } from './stage.ts';
 
 /** The relays and the chain share this process with the customers, and a larger crowd would starve them. */
-const CUSTOMERS_AT_ONCE = 48;
+const CUSTOMERS_AT_ONCE = 96;
 const READY_MS = 60_000;
 /** After the last fault, for every customer to have paid and waited. */
 const CUSTOMERS_MS = 300_000;
@@ -20,6 +20,7 @@ export interface ChaosOptions extends Shape {
   folder: string;
   signal: AbortSignal;
   onFault?(fault: Fault): void;
+  onTenth?(tenth: { cpuMsPerJob: number; megabytes: number }): void;
 }
 
 export interface Outage {
@@ -29,9 +30,28 @@ export interface Outage {
   longestMs: number;
 }
 
-function wishOf(index: number): Wish {
-  const input = `${index % 15 === 7 ? 'fail' : 'job'} ${index}`;
-  return { asset: index % 2 === 0 ? 'sol' : 'usdc', input, freeloads: index % 10 === 0 };
+/** A sandbox costs as much as all the rest of a job, so in a long run most jobs go to the model. */
+function wishOf(index: number, jobs: number): Wish {
+  const asset = index % 2 === 0 ? 'sol' : 'usdc';
+  const byScript = index % Math.ceil(jobs / 3000) === 0 || index % 201 === 0;
+  const fails = byScript && index % 15 === 7;
+  const input = `${fails ? 'fail' : 'job'} ${index}`;
+  return { asset, skill: `${asset}-${byScript ? 'script' : 'model'}`, input, freeloads: index % 10 === 0 };
+}
+
+/** Tells what each tenth of the jobs has cost. Call the result after each job. */
+function meter(stage: Stage, { jobs, onTenth }: ChaosOptions, signal: AbortSignal): () => void {
+  const size = Math.ceil(jobs / 10);
+  let { cpuMs } = stage.usage();
+  let [done, megabytes] = [0, 0];
+  const timer = setInterval(() => (megabytes = Math.max(megabytes, stage.usage().megabytes)), 500);
+  signal.addEventListener('abort', () => clearInterval(timer));
+  return () => {
+    if (++done % size !== 0) return;
+    const now = stage.usage().cpuMs;
+    onTenth?.({ cpuMsPerJob: (now - cpuMs) / size, megabytes });
+    [cpuMs, megabytes] = [now, 0];
+  };
 }
 
 function play(stage: Stage, options: ChaosOptions, signal: AbortSignal) {
@@ -52,11 +72,13 @@ function play(stage: Stage, options: ChaosOptions, signal: AbortSignal) {
   const arrival = seeded(options.seed, 'arrivals');
   const arrivals = Array.from({ length: options.jobs }, () => arrival() * options.spanMs).sort((a, b) => a - b);
   const line = arrivals.entries();
+  const counted = meter(stage, options, signal);
   const buying = Array.from({ length: CUSTOMERS_AT_ONCE }, async () => {
     const purchases: Purchase[] = [];
     for (const [index, atMs] of line) {
       await until(atMs);
-      purchases.push(await buy(stage, wishOf(index), signal));
+      purchases.push(await buy(stage, wishOf(index, options.jobs), signal));
+      counted();
     }
     return purchases;
   });
@@ -88,7 +110,7 @@ export async function runChaos(options: ChaosOptions) {
     const { lanes, buying, inflicted } = play(stage, options, signal);
     // A lane that is cut short still brings its server back, which must precede that server's stop.
     stops.unshift(() => Promise.allSettled(lanes));
-    const limitMs = options.spanMs + CUSTOMERS_MS;
+    const limitMs = 2 * options.spanMs + CUSTOMERS_MS;
     void pause(limitMs, signal).then(() => ended.abort(new Error(`the run took more than ${limitMs / 1000} s`)));
     const [bought] = await Promise.race([Promise.all([Promise.all(buying), Promise.all(lanes)]), aborted]);
     const purchases = bought.flat();

@@ -5,7 +5,7 @@ export const SERVICES = ['ingest', 'payment-watcher', 'worker'].flatMap((role) =
 );
 
 export interface Fault {
-  kind: 'kill' | 'flush' | 'stop' | 'drop' | 'throttle' | 'stall' | 'restart';
+  kind: 'kill' | 'hang' | 'roll' | 'flush' | 'stop' | 'drop' | 'throttle' | 'stall' | 'restart';
   target: string;
   atMs: number;
   lastsMs: number;
@@ -19,6 +19,8 @@ export interface Shape {
   outageMs: number;
   /** How often each brief fault comes. */
   rounds: number;
+  /** The second copy of each service only hangs, so that a leak in it would show. */
+  lasting?: boolean;
 }
 
 /** Numbers in [0, 1) that depend only on the seed and the purpose. */
@@ -28,7 +30,7 @@ export function seeded(seed: number, purpose: string): () => number {
 }
 
 /** One lane for each target. The faults of a lane follow one another; those of different lanes overlap freely. */
-export function schedule({ seed, spanMs, outageMs, rounds }: Shape): Fault[][] {
+export function schedule({ seed, spanMs, outageMs, rounds, lasting }: Shape): Fault[][] {
   const random = seeded(seed, 'faults');
   type Draft = Pick<Fault, 'kind' | 'lastsMs'>;
   const brief = (kind: Fault['kind'], longestMs: number): Draft[] =>
@@ -49,7 +51,12 @@ export function schedule({ seed, spanMs, outageMs, rounds }: Shape): Fault[][] {
   }
 
   return [
-    ...SERVICES.map(({ name }) => lane(name, brief('kill', outageMs / 5))),
+    ...SERVICES.map(({ name }) =>
+      lane(name, [
+        ...brief('hang', outageMs * 0.6),
+        ...(lasting && name.endsWith('2') ? [] : [...brief('kill', outageMs / 5), ...brief('roll', 0)]),
+      ]),
+    ),
     lane('redis', [stop, ...brief('flush', 0)]),
     lane('postgres', [stop]),
     lane('relay-1', brief('drop', 0)),

@@ -1,12 +1,13 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { closeSync, openSync } from 'node:fs';
+import { closeSync, existsSync, openSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { pause } from '@elisym-fleet/shared/async';
 
 const ELISYM = fileURLToPath(new URL('../../apps/admin-cli/bin/elisym.js', import.meta.url));
 const RESTART_MS = 1000;
+const DRAIN_MS = 40_000;
 
 export interface Place {
   cwd: string;
@@ -27,10 +28,12 @@ export function elisym(name: string, args: string[], place: Place): ChildProcess
 export class Service {
   /** No fault may cause one: a start that finds Postgres or Redis away waits. */
   ownExits = 0;
+  readonly #ended = new WeakSet<ChildProcess>();
   readonly #stopped = new AbortController();
   readonly #supervised: Promise<void>;
   #child: ChildProcess | undefined;
   #downMs = RESTART_MS;
+  #cpu = { pid: 0, ms: 0, earlierMs: 0 };
 
   constructor(start: () => ChildProcess) {
     this.#supervised = this.#supervise(start);
@@ -44,16 +47,43 @@ export class Service {
       this.#downMs = RESTART_MS;
       await once(child, 'exit');
       this.#child = undefined;
-      if (!child.killed) this.ownExits++;
+      if (!this.#ended.has(child)) this.ownExits++;
       await pause(this.#downMs, signal);
     }
   }
 
-  /** Sends SIGKILL as soon as there is a process to take it. */
-  async kill(downMs: number): Promise<void> {
+  async #running(): Promise<ChildProcess | undefined> {
     while (!this.#child && !this.#stopped.signal.aborted) await pause(20);
+    return this.#child;
+  }
+
+  /** Sends the signal as soon as there is a process to take it, and waits for that to end. */
+  async end(signal: 'SIGKILL' | 'SIGTERM', downMs: number): Promise<void> {
+    const child = await this.#running();
+    if (!child) return;
     this.#downMs = downMs;
-    this.#child?.kill('SIGKILL');
+    this.#ended.add(child);
+    child.kill(signal);
+    await Promise.race([once(child, 'exit'), pause(DRAIN_MS, this.#stopped.signal)]);
+  }
+
+  async hang(ms: number, signal: AbortSignal): Promise<void> {
+    const child = await this.#running();
+    child?.kill('SIGSTOP');
+    await pause(ms, signal);
+    child?.kill('SIGCONT');
+  }
+
+  /** The CPU time of all its lives, as far as this has been called during them, and its memory now. Linux only. */
+  usage(): { cpuMs: number; megabytes: number } {
+    const pid = this.#child?.pid;
+    const file = `/proc/${pid}/stat`;
+    const fields = existsSync(file) ? readFileSync(file, 'utf8').split(') ')[1].split(' ').map(Number) : [];
+    if (pid && fields.length > 0) {
+      const { ms, earlierMs } = this.#cpu;
+      this.#cpu = { pid, ms: (fields[11] + fields[12]) * 10, earlierMs: earlierMs + (pid === this.#cpu.pid ? 0 : ms) };
+    }
+    return { cpuMs: this.#cpu.earlierMs + this.#cpu.ms, megabytes: (fields[21] ?? 0) / 256 };
   }
 
   async stop(): Promise<void> {

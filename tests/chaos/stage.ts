@@ -5,6 +5,7 @@ import { createLocalAgent, startBlossom, startChain, startRelay } from '@elisym-
 import { pause } from '@elisym-fleet/shared/async';
 import { startOwnPostgres } from '../support/own-postgres.ts';
 import { startOwnRedis } from '../support/redis.ts';
+import { startModel } from './model.ts';
 import { type Fault, SERVICES } from './schedule.ts';
 import { elisym, Service } from './service.ts';
 
@@ -23,11 +24,18 @@ echo "$input:$(od -An -N8 -tx8 /dev/urandom)"
 
 async function writeSkills(folder: string): Promise<void> {
   for (const [token, price] of Object.entries(PRICES)) {
-    const skill = join(folder, 'skills', token);
-    const fields = `capabilities: [${token}]\nexample: hello\nprice: ${price}\ntoken: ${token}\nmode: dynamic-script\nscript: run.sh`;
-    await mkdir(skill, { recursive: true });
-    await writeFile(join(skill, 'SKILL.md'), `---\nname: ${token}\ndescription: Echoes\n${fields}\n---\n`);
-    await writeFile(join(skill, 'run.sh'), SCRIPT, { mode: 0o755 });
+    const modes = {
+      script: 'mode: dynamic-script\nscript: run.sh',
+      model: 'max_input_chars: 100\nmax_job_tokens: 9000',
+    };
+    for (const [work, mode] of Object.entries(modes)) {
+      const name = `${token}-${work}`;
+      const skill = join(folder, 'skills', name);
+      const fields = `capabilities: [${name}]\nexample: hello\nprice: ${price}\ntoken: ${token}\n${mode}`;
+      await mkdir(skill, { recursive: true });
+      await writeFile(join(skill, 'SKILL.md'), `---\nname: ${name}\ndescription: Echoes\n${fields}\n---\nEcho it.\n`);
+      await writeFile(join(skill, 'run.sh'), SCRIPT, { mode: 0o755 });
+    }
   }
 }
 
@@ -41,14 +49,20 @@ export async function startStage(folder: string, defer: (stop: () => Promise<voi
   const chain = await own(startChain());
   // The agent's node, which has the faults. Customers and the audit use the chain's first node, which has none.
   const node = await own(chain.addNode());
-  const relays = [await own(startRelay()), await own(startRelay())];
+  // The audit needs every event.
+  const relays = [await own(startRelay({ storedBytes: Infinity })), await own(startRelay({ storedBytes: Infinity }))];
+  const model = await own(startModel());
   const blossom = await own(startBlossom());
   const redis = await own(startOwnRedis());
   const postgres = await own(startOwnPostgres());
 
   const home = join(folder, 'home');
   const localnet = { relayUrls: relays.map(({ url }) => url), rpcUrl: chain.url, blossomUrl: blossom.url };
-  const settings = { recovery: { max_retries: 2 }, refunds: { auto: true } };
+  const settings = {
+    recovery: { max_retries: 2 },
+    refunds: { auto: true },
+    llm: { provider: 'anthropic', model: 'echo' },
+  };
   const agent = await createLocalAgent(home, 'seller', { ...localnet, rpcUrl: node.url }, settings);
   // For the network fees of refunds.
   chain.fund(agent.address, { asset: 'sol', amount: 1_000_000_000n });
@@ -56,7 +70,7 @@ export async function startStage(folder: string, defer: (stop: () => Promise<voi
 
   const { PATH } = process.env;
   const env = { PATH, HOME: folder, ELISYM_HOME: home, DATABASE_URL: postgres.url, REDIS_URL: redis.url };
-  const place = { cwd: folder, env };
+  const place = { cwd: folder, env: { ...env, ANTHROPIC_API_KEY: 'chaos-model-key', ANTHROPIC_BASE_URL: model.url } };
   const services = new Map<string, Service>();
   for (const { name, role } of SERVICES) {
     const args = ['start', agent.name, '--headless', '--role', role];
@@ -80,7 +94,9 @@ export async function startStage(folder: string, defer: (stop: () => Promise<voi
   async function inflict({ kind, target, lastsMs }: Fault, signal: AbortSignal): Promise<void> {
     if (kind === 'restart') return restartNode(lastsMs, signal);
     const server = target === 'redis' ? redis : postgres;
-    if (kind === 'kill') await services.get(target)?.kill(lastsMs);
+    if (kind === 'hang') return services.get(target)?.hang(lastsMs, signal);
+    if (kind === 'kill' || kind === 'roll')
+      await services.get(target)?.end(kind === 'kill' ? 'SIGKILL' : 'SIGTERM', lastsMs);
     if (kind === 'flush') await redis.flush();
     if (kind === 'drop') relays[target === 'relay-1' ? 0 : 1]?.dropConnections();
     if (kind === 'throttle') node.throttled = true;
@@ -98,6 +114,12 @@ export async function startStage(folder: string, defer: (stop: () => Promise<voi
     localnet,
     agent,
     inflict,
+    /** Of the services together, without their scripts. */
+    usage() {
+      const each = [...services.values()].map((service) => service.usage());
+      const total = (key) => each.reduce((sum, usage) => sum + usage[key], 0);
+      return { cpuMs: total('cpuMs'), megabytes: total('megabytes') };
+    },
     ownExits: () => [...services.values()].reduce((sum, { ownExits }) => sum + ownExits, 0),
     /** The exit code of `elisym refund --all`. */
     async refundAll(): Promise<number | null> {

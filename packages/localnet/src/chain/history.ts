@@ -2,7 +2,7 @@ import type { Holding } from './accounts.ts';
 import type { TransactionError } from './transaction-error.ts';
 import type { Message } from './wire.ts';
 
-const MAX_TRANSACTIONS = 100_000;
+const MAX_TRANSACTIONS = 150_000;
 
 /** By position in the transaction's accounts. */
 export interface Balances {

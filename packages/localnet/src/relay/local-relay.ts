@@ -15,6 +15,8 @@ const MAX_SUBSCRIPTIONS = 1000;
 const AUTH_REQUIRED = 'auth-required: answer the challenge first';
 
 export interface RelayOptions {
+  /** Past this, it forgets its earliest events. */
+  storedBytes?: number;
   host?: string;
   port?: number;
   /** Refuses subscriptions, events or both until the client has answered a NIP-42 challenge. */
@@ -51,7 +53,7 @@ export class LocalRelay {
   delayMs = 0;
   readonly #options: RelayOptions;
   readonly #host: string;
-  #store = new EventStore(MAX_STORED_BYTES);
+  #store: EventStore;
   readonly #clients = new Set<Client>();
   readonly #server = createServer(({ headers }, response) => {
     const { limitation } = this.#options;
@@ -62,6 +64,7 @@ export class LocalRelay {
 
   constructor(options: RelayOptions) {
     this.#options = options;
+    this.#store = new EventStore(options.storedBytes ?? MAX_STORED_BYTES);
     this.#host = options.host ?? LOOPBACK;
     this.#port = options.port ?? 0;
     const sockets = new WebSocketServer({ noServer: true, maxPayload: MAX_FRAME_BYTES });
@@ -103,7 +106,7 @@ export class LocalRelay {
   }
 
   forgetEvents(): void {
-    this.#store = new EventStore(MAX_STORED_BYTES);
+    this.#store = new EventStore(this.#options.storedBytes ?? MAX_STORED_BYTES);
   }
 
   /** Ends every NIP-42 session without a new challenge. */
