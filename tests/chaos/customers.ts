@@ -11,6 +11,8 @@ const FUNDS = 100_000_000n;
 export interface Wish {
   asset: Asset;
   skill: string;
+  /** Which of the agent's relays it uses. */
+  relays: number[];
   /** The skill fails on an input that starts with "fail". */
   input: string;
   /** Also asks for a second job and never pays for it. */
@@ -40,7 +42,8 @@ export async function buy(stage: Stage, wish: Wish, signal: AbortSignal): Promis
   const keys = { nostrKey: generateNostrSecret(), walletKey: generateWalletSecret() };
   const wallet = walletFromSecret(keys.walletKey).publicKey.toBase58();
   for (const asset of new Set<Asset>(['sol', wish.asset])) chain.fund(wallet, { asset, amount: FUNDS });
-  const customer = newCustomer(stage, keys);
+  const relayUrls = stage.localnet.relayUrls.filter((_, index) => wish.relays.includes(index));
+  const customer = newCustomer({ ...stage, localnet: { ...stage.localnet, relayUrls } }, keys);
 
   async function ask() {
     for (let turnedAway = 0; ; turnedAway++) {

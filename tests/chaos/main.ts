@@ -64,11 +64,22 @@ export async function main({ seed, jobs }: { seed: number; jobs: number }): Prom
     );
   const folder = await mkdtemp(join(tmpdir(), 'elisym-chaos-'));
   const interrupted = new AbortController();
-  for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => interrupted.abort());
+  const enough = new AbortController();
+  process.on('SIGTERM', () => interrupted.abort());
+  process.on('SIGINT', () => interrupted.abort());
+  process.on('SIGUSR2', () => enough.abort());
   console.error(`${jobs} paid jobs in ${seconds(spanMs)}, seed ${seed}; logs in ${folder}`);
 
   try {
-    const report = await runChaos({ ...shape, jobs, folder, signal: interrupted.signal, onFault: announce, onTenth });
+    const report = await runChaos({
+      ...shape,
+      jobs,
+      folder,
+      signal: interrupted.signal,
+      enough: enough.signal,
+      onFault: announce,
+      onTenth,
+    });
     print(report);
     if (report.violations.length > 0) throw new Error('a promise was broken');
   } catch (error) {

@@ -19,6 +19,8 @@ export interface ChaosOptions extends Shape {
   /** Gets the agent's files and a log for each process. */
   folder: string;
   signal: AbortSignal;
+  /** Ends the run early, with an audit of what has been sold. */
+  enough?: AbortSignal;
   onFault?(fault: Fault): void;
   onTenth?(tenth: { cpuMsPerJob: number; megabytes: number }): void;
 }
@@ -36,7 +38,8 @@ function wishOf(index: number, jobs: number): Wish {
   const byScript = index % Math.ceil(jobs / 3000) === 0 || index % 201 === 0;
   const fails = byScript && index % 15 === 7;
   const input = `${fails ? 'fail' : 'job'} ${index}`;
-  return { asset, skill: `${asset}-${byScript ? 'script' : 'model'}`, input, freeloads: index % 10 === 0 };
+  const relays = index % 7 === 0 ? [0, 1] : [(index >> 1) % 2];
+  return { asset, relays, skill: `${asset}-${byScript ? 'script' : 'model'}`, input, freeloads: index % 10 === 0 };
 }
 
 /** Tells what each tenth of the jobs has cost. Call the result after each job. */
@@ -56,14 +59,17 @@ function meter(stage: Stage, { jobs, onTenth }: ChaosOptions, signal: AbortSigna
 
 function play(stage: Stage, options: ChaosOptions, signal: AbortSignal) {
   const began = performance.now();
-  const until = async (atMs: number): Promise<void> => {
-    await pause(Math.max(0, began + atMs - performance.now()), signal);
+  const over = sharedController();
+  for (const each of [signal, options.enough]) each?.addEventListener('abort', () => over.abort());
+  const until = async (atMs: number): Promise<boolean> => {
+    await pause(Math.max(0, began + atMs - performance.now()), over.signal);
     signal.throwIfAborted();
+    return !over.signal.aborted;
   };
   const inflicted: (Fault & { endedAt: number })[] = [];
   const lanes = schedule(options).map(async (lane) => {
     for (const fault of lane) {
-      await until(fault.atMs);
+      if (!(await until(fault.atMs))) return;
       options.onFault?.(fault);
       await stage.inflict(fault, signal);
       inflicted.push({ ...fault, endedAt: performance.now() });
@@ -76,7 +82,7 @@ function play(stage: Stage, options: ChaosOptions, signal: AbortSignal) {
   const buying = Array.from({ length: CUSTOMERS_AT_ONCE }, async () => {
     const purchases: Purchase[] = [];
     for (const [index, atMs] of line) {
-      await until(atMs);
+      if (!(await until(atMs))) break;
       purchases.push(await buy(stage, wishOf(index, options.jobs), signal));
       counted();
     }
@@ -110,7 +116,7 @@ export async function runChaos(options: ChaosOptions) {
     const { lanes, buying, inflicted } = play(stage, options, signal);
     // A lane that is cut short still brings its server back, which must precede that server's stop.
     stops.unshift(() => Promise.allSettled(lanes));
-    const limitMs = 2 * options.spanMs + CUSTOMERS_MS;
+    const limitMs = 4 * options.spanMs + CUSTOMERS_MS;
     void pause(limitMs, signal).then(() => ended.abort(new Error(`the run took more than ${limitMs / 1000} s`)));
     const [bought] = await Promise.race([Promise.all([Promise.all(buying), Promise.all(lanes)]), aborted]);
     const purchases = bought.flat();

@@ -78,10 +78,11 @@ export class Service {
   usage(): { cpuMs: number; megabytes: number } {
     const pid = this.#child?.pid;
     const file = `/proc/${pid}/stat`;
-    const fields = existsSync(file) ? readFileSync(file, 'utf8').split(') ')[1].split(' ').map(Number) : [];
+    const fields = existsSync(file) ? readFileSync(file, 'utf8').split(' ').slice(2).map(Number) : [];
+    const [user = 0, system = 0] = fields.slice(11);
     if (pid && fields.length > 0) {
       const { ms, earlierMs } = this.#cpu;
-      this.#cpu = { pid, ms: (fields[11] + fields[12]) * 10, earlierMs: earlierMs + (pid === this.#cpu.pid ? 0 : ms) };
+      this.#cpu = { pid, ms: (user + system) * 10, earlierMs: earlierMs + (pid === this.#cpu.pid ? 0 : ms) };
     }
     return { cpuMs: this.#cpu.earlierMs + this.#cpu.ms, megabytes: (fields[21] ?? 0) / 256 };
   }

@@ -3,7 +3,7 @@ import { forwardPaymentClaims, type Ledger, type PaymentClaim } from '@elisym-fl
 import { LRUCache } from 'lru-cache';
 
 /** Claims that follow each other more closely than this mean load. */
-const BUSY_MS = 100;
+const BUSY_MS = 400;
 /** Time enough for the watcher's own subscription to have found the payment. */
 const HOLD_MS = 400;
 

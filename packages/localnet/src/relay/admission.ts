@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { findTag, isAuthentic, KIND, MAX_EVENT_BYTES, type NostrEvent, unixTime } from '@elisym-fleet/shared/protocol';
 import type { Filter } from 'nostr-tools/filter';
 import { z } from 'zod';
@@ -9,6 +10,10 @@ const MAX_FILTERS = 200;
 const MAX_SUBSCRIPTION_ID = 64;
 const MAX_SECS_AHEAD = 900;
 
+/** The relays of one process get the same events, and a signature is most of what one costs. */
+const verified = new Set<string>();
+const MAX_VERIFIED = 5000;
+
 const AUTH_WINDOW_SECS = 600;
 
 /** Why the event is refused, in the words of an `OK false`, if there is a reason. */
@@ -16,7 +21,10 @@ export function eventFault(event: NostrEvent, maxBytes: number = MAX_EVENT_BYTES
   const bytes = Buffer.byteLength(JSON.stringify(event));
   if (bytes > maxBytes) return `invalid: event too large: ${bytes}`;
   if (event.created_at > unixTime() + MAX_SECS_AHEAD) return 'invalid: created_at too late';
-  return isAuthentic(event) ? undefined : 'invalid: bad id or signature';
+  const whole = createHash('sha256').update(JSON.stringify(event)).digest('hex');
+  if (!verified.has(whole) && !isAuthentic(event)) return 'invalid: bad id or signature';
+  if (verified.add(whole).size > MAX_VERIFIED) verified.clear();
+  return undefined;
 }
 
 /** NIP-42. The relay tag's value goes unchecked: proxies and containers know this relay by other names. */

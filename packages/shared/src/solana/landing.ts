@@ -34,7 +34,7 @@ export async function signTransaction(
   if (!transaction.signature) throw new Error('the wallet did not sign the transaction');
   return {
     signature: base58.encode(transaction.signature),
-    transaction: transaction.serialize().toString('base64'),
+    transaction: transaction.serialize({ verifySignatures: false }).toString('base64'),
     lastValidBlockHeight: lifetime.lastValidBlockHeight,
     blockhashSlot: context.slot,
   };
