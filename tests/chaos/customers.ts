@@ -1,6 +1,6 @@
 import { Customer } from '@elisym-fleet/customer';
 import { pause } from '@elisym-fleet/shared/async';
-import { type Asset, generateNostrSecret, type Invoice } from '@elisym-fleet/shared/protocol';
+import { type Asset, generateNostrSecret } from '@elisym-fleet/shared/protocol';
 import { generateWalletSecret, walletFromSecret } from '@elisym-fleet/shared/solana';
 import type { Stage } from './stage.ts';
 
@@ -22,8 +22,9 @@ export interface Wish {
 /** One paid job. Its wallet pays for nothing else, so all that the wallet receives is this job's refund. */
 export interface Purchase extends Wish {
   jobId: string;
-  invoice: Invoice;
-  nostrKey: string;
+  nostrKey?: string;
+  /** An HTTP buyer's own record, since no relay has one, with the wallets whose payments were turned down. */
+  heard?: { results: string[]; errors: number; unpaidWallets: string[] };
   wallet: string;
   paidAt: number;
   /** When the customer heard a result or an error, or gave up. */
@@ -66,7 +67,7 @@ export async function buy(stage: Stage, wish: Wish, signal: AbortSignal): Promis
     if (wish.freeloads) await customer.request(wish.skill, 'never paid for');
     // What it heard is judged by the audit, from all that the relays hold.
     await customer.result(jobId).catch(() => {});
-    return { ...wish, jobId, invoice, nostrKey: keys.nostrKey, wallet, paidAt, endedAt: performance.now(), turnedAway };
+    return { ...wish, jobId, nostrKey: keys.nostrKey, wallet, paidAt, endedAt: performance.now(), turnedAway };
   } finally {
     await customer.close();
   }

@@ -1,5 +1,13 @@
-import { findTag, Identity, KIND, type NostrEvent, readFeedback, readResult } from '@elisym-fleet/shared/protocol';
-import { CONFIRMED, RpcClient, u64 } from '@elisym-fleet/shared/solana';
+import {
+  findTag,
+  Identity,
+  KIND,
+  type NostrEvent,
+  readFeedback,
+  readResult,
+  USDC_MINT,
+} from '@elisym-fleet/shared/protocol';
+import { CONFIRMED, RpcClient, tokenAccount, u64 } from '@elisym-fleet/shared/solana';
 import { z } from 'zod';
 import type { Evidence, Sale } from './audit.ts';
 import type { Purchase } from './customers.ts';
@@ -29,7 +37,7 @@ function gain({ transaction, meta }: Transaction, owner: string, asset: Purchase
   return held(meta.postTokenBalances) - held(meta.preTokenBalances);
 }
 
-/** Every transaction that names the agent's wallet: each payment does, and each refund is signed by it. */
+/** Every transaction that names one of the agent's accounts. */
 async function history(rpc: RpcClient, address: string): Promise<Transaction[]> {
   const all: Transaction[] = [];
   for (let before: string | undefined; ; ) {
@@ -57,13 +65,16 @@ export async function gatherEvidence({ relays, chain, agent }: Stage, purchases:
   const distinct = new Map(heard.map((event) => [event.id, event]));
   const replies = groupBy(distinct.values(), (event) => findTag(event, 'e')?.slice(1, 2) ?? []);
   const rpc = new RpcClient(chain.url);
-  const transactions = await history(rpc, agent.address).finally(() => rpc.close());
+  const accounts = [agent.address, tokenAccount(agent.address, USDC_MINT.devnet ?? '')];
+  const transactions = new Set<Transaction>();
+  for (const account of accounts) for (const each of await history(rpc, account)) transactions.add(each);
+  await rpc.close();
   const byWallet = groupBy(transactions, ({ transaction, meta }) => [
     ...new Set([...transaction.message.accountKeys, ...meta.postTokenBalances.map(({ owner }) => owner)]),
   ]);
   const isResult = ({ kind }: NostrEvent): boolean => kind === KIND.result;
 
-  const sales = purchases.map(({ jobId, input, asset, wallet, nostrKey }): Sale => {
+  const sales = purchases.map(({ jobId, input, asset, wallet, nostrKey = '', heard }): Sale => {
     const events = replies.get(jobId) ?? [];
     const count = (status: string): number => events.filter((event) => readFeedback(event)?.status === status).length;
     const moves = byWallet.get(wallet) ?? [];
@@ -73,7 +84,12 @@ export async function gatherEvidence({ relays, chain, agent }: Stage, purchases:
       invoices: count('payment-required'),
       errors: count('error'),
       results: events.filter(isResult).map((event) => readResult(event, new Identity(nostrKey))),
-      payments: moves.filter((move) => gain(move, wallet, asset) < 0n).map((move) => gain(move, agent.address, asset)),
+      ...(heard && { invoices: 1, errors: heard.errors, results: heard.results }),
+      payments: [wallet, ...(heard?.unpaidWallets ?? [])].flatMap((payer) =>
+        (byWallet.get(payer) ?? [])
+          .filter((move) => gain(move, payer, asset) < 0n)
+          .map((move) => gain(move, agent.address, asset)),
+      ),
       refunds: moves.map((move) => gain(move, wallet, asset)).filter((amount) => amount > 0n),
     };
   });

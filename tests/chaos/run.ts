@@ -4,6 +4,7 @@ import { generateNostrSecret } from '@elisym-fleet/shared/protocol';
 import { count, isSettled, violations } from './audit.ts';
 import { buy, newCustomer, type Purchase, type Wish } from './customers.ts';
 import { gatherEvidence } from './evidence.ts';
+import { buyByX402 } from './http-buyers.ts';
 import { type Fault, type Shape, schedule, seeded } from './schedule.ts';
 import { type Stage, startStage } from './stage.ts';
 
@@ -83,7 +84,7 @@ function play(stage: Stage, options: ChaosOptions, signal: AbortSignal) {
     const purchases: Purchase[] = [];
     for (const [index, atMs] of line) {
       if (!(await until(atMs))) break;
-      purchases.push(await buy(stage, wishOf(index, options.jobs), signal));
+      purchases.push(await (index % 6 === 1 ? buyByX402 : buy)(stage, wishOf(index, options.jobs), signal));
       counted();
     }
     return purchases;

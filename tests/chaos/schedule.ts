@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 
-export const SERVICES = ['ingest', 'payment-watcher', 'worker'].flatMap((role) =>
+export const SERVICES = ['ingest', 'payment-watcher', 'worker', 'gateway'].flatMap((role) =>
   [1, 2].map((copy) => ({ role, name: `${role}-${copy}` })),
 );
 

@@ -1,10 +1,12 @@
 import { once } from 'node:events';
 import { mkdir, writeFile } from 'node:fs/promises';
+import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { createLocalAgent, startBlossom, startChain, startRelay } from '@elisym-fleet/localnet';
 import { pause } from '@elisym-fleet/shared/async';
 import { startOwnPostgres } from '../support/own-postgres.ts';
 import { startOwnRedis } from '../support/redis.ts';
+import { fundFeePayer } from '../support/x402-buyer.ts';
 import { startModel } from './model.ts';
 import { type Fault, SERVICES } from './schedule.ts';
 import { elisym, Service } from './service.ts';
@@ -21,6 +23,14 @@ case "$input" in fail*) exit 1 ;; esac
 sleep 0.3
 echo "$input:$(od -An -N8 -tx8 /dev/urandom)"
 `;
+
+async function freePort(): Promise<number> {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const address = server.address();
+  await once(server.close(), 'close');
+  return typeof address === 'object' && address ? address.port : 0;
+}
 
 async function writeSkills(folder: string): Promise<void> {
   for (const [token, price] of Object.entries(PRICES)) {
@@ -72,9 +82,13 @@ export async function startStage(folder: string, defer: (stop: () => Promise<voi
   const env = { PATH, HOME: folder, ELISYM_HOME: home, DATABASE_URL: postgres.url, REDIS_URL: redis.url };
   const place = { cwd: folder, env: { ...env, ANTHROPIC_API_KEY: 'chaos-model-key', ANTHROPIC_BASE_URL: model.url } };
   const services = new Map<string, Service>();
+  const doors: string[] = [];
+  const withKey = { ...place, env: { ...env, ELISYM_FEE_PAYER_SECRET_KEY: fundFeePayer(chain, agent.address) } };
   for (const { name, role } of SERVICES) {
-    const args = ['start', agent.name, '--headless', '--role', role];
-    services.set(name, await own(new Service(() => elisym(name, args, place))));
+    const door = role === 'gateway' ? `127.0.0.1:${await freePort()}` : undefined;
+    if (door) doors.push(`http://${door}`);
+    const args = ['start', agent.name, '--headless', '--role', role, ...(door ? ['--x402-listen', door] : [])];
+    services.set(name, await own(new Service(() => elisym(name, args, door ? withKey : place))));
   }
 
   /** Payments and refunds land unseen, then the node comes back without those slots, and at last regains them. */
@@ -113,6 +127,7 @@ export async function startStage(folder: string, defer: (stop: () => Promise<voi
     relays,
     localnet,
     agent,
+    doors,
     inflict,
     /** Of the services together, without their scripts. */
     usage() {

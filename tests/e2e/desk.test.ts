@@ -104,7 +104,7 @@ test('disputes are settled within what was received, and the books add up to the
   const books = await json(world, 'books', agent.name);
   expect(books.unexplained).toContainEqual(expect.objectContaining({ signature: gift.signature, sol: '0.5' }));
   const sol = books.assets.find(({ asset }) => asset === 'sol');
-  expect(sol).toMatchObject({ earned: '0.0097', goodwill: '-0.004', written_off: '0.0097', owed: '0' });
+  expect(sol).toMatchObject({ earned_nostr: '0.0097', goodwill: '-0.004', written_off: '0.0097', owed: '0' });
   expect(BigInt(sol.unexplained_in_subunits) + BigInt(sol.unseen_subunits)).toBe(1_500_000_000n);
   expect(sol.balance_subunits).toBe(String(chain.balance(agent.address, 'sol')));
 

@@ -11,6 +11,7 @@ export async function openForRoles(
   const secrets: SecretKind[] = [];
   if (roles.includes('ingest')) secrets.push('nostr');
   if (roles.includes('worker')) secrets.push('model');
+  if (roles.includes('gateway')) secrets.push('fee-payer');
   const opened = await openAgent(name, env, { secrets });
   const { agent, locked } = opened;
   const refunds = roles.includes('payment-watcher') && agent.settings.refunds.auto;

@@ -5,6 +5,7 @@ import { finish } from './finish-in-time.ts';
 export interface Services {
   ingest?: { stopAdmitting(): void; stop(deadline: AbortSignal): Promise<void> };
   watcher?: { stop(): Promise<void> };
+  gateway?: { stop(): Promise<void> };
   worker?: { stop(deadline: AbortSignal): Promise<void> };
 }
 
@@ -15,12 +16,13 @@ const INGEST_MS = 29_000;
 const GRACE_MS = 500;
 
 /** Takes no new work, then lets running jobs finish and be delivered. Ends in time whatever hangs. */
-export async function drain({ ingest, watcher, worker }: Services, log: Logger): Promise<void> {
+export async function drain({ ingest, watcher, worker, gateway }: Services, log: Logger): Promise<void> {
   const began = performance.now();
   const workerDeadline = AbortSignal.timeout(WORKER_MS);
   ingest?.stopAdmitting();
   // Side by side, so that a watcher stuck on its node takes none of the worker's time.
   await Promise.all([
+    finish('closing the x402 door', gateway?.stop(), WORKER_MS, log),
     finish('stopping the payment watcher', watcher?.stop(), WORKER_MS, log),
     finish('waiting for running jobs', worker?.stop(workerDeadline), WORKER_MS + GRACE_MS, log),
   ]);

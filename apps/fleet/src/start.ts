@@ -1,5 +1,6 @@
 import { type Agent, type Secrets, withoutSecrets } from '@elisym-fleet/shared/config';
 import type { Ledger, ServiceReport } from '@elisym-fleet/shared/ledger';
+import type { ListenAddress } from '@elisym-fleet/shared/listen';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import { Identity } from '@elisym-fleet/shared/protocol';
 import { type Role, SELLING_ROLES } from '@elisym-fleet/shared/roles';
@@ -31,11 +32,14 @@ interface FleetOptions {
   monitor?: Monitor;
   /** For the web role. */
   web?: WebAccess | undefined;
+  /** Where the gateway listens. Without it there is none. */
+  x402?: ListenAddress | undefined;
 }
 
 export interface Fleet {
   ledger: Ledger;
   webUrl: string | undefined;
+  x402Url: string | undefined;
   /** Finishes and delivers running jobs for up to 30 s, then closes the store. Never rejects. */
   stop(): Promise<void>;
 }
@@ -96,6 +100,14 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
       services.worker = worker;
       takers.push(worker);
     }
+    let x402Url: string | undefined;
+    if (options.x402 && !signal?.aborted) {
+      const { startGateway } = await import('@elisym-fleet/gateway');
+      const gateway = await startGateway({ ...common, address: options.x402, feePayerKey: secrets.feePayerKey });
+      services.gateway = gateway;
+      takers.push(gateway);
+      x402Url = gateway.url;
+    }
     // Last, so that customers hear of the agent only once the rest is up.
     if (identity && !signal?.aborted) {
       const { startIngest } = await import('@elisym-fleet/ingest');
@@ -110,11 +122,11 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
     if (secrets.alertsUrl) startAlerts(agent, secrets.alertsUrl, ledger.db, watching.signal, log);
     if (options.source && takers.length > 0)
       watchSkills(options.source, skills, apply, { signal: watching.signal, log });
-    const reporting = [services.ingest, services.watcher, services.worker];
+    const reporting = [services.ingest, services.watcher, services.worker, services.gateway];
     monitor?.started(
       vitalsReader(common, agent.settings, () => reporting.flatMap((service) => service?.report() ?? [])),
     );
-    return { ledger, webUrl: web?.url, stop };
+    return { ledger, webUrl: web?.url, x402Url, stop };
   } catch (error) {
     await stop();
     throw error;

@@ -85,7 +85,7 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
   const notices = startNotices(ingest, running.signal, capacity.loop.wake);
   const deliveries = queues.deliver.consume(deliveryHandler(ingest), DELIVERIES);
   ledger.notifications.listen((news) => {
-    if (news.type !== 'paid' || !share.isOurs(news.customer)) return;
+    if (news.type !== 'paid' || news.door !== 'nostr' || !share.isOurs(news.customer)) return;
     const event = identity.sign(processingFeedback(news, new Date(news.at * 1000)));
     relays.send(event, { ...news, carriers: [] }, COURTESY);
   }, running.signal);

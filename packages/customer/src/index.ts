@@ -1,3 +1,4 @@
+export { buyOverHttp } from './buy-over-http.ts';
 export { Customer } from './customer.ts';
 export { findAgents } from './find.ts';
 export { hire, type Receipt } from './hire.ts';

@@ -3,7 +3,14 @@ import { likelyKey, tidy } from '@elisym-fleet/shared/documents';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { z } from 'zod';
 
-export const SECRET_KEYS = ['llm.api_key', 'secret_key', 'payment.solana_secret_key', 'alerts.webhook_url'];
+export const FEE_PAYER_KEY = 'x402.fee_payer_secret_key';
+export const SECRET_KEYS = [
+  'llm.api_key',
+  'secret_key',
+  'payment.solana_secret_key',
+  'alerts.webhook_url',
+  FEE_PAYER_KEY,
+];
 
 function unwrapped(schema: z.core.$ZodType): z.core.$ZodType {
   const wraps = schema instanceof z.ZodOptional || schema instanceof z.ZodDefault || schema instanceof z.ZodPrefault;

@@ -1,5 +1,6 @@
 import { modelKeys } from '@elisym-fleet/shared/config';
 import { describeError, printable } from '@elisym-fleet/shared/log';
+import { whyNotByX402 } from '@elisym-fleet/shared/openness';
 import { formatMoney } from '@elisym-fleet/shared/protocol';
 import type { Inspect } from '@elisym-fleet/shared/skills';
 import { loadSkills } from '@elisym-fleet/shared/skills';
@@ -53,10 +54,21 @@ export async function skillsCheck(options: CheckOptions): Promise<void> {
     const worst = settings && checkCost(skill, settings, env).worst;
     return worst ? { skill, ...worst } : [];
   });
+  const hasDoor = loaded?.secrets.feePayerKey || loaded?.locked.includes('fee-payer');
+  const unoffered = (hasDoor ? skills : []).flatMap((skill) => {
+    const cause = whyNotByX402(skill);
+    return cause ? [[skill.name, cause]] : [];
+  });
   if (options.json) {
     const worst_cost_usd = Object.fromEntries(costs.map(({ skill, dollars }) => [skill.name, dollars]));
-    return printJson({ skills: skills.map(({ name }) => name), problems, worst_cost_usd });
+    return printJson({
+      skills: skills.map(({ name }) => name),
+      problems,
+      worst_cost_usd,
+      not_by_x402: hasDoor ? Object.fromEntries(unoffered) : undefined,
+    });
   }
+  for (const [name, cause] of unoffered) console.log(printable(`${name}: not offered by x402, since ${cause}`));
   for (const { skill, text } of costs)
     console.log(printable(`${skill.name}: a job sells for ${formatMoney(skill.price)}, and costs at most ${text}`));
   for (const problem of problems) console.log(problemLine(problem));

@@ -26,8 +26,10 @@ export function troublesOf(facts: Facts, debts: Pick<DebtTotal, 'asset' | 'owed'
     ({ asset, owed }) =>
       balances && (balances[asset] < owed || balances.sol < (asset === 'sol' ? owed : 0n) + FEE_LAMPORTS),
   );
+  const [door] = reports.flatMap((report) => (report.role === 'gateway' && report.problem) || []);
   const found: (Trouble | false | undefined | '')[] = [
     node && { key: 'node', text: `Solana node: ${node}`, over: 'the Solana node is well again' },
+    door && { key: 'x402', text: `nothing is sold by x402: ${door}`, over: 'the x402 door is open again' },
     queue && { key: 'queue', text: queue, over: 'the queues work again' },
     watchers.some(({ holes }) => holes) && {
       key: 'hole',

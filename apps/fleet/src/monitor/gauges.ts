@@ -15,6 +15,8 @@ const HELP = {
   elisym_scan_lag_seconds: 'Time since the watcher last found that no scan for payments was owed.',
   elisym_scan_holes: 'Stretches of slots, found in the last week, that no node has been able to list.',
   elisym_relay_connected: 'Whether ingest is connected to a relay.',
+  elisym_x402_open: 'Whether this gateway can settle a payment.',
+  elisym_fee_payer_sol: 'The balance of the key that pays the fees of x402 buyers.',
   elisym_skill_open: 'Whether this worker can run a skill.',
   elisym_skill_on_sale: 'Whether the whole paid path of a skill is proved, so that requests for it get an invoice.',
 };
@@ -53,6 +55,10 @@ export function gaugesOf(ready: boolean, vitals: Vitals | undefined): Registry {
       for (const { host } of report.relays) set('elisym_relay_connected', !down.has(host), { relay: host });
     } else if (report.role === 'worker') {
       for (const { name, closedBecause } of report.skills) set('elisym_skill_open', !closedBecause, { skill: name });
+    } else if (report.role === 'gateway') {
+      set('elisym_x402_open', !report.problem);
+      if (report.feePayerLamports !== undefined)
+        set('elisym_fee_payer_sol', wholeUnits({ asset: 'sol', amount: BigInt(report.feePayerLamports) }));
     } else {
       // A watcher that has never seen the chain lags by its whole life.
       set('elisym_scan_lag_seconds', report.scanLagSecs ?? process.uptime());

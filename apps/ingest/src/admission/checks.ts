@@ -1,7 +1,7 @@
 import type { Settings } from '@elisym-fleet/shared/config';
 import type { Tally } from '@elisym-fleet/shared/ledger';
-import { whyClosed } from '@elisym-fleet/shared/openness';
-import { bidOf, ERROR_TEXT, formatMoney, inputLength } from '@elisym-fleet/shared/protocol';
+import { BLOCKED, inputMissing, inputTooLarge, isListedOut, whyClosed } from '@elisym-fleet/shared/openness';
+import { bidOf, ERROR_TEXT, formatMoney } from '@elisym-fleet/shared/protocol';
 import { type Capacity, offerOf } from './capacity.ts';
 import type { Order, Refusal } from './order.ts';
 import { storedOf } from './unpaid-inputs.ts';
@@ -19,40 +19,16 @@ type Check<Needs extends keyof Circumstances = keyof Circumstances> = (
 ) => Refusal | false;
 
 const MAX_OPEN_TURNS = 2;
-const BLOCKED: Refusal = { reason: 'blocked', text: 'This agent does not serve this key' };
 
 const unavailable = (reason: string): Refusal => ({ reason, text: ERROR_TEXT.unavailable });
 export const rateLimited = (reason: string): Refusal => ({ reason, text: ERROR_TEXT.rateLimited });
 const used = (tally: Tally | undefined, { request }: Order): number => tally?.get(request.pubkey) ?? 0;
 const priced = ({ skill }: Order): boolean => skill.price.amount > 0n;
 
-const blocked: Check<'limits'> = ({ request: { pubkey } }, { limits: { block, allow } }) =>
-  (block.includes(pubkey) || (allow.length > 0 && !allow.includes(pubkey))) && BLOCKED;
+const blocked: Check<'limits'> = ({ request }, { limits }) => isListedOut(request.pubkey, limits) && BLOCKED;
 
 const blockedSince: Check = ({ request }, { capacity }) =>
   capacity.controls?.blocked.has(request.pubkey) === true && BLOCKED;
-
-const inputTooLarge: Check<'limits'> = ({ input, skill: { maxInputChars } }, { limits }) => {
-  const inline = inputLength(input);
-  // An attached text is not fetched before payment, so each of its bytes counts as a character.
-  const whole = inline + (input.attachment?.mime.startsWith('text/') ? input.attachment.size : 0);
-  const [length, limit] =
-    maxInputChars !== undefined && whole > maxInputChars ? [whole, maxInputChars] : [inline, limits.max_input_chars];
-  return length > limit && { reason: 'input-too-large', text: `Input too long: ${length} characters (max ${limit})` };
-};
-
-const noInput: Check = ({ skill, input }) =>
-  skill.takesInput &&
-  input.text.trim() === '' &&
-  !input.params &&
-  !input.attachment && { reason: 'no-input', text: 'This skill needs an input, and the request has none' };
-
-const partMissing: Check = ({ skill: { inputText }, input }) => {
-  const lacksFile = (inputText === 'none' || inputText === 'required') && !input.attachment;
-  const lacksText = (inputText === 'optional' || inputText === 'required') && input.text.trim() === '';
-  const part = lacksFile ? 'a file' : 'a text';
-  return (lacksFile || lacksText) && { reason: 'no-input', text: `This skill needs ${part}, and the request has none` };
-};
 
 const cannotReceive: Check<'limits'> = ({ skill, input }) =>
   skill.returnsFile && input.blossom === false && { reason: 'cannot-receive', text: ERROR_TEXT.cannotReceive };
@@ -97,8 +73,7 @@ const outright = [blocked, inputTooLarge, bidTooLow, cannotReceive];
 const checks: Check[] = [
   blockedSince,
   ...outright,
-  noInput,
-  partMissing,
+  inputMissing,
   sessionBusy,
   tooManyInvoices,
   noRoomForInput,

@@ -9,9 +9,4 @@ export interface Order extends Reading {
   session?: string;
 }
 
-export interface Refusal {
-  /** A fixed word for the operator's log and metrics. */
-  reason: string;
-  /** What the customer is told, in public. */
-  text: string;
-}
+export type { Refusal } from '@elisym-fleet/shared/openness';

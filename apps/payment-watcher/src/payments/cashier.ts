@@ -13,7 +13,7 @@ import { formatMoney, type Network } from '@elisym-fleet/shared/protocol';
 import type { Nodes } from '@elisym-fleet/shared/solana';
 import { LRUCache } from 'lru-cache';
 import { movementOf } from './movement.ts';
-import { settleAll } from './settle.ts';
+import { namesOf, settleAll } from './settle.ts';
 import { fetchTransaction, type Transaction } from './transaction.ts';
 
 interface CashierOptions {
@@ -30,7 +30,7 @@ interface CashierOptions {
 /** Records what each transaction means for the invoices that it names. Undefined for one that is booked already. */
 export function book(ledger: Ledger, transactions: Transaction[], wallet: string): Promise<(Payment | undefined)[]> {
   return exclusively(ledger, 'money', async (db) => {
-    const bills = await findBills(db, [...new Set(transactions.flatMap((transaction) => transaction.accounts))]);
+    const bills = await findBills(db, [...new Set(transactions.flatMap(namesOf))]);
     const signatures = transactions.map((transaction) => transaction.signature);
     const recorded = await recordedSignatures(db, signatures);
     const payments = settleAll(transactions, bills, recorded);

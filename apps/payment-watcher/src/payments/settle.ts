@@ -5,6 +5,9 @@ import type { Transaction } from './transaction.ts';
 /** A payment that comes this long after its invoice ended is still served. */
 const LATE_MS = 24 * 3600 * 1000;
 
+/** All that an invoice's reference can be. */
+export const namesOf = ({ accounts, signature }: Transaction): string[] => [...accounts, signature];
+
 function rise(transaction: Transaction, asset: Asset, owner: string): bigint {
   const change = transaction.changes[asset].get(owner) ?? 0n;
   return change > 0n ? change : 0n;
@@ -32,6 +35,7 @@ function outcomeOf(bill: Bill, transaction: Transaction): Exclude<Payment['outco
 function choose(named: Bill[], transaction: Transaction): Bill | undefined {
   const oldestFirst = named.toSorted((a, b) => a.createdAt.getTime() - b.createdAt.getTime() || (a.id < b.id ? -1 : 1));
   return (
+    oldestFirst.find((bill) => bill.reference === transaction.signature) ??
     oldestFirst.find((bill) => transaction.notes.some((note) => note.includes(paymentMemo(bill.id)))) ??
     oldestFirst.find((bill) => outcomeOf(bill, transaction) === 'paid') ??
     oldestFirst[0]
@@ -40,7 +44,7 @@ function choose(named: Bill[], transaction: Transaction): Bill | undefined {
 
 /** What a transaction means for these invoices. Undefined if it names none of them or brought us nothing. */
 export function settle(transaction: Transaction, bills: Bill[]): Payment | undefined {
-  const named = bills.filter((bill) => transaction.accounts.includes(bill.reference));
+  const named = bills.filter((bill) => namesOf(transaction).includes(bill.reference));
   const bill = transaction.succeeded ? choose(named, transaction) : undefined;
   if (!bill) return undefined;
   const asset = [bill.asset, ...ASSETS].find((candidate) => rise(transaction, candidate, bill.recipient) > 0n);
@@ -71,7 +75,7 @@ export function settleAll(
     if (seen.has(transaction.signature)) return undefined;
     seen.add(transaction.signature);
     const owner = spentOn.get(transaction.signature);
-    const named = [...new Set(transaction.accounts)]
+    const named = [...new Set(namesOf(transaction))]
       .flatMap((account) => current.get(account) ?? [])
       .filter((bill) => owner === undefined || bill.id === owner);
     const payment = settle(transaction, named);

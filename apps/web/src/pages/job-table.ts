@@ -19,7 +19,7 @@ function row(job: JobSummary): Markup {
   return html`<tr>
     <td>${jobLink(job.id)}</td>
     <td>${statusBadge(job.status)}</td>
-    <td class="skill">${job.skill}</td>
+    <td class="skill">${job.skill}${job.door === 'x402' && html` <span class="faint">x402</span>`}</td>
     <td class="number">${job.amount === 0n ? 'free' : formatMoney(job)}</td>
     <td class="number wide">${paidAt && duration((finishedAt ?? new Date()).getTime() - paidAt.getTime())}</td>
     <td class="wide"><a class="id faint" href="/jobs?customer=${encodeURIComponent(customer)}">${customer.slice(0, 14)}…</a></td>

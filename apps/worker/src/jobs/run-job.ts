@@ -11,7 +11,7 @@ import {
   type Yield,
 } from '@elisym-fleet/shared/ledger';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
-import { countTokens, timeStage } from '@elisym-fleet/shared/metrics';
+import { countEarnings, countJobs, countTokens, timeStage } from '@elisym-fleet/shared/metrics';
 import type { Handler, Later, Queues } from '@elisym-fleet/shared/queues';
 import { type Setback, setback } from '@elisym-fleet/shared/recovery';
 import { runsScripts, type Skill } from '@elisym-fleet/shared/skills';
@@ -155,6 +155,11 @@ export function runHandler({ settings, shelf, runner, ledger, queues, log, pace 
       );
       if (stored === undefined) return { afterMs: 0 };
       if (stored) timeStages(job, began, ended);
+      if (job.door === 'x402') {
+        countJobs('delivered', Number(stored), job.door);
+        if (stored) countEarnings(job);
+        return undefined;
+      }
     } else if (job?.status !== 'executed') {
       return undefined;
     }

@@ -26,6 +26,7 @@ export function jobFacts({ job, payer, explorer, debts }: JobRecord): { label: s
     ['Job', job.id],
     ['Status', job.status + (job.waitingSince ? `, waiting since ${formatTime(job.waitingSince)} UTC` : '')],
     ['Skill', job.skill],
+    ['Door', job.door],
     ['Refused', job.result?.refused && 'by the skill; a refusal is charged'],
     ['Customer', customerOf(job)],
     ['Conversation', job.session],

@@ -7,7 +7,8 @@ export function statementLines(
   balance: bigint | undefined,
 ): { key: string; label: string; amount: bigint }[] {
   const lines: [string, string, bigint | undefined][] = [
-    ['earned', 'Earned by delivered jobs', statement.earned],
+    ['earned_nostr', 'Earned through Nostr', statement.earned - statement.byX402],
+    ['earned_x402', 'Earned through x402', statement.byX402],
     ['goodwill', 'Given back out of goodwill', -statement.goodwill],
     ['in_work', 'Paid for unfinished jobs', statement.inWork],
     ['owed', 'Owed to customers', statement.owed],

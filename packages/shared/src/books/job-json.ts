@@ -26,6 +26,7 @@ export function jobJson(job: JobSummary): Record<string, unknown> {
     id: job.id,
     status: job.status,
     skill: job.skill,
+    door: job.door,
     customer: job.customer,
     asset: job.asset,
     ...amountsJson(job.asset, { amount: job.amount, fee: job.feeAmount, received: job.received }),

@@ -25,7 +25,7 @@ export interface Agent {
   settings: Settings;
 }
 
-export type SecretKind = 'nostr' | 'wallet' | 'model';
+export type SecretKind = 'nostr' | 'wallet' | 'model' | 'fee-payer';
 
 /** Each is absent where the agent has none or this process is not given it. */
 export interface Secrets {
@@ -33,6 +33,8 @@ export interface Secrets {
   nostrKey?: string;
   /** Base58 of the seed and the public key. */
   walletKey?: string;
+  /** The same form. It pays the network's fees for x402 buyers. */
+  feePayerKey?: string;
   alertsUrl?: string;
   /** By provider. */
   modelKeys: Record<string, string>;

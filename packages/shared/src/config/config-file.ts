@@ -29,6 +29,7 @@ const secretsSchema = z.object({
   /** By provider, for skills that name a model of their own. */
   llm_api_keys: z.record(z.string(), secret).optional(),
   alerts: z.object({ webhook_url: secret.pipe(z.url({ protocol: /^https?$/ }).optional()) }).optional(),
+  x402: z.object({ fee_payer_secret_key: secret }).optional(),
   encryption: z.object({}).optional(),
 });
 

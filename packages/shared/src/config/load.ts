@@ -17,6 +17,8 @@ export const PUBLIC_RPC: Record<Network, string> = {
   mainnet: 'https://api.mainnet-beta.solana.com',
 };
 
+const FEE_PAYER = 'ELISYM_FEE_PAYER_SECRET_KEY';
+
 export function rpcUrlOf({ payment }: Agent['settings'], env: NodeJS.ProcessEnv): string {
   const given = readSecret(env, 'SOLANA_RPC_URL');
   if (given && !nodeUrls.safeParse(given).success) {
@@ -44,6 +46,7 @@ function lockedSecrets(config: ConfigFile, env: NodeJS.ProcessEnv): SecretKind[]
   const locked: SecretKind[] = [];
   if (isShut(stored.secret_key) && !readSecret(env, NOSTR.variable)) locked.push('nostr');
   if (isShut(stored.payment?.solana_secret_key) && !readSecret(env, WALLET.variable)) locked.push('wallet');
+  if (stored.x402 && isShut(stored.x402.fee_payer_secret_key) && !readSecret(env, FEE_PAYER)) locked.push('fee-payer');
   const lacksModelKey = settings.llm
     ? isShut(stored.llm?.api_key) && !keys[settings.llm.provider]
     : Object.entries(stored.llm_api_keys ?? {}).some(([provider, key]) => isShut(key) && !keys[provider]);
@@ -103,6 +106,7 @@ export async function loadAgent(name: string, env: NodeJS.ProcessEnv, options: L
     secrets: {
       nostrKey,
       walletKey,
+      feePayerKey: readSecret(env, FEE_PAYER) ?? stored.x402?.fee_payer_secret_key,
       alertsUrl: readSecret(env, 'ELISYM_ALERTS_URL') ?? stored.alerts?.webhook_url,
       modelKeys: modelKeys(env, config),
     },

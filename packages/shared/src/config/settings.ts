@@ -174,6 +174,18 @@ export const settingsSchema = z.object({
       daily_cap_usdc: coins('usdc').default(100),
     })
     .prefault({}),
+  x402: z
+    .object({
+      /** How buyers reach the door, where a proxy stands before it. */
+      public_url: z.url({ protocol: /^https?$/ }).optional(),
+      /** What one buyer may ask us to pay for: micro-lamports a compute unit, and units. */
+      max_unit_price: z.int().min(1).max(5_000_000).default(50_000),
+      max_units: z.int().min(20_000).max(1_400_000).default(400_000),
+      /** What settlements that bring no payment may cost in any 24 hours. */
+      daily_loss_sol: coins('sol').default(0.01),
+      requests_per_minute: count(600),
+    })
+    .prefault({}),
   ledger: z
     .object({
       /** How long a finished job keeps its input and result. */

@@ -56,6 +56,14 @@ const serviceReport = z.discriminatedUnion('role', [
     problem: z.string().optional(),
   }),
   z.object({
+    role: z.literal('gateway'),
+    queue: queueProof.optional(),
+    skills: z.array(z.object({ name: z.string(), price: z.string() })),
+    feePayerLamports: z.number().optional(),
+    /** Why it can settle nothing. */
+    problem: z.string().optional(),
+  }),
+  z.object({
     role: z.literal('worker'),
     queue: queueProof.optional(),
     concurrency: z.int(),

@@ -26,6 +26,7 @@ export * from './money/debts.ts';
 export * from './money/disputes.ts';
 export * from './money/movements.ts';
 export * from './money/payments.ts';
+export * from './money/purchases.ts';
 export { LEDGER_CONNECTIONS, type Ledger, openLedger } from './open.ts';
 export * from './peek.ts';
 export * from './reports/arrears.ts';
@@ -40,6 +41,7 @@ export * from './reports/timeline.ts';
 export * from './reports/totals.ts';
 export * from './scan/cursors.ts';
 export * from './scan/holes.ts';
+export type { Door } from './schema/index.ts';
 export {
   type Debt,
   type Job,

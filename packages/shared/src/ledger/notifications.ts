@@ -17,6 +17,7 @@ const notification = z.discriminatedUnion('type', [
     requestedAt: z.int(),
     replyRelays: z.array(z.string()),
     at: z.number(),
+    door: z.string().default('nostr'),
   }),
   // A customer's claim to have paid. Released copies send and expect it under this name.
   z.object({ type: z.literal('hint'), signature: z.string() }),

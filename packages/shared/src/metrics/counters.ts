@@ -17,6 +17,12 @@ const jobs = new Counter({
   labelNames: ['outcome'],
   registers,
 });
+const x402Jobs = new Counter({
+  name: 'elisym_x402_jobs_total',
+  help: 'Those of the delivered and failed jobs that came by x402.',
+  labelNames: ['outcome'],
+  registers,
+});
 const refusals = new Counter({
   name: 'elisym_refusals_total',
   help: 'Requests that this process refused before the invoice.',
@@ -45,13 +51,15 @@ const earnings = new Counter({
 
 // Prometheus sees no increase in a series that first appears at 1.
 for (const outcome of OUTCOMES) jobs.inc({ outcome }, 0);
+for (const outcome of ['delivered', 'failed']) x402Jobs.inc({ outcome }, 0);
 for (const asset of ASSETS) earnings.inc({ asset }, 0);
 
 /** Prometheus holds floats, so this is for graphs. The ledger has the exact amount. */
 export const wholeUnits = ({ asset, amount }: Money): number => Number(amount) / 10 ** DECIMALS[asset];
 
-export function countJobs(outcome: (typeof OUTCOMES)[number], count = 1): void {
+export function countJobs(outcome: (typeof OUTCOMES)[number], count = 1, door = 'nostr'): void {
   jobs.inc({ outcome }, count);
+  if (door === 'x402') x402Jobs.inc({ outcome }, count);
 }
 
 export function countRefusal(reason: string): void {

@@ -2,7 +2,7 @@ import { EVERY_SKILL, type ServiceReport } from '../ledger/index.ts';
 import type { Asset } from '../protocol/index.ts';
 import { SELLING_ROLES } from '../roles/index.ts';
 import type { Facts } from './facts.ts';
-import { AGENT_PAUSED, type Closure, whyClosed } from './why-closed.ts';
+import { AGENT_PAUSED, type Closure, type Offer, whyClosed } from './why-closed.ts';
 
 const LATE_SCAN_SECS = 15;
 const HOLE = 'Solana node: its history has a hole, which may hide a payment; see "elisym recover"';
@@ -21,6 +21,8 @@ export function problemsOf(report: ServiceReport): string[] {
     case 'payment-watcher':
       if (report.problem) return [`Solana node: ${report.problem}`];
       return (report.scanLagSecs ?? 0) > LATE_SCAN_SECS ? ['Solana node: payments are not being read'] : [];
+    case 'gateway':
+      return report.problem ? [`x402: ${report.problem}`] : [];
     case 'worker':
       return [
         ...(report.models ?? []).flatMap(({ name, problem }) => (problem ? [`model ${name}: ${problem}`] : [])),
@@ -34,14 +36,20 @@ export function problemsOf(report: ServiceReport): string[] {
 // Sorted, since the reports come in the order of their last beats.
 const distinct = (texts: string[]): string[] => [...new Set(texts)].sort();
 
+const isHttpOnly = (reports: ServiceReport[]): boolean =>
+  reports.some(({ role }) => role === 'gateway') && !reports.some(({ role }) => role === 'ingest');
+
 /** Every skill that a live service names, and why it is closed if it is. */
 export function skillsOf(facts: Facts): Health['skills'] {
   const { reports } = facts;
-  const sold = reports.flatMap((report) => (report.role === 'ingest' && report.skills) || []);
+  const door = isHttpOnly(reports) ? 'x402' : 'nostr';
+  const sold = reports.flatMap(
+    (report) => ((report.role === 'ingest' || report.role === 'gateway') && report.skills) || [],
+  );
   const runnable = reports.flatMap((report) => (report.role === 'worker' ? report.skills : []));
   return distinct([...sold, ...runnable].map(({ name }) => name)).map((name) => {
     const price = sold.find((skill) => skill.name === name)?.price;
-    const offer = { name, priced: price !== 'free' };
+    const offer: Offer = { name, priced: price !== 'free', door: price ? door : 'nostr' };
     return { name, price, closed: whyClosed(offer, facts) };
   });
 }
@@ -60,7 +68,9 @@ export function healthOf(facts: Facts, agentName: string): Health {
   const { reports } = facts;
   const ingests = reports.filter((report) => report.role === 'ingest');
   const links = ingests.flatMap(({ relays }) => relays);
-  const missing = SELLING_ROLES.filter((role) => !reports.some((report) => report.role === role));
+  const missing = SELLING_ROLES.filter(
+    (role) => !reports.some((report) => report.role === role) && !(role === 'ingest' && isHttpOnly(reports)),
+  );
   const absence =
     reports.length === 0
       ? [`no service is alive; run "elisym start ${agentName}"`]

@@ -1,4 +1,4 @@
-import { EVERY_SKILL, MAX_SCAN_LAG_SECS, type QueueProof, type ServiceReport } from '../ledger/index.ts';
+import { type Door, EVERY_SKILL, MAX_SCAN_LAG_SECS, type QueueProof, type ServiceReport } from '../ledger/index.ts';
 import type { ProtocolFee } from '../protocol/index.ts';
 import type { Facts } from './facts.ts';
 
@@ -8,6 +8,7 @@ type Report<Role> = Extract<ServiceReport, { role: Role }>;
 export interface Offer {
   name: string;
   priced: boolean;
+  door?: Door;
 }
 
 export interface Closure {
@@ -52,7 +53,8 @@ const paused: Check = ({ name }, { controls }) => {
   );
 };
 
-const noIngest: Check = (_, facts) => ingests(facts).length === 0 && unproven('no-ingest', 'no ingest is alive');
+const noIngest: Check = ({ door }, facts) =>
+  door !== 'x402' && ingests(facts).length === 0 && unproven('no-ingest', 'no ingest is alive');
 
 const noWorker: Check = (offer, facts) => {
   const own = workers(facts).flatMap(({ skills }) => skills.filter(({ name }) => name === offer.name));
@@ -74,7 +76,7 @@ const paymentsUnseen: Check = ({ priced }, facts) => {
 
 const runQueueUnproven: Check = (offer, facts) => queueUnproven(ableWorkers(offer, facts));
 
-const deliverQueueUnproven: Check = (_, facts) => queueUnproven(ingests(facts));
+const deliverQueueUnproven: Check = ({ door }, facts) => door !== 'x402' && queueUnproven(ingests(facts));
 
 const backlogTooLong: Check = (offer, facts) => {
   const able = ableWorkers(offer, facts);

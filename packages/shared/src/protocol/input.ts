@@ -124,7 +124,8 @@ export function openParams({ tags }: NostrEvent): JobInput['params'] {
   return readParams(tags.filter(([name]) => name === 'param'));
 }
 
-function readParams(tags: string[][]): JobInput['params'] {
+/** From `param` tags. Throws `MalformedRequest` past the limits. */
+export function readParams(tags: string[][]): JobInput['params'] {
   if (tags.length > MAX_PARAMS) throw new MalformedRequest(`A request may have ${MAX_PARAMS} params`);
   const lists = new Map<string, string[]>();
   for (const [, key, value = '', ...more] of tags) {

@@ -40,7 +40,7 @@ export async function setback(
 ): Promise<Later | undefined> {
   const fail = async (cause: string, notice: string = ERROR_TEXT.failed): Promise<undefined> => {
     if (!(await markFailed(ledger, job, { cause, notice }))) return undefined;
-    countJobs('failed');
+    countJobs('failed', 1, job.door);
     log.error({ job: job.id }, `failed for good: ${cause}`);
     return undefined;
   };

@@ -1,4 +1,6 @@
 /** An agent sells only while each of these runs somewhere. */
 export const SELLING_ROLES = ['ingest', 'payment-watcher', 'worker'] as const;
+/** What a plain `start` runs. */
 export const ROLES = [...SELLING_ROLES, 'web'] as const;
-export type Role = (typeof ROLES)[number];
+export const ALL_ROLES = [...ROLES, 'gateway'] as const;
+export type Role = (typeof ALL_ROLES)[number];

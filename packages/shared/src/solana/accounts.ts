@@ -22,6 +22,9 @@ export const GENESIS_HASH: Record<Network, string> = {
   mainnet: '5eykt4UsFv8P8NJdTREpY1vzqKqZKvdpKuc147dw2N9d',
 };
 
+/** A network's name in x402 (CAIP-2). */
+export const chainId = (network: Network): `solana:${string}` => `solana:${GENESIS_HASH[network].slice(0, 32)}`;
+
 const METHOD_NOT_FOUND = -32601;
 
 /** Why the node must not be used for this network, if it must not. A private validator may stand in for any. */

@@ -4,7 +4,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { type Agent, isTable, MODEL_KEY_VARIABLES, type Secrets, settingsSchema } from '@elisym-fleet/shared/config';
 import { formatProblem } from '@elisym-fleet/shared/documents';
 import { describeError, printable } from '@elisym-fleet/shared/log';
-import { ROLES } from '@elisym-fleet/shared/roles';
+import { ALL_ROLES } from '@elisym-fleet/shared/roles';
 import { stringify } from 'smol-toml';
 import { openAgent } from '../../open-agent.ts';
 import { openForRoles } from '../../open-for-roles.ts';
@@ -38,6 +38,9 @@ function secretsOfServices(agent: Agent, secrets: Secrets): Record<string, Recor
       ELISYM_SOLANA_SECRET_KEY: agent.settings.refunds.auto ? secrets.walletKey : undefined,
     },
     worker: Object.fromEntries(modelKeys),
+    ...(secrets.feePayerKey && {
+      gateway: { SOLANA_RPC_URL: agent.rpcUrl, ELISYM_FEE_PAYER_SECRET_KEY: secrets.feePayerKey },
+    }),
   };
 }
 
@@ -75,7 +78,7 @@ async function exportUnit(name: string | undefined, to: string, write: Write): P
 }
 
 async function exportFleet(name: string | undefined, to: string, write: Write): Promise<void> {
-  const { agent, secrets, warnings } = await openForRoles(name, process.env, ROLES);
+  const { agent, secrets, warnings } = await openForRoles(name, process.env, ALL_ROLES);
   for (const warning of warnings) printWarning(formatProblem(warning));
   if (!secrets.nostrKey) {
     throw new Error(`"${agent.name}" has no Nostr key; set secret_key in its config, or ELISYM_NOSTR_SECRET_KEY`);

@@ -12,6 +12,7 @@ import { printJson } from '../../terminal/output.ts';
 import { obtainConsent } from './consent.ts';
 import { describeInvoice } from './describe-invoice.ts';
 import { narrate } from './narrate.ts';
+import { hireOverHttp } from './over-http.ts';
 
 const MAX_TIMEOUT_SECS = 86_400;
 
@@ -73,9 +74,18 @@ function receiptJson({ jobId, card, payment }: Receipt, result: string, files: s
 }
 
 /** The steps go to standard error, so that standard output is the result alone. */
-export async function hire(npub: string, capability: string, words: string[], options: HireOptions): Promise<void> {
+export async function hire(
+  npub: string,
+  second: string | undefined,
+  rest: string[],
+  options: HireOptions,
+): Promise<void> {
   const { env, stderr } = process;
-  const provider = await providerOf(npub, env);
+  const isUrl = /^https?:\/\//i.test(npub) && URL.canParse(npub);
+  if (!isUrl && second === undefined) throw new UsageError("missing required argument 'capability'");
+  if (isUrl && options.conversation) throw new UsageError('x402 has no conversations');
+  const [capability, words] = [second ?? '', isUrl ? [second ?? [], rest].flat() : rest];
+  const provider = isUrl ? '' : await providerOf(npub, env);
   const [session, params] = [sessionOf(options.conversation), parseParams(options.param)];
   const limit = options.maxPrice === undefined ? undefined : typedMoney(options.maxPrice, '--max-price');
   const timeoutMs = parseTimeout(options.timeout);
@@ -84,6 +94,7 @@ export async function hire(npub: string, capability: string, words: string[], op
   if (options.outputFile !== undefined) await checkOutput(options.outputFile);
 
   const payer = options.from ?? (await onlyOtherAgent(provider, env));
+  if (isUrl) return hireOverHttp({ ...options, url: npub, input, params, payer, limit, timeoutMs });
   const { agent, secrets } = await openAgent(payer, env, { secrets: ['nostr', 'wallet'] });
   const { nostrKey, walletKey } = secrets;
   if (!nostrKey) throw new Error(`"${agent.name}" has no Nostr key to sign with; set secret_key in its config`);

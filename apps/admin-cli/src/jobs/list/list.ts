@@ -9,7 +9,19 @@ import { printJson, printTable, printWarning } from '../../terminal/output.ts';
 
 const MAX_LIMIT = 100_000;
 const CSV_FIELDS = [
-  ...['id', 'status', 'skill', 'customer', 'asset', 'amount', 'fee', 'received', 'payment_signature', 'attempts'],
+  ...[
+    'id',
+    'status',
+    'skill',
+    'door',
+    'customer',
+    'asset',
+    'amount',
+    'fee',
+    'received',
+    'payment_signature',
+    'attempts',
+  ],
   ...['tokens_in', 'tokens_out', 'rating', 'created_at', 'paid_at', 'executed_at', 'finished_at'],
 ];
 

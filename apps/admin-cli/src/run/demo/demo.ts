@@ -7,26 +7,30 @@ import { Customer, checkOutput, type Input, readInput } from '@elisym-fleet/cust
 import { shutdownSignal, startFleet } from '@elisym-fleet/fleet';
 import { createLocalAgent, startBlossom, startChain, startRelay } from '@elisym-fleet/localnet';
 import { loadAgent } from '@elisym-fleet/shared/config';
+import { parseListen } from '@elisym-fleet/shared/listen';
 import { createLogger } from '@elisym-fleet/shared/log';
-import { formatMoney, toNpub } from '@elisym-fleet/shared/protocol';
-import { ROLES } from '@elisym-fleet/shared/roles';
+import { dTag, formatMoney, toNpub } from '@elisym-fleet/shared/protocol';
+import { ALL_ROLES, ROLES } from '@elisym-fleet/shared/roles';
+import { generateWalletSecret, walletFromSecret } from '@elisym-fleet/shared/solana';
 import { webAccess } from '@elisym-fleet/web';
 import { sandboxProblem } from '@elisym-fleet/worker';
 import { catalogue, modelFor } from './catalogue.ts';
 import { hireAgainLine } from './hire-again.ts';
 import { SAMPLE_TEXT } from './sample-text.ts';
-import { show, showJob } from './show-job.ts';
+import { show, showHttpJob, showJob } from './show-job.ts';
 
 /** What would point the demo at the operator's own agents, keys or servers. */
 const OPERATORS_OWN = /^(ELISYM_|(DATABASE|REDIS|SOLANA_RPC)_URL)/;
 const START_MS = 30_000;
 const JOB_MS = 120_000;
+const X402_PRICE = { asset: 'usdc', amount: 50_000n } as const;
 
 interface DemoOptions {
   skill: string;
   inputFile?: string;
   outputFile?: string;
   keep?: boolean;
+  x402?: boolean;
 }
 
 /** `cleanUp` collects what must be stopped, in the order in which it started. */
@@ -56,6 +60,15 @@ async function run(input: Input, options: DemoOptions, signal: AbortSignal, clea
   agent.settings.llm = llm;
   const { skills, chosen } = await catalogue(options.skill, llm !== undefined);
 
+  if (options.x402) {
+    chosen.price = X402_PRICE;
+    secrets.feePayerKey = generateWalletSecret();
+    chain.fund(walletFromSecret(secrets.feePayerKey).publicKey.toBase58(), { asset: 'sol', amount: 20_000_000n });
+    chain.fund(seller.address, { asset: 'usdc', amount: 0n });
+  }
+  const x402 = options.x402 ? parseListen('--x402-listen', undefined, 0) : undefined;
+  const roles = x402 ? ALL_ROLES : ROLES;
+
   console.log('A customer hires an agent and pays it. The services are real; the relay, chain and money are local.');
   show('Localnet', `Nostr relay  ${relay.url}`, `Solana node  ${chain.url}`, `Blossom      ${blossom.url}`);
   if (unsandboxed)
@@ -66,13 +79,24 @@ async function run(input: Input, options: DemoOptions, signal: AbortSignal, clea
     );
   const sandbox = unsandboxed ? 'none' : 'bubblewrap';
   const web = webAccess(undefined, env);
-  const fleet = await startFleet({ agent, secrets, skills, roles: ROLES, sandbox, env, log, signal, web });
+  const fleet = await startFleet({
+    agent,
+    secrets,
+    skills: x402 ? [chosen] : skills,
+    roles,
+    sandbox,
+    env,
+    log,
+    signal,
+    web,
+    x402,
+  });
   cleanUp.push(() => fleet.stop());
   show(
     'Agent',
     toNpub(agent.publicKey),
-    `runs ${ROLES.join(', ')} on an embedded Postgres${llm ? `, with the model ${llm.model}` : ''}`,
-    `sells ${skills.map(({ name, price }) => `${name} (${formatMoney(price)})`).join(', ')}`,
+    `runs ${roles.join(', ')} on an embedded Postgres${llm ? `, with the model ${llm.model}` : ''}`,
+    `sells ${(x402 ? [chosen] : skills).map(({ name, price }) => `${name} (${formatMoney(price)})`).join(', ')}`,
   );
   if (fleet.webUrl) show('Web', `${fleet.webUrl}  earnings, jobs and queues, while the demo runs`);
 
@@ -80,9 +104,9 @@ async function run(input: Input, options: DemoOptions, signal: AbortSignal, clea
   const customer = new Customer({ ...buyer, ...localnet, network, provider, timeoutMs: JOB_MS });
   cleanUp.push(() => customer.close());
   const wallets = { customer: buyer.address, agent: seller.address };
-  const job = customer
-    .ping(START_MS)
-    .then(() => showJob({ customer, chain, wallets, skill: chosen, input, output: options.outputFile }));
+  const sale = { customer, chain, wallets, skill: chosen, input, output: options.outputFile };
+  const url = fleet.x402Url && `${fleet.x402Url}/skills/${dTag(chosen.name)}`;
+  const job = customer.ping(START_MS).then(() => (url ? showHttpJob(sale, url, buyer.walletKey) : showJob(sale)));
   await Promise.race([job, stopped]);
   signal.throwIfAborted();
 

@@ -8,6 +8,7 @@ export function declareDemo(program: Command): void {
     .option('--skill <name>', 'the bundled skill to hire', 'summarize')
     .option('--input-file <file>', 'read the input from a file; a long or binary one is attached')
     .option('--output-file <file>', 'save the result as this file')
+    .option('--x402', 'sell it over HTTP, for USDC')
     .option('--keep', 'stay up after the job, as the demo does on a terminal')
     .action(async (words, options) => (await import('./demo.ts')).demo(words, options));
 }

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import type { Customer, Input } from '@elisym-fleet/customer';
-import { hire, saveResult } from '@elisym-fleet/customer';
+import { buyOverHttp, hire, saveResult } from '@elisym-fleet/customer';
 import type { LocalChain } from '@elisym-fleet/localnet';
 import { printable } from '@elisym-fleet/shared/log';
 import { formatMoney } from '@elisym-fleet/shared/protocol';
@@ -8,6 +8,7 @@ import type { Skill } from '@elisym-fleet/shared/skills';
 import { printableLines } from '@elisym-fleet/shared/wording';
 import { describeInvoice } from '../../jobs/hire/describe-invoice.ts';
 import { narrate } from '../../jobs/hire/narrate.ts';
+import { textOf } from '../../jobs/hire/over-http.ts';
 
 const EXCERPT_LENGTH = 72;
 const MAX_WIDTH = 100;
@@ -44,8 +45,10 @@ interface Job {
   output?: string;
 }
 
-/** Hires the skill, and tells each step as the customer sees it. */
-export async function showJob({ customer, chain, wallets, skill, input, output }: Job): Promise<void> {
+const HTTP_MS = 120_000;
+
+/** Notes the balances. The result tells how they have changed since. */
+function watchBalances({ chain, wallets, skill }: Job): () => string[] {
   const { asset } = skill.price;
   const money = (amount: bigint): string => formatMoney({ asset, amount });
   const opening = Object.entries(wallets).map(([label, address]) => ({
@@ -53,12 +56,37 @@ export async function showJob({ customer, chain, wallets, skill, input, output }
     address,
     before: chain.balance(address, asset),
   }));
-  const balances = (): string[] =>
+  return () =>
     opening.map(({ label, address, before }) => {
       const after = chain.balance(address, asset);
       return `${label.padEnd(9)} ${money(before)} → ${money(after)} (${after > before ? '+' : ''}${money(after - before)})`;
     });
+}
 
+async function showResult(result: Parameters<typeof saveResult>[0], output: string | undefined): Promise<void> {
+  const { text, paths } = await saveResult(result, output);
+  if (text) show('Result', ...wrapped(printableLines(text).trimEnd()));
+  for (const path of paths) show('Saved', printable(path));
+}
+
+/** The same sale as `showJob`, by x402. */
+export async function showHttpJob(job: Job, url: string, walletKey: string): Promise<void> {
+  const balances = watchBalances(job);
+  const input = textOf(job.input);
+  show('Request', `POST ${url}`, `"${excerpt(input)}"`);
+  const { signature = '', result } = await buyOverHttp({
+    ...{ url, body: { input }, walletKey, rpc: job.customer.rpc, network: 'devnet', timeoutMs: HTTP_MS },
+    consent: async (price) => show('Offer', `402 Payment Required: ${formatMoney(price)}`),
+  });
+  show('Payment', "signed by the buyer, and by the agent's fee payer", signature);
+  show('Balances', ...balances());
+  await showResult(result, job.output);
+}
+
+/** Hires the skill, and tells each step as the customer sees it. */
+export async function showJob(job: Job): Promise<void> {
+  const { customer, skill, input, output } = job;
+  const balances = watchBalances(job);
   const { name, bytes } = typeof input === 'string' ? { name: '', bytes: Buffer.from(input) } : input;
   const order = { capability: skill.name, input };
   const { result } = await hire(customer, order, {
@@ -78,7 +106,5 @@ export async function showJob({ customer, chain, wallets, skill, input, output }
       show('Balances', ...balances());
     },
   });
-  const { text, paths } = await saveResult(result, output);
-  if (text) show('Result', ...wrapped(printableLines(text).trimEnd()));
-  for (const path of paths) show('Saved', printable(path));
+  await showResult(result, output);
 }

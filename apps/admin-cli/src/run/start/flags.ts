@@ -1,10 +1,10 @@
-import { ROLES, type Role } from '@elisym-fleet/shared/roles';
+import { ALL_ROLES, type Role } from '@elisym-fleet/shared/roles';
 import { type Command, InvalidArgumentError } from 'commander';
 import { NAME, repeated, sandboxOption, skillsOption } from '../../common-flags.ts';
 
 function addRole(text: string, earlier: Role[] = []): Role[] {
-  const role = ROLES.find((known) => known === text);
-  if (!role) throw new InvalidArgumentError(`Choose from ${ROLES.join(', ')}.`);
+  const role = ALL_ROLES.find((known) => known === text);
+  if (!role) throw new InvalidArgumentError(`Choose from ${ALL_ROLES.join(', ')}.`);
   return [...earlier, role];
 }
 
@@ -14,8 +14,9 @@ export function declareStart(program: Command): void {
     .description("serve an agent's skills until it is stopped")
     .argument('[name]', NAME)
     .option('--headless', 'ask nothing, and log to standard output in place of the dashboard')
-    .option('--role <role>', `run only this service: ${ROLES.join(', ')}; may repeat`, addRole)
+    .option('--role <role>', `run only this service: ${ALL_ROLES.join(', ')}; may repeat`, addRole)
     .option('--web-listen <host:port>', 'where the web pages listen (default: 127.0.0.1:7700)')
+    .option('--x402-listen <host:port>', 'also sell over HTTP, to x402 clients, at this address')
     .addOption(skillsOption())
     .option('--skill <name>', 'sell only this skill; may repeat', repeated)
     .option('--price <sol>', 'the price of TOML skills that name none, in place of payment.job_price')

@@ -5,7 +5,7 @@ import { UsageError } from '@elisym-fleet/shared/errors';
 import { parseListen } from '@elisym-fleet/shared/listen';
 import { createLogger, describeError, type Logger } from '@elisym-fleet/shared/log';
 import { formatMoney, toNpub } from '@elisym-fleet/shared/protocol';
-import { ROLES, type Role } from '@elisym-fleet/shared/roles';
+import { ALL_ROLES, ROLES, type Role } from '@elisym-fleet/shared/roles';
 import { formatProblem, type Skill, type SkillSource } from '@elisym-fleet/shared/skills';
 import { type WebAccess, webAccess } from '@elisym-fleet/web';
 import type { Dashboard, DashboardOptions } from '../../dashboard/index.ts';
@@ -18,11 +18,13 @@ import { askNothing, isInteractive } from '../../terminal/prompts.ts';
 import { chooseSkills } from './questions.ts';
 
 const METRICS_PORT = 9464;
+const USUAL_X402_PORT = 8402;
 
 interface StartOptions {
   headless?: boolean;
   metricsListen?: string;
   webListen?: string;
+  x402Listen?: string;
   role?: Role[];
   skill?: string[];
   skills: string;
@@ -79,7 +81,13 @@ export async function start(name: string | undefined, options: StartOptions): Pr
   const metricsAddress = parseListen('--metrics-listen', options.metricsListen, METRICS_PORT);
   const feed = !options.headless && fitsDashboard(env) ? new LogFeed(env) : undefined;
   const log = createLogger(env, feed);
-  const roles = options.role ?? ROLES;
+  const x402 =
+    options.x402Listen === undefined ? undefined : parseListen('--x402-listen', options.x402Listen, USUAL_X402_PORT);
+  const roles: readonly Role[] = options.role ?? (x402 ? ALL_ROLES : ROLES);
+  if (roles.includes('gateway') !== (x402 !== undefined))
+    throw new UsageError(
+      x402 ? '--x402-listen is for the gateway role; add --role gateway' : 'the gateway role needs --x402-listen',
+    );
   const web = webOf(options, env, log);
   const { agent, secrets, warnings } = await openForRoles(name, env, roles);
   for (const warning of warnings) log.warn(formatProblem(warning));
@@ -95,7 +103,19 @@ export async function start(name: string | undefined, options: StartOptions): Pr
   }
 
   try {
-    const fleet = await startFleet({ agent, secrets, ...selling, roles, sandbox, env, log, signal, monitor, web });
+    const fleet = await startFleet({
+      agent,
+      secrets,
+      ...selling,
+      roles,
+      sandbox,
+      env,
+      log,
+      signal,
+      monitor,
+      web,
+      x402,
+    });
     const { address, network } = agent;
     log.info({ agent: agent.name, npub: toNpub(agent.publicKey), address, network, roles }, 'started');
     const dashboard = feed && (await showDashboard({ agent, ledger: fleet.ledger, feed, env, log, stopping: signal }));

@@ -2,10 +2,12 @@ import { text } from 'node:stream/consumers';
 import { editableFile, glimpseAgent, listAgents } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { printable } from '@elisym-fleet/shared/log';
+import { feePayerOf, generateWalletSecret } from '@elisym-fleet/shared/solana';
 import { chooseAgent } from '../../open-agent.ts';
 import { printJson, printTable } from '../../terminal/output.ts';
 import { askSecret } from '../../terminal/prompts.ts';
 import {
+  FEE_PAYER_KEY,
   faultOf,
   isKey,
   parseSetting,
@@ -73,6 +75,12 @@ export async function configSet(words: string[], options: { yes?: boolean }): Pr
   if (given === undefined && !mayBeUnseen) throw new UsageError(`give the value: elisym config set ${key} <value>`);
   const editor = await editorOf(name, options.yes);
   const typed = given === undefined || (given === '-' && mayBeUnseen) ? await readUnseen(key) : given;
+  if (key === FEE_PAYER_KEY) {
+    const secret = typed === 'new' ? generateWalletSecret() : typed.trim();
+    const { publicKey } = feePayerOf(secret, (await editor.open([])).agent.address);
+    await save(editor, key, secret);
+    return console.log(`Send about 0.02 SOL to the fee payer, ${publicKey.toBase58()}.`);
+  }
   await save(editor, key, key === 'llm.provider' && typed === 'none' ? undefined : parseSetting(key, typed));
 }
 

@@ -3,6 +3,7 @@ import type { Skill } from '@elisym-fleet/shared/skills';
 import { skillsFolderOf } from '../../skills/folder.ts';
 import { blossomCheck } from './blossom.ts';
 import { addressCheck, type Examined, examineConfig, policiesCheck, UNLOCK } from './config.ts';
+import { feePayerCheck } from './fee-payer.ts';
 import { fileModesCheck } from './file-modes.ts';
 import { type Check, type Finding, runCheck, skipped } from './finding.ts';
 import { modelCheck } from './models.ts';
@@ -26,6 +27,7 @@ function checksOf(known: Glimpse, { loaded }: Examined, skills: Promise<Skill[]>
     nodeCheck(known, skills, env),
     blossomCheck(settings.blossom.server),
     ...(loaded ? [modelCheck(loaded, skills, env)] : []),
+    ...(loaded?.secrets.feePayerKey ? [feePayerCheck(loaded)] : []),
     ...(publicKey ? [nip05Check(settings.nip05, publicKey)] : []),
   ];
 }

@@ -18,6 +18,7 @@ export function declareInit(program: Command): void {
     .option('--relay <url>', 'a relay, in place of the usual ones; may repeat', repeated)
     .option('--address <address>', 'be paid at this Solana address, and keep no wallet key')
     .option('--passphrase <text>', 'encrypt the keys; safer in ELISYM_PASSPHRASE or ELISYM_PASSPHRASE_FILE')
+    .option('--x402', 'also make the key that pays the fees of x402 buyers')
     .option('--first-skill', 'create a skill in ./skills if there is none')
     .option('--no-first-skill', 'do not offer one')
     .option('--refund-policy', 'publish a policy that tells customers when this agent refunds')

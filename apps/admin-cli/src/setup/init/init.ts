@@ -17,6 +17,7 @@ const SKILLS = 'skills';
 
 interface InitOptions extends InitFlags {
   firstSkill?: boolean;
+  x402?: boolean;
   refundPolicy?: boolean;
   config?: string;
   json?: boolean;
@@ -73,6 +74,7 @@ export async function init(argument: string | undefined, options: InitOptions): 
     secret_key: nostrKey,
     public_key: publicKey,
     ...template?.more,
+    ...(options.x402 && { x402: { fee_payer_secret_key: generateWalletSecret() } }),
     payment,
     llm,
   };

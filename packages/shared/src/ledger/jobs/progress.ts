@@ -34,7 +34,9 @@ const executedStatement = memo((db: Db) =>
   db
     .update(jobs)
     .set({
-      status: 'executed',
+      // An x402 buyer fetches its result, so one that is stored is delivered.
+      status: sql`case when ${jobs.door} = 'x402' then 'delivered' else 'executed' end`,
+      finishedAt: sql`case when ${jobs.door} = 'x402' then now() end`,
       executedAt: sql`now()`,
       waitingSince: null,
       result: sql`run.result`,

@@ -22,7 +22,8 @@ export function scrubFinished(ledger: Ledger, retentionDays: number): Promise<bo
         and(
           isNotNull(jobs.input),
           lt(jobs.finishedAt, secondsAgo(retentionDays * DAY_SECS)),
-          or(ne(jobs.status, 'expired'), lt(jobs.finishedAt, secondsAgo(MIN_UNPAID_SECS))),
+          // An x402 result is nowhere but here.
+          or(and(ne(jobs.status, 'expired'), ne(jobs.door, 'x402')), lt(jobs.finishedAt, secondsAgo(MIN_UNPAID_SECS))),
         ),
       )
       .orderBy(jobs.finishedAt)

@@ -63,7 +63,7 @@ export function markFailed(ledger: Ledger, job: Seen, { cause, notice }: Failure
         waitingSince: null,
         failure: storable(cause),
         // Another provider may be serving a broadcast that has not paid us.
-        notice: sql`case when not ${jobs.broadcast} or ${jobs.received} > 0 then ${notice} end`,
+        notice: sql`case when ${jobs.door} = 'nostr' and (not ${jobs.broadcast} or ${jobs.received} > 0) then ${notice} end`,
         noticeAt: sql`now()`,
       })
       .where(unchanged(job))

@@ -101,7 +101,7 @@ const markPaidStatement = memo((db: Db) =>
     )
     .returning({
       told: sql`pg_notify(${CHANNEL}, json_build_object('type', 'paid', 'id', ${jobs.id}, 'customer', ${jobs.customer},
-        'requestedAt', ${jobs.requestedAt}, 'replyRelays', ${jobs.replyRelays},
+        'requestedAt', ${jobs.requestedAt}, 'replyRelays', ${jobs.replyRelays}, 'door', ${jobs.door},
         'at', extract(epoch from now()))::text)`,
     })
     .prepare('mark_paid'),
@@ -169,7 +169,7 @@ export async function expireInvoices(db: Db, cutoff: Date): Promise<string[]> {
       finishedAt: sql`now()`,
       invoiceEvent: sql`null`,
       // Another provider may be serving a broadcast, and an error would end the customer's wait.
-      notice: sql`case when not ${jobs.broadcast} then ${ERROR_TEXT.paymentTimeout} end`,
+      notice: sql`case when not ${jobs.broadcast} and ${jobs.door} = 'nostr' then ${ERROR_TEXT.paymentTimeout} end`,
       noticeAt: sql`now()`,
     })
     .where(sql`${jobs.id} = any(array(${due}))`)

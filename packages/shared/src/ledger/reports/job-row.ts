@@ -6,6 +6,7 @@ export const rowColumns = {
   status: jobs.status,
   customer: jobs.customer,
   skill: jobs.skill,
+  door: jobs.door,
   asset: jobs.asset,
   amount: jobs.amount,
   received: jobs.received,

@@ -2,13 +2,15 @@ import { eq, isNotNull, isNull, type SQLWrapper, sql } from 'drizzle-orm';
 import { ASSETS, type Asset } from '../../protocol/index.ts';
 import type { Db } from '../database.ts';
 import { isUnexplained } from '../money/movements.ts';
-import { debts, jobs, movements } from '../schema/index.ts';
+import { debts, jobs, movements, purchases } from '../schema/index.ts';
 import { earnings, sum } from './earnings.ts';
 
 /** Where the money in the wallet comes from, as far as the ledger knows. The figures add up to `explained`. */
 export interface Statement {
   asset: Asset;
   earned: bigint;
+  /** The part of `earned` that came through that door. */
+  byX402: bigint;
   /** Paid for jobs that are not finished. */
   inWork: bigint;
   owed: bigint;
@@ -24,7 +26,7 @@ export interface Statement {
   explained: bigint;
 }
 
-/** At one instant. It reads no finished job. */
+/** At one instant. It reads no finished job that came by Nostr. */
 export function readStatements(ledgerDb: Db): Promise<Statement[]> {
   return ledgerDb.transaction(
     async (db) => {
@@ -34,6 +36,11 @@ export function readStatements(ledgerDb: Db): Promise<Statement[]> {
         .select({ asset: jobs.asset, amount: total(sql`${jobs.amount} - ${jobs.feeAmount}`) })
         .from(jobs)
         .where(sql`${jobs.status} in ('paid', 'executed')`)
+        .groupBy(jobs.asset);
+      const sold = await db
+        .select({ asset: jobs.asset, amount: total(jobs.amount, eq(jobs.status, 'delivered')) })
+        .from(purchases)
+        .innerJoin(jobs, eq(jobs.id, purchases.jobId))
         .groupBy(jobs.asset);
       const owing = await db
         .select({
@@ -79,7 +86,7 @@ export function readStatements(ledgerDb: Db): Promise<Statement[]> {
         };
         const added = (figures: Record<string, bigint>): bigint =>
           Object.values(figures).reduce((all, each) => all + each, 0n);
-        return { asset, ...plus, ...minus, explained: added(plus) - added(minus) };
+        return { asset, byX402: of(sold)?.amount ?? 0n, ...plus, ...minus, explained: added(plus) - added(minus) };
       });
     },
     { isolationLevel: 'repeatable read', accessMode: 'read only' },

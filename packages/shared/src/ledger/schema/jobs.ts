@@ -6,6 +6,10 @@ import { escaped, subunits, time } from './columns.ts';
 export const STATUSES = ['quoted', 'expired', 'paid', 'executed', 'delivered', 'failed'] as const;
 export type Status = (typeof STATUSES)[number];
 
+/** How a job came, and so how its result goes. */
+const DOORS = ['nostr', 'x402'] as const;
+export type Door = (typeof DOORS)[number];
+
 const ZERO: SQL = sql`0`;
 
 /** An input up to this size counts as part of its row. The index `jobs_unpaid_inputs` is built on it. */
@@ -31,7 +35,7 @@ export interface StoredResult {
 export const jobs = pgTable(
   'jobs',
   {
-    /** The request's event id. */
+    /** The request's event id, or for x402 the SHA-256 of the payment's message. */
     id: text().primaryKey(),
     status: text({ enum: STATUSES }).notNull(),
     customer: text().notNull(),
@@ -54,6 +58,7 @@ export const jobs = pgTable(
     feeAmount: subunits().notNull().default(ZERO),
     feeAddress: text(),
     recipient: text(),
+    /** What its payment names: an account, or for x402 the transaction's own signature. */
     reference: text(),
     invoiceEvent: escaped<NostrEvent>(),
     expiresAt: time(),
@@ -87,6 +92,7 @@ export const jobs = pgTable(
     finishedAt: time(),
     /** The id of the customer's conversation that it continues. */
     session: text(),
+    door: text({ enum: DOORS }).notNull().default('nostr'),
   },
   (table) => [
     uniqueIndex('jobs_reference').on(table.reference),

@@ -85,3 +85,16 @@ export const debts = pgTable(
 );
 
 export type Debt = typeof debts.$inferSelect;
+
+/** What a job that came by x402 has besides its row. It is stored before the transaction is sent. */
+export const purchases = pgTable('purchases', {
+  jobId: jobId().primaryKey(),
+  /** The secret in the job's address. */
+  token: text().notNull().unique(),
+  /** A hash of the skill and the input. */
+  request: text().notNull(),
+  /** The buyer's `payment-identifier`. */
+  identifier: text().unique(),
+  /** The lamports that we pay if the transaction lands, whether it succeeds or not. */
+  fee: subunits().notNull(),
+});

@@ -1,0 +1,93 @@
+import { createPublicKey, verify } from 'node:crypto';
+import { MEMO_PROGRAM, TOKEN_PROGRAM, tokenAccount } from '@elisym-fleet/shared/solana';
+import { ComputeBudgetProgram, type PublicKey, VersionedTransaction } from '@solana/web3.js';
+
+/* We sign a stranger's transaction as its fee payer. These checks are all that guards that key. */
+
+const COMPUTE_BUDGET = ComputeBudgetProgram.programId.toBase58();
+/** Wallets add its assertions. */
+export const LIGHTHOUSE = 'L2TExMFKdjpN9kozasaurPirfHy9P8sbXoAN1qA3S95';
+const MAX_BYTES = 1232;
+const MAX_INSTRUCTIONS = 7;
+const LAMPORTS_PER_SIGNATURE = 5000n;
+
+export interface Terms {
+  feePayer: string;
+  payTo: string;
+  mint: string;
+  amount: bigint;
+  memo: string;
+  maxUnits: number;
+  maxUnitPrice: number;
+}
+
+interface Instruction {
+  program: string | undefined;
+  accounts: (string | undefined)[];
+  data: Buffer;
+}
+
+/** Undefined unless the bytes are one transaction, in the only spelling that a node takes. */
+export function decodeTransaction(bytes: Buffer): VersionedTransaction | undefined {
+  try {
+    const transaction = bytes.length <= MAX_BYTES ? VersionedTransaction.deserialize(bytes) : undefined;
+    return transaction && bytes.equals(transaction.serialize()) ? transaction : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function hasSigned(key: PublicKey, message: Uint8Array, signature: Uint8Array): boolean {
+  const jwk = { kty: 'OKP', crv: 'Ed25519', x: key.toBuffer().toString('base64url') };
+  return verify(null, message, createPublicKey({ key: jwk, format: 'jwk' }), signature);
+}
+
+const is = (instruction: Instruction, program: string, tag: number, length: number): boolean =>
+  instruction.program === program && instruction.data[0] === tag && instruction.data.length === length;
+
+/** Who pays and what the transaction costs us in lamports, or else x402's word for why we do not sign. */
+export function checkPayment(
+  { message, signatures }: VersionedTransaction,
+  terms: Terms,
+): { payer: string; fee: bigint } | { fault: string } {
+  const refuse = (word: string): { fault: string } => ({ fault: `invalid_exact_svm_payload_${word}` });
+  const keys = message.staticAccountKeys.map(String);
+  const [feePayer, payer] = keys;
+  if (message.addressTableLookups.length > 0) return refuse('lookup_table');
+  if (feePayer !== terms.feePayer || new Set(keys).size < keys.length) return refuse('fee_payer');
+  const [buyer, signature] = [message.staticAccountKeys[1], signatures[1]];
+  if (message.header.numRequiredSignatures !== 2 || !payer || !buyer || !signature) return refuse('signers');
+  if (!hasSigned(buyer, message.serialize(), signature)) return refuse('signature');
+
+  const instructions = message.compiledInstructions.map(
+    ({ programIdIndex, accountKeyIndexes, data }): Instruction => ({
+      program: keys[programIdIndex],
+      accounts: accountKeyIndexes.map((index) => keys[index]),
+      data: Buffer.from(data),
+    }),
+  );
+  const named = instructions.flatMap(({ program, accounts }) => [program, ...accounts]);
+  if (named.includes(feePayer) || named.includes(undefined)) return refuse('fee_payer_in_instruction');
+  const [limit, price, transfer, ...rest] = instructions;
+  if (!limit || !price || !transfer || instructions.length > MAX_INSTRUCTIONS) return refuse('instructions_length');
+  if (!rest.every(({ program }) => program === MEMO_PROGRAM || program === LIGHTHOUSE))
+    return refuse('unknown_instruction');
+
+  if (!is(limit, COMPUTE_BUDGET, 2, 5) || limit.data.readUInt32LE(1) > terms.maxUnits) return refuse('compute_limit');
+  if (!is(price, COMPUTE_BUDGET, 3, 9) || price.data.readBigUInt64LE(1) > terms.maxUnitPrice)
+    return refuse('compute_price');
+
+  // USDC is a mint of the first Token program.
+  if (!is(transfer, TOKEN_PROGRAM, 12, 10)) return refuse('no_transfer_instruction');
+  const [source, mint, destination, authority] = transfer.accounts;
+  if (mint !== terms.mint) return refuse('mint_mismatch');
+  if (destination !== tokenAccount(terms.payTo, terms.mint) || source === destination)
+    return refuse('recipient_mismatch');
+  if (authority !== payer) return refuse('authority');
+  if (transfer.data.readBigUInt64LE(1) !== terms.amount) return refuse('amount_mismatch');
+  const memos = rest.filter(({ program }) => program === MEMO_PROGRAM);
+  if (memos.length !== 1 || !memos[0]?.data.equals(Buffer.from(terms.memo))) return refuse('memo_mismatch');
+
+  const microLamports = BigInt(limit.data.readUInt32LE(1)) * price.data.readBigUInt64LE(1);
+  return { payer, fee: 2n * LAMPORTS_PER_SIGNATURE + (microLamports + 999_999n) / 1_000_000n };
+}

@@ -1,0 +1,71 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { sharedController, withTimeout } from '@elisym-fleet/shared/async';
+import type { Agent } from '@elisym-fleet/shared/config';
+import { heartbeat, type Ledger, type ServiceReport } from '@elisym-fleet/shared/ledger';
+import { type ListenAddress, listen } from '@elisym-fleet/shared/listen';
+import { describeError, type Logger } from '@elisym-fleet/shared/log';
+import { formatMoney } from '@elisym-fleet/shared/protocol';
+import type { Skill } from '@elisym-fleet/shared/skills';
+import { feePayerOf, Nodes } from '@elisym-fleet/shared/solana';
+import { getRequestListener } from '@hono/node-server';
+import { createApp } from './app.ts';
+import { Shop } from './shop.ts';
+
+const MAX_CONNECTIONS = 2048;
+/** For a request to arrive, not for its answer. */
+const LIMITS = { headersTimeout: 10_000, requestTimeout: 15_000, connectionsCheckingInterval: 1000 };
+const STOP_MS = 3000;
+
+interface GatewayDependencies {
+  agent: Agent;
+  skills: Skill[];
+  ledger: Ledger;
+  log: Logger;
+  address: ListenAddress;
+  feePayerKey: string | undefined;
+}
+
+export async function startGateway({ agent, skills, ledger, log, address, feePayerKey }: GatewayDependencies): Promise<{
+  url: string;
+  report(): ServiceReport;
+  setSkills(skills: Skill[]): void;
+  /** Buyers who wait are told where to ask again. */
+  stop(): Promise<void>;
+}> {
+  const feePayer = feePayerOf(feePayerKey, agent.address);
+  const server = createServer(LIMITS);
+  server.maxConnections = MAX_CONNECTIONS;
+  const url = await listen(server, address);
+  const stopped = sharedController();
+  const { signal } = stopped;
+  const nodes = new Nodes(agent.rpcUrl, agent.network);
+  const parts = { agent, ledger, nodes, feePayer, signal, log };
+  const shop = new Shop(parts);
+  shop.stock(skills);
+  // The other services of this process use the global `Request` and `Response`.
+  server.on('request', getRequestListener(createApp(parts, shop).fetch, { overrideGlobalObjects: false }));
+  server.on('error', (error) => log.warn(`the x402 door: ${describeError(error)}`));
+  log.info({ url, feePayer: feePayer.publicKey.toBase58() }, 'x402 door');
+
+  const report = (): ServiceReport => ({
+    role: 'gateway',
+    skills: shop.skills.map(({ name, price }) => ({ name, price: formatMoney(price) })),
+    feePayerLamports: shop.funds.lamports === undefined ? undefined : Number(shop.funds.lamports),
+    problem: shop.problem,
+  });
+  const beat = heartbeat(ledger.db, report, signal, log);
+  return {
+    url,
+    report,
+    setSkills: (edited) => shop.stock(edited),
+    async stop() {
+      stopped.abort();
+      const idle = setInterval(() => server.closeIdleConnections(), 100);
+      await withTimeout(Promise.all([once(server.close(), 'close'), beat.done]), STOP_MS, 'stopping').catch(() => {});
+      clearInterval(idle);
+      server.closeAllConnections();
+      await nodes.close();
+    },
+  };
+}

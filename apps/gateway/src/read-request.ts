@@ -1,0 +1,53 @@
+import { type JobInput, parseJson, readParams } from '@elisym-fleet/shared/protocol';
+import { z } from 'zod';
+import { decodeTransaction } from './check-payment.ts';
+import { IDENTIFIER } from './offer.ts';
+import type { Tender } from './till.ts';
+
+const value = z.union([z.string(), z.number(), z.boolean()]).transform(String);
+const body = z.object({
+  input: z.string().default(''),
+  params: z.record(z.string(), z.union([value, z.array(value)])).default({}),
+});
+
+/** Throws what to tell the buyer. */
+export function readInput(text: string): JobInput {
+  const read = parseJson(text || '{}', body);
+  if (!read) throw new Error('The body must be JSON such as {"input": "text", "params": {"key": "value"}}');
+  const params = readParams(Object.entries(read.params).map(([key, each]) => ['param', key, each].flat()));
+  return { text: read.input, ...(params && { params }) };
+}
+
+const payment = z.object({
+  x402Version: z.literal(2),
+  accepted: z.object({
+    scheme: z.string(),
+    network: z.string(),
+    amount: z.string(),
+    asset: z.string(),
+    payTo: z.string(),
+    extra: z.object({ ticket: z.string().max(64).default('') }).prefault({}),
+  }),
+  payload: z.object({ transaction: z.base64() }),
+  extensions: z
+    .object({
+      'payment-identifier': z.object({ info: z.object({ id: z.string().regex(IDENTIFIER).optional() }) }).optional(),
+    })
+    .nullish(),
+});
+
+export type Payment = Omit<Tender, 'input' | 'request'> & Pick<z.infer<typeof payment>, 'accepted'>;
+
+/** From `PAYMENT-SIGNATURE`. Undefined if it is malformed. */
+export function readPayment(header: string): Payment | undefined {
+  const read = parseJson(Buffer.from(header, 'base64').toString(), payment);
+  const transaction = read && decodeTransaction(Buffer.from(read.payload.transaction, 'base64'));
+  if (!read || !transaction) return undefined;
+  const { accepted, extensions } = read;
+  return {
+    accepted,
+    transaction,
+    ticket: accepted.extra.ticket,
+    identifier: extensions?.['payment-identifier']?.info.id,
+  };
+}

@@ -1,0 +1,113 @@
+import type { Purchase } from '@elisym-fleet/shared/ledger';
+import { findPurchase } from '@elisym-fleet/shared/ledger';
+import { describeError } from '@elisym-fleet/shared/log';
+import { countRefusal } from '@elisym-fleet/shared/metrics';
+import { inputMissing, inputTooLarge, type Refusal } from '@elisym-fleet/shared/openness';
+import { ERROR_TEXT, type JobInput } from '@elisym-fleet/shared/protocol';
+import type { Skill } from '@elisym-fleet/shared/skills';
+import { chainId } from '@elisym-fleet/shared/solana';
+import { encodePaymentRequiredHeader, encodePaymentResponseHeader } from '@x402/core/http';
+import type { Context } from 'hono';
+import { answer } from './answer.ts';
+import { extensionsOf, pathOf, requestOf, requirementsOf } from './offer.ts';
+import { readInput, readPayment } from './read-request.ts';
+import type { Parts, Shop } from './shop.ts';
+import { type Tender, Till, type Turned } from './till.ts';
+
+const WAIT_MS = 60_000;
+
+export const originOf = (context: Context, { agent }: Parts): string =>
+  new URL(agent.settings.x402.public_url ?? context.req.url).origin;
+
+/** The handler of `POST /skills/:name`. */
+export function seller(parts: Parts, shop: Shop): (context: Context) => Promise<Response> {
+  const { agent, ledger, signal } = parts;
+  const till = new Till(parts, shop);
+  const feePayer = parts.feePayer.publicKey.toBase58();
+
+  function refuse(context: Context, status: 400 | 403 | 409 | 413 | 429 | 503, { reason, text }: Refusal): Response {
+    countRefusal(reason);
+    return context.json({ error: text }, status);
+  }
+
+  /** `fault` says why the payment that came is not taken. */
+  function demand(context: Context, skill: Skill | undefined, request: string, fault?: string): Response {
+    const receipt = { success: false, transaction: '', network: chainId(agent.network), errorReason: fault };
+    if (fault) context.header('PAYMENT-RESPONSE', encodePaymentResponseHeader(receipt));
+    if (!skill) return context.json({ error: fault }, 402);
+    const required = {
+      x402Version: 2,
+      error: fault,
+      resource: {
+        url: originOf(context, parts) + pathOf(skill),
+        description: skill.description,
+        mimeType: 'application/json',
+      },
+      accepts: [requirementsOf(skill, agent, feePayer, request)],
+      extensions: extensionsOf(skill),
+    };
+    return context.json(required, 402, { 'PAYMENT-REQUIRED': encodePaymentRequiredHeader(required) });
+  }
+
+  async function conclude(
+    context: Context,
+    outcome: Purchase | Turned,
+    tender: Tender,
+    skill?: Skill,
+  ): Promise<Response> {
+    if ('fault' in outcome) return demand(context, skill, tender.request, outcome.fault);
+    if ('refusal' in outcome) return refuse(context, outcome.status, outcome.refusal);
+    const timeUp = new AbortController();
+    const timer = setTimeout(() => timeUp.abort(), WAIT_MS);
+    const stop = (): void => timeUp.abort();
+    signal.addEventListener('abort', stop, { signal: timeUp.signal });
+    const { id, status } = outcome.job;
+    const turnedDown = status === 'quoted' && (await till.settle(outcome, tender, timeUp.signal));
+    // A buyer that has hung up holds no place.
+    if (!turnedDown)
+      await till.outwait(id, ['paid', 'executed'], AbortSignal.any([timeUp.signal, context.req.raw.signal]));
+    clearTimeout(timer);
+    stop();
+    const latest = await findPurchase(ledger.db, { jobId: id }).catch(() => undefined);
+    return answer(context, latest ?? outcome, agent, turnedDown);
+  }
+
+  return async (context) => {
+    const name = context.req.param('name') ?? '';
+    const skill = shop.find(name);
+    const text = await context.req.text();
+    let input: JobInput;
+    try {
+      input = readInput(text);
+    } catch (error) {
+      return refuse(context, 400, { reason: 'malformed', text: describeError(error) });
+    }
+    const request = requestOf(name, input);
+    const header = context.req.header('PAYMENT-SIGNATURE');
+    const payment = header === undefined ? undefined : readPayment(header);
+    if (header !== undefined && !payment)
+      return refuse(context, 400, {
+        reason: 'malformed',
+        text: 'PAYMENT-SIGNATURE is no payment of x402 version 2 on Solana',
+      });
+    const tender = payment && { ...payment, input, request };
+    // Before admission: what is paid for is served, whatever has closed since.
+    const known = tender && (await till.repeated(tender));
+    if (known) return conclude(context, known, tender, skill);
+
+    if (!skill) return context.json({ error: 'No such skill is sold here' }, 404);
+    const unfit =
+      inputTooLarge({ skill, input }, { limits: agent.settings.admission }) || inputMissing({ skill, input });
+    if (unfit) return refuse(context, unfit.reason === 'no-input' ? 400 : 413, unfit);
+    const reason = signal.aborted ? 'stopping' : await shop.whyClosed(skill);
+    if (reason) return refuse(context, 503, { reason, text: ERROR_TEXT.unavailable });
+    if (!tender) return demand(context, skill, request);
+
+    const ours = requirementsOf(skill, agent, feePayer);
+    const differs = (['scheme', 'network', 'amount', 'asset', 'payTo'] as const).some(
+      (key) => tender.accepted[key] !== ours[key],
+    );
+    if (differs || !tender.ticket) return demand(context, skill, request, 'invalid_payment_requirements');
+    return conclude(context, await till.take(tender, skill), tender, skill);
+  };
+}

@@ -1,0 +1,134 @@
+import { randomUUID } from 'node:crypto';
+import { backoff, pause } from '@elisym-fleet/shared/async';
+import { describeError, printable } from '@elisym-fleet/shared/log';
+import { type Money, type Network, parseJson, USDC_MINT } from '@elisym-fleet/shared/protocol';
+import {
+  CONFIRMED,
+  chainId,
+  MEMO_PROGRAM,
+  type Rpc,
+  transferInstructions,
+  walletFromSecret,
+} from '@elisym-fleet/shared/solana';
+import { ComputeBudgetProgram, PublicKey, TransactionMessage, VersionedTransaction } from '@solana/web3.js';
+import { z } from 'zod';
+import type { Delivery } from './save-result.ts';
+
+const offer = z.looseObject({
+  scheme: z.string(),
+  network: z.string(),
+  asset: z.string(),
+  payTo: z.string(),
+  amount: z.string().regex(/^\d{1,19}$/),
+  extra: z.looseObject({ feePayer: z.string().optional(), memo: z.string().optional() }),
+});
+const demand = z.object({ accepts: z.array(offer) });
+const receipt = z.object({ transaction: z.string(), errorReason: z.string().optional() });
+const reply = z.object({
+  job: z.string().optional(),
+  result: z.string().optional(),
+  error: z.string().optional(),
+  files: z.array(z.object({ name: z.string(), mime: z.string(), url: z.string().startsWith('/jobs/') })).default([]),
+});
+const blockhash = z.object({ value: z.object({ blockhash: z.string() }) });
+
+interface HttpOrder {
+  url: string;
+  body: { input: string; params?: Record<string, string[]> };
+  walletKey: string;
+  rpc: Rpc;
+  network: Network;
+  timeoutMs: number;
+  /** Throws to decline. */
+  consent(price: Money): Promise<void>;
+}
+
+const headerOf = <T>(response: Response, name: string, schema: z.ZodType<T>): T | undefined =>
+  parseJson(Buffer.from(response.headers.get(name) ?? '', 'base64').toString(), schema);
+
+async function refusalOf(response: Response): Promise<string> {
+  const said = parseJson(await response.text(), reply)?.error?.slice(0, 300);
+  return printable(`the seller answers HTTP ${response.status}${said ? `: ${said}` : ''}`);
+}
+
+async function sign(
+  { walletKey, rpc, network }: HttpOrder,
+  { payTo, extra }: z.infer<typeof offer>,
+  money: Money,
+): Promise<string> {
+  const wallet = walletFromSecret(walletKey);
+  const from = wallet.publicKey.toBase58();
+  if (extra.feePayer === from) throw new Error('the offer names our own wallet as its fee payer');
+  const message = new TransactionMessage({
+    payerKey: new PublicKey(extra.feePayer ?? ''),
+    recentBlockhash: (await rpc.call('getLatestBlockhash', [CONFIRMED], blockhash)).value.blockhash,
+    instructions: [
+      ComputeBudgetProgram.setComputeUnitLimit({ units: 30_000 }),
+      ComputeBudgetProgram.setComputeUnitPrice({ microLamports: 1 }),
+      ...transferInstructions({ from, to: payTo, money, network }).slice(-1),
+      { programId: new PublicKey(MEMO_PROGRAM), keys: [], data: Buffer.from(extra.memo ?? randomUUID()) },
+    ],
+  });
+  const transaction = new VersionedTransaction(message.compileToV0Message());
+  transaction.sign([wallet]);
+  return Buffer.from(transaction.serialize()).toString('base64');
+}
+
+/** Buys one job by x402. It signs once, and repeats that same request until there is an answer. */
+export async function buyOverHttp(
+  order: HttpOrder,
+): Promise<{ jobId: string | undefined; price: Money; signature: string | undefined; result: Delivery }> {
+  const { url, body, network, timeoutMs } = order;
+  const post = (headers: Record<string, string>, signal: AbortSignal): Promise<Response> =>
+    fetch(url, {
+      method: 'POST',
+      headers: { 'Content-Type': 'application/json', ...headers },
+      body: JSON.stringify(body),
+      redirect: 'error',
+      signal,
+    });
+  const first = await post({}, AbortSignal.timeout(timeoutMs)).catch((error) => {
+    throw new Error(`cannot reach ${new URL(url).host}: ${describeError(error)}; nothing was paid`);
+  });
+  const offers = first.status === 402 ? headerOf(first, 'PAYMENT-REQUIRED', demand)?.accepts : undefined;
+  if (!offers) throw new Error(`${await refusalOf(first)}; nothing was paid`);
+  await first.body?.cancel();
+  const accepted = offers.find(
+    (each) => each.scheme === 'exact' && each.network === chainId(network) && each.asset === USDC_MINT[network],
+  );
+  if (!accepted) throw new Error(`the seller takes no USDC on Solana ${network}; nothing was paid`);
+  const price: Money = { asset: 'usdc', amount: BigInt(accepted.amount) };
+  await order.consent(price);
+
+  const payment = { x402Version: 2, accepted, payload: { transaction: await sign(order, accepted, price) } };
+  const paid = { 'PAYMENT-SIGNATURE': Buffer.from(JSON.stringify(payment)).toString('base64') };
+  const signal = AbortSignal.timeout(timeoutMs);
+  let where = '';
+  for (let tries = 1; !signal.aborted; await pause(backoff(tries++), signal)) {
+    const response = await post(paid, signal).catch(() => undefined);
+    const settled = response && headerOf(response, 'PAYMENT-RESPONSE', receipt);
+    const location = response?.headers.get('Location');
+    if (location) where = printable(`; ask at ${new URL(location, url)}`);
+    const isPassing = response && !settled && (response.status >= 500 || response.status === 429);
+    if (!response || isPassing || response.status === 202 || settled?.errorReason === 'settlement_pending') {
+      await response?.body?.cancel().catch(() => {});
+      continue;
+    }
+    if (!response.ok) throw new Error(await refusalOf(response));
+    const text = await response.text().catch(() => undefined);
+    if (text === undefined) continue;
+    const { job, result = text, files = [] } = parseJson(text, reply) ?? {};
+    const fetched = files.map(async ({ name, mime, url: path }) => {
+      const download = await fetch(new URL(path, url), { redirect: 'error', signal: AbortSignal.timeout(timeoutMs) });
+      if (!download.ok) throw new Error(await refusalOf(download));
+      return { name, mime, bytes: Buffer.from(await download.arrayBuffer()) };
+    });
+    return {
+      jobId: job,
+      price,
+      signature: settled?.transaction,
+      result: { text: result, files: await Promise.all(fetched) },
+    };
+  }
+  throw new Error(`no result came in ${timeoutMs / 1000} s, and the payment may have been taken${where}`);
+}

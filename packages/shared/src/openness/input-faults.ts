@@ -1,0 +1,51 @@
+import type { Settings } from '../config/index.ts';
+import { inputLength, type JobInput } from '../protocol/index.ts';
+import type { Skill } from '../skills/index.ts';
+
+/* What every door refuses, whoever asks. */
+
+export interface Refusal {
+  /** A fixed word for the operator's log and metrics. */
+  reason: string;
+  /** What the customer is told, in public. */
+  text: string;
+}
+
+interface Asked {
+  skill: Skill;
+  input: JobInput;
+}
+
+export const BLOCKED: Refusal = { reason: 'blocked', text: 'This agent does not serve this key' };
+
+export const isListedOut = (key: string, { block, allow }: Settings['admission']): boolean =>
+  block.includes(key) || (allow.length > 0 && !allow.includes(key));
+
+export function inputTooLarge(
+  { input, skill: { maxInputChars } }: Asked,
+  { limits }: { limits: Settings['admission'] },
+): Refusal | false {
+  const inline = inputLength(input);
+  // An attached text is not fetched before payment, so each of its bytes counts as a character.
+  const whole = inline + (input.attachment?.mime.startsWith('text/') ? input.attachment.size : 0);
+  const [length, limit] =
+    maxInputChars !== undefined && whole > maxInputChars ? [whole, maxInputChars] : [inline, limits.max_input_chars];
+  return length > limit && { reason: 'input-too-large', text: `Input too long: ${length} characters (max ${limit})` };
+}
+
+export function inputMissing({ skill: { takesInput, inputText }, input }: Asked): Refusal | false {
+  const isBlank = input.text.trim() === '';
+  const lacking = [
+    takesInput && isBlank && !input.params && !input.attachment && 'an input',
+    (inputText === 'none' || inputText === 'required') && !input.attachment && 'a file',
+    (inputText === 'optional' || inputText === 'required') && isBlank && 'a text',
+  ].find(Boolean);
+  return !!lacking && { reason: 'no-input', text: `This skill needs ${lacking}, and the request has none` };
+}
+
+/** Why the x402 door cannot offer a skill, if it cannot. */
+export function whyNotByX402({ price, inputText }: Skill): string | undefined {
+  if (price.amount === 0n) return 'it is free';
+  if (price.asset !== 'usdc') return 'its price is not in USDC';
+  return inputText === 'none' || inputText === 'required' ? 'it needs a file' : undefined;
+}

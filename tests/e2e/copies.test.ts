@@ -1,0 +1,46 @@
+import { KIND, readFeedback } from '@elisym-fleet/shared/protocol';
+import { expect, test } from 'vitest';
+import { createWorld, order, printed } from '../support/world.ts';
+
+const count = (text, words) => text.split(words).length - 1;
+
+test('copies divide requests, read each payment once, send each card once, and cover for one that hangs', async () => {
+  const world = await createWorld();
+  const [relay] = world.relays;
+  const sent = [];
+  relay.refuse = (event) => void (event.pubkey === world.agent.publicKey && sent.push(event));
+  world.start({ roles: ['worker'] });
+  const pair = [0, 1].map(() => world.start({ roles: ['ingest', 'payment-watcher'] }));
+  const standby = await Promise.any(pair.map((copy) => copy.printed(/standing by/).then(() => copy)));
+  const leader = pair.find((copy) => copy !== standby);
+  await world.ready();
+  const sell = (jobs) =>
+    Promise.all(Array.from({ length: jobs }, async () => (await order(world.customer(), 'shout', 'a')).result()));
+  const invoices = () => sent.filter((event) => readFeedback(event)?.status === 'payment-required');
+
+  // Until each has seen the other's heartbeat change, both take everything.
+  await expect
+    .poll(
+      async () => {
+        const before = invoices().length;
+        await sell(16);
+        return invoices().length - before;
+      },
+      { timeout: 40_000 },
+    )
+    .toBe(16);
+  expect(pair.map(({ output }) => count(output, 'invoiced') > 0)).toEqual([true, true]);
+  expect(count(standby.output, '"paid ')).toBe(0);
+  expect(sent.filter(({ kind }) => kind === KIND.card)).toHaveLength(1);
+
+  const { pid } = JSON.parse(await printed(world, 'status', '--json'))
+    .copies.filter(({ role }) => role === 'payment-watcher')
+    .sort((a, b) => a.started_at.localeCompare(b.started_at))[0];
+  process.kill(pid, 'SIGSTOP');
+  const results = await sell(8).finally(() => process.kill(pid, 'SIGCONT'));
+  expect(results).toEqual(Array(8).fill('A'));
+  expect(standby.output).toContain('taking over');
+  await leader.stop();
+  const jobs = new Set(invoices().map(({ tags }) => tags.find(([name]) => name === 'e')[1]));
+  expect(new Set(invoices().map(({ id }) => id)).size).toBe(jobs.size);
+});
