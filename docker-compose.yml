@@ -72,6 +72,7 @@ services:
       - payment-watcher-secrets:/volumes/payment-watcher
       - worker-secrets:/volumes/worker
       - web-secrets:/volumes/web
+      - gateway-secrets:/volumes/gateway
       - postgres-secrets:/volumes/postgres
       - redis-secrets:/volumes/redis
 
@@ -155,6 +156,13 @@ services:
     volumes: [*config, *skills, "web-secrets:/run/elisym:ro"]
     ports: ["127.0.0.1:${WEB_PORT:-7700}:7700"]
 
+  gateway:
+    <<: *service
+    profiles: [x402]
+    command: [start, --headless, --role, gateway, --x402-listen, "0.0.0.0:8402", --metrics-listen, "0.0.0.0:9464"]
+    volumes: [*config, *skills, "gateway-secrets:/run/elisym:ro"]
+    ports: ["127.0.0.1:${X402_PORT:-8402}:8402"]
+
 volumes:
   ledger:
   queues:
@@ -166,5 +174,6 @@ volumes:
   payment-watcher-secrets:
   worker-secrets:
   web-secrets:
+  gateway-secrets:
   postgres-secrets:
   redis-secrets:

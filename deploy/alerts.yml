@@ -27,7 +27,8 @@ groups:
           description: "`elisym recover` names the slots. Add a node with full history to SOLANA_RPC_URL."
 
       - alert: ElisymNoRelay
-        expr: max(elisym_relay_connected) == 0 or absent(elisym_relay_connected)
+        # An agent with a gateway may have no ingest.
+        expr: max(elisym_relay_connected) == 0 or (absent(elisym_relay_connected) unless max(elisym_x402_open))
         for: 2m
         labels: { severity: critical }
         annotations:
@@ -41,6 +42,14 @@ groups:
         annotations:
           summary: The skill {{ $labels.skill }} is not on sale.
           description: "`elisym status` says why. With no skill named, no service is alive or the ledger is away."
+
+      - alert: ElisymX402Closed
+        expr: max(elisym_x402_open) == 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: No gateway can settle a payment.
+          description: "`elisym status` says why. Most often the fee payer needs SOL."
 
       - alert: ElisymNotReady
         expr: elisym_ready == 0

@@ -27,7 +27,7 @@ if [ -n "$ELISYM_CONFIG" ]; then
 else
   export ELISYM_HOME=/volumes/setup/localnet
   if [ ! -f "$ELISYM_HOME/agents/agent/config.toml" ]; then
-    elisym init agent --yes --no-first-skill --description 'A fleet on localnet' \
+    elisym init agent --yes --no-first-skill --x402 --description 'A fleet on localnet' \
       --relay ws://localnet:7777 --rpc-url http://localnet:8899 >/dev/null
   fi
   elisym config set agent blossom.server http://localnet:7778 >/dev/null
@@ -45,18 +45,18 @@ serves="$(elisym config get agent payment.network) agent $(sed -n 's/^public_key
 postgres=$(password postgres)
 redis=$(password redis)
 web=$(password web)
-mkdir "$out/web" "$out/postgres" "$out/redis"
+mkdir -p "$out/gateway" "$out/web" "$out/postgres" "$out/redis"
 printf %s "$postgres" >"$out/postgres/password"
 printf %s "$redis" >"$out/redis/password"
 echo "requirepass $redis" >"$out/redis/redis.conf"
 printf %s "$web" >"$out/web/ELISYM_WEB_PASSWORD"
-for service in ingest payment-watcher worker web; do
+for service in ingest payment-watcher worker web gateway; do
   printf %s "postgres://elisym:$postgres@postgres/elisym" >"$out/$service/DATABASE_URL"
   printf %s "redis://:$redis@redis" >"$out/$service/REDIS_URL"
 done
 
 # Each volume is mounted by its own service alone, which may run as any user.
-for service in ingest payment-watcher worker web postgres redis; do
+for service in ingest payment-watcher worker web gateway postgres redis; do
   for file in "$out/$service"/*; do keep "/volumes/$service/${file##*/}" "$(cat "$file")"; done
   for file in "/volumes/$service"/*; do [ -f "$out/$service/${file##*/}" ] || rm "$file"; done
 done

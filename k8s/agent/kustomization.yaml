@@ -35,6 +35,8 @@ secretGenerator:
       - secrets/DATABASE_URL
       - secrets/REDIS_URL
       - secrets/ELISYM_WEB_PASSWORD
+  # With components/x402:
+  # - { name: gateway, files: [secrets/DATABASE_URL, secrets/REDIS_URL, export/gateway/SOLANA_RPC_URL, export/gateway/ELISYM_FEE_PAYER_SECRET_KEY] }
   # Lines of NAME=value, for the variables that skills name in `env`:
   # - name: skill-variables
   #   envs: [secrets/skills.env]

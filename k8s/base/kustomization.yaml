@@ -9,7 +9,8 @@ resources:
   - web.yaml
   - network-policies.yaml
 
+components:
+  - every-service
+
 patches:
-  - path: every-service.yaml
-    target: { kind: Deployment }
   - path: worker-sandbox.yaml

@@ -9,7 +9,12 @@ cd "$(dirname "$0")/../.."
 project=elisym-smoke-$$
 work=$(mktemp -d)
 # These override a .env, which may name a real agent.
-export COMPOSE_PROJECT_NAME="$project" ELISYM_CONFIG='' ELISYM_SKILLS=./skills LOCALNET_REPLICAS=1 WORKERS=2 WEB_PORT=17700
+export COMPOSE_PROJECT_NAME="$project" ELISYM_CONFIG='' ELISYM_SKILLS="$work/skills" LOCALNET_REPLICAS=1 WORKERS=2 WEB_PORT=17700
+export COMPOSE_PROFILES=x402 X402_PORT=18402
+# The examples of most other bundled skills call public services.
+mkdir "$work/skills"
+cp -r skills/summarize "$work/skills"
+chmod -R a+rX "$work"
 
 compose() { $COMPOSE -p "$project" "$@" >>"$work/compose.log" 2>&1; }
 step() { printf '\n== %s\n' "$*"; }
@@ -42,12 +47,14 @@ ready() {
   for id in $(containers "$1"); do $ENGINE exec "$id" curl -fsS http://127.0.0.1:9464/readyz || return 1; done
 }
 
+copies=1
+
 # up WORKERS [flags of `compose up`]
 up() {
   workers=$1
   shift
   compose up -d "$@"
-  for each in ingest payment-watcher web; do await ready "$each" 1; done
+  for each in ingest payment-watcher web gateway; do await ready "$each" "$copies"; done
   await ready worker "$workers"
 }
 
@@ -91,6 +98,7 @@ holds() {
 }
 holds ingest 'DATABASE_URL ELISYM_NOSTR_SECRET_KEY REDIS_URL'
 holds payment-watcher 'DATABASE_URL REDIS_URL SOLANA_RPC_URL'
+holds gateway 'DATABASE_URL ELISYM_FEE_PAYER_SECRET_KEY REDIS_URL SOLANA_RPC_URL'
 holds worker 'DATABASE_URL REDIS_URL'
 holds web 'DATABASE_URL ELISYM_WEB_PASSWORD REDIS_URL'
 if inside worker grep -r secret_key /var/lib/elisym; then fail 'the config holds a key'; fi
@@ -118,10 +126,10 @@ cat "$work/result"
 grep -q 'NOT LOST' "$work/result" || fail 'the result is wrong'
 grep -q 'secrets: hidden' "$work/result" || fail 'the script ran outside a sandbox'
 
-step 'Scale to three workers, and hire again'
-# podman-compose accepts --scale and ignores it.
-if $COMPOSE version 2>&1 | grep -q podman-compose; then WORKERS=3; fi
-up 3 --scale worker=3
+step 'Scale to two of each service, and hire again'
+# With 0, each container gets a free port.
+WEB_PORT=0 X402_PORT=0 copies=2
+up 2 --scale ingest=2 --scale payment-watcher=2 --scale web=2 --scale gateway=2
 inside localnet hire slow 'scaled' | grep SCALED || fail 'no result came after scaling'
 await delivered 3
 

@@ -52,7 +52,11 @@ test('the stock buyer is served once from any copy, and the chain shows nobody t
   });
   const answer = await buyer.buy(`${origin}/skills/stamp`, 'text');
   const sold = await answer.json();
-  expect(sold.result).toMatch(/^text /);
+  expect(sold).toMatchObject({
+    result: expect.stringMatching(/^text /),
+    url: expect.any(String),
+    job: expect.any(String),
+  });
   expect(decoded(answer.headers.get('payment-response'))).toMatchObject({ success: true, payer: buyer.address });
   expect(await (await fetch(other.origin + sold.url)).json()).toEqual(sold);
   // It signs a new transaction, under the same identifier.

@@ -2,7 +2,6 @@ import { findPurchase, loadResultFiles } from '@elisym-fleet/shared/ledger';
 import { describeError } from '@elisym-fleet/shared/log';
 import { ERROR_TEXT, formatMoney } from '@elisym-fleet/shared/protocol';
 import { Hono } from 'hono';
-import { bodyLimit } from 'hono/body-limit';
 import { html } from 'hono/html';
 import { answer } from './answer.ts';
 import { extensionsOf, pathOf, requirementsOf } from './offer.ts';
@@ -10,9 +9,6 @@ import { rateLimit } from './rate-limit.ts';
 import { originOf, seller } from './sell.ts';
 import type { Parts, Shop } from './shop.ts';
 
-/** `\u0000` is one character. */
-const BYTES_PER_CHARACTER = 6;
-const FRAME_BYTES = 4096;
 const JOB = '/jobs/:token{[0-9a-f]{64}}';
 const HEADERS = {
   'Cache-Control': 'no-store',
@@ -63,12 +59,7 @@ export function createApp(parts: Parts, shop: Shop): Hono {
     return context.json({ x402Version: 2, items, pagination: { limit, offset, total: open.length } });
   });
 
-  const maxSize = settings.admission.max_input_chars * BYTES_PER_CHARACTER + FRAME_BYTES;
-  const limited = bodyLimit({
-    maxSize,
-    onError: (context) => context.json({ error: `The body is over ${maxSize} bytes` }, 413),
-  });
-  app.post('/skills/:name', limited, seller(parts, shop));
+  app.post('/skills/:name', seller(parts, shop));
 
   app.get(JOB, async (context) => {
     const purchase = await findPurchase(ledger.db, { token: context.req.param('token') });

@@ -1,3 +1,4 @@
+import { readCapped } from '@elisym-fleet/shared/async';
 import type { Purchase } from '@elisym-fleet/shared/ledger';
 import { findPurchase } from '@elisym-fleet/shared/ledger';
 import { describeError } from '@elisym-fleet/shared/log';
@@ -15,6 +16,9 @@ import type { Parts, Shop } from './shop.ts';
 import { type Tender, Till, type Turned } from './till.ts';
 
 const WAIT_MS = 60_000;
+/** As an escape in JSON. */
+const BYTES_PER_CHARACTER = 6;
+const FRAME_BYTES = 4096;
 
 export const originOf = (context: Context, { agent }: Parts): string =>
   new URL(agent.settings.x402.public_url ?? context.req.url).origin;
@@ -22,6 +26,7 @@ export const originOf = (context: Context, { agent }: Parts): string =>
 /** The handler of `POST /skills/:name`. */
 export function seller(parts: Parts, shop: Shop): (context: Context) => Promise<Response> {
   const { agent, ledger, signal } = parts;
+  const maxBytes = agent.settings.admission.max_input_chars * BYTES_PER_CHARACTER + FRAME_BYTES;
   const till = new Till(parts, shop);
   const feePayer = parts.feePayer.publicKey.toBase58();
 
@@ -75,10 +80,14 @@ export function seller(parts: Parts, shop: Shop): (context: Context) => Promise<
   return async (context) => {
     const name = context.req.param('name') ?? '';
     const skill = shop.find(name);
-    const text = await context.req.text();
+    const body =
+      Number(context.req.header('Content-Length')) > maxBytes
+        ? undefined
+        : await readCapped(context.req.raw.body ?? new Blob([]).stream(), maxBytes);
+    if (!body) return refuse(context, 413, { reason: 'input-too-large', text: `The body is over ${maxBytes} bytes` });
     let input: JobInput;
     try {
-      input = readInput(text);
+      input = readInput(body.toString());
     } catch (error) {
       return refuse(context, 400, { reason: 'malformed', text: describeError(error) });
     }

@@ -8,6 +8,7 @@ resources:
   - ../../base
 
 components:
+  # - ../../components/x402
   - ../../agent
   # - ../../components/keda
 

@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { withoutSecrets } from '@elisym-fleet/shared/config';
-import { ROLES } from '@elisym-fleet/shared/roles';
+import { ALL_ROLES as ROLES } from '@elisym-fleet/shared/roles';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { MODEL_KEY_VARIABLES } from '../../../../packages/shared/src/config/providers.ts';
@@ -29,8 +29,9 @@ test.each(ROLES)('the %s service runs its role, is probed on its port, and outla
   expect(Number(/^(\d+)s$/.exec(stop_grace_period)[1])).toBeGreaterThan(31);
 });
 
-test('the only published port is that of the web pages, on loopback', () => {
-  expect(namesOf(({ ports }) => ports)).toEqual(['web']);
+test('only the web pages and, in its profile, the x402 door are published, on loopback', () => {
+  expect(namesOf(({ ports }) => ports)).toEqual(['web', 'gateway']);
+  expect(services.gateway).toMatchObject({ profiles: ['x402'], ports: [expect.stringMatching(/^127\.0\.0\.1:/)] });
   const port = portOf(optionsOf(services.web.command).webListen);
   expect(services.web.ports).toEqual([expect.stringMatching(`^127\\.0\\.0\\.1:.*:${port}$`)]);
 });

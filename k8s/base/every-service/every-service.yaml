@@ -1,8 +1,9 @@
-# Merged into each of the four Deployments.
+# Merged into each Deployment.
 apiVersion: apps/v1
 kind: Deployment
 metadata:
   name: any
+  annotations: { elisym/completed: "true" }
 spec:
   minReadySeconds: 5
   strategy:
