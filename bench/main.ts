@@ -23,7 +23,11 @@ const { modelMs, concurrency } = SLOW_MODEL;
 const SECTIONS: [name: string, title: string, run: Section][] = [
   ['job', 'The whole paid job, in one process, on an instant model', wholeJob],
   ['baseline', 'Baseline: two bare BullMQ hops', bareHops],
-  ['services', 'The whole paid job, with a process for each service', separateServices],
+  ...[1, 2, 4].map((copies): [string, string, Section] => [
+    'services',
+    `The whole paid job, with ${copies} of each service`,
+    separateServices(copies),
+  ]),
   ['workers', `Worker processes of concurrency ${concurrency}, on a ${modelMs / 1000} s model`, moreWorkers],
 ];
 

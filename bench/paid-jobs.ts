@@ -1,9 +1,10 @@
 import { pause } from '@elisym-fleet/shared/async';
+import { SELLING_ROLES } from '@elisym-fleet/shared/roles';
 import type { Waits } from './customers.ts';
 import type { Defer } from './defer.ts';
 import { openFleet } from './fleet.ts';
 import { type Figures, IN_FLIGHT, inLanes, measure, median, singleJobs, warmUpJobs } from './measure.ts';
-import { type Meter, sum } from './processes.ts';
+import { type Meter, sum, together } from './processes.ts';
 import type { Stage, Store } from './stage.ts';
 
 export const SLOW_MODEL = { modelMs: 2000, concurrency: 8 };
@@ -54,12 +55,22 @@ export const wholeJob: Section = async (stage, store, jobs, defer) => {
   };
 };
 
-export const separateServices: Section = async (stage, store, jobs, defer) => {
-  const fleet = await openFleet(stage, store, defer);
-  const services = ['ingest', 'payment-watcher', 'worker'].map((role): [string, Meter] => [role, fleet.start(role)]);
-  await fleet.ready(1);
-  return underLoad(stage, jobs, new Map([...services, ...store.meters]));
-};
+/** Time for copies to see each other's heartbeats, and to divide the work. */
+const DIVIDING_MS = 6000;
+
+/** Each service's figures are those of all its copies together. */
+export const separateServices =
+  (copies: number): Section =>
+  async (stage, store, jobs, defer) => {
+    const fleet = await openFleet(stage, store, defer);
+    const services = SELLING_ROLES.map((role): [string, Meter] => [
+      role,
+      together(Array.from({ length: copies }, () => fleet.start(role))),
+    ]);
+    await fleet.ready(copies);
+    if (copies > 1) await pause(DIVIDING_MS);
+    return underLoad(stage, jobs, new Map([...services, ...store.meters]));
+  };
 
 export const moreWorkers: Section = async (stage, store, _jobs, defer) => {
   const { customers } = stage;

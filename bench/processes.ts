@@ -44,3 +44,8 @@ export function processMeter(root: number): Meter {
     memoryMb: async () => sum(family(root).map(({ pid }) => pssKb(pid))) / 1024,
   };
 }
+
+export const together = (meters: Meter[]): Meter => ({
+  cpuMs: async () => sum(await Promise.all(meters.map((meter) => meter.cpuMs()))),
+  memoryMb: async () => sum(await Promise.all(meters.map((meter) => meter.memoryMb()))),
+});

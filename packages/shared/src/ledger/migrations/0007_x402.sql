@@ -9,4 +9,5 @@ CREATE TABLE "purchases" (
 );
 --> statement-breakpoint
 ALTER TABLE "jobs" ADD COLUMN "door" text DEFAULT 'nostr' NOT NULL;--> statement-breakpoint
-ALTER TABLE "purchases" ADD CONSTRAINT "purchases_job_id_jobs_id_fk" FOREIGN KEY ("job_id") REFERENCES "public"."jobs"("id") ON DELETE no action ON UPDATE no action;
+ALTER TABLE "purchases" ADD CONSTRAINT "purchases_job_id_jobs_id_fk" FOREIGN KEY ("job_id") REFERENCES "public"."jobs"("id") ON DELETE no action ON UPDATE no action;--> statement-breakpoint
+CREATE INDEX "jobs_unsettled" ON "jobs" USING btree ("created_at") WHERE door = 'x402' and status in ('quoted', 'expired');

@@ -1,6 +1,6 @@
 import { and, eq, gt, inArray, or, sql } from 'drizzle-orm';
 import { type Db, secondsAgo } from '../database.ts';
-import { type Job, jobs, type NewJob, purchases } from '../schema/index.ts';
+import { isUnsettled, type Job, jobs, type NewJob, purchases } from '../schema/index.ts';
 
 type Row = typeof purchases.$inferSelect;
 export type Purchase = Row & { job: Job };
@@ -42,12 +42,7 @@ export async function feesAtRisk(db: Db): Promise<bigint> {
     .select({ lamports: sql`coalesce(sum(${purchases.fee}), 0)`.mapWith(BigInt) })
     .from(jobs)
     .innerJoin(purchases, eq(jobs.id, purchases.jobId))
-    .where(
-      or(
-        sql`${jobs.status} = 'quoted'`,
-        and(sql`${jobs.status} = 'expired'`, gt(jobs.createdAt, secondsAgo(DAY_SECS))),
-      ),
-    );
+    .where(and(isUnsettled, gt(jobs.createdAt, secondsAgo(DAY_SECS))));
   return row?.lamports ?? 0n;
 }
 

@@ -5,7 +5,7 @@ import { debts, jobs, skillModels } from '../schema/index.ts';
 import { type Period, sum } from './earnings.ts';
 
 /** Times are taken from this many of the period's newest jobs, however many it has. */
-export const TIMED_JOBS = 20_000;
+const TIMED_JOBS = 20_000;
 
 export async function rememberModels(db: Db, models: { skill: string; model: string }[]): Promise<void> {
   if (models.length === 0) return;

@@ -20,6 +20,9 @@ export const holdsUnpaidInput: SQL = sql`status in ('quoted', 'expired') and ${s
 /** The job is open in a conversation. */
 export const isConversing: SQL = sql`session is not null and status in ('quoted', 'paid')`;
 
+/** It came by x402, and its payment has not. */
+export const isUnsettled: SQL = sql`door = 'x402' and status in ('quoted', 'expired')`;
+
 export interface StoredResult {
   text: string;
   /** Its bytes are in `result_files`. */
@@ -108,6 +111,7 @@ export const jobs = pgTable(
     index('jobs_skill').on(table.skill).where(sql`status in ('expired', 'delivered', 'failed')`),
     index('jobs_unfinished').on(table.id).where(sql`status in ('paid', 'executed')`),
     index('jobs_conversing').on(table.customer, table.session).where(isConversing),
+    index('jobs_unsettled').on(table.createdAt).where(isUnsettled),
     index('jobs_untraced').on(table.id).where(sql`untraced`),
     index('jobs_notice').on(table.noticeAt).where(sql`notice is not null`),
     check('jobs_status', sql`status in ('quoted', 'expired', 'paid', 'executed', 'delivered', 'failed')`),
