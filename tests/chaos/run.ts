@@ -86,6 +86,9 @@ function play(stage: Stage, options: ChaosOptions, signal: AbortSignal) {
       if (!(await until(atMs))) break;
       purchases.push(await (index % 6 === 1 ? buyByX402 : buy)(stage, wishOf(index, options.jobs), signal));
       counted();
+      // The audit reads transactions, and only a failed job's wallet has a refund to receive.
+      const { input, wallet } = purchases.at(-1) ?? {};
+      if (options.lasting && wallet && input?.startsWith('job')) stage.chain.discard(wallet);
     }
     return purchases;
   });

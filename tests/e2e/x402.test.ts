@@ -8,6 +8,7 @@ const skills = {
   stamp: usdc('stamp', 'echo "$(cat) $(od -An -N8 -tx8 /dev/urandom)"'),
   broken: usdc('broken', 'exit 1'),
   page: usdc('page', 'echo "<script>alert(1)</script>" > "$ELISYM_OUTPUT_FILE"'),
+  slow: usdc('slow', 'sleep 10; cat'),
   shout: scriptSkill('shout'),
 };
 const decoded = (header) => JSON.parse(Buffer.from(header, 'base64'));
@@ -97,7 +98,7 @@ test('the stock buyer is served once from any copy, and the chain shows nobody t
     expect.objectContaining({ name: 'stamp', open: true }),
   );
   const { items } = await (await fetch(`${origin}/discovery/resources`)).json();
-  expect(items.map(({ resource }) => resource.split('/').at(-1)).sort()).toEqual(['broken', 'page', 'stamp']);
+  expect(items.map(({ resource }) => resource.split('/').at(-1)).sort()).toEqual(['broken', 'page', 'slow', 'stamp']);
   expect(program.output).toMatch('shout is not offered by x402: its price is not in USDC');
   expect(program.output).not.toMatch(env.ELISYM_FEE_PAYER_SECRET_KEY);
 });
@@ -134,6 +135,26 @@ test('a pause, an overlong input and the cap on losses take no money, and a paym
     50_000n,
     0n,
   ]);
+});
+
+test('a gateway that stops says where to ask, and a flood of unpaid requests does not shut out who has paid', async () => {
+  const { world, gateway, origin, program } = await setUp({ x402: { requests_per_minute: 240 } });
+  const other = await gateway();
+  const buying = (await stockBuyer(world.chain)).buy(`${origin}/skills/slow`, 'worth the wait');
+  await expect.poll(async () => (await json(world, 'jobs', 'list'))[0]?.paid_at, { timeout: 30_000 }).toBeTruthy();
+  await program.stop();
+  const answer = await buying;
+  expect(answer.status).toBe(202);
+  const url = answer.headers.get('location');
+
+  const post = async (body) => (await fetch(`${other.origin}/skills/slow`, { method: 'POST', body })).status;
+  expect([await post('x'.repeat(700_000)), await post('{"input": 5}'), await post('{}')]).toEqual([413, 400, 400]);
+  expect(new Set(await Promise.all(Array.from({ length: 100 }, () => post('{"input": "a"}'))))).toEqual(
+    new Set([402, 429]),
+  );
+  const result = async () => (await (await fetch(other.origin + url)).json()).result;
+  await expect.poll(result, { timeout: 30_000, interval: 500 }).toBe('worth the wait');
+  expect(await json(world, 'jobs', 'list')).toHaveLength(1);
 });
 
 test("the fee payer's key is made, sealed, checked and exported, and is never the wallet's", async () => {

@@ -76,6 +76,10 @@ export class Accounts {
     this.#write(at, account?.program ?? SYSTEM_PROGRAM, account?.data ?? Buffer.alloc(0), this.lamports(at) + amount);
   }
 
+  remove(at: string): void {
+    this.#write(at, SYSTEM_PROGRAM, Buffer.alloc(0), 0n);
+  }
+
   createUsdcMint(mint: string): void {
     const data = Buffer.alloc(MINT.bytes);
     data[MINT.decimalsAt] = DECIMALS.usdc;

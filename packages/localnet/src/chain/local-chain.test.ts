@@ -201,3 +201,10 @@ test('a transaction that is damaged or cut short at any byte is refused, and the
   }
   expect([await pay()]).toEqual(await listed());
 }, 20_000);
+
+test('a discarded wallet holds nothing', () => {
+  const address = Keypair.generate().publicKey.toBase58();
+  for (const asset of ['sol', 'usdc']) chain.fund(address, { asset, amount: 1_000_000n });
+  chain.discard(address);
+  expect([chain.balance(address, 'sol'), chain.balance(address, 'usdc')]).toEqual([0n, 0n]);
+});

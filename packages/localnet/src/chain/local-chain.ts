@@ -54,6 +54,11 @@ export class LocalChain extends LocalNode {
     else this.#bank.accounts.addTokens(address, this.#usdcMint(), amount);
   }
 
+  /** Drops a wallet and its USDC. A stalled node is a snapshot, and LiteSVM's hold 4 MB: some 40,000 accounts. */
+  discard(address: string): void {
+    for (const account of [address, tokenAccount(address, this.#usdcMint())]) this.#bank.accounts.remove(account);
+  }
+
   /** Lands a transaction without a call to the node, so `calls` does not count it. Returns its signature. */
   execute(wallet: Keypair, instructions: TransactionInstruction[]): string {
     return signAndExecute(this.#bank, wallet, instructions);
