@@ -6,9 +6,9 @@ WORKDIR /app
 COPY package.json package-lock.json ./
 COPY apps/admin-cli/package.json apps/admin-cli/
 COPY apps/fleet/package.json apps/fleet/
+COPY apps/gateway/package.json apps/gateway/
 COPY apps/ingest/package.json apps/ingest/
 COPY apps/payment-watcher/package.json apps/payment-watcher/
-COPY apps/gateway/package.json apps/gateway/
 COPY apps/web/package.json apps/web/
 COPY apps/worker/package.json apps/worker/
 COPY packages/customer/package.json packages/customer/

@@ -36,7 +36,7 @@ test.for(['Postgres', 'Redis'])(
     ];
     await idle();
     const before = await books();
-    for (const id of [unpaid, ...rows.map((row) => row.id)]) {
+    for (const id of [sold.jobId, unpaid, ...rows.map((row) => row.id)]) {
       await Promise.all([queues.run.add(id), queues.deliver.add(id)]);
     }
     await idle();
