@@ -25,7 +25,7 @@ test('the manual has a section for every command, with all of its flags and no o
     // A mere group has nothing to tell but its members.
     .filter(([name, command]) => sections.has(name) || command.commands.length === 0)
     .map(([name, { options }]) => [name, new Set(options.flatMap(({ short, long }) => [short ?? [], long].flat()))]);
-  const documented = [...sections].map(([name, text]) => [name, new Set(text.match(/(?<=[`[| ])--?[a-z][a-z-]*/g))]);
+  const documented = [...sections].map(([name, text]) => [name, new Set(text.match(/(?<=[`[| ])--?[a-z][a-z\d-]*/g))]);
   const expected = Object.fromEntries(declared);
   // Plain `jobs` is `jobs list`.
   for (const group of ['jobs', 'messages']) expected[group] = expected[`${group} list`];
