@@ -110,7 +110,9 @@ test('a job that expires, is paid, fails and is retried earns once, and its time
   expect(await books.earnings(db, { by: 'skill' })).toMatchObject([
     { day: null, skill: 's', delivered: 1, failed: 0, earned: 97n, likes: 1, tokensIn: 7, tokensOut: 3 },
   ]);
-  expect(await books.debtTotals(db, {})).toEqual([{ asset: 'sol', owed: 10n, refunded: 0n, paidElsewhere: 0n, writtenOff: 0n }]);
+  expect(await books.debtTotals(db, {})).toEqual([
+    { asset: 'sol', owed: 10n, refunded: 0n, paidElsewhere: 0n, writtenOff: 0n },
+  ]);
   expect(await kinds()).toEqual(['requested', 'payment', 'paid', 'failed', 'retried', 'executed', 'delivered']);
 });
 
