@@ -1,11 +1,10 @@
 import { once } from 'node:events';
 import { mkdir, writeFile } from 'node:fs/promises';
-import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { createLocalAgent, startBlossom, startChain, startRelay } from '@elisym-fleet/localnet';
 import { pause } from '@elisym-fleet/shared/async';
 import { startOwnPostgres } from '../support/own-postgres.ts';
-import { startOwnRedis } from '../support/redis.ts';
+import { freePort, startOwnRedis } from '../support/redis.ts';
 import { fundFeePayer } from '../support/x402-buyer.ts';
 import { startModel } from './model.ts';
 import { type Fault, SERVICES } from './schedule.ts';
@@ -23,14 +22,6 @@ case "$input" in fail*) exit 1 ;; esac
 sleep 0.3
 echo "$input:$(od -An -N8 -tx8 /dev/urandom)"
 `;
-
-async function freePort(): Promise<number> {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const address = server.address();
-  await once(server.close(), 'close');
-  return typeof address === 'object' && address ? address.port : 0;
-}
 
 async function writeSkills(folder: string): Promise<void> {
   for (const [token, price] of Object.entries(PRICES)) {

@@ -1,4 +1,4 @@
-import { type Loop, pause, repeat } from '@elisym-fleet/shared/async';
+import { pause, repeat } from '@elisym-fleet/shared/async';
 import type { Agent } from '@elisym-fleet/shared/config';
 import { feesAtRisk, type Ledger } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
@@ -24,7 +24,6 @@ export interface Parts {
 /** Knows what the door offers, and whether it is open. */
 export class Shop {
   skills: Skill[] = [];
-  readonly loop: Loop;
   readonly maxLoss: bigint;
   funds: { lamports?: bigint; problem?: string } = { problem: 'the Solana node has not answered yet' };
   /** Whether the fee payer has signed since its balance was read. */
@@ -36,7 +35,7 @@ export class Shop {
     const { agent, ledger, nodes, feePayer, signal, log } = parts;
     this.maxLoss = parseAmount(String(agent.settings.x402.daily_loss_sol), 'sol');
     let lookedAt = 0;
-    this.loop = repeat({ what: "reading the fee payer's balance", everyMs: LOOK_MS.turn, signal, log }, async () => {
+    repeat({ what: "reading the fee payer's balance", everyMs: LOOK_MS.turn, signal, log }, async () => {
       const before = this.problem;
       this.#isOverLoss = (await feesAtRisk(ledger.db)) >= this.maxLoss;
       if (this.funds.problem || Date.now() - lookedAt > LOOK_MS[this.hasSpent ? 'busy' : 'idle']) {

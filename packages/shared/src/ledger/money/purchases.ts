@@ -1,4 +1,4 @@
-import { and, eq, gt, inArray, or, sql } from 'drizzle-orm';
+import { and, eq, gt, inArray, ne, type SQL, sql } from 'drizzle-orm';
 import { type Db, secondsAgo } from '../database.ts';
 import { isUnsettled, type Job, jobs, type NewJob, purchases } from '../schema/index.ts';
 
@@ -7,24 +7,17 @@ export type Purchase = Row & { job: Job };
 
 const DAY_SECS = 86_400;
 
-/** By any of these. One that matches by its job comes first. */
-export async function findPurchase(
-  db: Db,
-  { jobId, token, identifier }: { jobId?: string; token?: string; identifier?: string },
-): Promise<Purchase | undefined> {
-  const rows = await db
-    .select()
-    .from(purchases)
-    .innerJoin(jobs, eq(jobs.id, purchases.jobId))
-    .where(
-      or(
-        eq(purchases.jobId, jobId ?? ''),
-        eq(purchases.token, token ?? ''),
-        // A payment that never came does not use up its identifier.
-        and(eq(purchases.identifier, identifier ?? ''), sql`${jobs.status} <> 'expired'`),
-      ),
-    );
-  const row = rows.find((each) => each.jobs.id === jobId) ?? rows[0];
+type Key = { jobId: string } | { token: string } | { identifier: string };
+
+function matching(key: Key): SQL | undefined {
+  if ('jobId' in key) return eq(purchases.jobId, key.jobId);
+  if ('token' in key) return eq(purchases.token, key.token);
+  // A payment that never came does not use up its identifier.
+  return and(eq(purchases.identifier, key.identifier), ne(jobs.status, 'expired'));
+}
+
+export async function findPurchase(db: Db, key: Key): Promise<Purchase | undefined> {
+  const [row] = await db.select().from(purchases).innerJoin(jobs, eq(jobs.id, purchases.jobId)).where(matching(key));
   return row && { ...row.purchases, job: row.jobs };
 }
 
