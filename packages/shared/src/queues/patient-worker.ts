@@ -1,4 +1,4 @@
-import { type IQueueBackend, type Job, Worker } from 'bullmq';
+import { type IQueueBackend, type Job, type JobJson, Worker } from 'bullmq';
 import { pause } from '../async/index.ts';
 
 export const RETRY_MS = 1000;
@@ -15,6 +15,7 @@ export class PatientWorker<Data, Backend extends IQueueBackend, Connection> exte
 > {
   /** When the last fetch ended, if it found no job. */
   #emptyAt: number | undefined;
+  #drained = false;
 
   /** BullMQ asks for the next job with each one that it finishes, also while it is listening at an empty queue. */
   override processJob(
@@ -22,7 +23,17 @@ export class PatientWorker<Data, Backend extends IQueueBackend, Connection> exte
     token: string,
     mayFetch: () => boolean = () => true,
   ): ReturnType<Worker<Data, unknown, string, Backend, number, Connection>['processJob']> {
-    return super.processJob(job, token, () => this.#emptyAt === undefined && mayFetch());
+    return super.processJob(job, token, () => !this.#drained && mayFetch());
+  }
+
+  /** Every fetch ends here, also one that came with a finished job. */
+  protected override nextJobFromJobData(
+    data?: JobJson,
+    id?: string,
+    token?: string,
+  ): Promise<Job<Data, unknown, string, number>> {
+    this.#drained = !data;
+    return super.nextJobFromJobData(data, id, token);
   }
 
   /**

@@ -13,6 +13,12 @@ export const QUEUE_CONNECTIONS = SHARED_CONNECTIONS + 4;
 /** The ledger is the truth, and a sweep follows every restart of the database: queue writes need not wait for disk. */
 const SETTINGS = { search_path: 'bullmq', synchronous_commit: 'off' };
 
+/**
+ * BullMQ announces each move of a job unless another session holds this lock. Nothing listens to that channel, yet
+ * Postgres wakes every listener of the database for it.
+ */
+const HUSH = `select pg_try_advisory_lock_shared(hashtext('bullmq:evnotify:' || name)) from unnest(array['run', 'deliver']) as name`;
+
 /** BullMQ sends the same few statements as text, to be parsed and planned each time. With a name they are kept. */
 function preparing(pool: pg.Pool): pg.Pool {
   const send = pool.query.bind(pool);
@@ -26,7 +32,7 @@ function preparing(pool: pg.Pool): pg.Pool {
 }
 
 export async function postgresBackend(url: string): Promise<Backend> {
-  const connection = preparing(new PrimaryPool(url, SHARED_CONNECTIONS, SETTINGS));
+  const connection = preparing(new PrimaryPool(url, SHARED_CONNECTIONS, SETTINGS, HUSH));
   // BullMQ leaves a listener for each worker, also for one that is replaced.
   connection.setMaxListeners(0);
   try {

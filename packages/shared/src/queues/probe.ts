@@ -41,7 +41,8 @@ export function prober(
   async function pass(): Promise<void> {
     // No job has such an id, so a consumer that knows nothing of probes finds no row and lets it pass.
     const id = `${NAME}-${randomUUID()}`;
-    const opts = { jobId: id, lifo: true, removeOnComplete: true, removeOnFail: true };
+    // On Postgres, BullMQ adds a job that has no `deduplication` by way of two temporary tables.
+    const opts = { jobId: id, deduplication: { id }, lifo: true, removeOnComplete: true, removeOnFail: true };
     const add = (): Promise<unknown> => queue.addBulk([{ name: NAME, data: { id }, opts }]);
     await add();
     let overtaken = false;

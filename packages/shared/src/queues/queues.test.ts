@@ -125,6 +125,28 @@ describe.for(['Redis', 'Postgres'])('on %s', { concurrent: true }, (backend) => 
   });
 });
 
+test('on Postgres only adding wakes listeners, and a probe makes no temporary table', async (context) => {
+  const databaseUrl = await freshDatabase();
+  const queues = await open(context, { databaseUrl });
+  const client = new pg.Client(databaseUrl);
+  await client.connect();
+  context.onTestFinished(() => client.end());
+  const { released, release } = gate();
+  const seen = consume(context, queues, () => released);
+  await queues.run.probe();
+  await Promise.all(['a', 'b', 'c'].map((id) => queues.run.add(id)));
+  await until(() => expect(seen).toHaveLength(3));
+
+  const heard = vi.fn();
+  await client.on('notification', heard).query('listen bullmq_events');
+  release();
+  await until(async () => expect(await queues.run.depth()).toBe(0));
+  expect((await client.query("select from pg_namespace where nspname like 'pg_temp%'")).rowCount).toBe(0);
+  expect(heard).not.toHaveBeenCalled();
+  await queues.run.add('d');
+  await until(() => expect(heard).toHaveBeenCalled());
+});
+
 describe.concurrent('outages', () => {
   test('while Redis is away for 20 s an add fails in time, and afterwards all work resumes', async (context) => {
     const { server, queues } = await onRedis(context);

@@ -18,7 +18,8 @@ export class PrimaryPool extends pg.Pool {
   readonly #checks = setInterval(() => this.#checkListeners(), CHECK_MS).unref();
   #search: Promise<void> | undefined;
 
-  constructor(url: string, max: number, settings: Settings) {
+  /** Each connection gets `settings`, and then runs `firstStatement`. */
+  constructor(url: string, max: number, settings: Settings, firstStatement?: string) {
     const keywords = readDatabaseUrl(url);
     super({
       ...listRoutes(keywords)[0]?.[0],
@@ -27,6 +28,7 @@ export class PrimaryPool extends pg.Pool {
       async onConnect(client) {
         if ((await inspect(client)).read_only) throw readOnlyError();
         await configure(client, keywords, settings);
+        if (firstStatement) await client.query(firstStatement);
       },
     });
     this.#url = url;
