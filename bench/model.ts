@@ -14,19 +14,19 @@ export interface EchoModel {
   stop(): Promise<void>;
 }
 
-/** As much of Anthropic's API as a job needs. It answers with the input after `delayMs`, and keeps no journal. */
-export async function startModel(delayMs: number): Promise<EchoModel> {
+/** As much of Anthropic's API as a job needs. It answers after `delayMs`, and keeps no journal. */
+export async function startModel(delayMs: number, reply = (input: string): string => input): Promise<EchoModel> {
   async function answer(body: string): Promise<object> {
     const input = parseJson(body, question)?.messages[0]?.content;
     if (input === undefined) return { data: [{ id: MODEL }], has_more: false };
     if (delayMs > 0) await sleep(delayMs);
     const usage = { input_tokens: 50, output_tokens: 50 };
-    return { type: 'message', content: [{ type: 'text', text: input }], stop_reason: 'end_turn', usage };
+    return { type: 'message', content: [{ type: 'text', text: reply(input) }], stop_reason: 'end_turn', usage };
   }
   const server = createServer((request, response) => {
     text(request)
       .then(answer)
-      .then((reply) => response.writeHead(200, { 'content-type': 'application/json' }).end(JSON.stringify(reply)))
+      .then((body) => response.writeHead(200, { 'content-type': 'application/json' }).end(JSON.stringify(body)))
       .catch(() => response.destroy());
   });
   return { url: `http://${LOOPBACK}:${await listen(server, LOOPBACK, 0)}`, stop: () => close(server) };

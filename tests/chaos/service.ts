@@ -1,9 +1,11 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { closeSync, existsSync, openSync, readFileSync } from 'node:fs';
+import { closeSync, openSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { pause } from '@elisym-fleet/shared/async';
+
+import { statOf } from '../../bench/processes.ts';
 
 const ELISYM = fileURLToPath(new URL('../../apps/admin-cli/bin/elisym.js', import.meta.url));
 const RESTART_MS = 1000;
@@ -77,14 +79,12 @@ export class Service {
   /** The CPU time of all its lives, as far as this has been called during them, and its memory now. Linux only. */
   usage(): { cpuMs: number; megabytes: number } {
     const pid = this.#child?.pid;
-    const file = `/proc/${pid}/stat`;
-    const fields = existsSync(file) ? readFileSync(file, 'utf8').split(' ').slice(2).map(Number) : [];
-    const [user = 0, system = 0] = fields.slice(11);
-    if (pid && fields.length > 0) {
+    const now = pid ? statOf(pid) : undefined;
+    if (pid && now?.cpuMs) {
       const { ms, earlierMs } = this.#cpu;
-      this.#cpu = { pid, ms: (user + system) * 10, earlierMs: earlierMs + (pid === this.#cpu.pid ? 0 : ms) };
+      this.#cpu = { pid, ms: now.cpuMs, earlierMs: earlierMs + (pid === this.#cpu.pid ? 0 : ms) };
     }
-    return { cpuMs: this.#cpu.earlierMs + this.#cpu.ms, megabytes: (fields[21] ?? 0) / 256 };
+    return { cpuMs: this.#cpu.earlierMs + this.#cpu.ms, megabytes: now?.residentMb ?? 0 };
   }
 
   async stop(): Promise<void> {

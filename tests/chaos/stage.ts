@@ -1,12 +1,13 @@
+import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { mkdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { createLocalAgent, startBlossom, startChain, startRelay } from '@elisym-fleet/localnet';
 import { pause } from '@elisym-fleet/shared/async';
+import { startModel } from '../../bench/model.ts';
 import { startOwnPostgres } from '../support/own-postgres.ts';
 import { freePort, startOwnRedis } from '../support/redis.ts';
 import { fundFeePayer } from '../support/x402-buyer.ts';
-import { startModel } from './model.ts';
 import { type Fault, SERVICES } from './schedule.ts';
 import { elisym, Service } from './service.ts';
 
@@ -52,7 +53,7 @@ export async function startStage(folder: string, defer: (stop: () => Promise<voi
   const node = await own(chain.addNode());
   // The audit needs every event.
   const relays = [await own(startRelay({ storedBytes: Infinity })), await own(startRelay({ storedBytes: Infinity }))];
-  const model = await own(startModel());
+  const model = await own(startModel(0, (input) => `${input}: ${randomUUID()}`));
   const blossom = await own(startBlossom());
   const redis = await own(startOwnRedis());
   const postgres = await own(startOwnPostgres());
@@ -120,7 +121,7 @@ export async function startStage(folder: string, defer: (stop: () => Promise<voi
     agent,
     doors,
     inflict,
-    /** Of the services together, without their scripts. */
+    /** Of the services together, with the CPU time of their scripts. */
     usage() {
       const each = [...services.values()].map((service) => service.usage());
       const total = (key) => each.reduce((sum, usage) => sum + usage[key], 0);

@@ -1,3 +1,5 @@
+import { connect } from 'node:net';
+import { text } from 'node:stream/consumers';
 import { setPassphrase } from '@elisym-fleet/shared/config';
 import { expect, test } from 'vitest';
 import { createWorld, printed, scriptSkill } from '../support/world.ts';
@@ -24,8 +26,8 @@ function bent(request, change, input = 'text') {
 const at = (origin, request) => new Request(origin + new URL(request.url).pathname, request.clone());
 
 /** An agent with no ingest. */
-async function setUp(settings = {}) {
-  const world = await createWorld({ skills, settings: { recovery: { max_retries: 0 }, ...settings } });
+async function setUp(settings = {}, stock = skills) {
+  const world = await createWorld({ skills: stock, settings: { recovery: { max_retries: 0 }, ...settings } });
   const env = { ELISYM_FEE_PAYER_SECRET_KEY: fundFeePayer(world.chain, world.agent.address) };
   world.start({ roles: ['payment-watcher', 'worker'] });
   async function gateway() {
@@ -156,6 +158,18 @@ test('a gateway that stops says where to ask, and a flood of unpaid requests doe
   await expect.poll(result, { timeout: 30_000, interval: 500 }).toBe('worth the wait');
   expect(await json(world, 'jobs', 'list')).toHaveLength(1);
 });
+
+test('a job that outlasts the wait gets 202, and a request that trickles in is cut off', async () => {
+  const { world, origin } = await setUp({}, { ...skills, long: usdc('long', 'sleep 62; cat') });
+  const trickle = connect(new URL(origin).port, '127.0.0.1');
+  trickle.write('POST /skills/stamp HTTP/1.1\r\nHost: shop\r\nContent-Length: 1000\r\n\r\n{');
+  const cutOff = text(trickle);
+  const answer = await (await stockBuyer(world.chain)).buy(`${origin}/skills/long`, 'at last');
+  expect([answer.status, decoded(answer.headers.get('payment-response')).success]).toEqual([202, true]);
+  expect(await cutOff).toMatch(/^HTTP\/1.1 408/);
+  const result = async () => (await (await fetch(origin + answer.headers.get('location'))).json()).result;
+  await expect.poll(result, { timeout: 30_000, interval: 500 }).toBe('at last');
+}, 150_000);
 
 test("the fee payer's key is made, sealed, checked and exported, and is never the wallet's", async () => {
   const world = await createWorld({ skills });

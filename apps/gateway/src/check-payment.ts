@@ -1,5 +1,5 @@
 import { createPublicKey, verify } from 'node:crypto';
-import { MEMO_PROGRAM, TOKEN_PROGRAM, tokenAccount } from '@elisym-fleet/shared/solana';
+import { MEMO_PROGRAM, NETWORK_FEE, TOKEN_PROGRAM, tokenAccount } from '@elisym-fleet/shared/solana';
 import { ComputeBudgetProgram, type PublicKey, VersionedTransaction } from '@solana/web3.js';
 
 /* We sign a stranger's transaction as its fee payer. These checks are all that guards that key. */
@@ -9,7 +9,6 @@ const COMPUTE_BUDGET = ComputeBudgetProgram.programId.toBase58();
 export const LIGHTHOUSE = 'L2TExMFKdjpN9kozasaurPirfHy9P8sbXoAN1qA3S95';
 const MAX_BYTES = 1232;
 const MAX_INSTRUCTIONS = 7;
-const LAMPORTS_PER_SIGNATURE = 5000n;
 
 export interface Terms {
   feePayer: string;
@@ -89,5 +88,5 @@ export function checkPayment(
   if (memos.length !== 1 || !memos[0]?.data.equals(Buffer.from(terms.memo))) return refuse('memo_mismatch');
 
   const microLamports = BigInt(limit.data.readUInt32LE(1)) * price.data.readBigUInt64LE(1);
-  return { payer, fee: 2n * LAMPORTS_PER_SIGNATURE + (microLamports + 999_999n) / 1_000_000n };
+  return { payer, fee: 2n * NETWORK_FEE + (microLamports + 999_999n) / 1_000_000n };
 }

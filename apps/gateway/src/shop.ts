@@ -2,14 +2,13 @@ import { pause, repeat } from '@elisym-fleet/shared/async';
 import type { Agent } from '@elisym-fleet/shared/config';
 import { feesAtRisk, type Ledger } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
-import { type Closure, type Facts, readFacts, whyClosed, whyNotByX402 } from '@elisym-fleet/shared/openness';
+import { type Closure, type Facts, HOLD_MS, readFacts, whyClosed, whyNotByX402 } from '@elisym-fleet/shared/openness';
 import { dTag, parseAmount } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { examineFeePayer, type Nodes } from '@elisym-fleet/shared/solana';
 import type { Keypair } from '@solana/web3.js';
 
 const FACTS_MS = 500;
-const HOLD_MS = 9500;
 const LOOK_MS = { turn: 5000, busy: 60_000, idle: 600_000 };
 
 export interface Parts {

@@ -13,7 +13,7 @@ import {
   recentJobsOf,
   statusesOf,
 } from '@elisym-fleet/shared/ledger';
-import { BLOCKED, isListedOut, type Refusal } from '@elisym-fleet/shared/openness';
+import { BLOCKED, mayBuy, type Refusal } from '@elisym-fleet/shared/openness';
 import { ERROR_TEXT, formatMoney, type JobInput, USDC_MINT, unixTime } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { CONFIRMED, land, TransactionRefused } from '@elisym-fleet/shared/solana';
@@ -98,8 +98,7 @@ export class Till {
     const customer = hex.encode(base58.decode(checked.payer));
     const earlier = await this.#earlier(tender, customer, ledger.db);
     if (earlier) return earlier;
-    if (isListedOut(customer, admission) || (await this.shop.facts()).controls?.blocked.has(customer))
-      return { status: 403, refusal: BLOCKED };
+    if (!mayBuy(customer, admission, (await this.shop.facts()).controls)) return { status: 403, refusal: BLOCKED };
 
     if (!this.#simulations.take()) return RATE_LIMITED;
     // Without our signature, or the node could send it before the ledger has it.

@@ -3,8 +3,8 @@ import { backoff, pause } from '@elisym-fleet/shared/async';
 import { describeError, printable } from '@elisym-fleet/shared/log';
 import { type Money, type Network, parseJson, USDC_MINT } from '@elisym-fleet/shared/protocol';
 import {
-  CONFIRMED,
   chainId,
+  latestBlockhash,
   MEMO_PROGRAM,
   type Rpc,
   transferInstructions,
@@ -30,7 +30,6 @@ const reply = z.object({
   error: z.string().optional(),
   files: z.array(z.object({ name: z.string(), mime: z.string(), url: z.string().startsWith('/jobs/') })).default([]),
 });
-const blockhash = z.object({ value: z.object({ blockhash: z.string() }) });
 
 interface HttpOrder {
   url: string;
@@ -61,7 +60,7 @@ async function sign(
   if (extra.feePayer === from) throw new Error('the offer names our own wallet as its fee payer');
   const message = new TransactionMessage({
     payerKey: new PublicKey(extra.feePayer ?? ''),
-    recentBlockhash: (await rpc.call('getLatestBlockhash', [CONFIRMED], blockhash)).value.blockhash,
+    recentBlockhash: (await latestBlockhash(rpc)).value.blockhash,
     instructions: [
       ComputeBudgetProgram.setComputeUnitLimit({ units: 30_000 }),
       ComputeBudgetProgram.setComputeUnitPrice({ microLamports: 1 }),

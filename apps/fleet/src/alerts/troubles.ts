@@ -1,9 +1,7 @@
 import type { DebtTotal } from '@elisym-fleet/shared/ledger';
 import { balancesOf, type Facts, healthOf, queueProblemsOf } from '@elisym-fleet/shared/openness';
 import { formatMoney } from '@elisym-fleet/shared/protocol';
-
-/** The most that one refund's fees come to. */
-const FEE_LAMPORTS = 105_000n;
+import { MAX_FEE } from '@elisym-fleet/shared/solana';
 
 /** Something that is wrong, and lasts. */
 export interface Trouble {
@@ -23,8 +21,7 @@ export function troublesOf(facts: Facts, debts: Pick<DebtTotal, 'asset' | 'owed'
   const [queue] = queueProblemsOf(reports);
   const node = watchers.length > 0 && watchers.every(({ problem }) => problem) && watchers[0]?.problem;
   const lacking = owing.find(
-    ({ asset, owed }) =>
-      balances && (balances[asset] < owed || balances.sol < (asset === 'sol' ? owed : 0n) + FEE_LAMPORTS),
+    ({ asset, owed }) => balances && (balances[asset] < owed || balances.sol < (asset === 'sol' ? owed : 0n) + MAX_FEE),
   );
   const [door] = reports.flatMap((report) => (report.role === 'gateway' && report.problem) || []);
   const found: (Trouble | false | undefined | '')[] = [

@@ -2,7 +2,7 @@ import { type Loop, repeat } from '@elisym-fleet/shared/async';
 import type { Agent } from '@elisym-fleet/shared/config';
 import { ALIVE_SECS, countOpenInvoices, type Ledger, type ServiceReport } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
-import { type Facts, type Offer, readFacts, whyClosed } from '@elisym-fleet/shared/openness';
+import { type Facts, HOLD_MS, type Offer, readFacts, whyClosed } from '@elisym-fleet/shared/openness';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { admittingCopies } from '../copies/copies.ts';
 
@@ -16,17 +16,10 @@ export interface Capacity extends Facts {
 const POLL_MS = 1000;
 const STARTING_POLL_MS = 50;
 const HOLDING_POLL_MS = 200;
-/** How long a request waits for a proof. With the reading that ends the wait, it stays within 10 s. */
-const HOLD_MS = 9500;
 
 export const offerOf = ({ name, price }: Skill): Offer => ({ name, priced: price.amount > 0n });
 
 const awaitsProof = (skill: Skill, facts: Facts): boolean => whyClosed(offerOf(skill), facts)?.awaitsProof === true;
-
-/** By the config, or by `elisym block`. */
-export function isBlocked(key: string, agent: Agent, capacity: Capacity | undefined): boolean {
-  return agent.settings.admission.block.includes(key) || capacity?.controls?.blocked.has(key) === true;
-}
 
 /** Follows the facts that say which skills are open, and holds requests while one of them awaits its proof. */
 export class CapacityWatch {

@@ -1,6 +1,6 @@
 import type { Settings } from '@elisym-fleet/shared/config';
 import type { Tally } from '@elisym-fleet/shared/ledger';
-import { BLOCKED, inputMissing, inputTooLarge, isListedOut, whyClosed } from '@elisym-fleet/shared/openness';
+import { BLOCKED, inputMissing, inputTooLarge, mayBuy, whyClosed } from '@elisym-fleet/shared/openness';
 import { bidOf, ERROR_TEXT, formatMoney } from '@elisym-fleet/shared/protocol';
 import { type Capacity, offerOf } from './capacity.ts';
 import type { Order, Refusal } from './order.ts';
@@ -25,10 +25,9 @@ export const rateLimited = (reason: string): Refusal => ({ reason, text: ERROR_T
 const used = (tally: Tally | undefined, { request }: Order): number => tally?.get(request.pubkey) ?? 0;
 const priced = ({ skill }: Order): boolean => skill.price.amount > 0n;
 
-const blocked: Check<'limits'> = ({ request }, { limits }) => isListedOut(request.pubkey, limits) && BLOCKED;
-
-const blockedSince: Check = ({ request }, { capacity }) =>
-  capacity.controls?.blocked.has(request.pubkey) === true && BLOCKED;
+/** Before the ledger has been read, only the config's lists count. */
+const blocked = ({ request }: Order, known: Pick<Circumstances, 'limits'> & Partial<Circumstances>): Refusal | false =>
+  !mayBuy(request.pubkey, known.limits, known.capacity?.controls) && BLOCKED;
 
 const cannotReceive: Check<'limits'> = ({ skill, input }) =>
   skill.returnsFile && input.blossom === false && { reason: 'cannot-receive', text: ERROR_TEXT.cannotReceive };
@@ -71,7 +70,6 @@ const closed: Check = ({ skill }, { capacity }) => {
 
 const outright = [blocked, inputTooLarge, bidTooLow, cannotReceive];
 const checks: Check[] = [
-  blockedSince,
   ...outright,
   inputMissing,
   sessionBusy,

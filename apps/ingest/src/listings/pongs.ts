@@ -1,10 +1,10 @@
 import { batched, withTimeout } from '@elisym-fleet/shared/async';
 import { payingCustomers } from '@elisym-fleet/shared/ledger';
 import type { Relay } from '@elisym-fleet/shared/nostr';
+import { isBlocked } from '@elisym-fleet/shared/openness';
 import { type NostrEvent, presence, readNonce, unixTime } from '@elisym-fleet/shared/protocol';
 import { LRUCache } from 'lru-cache';
 import { Allowance } from '../admission/allowance.ts';
-import { isBlocked } from '../admission/capacity.ts';
 import type { IngestParts } from '../dependencies.ts';
 
 /** An older ping comes from a relay's store, and its sender has left. */
@@ -38,7 +38,7 @@ export class Pongs {
     const { pongs_per_minute } = agent.settings.admission;
     this.#seen.set(ping.id + relay.url, true);
     const nonce = readNonce('ping', ping);
-    if (nonce === undefined || isBlocked(ping.pubkey, agent, capacity.current)) return;
+    if (nonce === undefined || isBlocked(ping.pubkey, agent.settings.admission, capacity.current?.controls)) return;
     const allowance = this.#allowances.get(relay) ?? new Allowance(pongs_per_minute, (key) => this.#hasPaid(key));
     this.#allowances.set(relay, allowance);
     if (!(await allowance.take(ping.pubkey, capacity.current?.ingests ?? 1))) return;

@@ -1,5 +1,6 @@
 import { batched, type Loop, pause, persist, repeat, TokenBucket } from '@elisym-fleet/shared/async';
 import { saveRelayCursors, storeMessages } from '@elisym-fleet/shared/ledger';
+import { isBlocked } from '@elisym-fleet/shared/openness';
 import {
   filters,
   type Message,
@@ -10,7 +11,6 @@ import {
 } from '@elisym-fleet/shared/protocol';
 import { LRUCache } from 'lru-cache';
 import pLimit from 'p-limit';
-import { isBlocked } from '../admission/capacity.ts';
 import type { IngestParts } from '../dependencies.ts';
 import { Feed } from '../relays/feed.ts';
 
@@ -51,7 +51,8 @@ export function receiveMessages(ingest: IngestParts, cursors: Map<string, number
 
   async function keep(wrap: NostrEvent): Promise<void> {
     const message = unwrapMessage(identity, wrap);
-    if (!message || isBlocked(message.from, agent, await ingest.capacity.known())) return;
+    if (!message || isBlocked(message.from, agent.settings.admission, (await ingest.capacity.known())?.controls))
+      return;
     const isNew = await persist({ what: 'storing a message', signal, log }, () => store(message));
     if (isNew && message.from !== agent.publicKey) log.debug(`a message from ${toNpub(message.from)}`);
   }

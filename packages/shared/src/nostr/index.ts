@@ -1,3 +1,4 @@
 export type { Posting, Receipt } from './letter.ts';
-export { type Listener, Relay } from './relay.ts';
+export { Relay } from './relay.ts';
 export { SteadySocket } from './socket.ts';
+export type { Listener } from './subscriptions.ts';

@@ -1,15 +1,11 @@
-import { matchFilters } from 'nostr-tools/filter';
 import type WebSocket from 'ws';
 import { z } from 'zod';
-import { backoff } from '../async/index.ts';
 import { describeError, type Logger, printable } from '../log/index.ts';
 import {
   type EventTemplate,
   type Filter,
   type Identity,
-  isAuthentic,
   type NostrEvent,
-  nostrEvent,
   parseJson,
   signedBytes,
 } from '../protocol/index.ts';
@@ -17,17 +13,9 @@ import { meaningOf, type Posting, type Receipt } from './letter.ts';
 import { readLimits } from './limits.ts';
 import { Login } from './login.ts';
 import { Outbox } from './outbox.ts';
-import { BANNED_MS, RATIONED_MS } from './pace.ts';
 import { SteadySocket } from './socket.ts';
+import { type Listener, Subscriptions } from './subscriptions.ts';
 
-/** A relay that sends no `EOSE` is taken to be done after this much quiet. */
-const QUIET_MS = 3000;
-/** Live events must not put that off for ever. */
-const MAX_STORED_MS = 8000;
-/** A subscription that lasted this long was a success, and the backoff starts over. */
-const STEADY_MS = 10_000;
-/** After a minute of ended subscriptions, the relay is asked once a minute. */
-const STUBBORN = { failures: 15, pauseMs: 60_000 };
 const LIMITS_KEPT_MS = 600_000;
 const MAX_QUERY_EVENTS = 5000;
 const MESSAGE_TOO_BIG = 1009;
@@ -35,28 +23,6 @@ const AUTH_REQUIRED = 'auth-required:';
 
 const relayMessage = z.tuple([z.string(), z.string()], z.unknown());
 const wordsOf = (said: unknown): string => (typeof said === 'string' ? printable(said.slice(0, 200)) : '');
-
-export interface Listener {
-  /** Gets events that match the filters and whose signatures hold. */
-  event(event: NostrEvent): void;
-  /** Sees each event before it is verified, and spares that work by answering false. It must trust nothing, nor reject. */
-  wanted?(event: NostrEvent): boolean | Promise<boolean>;
-  /** The relay has sent what it had stored. Called again each time that the subscription is renewed. */
-  stored?(): void;
-  /** The connection or the subscription was lost; it will be renewed. */
-  interrupted?(): void;
-}
-
-interface Subscription {
-  filters(): Filter[];
-  listener: Listener;
-  sent: Filter[];
-  sentAt: number;
-  failures: number;
-  /** Runs while stored events are still coming. */
-  quiet?: NodeJS.Timeout;
-  retry?: NodeJS.Timeout;
-}
 
 interface RelayOptions {
   /** Answers NIP-42 challenges. */
@@ -73,13 +39,10 @@ export class Relay {
   connections = 0;
   readonly #socket: SteadySocket;
   readonly #outbox: Outbox;
-  readonly #subscriptions = new Map<string, Subscription>();
+  readonly #subscriptions: Subscriptions;
   readonly #login: Login;
   readonly #log: Logger;
-  #serial = 0;
   #loggedInOn = 0;
-  /** Once a connection has brought an `EOSE`, quiet means that the relay is slow and not that it is done. */
-  #sendsEose = false;
   #reportedDown = false;
   #askLimitsAt: number;
 
@@ -100,6 +63,7 @@ export class Relay {
       socket,
     );
     this.#outbox = new Outbox(this.#socket);
+    this.#subscriptions = new Subscriptions(this.#socket, this.#log);
   }
 
   /** How many processes, this one included, draw on what the relay allows our key. */
@@ -138,14 +102,7 @@ export class Relay {
 
   /** `filters` is asked again at each renewal. Returns a function that ends the subscription. */
   subscribe(filters: () => Filter[], listener: Listener): () => void {
-    const id = String(++this.#serial);
-    const subscription: Subscription = { filters, listener, sent: [], sentAt: 0, failures: 0 };
-    this.#subscriptions.set(id, subscription);
-    this.#request(id, subscription);
-    return () => {
-      this.#silence(subscription);
-      if (this.#subscriptions.delete(id)) this.#socket.send(JSON.stringify(['CLOSE', id]));
-    };
+    return this.#subscriptions.add(filters, listener);
   }
 
   /** One page of stored events, or undefined if the relay has not finished within `timeoutMs`. */
@@ -167,8 +124,7 @@ export class Relay {
   }
 
   close(): void {
-    for (const subscription of this.#subscriptions.values()) this.#silence(subscription);
-    this.#subscriptions.clear();
+    this.#subscriptions.close();
     this.#outbox.close();
     this.#socket.close();
   }
@@ -176,14 +132,13 @@ export class Relay {
   #opened(): void {
     this.connections++;
     this.#login.reset();
-    this.#sendsEose = false;
     this.#reportedDown = false;
     this.#log.info('relay connected');
     if (Date.now() >= this.#askLimitsAt) {
       this.#askLimitsAt = Date.now() + LIMITS_KEPT_MS;
       void readLimits(this.url).then((limits) => (this.#outbox.limits = limits ?? this.#outbox.limits));
     }
-    for (const [id, subscription] of this.#subscriptions) this.#request(id, subscription);
+    this.#subscriptions.renew();
     this.#outbox.resend();
   }
 
@@ -192,31 +147,7 @@ export class Relay {
     if (tooLong) this.#log.warn({ event: tooLong }, 'relay refused an event: it is too long');
     if (!this.#reportedDown) this.#log.warn(`relay is unreachable, trying again: ${cause}`);
     this.#reportedDown = true;
-    for (const subscription of this.#subscriptions.values()) {
-      this.#silence(subscription);
-      subscription.listener.interrupted?.();
-    }
-  }
-
-  #request(id: string, subscription: Subscription): void {
-    if (!this.connected) return;
-    this.#silence(subscription);
-    subscription.sent = subscription.filters();
-    subscription.sentAt = Date.now();
-    if (!this.#sendsEose) subscription.quiet = setTimeout(() => this.#stored(subscription), QUIET_MS);
-    this.#socket.send(JSON.stringify(['REQ', id, ...subscription.sent]));
-  }
-
-  #stored(subscription: Subscription): void {
-    this.#silence(subscription);
-    subscription.listener.stored?.();
-  }
-
-  #silence(subscription: Subscription): void {
-    clearTimeout(subscription.quiet);
-    clearTimeout(subscription.retry);
-    subscription.quiet = undefined;
-    subscription.retry = undefined;
+    this.#subscriptions.lost();
   }
 
   #receive(text: string): void {
@@ -227,7 +158,9 @@ export class Relay {
       if (type === 'OK') this.#answered(subject, first === true, wordsOf(second));
       else if (type === 'AUTH') this.#login.answer(subject);
       else if (type === 'NOTICE') this.#noticed(wordsOf(subject));
-      else this.#aboutSubscription(type, subject, first);
+      else if (type === 'CLOSED') this.#closed(subject, wordsOf(first));
+      else if (type === 'EOSE') this.#subscriptions.finished(subject);
+      else if (type === 'EVENT') this.#subscriptions.brought(subject, first);
     } catch (error) {
       this.#log.warn(`could not handle a relay's message: ${describeError(error)}`);
     }
@@ -239,37 +172,8 @@ export class Relay {
     if (meaning === 'banned' || meaning === 'rationed') this.#outbox.slowDown(meaning);
   }
 
-  #aboutSubscription(type: string, id: string, detail: unknown): void {
-    const subscription = this.#subscriptions.get(id);
-    if (!subscription) return;
-    const { listener } = subscription;
-    if (type === 'EVENT') {
-      if (Date.now() - subscription.sentAt < MAX_STORED_MS) subscription.quiet?.refresh();
-      const event = nostrEvent.safeParse(detail).data;
-      if (!event || !matchFilters(subscription.sent, event)) return;
-      const handOver = (wanted: boolean): void => {
-        if (wanted && isAuthentic(event)) listener.event(event);
-      };
-      const wanted = listener.wanted?.(event) ?? true;
-      if (typeof wanted === 'boolean') handOver(wanted);
-      else void wanted.then(handOver);
-    } else if (type === 'EOSE' && !subscription.retry) {
-      this.#sendsEose = true;
-      this.#stored(subscription);
-    } else if (type === 'CLOSED' && !subscription.retry) {
-      this.#closed(id, subscription, wordsOf(detail));
-    }
-  }
-
-  #closed(id: string, subscription: Subscription, reason: string): void {
-    this.#silence(subscription);
-    if (Date.now() - subscription.sentAt > STEADY_MS) subscription.failures = 0;
-    if (subscription.failures === 0) this.#log.warn(`relay ended a subscription: ${reason}`);
-    if (reason.startsWith(AUTH_REQUIRED)) this.#login.answer();
-    const usualMs = ++subscription.failures > STUBBORN.failures ? STUBBORN.pauseMs : backoff(subscription.failures);
-    const askedMs = { banned: BANNED_MS, rationed: RATIONED_MS, final: 0, passing: 0 }[meaningOf(reason)];
-    subscription.retry = setTimeout(() => this.#request(id, subscription), Math.max(usualMs, askedMs));
-    subscription.listener.interrupted?.();
+  #closed(id: string, reason: string): void {
+    if (this.#subscriptions.ended(id, reason) && reason.startsWith(AUTH_REQUIRED)) this.#login.answer();
   }
 
   #answered(id: string, accepted: boolean, reason: string): void {
@@ -296,7 +200,7 @@ export class Relay {
   #loggedIn(): void {
     if (this.#loggedInOn === this.connections) return;
     this.#loggedInOn = this.connections;
-    for (const [id, subscription] of this.#subscriptions) this.#request(id, subscription);
+    this.#subscriptions.renew();
     this.#outbox.resend();
   }
 }

@@ -1,4 +1,5 @@
 import type { Settings } from '../config/index.ts';
+import type { Controls } from '../ledger/index.ts';
 import { inputLength, type JobInput } from '../protocol/index.ts';
 import type { Skill } from '../skills/index.ts';
 
@@ -18,8 +19,12 @@ interface Asked {
 
 export const BLOCKED: Refusal = { reason: 'blocked', text: 'This agent does not serve this key' };
 
-export const isListedOut = (key: string, { block, allow }: Settings['admission']): boolean =>
-  block.includes(key) || (allow.length > 0 && !allow.includes(key));
+/** By the config, or by `elisym block`. */
+export const isBlocked = (key: string, { block }: Settings['admission'], controls: Controls | undefined): boolean =>
+  block.includes(key) || controls?.blocked.has(key) === true;
+
+export const mayBuy = (key: string, limits: Settings['admission'], controls: Controls | undefined): boolean =>
+  !isBlocked(key, limits, controls) && (limits.allow.length === 0 || limits.allow.includes(key));
 
 export function inputTooLarge(
   { input, skill: { maxInputChars } }: Asked,

@@ -20,6 +20,9 @@ export interface Closure {
   awaitsProof: boolean;
 }
 
+/** How long a request waits for a proof. With the reading that ends the wait, it stays within 10 s. */
+export const HOLD_MS = 9500;
+
 export const AGENT_PAUSED = 'the agent is paused; "elisym resume" opens it';
 
 type Check = (offer: Offer, facts: Facts) => Closure | false;

@@ -10,6 +10,8 @@ const LEAST_PRIORITY_FEE = 1000n;
 /** Whatever a node reports. */
 const MAX_PRIORITY_FEE = 100_000n;
 const RAISE = 4n;
+/** The most that a transaction of ours pays. */
+export const MAX_FEE = NETWORK_FEE + MAX_PRIORITY_FEE;
 
 /** Room for the largest thing that we send: a memo and two USDC transfers that each open an account. */
 const COMPUTE_UNITS = 250_000;

@@ -15,10 +15,13 @@ export interface SignedTransaction extends Lifetime {
   transaction: string;
 }
 
-const latestBlockhash = z.object({
+const blockhashAtSlot = z.object({
   context: z.object({ slot: z.int() }),
   value: z.object({ blockhash: z.string(), lastValidBlockHeight: z.int() }),
 });
+
+export const latestBlockhash = (rpc: Rpc): Promise<z.infer<typeof blockhashAtSlot>> =>
+  rpc.call('getLatestBlockhash', [CONFIRMED], blockhashAtSlot);
 
 /** Sends nothing, so that the caller can store the signature first. Without `priority`, it offers the going fee. */
 export async function signTransaction(
@@ -28,7 +31,7 @@ export async function signTransaction(
   priority?: bigint,
 ): Promise<SignedTransaction> {
   const offer = priorityInstructions(priority ?? (await priorityFee(rpc, instructions)));
-  const { context, value: lifetime } = await rpc.call('getLatestBlockhash', [CONFIRMED], latestBlockhash);
+  const { context, value: lifetime } = await latestBlockhash(rpc);
   const transaction = new Transaction({ feePayer: wallet.publicKey, ...lifetime }).add(...offer, ...instructions);
   transaction.sign(wallet);
   if (!transaction.signature) throw new Error('the wallet did not sign the transaction');

@@ -1,0 +1,138 @@
+import { matchFilters } from 'nostr-tools/filter';
+import { backoff } from '../async/index.ts';
+import type { Logger } from '../log/index.ts';
+import { type Filter, isAuthentic, type NostrEvent, nostrEvent } from '../protocol/index.ts';
+import { meaningOf } from './letter.ts';
+import { BANNED_MS, RATIONED_MS } from './pace.ts';
+import type { SteadySocket } from './socket.ts';
+
+/** A relay that sends no `EOSE` is taken to be done after this much quiet. */
+const QUIET_MS = 3000;
+/** Live events must not put that off for ever. */
+const MAX_STORED_MS = 8000;
+/** A subscription that lasted this long was a success, and the backoff starts over. */
+const STEADY_MS = 10_000;
+/** After a minute of ended subscriptions, the relay is asked once a minute. */
+const STUBBORN = { failures: 15, pauseMs: 60_000 };
+
+export interface Listener {
+  /** Gets events that match the filters and whose signatures hold. */
+  event(event: NostrEvent): void;
+  /** Sees each event before it is verified, and spares that work by answering false. It must trust nothing, nor reject. */
+  wanted?(event: NostrEvent): boolean | Promise<boolean>;
+  /** The relay has sent what it had stored. Called again each time that the subscription is renewed. */
+  stored?(): void;
+  /** The connection or the subscription was lost; it will be renewed. */
+  interrupted?(): void;
+}
+
+interface Subscription {
+  filters(): Filter[];
+  listener: Listener;
+  sent: Filter[];
+  sentAt: number;
+  failures: number;
+  /** Runs while stored events are still coming. */
+  quiet?: NodeJS.Timeout;
+  retry?: NodeJS.Timeout;
+}
+
+function silence(subscription: Subscription): void {
+  clearTimeout(subscription.quiet);
+  clearTimeout(subscription.retry);
+  subscription.quiet = undefined;
+  subscription.retry = undefined;
+}
+
+function stored(subscription: Subscription): void {
+  silence(subscription);
+  subscription.listener.stored?.();
+}
+
+/** What we have asked one relay for, kept up across lost connections and ended subscriptions. */
+export class Subscriptions {
+  readonly #byId = new Map<string, Subscription>();
+  #serial = 0;
+  /** Once a connection has brought an `EOSE`, quiet means that the relay is slow and not that it is done. */
+  #sendsEose = false;
+
+  constructor(
+    private readonly socket: SteadySocket,
+    private readonly log: Logger,
+  ) {}
+
+  add(filters: () => Filter[], listener: Listener): () => void {
+    const id = String(++this.#serial);
+    const subscription: Subscription = { filters, listener, sent: [], sentAt: 0, failures: 0 };
+    this.#byId.set(id, subscription);
+    this.#request(id, subscription);
+    return () => {
+      silence(subscription);
+      if (this.#byId.delete(id)) this.socket.send(JSON.stringify(['CLOSE', id]));
+    };
+  }
+
+  renew(): void {
+    for (const [id, subscription] of this.#byId) this.#request(id, subscription);
+  }
+
+  lost(): void {
+    this.#sendsEose = false;
+    for (const subscription of this.#byId.values()) {
+      silence(subscription);
+      subscription.listener.interrupted?.();
+    }
+  }
+
+  close(): void {
+    for (const subscription of this.#byId.values()) silence(subscription);
+    this.#byId.clear();
+  }
+
+  /** `EVENT`. */
+  brought(id: string, detail: unknown): void {
+    const subscription = this.#byId.get(id);
+    if (!subscription) return;
+    if (Date.now() - subscription.sentAt < MAX_STORED_MS) subscription.quiet?.refresh();
+    const event = nostrEvent.safeParse(detail).data;
+    if (!event || !matchFilters(subscription.sent, event)) return;
+    const { listener } = subscription;
+    const handOver = (wanted: boolean): void => {
+      if (wanted && isAuthentic(event)) listener.event(event);
+    };
+    const wanted = listener.wanted?.(event) ?? true;
+    if (typeof wanted === 'boolean') handOver(wanted);
+    else void wanted.then(handOver);
+  }
+
+  /** `EOSE`. */
+  finished(id: string): void {
+    const subscription = this.#byId.get(id);
+    if (!subscription || subscription.retry) return;
+    this.#sendsEose = true;
+    stored(subscription);
+  }
+
+  /** `CLOSED`. False if that is no news. */
+  ended(id: string, reason: string): boolean {
+    const subscription = this.#byId.get(id);
+    if (!subscription || subscription.retry) return false;
+    silence(subscription);
+    if (Date.now() - subscription.sentAt > STEADY_MS) subscription.failures = 0;
+    if (subscription.failures === 0) this.log.warn(`relay ended a subscription: ${reason}`);
+    const usualMs = ++subscription.failures > STUBBORN.failures ? STUBBORN.pauseMs : backoff(subscription.failures);
+    const askedMs = { banned: BANNED_MS, rationed: RATIONED_MS, final: 0, passing: 0 }[meaningOf(reason)];
+    subscription.retry = setTimeout(() => this.#request(id, subscription), Math.max(usualMs, askedMs));
+    subscription.listener.interrupted?.();
+    return true;
+  }
+
+  #request(id: string, subscription: Subscription): void {
+    if (!this.socket.connected) return;
+    silence(subscription);
+    subscription.sent = subscription.filters();
+    subscription.sentAt = Date.now();
+    if (!this.#sendsEose) subscription.quiet = setTimeout(() => stored(subscription), QUIET_MS);
+    this.socket.send(JSON.stringify(['REQ', id, ...subscription.sent]));
+  }
+}
