@@ -1,11 +1,13 @@
 import { connect } from 'node:net';
 import { text } from 'node:stream/consumers';
+import { pause } from '@elisym-fleet/shared/async';
 import { setPassphrase } from '@elisym-fleet/shared/config';
-import { expect, test } from 'vitest';
+import pg from 'pg';
+import { expect, onTestFinished, test } from 'vitest';
 import { createWorld, printed, scriptSkill } from '../support/world.ts';
 import { BUYER_FUNDS, fundFeePayer, stockBuyer } from '../support/x402-buyer.ts';
 
-const usdc = (name, shell) => scriptSkill(name, { price: '0.05', token: 'usdc', shell });
+const usdc = (name, shell, fields) => scriptSkill(name, { price: '0.05', token: 'usdc', shell, fields });
 const skills = {
   stamp: usdc('stamp', 'echo "$(cat) $(od -An -N8 -tx8 /dev/urandom)"'),
   broken: usdc('broken', 'exit 1'),
@@ -30,13 +32,13 @@ async function setUp(settings = {}, stock = skills) {
   const world = await createWorld({ skills: stock, settings: { recovery: { max_retries: 0 }, ...settings } });
   const env = { ELISYM_FEE_PAYER_SECRET_KEY: fundFeePayer(world.chain, world.agent.address) };
   world.start({ roles: ['payment-watcher', 'worker'] });
-  async function gateway() {
+  async function gateway(shown = 'stamp') {
     const program = world.elisym(
       ['start', 'seller', '--headless', '--role', 'gateway', '--x402-listen', '127.0.0.1:0'],
       env,
     );
     const [, origin] = await program.printed(/"url":"([^"]+)","feePayer"/);
-    await expect.poll(async () => (await fetch(origin)).text(), { timeout: 30_000, interval: 300 }).toContain('stamp');
+    await expect.poll(async () => (await fetch(origin)).text(), { timeout: 30_000, interval: 300 }).toContain(shown);
     return { program, origin };
   }
   return { world, env, gateway, ...(await gateway()) };
@@ -128,9 +130,17 @@ test('a pause, an overlong input and the cap on losses take no money, and a paym
   buyer.buy(url, 'text').catch(() => {});
   await expect.poll(() => chain.calls.sendTransaction).toBeGreaterThan(0);
   expect((await next.buy(url, 'text')).status).toBe(503);
+  await expect.poll(async () => (await fetch(origin)).text(), { timeout: 30_000 }).toContain('Nothing is on sale');
+  expect(program.output).toContain('used up x402.daily_loss_sol');
   await program.kill();
   chain.dropping = false;
-  const again = await gateway();
+  await printed(world, 'pause');
+  const again = await gateway('Nothing is on sale');
+  const { sendTransaction } = chain.calls;
+  await expect(fetch(at(again.origin, buyer.paid[0]), { signal: AbortSignal.timeout(2000) })).rejects.toThrow();
+  expect(chain.calls.sendTransaction).toBe(sendTransaction);
+  await printed(world, 'resume');
+  await pause(1000);
   expect((await (await fetch(at(again.origin, buyer.paid[0]))).json()).result).toMatch(/^text /);
   expect([late, buyer, next].map(({ address }) => BUYER_FUNDS - chain.balance(address, 'usdc'))).toEqual([
     0n,
@@ -154,13 +164,56 @@ test('a gateway that stops says where to ask, and a flood of unpaid requests doe
   expect(new Set(await Promise.all(Array.from({ length: 100 }, () => post('{"input": "a"}'))))).toEqual(
     new Set([402, 429]),
   );
+  const posing = async () => (await fetch(other.origin, { headers: { 'payment-signature': 'x' } })).status;
+  const statuses = [];
+  for (let tries = 0; tries < 100; tries++) statuses.push(await posing());
+  expect(statuses).toContain(429);
   const result = async () => (await (await fetch(other.origin + url)).json()).result;
   await expect.poll(result, { timeout: 30_000, interval: 500 }).toBe('worth the wait');
   expect(await json(world, 'jobs', 'list')).toHaveLength(1);
 });
 
+test('a payment that never lands stops counting as a loss', async () => {
+  const { world, origin } = await setUp({ x402: { daily_loss_sol: 0.000015 } });
+  const { chain } = world;
+  const page = () => expect.poll(async () => (await fetch(origin)).text(), { timeout: 60_000, interval: 300 });
+  const buyer = await stockBuyer(chain, (request) => {
+    chain.dropping = true;
+    return fetch(request);
+  });
+  const buying = buyer.buy(`${origin}/skills/stamp`, 'text');
+  await page().toContain('Nothing is on sale');
+  const ledger = new pg.Client(world.env.DATABASE_URL);
+  await ledger.connect();
+  onTestFinished(() => ledger.end());
+  await ledger.query("update jobs set expires_at = now() - interval '10 minutes'");
+  expect(decoded((await buying).headers.get('payment-response')).errorReason).toBe('transaction_failed');
+  await page().toContain('stamp');
+  expect((await ledger.query('select fee, input from purchases join jobs on id = job_id')).rows).toEqual([
+    { fee: '0', input: null },
+  ]);
+});
+
+test('payments without funds shut out their own address, and no other', async () => {
+  const { world, origin } = await setUp({ x402: { public_url: 'https://shop.example', requests_per_minute: 6000 } });
+  const from = (address) => (request) => {
+    request.headers.set('x-forwarded-for', address);
+    return fetch(request);
+  };
+  const broke = await stockBuyer(world.chain, from('192.0.2.1'));
+  world.chain.discard(broke.address);
+  expect((await broke.buy(`${origin}/skills/stamp`, 'text')).status).toBe(402);
+  for (let tries = 0; tries < 250; tries++) await from('192.0.2.1')(broke.paid[0].clone());
+  expect(world.chain.calls.simulateTransaction).toBeLessThan(100);
+  const honest = await stockBuyer(world.chain, from('192.0.2.2'));
+  expect((await honest.buy(`${origin}/skills/stamp`, 'text')).status).toBe(200);
+});
+
 test('a job that outlasts the wait gets 202, and a request that trickles in is cut off', async () => {
-  const { world, origin } = await setUp({}, { ...skills, long: usdc('long', 'sleep 62; cat') });
+  const { world, origin } = await setUp(
+    {},
+    { ...skills, long: usdc('long', 'sleep 62; cat', 'script_timeout_ms: 90000') },
+  );
   const trickle = connect(new URL(origin).port, '127.0.0.1');
   trickle.write('POST /skills/stamp HTTP/1.1\r\nHost: shop\r\nContent-Length: 1000\r\n\r\n{');
   const cutOff = text(trickle);
@@ -186,6 +239,13 @@ test("the fee payer's key is made, sealed, checked and exported, and is never th
   const doctor = world.elisym(['doctor']);
   await doctor.exited;
   expect(doctor.stdout).toMatch(new RegExp(`FAILED +x402 .*\n.*send 0.02 SOL to ${address}`));
+});
+
+test('init makes a fee payer when asked', async () => {
+  const world = await createWorld();
+  await printed(world, 'init', 'made', '--defaults', '--x402', '--rpc-url', world.chain.url);
+  const { address, fee_payer } = await json(world, 'wallet', 'made');
+  expect(fee_payer).toEqual({ address: expect.not.stringContaining(address), sol: '0' });
 });
 
 test('the demo sells by x402', async () => {

@@ -1,5 +1,5 @@
 import type { Agent } from '@elisym-fleet/shared/config';
-import type { Purchase } from '@elisym-fleet/shared/ledger';
+import { filesOf, type Purchase } from '@elisym-fleet/shared/ledger';
 import { chainId } from '@elisym-fleet/shared/solana';
 import { base58, hex } from '@scure/base';
 import { encodePaymentResponseHeader } from '@x402/core/http';
@@ -27,8 +27,12 @@ export function answer(context: Context, { job, token }: Purchase, agent: Agent,
     return context.json({ ...about, error: 'The job failed, and its price is owed back' }, 500);
   if (job.status !== 'delivered') return context.json(about, 202, { Location: location, 'Retry-After': '2' });
   if (!job.result) return context.json({ ...about, error: 'The result is no longer kept' }, 410);
-  const { text, refused, file, files = file ? [file] : [] } = job.result;
+  const { text, refused } = job.result;
   if (refused) return context.json({ ...about, error: text, refused }, 422);
-  const listed = files.map(({ name, mime }, index) => ({ name, mime, url: `${location}/files/${index}` }));
+  const listed = filesOf(job.result).map(({ name, mime }, index) => ({
+    name,
+    mime,
+    url: `${location}/files/${index}`,
+  }));
   return context.json({ ...about, result: text, ...(listed.length > 0 && { files: listed }) });
 }

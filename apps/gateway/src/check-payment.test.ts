@@ -135,3 +135,9 @@ test('another fee payer, and a lookup table, are refused', () => {
     false,
   ]);
 });
+
+test('a message of a later version is refused', () => {
+  const transaction = payment();
+  Object.defineProperty(transaction.message, 'version', { value: 1 });
+  expect(checkPayment(transaction, terms)).toEqual({ fault: 'invalid_exact_svm_payload_version' });
+});

@@ -1,5 +1,5 @@
 import { createPublicKey, verify } from 'node:crypto';
-import { MEMO_PROGRAM, NETWORK_FEE, TOKEN_PROGRAM, tokenAccount } from '@elisym-fleet/shared/solana';
+import { MEMO_PROGRAM, NETWORK_FEE, TOKEN_PROGRAM, TRANSFER_CHECKED, tokenAccount } from '@elisym-fleet/shared/solana';
 import { ComputeBudgetProgram, type PublicKey, VersionedTransaction } from '@solana/web3.js';
 
 /* We sign a stranger's transaction as its fee payer. These checks are all that guards that key. */
@@ -9,6 +9,8 @@ const COMPUTE_BUDGET = ComputeBudgetProgram.programId.toBase58();
 export const LIGHTHOUSE = 'L2TExMFKdjpN9kozasaurPirfHy9P8sbXoAN1qA3S95';
 const MAX_BYTES = 1232;
 const MAX_INSTRUCTIONS = 7;
+/** For two signatures, and no priority. */
+export const LEAST_FEE = 2n * NETWORK_FEE;
 
 export interface Terms {
   feePayer: string;
@@ -52,6 +54,8 @@ export function checkPayment(
   const refuse = (word: string): { fault: string } => ({ fault: `invalid_exact_svm_payload_${word}` });
   const keys = message.staticAccountKeys.map(String);
   const [feePayer, payer] = keys;
+  // Later versions name their priority fee outside the instructions.
+  if (message.version !== 'legacy' && message.version !== 0) return refuse('version');
   if (message.addressTableLookups.length > 0) return refuse('lookup_table');
   if (feePayer !== terms.feePayer || new Set(keys).size < keys.length) return refuse('fee_payer');
   const [buyer, signature] = [message.staticAccountKeys[1], signatures[1]];
@@ -77,7 +81,7 @@ export function checkPayment(
     return refuse('compute_price');
 
   // USDC is a mint of the first Token program.
-  if (!is(transfer, TOKEN_PROGRAM, 12, 10)) return refuse('no_transfer_instruction');
+  if (!is(transfer, TOKEN_PROGRAM, TRANSFER_CHECKED, 10)) return refuse('no_transfer_instruction');
   const [source, mint, destination, authority] = transfer.accounts;
   if (mint !== terms.mint) return refuse('mint_mismatch');
   if (destination !== tokenAccount(terms.payTo, terms.mint) || source === destination)
@@ -88,5 +92,5 @@ export function checkPayment(
   if (memos.length !== 1 || !memos[0]?.data.equals(Buffer.from(terms.memo))) return refuse('memo_mismatch');
 
   const microLamports = BigInt(limit.data.readUInt32LE(1)) * price.data.readBigUInt64LE(1);
-  return { payer, fee: 2n * NETWORK_FEE + (microLamports + 999_999n) / 1_000_000n };
+  return { payer, fee: LEAST_FEE + (microLamports + 999_999n) / 1_000_000n };
 }

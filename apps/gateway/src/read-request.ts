@@ -36,7 +36,7 @@ const payment = z.object({
     .nullish(),
 });
 
-export type Payment = Omit<Tender, 'input' | 'request'> & Pick<z.infer<typeof payment>, 'accepted'>;
+export type Payment = Omit<Tender, 'input' | 'request' | 'origin'> & Pick<z.infer<typeof payment>, 'accepted'>;
 
 /** From `PAYMENT-SIGNATURE`. Undefined if it is malformed. */
 export function readPayment(header: string): Payment | undefined {

@@ -11,7 +11,9 @@ import { encodePaymentRequiredHeader, encodePaymentResponseHeader } from '@x402/
 import type { Context } from 'hono';
 import { answer } from './answer.ts';
 import { extensionsOf, pathOf, requestOf, requirementsOf } from './offer.ts';
+import { networkOf } from './rate-limit.ts';
 import { readInput, readPayment } from './read-request.ts';
+import { Settlements } from './settlements.ts';
 import type { Parts, Shop } from './shop.ts';
 import { type Tender, Till, type Turned } from './till.ts';
 
@@ -27,7 +29,8 @@ export const originOf = (context: Context, { agent }: Parts): string =>
 export function seller(parts: Parts, shop: Shop): (context: Context) => Promise<Response> {
   const { agent, ledger, signal } = parts;
   const maxBytes = agent.settings.admission.max_input_chars * BYTES_PER_CHARACTER + FRAME_BYTES;
-  const till = new Till(parts, shop);
+  const settlements = new Settlements(parts);
+  const till = new Till(parts, shop, settlements);
   const feePayer = parts.feePayer.publicKey.toBase58();
 
   function refuse(context: Context, status: 400 | 403 | 409 | 413 | 429 | 503, { reason, text }: Refusal): Response {
@@ -66,14 +69,16 @@ export function seller(parts: Parts, shop: Shop): (context: Context) => Promise<
     const timer = setTimeout(() => timeUp.abort(), WAIT_MS);
     const stop = (): void => timeUp.abort();
     signal.addEventListener('abort', stop, { signal: timeUp.signal });
-    const { id, status } = outcome.job;
-    const turnedDown = status === 'quoted' && (await till.settle(outcome, tender, timeUp.signal));
+    const { job } = outcome;
+    const { id } = job;
+    const turnedDown =
+      job.status === 'quoted' && (await till.settle(job, tender, await shop.canServe(job.skill), timeUp.signal));
     // A buyer that has hung up holds no place.
-    if (!turnedDown)
-      await till.outwait(id, ['paid', 'executed'], AbortSignal.any([timeUp.signal, context.req.raw.signal]));
+    if (!turnedDown) await settlements.outwait(id, 'paid', AbortSignal.any([timeUp.signal, context.req.raw.signal]));
     clearTimeout(timer);
     stop();
     const latest = await findPurchase(ledger.db, { jobId: id }).catch(() => undefined);
+    if (job.status === 'quoted' && latest?.job.paidAt) till.forgive(tender.origin);
     return answer(context, latest ?? outcome, agent, turnedDown);
   }
 
@@ -99,7 +104,7 @@ export function seller(parts: Parts, shop: Shop): (context: Context) => Promise<
         reason: 'malformed',
         text: 'PAYMENT-SIGNATURE is no payment of x402 version 2 on Solana',
       });
-    const tender = payment && { ...payment, input, request };
+    const tender = payment && { ...payment, input, request, origin: networkOf(context, agent.settings.x402) };
     // Before admission: what is paid for is served, whatever has closed since.
     const known = tender && (await till.repeated(tender));
     if (known) return conclude(context, known, tender, skill);

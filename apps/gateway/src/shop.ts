@@ -7,6 +7,7 @@ import { dTag, parseAmount } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { examineFeePayer, type Nodes } from '@elisym-fleet/shared/solana';
 import type { Keypair } from '@solana/web3.js';
+import { LEAST_FEE } from './check-payment.ts';
 
 const FACTS_MS = 500;
 const LOOK_MS = { turn: 5000, busy: 60_000, idle: 600_000 };
@@ -36,7 +37,7 @@ export class Shop {
     let lookedAt = 0;
     repeat({ what: "reading the fee payer's balance", everyMs: LOOK_MS.turn, signal, log }, async () => {
       const before = this.problem;
-      this.#isOverLoss = (await feesAtRisk(ledger.db)) >= this.maxLoss;
+      this.#isOverLoss = (await feesAtRisk(ledger.db)) + LEAST_FEE >= this.maxLoss;
       if (this.funds.problem || Date.now() - lookedAt > LOOK_MS[this.hasSpent ? 'busy' : 'idle']) {
         this.funds = await examineFeePayer(nodes, feePayer.publicKey.toBase58(), agent);
         [lookedAt, this.hasSpent] = [Date.now(), false];
@@ -72,6 +73,12 @@ export class Shop {
   async #closure({ name }: Skill): Promise<Pick<Closure, 'reason' | 'awaitsProof'> | undefined> {
     if (this.problem) return { reason: 'fee-payer', awaitsProof: this.funds.lamports === undefined };
     return whyClosed({ name, priced: true, door: 'x402' }, await this.facts());
+  }
+
+  /** For a payment that is stored already, and so has its share of the fee payer's allowance. */
+  async canServe(name: string): Promise<boolean> {
+    const facts = await this.facts().catch(() => undefined);
+    return !facts || whyClosed({ name, priced: true, door: 'x402' }, facts)?.awaitsProof !== false;
   }
 
   async open(): Promise<Skill[]> {

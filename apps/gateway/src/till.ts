@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { batched, pause, TokenBucket } from '@elisym-fleet/shared/async';
+import { TokenBucket } from '@elisym-fleet/shared/async';
 import {
   admitting,
   type Db,
@@ -11,22 +11,22 @@ import {
   openInvoicesOf,
   type Purchase,
   recentJobsOf,
-  statusesOf,
 } from '@elisym-fleet/shared/ledger';
 import { BLOCKED, mayBuy, type Refusal } from '@elisym-fleet/shared/openness';
 import { ERROR_TEXT, formatMoney, type JobInput, USDC_MINT, unixTime } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
-import { CONFIRMED, land, TransactionRefused } from '@elisym-fleet/shared/solana';
+import { CONFIRMED } from '@elisym-fleet/shared/solana';
 import { base58, hex } from '@scure/base';
 import type { VersionedTransaction } from '@solana/web3.js';
+import { LRUCache } from 'lru-cache';
 import { z } from 'zod';
 import { checkPayment } from './check-payment.ts';
 import { digest, memoOf } from './offer.ts';
+import type { Settlements, Signed } from './settlements.ts';
 import type { Parts, Shop } from './shop.ts';
 
 /** Longer than a blockhash lasts. The watcher then ends the job as it does any unpaid invoice. */
 const LIFE_MS = 150_000;
-const POLL_MS = 100;
 
 /** A payment, with the request that it came with. */
 export interface Tender {
@@ -35,6 +35,8 @@ export interface Tender {
   identifier: string | undefined;
   input: JobInput;
   request: string;
+  /** The network that the request came from. */
+  origin: string;
 }
 
 /** `fault` is x402's word for a payment that is not taken. */
@@ -53,16 +55,17 @@ function keysOf({ transaction, ticket }: Tender): { jobId: string; token: string
   return { jobId, token: digest('token', ticket, jobId) };
 }
 
-/** Stores payments and sends them. The payment watcher books them, so nothing is left to do after a crash. */
+/** Checks payments, stores them, and signs them. */
 export class Till {
   /** Anyone can make a transaction that passes the checks, and must not spend our allowance at the node with it. */
-  readonly #simulations = new TokenBucket(4, 100);
-  readonly #sending = new Map<string, Promise<boolean>>();
-  readonly #statusOf = batched((ids: string[]) => statusesOf(this.parts.ledger.db, ids));
+  readonly #simulations = new TokenBucket(4, 200);
+  /** For each origin, payments that have brought no money, or none yet. One alone cannot empty the shared allowances. */
+  readonly #tries = new LRUCache<string, TokenBucket>({ max: 50_000, memoMethod: () => new TokenBucket(0.2, 60) });
 
   constructor(
     private readonly parts: Parts,
     private readonly shop: Shop,
+    private readonly settlements: Settlements,
   ) {}
 
   /** The purchase that this very payment has made. It needs no check, and would fail them now that it has landed. */
@@ -82,8 +85,8 @@ export class Till {
   }
 
   async take(tender: Tender, skill: Skill): Promise<Purchase | Turned> {
-    const { agent, ledger, nodes, feePayer, log } = this.parts;
-    const { transaction, input, request, identifier = null } = tender;
+    const { agent, ledger, feePayer } = this.parts;
+    const { transaction, request } = tender;
     const { admission, x402 } = agent.settings;
     const checked = checkPayment(transaction, {
       feePayer: feePayer.publicKey.toBase58(),
@@ -100,15 +103,39 @@ export class Till {
     if (earlier) return earlier;
     if (!mayBuy(customer, admission, (await this.shop.facts()).controls)) return { status: 403, refusal: BLOCKED };
 
-    if (!this.#simulations.take()) return RATE_LIMITED;
-    // Without our signature, or the node could send it before the ledger has it.
+    const tries = this.#tries.memo(tender.origin);
+    if (!tries.take()) return RATE_LIMITED;
+    let inVain = false;
+    try {
+      if (!this.#simulations.take()) return RATE_LIMITED;
+      if (!(await this.#wouldSucceed(transaction))) {
+        const landed = await this.#earlier(tender, customer, ledger.db);
+        inVain = !landed;
+        return landed ?? { fault: 'transaction_simulation_failed' };
+      }
+      this.#simulations.giveBack();
+      return await this.#store(tender, skill, { customer, fee: checked.fee }, () => (inVain = true));
+    } finally {
+      if (!inVain) tries.giveBack();
+    }
+  }
+
+  /** Without our signature, or the node could send it before the ledger has it. */
+  async #wouldSucceed(transaction: VersionedTransaction): Promise<boolean> {
     const unsigned = Buffer.from(transaction.serialize()).toString('base64');
     const options = { ...CONFIRMED, encoding: 'base64', sigVerify: false };
-    const { value } = await nodes.call('simulateTransaction', [unsigned, options], simulation);
-    if (value.err)
-      return (await this.#earlier(tender, customer, ledger.db)) ?? { fault: 'transaction_simulation_failed' };
-    this.#simulations.giveBack();
+    return !(await this.parts.nodes.call('simulateTransaction', [unsigned, options], simulation)).value.err;
+  }
 
+  #store(
+    tender: Tender,
+    skill: Skill,
+    { customer, fee }: { customer: string; fee: bigint },
+    onStored: () => void,
+  ): Promise<Purchase | Turned> {
+    const { agent, ledger, log } = this.parts;
+    const { transaction, input, request, identifier = null } = tender;
+    const { admission } = agent.settings;
     const { jobId, token } = keysOf(tender);
     const { signature } = this.#sign(transaction);
     return admitting(ledger, [customer], async (db): Promise<Purchase | Turned> => {
@@ -119,7 +146,7 @@ export class Till {
       const recent = rateLimit && (await recentJobsOf(db, [customer], skill.name, rateLimit.windowSecs)).get(customer);
       const unpaid = (await openInvoicesOf(db, [customer])).get(customer) ?? 0;
       if ((recent && recent >= rateLimit.max) || unpaid >= admission.open_invoices_per_customer) return RATE_LIMITED;
-      if ((await feesAtRisk(db)) + checked.fee > this.shop.maxLoss)
+      if ((await feesAtRisk(db)) + fee > this.shop.maxLoss)
         return { status: 503, refusal: { reason: 'fee-payer', text: ERROR_TEXT.unavailable } };
       const job = {
         id: jobId,
@@ -134,15 +161,16 @@ export class Till {
       await insertPurchase(
         db,
         { ...job, ...bill, status: 'quoted', door: 'x402', form: 'plain', expiresAt: new Date(Date.now() + LIFE_MS) },
-        { token, request, identifier, fee: checked.fee },
+        { token, request, identifier, fee },
       );
+      onStored();
       log.info({ job: jobId }, `settling ${formatMoney(skill.price)} for ${skill.name}, by x402`);
       return (await findPurchase(db, { jobId })) ?? { fault: 'unexpected_settle_error' };
     });
   }
 
   /** Ed25519 gives the same signature each time, so a repeat sends the same bytes. */
-  #sign(transaction: VersionedTransaction): { signature: string; transaction: string } {
+  #sign(transaction: VersionedTransaction): Signed {
     transaction.sign([this.parts.feePayer]);
     return {
       signature: base58.encode(transaction.signatures[0] ?? new Uint8Array()),
@@ -150,37 +178,19 @@ export class Till {
     };
   }
 
-  /** Waits while the job is in one of these states, until `signal` aborts. An outage of the ledger is waited out too. */
-  async outwait(id: string, states: Job['status'][], signal: AbortSignal): Promise<void> {
-    for (let polls = 0; !signal.aborted; await pause(Math.min(1000, POLL_MS + 10 * polls++), signal)) {
-      const status = await this.#statusOf(id).catch(() => states[0]);
-      if (!status || !states.includes(status)) return;
+  /** Waits for a stored payment, and sends it if the tender has it and `maySend`. True if the chain has turned it down. */
+  async settle(job: Job, tender: Tender, maySend: boolean, signal: AbortSignal): Promise<boolean> {
+    const signed = maySend && keysOf(tender).jobId === job.id && this.#sign(tender.transaction);
+    if (!signed || signed.signature !== job.reference) {
+      await this.settlements.outwait(job.id, 'quoted', signal);
+      return false;
     }
+    this.shop.hasSpent = true;
+    return this.settlements.send(job, signed, signal);
   }
 
-  /** Sends a stored payment until the ledger has it. True if the chain has turned it down. */
-  settle({ job }: Purchase, tender: Tender, signal: AbortSignal): Promise<boolean> {
-    const send = async (): Promise<boolean> => {
-      const done = new AbortController();
-      const until = AbortSignal.any([signal, done.signal]);
-      const booked = this.outwait(job.id, ['quoted'], until).then(() => done.abort());
-      const signed = keysOf(tender).jobId === job.id ? this.#sign(tender.transaction) : undefined;
-      this.shop.hasSpent = true;
-      // Only the watcher's scan may say that it never landed.
-      const lifetime = { lastValidBlockHeight: Number.MAX_SAFE_INTEGER, blockhashSlot: null };
-      const failed =
-        signed !== undefined &&
-        signed.signature === job.reference &&
-        (await land(this.parts.nodes.all, { ...signed, ...lifetime }, until).then(
-          (landing) => landing === 'failed',
-          (error) => error instanceof TransactionRefused,
-        ));
-      if (failed) done.abort();
-      await booked;
-      return failed;
-    };
-    const sending = this.#sending.get(job.id) ?? send().finally(() => this.#sending.delete(job.id));
-    this.#sending.set(job.id, sending);
-    return sending;
+  /** A payment that came from `origin` has been booked. */
+  forgive(origin: string): void {
+    this.#tries.memo(origin).giveBack();
   }
 }

@@ -4,18 +4,11 @@ import {
   type Ledger,
   markMessagesRead,
   noteAction,
-  type Obstacle,
+  OBSTACLES,
   retryFailed,
   setControl,
 } from '@elisym-fleet/shared/ledger';
 import { CARD_LIMITS, parsePublicKey } from '@elisym-fleet/shared/protocol';
-
-const OBSTACLES: Record<Obstacle, string> = {
-  'not-failed': 'the job has not failed',
-  refunded: 'the job is refunded or settled',
-  unpaid: 'its payment has failed on the chain',
-  'input-gone': 'its input is no longer kept',
-};
 
 /** Does what a button says. Throws `UsageError` for what cannot be done. None of these moves money. */
 export async function act(ledger: Ledger, action: string, subject: string): Promise<void> {

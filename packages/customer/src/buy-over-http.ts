@@ -5,7 +5,7 @@ import { type Money, type Network, parseJson, USDC_MINT } from '@elisym-fleet/sh
 import {
   chainId,
   latestBlockhash,
-  MEMO_PROGRAM,
+  memoInstruction,
   type Rpc,
   transferInstructions,
   walletFromSecret,
@@ -26,6 +26,7 @@ const demand = z.object({ accepts: z.array(offer) });
 const receipt = z.object({ transaction: z.string(), errorReason: z.string().optional() });
 const reply = z.object({
   job: z.string().optional(),
+  url: z.string().optional(),
   result: z.string().optional(),
   error: z.string().optional(),
   files: z.array(z.object({ name: z.string(), mime: z.string(), url: z.string().startsWith('/jobs/') })).default([]),
@@ -40,6 +41,8 @@ interface HttpOrder {
   timeoutMs: number;
   /** Throws to decline. */
   consent(price: Money): Promise<void>;
+  /** Told once where the job can be asked about, when its result is not at hand. */
+  onAddress?(url: string): void;
 }
 
 const headerOf = <T>(response: Response, name: string, schema: z.ZodType<T>): T | undefined =>
@@ -65,12 +68,24 @@ async function sign(
       ComputeBudgetProgram.setComputeUnitLimit({ units: 30_000 }),
       ComputeBudgetProgram.setComputeUnitPrice({ microLamports: 1 }),
       ...transferInstructions({ from, to: payTo, money, network }).slice(-1),
-      { programId: new PublicKey(MEMO_PROGRAM), keys: [], data: Buffer.from(extra.memo ?? randomUUID()) },
+      memoInstruction(extra.memo ?? randomUUID()),
     ],
   });
   const transaction = new VersionedTransaction(message.compileToV0Message());
   transaction.sign([wallet]);
   return Buffer.from(transaction.serialize()).toString('base64');
+}
+
+const isPassing = ({ status }: Response): boolean => status >= 500 || status === 429;
+
+async function download(url: URL, signal: AbortSignal): Promise<Buffer> {
+  for (let tries = 1; !signal.aborted; await pause(backoff(tries++), signal)) {
+    const response = await fetch(url, { redirect: 'error', signal }).catch(() => undefined);
+    if (response && !response.ok && !isPassing(response)) throw new Error(await refusalOf(response));
+    const bytes = await response?.arrayBuffer().catch(() => undefined);
+    if (bytes && response?.ok) return Buffer.from(bytes);
+  }
+  throw new Error('a file of the result could not be fetched in time');
 }
 
 /** Buys one job by x402. It signs once, and repeats that same request until there is an answer. */
@@ -102,26 +117,31 @@ export async function buyOverHttp(
   const payment = { x402Version: 2, accepted, payload: { transaction: await sign(order, accepted, price) } };
   const paid = { 'PAYMENT-SIGNATURE': Buffer.from(JSON.stringify(payment)).toString('base64') };
   const signal = AbortSignal.timeout(timeoutMs);
-  let where = '';
+  let address: string | undefined;
+  const noteAddress = (path: string | null | undefined): void => {
+    if (address || !path || !URL.canParse(path, url)) return;
+    address = printable(new URL(path, url).href);
+    order.onAddress?.(address);
+  };
   for (let tries = 1; !signal.aborted; await pause(backoff(tries++), signal)) {
     const response = await post(paid, signal).catch(() => undefined);
     const settled = response && headerOf(response, 'PAYMENT-RESPONSE', receipt);
-    const location = response?.headers.get('Location');
-    if (location) where = printable(`; ask at ${new URL(location, url)}`);
-    const isPassing = response && !settled && (response.status >= 500 || response.status === 429);
-    if (!response || isPassing || response.status === 202 || settled?.errorReason === 'settlement_pending') {
+    noteAddress(response?.headers.get('Location'));
+    const isPending = response?.status === 202 || settled?.errorReason === 'settlement_pending';
+    if (!response || isPending || (!settled && isPassing(response))) {
       await response?.body?.cancel().catch(() => {});
       continue;
     }
     if (!response.ok) throw new Error(await refusalOf(response));
     const text = await response.text().catch(() => undefined);
     if (text === undefined) continue;
-    const { job, result = text, files = [] } = parseJson(text, reply) ?? {};
-    const fetched = files.map(async ({ name, mime, url: path }) => {
-      const download = await fetch(new URL(path, url), { redirect: 'error', signal: AbortSignal.timeout(timeoutMs) });
-      if (!download.ok) throw new Error(await refusalOf(download));
-      return { name, mime, bytes: Buffer.from(await download.arrayBuffer()) };
-    });
+    const { job, url: own, result = text, files = [] } = parseJson(text, reply) ?? {};
+    if (files.length > 0) noteAddress(own);
+    const fetched = files.map(async ({ name, mime, url: path }) => ({
+      name,
+      mime,
+      bytes: await download(new URL(path, url), AbortSignal.timeout(timeoutMs)),
+    }));
     return {
       jobId: job,
       price,
@@ -129,5 +149,5 @@ export async function buyOverHttp(
       result: { text: result, files: await Promise.all(fetched) },
     };
   }
-  throw new Error(`no result came in ${timeoutMs / 1000} s, and the payment may have been taken${where}`);
+  throw new Error(`no result came in ${timeoutMs / 1000} s, and the payment may have been taken`);
 }

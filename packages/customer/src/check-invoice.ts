@@ -16,7 +16,7 @@ export interface Terms {
 }
 
 /** How far ahead of ours a provider's clock may run. */
-const CLOCK_SKEW_SECS = 300;
+export const CLOCK_SKEW_SECS = 300;
 
 /** Why this invoice must not be paid, if there is a reason. It reads on from "the invoice". */
 export function invoiceProblem(invoice: Invoice, { card, fee, now }: Terms): string | undefined {

@@ -39,6 +39,7 @@ import {
   TransactionRefused,
   walletFromSecret,
 } from '@elisym-fleet/shared/solana';
+import { CLOCK_SKEW_SECS } from './check-invoice.ts';
 import { Inbox } from './inbox.ts';
 import type { Input } from './input.ts';
 import { asText, type Delivery } from './save-result.ts';
@@ -68,7 +69,6 @@ const PING_MS = 10_000;
 const CARD_MS = 4000;
 /** A blockhash lasts about 90 s, after which the chain's answer is final. */
 const LANDING_MS = 180_000;
-const CLOCK_SKEW_SECS = 300;
 
 /** One customer's dealings with one provider, a step at a time. */
 export class Customer {

@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { createReadStream } from 'node:fs';
 import { basename } from 'node:path';
 import { buffer } from 'node:stream/consumers';
-import { UsageError } from '@elisym-fleet/shared/errors';
+import { UsageError, unreadable } from '@elisym-fleet/shared/errors';
 import type { Card } from '@elisym-fleet/shared/protocol';
 import {
   acceptsMime,
@@ -14,16 +14,14 @@ import {
 } from '@elisym-fleet/shared/protocol';
 import mimeTypes from 'mime';
 
-const FILE_FAULTS: Record<string, string> = { ENOENT: 'does not exist', EISDIR: 'is a folder' };
-
 /** Text, or a file that is sent as the skill's card calls for. */
 export type Input = string | JobFile;
 
 async function readFile(file: string): Promise<JobFile> {
   // One byte past the limit is enough to refuse a file of any size.
   const start = createReadStream(file, { end: MAX_FILE_BYTES, highWaterMark: 2 ** 20 });
-  const bytes = await buffer(start).catch(({ code = '' }: NodeJS.ErrnoException) => {
-    throw new UsageError(`--input-file ${file} ${FILE_FAULTS[code] ?? `cannot be read (${code})`}`);
+  const bytes = await buffer(start).catch((error: unknown) => {
+    throw unreadable(`--input-file ${file}`, error);
   });
   if (bytes.length > MAX_FILE_BYTES)
     throw new UsageError(`--input-file ${file} is larger than ${MAX_FILE_BYTES} bytes`);

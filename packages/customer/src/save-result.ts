@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { access, constants, stat, writeFile } from 'node:fs/promises';
 import { dirname, parse, resolve } from 'node:path';
-import { UsageError } from '@elisym-fleet/shared/errors';
+import { errorCode, UsageError } from '@elisym-fleet/shared/errors';
 import { type JobFile, safeFileName } from '@elisym-fleet/shared/protocol';
 
 /** What a provider delivered: text, or files with a note. */
@@ -36,7 +36,7 @@ async function saveAsNew({ name: wanted, bytes }: JobFile): Promise<string> {
       await writeFile(path, bytes, { flag: 'wx' });
       return path;
     } catch (error) {
-      if (!(error instanceof Error && 'code' in error && error.code === 'EEXIST')) throw error;
+      if (errorCode(error) !== 'EEXIST') throw error;
     }
   }
 }

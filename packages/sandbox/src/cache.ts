@@ -1,6 +1,7 @@
 import { lstat, opendir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { pause } from '@elisym-fleet/shared/async';
+import { errorCode } from '@elisym-fleet/shared/errors';
 
 const EVERY_MS = 500;
 /** What an entry counts for at least, so that their number is bounded too. */
@@ -34,8 +35,7 @@ export async function isOverfull({ folder, maxBytes }: Cache): Promise<boolean> 
   return false;
 }
 
-const isGone = (error: unknown): boolean =>
-  error instanceof Error && 'code' in error && ['ENOENT', 'ENOTDIR'].includes(String(error.code));
+const isGone = (error: unknown): boolean => ['ENOENT', 'ENOTDIR'].includes(errorCode(error) ?? '');
 
 function unlessGone(error: unknown): undefined {
   if (!isGone(error)) throw error;

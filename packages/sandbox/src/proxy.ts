@@ -6,6 +6,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { type Duplex, pipeline } from 'node:stream';
 import { connect as secure } from 'node:tls';
+import { errorCode } from '@elisym-fleet/shared/errors';
 import { type AddressJudge, ForbiddenAddress, guardedLookup, isForbiddenHost } from '@elisym-fleet/shared/network';
 
 const MAX_CONNECTIONS = 64;
@@ -114,7 +115,7 @@ function failure(code: string): Error {
 
 /** Tells only a code: Node's messages quote addresses. */
 function refuse(client: Duplex, error: unknown): void {
-  const known = error instanceof Error && 'code' in error ? String(error.code) : 'EPROTO';
+  const known = errorCode(error) ?? 'EPROTO';
   const [status, reason, code] =
     error instanceof ForbiddenAddress
       ? [403, 'The sandbox allows only public addresses', 'EACCES']

@@ -4,14 +4,11 @@ import { basename } from 'node:path';
 import type { Readable } from 'node:stream';
 import type { Settings } from '@elisym-fleet/shared/config';
 import { decodeText } from '@elisym-fleet/shared/documents';
-import { UsageError } from '@elisym-fleet/shared/errors';
-import type { JobFile, JobInput } from '@elisym-fleet/shared/protocol';
+import { UsageError, unreadable } from '@elisym-fleet/shared/errors';
+import { type JobFile, type JobInput, MAX_ATTACHED_TEXT_BYTES, readParams } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 
 import { parseParams } from '../params.ts';
-
-const MAX_TEXT_BYTES = 4 * 2 ** 20;
-const FILE_FAULTS: Record<string, string> = { ENOENT: 'does not exist', EISDIR: 'is a folder' };
 
 export interface TrialOptions {
   inputFile?: string;
@@ -28,31 +25,20 @@ async function readUpTo(stream: Readable, limit: number, what: string): Promise<
       chunks.push(chunk);
     }
   } catch (error) {
-    const code = error instanceof Error && 'code' in error ? String(error.code) : '';
-    throw new UsageError(`${what} ${FILE_FAULTS[code] ?? `cannot be read (${code})`}`);
+    throw unreadable(what, error);
   }
   if (size > limit) throw new UsageError(`${what} is larger than the ${limit} bytes that a job may bring`);
   return Buffer.concat(chunks);
 }
 
 async function readText(stream: Readable, what: string): Promise<string> {
-  const bytes = await readUpTo(stream, MAX_TEXT_BYTES, what);
+  const bytes = await readUpTo(stream, MAX_ATTACHED_TEXT_BYTES, what);
   const refuse = (): never => {
     throw new UsageError(`${what} is not UTF-8 text; a skill that takes files needs input_mime`);
   };
   const text =
     isUtf8(bytes) && !bytes.includes(0) ? bytes.toString().replace(/^\uFEFF/, '') : decodeText(bytes, refuse);
   return text.includes('\0') ? refuse() : text;
-}
-
-/** As with a request's `param` tags, a key that repeats gives a list. */
-function paramsOf(pairs: string[]): JobInput['params'] {
-  const params = new Map<string, string | string[]>();
-  for (const [key, value] of parseParams(pairs)) {
-    const earlier = params.get(key);
-    params.set(key, earlier === undefined ? value : [earlier, value].flat());
-  }
-  return params.size > 0 ? Object.fromEntries(params) : undefined;
 }
 
 /** What a customer would have sent, from the command line, a file or standard input. */
@@ -62,7 +48,7 @@ export async function trialJob(
   { inputFile, param = [] }: TrialOptions,
   settings: Settings,
 ): Promise<{ input: JobInput; file?: JobFile }> {
-  const params = paramsOf(param);
+  const params = readParams(parseParams(param).map((pair) => ['param', ...pair]));
   let text = words.join(' ');
   if (!skill.takesInput) return { input: { text, params } };
   if (inputFile !== undefined) {

@@ -1,17 +1,16 @@
-import { open, readdir, readFile, rename, rm, stat } from 'node:fs/promises';
+import { open, readFile, rename, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { createGzip } from 'node:zlib';
 import type { Agent } from '@elisym-fleet/shared/config';
 import { dumpLedger, noteAction } from '@elisym-fleet/shared/ledger';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
+import { policyFiles } from '@elisym-fleet/shared/policies';
 import { openAgentLedger } from '../storage/agent-ledger.ts';
 import type { Header } from './format.ts';
 
 async function filesOf({ file, policiesFolder }: Agent): Promise<Header['files']> {
-  const policies = (await readdir(policiesFolder).catch((): string[] => [])).filter((name) =>
-    /^[^.].*\.md$/i.test(name),
-  );
+  const policies = await policyFiles(policiesFolder);
   const paths = [['config.toml', file], ...policies.map((name) => [`policies/${name}`, join(policiesFolder, name)])];
   return Object.fromEntries(
     await Promise.all(paths.map(async ([name, path = '']) => [name, await readFile(path, 'base64')])),

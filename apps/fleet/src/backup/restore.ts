@@ -5,7 +5,7 @@ import { pipeline } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { openEmbedded } from '@elisym-fleet/postgres-server';
 import { agentNameFault, elisymHome, listAgents, readFailure } from '@elisym-fleet/shared/config';
-import { UsageError } from '@elisym-fleet/shared/errors';
+import { errorCode, UsageError } from '@elisym-fleet/shared/errors';
 import { loadLedger } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
 import { parseJson } from '@elisym-fleet/shared/protocol';
@@ -28,7 +28,7 @@ async function* linesOf(file: string): AsyncGenerator<string> {
       }
     }
   } catch (error) {
-    const code = error instanceof Error && 'code' in error ? String(error.code) : '';
+    const code = errorCode(error) ?? '';
     if (code === 'Z_BUF_ERROR') throw new Error(`${file} is cut short; nothing was restored`);
     if (code.startsWith('Z_'))
       throw new Error(`${file} is ${started ? 'damaged' : 'damaged, or is no backup'}; nothing was restored`);

@@ -1,4 +1,5 @@
 import type { Job, ListedDebt } from '../ledger/index.ts';
+import { filesOf } from '../ledger/index.ts';
 import { printable } from '../log/index.ts';
 import { formatMoney } from '../protocol/index.ts';
 import { formatTime, printableLines } from '../wording/index.ts';
@@ -21,7 +22,7 @@ function describeDebt(debt: ListedDebt): [string, string] {
 export function jobFacts({ job, payer, explorer, debts }: JobRecord): { label: string; value: string }[] {
   const money = (amount: bigint): string => formatMoney({ asset: job.asset, amount });
   const attachment = job.input?.attachment;
-  const files = job.result?.files ?? [job.result?.file ?? []].flat();
+  const files = filesOf(job.result);
   const rows: [string, string | null | undefined | false][] = [
     ['Job', job.id],
     ['Status', job.status + (job.waitingSince ? `, waiting since ${formatTime(job.waitingSince)} UTC` : '')],

@@ -1,9 +1,9 @@
+import { isTable } from '../documents/tidy.ts';
+
 /** A config as TOML parses it: nothing is checked, and no default is filled in. */
 export type ConfigDocument = Record<string, unknown>;
 
-export function isTable(value: unknown): value is ConfigDocument {
-  return typeof value === 'object' && value !== null && !Array.isArray(value) && !(value instanceof Date);
-}
+export { isTable };
 
 /** The table under `key`, which is added if there is none. */
 export function tableAt(document: ConfigDocument, key: string): ConfigDocument {

@@ -1,9 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
+import { errorCode } from '../errors/index.ts';
 import { MODEL_KEY_VARIABLES } from './providers.ts';
 
-const SECRET_VARIABLES = [
+/** What could spend the agent's money, speak in its name or open its ledger. */
+export const AGENT_SECRETS = [
   'ELISYM_PASSPHRASE',
   'ELISYM_NEW_PASSPHRASE',
   'ELISYM_NOSTR_SECRET_KEY',
@@ -14,8 +16,8 @@ const SECRET_VARIABLES = [
   'DATABASE_URL',
   'REDIS_URL',
   'SOLANA_RPC_URL',
-  ...Object.values(MODEL_KEY_VARIABLES),
 ] as const;
+const SECRET_VARIABLES = [...AGENT_SECRETS, ...Object.values(MODEL_KEY_VARIABLES)] as const;
 
 export type SecretVariable = (typeof SECRET_VARIABLES)[number];
 
@@ -25,7 +27,7 @@ export function elisymHome(env: NodeJS.ProcessEnv): string {
 
 /** Why a file could not be read. Node's own message quotes the path, which may be a secret put in the wrong variable. */
 export function readFailure(error: unknown): string {
-  const code = error instanceof Error && 'code' in error ? String(error.code) : 'unknown error';
+  const code = errorCode(error) ?? 'unknown error';
   const causes: Record<string, string> = {
     ENOENT: 'it does not exist',
     EACCES: 'this user may not read it',

@@ -2,6 +2,7 @@ import { existsSync, statSync } from 'node:fs';
 import { readdir } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
+import { errorCode } from '../errors/index.ts';
 import { elisymHome, readFailure } from './environment.ts';
 
 /** `toml` is ours and the Rust client's, `json` is `@elisym/cli` 0.2, and `yaml` its later versions. */
@@ -24,7 +25,7 @@ function isPresent(path: string): boolean {
   try {
     return statSync(path, { throwIfNoEntry: false }) !== undefined;
   } catch (error) {
-    return error instanceof Error && 'code' in error && error.code === 'EACCES';
+    return errorCode(error) === 'EACCES';
   }
 }
 

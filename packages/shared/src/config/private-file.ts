@@ -1,5 +1,6 @@
 import { open, rename, rm, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
+import { errorCode } from '../errors/index.ts';
 import { describeError } from '../log/index.ts';
 
 /** The lock of an editor that was killed is taken over after this long. */
@@ -13,7 +14,7 @@ function writeFailure(file: string, error: unknown): Error {
     ENOSPC: 'the disk is full',
     ELOCKED: 'another command is editing it; try again',
   };
-  const cause = error instanceof Error && 'code' in error ? causes[String(error.code)] : undefined;
+  const cause = causes[errorCode(error) ?? ''];
   return new Error(`cannot write ${file}: ${cause ?? describeError(error)}`);
 }
 

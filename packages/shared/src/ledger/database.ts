@@ -80,6 +80,8 @@ export async function lockForMigration(client: pg.Client): Promise<void> {
   await client.query('select pg_advisory_lock($1, $2)', [LOCK_SPACE, LOCKS.migration]);
 }
 
+export const DAY_SECS = 86_400;
+
 export function secondsAgo(seconds: number): SQL {
   return sql`now() - make_interval(secs => ${seconds})`;
 }

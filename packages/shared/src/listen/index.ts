@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { isIPv6, type Server } from 'node:net';
-import { UsageError } from '../errors/index.ts';
+import { errorCode, UsageError } from '../errors/index.ts';
 import { describeError } from '../log/index.ts';
 
 export interface ListenAddress {
@@ -37,7 +37,7 @@ export async function listen(server: Server, address: ListenAddress): Promise<st
   try {
     await once(server.listen(port, host), 'listening');
   } catch (error) {
-    const taken = error instanceof Error && 'code' in error && error.code === 'EADDRINUSE';
+    const taken = errorCode(error) === 'EADDRINUSE';
     if (taken && !given && port !== 0) return listen(server, { ...address, port: 0 });
     const cause = taken ? 'the port is taken' : describeError(error);
     throw new Error(`cannot listen on ${spell(host, port)}: ${cause}; choose another address with ${flag}`);

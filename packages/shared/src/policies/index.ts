@@ -66,3 +66,8 @@ export async function loadPolicies(folder: string): Promise<{ policies: Policy[]
   }
   return { policies, problems };
 }
+
+/** The names of the files in a folder of policies, which may be missing. */
+export async function policyFiles(folder: string): Promise<string[]> {
+  return (await readdir(folder).catch((): string[] => [])).filter((name) => /^[^.].*\.md$/i.test(name));
+}

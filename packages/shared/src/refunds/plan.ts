@@ -1,4 +1,4 @@
-import { PublicKey, TransactionInstruction } from '@solana/web3.js';
+import type { TransactionInstruction } from '@solana/web3.js';
 import type { Agent } from '../config/index.ts';
 import type { Debt } from '../ledger/index.ts';
 import { formatMoney, refundMemo, USDC_MINT } from '../protocol/index.ts';
@@ -8,7 +8,7 @@ import {
   decodeTokenAccount,
   greatest,
   least,
-  MEMO_PROGRAM,
+  memoInstruction,
   NETWORK_FEE,
   priorityFee,
   type Rpc,
@@ -129,10 +129,9 @@ export async function planRefund(
     throw new RefundBlocked(`${payer} has no ${debt.asset.toUpperCase()} account; "elisym refund" creates one`);
   }
   const left = await checkFunds(rpc, wallet, debt, createsAccount, minimum);
-  // Without the debt's id, two equal debts to one payer could be one transaction, and be paid once.
-  const data = Buffer.from(refundMemo(debt.jobId, debt.id));
   const instructions = [
-    new TransactionInstruction({ programId: new PublicKey(MEMO_PROGRAM), keys: [], data }),
+    // Without the debt's id, two equal debts to one payer could be one transaction, and be paid once.
+    memoInstruction(refundMemo(debt.jobId, debt.id)),
     // A payer who closes the account after our look must not get a new one, and its rent, at our cost.
     ...(createsAccount ? transfer : transfer.slice(-1)),
   ];

@@ -1,13 +1,12 @@
 import { z } from 'zod';
+import { AGENT_SECRETS } from '../config/environment.ts';
 import { PROVIDERS } from '../config/index.ts';
 import { ASSETS, CARD_LIMITS } from '../protocol/index.ts';
 
 const DAY_MS = 86_400_000;
 const WEEK_SECS = 604_800;
 const YEAR_SECS = 31_536_000;
-/** What could spend the agent's money, speak in its name or open its ledger. */
-const AGENT_SECRET =
-  /^(ELISYM_(PASSPHRASE|ALERTS_URL|(NOSTR|SOLANA)_SECRET_KEY)|(DATABASE|REDIS|SOLANA_RPC)_URL)(_FILE)?\??$/i;
+const AGENT_SECRET = new RegExp(`^(${AGENT_SECRETS.join('|')})(_FILE)?\\??$`, 'i');
 
 const text = z.string().trim().min(1);
 const webUrl = z.url({ protocol: /^https?$/, error: 'must be a URL that starts with https:// or http://' });

@@ -72,7 +72,7 @@ export async function land(
   patienceMs = Number.POSITIVE_INFINITY,
 ): Promise<Landing> {
   signal.throwIfAborted();
-  await unlessAborted(sendFirst(nodes, signed), signal);
+  await unlessAborted(sendChecked(nodes, signed), signal);
   const decided = new AbortController();
   const waiting = AbortSignal.any([signal, decided.signal]);
   try {
@@ -111,7 +111,9 @@ async function follow(node: Rpc, signed: SignedTransaction, signal: AbortSignal,
   }
 }
 
-function send(rpc: Rpc, { transaction }: SignedTransaction, options: { skipPreflight: boolean }): Promise<string> {
+type Sendable = Pick<SignedTransaction, 'transaction'>;
+
+function send(rpc: Rpc, { transaction }: Sendable, options: { skipPreflight: boolean }): Promise<string> {
   const config = { encoding: 'base64', preflightCommitment: CONFIRMED.commitment, ...options };
   return rpc.call('sendTransaction', [transaction, config], z.string());
 }
@@ -126,7 +128,7 @@ const SHORT_OF_FUNDS = /insufficient|AccountNotFound/i;
  * Only the first node's refusal is the last word. One that gave no answer may have passed the transaction on, and one
  * that is undecided may have seen it land, which a later node with older balances has not.
  */
-async function sendFirst(nodes: Rpc[], signed: SignedTransaction): Promise<void> {
+export async function sendChecked(nodes: Rpc[], signed: Sendable): Promise<void> {
   for (const node of nodes) {
     try {
       await send(node, signed, { skipPreflight: false });

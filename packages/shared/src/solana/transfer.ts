@@ -6,7 +6,10 @@ import { ASSOCIATED_TOKEN_PROGRAM, TOKEN_PROGRAM, tokenAccount } from './account
 export const MEMO_PROGRAM = 'MemoSq4gqABAXKb96qnH8TysNcWxMyWCqXgDLGmfcHr';
 
 const CREATE_IDEMPOTENT = 1;
-const TRANSFER_CHECKED = 12;
+export const TRANSFER_CHECKED = 12;
+
+export const memoInstruction = (text: string): TransactionInstruction =>
+  new TransactionInstruction({ programId: new PublicKey(MEMO_PROGRAM), keys: [], data: Buffer.from(text) });
 
 export function generateWalletSecret(): string {
   return base58.encode(Keypair.generate().secretKey);
@@ -84,9 +87,8 @@ export function invoiceInstructions(payer: string, invoice: Invoice, jobId: stri
   if (feeAmount > invoice.amount) throw new Error("the invoice's fee is above its amount");
   const pay = (to: string, amount: bigint, references: string[]): TransactionInstruction[] =>
     transferInstructions({ from: payer, to, money: { asset, amount }, network, references });
-  const data = Buffer.from(paymentMemo(jobId));
   return [
-    new TransactionInstruction({ programId: new PublicKey(MEMO_PROGRAM), keys: [], data }),
+    memoInstruction(paymentMemo(jobId)),
     ...pay(invoice.recipient, invoice.amount - feeAmount, [invoice.reference]),
     ...(feeAmount > 0n ? pay(invoice.feeAddress, feeAmount, []) : []),
   ];

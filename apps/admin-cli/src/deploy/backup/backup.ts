@@ -34,6 +34,6 @@ export async function backup(name: string | undefined, options: { out: string; j
   if (options.json) return printJson({ name: agent.name, file, bytes, taken_at: takenAt, encrypted: agent.encrypted });
   console.log(printable(`Wrote ${file}, ${bytes} bytes.`));
   console.log(
-    `It holds customers' texts, and the config's keys${agent.encrypted ? ' under their passphrase' : ' in the clear'}. Your skills are not in it.`,
+    `It holds customers' texts, and any keys that are in the config${agent.encrypted ? ' under their passphrase' : ' in the clear'}. Your skills, and keys from the environment, are not in it.`,
   );
 }

@@ -4,6 +4,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { type Agent, isTable, MODEL_KEY_VARIABLES, type Secrets, settingsSchema } from '@elisym-fleet/shared/config';
 import { formatProblem } from '@elisym-fleet/shared/documents';
 import { describeError, printable } from '@elisym-fleet/shared/log';
+import { policyFiles } from '@elisym-fleet/shared/policies';
 import { ALL_ROLES } from '@elisym-fleet/shared/roles';
 import { stringify } from 'smol-toml';
 import { openAgent } from '../../open-agent.ts';
@@ -85,8 +86,7 @@ async function exportFleet(name: string | undefined, to: string, write: Write): 
   }
   await makeEmptyFolder(to);
   await write('config.toml', publicConfig(agent));
-  const policies = await readdir(agent.policiesFolder).catch((): string[] => []);
-  for (const policy of policies.filter((file) => /\.md$/i.test(file))) {
+  for (const policy of await policyFiles(agent.policiesFolder)) {
     await mkdir(join(to, 'policies'), { recursive: true });
     await write(join('policies', policy), await readFile(join(agent.policiesFolder, policy)));
   }

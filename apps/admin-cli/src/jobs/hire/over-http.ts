@@ -49,7 +49,16 @@ export async function hireOverHttp({
     return obtainConsent(price, limit, `"${agent.name}" on ${network}`);
   }
   const { jobId, price, signature, result } = await withNode(agent, (rpc) =>
-    buyOverHttp({ url, body, walletKey, rpc, network, timeoutMs, consent }),
+    buyOverHttp({
+      url,
+      body,
+      walletKey,
+      rpc,
+      network,
+      timeoutMs,
+      consent,
+      onAddress: (job) => narrate(stderr, 'Job', job),
+    }),
   );
   if (signature) narrate(stderr, 'Payment', printable(signature));
   const { text, paths } = await saveResult(result, outputFile);

@@ -6,7 +6,7 @@ import {
   type Hole,
   type Job,
   listHoles,
-  type Obstacle,
+  OBSTACLES,
   obstacleToRetry,
   retryFailed,
   type UnfinishedJob,
@@ -26,13 +26,6 @@ interface RecoverOptions {
 }
 
 type Line = Omit<Finding, 'action'> & { action: Finding['action'] | 'none' };
-
-const OBSTACLES: Record<Obstacle, string> = {
-  'not-failed': 'it is no longer failed',
-  refunded: 'its refund is recorded',
-  unpaid: 'its payment has failed on the chain',
-  'input-gone': 'its input is past the retention time',
-};
 
 const DONE: Record<Line['action'], [done: string, planned: string]> = {
   run: ['queued to run', 'would run'],

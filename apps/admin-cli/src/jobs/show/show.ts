@@ -1,5 +1,6 @@
 import { debtJson, describeJob, type JobRecord, jobJson, readRecord } from '@elisym-fleet/shared/books';
 import { UsageError } from '@elisym-fleet/shared/errors';
+import { filesOf } from '@elisym-fleet/shared/ledger';
 import { openAgent, withLedger } from '../../open-agent.ts';
 import { printJson } from '../../terminal/output.ts';
 
@@ -8,7 +9,7 @@ function recordJson({ job, payer, explorer, debts, timeline }: JobRecord): Recor
   // An attachment's key is the customer's secret, and stays out.
   const file = input?.attachment;
   const attachment = file ? { name: file.name, mime: file.mime, size: file.size } : null;
-  const files = (result?.files ?? [result?.file ?? []].flat()).map(({ name, mime }) => ({ name, mime }));
+  const files = filesOf(result).map(({ name, mime }) => ({ name, mime }));
   return {
     ...jobJson(job),
     payer,

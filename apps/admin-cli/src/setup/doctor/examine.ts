@@ -14,7 +14,7 @@ import { sandboxCheck, skillsCheck, skillsOnSale } from './skills.ts';
 import { storageFindings } from './storage.ts';
 
 /** Every check that needs the config. */
-const DEPENDENT = ['address', 'relay', 'rpc', 'blossom', 'model', 'nip05', 'database', 'queues', 'refunds'];
+const DEPENDENT = ['address', 'relay', 'policies', 'rpc', 'blossom', 'model', 'nip05', 'database', 'queues', 'refunds'];
 /** A relay answers for any key. */
 const NOBODY = '0'.repeat(64);
 

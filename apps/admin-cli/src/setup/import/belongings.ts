@@ -1,8 +1,9 @@
 import { existsSync } from 'node:fs';
-import { copyFile, mkdir, readdir } from 'node:fs/promises';
+import { copyFile, mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { importConversations, sessionsFolder } from '@elisym-fleet/fleet';
 import { type Agent, editAgent } from '@elisym-fleet/shared/config';
+import { policyFiles } from '@elisym-fleet/shared/policies';
 import { withLedger } from '../../open-agent.ts';
 import { formerSelf } from './source.ts';
 
@@ -15,9 +16,7 @@ export interface Belongings {
 }
 
 async function copyPolicies(from: string, to: string, dryRun: boolean): Promise<string[]> {
-  const names = (await readdir(from).catch((): string[] => [])).filter(
-    (name) => /\.md$/i.test(name) && !existsSync(join(to, name)),
-  );
+  const names = (await policyFiles(from)).filter((name) => !existsSync(join(to, name)));
   for (const name of dryRun ? [] : names) {
     await mkdir(to, { recursive: true, mode: 0o700 });
     await copyFile(join(from, name), join(to, name));

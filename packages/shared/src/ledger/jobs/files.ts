@@ -32,3 +32,7 @@ export async function findImageUrl(db: Db, { server, sha256 }: Omit<Image, 'url'
 export async function rememberImage(db: Db, image: Image): Promise<void> {
   await db.insert(images).values(image).onConflictDoNothing();
 }
+
+/** A lone file is stored under another key than several. */
+export const filesOf = (result: StoredResult | null): Pick<JobFile, 'name' | 'mime'>[] =>
+  result?.files ?? (result?.file ? [result.file] : []);

@@ -1,4 +1,4 @@
-import { and, gte, lt } from 'drizzle-orm';
+import { and, gte, inArray, lt } from 'drizzle-orm';
 import type { Db } from '../database.ts';
 import { type Job, jobs } from '../schema/index.ts';
 
@@ -16,4 +16,10 @@ export async function findJob(db: Db, start: string): Promise<Job> {
   if (!job) throw new UnknownJob(`there is no job ${prefix}`);
   if (other) throw new UnknownJob(`several jobs start with ${prefix}; give more of the id`);
   return job;
+}
+
+export async function statusesOf(db: Db, ids: string[]): Promise<(Job['status'] | undefined)[]> {
+  const rows = await db.select({ id: jobs.id, status: jobs.status }).from(jobs).where(inArray(jobs.id, ids));
+  const statuses = new Map(rows.map(({ id, status }) => [id, status]));
+  return ids.map((id) => statuses.get(id));
 }

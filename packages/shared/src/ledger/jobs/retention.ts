@@ -1,9 +1,8 @@
 import { and, inArray, isNotNull, lt, ne, or, sql } from 'drizzle-orm';
-import { exclusively, secondsAgo } from '../database.ts';
+import { DAY_SECS, exclusively, secondsAgo } from '../database.ts';
 import type { Ledger } from '../open.ts';
 import { holdsUnpaidInput, jobEvents, jobs, resultFiles } from '../schema/index.ts';
 
-const DAY_SECS = 86_400;
 /** A payment may come for a day after an invoice has ended, and we may be down when it does. */
 const MIN_UNPAID_SECS = 2 * DAY_SECS;
 const BATCH = 1000;

@@ -100,7 +100,14 @@ export function markReversed(ledger: Ledger, id: string): Promise<boolean> {
   });
 }
 
-export type Obstacle = 'not-failed' | 'refunded' | 'unpaid' | 'input-gone';
+export const OBSTACLES = {
+  'not-failed': 'it is no longer failed',
+  refunded: 'its refund is recorded',
+  unpaid: 'its payment has failed on the chain',
+  'input-gone': 'its input is past the retention time',
+};
+
+type Obstacle = keyof typeof OBSTACLES;
 
 /** Why a failed job cannot be tried again, if it cannot. */
 export async function obstacleToRetry(db: Db, id: string): Promise<Obstacle | undefined> {

@@ -1,7 +1,7 @@
 import { and, desc, eq, getTableColumns, gt, isNotNull, isNull, or, type SQL, sql } from 'drizzle-orm';
 import { type Asset, formatMoney } from '../../protocol/index.ts';
 import type { SignedTransaction } from '../../solana/index.ts';
-import { type Db, exclusively, secondsAgo } from '../database.ts';
+import { DAY_SECS, type Db, exclusively, secondsAgo } from '../database.ts';
 import { noteEvent } from '../jobs/setbacks.ts';
 import type { Ledger } from '../open.ts';
 import { type Debt, debts, jobEvents, jobs, restores } from '../schema/index.ts';
@@ -10,8 +10,6 @@ import { type Debt, debts, jobEvents, jobs, restores } from '../schema/index.ts'
  * A debt is owed, then has one signed refund, then is refunded. Each step names the signature that it expects to find,
  * so that a process with an old view of the debt changes nothing.
  */
-
-const DAY_SECS = 86_400;
 
 export type ListedDebt = Debt & {
   /** The job's result was signed, so the customer may have it. */

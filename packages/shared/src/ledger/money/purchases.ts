@@ -1,11 +1,12 @@
-import { and, eq, gt, inArray, ne, type SQL, sql } from 'drizzle-orm';
-import { type Db, secondsAgo } from '../database.ts';
+import { and, eq, gt, inArray, isNotNull, ne, type SQL, sql } from 'drizzle-orm';
+import { DAY_SECS, type Db, exclusively, secondsAgo } from '../database.ts';
+import type { Ledger } from '../open.ts';
 import { isUnsettled, type Job, jobs, type NewJob, purchases } from '../schema/index.ts';
 
 type Row = typeof purchases.$inferSelect;
 export type Purchase = Row & { job: Job };
 
-const DAY_SECS = 86_400;
+const isRecent = gt(jobs.createdAt, secondsAgo(DAY_SECS));
 
 type Key = { jobId: string } | { token: string } | { identifier: string };
 
@@ -35,11 +36,30 @@ export async function feesAtRisk(db: Db): Promise<bigint> {
     .select({ lamports: sql`coalesce(sum(${purchases.fee}), 0)`.mapWith(BigInt) })
     .from(jobs)
     .innerJoin(purchases, eq(jobs.id, purchases.jobId))
-    .where(and(isUnsettled, gt(jobs.createdAt, secondsAgo(DAY_SECS))));
+    .where(and(isUnsettled, isRecent));
   return row?.lamports ?? 0n;
 }
 
-export async function statusesOf(db: Db, ids: string[]): Promise<(Job['status'] | undefined)[]> {
-  const rows = await db.select({ id: jobs.id, status: jobs.status }).from(jobs).where(inArray(jobs.id, ids));
-  return ids.map((id) => rows.find((row) => row.id === id)?.status);
+/** The signatures of expired payments that the chain has not yet been asked about, by job. */
+export function lapsedPayments(db: Db, limit: number): Promise<{ id: string; signature: string }[]> {
+  return db
+    .select({ id: jobs.id, signature: sql<string>`${jobs.reference}` })
+    .from(jobs)
+    .where(and(isUnsettled, isRecent, eq(jobs.status, 'expired'), isNotNull(jobs.input)))
+    .limit(limit);
+}
+
+/** For expired payments that the chain shows to be dead: their inputs go, and those that never landed cost nothing. */
+export function writeOffPayments(ledger: Ledger, dead: { id: string; landed: boolean }[]): Promise<void> {
+  const idsOf = (some: typeof dead): string[] => some.map(({ id }) => id);
+  return exclusively(ledger, 'money', async (db) => {
+    await db
+      .update(jobs)
+      .set({ input: sql`null` })
+      .where(and(inArray(jobs.id, idsOf(dead)), eq(jobs.status, 'expired')));
+    await db
+      .update(purchases)
+      .set({ fee: 0n })
+      .where(inArray(purchases.jobId, idsOf(dead.filter(({ landed }) => !landed))));
+  });
 }

@@ -1,0 +1,79 @@
+import { batched, pause, repeat } from '@elisym-fleet/shared/async';
+import { type Job, lapsedPayments, statusesOf, writeOffPayments } from '@elisym-fleet/shared/ledger';
+import { MAX_SIGNATURES, sendChecked, TransactionRefused, verdicts } from '@elisym-fleet/shared/solana';
+import type { Parts } from './shop.ts';
+
+const POLL_MS = 100;
+const RESEND_MS = 2000;
+/** No blockhash lasts longer. */
+const SENDABLE_MS = 100_000;
+const WRITE_OFF_MS = 5000;
+
+export interface Signed {
+  signature: string;
+  /** Base64. */
+  transaction: string;
+}
+
+/** Sends stored payments. The payment watcher books them, so nothing is left to do after a crash. */
+export class Settlements {
+  readonly #sending = new Map<string, Promise<boolean>>();
+  readonly #statusOf = batched((ids: string[]) => statusesOf(this.parts.ledger.db, ids));
+  readonly #hasFailed = batched(async (signatures: string[]) => {
+    const found = await verdicts(this.parts.nodes, signatures);
+    return signatures.map((signature) => found.get(signature) === 'failed');
+  });
+
+  constructor(private readonly parts: Parts) {
+    const { signal, log } = parts;
+    repeat({ what: 'looking up expired payments', everyMs: WRITE_OFF_MS, signal, log }, () => this.#writeOff());
+  }
+
+  /** Waits while the job is in this state, until `signal` aborts. An outage of the ledger is waited out too. */
+  async outwait(id: string, state: Job['status'], signal: AbortSignal): Promise<void> {
+    for (let polls = 0; !signal.aborted; await pause(Math.min(1000, POLL_MS + 10 * polls++), signal)) {
+      if ((await this.#statusOf(id).catch(() => state)) !== state) return;
+    }
+  }
+
+  /** Sends a job's payment until the ledger has it, or `signal` aborts. True if the chain has turned it down. */
+  send(job: Job, signed: Signed, signal: AbortSignal): Promise<boolean> {
+    const sending =
+      this.#sending.get(job.id) ?? this.#send(job, signed, signal).finally(() => this.#sending.delete(job.id));
+    this.#sending.set(job.id, sending);
+    return sending;
+  }
+
+  async #send(job: Job, signed: Signed, signal: AbortSignal): Promise<boolean> {
+    const over = new AbortController();
+    const until = AbortSignal.any([signal, over.signal]);
+    let turnedDown = false;
+    const offer = async (): Promise<void> => {
+      while (!until.aborted && !turnedDown) {
+        if (Date.now() - job.createdAt.getTime() < SENDABLE_MS) await sendChecked(this.parts.nodes.all, signed);
+        await pause(RESEND_MS, until);
+        turnedDown = !until.aborted && (await this.#hasFailed(signed.signature).catch(() => false));
+      }
+    };
+    void offer()
+      .catch((error: unknown) => (turnedDown = error instanceof TransactionRefused))
+      .then(() => over.abort());
+    await this.outwait(job.id, 'quoted', until);
+    over.abort();
+    return turnedDown;
+  }
+
+  /** Otherwise payments that cost their senders and us nothing would use up the day's allowance for losses. */
+  async #writeOff(): Promise<void> {
+    const { ledger, nodes } = this.parts;
+    const lapsed = await lapsedPayments(ledger.db, MAX_SIGNATURES);
+    const found = await verdicts(
+      nodes,
+      lapsed.map(({ signature }) => signature),
+    );
+    const dead = lapsed
+      .filter(({ signature }) => found.get(signature) !== 'succeeded')
+      .map(({ id, signature }) => ({ id, landed: found.get(signature) === 'failed' }));
+    if (dead.length > 0) await writeOffPayments(ledger, dead);
+  }
+}
