@@ -100,7 +100,7 @@ async function setUp(changes = {}) {
   async function finish(request, text) {
     await admitted(request);
     await markExecuted(ledger.db, [{ id: request.id, result: { text }, tokens: { input: 0, output: 0 } }]);
-    const deliver = deliveryHandler(copy());
+    const deliver = deliveryHandler(copy(), stop.signal);
     await until(async () => {
       await deliver(request.id, stop.signal);
       expect((await load(request.id)).status).toBe('delivered');

@@ -83,7 +83,7 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
   };
   capacity.loop.wake();
   const notices = startNotices(ingest, running.signal, capacity.loop.wake);
-  const deliveries = queues.deliver.consume(deliveryHandler(ingest), DELIVERIES);
+  const deliveries = queues.deliver.consume(deliveryHandler(ingest, running.signal), DELIVERIES);
   ledger.notifications.listen((news) => {
     if (news.type !== 'paid' || news.door !== 'nostr' || !share.isOurs(news.customer)) return;
     const event = identity.sign(processingFeedback(news, new Date(news.at * 1000)));
@@ -93,7 +93,11 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
   const report = (): ServiceReport => ({
     role: 'ingest',
     queue: queueProof(),
-    relays: relays.all.map((relay) => ({ host: new URL(relay.url).host, connected: relay.connected })),
+    relays: relays.all.map(({ url, connected, banned }) => ({
+      host: new URL(url).host,
+      connected,
+      ...(banned && { banned }),
+    })),
     skills: ingest.skills.map(({ name, price, badEdit }) => ({
       name,
       price: price.amount > 0n ? formatMoney(price) : 'free',

@@ -68,6 +68,8 @@ export async function startPaymentWatcher(
       socket?.close();
       socket = duty.senior || signal.aborted ? undefined : subscribe(rpc, accounts, readEagerly, log);
       for (const loop of [beat, scanning, reading]) loop.wake();
+      // The one before may have booked a payment and not queued its job.
+      if (!duty.senior) sweep.wake();
     },
     signal,
     log,

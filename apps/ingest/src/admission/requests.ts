@@ -1,5 +1,5 @@
 import { batched, persist } from '@elisym-fleet/shared/async';
-import { answeredRequests, setCarriers } from '@elisym-fleet/shared/ledger';
+import { answeredRequests, findRequests, type KnownRequest, setCarriers } from '@elisym-fleet/shared/ledger';
 import { countRefusal } from '@elisym-fleet/shared/metrics';
 import type { Relay } from '@elisym-fleet/shared/nostr';
 import {
@@ -32,6 +32,12 @@ const BASE_WEIGHT = 4096;
 /** How long the copy whose request it is has for the answer, before the next in line looks. */
 const PATIENCE_MS = 2500;
 
+/** An older request is as a rule one that a relay replays. */
+const FRESH_SECS = 10;
+const FINISHED: (KnownRequest['status'] | undefined)[] = ['delivered', 'failed', 'expired', 'refused'];
+
+const isFresh = ({ created_at }: NostrEvent): boolean => created_at > unixTime() - FRESH_SECS;
+
 const weightOf = ({ content, tags }: NostrEvent): number => BASE_WEIGHT + content.length + tags.flat().join('').length;
 
 interface Held extends Application {
@@ -45,13 +51,17 @@ export class Requests {
   readonly #inHand = new Map<Relay, Map<string, number>>();
   /** For each relay, when the first request arrived for which there was no room. */
   readonly #dropped = new Map<Relay, number>();
-  /** Other copies' requests, unverified, until the ledger has their answers. */
+  /** Old requests and other copies', unverified, until the ledger has been asked about them. */
   readonly #watched = new Map<NostrEvent, Relay>();
   /** Requests that more relays have brought since the ledger was told. */
   readonly #heardAgain = new Set<string>();
   readonly #isAnswered = batched(async (ids: string[]) => {
     const answered = await answeredRequests(this.ingest.ledger.db, ids);
     return ids.map((id) => answered.has(id));
+  });
+  readonly #isFinished = batched(async (ids: string[]) => {
+    const known = await findRequests(this.ingest.ledger.db, ids);
+    return ids.map((id) => FINISHED.includes(known.get(id)?.status));
   });
   #weight = 0;
   readonly #refusals: Allowance;
@@ -91,18 +101,26 @@ export class Requests {
     const { agent, relays, share } = this.ingest;
     if (!this.#isOurs(request) || relays.carried(request.id, relay)) return false;
     if (request.created_at < unixTime() - agent.settings.admission.max_request_age_secs) return false;
-    if (this.#weight < MAX_WEIGHT) return share.isOurs(request.pubkey, relay) || this.#isLeftToUs(request, relay);
+    if (this.#weight < MAX_WEIGHT)
+      return (isFresh(request) && share.isOurs(request.pubkey, relay)) || this.#watch(request, relay);
     if (!this.#dropped.has(relay)) this.#dropped.set(relay, unixTime());
     return false;
   }
 
-  /** Whether the copy whose request it is has died, hangs, or has not heard it. */
+  /** False for a replay that needs nothing more. True if it is ours, or its copy has died, hangs, or has not heard it. */
   async #isLeftToUs(request: NostrEvent, relay: Relay): Promise<boolean> {
+    const { share } = this.ingest;
+    if (!isFresh(request) && (await this.#isFinished(request.id).catch(() => false))) return false;
+    if (share.isOurs(request.pubkey, relay) || (await share.awaitHolder(request.pubkey, relay, PATIENCE_MS)))
+      return true;
+    return !(await this.#isAnswered(request.id).catch(() => false));
+  }
+
+  async #watch(request: NostrEvent, relay: Relay): Promise<boolean> {
     const weight = weightOf(request);
     this.#weight += weight;
     this.#watched.set(request, relay);
-    const gone = await this.ingest.share.awaitHolder(request.pubkey, relay, PATIENCE_MS);
-    const left = gone || !(await this.#isAnswered(request.id).catch(() => false));
+    const left = await this.#isLeftToUs(request, relay);
     this.#weight -= weight;
     if (!this.signal.aborted) this.#watched.delete(request);
     return left && !this.signal.aborted;
@@ -198,10 +216,14 @@ export class Requests {
       const { reachedCustomer } = relays.send(invoiceEvent, route, { priority: 'invoice', keepMs });
       if ('admitted' in decision) log.info(`invoiced ${formatMoney(decision.admitted)} for ${decision.admitted.skill}`);
       await reachedCustomer;
-    } else if ('admitted' in decision) {
+      return;
+    }
+    if ('admitted' in decision) {
       log.info(`accepted for ${decision.admitted.skill}, free`);
       relays.send(identity.sign(processingFeedback(threadOf(request), new Date())), route, COURTESY);
-      await persist({ what: 'queueing a free job', signal: this.signal, log }, () => queues.run.add(request.id));
     }
+    // Also for one that is known: the copy that stored it may have died before it queued it.
+    if (status === 'paid')
+      await persist({ what: 'queueing a job', signal: this.signal, log }, () => queues.run.add(request.id));
   }
 }

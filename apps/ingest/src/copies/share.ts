@@ -11,6 +11,8 @@ const MAX_STAGGERS = 3;
 
 interface Member {
   id: string;
+  /** Of all its relays, and of those that it can write to. */
+  all: string[];
   hosts: string[];
   answeredUntil: number;
 }
@@ -26,8 +28,8 @@ interface Waiter {
  * disagree for a moment, so this only saves work: the ledger is what gives a request one answer.
  */
 export class Share {
-  /** Told when another copy is gone, and since when (Unix seconds) it may have left invoices unsent. */
-  onGone: ((answeredUntil: number) => void) | undefined;
+  /** Told when another copy is gone or has lost a relay, and since when (Unix seconds) it may have left invoices unsent. */
+  onGone: ((answeredUntil: number, host: string) => void) | undefined;
   #members: Member[] = [];
   /** When each copy's heartbeat last changed. One that was killed before we started never gets a share. */
   #beats = new Map<string, { beat: number | undefined; changedAt: number }>();
@@ -50,13 +52,20 @@ export class Share {
     this.#members = reports
       .flatMap((report): Member[] => {
         if (report.role !== 'ingest' || report.holding || report.admitting?.answeredUntil === undefined) return [];
-        const hosts = report.relays.filter(({ connected }) => connected).map(({ host }) => host);
-        return [{ id: report.admitting.id, hosts, answeredUntil: report.admitting.answeredUntil }];
+        const all = report.relays.map(({ host }) => host);
+        const hosts = report.relays.filter(({ connected, banned }) => connected && !banned).map(({ host }) => host);
+        return [{ id: report.admitting.id, all, hosts, answeredUntil: report.admitting.answeredUntil }];
       })
       .filter(({ id }) => id === this.id || this.#readAt - (this.#beats.get(id)?.changedAt ?? 0) < SILENT_MS)
       .sort((a, b) => a.id.localeCompare(b.id));
     this.#lines.clear();
-    for (const { id, answeredUntil } of before) if (id !== this.id && !this.#isAlive(id)) this.onGone?.(answeredUntil);
+    const memberOf = (id: string): Member | undefined => this.#members.find((member) => member.id === id);
+    const ours = memberOf(this.id)?.hosts ?? [];
+    for (const { id, all, hosts, answeredUntil } of before.filter(({ id }) => id !== this.id)) {
+      const now = memberOf(id);
+      const lost = now ? hosts.filter((host) => !now.hosts.includes(host) && ours.includes(host)) : all;
+      for (const host of lost) this.onGone?.(answeredUntil, host);
+    }
   }
 
   readonly copies = (): number => Math.max(1, this.#members.length);

@@ -1,5 +1,5 @@
-import { withTimeout } from '@elisym-fleet/shared/async';
-import type { Job } from '@elisym-fleet/shared/ledger';
+import { repeat, withTimeout } from '@elisym-fleet/shared/async';
+import { type Job, statusesOf } from '@elisym-fleet/shared/ledger';
 import { type NostrEvent, processingFeedback } from '@elisym-fleet/shared/protocol';
 import { LRUCache } from 'lru-cache';
 import type { IngestParts } from '../dependencies.ts';
@@ -24,13 +24,30 @@ interface Errand {
 }
 
 /** Offers a signed result to the relays, and says how that stands. Call it again for as long as it is `pending`. */
-export function courier({
-  agent,
-  identity,
-  relays,
-}: IngestParts): (job: Job, event: NostrEvent, signal: AbortSignal) => Promise<Verdict> {
+export function courier(
+  { agent, identity, relays, ledger, share, log }: IngestParts,
+  running: AbortSignal,
+  /** A result has arrived while its job was back in the queue, from which another copy may get it. */
+  onLateArrival: (job: Job) => void,
+): (job: Job, event: NostrEvent, signal: AbortSignal) => Promise<Verdict> {
   /** So that a relay which has answered is not asked again. */
   const errands = new LRUCache<string, Errand>({ max: 20_000 });
+
+  /** The job of each result that waits in this copy's outboxes, and may wait in those of others too. */
+  const waiting = new LRUCache<string, string>({ max: 20_000 });
+
+  // A relay's ration must not be spent on a result once for each copy.
+  repeat({ what: 'withdrawing results', everyMs: TRY_MS, signal: running, log }, async () => {
+    const entries = [...waiting.entries()];
+    if (entries.length === 0) return;
+    const statuses = await statusesOf(
+      ledger.db,
+      entries.map(([, jobId]) => jobId),
+    );
+    for (const [eventId] of entries.filter((_, index) => statuses[index] !== 'executed')) {
+      if (waiting.delete(eventId)) for (const relay of relays.all) relay.withdraw(eventId);
+    }
+  });
 
   /** The ledger knows only a request's first carrier. A relay that still has the request was one too. */
   async function findCarriers(job: Job, { receipts, asked }: Errand): Promise<void> {
@@ -71,6 +88,10 @@ export function courier({
     // A refusal is believed at the second look, when the other relays have had their say.
     if (verdict === 'pending' || (verdict !== 'arrived' && !earlier)) {
       errands.set(event.id, errand);
+      if (share.copies() > 1 && !waiting.has(event.id)) {
+        waiting.set(event.id, job.id);
+        void reachedCustomer.then((reached) => waiting.delete(event.id) && reached && onLateArrival(job));
+      }
       if (!errand.tested && Date.now() - errand.startedAt > TEST_AFTER_MS) {
         errand.tested = true;
         relays.send(identity.sign(processingFeedback(job, new Date())), { ...job, replyRelays: [] }, COURTESY);

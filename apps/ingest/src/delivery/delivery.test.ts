@@ -34,7 +34,7 @@ async function setUp() {
     share: { copies: () => 1 },
     log,
   };
-  const handler = deliveryHandler(ingest);
+  const handler = deliveryHandler(ingest, stop.signal);
   const add = async (fields) => {
     const id = randomBytes(32).toString('hex');
     const job = { id, customer: identity.publicKey, skill: 'echo', form: 'plain', asset: 'sol', amount: 0n };
@@ -152,3 +152,21 @@ test('a job past its deadline is not given up by a process that has only just st
   uptime.mockReturnValue(61);
   expect(await deliver(id)).toMatchObject({ status: 'failed' });
 });
+
+test('a result that waits with two copies leaves once, and its arrival ends the job at once', async () => {
+  const { carrier, ingest, signal, executed, load } = await setUp();
+  const copies = [0, 1].map(() => {
+    const relays = new RelaySet([carrier.url], identity, log);
+    onTestFinished(() => relays.close());
+    return { relay: relays.all[0], handle: deliveryHandler({ ...ingest, relays, share: { copies: () => 2 } }, signal) };
+  });
+  const id = await executed();
+  record(carrier, 'rate-limited: slow down');
+  for (const { handle } of copies) await handle(id, signal);
+  expect(copies.map(({ relay }) => relay.unanswered)).toEqual([1, 1]);
+
+  let taken = 0;
+  carrier.refuse = () => (taken++ > 0 ? 'rate-limited: slow down' : undefined);
+  await expect.poll(async () => (await load(id)).status, { timeout: 30_000 }).toBe('delivered');
+  await expect.poll(() => copies.map(({ relay }) => relay.unanswered), { timeout: 30_000 }).toEqual([0, 0]);
+}, 70_000);

@@ -19,14 +19,23 @@ import { resultComposer } from './result-event.ts';
 const ENVELOPE_LENGTH = 2048;
 
 /** The handler of the deliver queue: signs a result once, and sends that event until it has arrived. */
-export function deliveryHandler(ingest: IngestParts): Handler {
+export function deliveryHandler(ingest: IngestParts, running: AbortSignal): Handler {
   const { agent, identity, ledger, share, log } = ingest;
   const { db } = ledger;
   const load = batched((ids: string[]) => loadJobs(db, ids), share.copies);
   const store = batched((signed: { id: string; event: NostrEvent }[]) => storeResultEvents(db, signed));
   const finish = batched((ids: string[]) => markDelivered(db, ids), share.copies);
   const { compose, attach } = resultComposer(ingest);
-  const send = courier(ingest);
+  // If the ledger fails here, the queue's next look at the job makes up for it.
+  const send = courier(ingest, running, (job) => void conclude(job).catch(() => {}));
+
+  async function conclude(job: Job): Promise<undefined> {
+    if (!(await finish(job.id))) return;
+    countJobs('delivered');
+    countEarnings({ asset: job.asset, amount: job.amount - job.feeAmount });
+    timeStage('delivery', job.executedAt, new Date());
+    log.info({ job: job.id }, 'delivered');
+  }
 
   /** Undefined once the customer has it. */
   async function deliver(job: Job, result: StoredResult, signal: AbortSignal): Promise<Setback | Later | undefined> {
@@ -65,11 +74,6 @@ export function deliveryHandler(ingest: IngestParts): Handler {
     const hitch = await deliver(job, job.result, signal);
     if (hitch)
       return 'cause' in hitch ? setback({ ledger, job, recovery: agent.settings.recovery, log }, hitch) : hitch;
-    if (!(await finish(id))) return undefined;
-    countJobs('delivered');
-    countEarnings({ asset: job.asset, amount: job.amount - job.feeAmount });
-    timeStage('delivery', job.executedAt, new Date());
-    log.info({ job: id }, 'delivered');
-    return undefined;
+    return conclude(job);
   };
 }

@@ -32,7 +32,7 @@ async function setUp(relayOptions = {}) {
   });
   const settings = { recovery, blossom: { server: blossom.url } };
   const ingest = { agent: { settings }, skills: [], identity, ledger, relays, share: { copies: () => 1 }, log };
-  const handler = deliveryHandler(ingest);
+  const handler = deliveryHandler(ingest, stop.signal);
 
   async function executed(form, text, file, blossom) {
     const id = randomBytes(32).toString('hex');

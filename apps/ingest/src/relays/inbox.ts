@@ -30,8 +30,8 @@ export function openInbox(
     void resendInvoices(ingest, cursor, signal).then(() => signal.aborted || held.delete(cursor));
   }
   for (const [url, heardUntil] of cursors) if (relays.all.some((relay) => relay.url === url)) resend(url, heardUntil);
-  share.onGone = (answeredUntil) => {
-    if (!signal.aborted) for (const { url } of relays.all) resend(url, answeredUntil);
+  share.onGone = (answeredUntil, host) => {
+    for (const { url } of relays.all) if (!signal.aborted && new URL(url).host === host) resend(url, answeredUntil);
   };
   const unansweredSince = (relay: Relay): number =>
     Math.min(

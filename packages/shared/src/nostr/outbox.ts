@@ -62,6 +62,10 @@ export class Outbox {
     return this.#pace.rationed;
   }
 
+  get banned(): boolean {
+    return this.#pace.banned;
+  }
+
   fits(frameBytes: number, content: string): boolean {
     return frameBytes <= this.limits.frameBytes && content.length <= this.limits.contentLength;
   }

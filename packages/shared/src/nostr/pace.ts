@@ -18,6 +18,7 @@ export class Pace {
   #slowedAtSend = 0;
   #streak = 0;
   #forgivenAt = 0;
+  #bannedUntil = 0;
 
   /** `resume` is called at the end of each gap. */
   constructor(private readonly resume: () => void) {}
@@ -28,6 +29,10 @@ export class Pace {
 
   get rationed(): boolean {
     return this.#gapMs > 0 && Date.now() < this.#forgivenAt;
+  }
+
+  get banned(): boolean {
+    return Date.now() < this.#bannedUntil;
   }
 
   /** Returns the number of this send. */
@@ -47,7 +52,7 @@ export class Pace {
   /** The refusals of all that was sent at the old pace count as one request to slow down. */
   refused(why: 'rationed' | 'banned', send: number = this.#sends): void {
     this.#streak = 0;
-    if (why === 'banned') this.#gapMs = RATIONED_MS;
+    if (why === 'banned') [this.#gapMs, this.#bannedUntil] = [RATIONED_MS, Date.now() + BANNED_MS];
     if (send > this.#slowedAtSend) {
       this.#gapMs = Math.min(RATIONED_MS, Math.max(FIRST_GAP_MS, this.#gapMs * 4));
       this.#slowedAtSend = this.#sends;

@@ -75,6 +75,11 @@ export class Relay {
     return this.#socket.connected;
   }
 
+  /** It has banned this process, and is sent nothing for now. */
+  get banned(): boolean {
+    return this.#outbox.banned;
+  }
+
   /** Unix milliseconds of the relay's last sign of life. */
   get heardAt(): number {
     return this.#socket.heardAt;

@@ -26,8 +26,8 @@ const MAX_WAITS = 10_000;
 
 const CONSUMER: ConsumerOptions = {
   // With the defaults, a dead worker's job would wait for half the customer's patience.
-  lockDuration: 8000,
-  stalledInterval: 3000,
+  lockDuration: 7000,
+  stalledInterval: 2000,
   // The ledger decides when to give up.
   maxStalledCount: 1_000_000,
   runRetryDelay: RETRY_MS,

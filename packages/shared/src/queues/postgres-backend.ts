@@ -47,6 +47,8 @@ export async function postgresBackend(url: string): Promise<Backend> {
     worker(name, processor, options) {
       connection.options.max++;
       const worker = new PatientWorker(name, processor, { ...options, connection }, createPostgresBackend);
+      // On Redis a stalled job goes to the front. Here it would wait behind the whole backlog once more.
+      worker.on('stalled', (id) => void worker.backend.changePriority(id, 0, true).catch(() => {}));
       return worker.once('closing', () => connection.options.max--);
     },
     // Under the lock that BullMQ takes for its own trimming, since two deletions at once could deadlock.

@@ -147,6 +147,20 @@ test('on Postgres only adding wakes listeners, and a probe makes no temporary ta
   await until(() => expect(heard).toHaveBeenCalled());
 });
 
+test('on Postgres the job of a worker that is gone goes ahead of the backlog', async (context) => {
+  const queues = await open(context, { databaseUrl: await freshDatabase() });
+  await queues.run.add('first');
+  const taken = vi.fn(() => new Promise(() => {}));
+  const gone = queues.run.consume(taken, 1);
+  await until(() => expect(taken).toHaveBeenCalled());
+  await gone.stop(AbortSignal.abort());
+
+  await Promise.all(['a', 'b', 'c', 'd', 'e'].map((id) => queues.run.add(id)));
+  consume(context, queues, () => new Promise(() => {}));
+  const next = async () => (await queues.bullmq[0].getWaiting()).map(({ data }) => data.id);
+  await until(async () => expect(await next()).toEqual(['first', 'e']));
+});
+
 describe.concurrent('outages', () => {
   test('while Redis is away for 20 s an add fails in time, and afterwards all work resumes', async (context) => {
     const { server, queues } = await onRedis(context);
