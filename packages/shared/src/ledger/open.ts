@@ -11,7 +11,7 @@ import { Notifications } from './notifications.ts';
 import { owner } from './schema/index.ts';
 
 /** Writes are batched, so a few connections carry any load, and each costs a Postgres process. */
-const CONNECTIONS = 4;
+const CONNECTIONS = 3;
 /** With the one that listens. */
 export const LEDGER_CONNECTIONS = CONNECTIONS + 1;
 /**

@@ -1,6 +1,5 @@
-import { createCipheriv, createDecipheriv, createHash, createHmac, randomBytes } from 'node:crypto';
+import { createCipheriv, createDecipheriv, createHash, randomBytes } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
-import { v2 as nip44 } from 'nostr-tools/nip44';
 import {
   isPrivate,
   isXOnlyPoint,
@@ -10,6 +9,7 @@ import {
   xOnlyPointFromScalar,
 } from 'tiny-secp256k1';
 import type { EventTemplate, NostrEvent } from './event.ts';
+import * as nip44 from './nip44.ts';
 
 export type Cipher = 'nip44' | 'nip04';
 
@@ -64,7 +64,7 @@ export class Identity {
   }
 
   encrypt(cipher: Cipher, peer: string, text: string): string {
-    if (cipher === 'nip44') return nip44.encrypt(text, this.#conversationKey(peer));
+    if (cipher === 'nip44') return nip44.encrypt(text, this.#sharedKey(peer));
     const iv = randomBytes(16);
     const aes = createCipheriv('aes-256-cbc', this.#sharedKey(peer), iv);
     return `${Buffer.concat([aes.update(text), aes.final()]).toString('base64')}?iv=${iv.toString('base64')}`;
@@ -72,14 +72,10 @@ export class Identity {
 
   /** Throws on a payload that is malformed or meant for another key. */
   decrypt(cipher: Cipher, peer: string, payload: string): string {
-    if (cipher === 'nip44') return nip44.decrypt(payload, this.#conversationKey(peer));
+    if (cipher === 'nip44') return nip44.decrypt(payload, this.#sharedKey(peer));
     const [body = '', iv = ''] = payload.split('?iv=');
     const aes = createDecipheriv('aes-256-cbc', this.#sharedKey(peer), Buffer.from(iv, 'base64'));
     return Buffer.concat([aes.update(body, 'base64'), aes.final()]).toString();
-  }
-
-  #conversationKey(peer: string): Uint8Array {
-    return createHmac('sha256', 'nip44-v2').update(this.#sharedKey(peer)).digest();
   }
 
   #sharedKey(peer: string): Uint8Array {

@@ -6,7 +6,7 @@ import type { Backend } from './backends.ts';
 import { PatientWorker } from './patient-worker.ts';
 
 /** For every queue and worker of the process. Each worker takes one more, to listen for work. */
-const SHARED_CONNECTIONS = 3;
+const SHARED_CONNECTIONS = 2;
 /** In a process that has every role, each of the two queues has a consumer, and a worker for probes. */
 export const QUEUE_CONNECTIONS = SHARED_CONNECTIONS + 4;
 
