@@ -1,5 +1,8 @@
+import { createHash } from 'node:crypto';
 import { USDC_MINT } from '@elisym-fleet/shared/protocol';
 import { MEMO_PROGRAM, TOKEN_PROGRAM, tokenAccount, transferInstructions } from '@elisym-fleet/shared/solana';
+import { ed25519 } from '@noble/curves/ed25519';
+import { bytesToNumberLE, numberToBytesLE } from '@noble/curves/utils';
 import {
   AddressLookupTableAccount,
   ComputeBudgetProgram,
@@ -140,4 +143,20 @@ test('a message of a later version is refused', () => {
   const transaction = payment();
   Object.defineProperty(transaction.message, 'version', { value: 1 });
   expect(checkPayment(transaction, terms)).toEqual({ fault: 'invalid_exact_svm_payload_version' });
+});
+
+test('a signature that OpenSSL takes and the chain does not is refused', () => {
+  const { BASE, ZERO, Fn } = ed25519.Point;
+  const refusal = { fault: 'invalid_exact_svm_payload_signature' };
+  const noNonce = payment();
+  const signed = Buffer.concat([ZERO.toBytes(), buyer.publicKey.toBytes(), noNonce.message.serialize()]);
+  const challenge = bytesToNumberLE(createHash('sha512').update(signed).digest());
+  const { scalar } = ed25519.utils.getExtendedPublicKey(buyer.secretKey.subarray(0, 32));
+  noNonce.signatures[1] = Buffer.concat([ZERO.toBytes(), numberToBytesLE(Fn.create(challenge * scalar), 32)]);
+  expect(checkPayment(noNonce, terms)).toEqual(refusal);
+
+  const noKey = payment();
+  noKey.message.staticAccountKeys[1] = new PublicKey(ZERO.toBytes());
+  noKey.signatures[1] = Buffer.concat([BASE.toBytes(), numberToBytesLE(1n, 32)]);
+  expect(checkPayment(noKey, terms)).toEqual(refusal);
 });

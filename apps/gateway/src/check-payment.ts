@@ -1,5 +1,6 @@
 import { createPublicKey, verify } from 'node:crypto';
 import { MEMO_PROGRAM, NETWORK_FEE, TOKEN_PROGRAM, TRANSFER_CHECKED, tokenAccount } from '@elisym-fleet/shared/solana';
+import { ed25519 } from '@noble/curves/ed25519';
 import { ComputeBudgetProgram, type PublicKey, VersionedTransaction } from '@solana/web3.js';
 
 /* We sign a stranger's transaction as its fee payer. These checks are all that guards that key. */
@@ -38,9 +39,19 @@ export function decodeTransaction(bytes: Buffer): VersionedTransaction | undefin
   }
 }
 
+function isWeak(point: Uint8Array): boolean {
+  try {
+    return ed25519.Point.fromBytes(point).isSmallOrder();
+  } catch {
+    return true;
+  }
+}
+
+/** As strict as the chain, which refuses points of small order where OpenSSL takes them. */
 function hasSigned(key: PublicKey, message: Uint8Array, signature: Uint8Array): boolean {
   const jwk = { kty: 'OKP', crv: 'Ed25519', x: key.toBuffer().toString('base64url') };
-  return verify(null, message, createPublicKey({ key: jwk, format: 'jwk' }), signature);
+  if (!verify(null, message, createPublicKey({ key: jwk, format: 'jwk' }), signature)) return false;
+  return !isWeak(key.toBytes()) && !isWeak(signature.subarray(0, 32));
 }
 
 const is = (instruction: Instruction, program: string, tag: number, length: number): boolean =>
