@@ -173,6 +173,16 @@ test('a gateway that stops says where to ask, and a flood of unpaid requests doe
   expect(await json(world, 'jobs', 'list')).toHaveLength(1);
 });
 
+test('an interrupted hire has already said where its result will be', async () => {
+  const { world, origin } = await setUp();
+  const { name } = await world.addAgent('friend');
+  const hire = world.elisym(['hire', `${origin}/skills/slow`, 'kept', '--from', name, '--max-price', '1usdc']);
+  const [url] = await hire.printed(/http:\S+\/jobs\/[0-9a-f]{64}/);
+  await hire.kill();
+  const result = async () => (await (await fetch(url)).json()).result;
+  await expect.poll(result, { timeout: 30_000, interval: 500 }).toBe('kept');
+});
+
 test('a payment that never lands stops counting as a loss', async () => {
   const { world, origin } = await setUp({ x402: { daily_loss_sol: 0.000015 } });
   const { chain } = world;

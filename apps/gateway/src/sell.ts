@@ -73,8 +73,9 @@ export function seller(parts: Parts, shop: Shop): (context: Context) => Promise<
     const { id } = job;
     const turnedDown =
       job.status === 'quoted' && (await till.settle(job, tender, await shop.canServe(job.skill), timeUp.signal));
+    const waits = !turnedDown && !/\brespond-async\b/i.test(context.req.header('Prefer') ?? '');
     // A buyer that has hung up holds no place.
-    if (!turnedDown) await settlements.outwait(id, 'paid', AbortSignal.any([timeUp.signal, context.req.raw.signal]));
+    if (waits) await settlements.outwait(id, 'paid', AbortSignal.any([timeUp.signal, context.req.raw.signal]));
     clearTimeout(timer);
     stop();
     const latest = await findPurchase(ledger.db, { jobId: id }).catch(() => undefined);

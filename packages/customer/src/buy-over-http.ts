@@ -124,7 +124,9 @@ export async function buyOverHttp(
     order.onAddress?.(address);
   };
   for (let tries = 1; !signal.aborted; await pause(backoff(tries++), signal)) {
-    const response = await post(paid, signal).catch(() => undefined);
+    // The ticket dies with this process, so learn the job's address as soon as it is paid.
+    const hurry = order.onAddress && !address && { Prefer: 'respond-async' };
+    const response = await post({ ...paid, ...hurry }, signal).catch(() => undefined);
     const settled = response && headerOf(response, 'PAYMENT-RESPONSE', receipt);
     noteAddress(response?.headers.get('Location'));
     const isPending = response?.status === 202 || settled?.errorReason === 'settlement_pending';
