@@ -7,7 +7,7 @@ export { readForeignLedger } from './import/foreign-ledger.ts';
 export { foreignLedgerFiles, type ImportReport, importLedgers } from './import/import-ledgers.ts';
 export type { Importer } from './import/to-job.ts';
 export { openMonitor } from './monitor/monitor.ts';
-export { INTERRUPTED, shutdownSignal } from './shutdown.ts';
+export { shutdownSignal } from './shutdown.ts';
 export { startFleet } from './start.ts';
 export { type AgentLedger, hasLedger, namedDatabase, openAgentLedger } from './storage/agent-ledger.ts';
 export { proveDatabaseRoom } from './storage/database-room.ts';

@@ -1,8 +1,9 @@
+import { INTERRUPTED } from '@elisym-fleet/shared/errors';
+
 /** The drain's 30 s, and a moment to stop the database. */
 const LAST_RESORT_MS = 31_000;
 /** npm passes on the Ctrl+C that the terminal has already sent us, so one press can arrive twice. */
 const ECHO_MS = 300;
-export const INTERRUPTED = 130;
 
 /**
  * Aborts when the process is asked to stop. From then on the process ends in time whatever hangs, and at once

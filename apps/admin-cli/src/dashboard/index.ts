@@ -1,6 +1,6 @@
 import { join } from 'node:path';
-import { INTERRUPTED } from '@elisym-fleet/fleet';
 import { type Agent, elisymHome } from '@elisym-fleet/shared/config';
+import { INTERRUPTED } from '@elisym-fleet/shared/errors';
 import type { Ledger } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
 import { frameRenderer } from './frame.tsx';

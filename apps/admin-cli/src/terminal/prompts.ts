@@ -1,8 +1,7 @@
 import * as clack from '@clack/prompts';
-import { UsageError } from '@elisym-fleet/shared/errors';
+import { INTERRUPTED, UsageError } from '@elisym-fleet/shared/errors';
 import { printable } from '@elisym-fleet/shared/log';
 
-const INTERRUPTED = 130;
 const VISIBLE_CHOICES = 14;
 
 /** Questions go to standard error, so that standard output stays the command's own. */
