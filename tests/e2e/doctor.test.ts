@@ -34,7 +34,7 @@ test('a sound agent passes, also without its passphrase, and a broken config lea
   const broken = await doctor(world);
   expect([broken.code, broken.named('failed')]).toEqual([1, ['config']]);
   expect(broken.named('ok')).toEqual(['files', 'sandbox', 'skills']);
-  expect(broken.named('skipped')).toContain('relay');
+  expect(broken.named('skipped')).toEqual(expect.arrayContaining(['policies', 'relay']));
 });
 
 test('many faults at once are each reported with a cure, and no secret is shown', async () => {

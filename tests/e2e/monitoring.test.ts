@@ -7,6 +7,7 @@ import { startOwnRedis } from '../support/redis.ts';
 import { createWorld, order, STACK_TRACE, scriptSkill } from '../support/world.ts';
 
 const read = (path: string) => readFile(new URL(`../../${path}`, import.meta.url), 'utf8');
+const OF_A_GATEWAY = ['elisym_fee_payer_sol', 'elisym_x402_open'];
 const namesIn = (text: string) => [...new Set(text.match(/elisym_\w+/g))].sort();
 
 test('the metrics count what happened, and are those that the docs and the alert rules name', async () => {
@@ -46,13 +47,13 @@ test('the metrics count what happened, and are those that the docs and the alert
   });
   const text = await agent.text();
   expect(text).not.toMatch(/private|:\/\/|test-model-key/);
-  const served = namesIn(text.match(/^# TYPE \S+/gm)?.join() ?? '');
+  const served = namesIn([...text.match(/^# TYPE \S+/gm), ...OF_A_GATEWAY].join());
   expect(namesIn(await read('docs/monitoring.md'))).toEqual(served);
   const { rules } = parse(await read('deploy/alerts.yml')).groups[0];
   expect(rules.length).toBeGreaterThan(0);
   for (const { expr } of rules) {
     expect(namesIn(expr)).not.toEqual([]);
-    expect([...served, 'elisym_x402_open']).toEqual(expect.arrayContaining(namesIn(expr)));
+    expect(served).toEqual(expect.arrayContaining(namesIn(expr)));
   }
   expect((await agent.get('/other')).status).toBe(404);
 

@@ -49,9 +49,10 @@ export async function examine(name: string, skillsOption: string, env: NodeJS.Pr
   const unchecked = verdicts.some(({ status }) => status === 'failed')
     ? skipped('it needs the config', 'mend that first')
     : skipped('it needs the encrypted keys', UNLOCK);
+  const ran = new Set([...checks.map((check) => check.name), ...found.map(({ check }) => check)]);
   return [
     ...verdicts.map((verdict) => ({ check: 'config', ...verdict })),
     ...found,
-    ...DEPENDENT.filter((each) => !found.some(({ check }) => check === each)).map((check) => ({ check, ...unchecked })),
+    ...DEPENDENT.filter((each) => !ran.has(each)).map((check) => ({ check, ...unchecked })),
   ];
 }
