@@ -8,8 +8,11 @@ import { type Usage, watchUsage } from './usage.ts';
 
 const STDERR_TAIL_BYTES = 2000;
 
-/** Beyond the standard three. `given` is the first of one for each file that the program is given. */
-export const DESCRIPTORS = { output: 3, namespace: 4, given: 5 };
+/**
+ * Beyond the standard three. A write to `lifeline` fails once we are gone.
+ * `given` is the first of one for each file that the program is given.
+ */
+export const DESCRIPTORS = { output: 3, namespace: 4, lifeline: 5, given: 6 };
 
 export type Command = [string, ...string[]];
 
@@ -76,6 +79,7 @@ export function runProcess([program, ...args]: Command, options: ProcessOptions)
       errors ?? 'pipe',
       handOver,
       namespace ?? 'ignore',
+      'pipe',
       ...given.map(() => 'pipe' as const),
     ]);
     const closed = pipes.map((pipe) => pipe && finished(pipe.reader).catch(() => {}));

@@ -32,10 +32,13 @@ function limitsOf({ memory_mb, processes, tmp_mb }: Resources): string[] {
 
 /** Puts a shell around a command, which sets the limits and hands over the files that the command leaves. */
 export function wrap(command: string[], leavesFiles: boolean, resources?: Resources, stdinFile?: string): Command {
-  const start = `"$@" ${stdinFile ? `<${stdinFile} ` : ''}${DESCRIPTORS.output}>&- ${DESCRIPTORS.namespace}>&-`;
+  const { output, namespace, lifeline } = DESCRIPTORS;
+  const start = `"$@" ${stdinFile ? `<${stdinFile} ` : ''}${output}>&- ${namespace}>&- ${lifeline}>&-`;
   const lines = [
+    // --die-with-parent misses a worker that died while the sandbox was being built, and its time limit died with it.
+    `echo >&${lifeline} || exit`,
     ...(resources ? [`{ ${limitsOf(resources).join('; ')}; } 2>/dev/null`] : []),
-    ...(leavesFiles ? [start, handOver(DESCRIPTORS.output)] : [`exec ${start}`]),
+    ...(leavesFiles ? [start, handOver(output)] : [`exec ${start}`]),
   ];
   return ['/bin/sh', '-c', lines.join('\n'), 'sandbox', ...command];
 }
