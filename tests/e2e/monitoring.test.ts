@@ -5,6 +5,7 @@ import { startMonitored } from '../support/monitored.ts';
 import { startOwnPostgres } from '../support/own-postgres.ts';
 import { startOwnRedis } from '../support/redis.ts';
 import { createWorld, order, STACK_TRACE, scriptSkill } from '../support/world.ts';
+import { fundFeePayer } from '../support/x402-buyer.ts';
 
 const read = (path: string) => readFile(new URL(`../../${path}`, import.meta.url), 'utf8');
 const OF_A_GATEWAY = ['elisym_fee_payer_sol', 'elisym_x402_open'];
@@ -71,6 +72,13 @@ test('the metrics count what happened, and are those that the docs and the alert
   expect((await agent.get('/healthz')).status).toBe(200);
   expect(await slow.result()).toBe('last');
   expect(await stopped).toBe(0);
+});
+
+test('a gateway says whether it can settle, and what its fee payer holds', async () => {
+  const world = await createWorld({ skills: { stamp: scriptSkill('stamp', { price: '0.05', token: 'usdc' }) } });
+  const env = { ELISYM_FEE_PAYER_SECRET_KEY: fundFeePayer(world.chain, world.agent.address) };
+  const agent = await startMonitored(world, ['--x402-listen', '127.0.0.1:0'], env);
+  await expect.poll(agent.metrics, { timeout: 30_000 }).toMatchObject({ elisym_x402_open: 1, elisym_fee_payer_sol: 1 });
 });
 
 test('a service waits for Postgres and Redis, alive and not ready, and is scraped while they are away', async () => {
