@@ -18,18 +18,21 @@ test('copies divide requests, read each payment once, send each card once, and c
     Promise.all(Array.from({ length: jobs }, async () => (await order(world.customer(), 'shout', 'a')).result()));
   const invoices = () => sent.filter((event) => readFeedback(event)?.status === 'payment-required');
 
-  // Until each has seen the other's heartbeat change, both take everything.
+  // A copy takes everything until it has seen the other's heartbeat change, and one may hear the relay first.
   await expect
     .poll(
       async () => {
         const before = invoices().length;
+        const logged = pair.map(({ output }) => count(output, 'invoiced'));
         await sell(16);
-        return invoices().length - before;
+        return {
+          invoices: invoices().length - before,
+          worked: pair.map(({ output }, copy) => count(output, 'invoiced') > logged[copy]),
+        };
       },
       { timeout: 40_000 },
     )
-    .toBe(16);
-  expect(pair.map(({ output }) => count(output, 'invoiced') > 0)).toEqual([true, true]);
+    .toEqual({ invoices: 16, worked: [true, true] });
   expect(count(standby.output, '"paid ')).toBe(0);
   expect(sent.filter(({ kind }) => kind === KIND.card)).toHaveLength(1);
 
