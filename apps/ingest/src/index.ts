@@ -83,7 +83,7 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
   };
   capacity.loop.wake();
   const notices = startNotices(ingest, running.signal, capacity.loop.wake);
-  const deliveries = queues.deliver.consume(deliveryHandler(ingest, running.signal), DELIVERIES);
+  const deliveries = queues.deliver.consume(deliveryHandler(ingest, running.signal), DELIVERIES, share.copies);
   ledger.notifications.listen((news) => {
     if (news.type !== 'paid' || news.door !== 'nostr' || !share.isOurs(news.customer)) return;
     const event = identity.sign(processingFeedback(news, new Date(news.at * 1000)));

@@ -110,9 +110,13 @@ export class Requests {
   /** False for a replay that needs nothing more. True if it is ours, or its copy has died, hangs, or has not heard it. */
   async #isLeftToUs(request: NostrEvent, relay: Relay): Promise<boolean> {
     const { share } = this.ingest;
-    if (!isFresh(request) && (await this.#isFinished(request.id).catch(() => false))) return false;
+    const isOpen = async (): Promise<boolean> =>
+      isFresh(request) || !(await this.#isFinished(request.id).catch(() => false));
+    if (share.isOurs(request.pubkey, relay)) return isOpen();
+    // A long replay must not fill the room while it waits.
+    if (this.#weight > MAX_WEIGHT / 4 && !(await isOpen())) return false;
     if (share.isOurs(request.pubkey, relay) || (await share.awaitHolder(request.pubkey, relay, PATIENCE_MS)))
-      return true;
+      return isOpen();
     return !(await this.#isAnswered(request.id).catch(() => false));
   }
 

@@ -22,7 +22,7 @@ const ENVELOPE_LENGTH = 2048;
 export function deliveryHandler(ingest: IngestParts, running: AbortSignal): Handler {
   const { agent, identity, ledger, share, log } = ingest;
   const { db } = ledger;
-  const load = batched((ids: string[]) => loadJobs(db, ids), share.copies);
+  const load = batched((ids: string[]) => loadJobs(db, ids));
   const store = batched((signed: { id: string; event: NostrEvent }[]) => storeResultEvents(db, signed));
   const finish = batched((ids: string[]) => markDelivered(db, ids), share.copies);
   const { compose, attach } = resultComposer(ingest);

@@ -5,6 +5,7 @@ import { describeError, type Logger } from '../log/index.ts';
 import type { Backend, ConsumerOptions, Pointer, PointerWorker } from './backends.ts';
 import { RETRY_MS } from './patient-worker.ts';
 import { isProbe } from './probe.ts';
+import { Rounds } from './rounds.ts';
 
 /** Asks to look at the job again later. It keeps its place in the queue and holds no worker meanwhile. */
 export interface Later {
@@ -49,11 +50,13 @@ export function consume(
   name: string,
   handler: Handler,
   concurrency: number,
+  copies: () => number,
   log: Logger,
 ): Consumer & { tryNow(id: string): Promise<boolean>; hasRoom(): boolean } {
   const abandoned = sharedController();
   const report = reporter(log);
   const running = new Map<string, Promise<unknown>>();
+  const rounds = new Rounds(copies);
   let stopping = false;
   /** Unlike `running`, this counts each of the backend's jobs that holds a place, and none that began with `tryNow`. */
   let taken = 0;
@@ -86,6 +89,7 @@ export function consume(
 
   const look: Processor<Pointer> = async (job, token) => {
     if (isProbe(job)) return;
+    rounds.tookJob();
     taken++;
     const later = await handle(job.data.id, job.attemptsStarted, true);
     taken--;
@@ -98,6 +102,7 @@ export function consume(
   function hire(): PointerWorker {
     const hired = backend.worker(name, look, { ...CONSUMER, concurrency });
     hired.on('error', report);
+    rounds.pace(hired.backend);
     // A worker whose first connection fails keeps that failure for ever.
     hired.waitUntilReady().catch(async () => {
       await pause(RETRY_MS);

@@ -15,7 +15,8 @@ export interface JobQueue {
    * If the handler asks for a wait, the queued copy keeps it when it comes to this process.
    */
   doOrAdd(id: string): Promise<void>;
-  consume(handler: Handler, concurrency: number): Consumer;
+  /** `copies` says how many processes consume the queue, where a job may wait a moment so that they work less. */
+  consume(handler: Handler, concurrency: number, copies?: () => number): Consumer;
   /** Passes a probe through the queue, ahead of every job. Rejects with the reason if it is not through in 5 s. */
   probe(): Promise<void>;
   /** Jobs that wait, are delayed or run. While Redis is away it does not settle. */
@@ -76,7 +77,7 @@ export async function openQueues(
         const done = consumer && (await withTimeout(consumer.tryNow(id), HEAD_START_MS, name).catch(() => false));
         if (!done) await add(id);
       },
-      consume: (handler, concurrency) => (consumer = consume(backend, name, handler, concurrency, log)),
+      consume: (handler, concurrency, copies = () => 1) => (consumer = consume(backend, name, handler, concurrency, copies, log)),
       probe: prober(backend, name, queue, () => (consumer?.hasRoom() ? undefined : standIn.get())),
       depth: () => queue.getJobCountByTypes('waiting', 'delayed', 'active'),
       ready: queue.waitUntilReady(),
