@@ -1,13 +1,7 @@
 import { createCipheriv, createDecipheriv, createHash, randomBytes } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
-import {
-  isPrivate,
-  isXOnlyPoint,
-  pointMultiply,
-  signSchnorr,
-  verifySchnorr,
-  xOnlyPointFromScalar,
-} from 'tiny-secp256k1';
+import { curve } from './curve.ts';
+import type { CurveKey } from './curve-types.ts';
 import type { EventTemplate, NostrEvent } from './event.ts';
 import * as nip44 from './nip44.ts';
 
@@ -29,7 +23,7 @@ export function eventId(event: Omit<NostrEvent, 'id' | 'sig'>): string {
 export function isAuthentic(event: NostrEvent): boolean {
   const hash = eventHash(event);
   try {
-    return toHex(hash) === event.id && verifySchnorr(hash, fromHex(event.pubkey), fromHex(event.sig));
+    return toHex(hash) === event.id && curve.verify(hash, fromHex(event.pubkey), fromHex(event.sig));
   } catch {
     return false;
   }
@@ -37,30 +31,36 @@ export function isAuthentic(event: NostrEvent): boolean {
 
 /** Half of all numbers are no point on the curve, and nothing can be encrypted to one. */
 export function canBeWrittenTo(publicKey: string): boolean {
-  return isXOnlyPoint(fromHex(publicKey));
+  return curve.isPublicKey(fromHex(publicKey));
 }
 
 export function generateNostrSecret(): string {
   return toHex(randomBytes(32));
 }
 
+function readKey(secretHex: string): CurveKey {
+  try {
+    if (secretHex.length === 64) return curve.key(fromHex(secretHex));
+  } catch {}
+  throw new Error('a Nostr key is 64 hex digits');
+}
+
 /** A Nostr key pair. The secret is a private field, so that logging an identity shows none of it. */
 export class Identity {
   readonly publicKey: string;
-  readonly #secret: Buffer;
+  readonly #key: CurveKey;
   /** A job needs its customer's shared key twice, and each derivation is a curve multiplication. */
   readonly #sharedKeys = new LRUCache<string, Uint8Array>({ max: 2000 });
 
   constructor(secretHex: string) {
-    this.#secret = fromHex(secretHex);
-    if (secretHex.length !== 64 || !isPrivate(this.#secret)) throw new Error('a Nostr key is 64 hex digits');
-    this.publicKey = toHex(xOnlyPointFromScalar(this.#secret));
+    this.#key = readKey(secretHex);
+    this.publicKey = toHex(this.#key.publicKey);
   }
 
   sign({ kind, created_at, tags, content }: EventTemplate): NostrEvent {
     const unsigned = { pubkey: this.publicKey, created_at, kind, tags, content };
     const hash = eventHash(unsigned);
-    return { id: toHex(hash), ...unsigned, sig: toHex(signSchnorr(hash, this.#secret, randomBytes(32))) };
+    return { id: toHex(hash), ...unsigned, sig: toHex(this.#key.sign(hash, randomBytes(32))) };
   }
 
   encrypt(cipher: Cipher, peer: string, text: string): string {
@@ -79,8 +79,7 @@ export class Identity {
   }
 
   #sharedKey(peer: string): Uint8Array {
-    const key = this.#sharedKeys.get(peer) ?? pointMultiply(fromHex(`02${peer}`), this.#secret)?.subarray(1);
-    if (!key) throw new Error('not a public key');
+    const key = this.#sharedKeys.get(peer) ?? this.#key.sharedWith(fromHex(peer));
     this.#sharedKeys.set(peer, key);
     return key;
   }

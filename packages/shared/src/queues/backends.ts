@@ -15,7 +15,10 @@ interface Closable {
 type PointerQueue = Closable &
   Pick<Queue<Pointer>, 'addBulk' | 'getJobCountByTypes' | 'getJobState' | 'isPaused' | 'remove'>;
 export type PointerWorker = Closable &
-  Pick<Worker<Pointer>, 'getNextJob'> & { backend: Pick<IQueueBackend, 'retryJob' | 'waitForJob'>; releaseLocks(): Promise<void> };
+  Pick<Worker<Pointer>, 'getNextJob'> & {
+    backend: Pick<IQueueBackend, 'retryJob' | 'waitForJob'>;
+    releaseLocks(): Promise<void>;
+  };
 export type ConsumerOptions = Omit<WorkerOptions, 'connection'>;
 
 /** Where BullMQ keeps its queues. */

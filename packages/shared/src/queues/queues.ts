@@ -77,7 +77,8 @@ export async function openQueues(
         const done = consumer && (await withTimeout(consumer.tryNow(id), HEAD_START_MS, name).catch(() => false));
         if (!done) await add(id);
       },
-      consume: (handler, concurrency, copies = () => 1) => (consumer = consume(backend, name, handler, concurrency, copies, log)),
+      consume: (handler, concurrency, copies = () => 1) =>
+        (consumer = consume(backend, name, handler, concurrency, copies, log)),
       probe: prober(backend, name, queue, () => (consumer?.hasRoom() ? undefined : standIn.get())),
       depth: () => queue.getJobCountByTypes('waiting', 'delayed', 'active'),
       ready: queue.waitUntilReady(),
