@@ -1,10 +1,9 @@
 import { pause } from './repeat.ts';
+import { MAX_COPIES } from './rounds.ts';
 
 const MAX_BATCH = 200;
 /** A round trip and a commit cost far more than one more row in them, so under load a batch waits for company. */
 const SPACING_MS = 25;
-
-const MAX_COPIES = 4;
 
 interface Call<In, Out> {
   item: In;

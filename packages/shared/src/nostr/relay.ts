@@ -69,6 +69,7 @@ export class Relay {
   /** How many processes, this one included, draw on what the relay allows our key. */
   shareWith(copies: number): void {
     this.#outbox.shareWith(copies);
+    this.#socket.copies = copies;
   }
 
   get connected(): boolean {

@@ -1,5 +1,5 @@
 import WebSocket from 'ws';
-import { backoff } from '../async/index.ts';
+import { backoff, Rounds } from '../async/index.ts';
 import { describeError } from '../log/index.ts';
 
 const HANDSHAKE_MS = 8000;
@@ -11,6 +11,12 @@ const STEADY_MS = 10_000;
 const MAX_MESSAGE_BYTES = 1 << 20;
 const MAX_FRAME_BYTES = 32 << 20;
 const MAX_UNSENT_BYTES = 1 << 20;
+const BUSY_MESSAGES = 30;
+const REST_MS = 25;
+/** After a longer round there is no rest: more may be waiting, and relays drop a reader that falls behind. */
+const ROUND_BYTES = 48 << 10;
+/** For the TCP or TLS socket, which would otherwise wake for each packet during a rest, to put it in a buffer. */
+const UNBUFFERED = { highWaterMark: 1 };
 
 interface SocketEvents {
   open(): void;
@@ -23,6 +29,9 @@ interface SocketEvents {
 export class SteadySocket {
   /** Unix milliseconds of the peer's last sign of life. */
   heardAt = 0;
+  /** How many processes hear the same messages and divide them. */
+  copies = 1;
+  readonly #rounds = new Rounds(BUSY_MESSAGES, REST_MS);
   #socket: WebSocket | undefined;
   #timer: NodeJS.Timeout | undefined;
   #failures = 0;
@@ -63,6 +72,7 @@ export class SteadySocket {
       perMessageDeflate: false,
       // One stored event with broken UTF-8 would otherwise end every connection.
       skipUTF8Validation: true,
+      ...UNBUFFERED,
       ...this.options,
     });
     this.#socket = socket;
@@ -80,6 +90,14 @@ export class SteadySocket {
       unanswered = 0;
       this.heardAt = Date.now();
     };
+    let roundBytes: number | undefined;
+    const endRound = (): void => {
+      const restMs = (roundBytes ?? 0) < ROUND_BYTES ? this.#rounds.restMs(this.copies) : 0;
+      roundBytes = undefined;
+      if (restMs === 0) return;
+      socket.pause();
+      setTimeout(() => socket.resume(), restMs).unref();
+    };
 
     socket.on('open', () => {
       clearTimeout(handshake);
@@ -95,7 +113,11 @@ export class SteadySocket {
     socket.on('ping', heard);
     socket.on('message', (data) => {
       heard();
-      if (Buffer.isBuffer(data) && data.length <= MAX_MESSAGE_BYTES) this.events.message(data.toString());
+      if (!Buffer.isBuffer(data)) return;
+      this.#rounds.count();
+      if (roundBytes === undefined && this.copies > 1) setImmediate(endRound);
+      if (this.copies > 1) roundBytes = (roundBytes ?? 0) + data.length;
+      if (data.length <= MAX_MESSAGE_BYTES) this.events.message(data.toString());
     });
     socket.on('error', (error) => {
       cause ??= describeError(error);
