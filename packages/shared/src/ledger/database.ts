@@ -1,4 +1,4 @@
-import { type SQL, sql } from 'drizzle-orm';
+import { type Placeholder, type SQL, sql } from 'drizzle-orm';
 import { drizzle, type NodePgDatabase } from 'drizzle-orm/node-postgres';
 import type pg from 'pg';
 
@@ -24,6 +24,9 @@ export function memo<K extends object, V>(build: (key: K) => V): (key: K) => V {
     return value;
   };
 }
+
+/** For `prepare`: the statement is built once, and planned each time, for a table that may have grown. */
+export const UNNAMED = '';
 
 const dbOf = memo<pg.PoolClient, Db>(toDb);
 
@@ -82,7 +85,7 @@ export async function lockForMigration(client: pg.Client): Promise<void> {
 
 export const DAY_SECS = 86_400;
 
-export function secondsAgo(seconds: number): SQL {
+export function secondsAgo(seconds: number | Placeholder): SQL {
   return sql`now() - make_interval(secs => ${seconds})`;
 }
 

@@ -4,7 +4,7 @@ import { desc, eq, gt, lt, or, sql } from 'drizzle-orm';
 import { z } from 'zod';
 import { type Loop, repeat } from '../async/index.ts';
 import type { Logger } from '../log/index.ts';
-import { type Db, secondsAgo } from './database.ts';
+import { type Db, memo, secondsAgo } from './database.ts';
 import { services } from './schema/index.ts';
 
 const BEAT_MS = 2000;
@@ -127,12 +127,17 @@ export async function liveCopies(db: Db): Promise<Copy[]> {
     .sort((a, b) => `${a.role} ${a.since}`.localeCompare(`${b.role} ${b.since}`));
 }
 
-/** The reports of the services that are alive, freshest first. */
-export async function liveServices(db: Db, withinSecs = ALIVE_SECS): Promise<ServiceReport[]> {
-  const rows = await db
+const liveStatement = memo((db: Db) =>
+  db
     .select({ report: services.report })
     .from(services)
-    .where(gt(services.seenAt, secondsAgo(withinSecs)))
-    .orderBy(desc(services.seenAt));
+    .where(gt(services.seenAt, secondsAgo(sql.placeholder('withinSecs'))))
+    .orderBy(desc(services.seenAt))
+    .prepare('live_services'),
+);
+
+/** The reports of the services that are alive, freshest first. */
+export async function liveServices(db: Db, withinSecs = ALIVE_SECS): Promise<ServiceReport[]> {
+  const rows = await liveStatement(db).execute({ withinSecs });
   return rows.flatMap((row) => serviceReport.safeParse(row.report).data ?? []);
 }

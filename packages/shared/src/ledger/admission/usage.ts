@@ -1,5 +1,5 @@
-import { and, count, gt, isNull, sql } from 'drizzle-orm';
-import { type Db, memo, secondsAgo } from '../database.ts';
+import { and, count, gt, isNull, type SQL, sql } from 'drizzle-orm';
+import { type Db, memo, secondsAgo, UNNAMED } from '../database.ts';
 import { holdsUnpaidInput, jobs, storedBytes } from '../schema/index.ts';
 
 /* What admission counts. Conditions are spelt as in the partial indexes, so that the planner can use them. */
@@ -22,9 +22,12 @@ export async function openInvoicesOf(db: Db, customers: string[]): Promise<Tally
   return toTally(await openStatement(db).execute({ customers }));
 }
 
-export function countOpenInvoices(db: Db): Promise<number> {
-  return db.$count(jobs, quoted);
+function counter(condition: SQL | undefined): (db: Db) => Promise<number> {
+  const statement = memo((db: Db) => db.select({ jobs: count() }).from(jobs).where(condition).prepare(UNNAMED));
+  return async (db) => (await statement(db).execute())[0]?.jobs ?? 0;
 }
+
+export const countOpenInvoices: (db: Db) => Promise<number> = counter(quoted);
 
 export async function recentFreeJobs(db: Db, windowSecs: number): Promise<Tally> {
   const recent = and(sql`${jobs.amount} = 0`, gt(jobs.createdAt, secondsAgo(windowSecs)));
@@ -73,7 +76,6 @@ export async function payingCustomers(db: Db, customers: string[]): Promise<Set<
 }
 
 /** Jobs that need a worker's time. One that waits out an outage takes none. */
-export function countBacklog(db: Db): Promise<number> {
-  const paid = sql`${jobs.status} in ('paid', 'executed') and ${jobs.status} = 'paid'`;
-  return db.$count(jobs, and(paid, isNull(jobs.waitingSince)));
-}
+export const countBacklog: (db: Db) => Promise<number> = counter(
+  and(sql`${jobs.status} in ('paid', 'executed') and ${jobs.status} = 'paid'`, isNull(jobs.waitingSince)),
+);

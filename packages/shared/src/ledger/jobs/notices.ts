@@ -1,6 +1,6 @@
 import { and, isNotNull, lte, sql } from 'drizzle-orm';
 import { lastWord } from '../../protocol/index.ts';
-import { type Db, secondsAgo } from '../database.ts';
+import { type Db, memo, secondsAgo, UNNAMED } from '../database.ts';
 import { type Job, jobs } from '../schema/index.ts';
 
 export type Notice = Pick<
@@ -11,18 +11,17 @@ export type Notice = Pick<
   at: Date;
 };
 
-/** Takes error feedback that is due, and hides it from other copies of ingest for `leaseSecs`. */
-export function claimNotices(db: Db, limit: number, leaseSecs: number): Promise<Notice[]> {
+const claimStatement = memo((db: Db) => {
   const due = db
     .select({ id: jobs.id })
     .from(jobs)
     .where(and(isNotNull(jobs.notice), lte(jobs.noticeAt, sql`now()`)))
     .orderBy(sql`${jobs.status} = 'failed' desc`, jobs.noticeAt)
-    .limit(limit)
+    .limit(sql.placeholder('limit'))
     .for('update', { skipLocked: true });
   return db
     .update(jobs)
-    .set({ noticeAt: secondsAgo(-leaseSecs) })
+    .set({ noticeAt: secondsAgo(sql.placeholder('secsAgo')) })
     .where(sql`${jobs.id} = any(array(${due}))`)
     .returning({
       id: jobs.id,
@@ -34,7 +33,13 @@ export function claimNotices(db: Db, limit: number, leaseSecs: number): Promise<
       replyRelays: jobs.replyRelays,
       text: sql`${jobs.notice}`.mapWith(lastWord),
       at: sql`${jobs.finishedAt}`.mapWith((value) => new Date(value)),
-    });
+    })
+    .prepare(UNNAMED);
+});
+
+/** Takes error feedback that is due, and hides it from other copies of ingest for `leaseSecs`. */
+export function claimNotices(db: Db, limit: number, leaseSecs: number): Promise<Notice[]> {
+  return claimStatement(db).execute({ limit, secsAgo: -leaseSecs });
 }
 
 export async function clearNotices(db: Db, told: Notice[]): Promise<void> {
