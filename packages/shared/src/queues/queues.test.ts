@@ -110,6 +110,20 @@ describe.for(['Redis', 'Postgres'])('on %s', { concurrent: true }, (backend) => 
     await until(() => expect(seen).toHaveLength(3));
   });
 
+  test('a consumer with company does every job of a rush, one that it put off, and one after the rush', async (context) => {
+    const queues = await fresh(context);
+    const seen: string[] = [];
+    const handler = async (id) => (seen.push(id) === 20 ? { afterMs: 100 } : undefined);
+    const consumer = queues.run.consume(handler, 4, () => 4);
+    context.onTestFinished(() => consumer.stop(AbortSignal.abort()));
+    for (let index = 0; index < 40; index++) await queues.run.add(`job ${index}`);
+    await until(() => expect(seen).toHaveLength(41));
+    await pause(1500);
+    await queues.run.add('late');
+    await until(() => expect(seen).toHaveLength(42));
+    expect(new Set(seen).size).toBe(41);
+  });
+
   test('the job of a worker that is gone passes to another', async (context) => {
     const queues = await fresh(context);
     const started = gate();
