@@ -1,7 +1,9 @@
 import { createHash, randomBytes } from 'node:crypto';
-// The package's main file would fall back on JavaScript that does not run in constant time.
-import secp from 'secp256k1/bindings.js';
 import type { Curve } from './curve-types.ts';
+
+// The package's main file would fall back on JavaScript that does not run in constant time.
+// If a static import of CommonJS throws, Node ends the process even though the error is caught.
+const { default: secp } = await import('secp256k1/bindings.js');
 
 /*
  * These bindings lack BIP 340, so its steps stand here, under its names. All arithmetic is the library's.

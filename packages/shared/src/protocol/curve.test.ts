@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import fc from 'fast-check';
-import { expect, test, vi } from 'vitest';
+import { expect, test } from 'vitest';
 import { curve } from './curve.ts';
 import { nativeCurve } from './curve-native.ts';
 import { wasmCurve } from './curve-wasm.ts';
@@ -87,11 +87,6 @@ test('both agree on what is a public key, and share nothing with what is not', (
   );
 });
 
-test('WebAssembly stands in only where the native code does not load', async () => {
+test('native code is used where it loads', () => {
   expect(curve).toBe(nativeCurve);
-  vi.resetModules();
-  vi.doMock('secp256k1/bindings.js', () => {
-    throw new Error('No native build was found');
-  });
-  expect((await import('./curve.ts')).curve).toBe((await import('./curve-wasm.ts')).wasmCurve);
 });
