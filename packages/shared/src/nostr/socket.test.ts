@@ -3,15 +3,18 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import WebSocket, { WebSocketServer } from 'ws';
 import { SteadySocket } from './socket.ts';
 
-async function connected(copies) {
+async function connected(copies, ageMs = 11_000) {
   const server = new WebSocketServer({ host: '127.0.0.1', port: 0 });
   await once(server, 'listening');
   const heard = [];
   const events = { open() {}, message: (text) => heard.push(text), close: (_, code) => heard.push(code) };
   const socket = Object.assign(new SteadySocket(() => `ws://127.0.0.1:${server.address().port}`, events), { copies });
   const [peer] = await once(server, 'connection');
+  await vi.waitFor(() => expect(socket.connected).toBe(true), { timeout: 20_000 });
+  vi.setSystemTime(Date.now() + ageMs);
   const rests = vi.spyOn(WebSocket.prototype, 'pause');
   onTestFinished(() => {
+    vi.useRealTimers();
     rests.mockRestore();
     socket.close();
     server.close();
@@ -28,10 +31,11 @@ async function connected(copies) {
 }
 
 test.each([
-  [1, 200],
-  [4, 10],
-])('with %i copies and %i messages, a socket does not rest', async (copies, messages) => {
-  const { send, allHeard, rests } = await connected(copies);
+  ['alone', 1, 200, undefined],
+  ['quiet', 4, 10, undefined],
+  ['newly connected', 4, 200, 0],
+])('a socket that is %s does not rest', async (_, copies, messages, ageMs) => {
+  const { send, allHeard, rests } = await connected(copies, ageMs);
   send(messages);
   await allHeard();
   expect(rests).not.toHaveBeenCalled();

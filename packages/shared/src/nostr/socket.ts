@@ -92,7 +92,9 @@ export class SteadySocket {
     };
     let roundBytes: number | undefined;
     const endRound = (): void => {
-      const restMs = (roundBytes ?? 0) < ROUND_BYTES ? this.#rounds.restMs(this.copies) : 0;
+      // A peer that hangs up during a rest may take its close code with it. The next connection must hear it.
+      const mayRest = (roundBytes ?? 0) < ROUND_BYTES && Date.now() - openedAt > STEADY_MS;
+      const restMs = mayRest ? this.#rounds.restMs(this.copies) : 0;
       roundBytes = undefined;
       if (restMs === 0) return;
       socket.pause();
