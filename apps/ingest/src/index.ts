@@ -74,6 +74,7 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
     if (admitting.signal.aborted || !admittingCopies(reports).some(({ id }) => id === self.id)) return;
     share.heed(reports);
     for (const relay of relays.all) relay.shareWith(admittingCopies(reports).length);
+    ledger.notifications.copies = share.copies();
     if (!listings) {
       listings = new Listings(ingest, admitting.signal, otherCopiesIn(reports), policies, self.startedAt);
       showPictures();

@@ -17,6 +17,7 @@ import {
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { giveWay } from '../copies/copies.ts';
 import type { IngestParts } from '../dependencies.ts';
+import type { IsPaid } from '../relays/paid-lately.ts';
 import { COURTESY, LONGEST_WAIT_SECS } from '../relays/relay-set.ts';
 import { Allowance } from './allowance.ts';
 import { outrightRefusalOf } from './checks.ts';
@@ -72,6 +73,7 @@ export class Requests {
 
   constructor(
     private readonly ingest: IngestParts,
+    private readonly isPaid: IsPaid,
     private readonly signal: AbortSignal,
   ) {
     const { agent, ledger, capacity, log } = ingest;
@@ -112,12 +114,12 @@ export class Requests {
     const { share } = this.ingest;
     const isOpen = async (): Promise<boolean> =>
       isFresh(request) || !(await this.#isFinished(request.id).catch(() => false));
-    if (share.isOurs(request.pubkey, relay)) return isOpen();
+    const isOurs = (): boolean => share.isOurs(request.pubkey, relay);
     // A long replay must not fill the room while it waits.
-    if (this.#weight > MAX_WEIGHT / 4 && !(await isOpen())) return false;
-    if (share.isOurs(request.pubkey, relay) || (await share.awaitHolder(request.pubkey, relay, PATIENCE_MS)))
-      return isOpen();
-    return !(await this.#isAnswered(request.id).catch(() => false));
+    const looksFirst = isOurs() || this.#weight > MAX_WEIGHT / 4;
+    if (looksFirst && !(await isOpen())) return false;
+    if (isOurs() || (await share.awaitHolder(request.pubkey, relay, PATIENCE_MS))) return looksFirst || isOpen();
+    return !this.isPaid(request.id) && !(await this.#isAnswered(request.id).catch(() => false));
   }
 
   async #watch(request: NostrEvent, relay: Relay): Promise<boolean> {

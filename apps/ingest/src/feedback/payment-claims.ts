@@ -1,6 +1,6 @@
 import { batched, pause } from '@elisym-fleet/shared/async';
-import { forwardPaymentClaims, type Ledger, type PaymentClaim } from '@elisym-fleet/shared/ledger';
-import { LRUCache } from 'lru-cache';
+import { type Db, forwardPaymentClaims, type PaymentClaim } from '@elisym-fleet/shared/ledger';
+import type { IsPaid } from '../relays/paid-lately.ts';
 
 /** Claims that follow each other more closely than this mean load. */
 const BUSY_MS = 400;
@@ -10,19 +10,20 @@ const HOLD_MS = 400;
 /** Passes customers' announcements of payments on to the watchers, which as a rule know of them already. */
 export class PaymentClaims {
   readonly forward: (claim: PaymentClaim) => Promise<unknown>;
-  readonly #paid = new LRUCache<string, true>({ max: 10_000 });
   #lastAt = Number.NEGATIVE_INFINITY;
 
-  constructor({ db, notifications }: Ledger, signal: AbortSignal) {
+  constructor(
+    db: Db,
+    private readonly isPaid: IsPaid,
+  ) {
     this.forward = batched((claims: PaymentClaim[]) => forwardPaymentClaims(db, claims).then(() => claims));
-    notifications.listen((news) => news.type === 'paid' && this.#paid.set(news.id, true), signal);
   }
 
   /** Whether a claim about this job is worth a signature check and a query. Under load it waits a moment to see. */
   async needed(jobId: string): Promise<boolean> {
     const busy = performance.now() - this.#lastAt < BUSY_MS;
     this.#lastAt = performance.now();
-    if (busy && !this.#paid.has(jobId)) await pause(HOLD_MS);
-    return !this.#paid.has(jobId);
+    if (busy && !this.isPaid(jobId)) await pause(HOLD_MS);
+    return !this.isPaid(jobId);
   }
 }

@@ -4,6 +4,7 @@ import { KIND, type NostrEvent, readFeedback } from '@elisym-fleet/shared/protoc
 import { LRUCache } from 'lru-cache';
 import type { IngestParts } from '../dependencies.ts';
 import { Pongs } from '../listings/pongs.ts';
+import type { IsPaid } from '../relays/paid-lately.ts';
 import { PaymentClaims } from './payment-claims.ts';
 
 const FEEDBACK_FOR_EACH_JOB = 4;
@@ -23,10 +24,10 @@ export class PingsAndFeedback {
 
   constructor(
     private readonly ingest: IngestParts,
-    signal: AbortSignal,
+    isPaid: IsPaid,
   ) {
     this.#pongs = new Pongs(ingest);
-    this.#claims = new PaymentClaims(ingest.ledger, signal);
+    this.#claims = new PaymentClaims(ingest.ledger.db, isPaid);
   }
 
   /** Whether an unverified event is worth verifying. */

@@ -8,6 +8,7 @@ import { resendInvoices } from '../admission/unsent-invoices.ts';
 import type { IngestParts } from '../dependencies.ts';
 import { PingsAndFeedback } from '../feedback/pings-and-feedback.ts';
 import { Feed } from './feed.ts';
+import { paidLately } from './paid-lately.ts';
 
 const SAVE_MS = 5000;
 const CARRIERS_MS = 1000;
@@ -19,8 +20,9 @@ export function openInbox(
   signal: AbortSignal,
 ): { done: Promise<unknown>; answeredUntil(): number } {
   const { agent, ledger, relays, share, log } = ingest;
-  const requests = new Requests(ingest, signal);
-  const pingsAndFeedback = new PingsAndFeedback(ingest, signal);
+  const isPaid = paidLately(ledger, signal);
+  const requests = new Requests(ingest, isPaid, signal);
+  const pingsAndFeedback = new PingsAndFeedback(ingest, isPaid);
 
   /** Each cursor stays where it was until the invoices of an earlier run, or of a copy that is gone, are out. */
   const held = new Set<{ url: string; heardUntil: number }>();

@@ -4,6 +4,6 @@ export { sharedController } from './controller.ts';
 export { readCapped } from './read-capped.ts';
 export { type Loop, pause, persist, repeat } from './repeat.ts';
 export { retryAfterMs } from './retry-after.ts';
-export { Rounds } from './rounds.ts';
+export { Rounds, readInRounds, UNBUFFERED } from './rounds.ts';
 export { withTimeout } from './timeout.ts';
 export { TokenBucket } from './token-bucket.ts';

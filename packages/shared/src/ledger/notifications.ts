@@ -1,7 +1,7 @@
 import { EventEmitter } from 'node:events';
 import type pg from 'pg';
 import { z } from 'zod';
-import { type Loop, repeat } from '../async/index.ts';
+import { type Loop, readInRounds, repeat } from '../async/index.ts';
 import type { Logger } from '../log/index.ts';
 import { parseJson } from '../protocol/index.ts';
 import { connect } from './connection/connect.ts';
@@ -31,6 +31,8 @@ const CHECK_MS = 5000;
 
 /** News from other services. It only makes things quick: nothing may depend on a notification arriving. */
 export class Notifications {
+  /** How many processes hear the same news and divide it. */
+  copies = 1;
   readonly #events = new EventEmitter<{ notification: [Notification] }>();
   readonly #stopped = new AbortController();
   #loop: Loop | undefined;
@@ -77,7 +79,9 @@ export class Notifications {
     // A server that has stepped down still lets us listen, and has no more news.
     onReadOnly(client, () => client.connection.stream.destroy());
     client.on('error', () => client === this.#client && this.#loop?.wake());
+    const read = readInRounds(client.connection.stream, () => this.copies);
     client.on('notification', ({ payload = '' }) => {
+      read(payload.length);
       const parsed = parseJson(payload, notification);
       if (parsed) this.#events.emit('notification', parsed);
     });

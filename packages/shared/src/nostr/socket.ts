@@ -1,5 +1,5 @@
 import WebSocket from 'ws';
-import { backoff, Rounds } from '../async/index.ts';
+import { backoff, readInRounds, UNBUFFERED } from '../async/index.ts';
 import { describeError } from '../log/index.ts';
 
 const HANDSHAKE_MS = 8000;
@@ -11,12 +11,6 @@ const STEADY_MS = 10_000;
 const MAX_MESSAGE_BYTES = 1 << 20;
 const MAX_FRAME_BYTES = 32 << 20;
 const MAX_UNSENT_BYTES = 1 << 20;
-const BUSY_MESSAGES = 30;
-const REST_MS = 25;
-/** After a longer round there is no rest: more may be waiting, and relays drop a reader that falls behind. */
-const ROUND_BYTES = 48 << 10;
-/** For the TCP or TLS socket, which would otherwise wake for each packet during a rest, to put it in a buffer. */
-const UNBUFFERED = { highWaterMark: 1 };
 
 interface SocketEvents {
   open(): void;
@@ -31,7 +25,6 @@ export class SteadySocket {
   heardAt = 0;
   /** How many processes hear the same messages and divide them. */
   copies = 1;
-  readonly #rounds = new Rounds(BUSY_MESSAGES, REST_MS);
   #socket: WebSocket | undefined;
   #timer: NodeJS.Timeout | undefined;
   #failures = 0;
@@ -90,16 +83,8 @@ export class SteadySocket {
       unanswered = 0;
       this.heardAt = Date.now();
     };
-    let roundBytes: number | undefined;
-    const endRound = (): void => {
-      // A peer that hangs up during a rest may take its close code with it. The next connection must hear it.
-      const mayRest = (roundBytes ?? 0) < ROUND_BYTES && Date.now() - openedAt > STEADY_MS;
-      const restMs = mayRest ? this.#rounds.restMs(this.copies) : 0;
-      roundBytes = undefined;
-      if (restMs === 0) return;
-      socket.pause();
-      setTimeout(() => socket.resume(), restMs).unref();
-    };
+    // A peer that hangs up during a rest may take its close code with it. The next connection must hear it.
+    const read = readInRounds(socket, () => (Date.now() - openedAt > STEADY_MS ? this.copies : 1));
 
     socket.on('open', () => {
       clearTimeout(handshake);
@@ -116,9 +101,7 @@ export class SteadySocket {
     socket.on('message', (data) => {
       heard();
       if (!Buffer.isBuffer(data)) return;
-      this.#rounds.count();
-      if (roundBytes === undefined && this.copies > 1) setImmediate(endRound);
-      if (this.copies > 1) roundBytes = (roundBytes ?? 0) + data.length;
+      read(data.length);
       if (data.length <= MAX_MESSAGE_BYTES) this.events.message(data.toString());
     });
     socket.on('error', (error) => {

@@ -17,6 +17,7 @@ type PointerQueue = Closable &
 export type PointerWorker = Closable &
   Pick<Worker<Pointer>, 'getNextJob'> & {
     backend: Pick<IQueueBackend, 'retryJob' | 'waitForJob'>;
+    on(event: 'active', listener: (job: { id?: string }) => void): unknown;
     releaseLocks(): Promise<void>;
   };
 export type ConsumerOptions = Omit<WorkerOptions, 'connection'>;

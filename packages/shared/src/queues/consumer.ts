@@ -1,8 +1,9 @@
 import { DelayedError, type Processor } from 'bullmq';
 import { LRUCache } from 'lru-cache';
-import { backoff, pause, Rounds, sharedController, withTimeout } from '../async/index.ts';
+import { backoff, pause, sharedController, withTimeout } from '../async/index.ts';
 import { describeError, type Logger } from '../log/index.ts';
 import type { Backend, ConsumerOptions, Pointer, PointerWorker } from './backends.ts';
+import { Idling } from './idling.ts';
 import { RETRY_MS } from './patient-worker.ts';
 import { isProbe } from './probe.ts';
 
@@ -23,8 +24,6 @@ export const CLOSE_MS = 1000;
 /** Finished jobs that stay for Bull Board. */
 export const KEPT_JOBS = 200;
 const MAX_WAITS = 10_000;
-const BUSY_JOBS = 5;
-const REST_MS = 60;
 
 const CONSUMER: ConsumerOptions = {
   // With the defaults, a dead worker's job would wait for half the customer's patience.
@@ -57,7 +56,7 @@ export function consume(
   const abandoned = sharedController();
   const report = reporter(log);
   const running = new Map<string, Promise<unknown>>();
-  const rounds = new Rounds(BUSY_JOBS, REST_MS);
+  const idling = new Idling(copies);
   let stopping = false;
   /** Unlike `running`, this counts each of the backend's jobs that holds a place, and none that began with `tryNow`. */
   let taken = 0;
@@ -90,7 +89,6 @@ export function consume(
 
   const look: Processor<Pointer> = async (job, token) => {
     if (isProbe(job)) return;
-    rounds.count();
     taken++;
     const later = await handle(job.data.id, job.attemptsStarted, true);
     taken--;
@@ -103,13 +101,10 @@ export function consume(
   function hire(): PointerWorker {
     const hired = backend.worker(name, look, { ...CONSUMER, concurrency });
     hired.on('error', report);
+    hired.on('active', ({ id }) => idling.took(id));
     // To listen at an empty queue and be woken costs four round trips, where a look after a rest costs two.
     const listen = hired.backend.waitForJob.bind(hired.backend);
-    hired.backend.waitForJob = (timeoutSecs) => {
-      const restMs = rounds.restMs(copies());
-      // With equal rests, a copy that looks just after another would always find little.
-      return restMs > 0 ? pause(restMs * (0.5 + Math.random())).then(() => null) : listen(timeoutSecs);
-    };
+    hired.backend.waitForJob = (timeoutSecs) => idling.rest()?.then(() => null) ?? listen(timeoutSecs);
     // A worker whose first connection fails keeps that failure for ever.
     hired.waitUntilReady().catch(async () => {
       await pause(RETRY_MS);

@@ -2,7 +2,6 @@ import { type IQueueBackend, type Job, type JobJson, Worker } from 'bullmq';
 import { pause } from '../async/index.ts';
 
 export const RETRY_MS = 1000;
-const BEATEN_MS = 150;
 
 /** A worker that asks a broken backend again once a second, whatever the error. */
 export class PatientWorker<Data, Backend extends IQueueBackend, Connection> extends Worker<
@@ -13,8 +12,6 @@ export class PatientWorker<Data, Backend extends IQueueBackend, Connection> exte
   number,
   Connection
 > {
-  /** When the last fetch ended, if it found no job. */
-  #emptyAt: number | undefined;
   #drained = false;
 
   /** BullMQ asks for the next job with each one that it finishes, also while it is listening at an empty queue. */
@@ -36,17 +33,10 @@ export class PatientWorker<Data, Backend extends IQueueBackend, Connection> exte
     return super.nextJobFromJobData(data, id, token);
   }
 
-  /**
-   * BullMQ pauses only after ECONNREFUSED. A missing socket or a server that is starting would make it spin.
-   * It also wakes every idle worker for each job, so one that another has beaten to it sits out a moment.
-   */
+  /** BullMQ pauses only after ECONNREFUSED. A missing socket or a server that is starting would make it spin. */
   protected override async moveToActive(token: string, name?: string): Promise<Job<Data, unknown, string, number>> {
     try {
-      const job = await super.moveToActive(token, name);
-      const beaten = !job && performance.now() - (this.#emptyAt ?? Number.NEGATIVE_INFINITY) < BEATEN_MS;
-      if (beaten && !this.closing) await pause(BEATEN_MS);
-      this.#emptyAt = job ? undefined : performance.now();
-      return job;
+      return await super.moveToActive(token, name);
     } catch (error) {
       if (!this.closing) await pause(RETRY_MS);
       throw error;

@@ -72,6 +72,15 @@ describe.for(['Redis', 'Postgres'])('on %s', { concurrent: true }, (backend) => 
     await until(() => expect(seen.slice(3)).toEqual([digits]));
   });
 
+  test('jobs are numbered in turn, which is how a copy knows its share', async (context) => {
+    const queues = await fresh(context);
+    await queues.run.add('a');
+    await queues.deliver.add('of another queue');
+    await Promise.all(['b', 'c'].map((id) => queues.run.add(id)));
+    const serials = (await queues.bullmq[0].getWaiting()).map(({ id }) => Number(id));
+    expect(serials.toSorted()).toEqual([1, 2, 3]);
+  });
+
   test('a job that is done at once where it is added never reaches the backend', async (context) => {
     const queues = await fresh(context);
     const seen = consume(context, queues, async () => undefined);

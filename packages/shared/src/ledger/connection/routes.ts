@@ -1,6 +1,8 @@
 import { existsSync } from 'node:fs';
+import { Socket } from 'node:net';
 import { userInfo } from 'node:os';
 import pg from 'pg';
+import { UNBUFFERED } from '../../async/index.ts';
 import { passwordFromFile } from './passfile.ts';
 import { tlsChoices } from './tls.ts';
 import { badUrl, type Keywords, oneOf } from './url.ts';
@@ -69,7 +71,8 @@ export function listRoutes(keywords: Keywords): Route[][] {
       user,
       database,
       password: keywords.password ?? (() => passwordFromFile(login, keywords.passfile)),
-      ssl,
+      stream: () => new Socket(UNBUFFERED),
+      ssl: ssl && { ...ssl, ...UNBUFFERED },
       sslnegotiation: (ssl && negotiation) || 'postgres',
       enableChannelBinding: ssl && binding !== 'disable',
       // Only the operator's own: a pooler refuses or drops what it does not know, so ours are set afterwards.
