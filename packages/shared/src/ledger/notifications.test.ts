@@ -1,4 +1,5 @@
 import { Socket } from 'node:net';
+import { setImmediate } from 'node:timers/promises';
 import pg from 'pg';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { freshDatabase } from '../../../../tests/support/postgres.ts';
@@ -33,6 +34,7 @@ test.each([
     expect.poll(() => heard.filter((word) => word !== 'hello'), { timeout: 20_000 }).toEqual(sent.slice(0, count));
   await tell(sent.slice(0, 100));
   await arrived(100);
+  await setImmediate();
   expect(rests.mock.calls.length > 0).toBe(rested);
   await tell(sent.slice(100));
   await arrived(sent.length);

@@ -104,7 +104,13 @@ export function consume(
     hired.on('active', ({ id }) => idling.took(id));
     // To listen at an empty queue and be woken costs four round trips, where a look after a rest costs two.
     const listen = hired.backend.waitForJob.bind(hired.backend);
-    hired.backend.waitForJob = (timeoutSecs) => idling.rest()?.then(() => null) ?? listen(timeoutSecs);
+    hired.backend.waitForJob = async (timeoutSecs) => {
+      const rest = idling.rest();
+      if (rest) return rest.then(() => null);
+      const marker = await listen(timeoutSecs);
+      if (marker) idling.woken(marker.score);
+      return marker;
+    };
     // A worker whose first connection fails keeps that failure for ever.
     hired.waitUntilReady().catch(async () => {
       await pause(RETRY_MS);

@@ -6,7 +6,7 @@ beforeEach(() => {
   return () => void vi.useRealTimers();
 });
 
-test('a listener that was beaten to a job sits out once, and one that got it does not', () => {
+test('a listener that was beaten to a job sits out once, and one that got it or heard of a later one does not', () => {
   const idling = new Idling(() => 1);
   const sitsOut = () => idling.rest() !== undefined;
   expect([sitsOut(), sitsOut(), sitsOut()]).toEqual([false, true, false]);
@@ -14,6 +14,10 @@ test('a listener that was beaten to a job sits out once, and one that got it doe
   expect(sitsOut()).toBe(false);
   vi.advanceTimersByTime(200);
   expect(sitsOut()).toBe(false);
+  idling.woken(Date.now() + 1000);
+  expect(sitsOut()).toBe(false);
+  idling.woken(0);
+  expect(sitsOut()).toBe(true);
 });
 
 test('a busy copy that always looks just before the others takes no more than a third', async () => {

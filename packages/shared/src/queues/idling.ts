@@ -30,6 +30,11 @@ export class Idling {
     this.#lastSerial = serial;
   }
 
+  /** A listener is also woken to learn when a delayed job is due, and nobody has beaten it to that one. */
+  woken(dueAt: number): void {
+    if (dueAt > Date.now()) this.#listenedAt = Number.NEGATIVE_INFINITY;
+  }
+
   /** Undefined to listen. BullMQ wakes every listener for each job, so one that others beat to it sits out a moment. */
   rest(): Promise<unknown> | undefined {
     const now = performance.now();

@@ -33,8 +33,12 @@ export class PatientWorker<Data, Backend extends IQueueBackend, Connection> exte
     return super.nextJobFromJobData(data, id, token);
   }
 
-  /** BullMQ pauses only after ECONNREFUSED. A missing socket or a server that is starting would make it spin. */
+  /**
+   * BullMQ pauses only after ECONNREFUSED. A missing socket or a server that is starting would make it spin.
+   * It also fetches once more when a wait ends after `close`.
+   */
   protected override async moveToActive(token: string, name?: string): Promise<Job<Data, unknown, string, number>> {
+    if (this.closing) return this.nextJobFromJobData();
     try {
       return await super.moveToActive(token, name);
     } catch (error) {

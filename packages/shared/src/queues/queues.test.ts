@@ -72,6 +72,25 @@ describe.for(['Redis', 'Postgres'])('on %s', { concurrent: true }, (backend) => 
     await until(() => expect(seen.slice(3)).toEqual([digits]));
   });
 
+  test('a consumer that is stopped during a rest takes no job after it', async (context) => {
+    const queues = await fresh(context);
+    const seen = [];
+    const ids = Array.from({ length: 20 }, (_, index) => `rush ${index}`);
+    await Promise.all(ids.map((id) => queues.run.add(id)));
+    const consumer = queues.run.consume(
+      async (id) => void seen.push(id),
+      64,
+      () => 4,
+    );
+    await vi.waitFor(() => expect(seen).toHaveLength(ids.length), { timeout: 30_000, interval: 5 });
+    await pause(50);
+    const stopped = consumer.stop(AbortSignal.timeout(30_000));
+    await pause(30);
+    await Promise.all([stopped, queues.run.add('late')]);
+    expect(seen).not.toContain('late');
+    expect(await queues.run.depth()).toBe(1);
+  });
+
   test('jobs are numbered in turn, which is how a copy knows its share', async (context) => {
     const queues = await fresh(context);
     await queues.run.add('a');
