@@ -33,11 +33,9 @@ const BASE_WEIGHT = 4096;
 /** How long the copy whose request it is has for the answer, before the next in line looks. */
 const PATIENCE_MS = 2500;
 
-/** An older request is as a rule one that a relay replays. */
+/** An older request among a relay's stored ones is as a rule a replay. */
 const FRESH_SECS = 10;
 const FINISHED: (KnownRequest['status'] | undefined)[] = ['delivered', 'failed', 'expired', 'refused'];
-
-const isFresh = ({ created_at }: NostrEvent): boolean => created_at > unixTime() - FRESH_SECS;
 
 const weightOf = ({ content, tags }: NostrEvent): number => BASE_WEIGHT + content.length + tags.flat().join('').length;
 
@@ -99,21 +97,21 @@ export class Requests {
   }
 
   /** Whether an unverified request is worth verifying. */
-  wanted(request: NostrEvent, relay: Relay): boolean | Promise<boolean> {
+  wanted(request: NostrEvent, relay: Relay, live: boolean): boolean | Promise<boolean> {
     const { agent, relays, share } = this.ingest;
     if (!this.#isOurs(request) || relays.carried(request.id, relay)) return false;
     if (request.created_at < unixTime() - agent.settings.admission.max_request_age_secs) return false;
+    const fresh = live || request.created_at > unixTime() - FRESH_SECS;
     if (this.#weight < MAX_WEIGHT)
-      return (isFresh(request) && share.isOurs(request.pubkey, relay)) || this.#watch(request, relay);
+      return (fresh && share.isOurs(request.pubkey, relay)) || this.#watch(request, relay, fresh);
     if (!this.#dropped.has(relay)) this.#dropped.set(relay, unixTime());
     return false;
   }
 
   /** False for a replay that needs nothing more. True if it is ours, or its copy has died, hangs, or has not heard it. */
-  async #isLeftToUs(request: NostrEvent, relay: Relay): Promise<boolean> {
+  async #isLeftToUs(request: NostrEvent, relay: Relay, fresh: boolean): Promise<boolean> {
     const { share } = this.ingest;
-    const isOpen = async (): Promise<boolean> =>
-      isFresh(request) || !(await this.#isFinished(request.id).catch(() => false));
+    const isOpen = async (): Promise<boolean> => fresh || !(await this.#isFinished(request.id).catch(() => false));
     const isOurs = (): boolean => share.isOurs(request.pubkey, relay);
     // A long replay must not fill the room while it waits.
     const looksFirst = isOurs() || this.#weight > MAX_WEIGHT / 4;
@@ -122,11 +120,11 @@ export class Requests {
     return !this.isPaid(request.id) && !(await this.#isAnswered(request.id).catch(() => false));
   }
 
-  async #watch(request: NostrEvent, relay: Relay): Promise<boolean> {
+  async #watch(request: NostrEvent, relay: Relay, fresh: boolean): Promise<boolean> {
     const weight = weightOf(request);
     this.#weight += weight;
     this.#watched.set(request, relay);
-    const left = await this.#isLeftToUs(request, relay);
+    const left = await this.#isLeftToUs(request, relay, fresh);
     this.#weight -= weight;
     if (!this.signal.aborted) this.#watched.delete(request);
     return left && !this.signal.aborted;

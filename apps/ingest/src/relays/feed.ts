@@ -21,7 +21,8 @@ export interface FeedOptions {
   /** Unix seconds up to which an earlier run had heard this relay. */
   heardUntil: number | undefined;
   maxAgeSecs: number;
-  listener: Pick<Required<Listener>, 'event' | 'wanted'>;
+  /** `live` is false for what the relay had stored, and for what comes while that is read. */
+  listener: Pick<Listener, 'event'> & { wanted(event: NostrEvent, live: boolean): boolean | Promise<boolean> };
 }
 
 interface Page {
@@ -64,7 +65,7 @@ export class Feed {
     const { relay, passing, backdatingSecs = 0, maxAgeSecs, listener } = this.options;
     const wanted = (event: NostrEvent): boolean | Promise<boolean> => {
       if (!passing?.kinds?.includes(event.kind)) this.#storedEvents++;
-      return listener.wanted(event);
+      return listener.wanted(event, this.#live);
     };
     return relay.subscribe(
       () => {
@@ -129,7 +130,7 @@ export class Feed {
         wanted: (event) => {
           page.size++;
           page.oldest = Math.min(page.oldest, event.created_at);
-          return renewal === this.#renewals && listener.wanted(event);
+          return renewal === this.#renewals && listener.wanted(event, false);
         },
         event: listener.event,
         stored: () => finish(page),

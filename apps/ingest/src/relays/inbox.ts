@@ -50,7 +50,8 @@ export function openInbox(
       heardUntil: cursors.get(relay.url),
       maxAgeSecs: agent.settings.admission.max_request_age_secs,
       listener: {
-        wanted: (event) => (event.kind === KIND.request ? requests : pingsAndFeedback).wanted(event, relay),
+        wanted: (event, live) =>
+          event.kind === KIND.request ? requests.wanted(event, relay, live) : pingsAndFeedback.wanted(event, relay),
         event(event) {
           (event.kind === KIND.request ? requests : pingsAndFeedback).take(event, relay).catch((error) => {
             log.warn({ event: event.id }, `could not handle an event: ${describeError(error)}`);

@@ -19,6 +19,8 @@ export type PointerWorker = Closable &
     backend: Pick<IQueueBackend, 'retryJob' | 'waitForJob'>;
     on(event: 'active', listener: (job: { id?: string }) => void): unknown;
     releaseLocks(): Promise<void>;
+    /** Where news of jobs goes on coming after a `waitForJob`: stops it until the next. */
+    unsubscribe?(): Promise<void>;
   };
 export type ConsumerOptions = Omit<WorkerOptions, 'connection'>;
 

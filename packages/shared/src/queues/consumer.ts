@@ -56,7 +56,6 @@ export function consume(
   const abandoned = sharedController();
   const report = reporter(log);
   const running = new Map<string, Promise<unknown>>();
-  const idling = new Idling(copies);
   let stopping = false;
   /** Unlike `running`, this counts each of the backend's jobs that holds a place, and none that began with `tryNow`. */
   let taken = 0;
@@ -101,16 +100,12 @@ export function consume(
   function hire(): PointerWorker {
     const hired = backend.worker(name, look, { ...CONSUMER, concurrency });
     hired.on('error', report);
+    const idling = new Idling(copies, {
+      listen: hired.backend.waitForJob.bind(hired.backend),
+      unsubscribe: () => void hired.unsubscribe?.().catch(report),
+    });
     hired.on('active', ({ id }) => idling.took(id));
-    // To listen at an empty queue and be woken costs four round trips, where a look after a rest costs two.
-    const listen = hired.backend.waitForJob.bind(hired.backend);
-    hired.backend.waitForJob = async (timeoutSecs) => {
-      const rest = idling.rest();
-      if (rest) return rest.then(() => null);
-      const marker = await listen(timeoutSecs);
-      if (marker) idling.woken(marker.score);
-      return marker;
-    };
+    hired.backend.waitForJob = (timeoutSecs) => idling.wait(timeoutSecs);
     // A worker whose first connection fails keeps that failure for ever.
     hired.waitUntilReady().catch(async () => {
       await pause(RETRY_MS);

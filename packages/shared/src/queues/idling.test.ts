@@ -6,30 +6,27 @@ beforeEach(() => {
   return () => void vi.useRealTimers();
 });
 
-test('a listener that was beaten to a job sits out once, and one that got it or heard of a later one does not', () => {
-  const idling = new Idling(() => 1);
-  const sitsOut = () => idling.rest() !== undefined;
-  expect([sitsOut(), sitsOut(), sitsOut()]).toEqual([false, true, false]);
+test('a listener that was beaten to a job sits out once, and one that got it or heard of a later one does not', async () => {
+  const ear = { listen: async (dueInSecs) => ({ score: Date.now() + dueInSecs * 1000 }), unsubscribe: vi.fn() };
+  const idling = new Idling(() => 1, ear);
+  const sitsOut = async (dueInSecs = 0) =>
+    (await Promise.all([idling.wait(dueInSecs), vi.runAllTimersAsync()]))[0] === null;
+  expect([await sitsOut(), await sitsOut(), await sitsOut()]).toEqual([false, true, false]);
   idling.took('1');
-  expect(sitsOut()).toBe(false);
+  expect(await sitsOut()).toBe(false);
   vi.advanceTimersByTime(200);
-  expect(sitsOut()).toBe(false);
-  idling.woken(Date.now() + 1000);
-  expect(sitsOut()).toBe(false);
-  idling.woken(0);
-  expect(sitsOut()).toBe(true);
+  expect([await sitsOut(1), await sitsOut(), await sitsOut()]).toEqual([false, false, true]);
+  expect(ear.unsubscribe).not.toHaveBeenCalled();
 });
 
-test('a busy copy that always looks just before the others takes no more than a third', async () => {
+test('a busy copy that always looks just before the others takes little more than its share', async () => {
   const waiting = [];
   const taken = [0, 0, 0, 0];
   let open = true;
+  const listen = () => new Promise((resolve) => setTimeout(resolve, 100 - (performance.now() % 100)));
   const copies = taken.map(async (_, copy) => {
-    const idling = new Idling(() => taken.length);
-    while (open) {
-      taken[copy] += waiting.splice(0).map((id) => idling.took(id)).length;
-      await (idling.rest() ?? new Promise((resolve) => setTimeout(resolve, 100 - (performance.now() % 100))));
-    }
+    const idling = new Idling(() => taken.length, { listen, unsubscribe() {} });
+    for (; open; await idling.wait(5)) taken[copy] += waiting.splice(0).map((id) => idling.took(id)).length;
   });
   for (let serial = 1; serial <= 2000; serial++) {
     waiting.push(String(serial));
@@ -38,5 +35,5 @@ test('a busy copy that always looks just before the others takes no more than a 
   open = false;
   await vi.runAllTimersAsync();
   await Promise.all(copies);
-  expect(Math.max(...taken)).toBeLessThan(700);
+  expect(Math.max(...taken)).toBeLessThan(600);
 });

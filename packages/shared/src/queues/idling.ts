@@ -2,22 +2,30 @@ import { pause, Rounds } from '../async/index.ts';
 
 const BUSY_JOBS = 5;
 const BEATEN_MS = 150;
+const ROUNDS = 3;
 /** So many jobs more or fewer than its share, and a copy rests a round more or less. */
 const SLACK = 4;
 /** The count is rough: a retried job has an old number, and on Redis a probe uses one up. So it is bounded, and fades. */
 const MAX_LEAD = 4 * SLACK;
 const FADE = 0.98;
 
-/** Decides whether a consumer at an empty queue listens for the next job, or rests and then looks. */
+/** What wakes a listener. `score` is when the job is due. */
+type Marker = { member: string; score: number } | null;
+
+/** How a consumer waits at an empty queue. To listen and be woken costs four round trips, a look after a rest two. */
 export class Idling {
   readonly #rounds = new Rounds(BUSY_JOBS);
   /** When it last began to listen, unless it has since had a job or a rest. */
   #listenedAt = Number.NEGATIVE_INFINITY;
+  #subscribed = false;
   #lastSerial = 0;
   /** How many more jobs it has taken than its share. */
   #lead = 0;
 
-  constructor(private readonly copies: () => number) {}
+  constructor(
+    private readonly copies: () => number,
+    private readonly ear: { listen(timeoutSecs: number): Promise<Marker>; unsubscribe(): void },
+  ) {}
 
   /** BullMQ numbers a queue's jobs, so the gaps say how many went to other copies. A probe has a name instead. */
   took(jobId: string | undefined): void {
@@ -30,18 +38,24 @@ export class Idling {
     this.#lastSerial = serial;
   }
 
-  /** A listener is also woken to learn when a delayed job is due, and nobody has beaten it to that one. */
-  woken(dueAt: number): void {
-    if (dueAt > Date.now()) this.#listenedAt = Number.NEGATIVE_INFINITY;
-  }
-
-  /** Undefined to listen. BullMQ wakes every listener for each job, so one that others beat to it sits out a moment. */
-  rest(): Promise<unknown> | undefined {
-    const now = performance.now();
-    const rounds = 2 + (Math.abs(this.#lead) > SLACK ? Math.sign(this.#lead) : 0);
-    const beaten = now - this.#listenedAt < BEATEN_MS;
-    const rest = this.#rounds.rest(this.copies(), rounds) ?? (beaten ? pause(BEATEN_MS) : undefined);
-    this.#listenedAt = rest ? Number.NEGATIVE_INFINITY : now;
-    return rest;
+  /** Ends when it is time to look. BullMQ wakes every listener for each job, so one that was beaten to it sits out. */
+  async wait(timeoutSecs: number): Promise<Marker> {
+    const beaten = performance.now() - this.#listenedAt < BEATEN_MS;
+    const round = this.#rounds.rest(this.copies(), ROUNDS + (Math.abs(this.#lead) > SLACK ? Math.sign(this.#lead) : 0));
+    if (round && this.#subscribed) {
+      this.#subscribed = false;
+      this.ear.unsubscribe();
+    }
+    if (round || beaten) {
+      this.#listenedAt = Number.NEGATIVE_INFINITY;
+      await (round ?? pause(BEATEN_MS));
+      return null;
+    }
+    this.#listenedAt = performance.now();
+    this.#subscribed = true;
+    const marker = await this.ear.listen(timeoutSecs);
+    // Nobody has beaten it to a job that is not due yet.
+    if (marker && marker.score > Date.now()) this.#listenedAt = Number.NEGATIVE_INFINITY;
+    return marker;
   }
 }

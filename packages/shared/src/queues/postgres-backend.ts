@@ -49,7 +49,13 @@ export async function postgresBackend(url: string): Promise<Backend> {
       const worker = new PatientWorker(name, processor, { ...options, connection }, createPostgresBackend);
       // On Redis a stalled job goes to the front. Here it would wait behind the whole backlog once more.
       worker.on('stalled', (id) => void worker.backend.changePriority(id, 0, true).catch(() => {}));
-      return worker.once('closing', () => connection.options.max--);
+      worker.once('closing', () => connection.options.max--);
+      async function unsubscribe(): Promise<void> {
+        const client = await worker.backend.connection.getListenClient();
+        // After this, BullMQ sends `listen` again before it next waits.
+        await Promise.all([client.query('unlisten *'), worker.backend.reconnectBlocking()]);
+      }
+      return Object.assign(worker, { unsubscribe });
     },
     // Under the lock that BullMQ takes for its own trimming, since two deletions at once could deadlock.
     dropEvents: (name) =>

@@ -189,6 +189,32 @@ test('on Postgres only adding wakes listeners, and a probe makes no temporary ta
   await until(() => expect(heard).toHaveBeenCalled());
 });
 
+test('on Postgres a busy consumer with company stops listening, and listens again after the rush', async (context) => {
+  const databaseUrl = await freshDatabase();
+  const queues = await open(context, { databaseUrl });
+  const client = new pg.Client(databaseUrl);
+  await client.connect();
+  context.onTestFinished(() => client.end());
+  const lastWords = async () => {
+    const { rows } = await client.query(
+      "select substring(lower(query) from '(unlisten|listen) ') as word from pg_stat_activity where datname = current_database() and pid <> pg_backend_pid()",
+    );
+    return rows.map(({ word }) => word);
+  };
+  const consumer = queues.run.consume(
+    async () => {},
+    64,
+    () => 4,
+  );
+  context.onTestFinished(() => consumer.stop(AbortSignal.abort()));
+  let added = 0;
+  await until(async () => {
+    await Promise.all([1, 2, 3].map(() => queues.run.add(`rush ${added++}`)));
+    expect(await lastWords()).toContain('unlisten');
+  });
+  await until(async () => expect(await lastWords()).toContain('listen'));
+});
+
 test('on Postgres the job of a worker that is gone goes ahead of the backlog', async (context) => {
   const queues = await open(context, { databaseUrl: await freshDatabase() });
   await queues.run.add('first');
