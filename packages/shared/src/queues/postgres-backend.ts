@@ -20,7 +20,7 @@ const SETTINGS = { search_path: 'bullmq', synchronous_commit: 'off' };
 const HUSH = `select pg_try_advisory_lock_shared(hashtext('bullmq:evnotify:' || name)) from unnest(array['run', 'deliver']) as name`;
 
 /** BullMQ sends the same few statements as text, to be parsed and planned each time. With a name they are kept. */
-function preparing(pool: pg.Pool): pg.Pool {
+function preparing(pool: PrimaryPool): PrimaryPool {
   const send = pool.query.bind(pool);
   const names = new Map<string, string>();
   function query(text: string, values?: unknown[]): Promise<pg.QueryResult> {
@@ -50,8 +50,17 @@ export async function postgresBackend(url: string): Promise<Backend> {
       // On Redis a stalled job goes to the front. Here it would wait behind the whole backlog once more.
       worker.on('stalled', (id) => void worker.backend.changePriority(id, 0, true).catch(() => {}));
       worker.once('closing', () => connection.options.max--);
+      // BullMQ keeps this connection for as long as it is open, also if it answers nothing.
+      const own = worker.backend.connection;
+      const getListenClient = own.getListenClient.bind(own);
+      own.getListenClient = async () => {
+        const client = await getListenClient();
+        connection.watch(client);
+        return client;
+      };
       async function unsubscribe(): Promise<void> {
-        const client = await worker.backend.connection.getListenClient();
+        const client = await own.getListenClient();
+        if (worker.closing) return;
         // After this, BullMQ sends `listen` again before it next waits.
         await Promise.all([client.query('unlisten *'), worker.backend.reconnectBlocking()]);
       }

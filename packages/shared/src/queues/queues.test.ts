@@ -12,7 +12,7 @@ vi.setConfig({ maxConcurrency: 20 });
 
 const LONG_OUTAGE_MS = 20_000;
 const log = createLogger({ LOG_LEVEL: 'silent' });
-const until = (holds: () => void) => vi.waitFor(holds, { timeout: 30_000 });
+const until = <T>(holds: () => T | Promise<T>) => vi.waitFor(holds, { timeout: 30_000 });
 
 async function open({ onTestFinished }: TestContext, urls: { databaseUrl?: string; redisUrl?: string }, to = log) {
   const queues = await openQueues({ databaseUrl: '', publicKey: 'agent', ...urls }, to);
@@ -189,30 +189,55 @@ test('on Postgres only adding wakes listeners, and a probe makes no temporary ta
   await until(() => expect(heard).toHaveBeenCalled());
 });
 
-test('on Postgres a busy consumer with company stops listening, and listens again after the rush', async (context) => {
-  const databaseUrl = await freshDatabase();
-  const queues = await open(context, { databaseUrl });
-  const client = new pg.Client(databaseUrl);
-  await client.connect();
-  context.onTestFinished(() => client.end());
-  const lastWords = async () => {
-    const { rows } = await client.query(
-      "select substring(lower(query) from '(unlisten|listen) ') as word from pg_stat_activity where datname = current_database() and pid <> pg_backend_pid()",
+describe('on Postgres a busy consumer with company stops listening', { concurrent: true }, () => {
+  async function setUp(context: TestContext) {
+    const { server, queues } = await onPostgres(context);
+    const client = new pg.Client(server.url);
+    await client.connect();
+    context.onTestFinished(() => client.end());
+    /** The pool's check of a connection overwrites its last word, so a miss is tried again with a new rush. */
+    const whoSaid = async (word: string): Promise<number> => {
+      const { rows } = await client.query('select pid from pg_stat_activity where query ~* $1', [`\\m${word} `]);
+      expect(rows).toHaveLength(1);
+      return rows[0].pid;
+    };
+    const seen: string[] = [];
+    const consumer = queues.run.consume(
+      async (id) => void seen.push(id),
+      64,
+      () => 4,
     );
-    return rows.map(({ word }) => word);
-  };
-  const consumer = queues.run.consume(
-    async () => {},
-    64,
-    () => 4,
-  );
-  context.onTestFinished(() => consumer.stop(AbortSignal.abort()));
-  let added = 0;
-  await until(async () => {
-    await Promise.all([1, 2, 3].map(() => queues.run.add(`rush ${added++}`)));
-    expect(await lastWords()).toContain('unlisten');
+    context.onTestFinished(() => consumer.stop(AbortSignal.abort()));
+    let added = 0;
+    /** Adds jobs until it has stopped, and returns the server's process that it had listened through. */
+    const rush = () =>
+      until(async () => {
+        await pause(1500);
+        return vi.waitFor(async () => {
+          await Promise.all([1, 2, 3].map(() => queues.run.add(`rush ${added++}`)));
+          return whoSaid('unlisten');
+        }, 2000);
+      });
+    return { queues, seen, rush, whoSaid };
+  }
+
+  test('and listens again after the rush', async (context) => {
+    const { rush, whoSaid } = await setUp(context);
+    await until(async () => {
+      const pid = await rush();
+      await vi.waitFor(async () => context.expect(await whoSaid('listen')).toBe(pid), 4000);
+    });
   });
-  await until(async () => expect(await lastWords()).toContain('listen'));
+
+  test('and replaces that connection if it falls silent meanwhile', async (context) => {
+    const { queues, seen, rush } = await setUp(context);
+    const pid = await rush();
+    process.kill(pid, 'SIGSTOP');
+    context.onTestFinished(() => void process.kill(pid, 'SIGCONT'));
+    await pause(3000);
+    await queues.run.add('after the rush');
+    await until(() => context.expect(seen).toContain('after the rush'));
+  });
 });
 
 test('on Postgres the job of a worker that is gone goes ahead of the backlog', async (context) => {

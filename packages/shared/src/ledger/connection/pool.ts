@@ -15,6 +15,7 @@ const CHECK_MS = 5000;
 export class PrimaryPool extends pg.Pool {
   readonly #url: string;
   readonly #clients = new Set<pg.PoolClient>();
+  readonly #listeners = new WeakSet<object>();
   readonly #checks = setInterval(() => this.#checkListeners(), CHECK_MS).unref();
   #search: Promise<void> | undefined;
 
@@ -54,6 +55,11 @@ export class PrimaryPool extends pg.Pool {
     return undefined;
   }
 
+  /** Checks a connection that is held for listening, which would never learn that its server has stepped down or vanished. */
+  watch(client: object): void {
+    this.#listeners.add(client);
+  }
+
   async #connectAnew(cause: unknown): Promise<pg.PoolClient> {
     const allBusy = describeError(cause) === 'timeout exceeded when trying to connect';
     if (this.ending || allBusy) throw cause;
@@ -78,11 +84,10 @@ export class PrimaryPool extends pg.Pool {
     this.#clients.clear();
   }
 
-  /** A connection that only listens would never learn that its server has stepped down or vanished. */
   #checkListeners(): void {
     if (this.ending) clearInterval(this.#checks);
     for (const client of this.#clients) {
-      if (client.listenerCount('notification') === 0) continue;
+      if (!this.#listeners.has(client)) continue;
       withTimeout(client.query('select 1'), CHECK_MS, 'the database').catch(() => client.connection.stream.destroy());
     }
   }
