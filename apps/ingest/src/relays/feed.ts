@@ -69,6 +69,7 @@ export class Feed {
     };
     return relay.subscribe(
       () => {
+        this.#live = false;
         this.#storedEvents = 0;
         const now = unixTime();
         this.#since = Math.max(Math.min(this.#heardUntil, now) - OVERLAP_SECS, now - maxAgeSecs) - backdatingSecs;

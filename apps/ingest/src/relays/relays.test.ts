@@ -177,6 +177,35 @@ describe.concurrent('a relay', () => {
     });
   }
 
+  test('that shows a stranger nothing has its store read as such after the log-in', async (context) => {
+    const [old, fresh] = [request(), request()];
+    let admitted = false;
+    const url = await scripted(context, ([verb, subject], say) => {
+      if (verb === 'AUTH') {
+        admitted = true;
+        say('OK', subject.id, true, '');
+      }
+      if (verb !== 'REQ') return;
+      if (admitted) say('EVENT', subject, old);
+      say('EOSE', subject);
+      say(...(admitted ? ['EVENT', subject, fresh] : ['AUTH', 'challenge']));
+    });
+    const wanted = vi.fn(() => false);
+    const feed = new Feed({
+      relay: connect(context, url),
+      stored: [filters.requests(identity.publicKey)],
+      heardUntil: unixTime(),
+      maxAgeSecs: 600,
+      listener: { wanted, event: () => {} },
+    });
+    context.onTestFinished(() => feed.close());
+    await until(() => expect(wanted).toHaveBeenCalledTimes(2));
+    expect(wanted.mock.calls).toEqual([
+      [old, false],
+      [fresh, true],
+    ]);
+  });
+
   test('gets an event again after a passing refusal, and not after a final one', async (context) => {
     const server = await serve(context);
     const relay = connect(context, server.url);
