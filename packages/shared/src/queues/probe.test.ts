@@ -74,10 +74,10 @@ describe.for(['Redis', 'Postgres'])('on %s', { concurrent: true }, (backend) => 
     const { queues, consume } = await stage(context, backend);
     const [run] = queues.bullmq;
     await queues.run.add('second');
-    // The last thing that a probe asks before it is taken by hand.
-    vi.spyOn(run, 'isPaused').mockImplementationOnce(() =>
-      run.add('first', { id: 'first' }, { lifo: true }).then(() => false),
-    );
+    // The last thing that a probe asks before it is taken by hand. A spy would be restored when the next test starts.
+    run.isPaused = vi
+      .fn(run.isPaused.bind(run))
+      .mockImplementationOnce(() => run.add('first', { id: 'first' }, { lifo: true }).then(() => false));
     await queues.run.probe();
     const seen: string[] = [];
     consume(async (id) => void seen.push(id));

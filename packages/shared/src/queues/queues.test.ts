@@ -306,8 +306,8 @@ describe.concurrent('outages', () => {
   });
 
   test('a Redis that may evict keys is reported', async (context) => {
-    const watched = createLogger({ LOG_LEVEL: 'silent' });
-    const warn = vi.spyOn(watched, 'warn');
+    const warn = vi.fn();
+    const watched = Object.assign(createLogger({ LOG_LEVEL: 'silent' }), { warn });
     await onRedis(context, [], watched);
     expect(warn).not.toHaveBeenCalled();
     await onRedis(context, ['--maxmemory-policy', 'allkeys-lru'], watched);
@@ -327,10 +327,12 @@ describe.concurrent('outages', () => {
     context.onTestFinished(() => consumer.stop(AbortSignal.abort()));
     await expect(queues.run.add('during')).rejects.toThrow();
     await pause(6000);
-    const tries = connect.mock.contexts.filter((pool) => pool.options.connectionString === server.url).length;
+    const { host } = new pg.Client(server.url);
+    const tries = connect.mock.contexts.filter((pool) => pool.options.host === host).length;
     connect.mockRestore();
     await server.resume();
 
+    expect(tries).toBeGreaterThan(0);
     expect(tries).toBeLessThan(200);
     expect(await queues.mayHaveLostJobs()).toBe(true);
     await Promise.all([queues.run.add('after'), queues.deliver.add('after')]);
