@@ -6,11 +6,11 @@ import { type Report, runChaos } from './run.ts';
 import type { Fault } from './schedule.ts';
 
 const OUTAGE_MS = 20_000;
-const MS_PER_JOB = { short: 120, long: 20 };
-/** Past this many jobs, a run goes as fast as two cores allow. */
+const MS_PER_JOB = { short: 120, long: 40 };
+/** Past this many jobs, a run goes about as fast as two cores allow. Were it asked for more, jobs would outlast the faults. */
 const SHORT_RUN = 2000;
 const MS_PER_ROUND = 60_000;
-const MAX_ROUNDS = 6;
+const MAX_ROUNDS = 12;
 const MAX_LISTED = 20;
 
 const seconds = (ms: number): string => `${(ms / 1000).toFixed(1)} s`;
