@@ -18,8 +18,8 @@ function readOptions() {
 
 const options = readOptions();
 installAndBuild();
-const { lacking, installLine } = provideSystemPackages();
-const missing = lacking.find(({ suites }) => suites.test('tests/chaos/run.ts'));
+const { lacking, installLine } = provideSystemPackages('tests/chaos/run.ts');
+const [missing] = lacking;
 if (missing) {
   console.error(`The chaos run cannot start: ${missing.reason}.${installLine ? `\nRun: ${installLine}` : ''}`);
   process.exit(1);

@@ -99,16 +99,20 @@ function install(packages) {
   return steps.map((step) => `${needsSudo ? 'sudo ' : ''}${step.join(' ')}`).join(' && ');
 }
 
-/** Installs what it can without a prompt. Returns what is still lacking, and the line that would install it. */
-export function provideSystemPackages() {
-  const absent = PACKAGES.filter(({ installed }) => !succeeds(installed));
+/**
+ * Installs what it can without a prompt, for the file at `path` or else for all tests.
+ * Returns what is still lacking, and the line that would install it.
+ */
+export function provideSystemPackages(path) {
+  const needed = PACKAGES.filter(({ suites }) => !path || suites.test(path));
+  const absent = needed.filter(({ installed }) => !succeeds(installed));
   const installLine = absent.length > 0 ? install(absent) : undefined;
-  const lacking = PACKAGES.filter(({ installed, usable }) => !(usable ? usable() : succeeds(installed))).map(
-    ({ names, installed, guide, suites }) => ({
+  const lacking = needed
+    .filter(({ installed, usable }) => !(usable ? usable() : succeeds(installed)))
+    .map(({ names, installed, guide, suites }) => ({
       reason: `${names['apt-get'] ?? installed[0]} ${succeeds(installed) ? 'is installed but cannot start here' : 'is not installed'}`,
       cure: guide && `Install ${installed[0]} as ${guide} describes.`,
       suites,
-    }),
-  );
+    }));
   return { lacking, installLine };
 }
