@@ -36,11 +36,11 @@ test('copies divide requests, read each payment once, send each card once, and c
   expect(count(standby.output, '"paid ')).toBe(0);
   expect(sent.filter(({ kind }) => kind === KIND.card)).toHaveLength(1);
 
-  const { pid } = JSON.parse(await printed(world, 'status', '--json'))
-    .copies.filter(({ role }) => role === 'payment-watcher')
-    .sort((a, b) => a.started_at.localeCompare(b.started_at))[0];
-  process.kill(pid, 'SIGSTOP');
-  const results = await sell(8).finally(() => process.kill(pid, 'SIGCONT'));
+  const { copies } = JSON.parse(await printed(world, 'status', '--json'));
+  expect(new Set(copies.filter(({ role }) => role === 'payment-watcher').map(({ pid }) => pid)).size).toBe(2);
+
+  leader.signal('SIGSTOP');
+  const results = await sell(8).finally(() => leader.signal('SIGCONT'));
   expect(results).toEqual(Array(8).fill('A'));
   expect(standby.output).toContain('taking over');
   await leader.stop();

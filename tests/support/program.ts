@@ -49,6 +49,10 @@ export class Program {
     return this.exited.finally(() => clearTimeout(deadline));
   }
 
+  signal(name: NodeJS.Signals): void {
+    this.#child.kill(name);
+  }
+
   kill(): Promise<number | string> {
     return this.stop('SIGKILL');
   }

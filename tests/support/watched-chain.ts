@@ -45,7 +45,7 @@ export async function open({ expect, onTestFinished }, { network = 'devnet', ski
   const report = async () => (await liveServices(ledger.db))[0];
 
   return {
-    ...{ chain, agent, ledger, log, wallet, payer, lines, stop, report },
+    ...{ chain, agent, ledger, queues, log, wallet, payer, lines, stop, report },
     rows: async (query) => (await ledger.pool.query(query)).rows,
     statuses: async (...invoices) =>
       (

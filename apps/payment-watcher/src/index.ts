@@ -13,8 +13,8 @@ import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import type { ProtocolFee } from '@elisym-fleet/shared/protocol';
 import { keepProving, type Queues } from '@elisym-fleet/shared/queues';
 import type { Skill } from '@elisym-fleet/shared/skills';
-import { Nodes, WrongNetwork } from '@elisym-fleet/shared/solana';
-import { Duty, type WatcherReport } from './duty.ts';
+import { Nodes } from '@elisym-fleet/shared/solana';
+import { Duty, isSound, type WatcherReport } from './duty.ts';
 import { Cashier } from './payments/cashier.ts';
 import { reportSmallPrices } from './payments/rent.ts';
 import { traceImported } from './payments/trace.ts';
@@ -24,6 +24,7 @@ import { fillHoles } from './scan/holes.ts';
 import { Scanner } from './scan/scanner.ts';
 import { subscribe } from './scan/subscription.ts';
 import { readUnread } from './scan/unread.ts';
+import { Sight } from './sight.ts';
 import { startSweep } from './upkeep/sweep.ts';
 
 export { catchUp } from './scan/catch-up.ts';
@@ -32,8 +33,6 @@ export { type Rescan, rescan } from './scan/rescan.ts';
 export { reportSmallPrices };
 
 const SCAN_MS = 2000;
-/** A node that has failed for this long is no longer one that hiccups. */
-const DOWN_MS = 30_000;
 /** An older hole is still asked about, and `recover` lists it, but it is no longer news. */
 const HOLE_SHOWN_MS = 7 * 86_400_000;
 /** Past this many readings at once, news waits for the scan. */
@@ -62,21 +61,29 @@ export async function startPaymentWatcher(
   const rpc = new Nodes(agent.rpcUrl, agent.network);
   const accounts = watchedAccounts(agent);
 
+  const sight = new Sight(log);
+  const report = (): WatcherReport => ({ ...sight.report(), turn: duty.turn, queue: queueProof() });
   const duty = new Duty(db, {
+    report,
     mayRest: () => scanner.upToDateAt !== undefined,
+    isRationed: () => rpc.rationed,
+    follow: (ahead) => sight.follow(ahead),
     onChange() {
       socket?.close();
-      socket = duty.senior || signal.aborted ? undefined : subscribe(rpc, accounts, readEagerly, log);
+      socket = duty.standsBy || signal.aborted ? undefined : subscribe(rpc, accounts, readEagerly, log);
+      if (!duty.standsBy) {
+        scanner.resume();
+        // The one before may have booked a payment and not queued its job.
+        sweep.wake();
+      }
       for (const loop of [beat, scanning, reading]) loop.wake();
-      // The one before may have booked a payment and not queued its job.
-      if (!duty.senior) sweep.wake();
     },
     signal,
     log,
   });
   const onDuty = (what: string, everyMs: number, work: () => Promise<void>): Loop =>
     repeat({ what, everyMs, signal, log }, async () => {
-      if (!duty.senior) await work();
+      if (!duty.standsBy) await work();
     });
 
   const sweep = startSweep({ ledger, queues, rpc, settings: agent.settings, signal, log });
@@ -86,33 +93,9 @@ export async function startPaymentWatcher(
   const scanned = { db, nodes: rpc, cashier, accounts, log };
   const scanner = new Scanner(scanned);
 
-  const startedAt = new Date();
-  let problem: string | undefined;
-  let holes = 0;
   let pricesCheckedFor: ProtocolFee | undefined;
-  const report = (): WatcherReport => {
-    if (duty.senior) return { ...duty.senior, seniority: undefined, queue: queueProof() };
-    const { view, upToDateAt } = scanner;
-    const scanLagSecs = upToDateAt && (Date.now() - upToDateAt.getTime()) / 1000;
-    // With no fee to put in an invoice, a released ingest writes none.
-    return {
-      role: 'payment-watcher',
-      seniority: duty.seniority,
-      problem,
-      fee: problem || !upToDateAt ? undefined : view?.fee,
-      scanLagSecs,
-      holes,
-      balances: view && { sol: String(view.balances.sol), usdc: String(view.balances.usdc) },
-      queue: queueProof(),
-    };
-  };
   const queueProof = keepProving(queues.run, { signal, log, onChange: () => beat.wake() });
   const beat = heartbeat(db, report, signal, log);
-  const judge = (found: string | undefined): void => {
-    if (found && !problem) log.error(`no new priced job is taken: ${found}`);
-    if (problem && !found) log.info('the Solana node is well again');
-    problem = found;
-  };
 
   const prices = repeat({ what: 'checking the prices', everyMs: SCAN_MS, signal, log }, async () => {
     const fee = scanner.view?.fee;
@@ -122,11 +105,11 @@ export async function startPaymentWatcher(
   });
   const reading = onDuty('reading transactions', 1000, () => readUnread(db, cashier, signal, log));
   const tracing = onDuty('looking up imported invoices', SCAN_MS, async () => {
-    if (scanner.upToDateAt && !problem) await traceImported(db, rpc, cashier, signal);
+    if (scanner.upToDateAt && !sight.problem) await traceImported(db, rpc, cashier, signal);
   });
   const filling = onDuty('scanning holes', SCAN_MS, async () => {
     const all = await listHoles(db);
-    holes = all.filter(({ foundAt }) => Date.now() - foundAt.getTime() < HOLE_SHOWN_MS).length;
+    sight.holes = all.filter(({ foundAt }) => Date.now() - foundAt.getTime() < HOLE_SHOWN_MS).length;
     if (all.length > 0 && (await fillHoles(scanned)) > 0) reading.wake();
   });
   let mayBeBehind = true;
@@ -134,19 +117,17 @@ export async function startPaymentWatcher(
     mayBeBehind &&= await isBehind(db);
     if (mayBeBehind && scanner.isComplete) await finishCatchUp(ledger);
   });
+  const gist = (): unknown[] => [sight.problem, report().fee, isSound(report())];
   const scanning = onDuty('the scan for payments', SCAN_MS, async () => {
-    const told = { problem, fee: report().fee };
+    const told = gist();
     try {
       if ((await scanner.turn()) > 0) reading.wake();
-      judge(scanner.view?.problem);
+      sight.saw(scanner);
     } catch (error) {
-      const down = Date.now() - (scanner.upToDateAt ?? startedAt).getTime() > DOWN_MS;
-      if (error instanceof WrongNetwork) judge(error.message);
-      else if (down && !signal.aborted) judge(`payments cannot be seen: ${describeError(error)}`);
+      if (!signal.aborted) sight.failed(error);
       throw error;
     } finally {
-      if (!isDeepStrictEqual(told, { problem, fee: report().fee }))
-        for (const loop of [beat, prices, tracing]) loop.wake();
+      if (!isDeepStrictEqual(told, gist())) for (const loop of [beat, prices, tracing]) loop.wake();
     }
   });
 
@@ -162,7 +143,7 @@ export async function startPaymentWatcher(
   // Claims of payment come from strangers, who must not be able to spend our allowance at the node.
   const claims = new TokenBucket(2, 20);
   ledger.notifications.listen(async (news) => {
-    if (news.type !== 'hint' || duty.senior || (await cashier.finished(news.signature)) || !claims.take()) return;
+    if (news.type !== 'hint' || duty.standsBy || (await cashier.finished(news.signature)) || !claims.take()) return;
     await readEagerly(news.signature, true);
     if (cashier.paidAJob(news.signature)) claims.giveBack();
   }, signal);

@@ -61,6 +61,11 @@ export class Lookout {
     private readonly accounts: string[],
   ) {}
 
+  /** For after a rest: a node that has advanced since long ago may have stalled since. */
+  forget(): void {
+    this.#last.clear();
+  }
+
   /** When no node is well, the view of the one that is least behind. `dated`: the time must be the node's own word. */
   async look(dated: boolean): Promise<View> {
     const behind: View[] = [];

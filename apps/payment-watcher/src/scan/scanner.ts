@@ -46,6 +46,12 @@ export class Scanner {
     this.#expiry = new Expiry(scanning.db, scanning.log);
   }
 
+  /** After a rest, the next turn judges the nodes afresh. */
+  resume(): void {
+    this.#lookout.forget();
+    this.#lookAgain = true;
+  }
+
   /** Returns how many transactions it stored to be read. */
   async turn(): Promise<number> {
     const { db, nodes, cashier, accounts } = this.scanning;

@@ -43,8 +43,8 @@ const serviceReport = z.discriminatedUnion('role', [
   z.object({
     role: z.literal('payment-watcher'),
     queue: queueProof.optional(),
-    /** Lower goes first. Absent while it stands by, and then it repeats what the one on duty sees. */
-    seniority: z.number().optional(),
+    /** The lowest place is on duty, and the others repeat what that one sees. One that has none works regardless. */
+    turn: z.object({ id: z.string(), place: z.int() }).optional(),
     /** Absent until the watcher has read the fee and stored its cursors. */
     fee: z.object({ bps: z.int(), treasury: z.string() }).optional(),
     /** Seconds since it last found that no scan was owed. */

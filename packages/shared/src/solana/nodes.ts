@@ -59,6 +59,10 @@ export class Nodes implements Rpc {
     return this.all[0]?.host ?? '';
   }
 
+  get rationed(): boolean {
+    return this.#clients.some((client) => client.rationed);
+  }
+
   /** Puts the node behind the others for a while. */
   setAside(rpc: Rpc): void {
     for (const node of this.#nodes) if (node.rpc === rpc) node.asideUntil = Date.now() + ASIDE_MS;

@@ -8,6 +8,8 @@ import { parseJson } from '../protocol/index.ts';
 const TIMEOUT_MS = 10_000;
 const CONNECTIONS = 16;
 const MAX_RETRY_AFTER_MS = 60_000;
+/** Longer than any pause between two tries, so that a node which goes on refusing stays rationed. */
+const RATIONED_MS = 10_000;
 const MAX_ANSWER_BYTES = 16 * 2 ** 20;
 const TOO_MANY_REQUESTS = 429;
 /** A shorter part of a URL is no key, and may be a word of the node's message. */
@@ -84,6 +86,11 @@ export class RpcClient implements Rpc {
     const result = answer && schema.safeParse(answer.result);
     if (!result?.success) throw new Error(failed('the answer is not what a Solana node gives'));
     return result.data;
+  }
+
+  /** Whether the node has lately asked for fewer calls. */
+  get rationed(): boolean {
+    return Date.now() < this.#quietUntil + RATIONED_MS;
   }
 
   /** Fails the calls that are under way. */
