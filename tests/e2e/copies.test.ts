@@ -1,5 +1,6 @@
 import { KIND, readFeedback } from '@elisym-fleet/shared/protocol';
-import { expect, test } from 'vitest';
+import pg from 'pg';
+import { expect, onTestFinished, test } from 'vitest';
 import { createWorld, order, printed } from '../support/world.ts';
 
 const count = (text, words) => text.split(words).length - 1;
@@ -46,4 +47,27 @@ test('copies divide requests, read each payment once, send each card once, and c
   await leader.stop();
   const jobs = new Set(invoices().map(({ tags }) => tags.find(([name]) => name === 'e')[1]));
   expect(new Set(invoices().map(({ id }) => id)).size).toBe(jobs.size);
+});
+
+test('a relay that has banned one copy hears nothing from another', async () => {
+  const world = await createWorld({ relays: 2 });
+  const offered = [];
+  world.relays[1].refuse = (event) =>
+    event.pubkey === world.agent.publicKey && offered.push(event) ? 'banned: too many events' : undefined;
+  const first = world.start();
+  await first.printed(/relay asks for less: banned/);
+  const database = new pg.Pool({ connectionString: world.env.DATABASE_URL, max: 1 });
+  onTestFinished(() => database.end());
+  const told = "select from services where report::text like '%bannedUntil%'";
+  await expect.poll(async () => (await database.query(told)).rowCount).toBe(1);
+  const before = offered.length;
+
+  const second = world.start({ roles: ['ingest'] });
+  await expect
+    .poll(async () => {
+      await (await order(world.customer(), 'shout', 'a')).result();
+      return second.output;
+    })
+    .toContain('invoiced');
+  expect(offered.slice(before)).toEqual([]);
 });

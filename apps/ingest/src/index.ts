@@ -13,7 +13,7 @@ import { formatMoney, processingFeedback } from '@elisym-fleet/shared/protocol';
 import { keepProving } from '@elisym-fleet/shared/queues';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { CapacityWatch } from './admission/capacity.ts';
-import { admittingCopies, type IngestCopy } from './copies/copies.ts';
+import { admittingCopies, endOfBan, type IngestCopy } from './copies/copies.ts';
 import { Share } from './copies/share.ts';
 import { deliveryHandler } from './delivery/delivery.ts';
 import { startNotices } from './delivery/notices.ts';
@@ -49,12 +49,17 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
   const otherCopiesIn = (reports: ServiceReport[]): IngestCopy[] =>
     admittingCopies(reports).filter(({ id }) => id !== self.id);
   const cursors = await loadRelayCursors(ledger.db);
+  const atStart = await liveServices(ledger.db);
   const { policies, problems } = await loadPolicies(agent.policiesFolder);
   for (const problem of problems) log.warn(formatProblem(problem));
   // Nothing below waits on the database, so a start that fails has left nothing running.
   const admitting = sharedController();
   const running = sharedController();
   const relays = new RelaySet(agent.settings.relays, identity, log);
+  const shareRelays = (reports: ServiceReport[]): void => {
+    for (const relay of relays.all) relay.shareWith(otherCopiesIn(reports).length + 1, endOfBan(reports, relay.url));
+  };
+  shareRelays(atStart);
   const capacity = new CapacityWatch(dependencies, self.id, admitting.signal);
   const share = new Share(self.id);
   const ingest: IngestParts = { ...dependencies, relays, capacity, share };
@@ -73,7 +78,7 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
     // Once each has its own heartbeat in the ledger, of two copies that start together at least one sees the other.
     if (admitting.signal.aborted || !admittingCopies(reports).some(({ id }) => id === self.id)) return;
     share.heed(reports);
-    for (const relay of relays.all) relay.shareWith(admittingCopies(reports).length);
+    shareRelays(reports);
     ledger.notifications.copies = share.copies();
     if (!listings) {
       listings = new Listings(ingest, admitting.signal, otherCopiesIn(reports), policies, self.startedAt);
@@ -94,10 +99,10 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
   const report = (): ServiceReport => ({
     role: 'ingest',
     queue: queueProof(),
-    relays: relays.all.map(({ url, connected, banned }) => ({
+    relays: relays.all.map(({ url, connected, bannedUntil }) => ({
       host: new URL(url).host,
       connected,
-      ...(banned && { banned }),
+      bannedUntil,
     })),
     skills: ingest.skills.map(({ name, price, badEdit }) => ({
       name,

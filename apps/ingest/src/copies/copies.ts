@@ -18,6 +18,13 @@ export function admittingCopies(reports: ServiceReport[]): IngestCopy[] {
   return reports.flatMap((report) => (report.role === 'ingest' && report.admitting) || []);
 }
 
+/** A ban of one copy is a ban of all: the others share its key, and as a rule its address. 0 if there is none. */
+export function endOfBan(reports: ServiceReport[], relayUrl: string): number {
+  const { host } = new URL(relayUrl);
+  const relays = reports.flatMap((report) => (report.role === 'ingest' ? report.relays : []));
+  return Math.max(0, ...relays.flatMap((relay) => (relay.host === host && relay.bannedUntil) || []));
+}
+
 /**
  * For a request that none of our skills matches: waits while another copy that has the skill may still answer it, since
  * an error from us would end the customer's wait. The heartbeats are read afresh, as the other copy may be brand new.

@@ -14,7 +14,6 @@ const report = (id, state = {}) => ({
 });
 
 test.each([
-  ['is banned', [report('b', { banned: true })], ['one.example']],
   ['loses the relay', [report('b', { connected: false })], ['one.example']],
   ['is gone', [], ['one.example', 'two.example']],
 ])('when a copy %s, its customers and its unsent invoices fall to the other', (_, after, hosts) => {

@@ -22,7 +22,7 @@ const serviceReport = z.discriminatedUnion('role', [
   z.object({
     role: z.literal('ingest'),
     queue: queueProof.optional(),
-    relays: z.array(z.object({ host: z.string(), connected: z.boolean(), banned: z.boolean().optional() })),
+    relays: z.array(z.object({ host: z.string(), connected: z.boolean(), bannedUntil: z.number().optional() })),
     /** What it sells, with each price as people read it. */
     skills: z.array(z.object({ name: z.string(), price: z.string(), badEdit: z.string().optional() })).optional(),
     /** It has just started and awaits its first proofs, so it answers nobody yet. */

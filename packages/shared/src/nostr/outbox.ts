@@ -54,16 +54,17 @@ export class Outbox {
     return this.#letters.size;
   }
 
-  shareWith(copies: number): void {
+  shareWith(copies: number, bannedUntil: number): void {
     this.#pace.copies = copies;
+    this.#pace.keepBan(bannedUntil);
   }
 
   get rationed(): boolean {
     return this.#pace.rationed;
   }
 
-  get banned(): boolean {
-    return this.#pace.banned;
+  get bannedUntil(): number | undefined {
+    return this.#pace.bannedUntil;
   }
 
   fits(frameBytes: number, content: string): boolean {

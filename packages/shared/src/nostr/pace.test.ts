@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { Pace } from './pace.ts';
+import { BANNED_MS, Pace } from './pace.ts';
 
 /** How many events so many copies send in ten minutes to a relay that turns every one away. */
 function sends(copies: number): number {
@@ -24,4 +24,28 @@ test('four copies ask a rationing relay about as often as one', () => {
   const alone = sends(1);
   expect(alone).toBeGreaterThan(50);
   expect(sends(4)).toBeLessThan(alone * 1.25);
+});
+
+test('copies that pass a ban to and fro end it together', () => {
+  vi.useFakeTimers();
+  onTestFinished(() => void vi.useRealTimers());
+  const start = Date.now();
+  const resumed = [];
+  const [banned, other] = [0, 1].map(() => new Pace(() => resumed.push(Date.now() - start)));
+  banned.refused('banned', banned.sent());
+  for (let second = 0; second < 900; second++) {
+    vi.advanceTimersByTime(1000);
+    other.keepBan(banned.bannedUntil ?? 0);
+    banned.keepBan(other.bannedUntil ?? 0);
+  }
+  expect(resumed).toEqual([BANNED_MS, BANNED_MS]);
+});
+
+test("a ban that is dated by a wrong clock is no longer than one's own", () => {
+  vi.useFakeTimers();
+  onTestFinished(() => void vi.useRealTimers());
+  const pace = new Pace(() => {});
+  pace.keepBan(Date.now() + 86_400_000);
+  expect([pace.waiting, pace.bannedUntil]).toEqual([true, Date.now() + BANNED_MS]);
+  pace.close();
 });

@@ -31,8 +31,19 @@ export class Pace {
     return this.#gapMs > 0 && Date.now() < this.#forgivenAt;
   }
 
-  get banned(): boolean {
-    return Date.now() < this.#bannedUntil;
+  /** Unix milliseconds, while a ban lasts. */
+  get bannedUntil(): number | undefined {
+    return Date.now() < this.#bannedUntil ? this.#bannedUntil : undefined;
+  }
+
+  /** Stays away until then, which may be by another copy's clock. */
+  keepBan(until: number): void {
+    const now = Date.now();
+    if (until <= Math.max(now, this.#bannedUntil)) return;
+    this.#bannedUntil = Math.min(until, now + BANNED_MS);
+    this.#gapMs = RATIONED_MS;
+    this.#slowedAtSend = this.#sends;
+    this.#holdOff(this.#bannedUntil - now);
   }
 
   /** Returns the number of this send. */
@@ -51,18 +62,25 @@ export class Pace {
 
   /** The refusals of all that was sent at the old pace count as one request to slow down. */
   refused(why: 'rationed' | 'banned', send: number = this.#sends): void {
-    this.#streak = 0;
-    if (why === 'banned') [this.#gapMs, this.#bannedUntil] = [RATIONED_MS, Date.now() + BANNED_MS];
+    if (why === 'banned') {
+      this.keepBan(Date.now() + BANNED_MS);
+      return;
+    }
     if (send > this.#slowedAtSend) {
       this.#gapMs = Math.min(RATIONED_MS, Math.max(FIRST_GAP_MS, this.#gapMs * 4));
       this.#slowedAtSend = this.#sends;
     }
-    this.#wait(why === 'banned' ? BANNED_MS : this.#gapMs * this.copies);
-    this.#forgivenAt = this.#resumesAt + FORGIVEN_MS;
+    this.#holdOff(this.#gapMs * this.copies);
   }
 
   close(): void {
     clearTimeout(this.#timer);
+  }
+
+  #holdOff(ms: number): void {
+    this.#streak = 0;
+    this.#wait(ms);
+    this.#forgivenAt = this.#resumesAt + FORGIVEN_MS;
   }
 
   #wait(ms: number): void {

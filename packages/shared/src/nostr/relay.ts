@@ -66,9 +66,9 @@ export class Relay {
     this.#subscriptions = new Subscriptions(this.#socket, this.#log);
   }
 
-  /** How many processes, this one included, draw on what the relay allows our key. */
-  shareWith(copies: number): void {
-    this.#outbox.shareWith(copies);
+  /** How many processes, this one included, draw on what the relay allows our key, and the end of any ban of theirs. */
+  shareWith(copies: number, bannedUntil: number): void {
+    this.#outbox.shareWith(copies, bannedUntil);
     this.#socket.copies = copies;
   }
 
@@ -76,9 +76,9 @@ export class Relay {
     return this.#socket.connected;
   }
 
-  /** It has banned this process, and is sent nothing for now. */
-  get banned(): boolean {
-    return this.#outbox.banned;
+  /** Unix milliseconds until which it is sent nothing, because it has banned us. */
+  get bannedUntil(): number | undefined {
+    return this.#outbox.bannedUntil;
   }
 
   /** Unix milliseconds of the relay's last sign of life. */
