@@ -1,12 +1,15 @@
+import { pause } from '@elisym-fleet/shared/async';
 import { pino } from 'pino';
 import { test } from 'vitest';
 import { open } from '../../../tests/support/watched-chain.ts';
+import { LATE_SECS } from './duty.ts';
 import { startPaymentWatcher } from './index.ts';
 
 /** Each watcher has a node of its own, which counts its calls. `line` is in the order of their turns. */
-async function openFleet(context, copies) {
+async function openFleet(context, copies, probe) {
   const world = await open(context);
   const { chain, agent, ledger, queues } = world;
+  if (probe) queues.run.probe = probe;
   async function add() {
     const node = await chain.addNode();
     const said = [];
@@ -83,4 +86,13 @@ test.concurrent('a newcomer with a node that is well goes ahead of watchers that
   await context.expect.poll(() => line.map((each) => each.standsBy())).toEqual([true, true]);
   context.expect(newcomer.changes()).toEqual([]);
   await context.expect.poll(() => line[0].report().scanLagSecs).toBeLessThan(10);
+});
+
+test.concurrent('watchers whose queue is away for all keep their places', async (context) => {
+  const { line } = await openFleet(context, 2, () => Promise.reject(new Error('Redis is away')));
+  await context.expect
+    .poll(() => line.map((each) => each.report().queue.problem))
+    .toEqual(Array(2).fill('Redis is away'));
+  await pause((LATE_SECS + 3) * 1000);
+  context.expect(line.map((each) => each.changes().length)).toEqual([0, 1]);
 });

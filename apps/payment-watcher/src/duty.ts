@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { type Loop, repeat } from '@elisym-fleet/shared/async';
+import { type Loop, repeat, withTimeout } from '@elisym-fleet/shared/async';
 import { type Db, liveServices, MAX_SCAN_LAG_SECS, type ServiceReport } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
 
@@ -7,8 +7,10 @@ export type WatcherReport = Extract<ServiceReport, { role: 'payment-watcher' }>;
 type Turn = NonNullable<WatcherReport['turn']>;
 
 const LOOK_MS = 1000;
+/** One that stands by may be first in line by now, and the others wait for it. */
+const READ_MS = 3000;
 /** Two heartbeats missed. */
-const SILENT_SECS = 5;
+export const SILENT_SECS = 5;
 /** One whose scan is this late is slow or stuck, whatever its heartbeat says. */
 export const LATE_SECS = 10;
 
@@ -49,7 +51,7 @@ export class Duty {
   ) {
     const { mayRest, follow, onChange, signal, log } = options;
     this.loop = repeat({ what: 'looking for other watchers', everyMs: LOOK_MS, signal, log }, async () => {
-      const others = (await liveServices(db, SILENT_SECS))
+      const others = (await withTimeout(liveServices(db, SILENT_SECS), READ_MS, 'reading the heartbeats'))
         .filter((each) => each.role === 'payment-watcher')
         .flatMap(({ turn, ...each }) => (turn && turn.id !== this.#id ? { ...each, turn } : []))
         .sort((a, b) => order(a.turn, b.turn));
@@ -76,6 +78,8 @@ export class Duty {
     // The next would as a rule meet the same ration, and ask again for the transactions that this one waits for.
     const patienceSecs = isRationed() ? MAX_SCAN_LAG_SECS : LATE_SECS;
     const hasHadItsTurn = !this.standsBy && performance.now() - this.#changedAt >= patienceSecs * 1000;
-    return hasHadItsTurn && !isSound(report(), patienceSecs) ? back : this.turn.place;
+    // A queue that is away for all is no reason to change places.
+    const own = others.every(({ queue }) => queue?.problem) ? { ...report(), queue: undefined } : report();
+    return hasHadItsTurn && !isSound(own, patienceSecs) ? back : this.turn.place;
   }
 }

@@ -62,7 +62,12 @@ export async function startPaymentWatcher(
   const accounts = watchedAccounts(agent);
 
   const sight = new Sight(log);
-  const report = (): WatcherReport => ({ ...sight.report(), turn: duty.turn, queue: queueProof() });
+  const report = (): WatcherReport => ({
+    ...sight.report(),
+    turn: duty.turn,
+    seniority: duty.standsBy ? undefined : 0,
+    queue: queueProof(),
+  });
   const duty = new Duty(db, {
     report,
     mayRest: () => scanner.upToDateAt !== undefined,
@@ -103,7 +108,9 @@ export async function startPaymentWatcher(
     await reportSmallPrices({ rpc, agent, skills: dependencies.skills, fee, log });
     pricesCheckedFor = fee;
   });
-  const reading = onDuty('reading transactions', 1000, () => readUnread(db, cashier, signal, log));
+  const reading = onDuty('reading transactions', 1000, () =>
+    readUnread(db, cashier, log, () => !signal.aborted && !duty.standsBy),
+  );
   const tracing = onDuty('looking up imported invoices', SCAN_MS, async () => {
     if (scanner.upToDateAt && !sight.problem) await traceImported(db, rpc, cashier, signal);
   });

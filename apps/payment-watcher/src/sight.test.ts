@@ -40,3 +40,12 @@ test("a problem that was taken over lasts until the watcher's own scan ends it",
   sight.saw({ view: { fee, balances: { sol: 1n, usdc: 0n } }, upToDateAt: new Date() });
   expect(sight.report()).toMatchObject({ problem: undefined, fee, scanLagSecs: 0, balances: { sol: '1', usdc: '0' } });
 });
+
+test('one that stands by keeps up with a watcher whose every scan is late', () => {
+  stopTheClock();
+  const sight = new Sight(log);
+  sight.follow({ role: 'payment-watcher', fee, scanLagSecs: 0 });
+  vi.advanceTimersByTime(600_000);
+  sight.follow({ role: 'payment-watcher', fee, scanLagSecs: 20 });
+  expect(sight.report()).toMatchObject({ fee, scanLagSecs: 25 });
+});

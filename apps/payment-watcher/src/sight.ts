@@ -1,14 +1,14 @@
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import { WrongNetwork } from '@elisym-fleet/shared/solana';
-import { LATE_SECS, type WatcherReport } from './duty.ts';
+import { LATE_SECS, SILENT_SECS, type WatcherReport } from './duty.ts';
 import type { Scanner } from './scan/scanner.ts';
 
 /** A node that has failed for this long is no longer one that hiccups. */
 const DOWN_MS = 30_000;
 
 /**
- * What was last seen of the chain, by this watcher or by the one on duty. One that takes over starts from there, so a
- * change of turns neither opens a skill nor closes one.
+ * What was last seen of the chain, by this watcher or by the one on duty. One that takes over starts from there, so only
+ * its own look at a node opens a skill or closes one.
  */
 export class Sight {
   problem: string | undefined;
@@ -34,12 +34,14 @@ export class Sight {
       this.#judge(`payments cannot be seen: ${describeError(error)}`);
   }
 
-  follow({ fee, balances, problem, holes = 0, scanLagSecs = LATE_SECS }: WatcherReport): void {
+  follow({ fee, balances, problem, holes = 0, scanLagSecs }: WatcherReport): void {
     this.#seen = { fee, balances };
     this.problem = problem;
     this.holes = holes;
-    // A report is read a moment after it was written. Handed round in an outage, the lag would lose that each time.
-    if (scanLagSecs < LATE_SECS) this.#upToDateAt = Date.now() - scanLagSecs * 1000;
+    if (scanLagSecs === undefined) return;
+    const told = Date.now() - scanLagSecs * 1000;
+    // A report is read up to some seconds after it was written. Handed round in an outage, the lag would lose them each time.
+    this.#upToDateAt = scanLagSecs < LATE_SECS ? told : Math.max(this.#upToDateAt ?? 0, told - SILENT_SECS * 1000);
   }
 
   report(): WatcherReport {

@@ -22,7 +22,7 @@ export async function catchUp(agent: Agent, ledger: Ledger, log: Logger): Promis
     await scanner.turn();
     if (!scanner.isComplete)
       throw new Error(scanner.view?.problem ?? 'the node has not shown all of its blocks yet; try again');
-    await readUnread(ledger.db, cashier, new AbortController().signal, log);
+    await readUnread(ledger.db, cashier, log);
     const outcome = await finishCatchUp(ledger);
     if (outcome !== 'done') throw new Error(PROBLEMS[outcome]);
   } finally {

@@ -144,9 +144,20 @@ test('transactions that cannot be read are kept, and hold up no other', async ()
   await scanOnce();
   misbehave = (_, signature) =>
     stuck.includes(signature) ? unreadable[stuck.indexOf(signature) % 5] : { result: { transaction, meta } };
-  await readUnread(ledger.db, cashier, new AbortController().signal, log);
+  await readUnread(ledger.db, cashier, log);
   expect(await stored()).toEqual(stuck.toSorted());
   expect(calls.at(-1)).toEqual({ commitment: 'confirmed', encoding: 'json', maxSupportedTransactionVersion: 1 });
+});
+
+test('a watcher that gives up its duty leaves the rest of a backlog to the next', async () => {
+  const transaction = { message: { accountKeys: ['us'], instructions: [] } };
+  land(40);
+  await scanOnce();
+  let asked = 0;
+  misbehave = () =>
+    ++asked && { result: { transaction, meta: { err: null, fee: 0, preBalances: [1], postBalances: [2] } } };
+  await readUnread(ledger.db, cashier, log, () => asked === 0);
+  expect(await stored()).toHaveLength(24);
 });
 
 test('a fee that an empty treasury could not receive is reported, and so is a price that is all fee', async () => {

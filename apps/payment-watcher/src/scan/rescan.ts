@@ -73,7 +73,7 @@ export async function rescan({ agent, ledger, nodes, since, dryRun, log }: Resca
   if (!dryRun) {
     await hastenHoles(db);
     for (let left = (await listHoles(db)).length; left > 0; ) left -= (await fillHoles(scanning)) || left;
-    await readUnread(db, cashier, new AbortController().signal, log);
+    await readUnread(db, cashier, log);
   }
   const booked = (await recordedSignatures(db, [...unbooked])).booked.size;
   return { listed: listed.size, unbooked: unbooked.size, booked, doubts };

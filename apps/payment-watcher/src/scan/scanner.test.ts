@@ -21,7 +21,7 @@ function watch({ agent, ledger, log }, before = []) {
     await scanner.turn();
     await hastenHoles(ledger.db);
     await fillHoles(scanning);
-    await readUnread(ledger.db, cashier, new AbortController().signal, log);
+    await readUnread(ledger.db, cashier, log);
     return scanner;
   }
   return { nodes, scanner, turn };

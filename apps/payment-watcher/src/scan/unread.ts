@@ -17,8 +17,8 @@ function retrySecs(listedAt: Date): number {
  * Reads the stored transactions that are due. One that cannot be read steps aside for those behind it, and is no
  * failure of the loop, whose backoff would hold them up.
  */
-export async function readUnread(db: Db, cashier: Cashier, signal: AbortSignal, log: Logger): Promise<void> {
-  while (!signal.aborted) {
+export async function readUnread(db: Db, cashier: Cashier, log: Logger, goesOn = (): boolean => true): Promise<void> {
+  while (goesOn()) {
     const due = await dueUnread(db, AT_ONCE);
     const read: string[] = [];
     const failures: { error: unknown; first: boolean }[] = [];
@@ -38,8 +38,7 @@ export async function readUnread(db: Db, cashier: Cashier, signal: AbortSignal, 
     );
     await removeUnread(db, read);
     const news = failures.find((failure) => failure.first);
-    if (news && !signal.aborted)
-      log.warn(`a transaction cannot be read yet, trying again: ${describeError(news.error)}`);
+    if (news && goesOn()) log.warn(`a transaction cannot be read yet, trying again: ${describeError(news.error)}`);
     if (due.length < AT_ONCE || failures.length === due.length) return;
   }
 }

@@ -45,6 +45,8 @@ const serviceReport = z.discriminatedUnion('role', [
     queue: queueProof.optional(),
     /** The lowest place is on duty, and the others repeat what that one sees. One that has none works regardless. */
     turn: z.object({ id: z.string(), place: z.int() }).optional(),
+    /** 0 while it works, for which a watcher that knows no turns stands by. */
+    seniority: z.number().optional(),
     /** Absent until the watcher has read the fee and stored its cursors. */
     fee: z.object({ bps: z.int(), treasury: z.string() }).optional(),
     /** Seconds since it last found that no scan was owed. */
