@@ -58,7 +58,7 @@ test('a relay that has banned one copy hears nothing from another', async () => 
   await first.printed(/relay asks for less: banned/);
   const database = new pg.Pool({ connectionString: world.env.DATABASE_URL, max: 1 });
   onTestFinished(() => database.end());
-  const told = "select from services where report::text like '%bannedUntil%'";
+  const told = "select from services where report::text like '%urlHash%'";
   await expect.poll(async () => (await database.query(told)).rowCount).toBe(1);
   const before = offered.length;
 

@@ -13,7 +13,7 @@ import { formatMoney, processingFeedback } from '@elisym-fleet/shared/protocol';
 import { keepProving } from '@elisym-fleet/shared/queues';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { CapacityWatch } from './admission/capacity.ts';
-import { admittingCopies, endOfBan, type IngestCopy } from './copies/copies.ts';
+import { admittingCopies, endOfBan, type IngestCopy, relayReport } from './copies/copies.ts';
 import { Share } from './copies/share.ts';
 import { deliveryHandler } from './delivery/delivery.ts';
 import { startNotices } from './delivery/notices.ts';
@@ -99,11 +99,7 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
   const report = (): ServiceReport => ({
     role: 'ingest',
     queue: queueProof(),
-    relays: relays.all.map(({ url, connected, bannedUntil }) => ({
-      host: new URL(url).host,
-      connected,
-      bannedUntil,
-    })),
+    relays: relays.all.map(relayReport),
     skills: ingest.skills.map(({ name, price, badEdit }) => ({
       name,
       price: price.amount > 0n ? formatMoney(price) : 'free',

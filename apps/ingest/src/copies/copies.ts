@@ -1,5 +1,7 @@
+import { createHash } from 'node:crypto';
 import { batched, pause } from '@elisym-fleet/shared/async';
 import { answeredRequests, type Db, liveServices, type ServiceReport } from '@elisym-fleet/shared/ledger';
+import type { Relay } from '@elisym-fleet/shared/nostr';
 import { type NostrEvent, requestedCapabilities, router } from '@elisym-fleet/shared/protocol';
 
 const LOOK_MS = 500;
@@ -18,11 +20,22 @@ export function admittingCopies(reports: ServiceReport[]): IngestCopy[] {
   return reports.flatMap((report) => (report.role === 'ingest' && report.admitting) || []);
 }
 
+const hashOf = (url: string): string => createHash('sha256').update(url).digest('base64');
+
+/** What a copy tells the others of a relay. */
+export function relayReport({
+  url,
+  connected,
+  bannedUntil: until,
+}: Relay): Extract<ServiceReport, { role: 'ingest' }>['relays'][number] {
+  return { host: new URL(url).host, connected, ban: until ? { until, urlHash: hashOf(url) } : undefined };
+}
+
 /** A ban of one copy is a ban of all: the others share its key, and as a rule its address. 0 if there is none. */
 export function endOfBan(reports: ServiceReport[], relayUrl: string): number {
-  const { host } = new URL(relayUrl);
+  const ours = hashOf(relayUrl);
   const relays = reports.flatMap((report) => (report.role === 'ingest' ? report.relays : []));
-  return Math.max(0, ...relays.flatMap((relay) => (relay.host === host && relay.bannedUntil) || []));
+  return Math.max(0, ...relays.flatMap(({ ban }) => (ban?.urlHash === ours ? ban.until : [])));
 }
 
 /**

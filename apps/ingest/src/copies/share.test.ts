@@ -14,6 +14,7 @@ const report = (id, state = {}) => ({
 });
 
 test.each([
+  ['keeps a ban to itself', [report('b', { banned: true })], ['one.example']],
   ['loses the relay', [report('b', { connected: false })], ['one.example']],
   ['is gone', [], ['one.example', 'two.example']],
 ])('when a copy %s, its customers and its unsent invoices fall to the other', (_, after, hosts) => {

@@ -11,7 +11,7 @@ const MAX_STAGGERS = 3;
 
 interface Member {
   id: string;
-  /** Of all its relays, and of those that it is connected to. */
+  /** Of all its relays, and of those that it takes a share of. */
   all: string[];
   hosts: string[];
   answeredUntil: number;
@@ -53,7 +53,7 @@ export class Share {
       .flatMap((report): Member[] => {
         if (report.role !== 'ingest' || report.holding || report.admitting?.answeredUntil === undefined) return [];
         const all = report.relays.map(({ host }) => host);
-        const hosts = report.relays.filter(({ connected }) => connected).map(({ host }) => host);
+        const hosts = report.relays.filter(({ connected, banned }) => connected && !banned).map(({ host }) => host);
         return [{ id: report.admitting.id, all, hosts, answeredUntil: report.admitting.answeredUntil }];
       })
       .filter(({ id }) => id === this.id || this.#readAt - (this.#beats.get(id)?.changedAt ?? 0) < SILENT_MS)

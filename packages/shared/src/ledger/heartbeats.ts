@@ -22,7 +22,16 @@ const serviceReport = z.discriminatedUnion('role', [
   z.object({
     role: z.literal('ingest'),
     queue: queueProof.optional(),
-    relays: z.array(z.object({ host: z.string(), connected: z.boolean(), bannedUntil: z.number().optional() })),
+    relays: z.array(
+      z.object({
+        host: z.string(),
+        connected: z.boolean(),
+        /** Unix milliseconds. One host may have several relays, and a URL may hold a secret. */
+        ban: z.object({ until: z.number(), urlHash: z.string() }).optional(),
+        /** From a copy that keeps a ban to itself, and takes no share of that relay meanwhile. */
+        banned: z.boolean().optional(),
+      }),
+    ),
     /** What it sells, with each price as people read it. */
     skills: z.array(z.object({ name: z.string(), price: z.string(), badEdit: z.string().optional() })).optional(),
     /** It has just started and awaits its first proofs, so it answers nobody yet. */
