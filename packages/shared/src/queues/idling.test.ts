@@ -19,6 +19,18 @@ test('a listener that was beaten to a job sits out once, and one that got it or 
   expect(ear.unsubscribe).not.toHaveBeenCalled();
 });
 
+test.each([
+  ['alone', 1, ['1', '2'], [false, false, true]],
+  ['whose last job followed one that went to another', 1, ['1', '3'], [false, true, false]],
+  ['with known company', 2, ['1', '2'], [false, true, false]],
+])('old news of a job, and a listener %s', async (_, copies, jobs, sitsOut) => {
+  const idling = new Idling(() => copies, { listen: async () => ({ score: 0 }), unsubscribe() {} });
+  for (const id of jobs) idling.took(id);
+  const seen = [];
+  while (seen.length < 3) seen.push((await Promise.all([idling.wait(5), vi.runAllTimersAsync()]))[0] === null);
+  expect(seen).toEqual(sitsOut);
+});
+
 test('a busy copy that always looks just before the others takes little more than its share', async () => {
   const waiting = [];
   const taken = [0, 0, 0, 0];

@@ -19,6 +19,8 @@ export class Idling {
   #listenedAt = Number.NEGATIVE_INFINITY;
   #subscribed = false;
   #lastSerial = 0;
+  /** The news of a job outlasts the job, and wakes once for nothing a consumer that nobody has beaten. */
+  #mayHearOldNews = false;
   /** How many more jobs it has taken than its share. */
   #lead = 0;
 
@@ -35,6 +37,7 @@ export class Idling {
     this.#rounds.count();
     const lead = this.#lead * FADE + 1 - Math.max(1, serial - this.#lastSerial) / this.copies();
     this.#lead = Math.max(-MAX_LEAD, Math.min(MAX_LEAD, lead));
+    this.#mayHearOldNews = this.copies() === 1 && serial - this.#lastSerial <= 1;
     this.#lastSerial = serial;
   }
 
@@ -51,7 +54,8 @@ export class Idling {
       await (round ?? pause(BEATEN_MS));
       return null;
     }
-    this.#listenedAt = performance.now();
+    this.#listenedAt = this.#mayHearOldNews ? Number.NEGATIVE_INFINITY : performance.now();
+    this.#mayHearOldNews = false;
     this.#subscribed = true;
     const marker = await this.ear.listen(timeoutSecs);
     // Nobody has beaten it to a job that is not due yet.
