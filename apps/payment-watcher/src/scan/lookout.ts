@@ -1,3 +1,4 @@
+import { pause } from '@elisym-fleet/shared/async';
 import { describeError } from '@elisym-fleet/shared/log';
 import type { Asset, ProtocolFee } from '@elisym-fleet/shared/protocol';
 import {
@@ -19,6 +20,8 @@ const STALLED_MS = 15_000;
 const BEHIND_MS = 60_000;
 /** Counting slots tells a node's time for nothing. Once that leaves it this late, the node is asked. */
 const DOUBT_MS = 10_000;
+/** Long enough for a node that is well to advance. */
+const SECOND_LOOK_MS = 1000;
 
 /** The chain as one node sees it. */
 export interface View {
@@ -55,6 +58,7 @@ async function timeOf(node: Rpc, slot: number, last: View | undefined): Promise<
 /** Finds the first node that sees the chain as it is now. A node that is cut off goes on answering, `getHealth` too. */
 export class Lookout {
   readonly #last = new Map<Rpc, View>();
+  #hasRested = false;
 
   constructor(
     private readonly nodes: Nodes,
@@ -64,6 +68,7 @@ export class Lookout {
   /** For after a rest: a node that has advanced since long ago may have stalled since. */
   forget(): void {
     this.#last.clear();
+    this.#hasRested = true;
   }
 
   /** When no node is well, the view of the one that is least behind. `dated`: the time must be the node's own word. */
@@ -72,7 +77,10 @@ export class Lookout {
     const failures: unknown[] = [];
     for (const node of this.nodes.all) {
       try {
-        const view = await this.#lookAt(node, dated);
+        const isUnknown = this.#hasRested && !this.#last.has(node);
+        let view = await this.#lookAt(node, dated);
+        // Skills are open, and one look cannot tell a node that has stalled from one that advances a little late.
+        if (view.problem && isUnknown) view = await pause(SECOND_LOOK_MS).then(() => this.#lookAt(node, dated));
         if (!view.problem) return view;
         behind.push(view);
       } catch (error) {
