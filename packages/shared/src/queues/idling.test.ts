@@ -21,6 +21,7 @@ test('a listener that was beaten to a job sits out once, and one that got it or 
 
 test.each([
   ['alone', 1, ['1', '2'], [false, false, true]],
+  ['that took a probe', 1, ['1', 'probe'], [false, false, true]],
   ['whose last job followed one that went to another', 1, ['1', '3'], [false, true, false]],
   ['with known company', 2, ['1', '2'], [false, true, false]],
 ])('old news of a job, and a listener %s', async (_, copies, jobs, sitsOut) => {

@@ -33,11 +33,11 @@ export class Idling {
   took(jobId: string | undefined): void {
     this.#listenedAt = Number.NEGATIVE_INFINITY;
     const serial = Number(jobId);
+    this.#mayHearOldNews = this.copies() === 1 && (Number.isNaN(serial) || serial - this.#lastSerial <= 1);
     if (Number.isNaN(serial)) return;
     this.#rounds.count();
     const lead = this.#lead * FADE + 1 - Math.max(1, serial - this.#lastSerial) / this.copies();
     this.#lead = Math.max(-MAX_LEAD, Math.min(MAX_LEAD, lead));
-    this.#mayHearOldNews = this.copies() === 1 && serial - this.#lastSerial <= 1;
     this.#lastSerial = serial;
   }
 
