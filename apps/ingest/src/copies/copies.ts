@@ -28,7 +28,7 @@ export function relayReport({
   connected,
   bannedUntil: until,
 }: Relay): Extract<ServiceReport, { role: 'ingest' }>['relays'][number] {
-  return { host: new URL(url).host, connected, ban: until ? { until, urlHash: hashOf(url) } : undefined };
+  return { host: new URL(url).host, connected, ...(until && { ban: { until, urlHash: hashOf(url) }, banned: true }) };
 }
 
 /** A ban of one copy is a ban of all: the others share its key, and as a rule its address. 0 if there is none. */

@@ -53,7 +53,9 @@ export class Share {
       .flatMap((report): Member[] => {
         if (report.role !== 'ingest' || report.holding || report.admitting?.answeredUntil === undefined) return [];
         const all = report.relays.map(({ host }) => host);
-        const hosts = report.relays.filter(({ connected, banned }) => connected && !banned).map(({ host }) => host);
+        const hosts = report.relays
+          .filter(({ connected, ban, banned }) => connected && (ban || !banned))
+          .map(({ host }) => host);
         return [{ id: report.admitting.id, all, hosts, answeredUntil: report.admitting.answeredUntil }];
       })
       .filter(({ id }) => id === this.id || this.#readAt - (this.#beats.get(id)?.changedAt ?? 0) < SILENT_MS)

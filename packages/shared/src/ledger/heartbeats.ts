@@ -28,7 +28,7 @@ const serviceReport = z.discriminatedUnion('role', [
         connected: z.boolean(),
         /** Unix milliseconds. One host may have several relays, and a URL may hold a secret. */
         ban: z.object({ until: z.number(), urlHash: z.string() }).optional(),
-        /** From a copy that keeps a ban to itself, and takes no share of that relay meanwhile. */
+        /** A copy that knows only this keeps a ban to itself, and gives a banned copy no share of the relay. */
         banned: z.boolean().optional(),
       }),
     ),
