@@ -62,12 +62,6 @@ test('with a model key the demo hires a model skill', async () => {
   expect(program.stdout).toMatch(/^Result +Paris$/m);
 });
 
-test('on a platform that has no native secp256k1 the demo still delivers', async () => {
-  const program = (await operator()).demo([], { npm_config_arch: 'none', PREBUILDS_ONLY: '1' });
-  expect(await program.exited).toBe(0);
-  expect(program.stdout).toContain('Key terms');
-});
-
 test('without bubblewrap the demo says so and still delivers', async () => {
   const { world, demo } = await operator();
   const bin = join(world.folder, 'bin');

@@ -2,7 +2,7 @@ import { inspect } from 'node:util';
 import fc from 'fast-check';
 import { finalizeEvent, getPublicKey, nip04, nip19, nip44, verifyEvent } from 'nostr-tools';
 import { expect, test } from 'vitest';
-import { Identity, isAuthentic } from './identity.ts';
+import { canBeWrittenTo, eventId, Identity, isAuthentic } from './identity.ts';
 import { parsePublicKey, toNpub } from './npub.ts';
 
 const SECRET = 'a7'.repeat(32);
@@ -46,6 +46,15 @@ test('NIP-44 and NIP-04 agree with nostr-tools in both directions', () => {
     }),
     runs,
   );
+});
+
+test('nothing is encrypted to a number that is no key, and such keys do not spoil later checks', () => {
+  const noPoint = '5'.padStart(64, '0');
+  const event = us.sign({ kind: 1, created_at: 1, tags: [], content: 'a' });
+  const forged = { ...event, pubkey: noPoint, id: eventId({ ...event, pubkey: noPoint }) };
+  expect([canBeWrittenTo(noPoint), canBeWrittenTo(them)]).toEqual([false, true]);
+  expect(() => us.encrypt('nip44', noPoint, 'a')).toThrow();
+  expect([isAuthentic(forged), isAuthentic(event)]).toEqual([false, true]);
 });
 
 test('a message for another key cannot be read', () => {

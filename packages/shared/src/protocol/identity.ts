@@ -1,9 +1,15 @@
-import { createCipheriv, createDecipheriv, createHash, randomBytes } from 'node:crypto';
+import { createCipheriv, createDecipheriv, createHash, createHmac, randomBytes } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
-import { curve } from './curve.ts';
-import type { CurveKey } from './curve-types.ts';
+import * as nip44 from 'nostr-tools/nip44';
+import {
+  isPrivate,
+  isXOnlyPoint,
+  pointMultiply,
+  signSchnorr,
+  verifySchnorr,
+  xOnlyPointFromScalar,
+} from 'tiny-secp256k1';
 import type { EventTemplate, NostrEvent } from './event.ts';
-import * as nip44 from './nip44.ts';
 
 export type Cipher = 'nip44' | 'nip04';
 
@@ -23,7 +29,7 @@ export function eventId(event: Omit<NostrEvent, 'id' | 'sig'>): string {
 export function isAuthentic(event: NostrEvent): boolean {
   const hash = eventHash(event);
   try {
-    return toHex(hash) === event.id && curve.verify(hash, fromHex(event.pubkey), fromHex(event.sig));
+    return toHex(hash) === event.id && verifySchnorr(hash, fromHex(event.pubkey), fromHex(event.sig));
   } catch {
     return false;
   }
@@ -31,40 +37,37 @@ export function isAuthentic(event: NostrEvent): boolean {
 
 /** Half of all numbers are no point on the curve, and nothing can be encrypted to one. */
 export function canBeWrittenTo(publicKey: string): boolean {
-  return curve.isPublicKey(fromHex(publicKey));
+  return isXOnlyPoint(fromHex(publicKey));
 }
 
 export function generateNostrSecret(): string {
   return toHex(randomBytes(32));
 }
 
-function readKey(secretHex: string): CurveKey {
-  try {
-    if (secretHex.length === 64) return curve.key(fromHex(secretHex));
-  } catch {}
-  throw new Error('a Nostr key is 64 hex digits');
-}
+/** NIP-44's key for two parties: the HKDF extraction of their shared secret. */
+const conversationKey = (shared: Uint8Array): Uint8Array => createHmac('sha256', 'nip44-v2').update(shared).digest();
 
 /** A Nostr key pair. The secret is a private field, so that logging an identity shows none of it. */
 export class Identity {
   readonly publicKey: string;
-  readonly #key: CurveKey;
+  readonly #secret: Uint8Array;
   /** A job needs its customer's shared key twice, and each derivation is a curve multiplication. */
   readonly #sharedKeys = new LRUCache<string, Uint8Array>({ max: 2000 });
 
   constructor(secretHex: string) {
-    this.#key = readKey(secretHex);
-    this.publicKey = toHex(this.#key.publicKey);
+    this.#secret = fromHex(secretHex);
+    if (secretHex.length !== 64 || !isPrivate(this.#secret)) throw new Error('a Nostr key is 64 hex digits');
+    this.publicKey = toHex(xOnlyPointFromScalar(this.#secret));
   }
 
   sign({ kind, created_at, tags, content }: EventTemplate): NostrEvent {
     const unsigned = { pubkey: this.publicKey, created_at, kind, tags, content };
     const hash = eventHash(unsigned);
-    return { id: toHex(hash), ...unsigned, sig: toHex(this.#key.sign(hash, randomBytes(32))) };
+    return { id: toHex(hash), ...unsigned, sig: toHex(signSchnorr(hash, this.#secret, randomBytes(32))) };
   }
 
   encrypt(cipher: Cipher, peer: string, text: string): string {
-    if (cipher === 'nip44') return nip44.encrypt(text, this.#sharedKey(peer));
+    if (cipher === 'nip44') return nip44.encrypt(text, conversationKey(this.#sharedKey(peer)));
     const iv = randomBytes(16);
     const aes = createCipheriv('aes-256-cbc', this.#sharedKey(peer), iv);
     return `${Buffer.concat([aes.update(text), aes.final()]).toString('base64')}?iv=${iv.toString('base64')}`;
@@ -72,14 +75,16 @@ export class Identity {
 
   /** Throws on a payload that is malformed or meant for another key. */
   decrypt(cipher: Cipher, peer: string, payload: string): string {
-    if (cipher === 'nip44') return nip44.decrypt(payload, this.#sharedKey(peer));
+    if (cipher === 'nip44') return nip44.decrypt(payload, conversationKey(this.#sharedKey(peer)));
     const [body = '', iv = ''] = payload.split('?iv=');
     const aes = createDecipheriv('aes-256-cbc', this.#sharedKey(peer), Buffer.from(iv, 'base64'));
     return Buffer.concat([aes.update(body, 'base64'), aes.final()]).toString();
   }
 
   #sharedKey(peer: string): Uint8Array {
-    const key = this.#sharedKeys.get(peer) ?? this.#key.sharedWith(fromHex(peer));
+    // A Nostr key is the x of a point with an even y (prefix 02), and the shared secret is the product's x.
+    const key = this.#sharedKeys.get(peer) ?? pointMultiply(fromHex(`02${peer}`), this.#secret)?.subarray(1);
+    if (!key) throw new Error('not a public key');
     this.#sharedKeys.set(peer, key);
     return key;
   }

@@ -1,13 +1,14 @@
-import { bech32, hex } from '@scure/base';
+import { decode, npubEncode } from 'nostr-tools/nip19';
 import { hex32 } from './event.ts';
 
-export function toNpub(publicKey: string): string {
-  return bech32.encode('npub', bech32.toWords(hex.decode(publicKey)));
-}
+export const toNpub: (publicKey: string) => string = npubEncode;
 
 /** The hex form of a public key given as an npub or as hex, if it is either. */
 export function parsePublicKey(text: string): string | undefined {
-  const decoded = bech32.decodeUnsafe(text);
-  const bytes = decoded && decoded.prefix === 'npub' ? bech32.fromWordsUnsafe(decoded.words) : undefined;
-  return hex32.safeParse(bytes ? hex.encode(bytes) : text.toLowerCase()).data;
+  try {
+    const { type, data } = decode(text);
+    return type === 'npub' ? hex32.parse(data) : undefined;
+  } catch {
+    return hex32.safeParse(text.toLowerCase()).data;
+  }
 }

@@ -1,4 +1,0 @@
-declare module 'secp256k1/bindings.js' {
-  import * as secp from 'secp256k1';
-  export default secp;
-}
