@@ -105,6 +105,7 @@ export const OBSTACLES = {
   refunded: 'its refund is recorded',
   unpaid: 'its payment has failed on the chain',
   'input-gone': 'its input is past the retention time',
+  'buyer-gone': 'its buyer came over HTTP and would never get the result, so refund it',
 };
 
 type Obstacle = keyof typeof OBSTACLES;
@@ -116,6 +117,8 @@ export async function obstacleToRetry(db: Db, id: string): Promise<Obstacle | un
   if (await db.$count(debts, and(debtOfFailure(id), or(isNotNull(debts.refundSignature), isNotNull(debts.refundedAt)))))
     return 'refunded';
   if (job.amount > 0n && job.received === 0n) return 'unpaid';
+  // A retry ends the debt, and we cannot bring a result to a buyer who has to fetch it.
+  if (job.door === 'x402') return 'buyer-gone';
   return job.input ? undefined : 'input-gone';
 }
 

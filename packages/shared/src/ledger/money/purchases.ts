@@ -23,7 +23,11 @@ export async function findPurchase(db: Db, key: Key): Promise<Purchase | undefin
 }
 
 /** Call it under `lockFleetLimits`, once `findPurchase` has found nothing. */
-export async function insertPurchase(db: Db, job: NewJob, purchase: Omit<Row, 'jobId'>): Promise<void> {
+export async function insertPurchase(
+  db: Db,
+  job: NewJob,
+  purchase: Omit<typeof purchases.$inferInsert, 'jobId'>,
+): Promise<void> {
   if (purchase.identifier)
     await db.update(purchases).set({ identifier: null }).where(eq(purchases.identifier, purchase.identifier));
   await db.insert(jobs).values(job);

@@ -87,14 +87,36 @@ export const debts = pgTable(
 export type Debt = typeof debts.$inferSelect;
 
 /** What a job that came by x402 has besides its row. It is stored before the transaction is sent. */
-export const purchases = pgTable('purchases', {
-  jobId: jobId().primaryKey(),
-  /** The secret in the job's address. */
-  token: text().notNull().unique(),
-  /** A hash of the skill and the input. */
-  request: text().notNull(),
-  /** The buyer's `payment-identifier`. */
-  identifier: text().unique(),
-  /** The lamports that we pay if the transaction lands, whether it succeeds or not. */
-  fee: subunits().notNull(),
-});
+export const purchases = pgTable(
+  'purchases',
+  {
+    jobId: jobId().primaryKey(),
+    /** The secret in the job's address. */
+    token: text().notNull().unique(),
+    /** A hash of the skill and the input. */
+    request: text().notNull(),
+    /** The buyer's `payment-identifier`. */
+    identifier: text().unique(),
+    /** The lamports that we pay if the transaction lands, whether it succeeds or not. */
+    fee: subunits().notNull(),
+    /** The signed payment in base64, so that any gateway can send it. It goes once nobody waits for it. */
+    transaction: text(),
+    /** The buyer has yet to be sent the result, or the news that the chain turned its payment down. */
+    unfetched: boolean().notNull().default(false),
+    /** Whether a node knew the transaction after the job had expired. Null until the nodes have been asked. */
+    landed: boolean(),
+  },
+  (table) => [index('purchases_unfetched').on(table.request).where(sql`unfetched`)],
+);
+
+/** Payments that a buyer signed to ask again for an unfetched purchase. They are never sent, however often they come. */
+export const sparePayments = pgTable(
+  'spare_payments',
+  {
+    /** What the purchase's `token` would be, had this payment made it. */
+    token: text().primaryKey(),
+    jobId: jobId(),
+    identifier: text().unique(),
+  },
+  (table) => [index('spare_payments_job').on(table.jobId)],
+);
