@@ -28,7 +28,16 @@ async function newJob() {
     const sol = new Map(Object.entries({ us: amount, treasury: 3n, payer: -amount - 3n }));
     const signature = `${id}/${sent.length}`;
     const changes = { sol, usdc: new Map() };
-    sent.push({ signature, succeeded: true, at: new Date(), accounts: [id], changes, notes: [], amount });
+    sent.push({
+      signature,
+      succeeded: true,
+      at: new Date(),
+      accounts: [id],
+      signers: ['payer'],
+      changes,
+      notes: [],
+      amount,
+    });
     return book(ledger, sent.slice(-1));
   };
   const failFrom = (status) => books.markFailed(ledger, { id, status }, { cause: 'broken', notice: 'sorry' });

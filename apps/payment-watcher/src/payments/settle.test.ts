@@ -28,6 +28,7 @@ const transaction = (more = {}) => ({
   succeeded: true,
   at: new Date(0),
   accounts: ['ref0'],
+  signers: ['payer'],
   changes: { sol: changes(97n, 3n), usdc: new Map() },
   notes: [],
   ...more,
@@ -56,6 +57,7 @@ const anyChanges = fc
 const anyTransaction = fc.record({
   signature: fc.nat(7).map(String),
   succeeded: mostly,
+  signers: fc.constant(['payer']),
   at: fc.constantFrom(0, 1000 + DAY, 1001 + DAY).map((ms) => new Date(ms)),
   accounts: fc.shuffledSubarray(['ref0', 'ref1', 'ref2', 'ref3', 'other']),
   changes: fc.record({ sol: anyChanges, usdc: anyChanges }),
@@ -150,8 +152,28 @@ test('a transaction that paid a job at the former provider pays no other', () =>
     servable: true,
   });
   const changes = { sol: new Map([['us', 100n]]), usdc: new Map() };
-  const both = { signature: 's', succeeded: true, accounts: ['a', 'b'], notes: [], changes, at: new Date() };
+  const both = {
+    signature: 's',
+    succeeded: true,
+    accounts: ['a', 'b'],
+    signers: [],
+    notes: [],
+    changes,
+    at: new Date(),
+  };
   const paidJob = (owner) =>
     settleAll([both], [bill('a'), bill('b')], { booked: new Set(), spentOn: new Map([['s', owner]]) })[0]?.jobId;
   expect([paidJob('b'), paidJob('finished')]).toEqual(['b', undefined]);
+});
+
+test.each([
+  ['a swap that brought the whole price', 'usdc', { pool: -100n, signer: 0n }, null],
+  ['a swap that brought most of the price', 'usdc', { pool: -90n, signer: -10n }, 'signer'],
+  ['a payment beside a larger swap', 'sol', { pool: -5000n, signer: -100n }, 'signer'],
+  ["a vault's payment whose signer paid only rent", 'sol', { vault: -100n, signer: -2n }, null],
+  ['a payment that two signers shared', 'sol', { cosigner: -40n, signer: -60n }, 'signer'],
+])('the payer of %s is a signer or unknown', (_, asset, falls, payer) => {
+  const changes = { sol: new Map(), usdc: new Map(), [asset]: new Map(Object.entries({ us: 100n, ...falls })) };
+  const sent = transaction({ changes, signers: ['cosigner', 'signer'] });
+  expect(settle(sent, [bill(0, { asset, amount: 200n })])).toMatchObject({ payer, unearned: [{ payer }] });
 });

@@ -13,10 +13,19 @@ function rise(transaction: Transaction, asset: Asset, owner: string): bigint {
   return change > 0n ? change : 0n;
 }
 
-/** The owner whose balance of the asset fell the most. */
-function payerOf(transaction: Transaction, asset: Asset): string | null {
-  const fell = [...transaction.changes[asset]].filter(([, change]) => change < 0n);
-  return fell.sort(([, a], [, b]) => Number(a - b))[0]?.[0] ?? null;
+/**
+ * Who gets a refund: the signer whose balance of the asset fell the most, if any did. An owner who did not sign may be
+ * a swap's pool, and would keep the customer's money.
+ */
+function payerOf(transaction: Transaction, asset: Asset, recipient: string): string | null {
+  const falls = [...transaction.changes[asset]]
+    .flatMap(([owner, change]) => (change < 0n ? { owner, amount: -change } : []))
+    .sort((a, b) => Number(b.amount - a.amount));
+  const signer = falls.find(({ owner }) => transaction.signers.includes(owner));
+  if (!signer) return null;
+  // A relayer that signs for somebody else's payment may lose a little of the native coin as rent.
+  const onlyPaidRent = asset === 'sol' && signer !== falls[0] && signer.amount < rise(transaction, asset, recipient);
+  return onlyPaidRent ? null : signer.owner;
 }
 
 function outcomeOf(bill: Bill, transaction: Transaction): Exclude<Payment['outcome'], 'reversed'> {
@@ -56,11 +65,19 @@ export function settle(transaction: Transaction, bills: Bill[]): Payment | undef
     const earned = isPrice && outcome === 'paid' ? bill.amount - bill.feeAmount + feeWithin : 0n;
     const amount = rise(transaction, each, bill.recipient) - earned;
     const reason = isPrice ? (outcome === 'paid' ? 'surplus' : outcome) : 'wrong-asset';
-    return amount > 0n ? [{ reason, asset: each, amount, payer: payerOf(transaction, each) }] : [];
+    return amount > 0n ? [{ reason, asset: each, amount, payer: payerOf(transaction, each, bill.recipient) }] : [];
   });
   const received = rise(transaction, asset, bill.recipient) - feeWithin;
   const { signature } = transaction;
-  return { signature, jobId: bill.id, outcome, asset, received, payer: payerOf(transaction, asset), unearned };
+  return {
+    signature,
+    jobId: bill.id,
+    outcome,
+    asset,
+    received,
+    payer: payerOf(transaction, asset, bill.recipient),
+    unearned,
+  };
 }
 
 /** Settles transactions in turn, so that an invoice that one has paid is closed to the next. */

@@ -13,6 +13,7 @@ export interface Transaction {
   at: Date;
   /** The first has signed it, and paid `fee`. */
   accounts: string[];
+  signers: string[];
   fee: bigint;
   /** For each asset, how each owner's balance changed. Tokens count as a rise only in the associated account. */
   changes: Record<Asset, Map<string, bigint>>;
@@ -50,6 +51,7 @@ const wireTransaction = z
     blockTime: z.number().nullish(),
     transaction: z.object({
       message: z.object({
+        header: z.object({ numRequiredSignatures: z.int() }),
         accountKeys: z.array(z.string()),
         instructions: z.array(z.object({ programIdIndex: z.int(), data: z.string() })).catch([]),
       }),
@@ -116,7 +118,7 @@ export async function fetchTransaction(
   const wire = await rpc.call('getTransaction', [signature, OPTIONS], wireTransaction);
   if (!wire?.meta) return undefined;
   const { meta } = wire;
-  const { accountKeys, instructions } = wire.transaction.message;
+  const { header, accountKeys, instructions } = wire.transaction.message;
   const { writable = [], readonly = [] } = meta.loadedAddresses ?? {};
   const accounts = [...accountKeys, ...writable, ...readonly];
   // With accounts missing, a reference could be among them, and the payment would pass for dust.
@@ -140,6 +142,7 @@ export async function fetchTransaction(
     succeeded: meta.err === null || meta.err === undefined,
     at: wire.blockTime ? new Date(wire.blockTime * 1000) : new Date(),
     accounts,
+    signers: accountKeys.slice(0, header.numRequiredSignatures),
     fee: meta.fee,
     changes: { sol, usdc: tokenChanges(accounts, meta.preTokenBalances, meta.postTokenBalances, USDC_MINT[network]) },
     notes: [...memos, ...(meta.logMessages ?? [])],

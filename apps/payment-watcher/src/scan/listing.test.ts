@@ -130,7 +130,7 @@ test('payments are found on a chain that was reset to lower slots', async () => 
 });
 
 test('transactions that cannot be read are kept, and hold up no other', async () => {
-  const transaction = { message: { accountKeys: ['us'], instructions: [] } };
+  const transaction = { message: { header: { numRequiredSignatures: 1 }, accountKeys: ['us'], instructions: [] } };
   const meta = { err: null, fee: 0, preBalances: [1], postBalances: [2] };
   const unreadable = [
     { result: null },
@@ -150,7 +150,7 @@ test('transactions that cannot be read are kept, and hold up no other', async ()
 });
 
 test('a watcher that gives up its duty leaves the rest of a backlog to the next', async () => {
-  const transaction = { message: { accountKeys: ['us'], instructions: [] } };
+  const transaction = { message: { header: { numRequiredSignatures: 1 }, accountKeys: ['us'], instructions: [] } };
   land(40);
   await scanOnce();
   let asked = 0;

@@ -55,7 +55,6 @@ test('dust is passed over, also automatically, unless it is asked for', async ()
 
   for (const worthIt of [
     { payer, amount: FEE },
-    { asset: 'usdc', amount: 1_000_000n },
     { payer, asset: 'usdc', amount: 1n },
   ]) {
     expect(await pay(await owe(worthIt))).toMatchObject({ status: 'refunded' });

@@ -1,15 +1,17 @@
 import type { TransactionInstruction } from '@solana/web3.js';
 import type { Agent } from '../config/index.ts';
 import type { Debt } from '../ledger/index.ts';
-import { formatMoney, refundMemo, USDC_MINT } from '../protocol/index.ts';
+import { formatMoney, type Money, refundMemo, USDC_MINT } from '../protocol/index.ts';
 import {
   affordable,
   balanceOf,
   decodeTokenAccount,
   greatest,
   least,
+  MAX_FEE,
   memoInstruction,
   NETWORK_FEE,
+  type Nodes,
   priorityFee,
   type Rpc,
   readAccount,
@@ -20,19 +22,22 @@ import {
   transferInstructions,
   verdicts,
 } from '../solana/index.ts';
+import { didNotSign } from './payer.ts';
 
-/** Whoever closes a token account keeps its rent, so opening one is a gift that a smaller debt does not warrant. */
-const WORTH_AN_ACCOUNT = { asset: 'usdc', amount: 1_000_000n } as const;
+/** A token debt below this is dust if its payer has no token account. A larger one is reported as still owed. */
+const TOKEN_DUST = 1_000_000n;
 
 type Wallet = Pick<Agent, 'address' | 'network'>;
 
 /** The debt cannot be paid as things stand. The message says why, and what to do. */
 export class RefundBlocked extends Error {}
 
+const byName = ({ jobId }: Debt): string => `"elisym refund ${jobId.slice(0, 12)}" pays it all the same`;
+
 /** Paying the debt would cost more than it is worth, which a stranger could make us do over and over. */
 export class Dust extends RefundBlocked {
-  constructor({ jobId }: Debt, cause: string) {
-    super(`${cause}; "elisym refund ${jobId.slice(0, 12)}" pays it all the same`);
+  constructor(debt: Debt, cause: string) {
+    super(`${cause}; ${byName(debt)}`);
   }
 }
 
@@ -86,7 +91,10 @@ async function checkFunds(
   );
 }
 
-interface Terms {
+/** The most lamports that a refund pays in fees. It is less for a tiny debt, or strangers could burn our SOL in congestion. */
+export const maxRefundFee = ({ amount }: Money): bigint => least(NETWORK_FEE + greatest(amount, NETWORK_FEE), MAX_FEE);
+
+interface RefundPolicy {
   mayCreateAccount: boolean;
   paysDust: boolean;
   /** Earlier refunds that came to nothing. */
@@ -95,10 +103,10 @@ interface Terms {
 
 /** What pays a debt. What the chain would refuse is found here, before anything is signed. */
 export async function planRefund(
-  rpc: Rpc,
+  rpc: Nodes,
   wallet: Wallet,
   debt: Debt,
-  { mayCreateAccount, paysDust, lost }: Terms,
+  { mayCreateAccount, paysDust, lost }: RefundPolicy,
 ): Promise<{ instructions: TransactionInstruction[]; priority: bigint }> {
   const { payer, signature } = debt;
   const passOverBelow = (fee: bigint): void => {
@@ -106,9 +114,10 @@ export async function planRefund(
     throw new Dust(debt, `it is less than the network fee of ${sol(fee)}`);
   };
   passOverBelow(NETWORK_FEE);
-  if (!payer) {
+  if (!payer || (signature && (await didNotSign(rpc.all, payer, signature)))) {
     const clue = signature ? `transaction ${signature}` : "the job's customer";
-    throw new RefundBlocked(`the payer is unknown; find it from ${clue}, and pay from another wallet program`);
+    const cause = payer ? `, since ${payer} did not sign the payment and may be a swap's pool` : '';
+    throw new RefundBlocked(`the payer is unknown${cause}; find it from ${clue}, and pay from another wallet program`);
   }
   // Money that never came is not given back. A payment that the node has forgotten still counts.
   if (signature && (await verdicts(rpc, [signature])).get(signature) === 'failed') {
@@ -116,14 +125,16 @@ export async function planRefund(
   }
   if (debt.asset === 'usdc' && !USDC_MINT[wallet.network]) throw new RefundBlocked(`${wallet.network} has no USDC`);
   const transfer = transferInstructions({ from: wallet.address, to: payer, money: debt, network: wallet.network });
-  // Tiny debts must not be a way to burn our SOL in congestion: a subunit of either asset is worth a lamport or more.
-  const offer = least(await priorityFee(rpc, transfer, lost), greatest(debt.amount, NETWORK_FEE));
+  const offer = least(await priorityFee(rpc, transfer, lost), maxRefundFee(debt) - NETWORK_FEE);
   passOverBelow(NETWORK_FEE + offer);
 
   const minimum = await rentMinimum(rpc);
   const createsAccount = !(await hasAccount(rpc, wallet, debt, payer, minimum));
-  if (createsAccount && !paysDust && debt.asset === 'usdc' && debt.amount < WORTH_AN_ACCOUNT.amount) {
-    throw new Dust(debt, `it is under ${formatMoney(WORTH_AN_ACCOUNT)}, and ${payer} has no USDC account`);
+  // Whoever closes a token account keeps its rent. A stranger could collect that with every debt, however large.
+  if (createsAccount && !paysDust && debt.asset === 'usdc') {
+    const rent = await rentMinimum(rpc, TOKEN_ACCOUNT_BYTES);
+    const cause = `${payer} has no USDC account, and could keep the ${sol(rent)} that opening one costs`;
+    throw debt.amount < TOKEN_DUST ? new Dust(debt, cause) : new RefundBlocked(`${cause}; ${byName(debt)}`);
   }
   if (createsAccount && !mayCreateAccount) {
     throw new RefundBlocked(`${payer} has no ${debt.asset.toUpperCase()} account; "elisym refund" creates one`);

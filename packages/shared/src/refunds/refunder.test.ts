@@ -19,7 +19,7 @@ test('SOL and USDC go back whole, at our cost, and the job can no longer be run'
   const outcome = await pay(sol);
   expect(await pay(sol)).toEqual(outcome);
   expect(chain.balance(agent.address, 'sol')).toBe(SOL - OWED - FEE);
-  await pay(usdc);
+  await pay(usdc, { paysDust: true });
   expect([chain.balance(sol.payer, 'sol'), chain.balance(usdc.payer, 'usdc')]).toEqual([OWED, OWED]);
   expect(await listOwed(ledger.db)).toEqual([]);
   expect(await timeline(sol)).toEqual(['refund-signed', 'refunded']);
@@ -81,9 +81,9 @@ test('two equal debts to one payer are both paid under one blockhash', async () 
 test('a debt that cannot be paid says why, and stays listed with nothing signed', async () => {
   const { chain, ledger, agent, owe, pay } = await setUp({ funds: 0n });
   const [sol, usdc] = [await owe(), await owe({ asset: 'usdc' })];
-  expect((await pay(usdc)).problem).toContain(`send 9.7 USDC to ${agent.address}`);
+  expect((await pay(usdc, { paysDust: true })).problem).toContain(`send 9.7 USDC to ${agent.address}`);
   chain.fund(agent.address, { asset: 'usdc', amount: OWED });
-  expect((await pay(usdc)).problem).toMatch(/holds 0 SOL.*token account.*network fee/);
+  expect((await pay(usdc, { paysDust: true })).problem).toMatch(/holds 0 SOL.*token account.*network fee/);
   chain.fund(agent.address, { asset: 'sol', amount: OWED });
   expect((await pay(sol)).problem).toContain('send 0.00065524 SOL');
   chain.fund(agent.address, { asset: 'sol', amount: FEE + RENT_MINIMUM - 1n });
