@@ -35,7 +35,7 @@ test('failed jobs are refunded automatically up to the cap, and the rest by comm
   const before = chain.balance(payer, 'sol');
 
   const examined = run('doctor');
-  const emptying = await openTerminal(world.elisym(['send', payer, 'all']).launch);
+  const emptying = await openTerminal(world.elisym(['send', payer, 'all', '--everything']).launch);
   await emptying.shows(/too little to pay the 0\.0097 SOL owed.*Send /s);
   await emptying.press('Enter');
   expect((await examined).stdout).toMatch(/^warning +refunds +0\.0097 SOL is owed/m);

@@ -25,6 +25,8 @@ test('send moves airdropped SOL and USDC, past a ledger that is down, and wallet
     ended(elisym(['send', to, '1.25', '--token', 'usdc', '--yes', '--json'])),
   ]);
   expect(sol).toMatchObject({ code: 0, stderr: expect.stringContaining('cannot tell whether refunds are owed') });
+  const all = await ended(elisym(['send', to, 'all', '--yes'], noLedger));
+  expect(all).toMatchObject({ code: 1, stderr: expect.stringContaining('nothing was sent') });
   const { rent_sol: rent, ...transfer } = JSON.parse(usdc.stdout);
   expect(transfer).toMatchObject({ status: 'sent', amount: '1.25', network_fee_sol: '0.000005' });
   expect([chain.balance(to, 'sol'), chain.balance(to, 'usdc')]).toEqual([SOL / 2n, 1_250_000n]);

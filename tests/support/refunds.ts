@@ -22,7 +22,8 @@ export async function setUp({ funds = SOL } = {}) {
   const chain = await startChain();
   onTestFinished(() => chain.stop());
   const owner = { publicKey: 'a'.repeat(64), network: 'devnet' };
-  const ledger = await openLedger(await freshDatabase(), owner, createLogger({ LOG_LEVEL: 'silent' }));
+  const databaseUrl = await freshDatabase();
+  const ledger = await openLedger(databaseUrl, owner, createLogger({ LOG_LEVEL: 'silent' }));
   onTestFinished(() => ledger.close());
   const rpc = new Nodes(chain.url, 'devnet');
   onTestFinished(() => rpc.close());
@@ -62,7 +63,7 @@ export async function setUp({ funds = SOL } = {}) {
     const { rows } = await ledger.pool.query('select kind from job_events where job_id = $1 order by id', [jobId]);
     return rows.map((row) => row.kind);
   }
-  return { chain, ledger, rpc, agent, owe, pay, crash, timeline };
+  return { chain, ledger, databaseUrl, rpc, agent, owe, pay, crash, timeline };
 }
 
 export const sending = (method) => method === 'sendTransaction';

@@ -1,8 +1,8 @@
 import type { Debt, ListedDebt } from '../ledger/index.ts';
-import { ASSETS, formatAmount, formatMoney } from '../protocol/index.ts';
+import { ASSETS, formatAmount, formatMoney, type Money } from '../protocol/index.ts';
 
 /** `0.02 SOL and 3 USDC` */
-export function formatTotal(debts: Debt[]): string {
+export function formatTotal(debts: Money[]): string {
   return ASSETS.map((asset) => ({
     asset,
     amount: debts.reduce((sum, debt) => (debt.asset === asset ? sum + debt.amount : sum), 0n),

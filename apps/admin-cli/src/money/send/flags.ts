@@ -9,8 +9,9 @@ export function declareSend(program: Command): void {
     .usage('[options] [name] <address> <amount>')
     .argument('[name]', NAME)
     .argument('[address]', "the recipient's wallet, for USDC too")
-    .argument('[amount]', 'a decimal such as 0.5, or "all"')
+    .argument('[amount]', 'a decimal such as 0.5, or "all" that is not customers\' money')
     .addOption(new Option('--token <token>', 'what to send').choices(['sol', 'usdc']).default('sol'))
+    .option('--everything', 'with "all": also send what refunds may need')
     .option('-y, --yes', 'do not ask first; needed without a terminal')
     .option('--json', 'print the transfer and its outcome as JSON')
     .action(async (_name, _address, _amount, options, { args }: Command) =>

@@ -1,5 +1,6 @@
 import type { Agent } from '@elisym-fleet/shared/config';
 import { type Asset, formatMoney, type Money, USDC_MINT } from '@elisym-fleet/shared/protocol';
+import { maxRefundFee } from '@elisym-fleet/shared/refunds';
 import {
   affordable,
   balanceOf,
@@ -28,6 +29,8 @@ export interface Plan {
   minimum: bigint;
   /** The recipient has neither SOL nor this token, as a mistyped address would. */
   isUnused: boolean;
+  /** How much of the asset "all" leaves in the wallet for refunds. */
+  kept: bigint;
   /** What the wallet holds afterwards. */
   left: Record<Asset, bigint>;
 }
@@ -39,6 +42,16 @@ const theMinimum = (minimum: bigint): string => `the rent minimum of ${sol(minim
 
 /** The chain lets a wallet be emptied, but not be left with less than the rent minimum. */
 const mayRemain = (lamports: bigint, minimum: bigint): boolean => lamports === 0n || lamports >= minimum;
+
+/** What the wallet needs in order to refund these sums: the sums themselves, the fees, and its rent minimum meanwhile. */
+export function reserveOf(refundable: Money[], minimum: bigint): Record<Asset, bigint> {
+  const reserve = { sol: refundable.length > 0 ? minimum : 0n, usdc: 0n };
+  for (const money of refundable) {
+    reserve[money.asset] += money.amount;
+    reserve.sol += maxRefundFee(money);
+  }
+  return reserve;
+}
 
 function checkSol(held: bigint, { money, left, isUnused, to, minimum }: Plan, fee: bigint): void {
   if (left.sol < 0n || money.amount <= 0n) {
@@ -67,8 +80,16 @@ function checkUsdc(held: Plan['left'], { money, left, rent, minimum }: Plan, add
   );
 }
 
-/** What a transfer costs and leaves. What the chain would refuse is found here, before anything is signed. */
-export async function planTransfer(rpc: Rpc, { address, network }: Wallet, order: Order): Promise<Plan> {
+/**
+ * What a transfer costs and leaves. What the chain would refuse is found here, before anything is signed.
+ * "all" leaves enough to refund the sums that `readRefundable` gives.
+ */
+export async function planTransfer(
+  rpc: Rpc,
+  { address, network }: Wallet,
+  order: Order,
+  readRefundable: () => Promise<Money[]> = async () => [],
+): Promise<Plan> {
   const { to, asset } = order;
   if (to === address) throw new Error(`${to} is the agent's own address; give the recipient's`);
   if (asset === 'usdc' && !USDC_MINT[network]) throw new Error(`${network} has no USDC; leave out --token`);
@@ -84,10 +105,23 @@ export async function planTransfer(rpc: Rpc, { address, network }: Wallet, order
   const solSent = asset === 'sol' ? order.amount : 0n;
   const priority = solSent === 'all' ? offer : affordable(offer, spare - solSent, minimum);
   const spendable = { sol: spare - priority, usdc };
-  const amount = order.amount === 'all' ? spendable[asset] : order.amount;
+  // Read after the balances, so that every payment which they include is counted.
+  const reserve = reserveOf(order.amount === 'all' ? await readRefundable() : [], minimum);
+  const kept = reserve[asset];
+  const amount = order.amount === 'all' ? spendable[asset] - kept : order.amount;
+  if (kept > 0n && amount <= 0n) {
+    const needed = formatMoney({ asset, amount: kept });
+    throw new Error(`nothing is yours to send: refunding customers may take ${needed}; --everything sends that too`);
+  }
+  if (asset !== 'sol' && spendable.sol < reserve.sol && reserve.sol > 0n) {
+    const missing = sol(reserve.sol - spendable.sol);
+    throw new Error(
+      `this would leave too little to refund customers; send ${missing} to ${address}, or give an amount`,
+    );
+  }
   const isUnused = recipient.lamports === 0n && (asset === 'sol' || rent > 0n);
   const left = { ...spendable, [asset]: spendable[asset] - amount };
-  const plan = { to, money: { asset, amount }, rent, priority, minimum, isUnused, left };
+  const plan = { to, money: { asset, amount }, rent, priority, minimum, isUnused, kept, left };
   if (asset === 'sol') checkSol(lamports, plan, NETWORK_FEE + offer);
   else checkUsdc({ sol: lamports, usdc }, plan, address);
   return plan;

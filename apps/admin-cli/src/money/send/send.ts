@@ -16,11 +16,12 @@ import { confirm, isInteractive } from '../../terminal/prompts.ts';
 import { positiveAmount } from '../amount.ts';
 import { withNode } from '../node.ts';
 import { outcomeOf } from './outcome.ts';
-import { owedWarning } from './owed.ts';
 import { type Order, type Plan, planTransfer, sol } from './plan.ts';
+import { customersMoney, reserveWarning } from './reserve.ts';
 
 interface SendOptions {
   token: Asset;
+  everything?: boolean;
   yes?: boolean;
   json?: boolean;
 }
@@ -39,7 +40,7 @@ function orderOf(words: string[], asset: Asset): Order {
   return { to, asset, amount: amount === 'all' ? amount : positiveAmount(amount, asset, 'the amount') };
 }
 
-function describe({ name, address, network }: Agent, { money, to, rent, priority, isUnused }: Plan): string {
+function describe({ name, address, network }: Agent, { money, to, rent, priority, isUnused, kept }: Plan): string {
   return [
     `Amount   ${formatMoney(money)}`,
     `From     ${address} (${printable(name)})`,
@@ -47,6 +48,11 @@ function describe({ name, address, network }: Agent, { money, to, rent, priority
     `Network  ${network}`,
     `Fee      ${sol(NETWORK_FEE + priority)}`,
     ...(rent ? [`Rent     ${sol(rent)}, for the recipient's new USDC account`] : []),
+    ...(kept
+      ? [
+          `Kept     ${formatMoney({ ...money, amount: kept })}, to refund debts and unfinished jobs; --everything sends it too`,
+        ]
+      : []),
   ].join('\n');
 }
 
@@ -54,6 +60,8 @@ function describe({ name, address, network }: Agent, { money, to, rent, priority
 export async function send(words: string[], options: SendOptions): Promise<void> {
   const { env } = process;
   const order = orderOf(words, options.token);
+  if (options.everything && order.amount !== 'all') throw new UsageError('--everything goes with the amount "all"');
+  const keepsReserve = order.amount === 'all' && !options.everything;
   if (!options.yes && !isInteractive()) {
     throw new UsageError('there is no terminal to ask on, so nothing was sent; pass --yes to send without a question');
   }
@@ -70,10 +78,10 @@ export async function send(words: string[], options: SendOptions): Promise<void>
 
   await withNode(agent, async (rpc) => {
     await setAsideLaggards(rpc);
-    const plan = await planTransfer(rpc, agent, order);
+    const plan = await planTransfer(rpc, agent, order, keepsReserve ? () => customersMoney(agent, env) : undefined);
     const { to, money } = plan;
     say(describe(agent, plan));
-    const warning = await owedWarning(agent, env, plan);
+    const warning = keepsReserve ? undefined : await reserveWarning(agent, env, plan);
     if (warning) printWarning(warning);
     const message = `Send ${formatMoney(money)} on ${network}? It cannot be undone.`;
     if (!options.yes && !(await confirm({ message, flag: '--yes' }))) throw new Error('declined; nothing was sent');
@@ -97,6 +105,7 @@ export async function send(words: string[], options: SendOptions): Promise<void>
         status: outcome.status,
         signature: signed.signature,
         ...transfer,
+        kept: formatAmount({ ...money, amount: plan.kept }),
         network_fee_sol: fee,
         rent_sol: rent,
       });

@@ -27,9 +27,11 @@ async function walletWith(held) {
   for (const [asset, amount] of Object.entries(held)) chain.fund(from, { asset, amount });
   const network = 'devnet';
   const plan = (asset, amount, to = stranger) => planTransfer(rpc, { address: from, network }, { to, asset, amount });
+  const planAll = (asset, refundable) =>
+    planTransfer(rpc, { address: from, network }, { to: stranger, asset, amount: 'all' }, async () => refundable);
   const sign = ({ to, money, priority }) =>
     signTransaction(rpc, wallet, transferInstructions({ from, to, money, network }), priority);
-  return { chain, rpc, from, stranger, plan, sign };
+  return { chain, rpc, from, stranger, plan, planAll, sign };
 }
 
 test('"all" of USDC and then of SOL leaves exactly what each plan says, and at last nothing', async () => {
@@ -41,6 +43,19 @@ test('"all" of USDC and then of SOL leaves exactly what each plan says, and at l
   }
   expect(chain.balance(from, 'sol') + chain.balance(from, 'usdc')).toBe(0n);
   await expect(plan('sol', 'all')).rejects.toThrow('fund it first');
+});
+
+test('"all" leaves the customers\' money, the fees to refund it and the rent minimum', async () => {
+  const { rpc, planAll } = await walletWith({ sol: SOL, usdc: 7n });
+  const refundable = [
+    { asset: 'sol', amount: SOL / 2n },
+    { asset: 'usdc', amount: 3n },
+  ];
+  const kept = SOL / 2n + 105_000n + 10_000n + (await rentMinimum(rpc));
+  expect(await planAll('sol', refundable)).toMatchObject({ kept, left: { sol: kept } });
+  expect(await planAll('usdc', refundable)).toMatchObject({ money: { amount: 4n }, kept: 3n });
+  await expect(planAll('usdc', [{ asset: 'usdc', amount: 7n }])).rejects.toThrow('nothing is yours to send');
+  await expect(planAll('usdc', [{ asset: 'sol', amount: SOL - 1_000_000n }])).rejects.toThrow('too little to refund');
 });
 
 test('amounts that the chain would refuse are refused with one that it takes', async () => {

@@ -1,9 +1,10 @@
-import { and, eq, gt, inArray, sql } from 'drizzle-orm';
-import type { Network } from '../../protocol/index.ts';
+import { and, eq, gt, inArray, isNull, sql } from 'drizzle-orm';
+import type { Money, Network } from '../../protocol/index.ts';
+import type { Db } from '../database.ts';
 import { liveServices } from '../heartbeats.ts';
 import { type ListedDebt, listOwed } from '../money/debts.ts';
 import { peekLedger } from '../peek.ts';
-import { jobs } from '../schema/index.ts';
+import { debts, jobs } from '../schema/index.ts';
 
 /** What an agent would leave behind if it stopped serving one ledger now. */
 export interface Obligations {
@@ -24,4 +25,15 @@ export function readObligations(url: string, publicKey?: string): Promise<Obliga
     openInvoices: await db.$count(jobs, and(eq(jobs.status, 'quoted'), gt(jobs.expiresAt, sql`now()`))),
     owed: await listOwed(db),
   }));
+}
+
+/** Each sum that we hold and may have to refund: every open debt, and what was paid for every unfinished job. */
+export function listRefundable(db: Db): Promise<Money[]> {
+  const unfinished = and(sql`${jobs.status} in ('paid', 'executed')`, gt(jobs.received, 0n));
+  // One statement, so that a job which fails meanwhile is counted exactly once.
+  return db
+    .select({ asset: debts.asset, amount: debts.amount })
+    .from(debts)
+    .where(isNull(debts.refundedAt))
+    .unionAll(db.select({ asset: jobs.asset, amount: jobs.received }).from(jobs).where(unfinished));
 }
