@@ -1,5 +1,3 @@
-import { fileURLToPath } from 'node:url';
-import { migrate } from 'drizzle-orm/node-postgres/migrator';
 import type pg from 'pg';
 import type { Logger } from '../log/index.ts';
 import { type Network, toNpub } from '../protocol/index.ts';
@@ -7,7 +5,9 @@ import { connect } from './connection/connect.ts';
 import { codeOf, withCure } from './connection/cures.ts';
 import { PrimaryPool } from './connection/pool.ts';
 import { type Db, lockForMigration, toDb } from './database.ts';
+import { migrate } from './migrate.ts';
 import { Notifications } from './notifications.ts';
+import { type LedgerIdentity, readIdentity } from './peek.ts';
 import { owner } from './schema/index.ts';
 
 /** Writes are batched, so a few connections carry any load, and each costs a Postgres process. */
@@ -24,7 +24,6 @@ export const UNHURRIED = {
   settings: { statement_timeout: '0', lock_timeout: '0', idle_in_transaction_session_timeout: '0' },
   queryMs: 3_600_000,
 };
-export const MIGRATIONS = fileURLToPath(new URL('./migrations', import.meta.url));
 
 export interface Ledger {
   db: Db;
@@ -38,15 +37,12 @@ interface Owner {
   network: Network;
 }
 
-async function claim(db: Db, agent: Owner): Promise<void> {
-  await db.insert(owner).values({ publicKey: agent.publicKey, network: agent.network }).onConflictDoNothing();
-  const [held] = await db.select().from(owner);
-  if (held && (held.publicKey !== agent.publicKey || held.network !== agent.network)) {
-    throw new Error(
-      `this database holds the ledger of ${toNpub(held.publicKey)} on ${held.network}, not of ` +
-        `${toNpub(agent.publicKey)} on ${agent.network}; each agent needs a database of its own for each network`,
-    );
-  }
+function checkOwner(held: Owner, agent: Owner): void {
+  if (held.publicKey === agent.publicKey && held.network === agent.network) return;
+  throw new Error(
+    `this database holds the ledger of ${toNpub(held.publicKey)} on ${held.network}, not of ` +
+      `${toNpub(agent.publicKey)} on ${agent.network}; each agent needs a database of its own for each network`,
+  );
 }
 
 /** Another encoding refuses some results after they are paid for. A ledger that is already in one still opens. */
@@ -61,14 +57,25 @@ async function checkEncoding(client: pg.Client, log: Logger): Promise<void> {
   log.warn(fault);
 }
 
-/** Brings the schema up to date, and refuses a database that serves another agent or network. */
-export async function openLedger(url: string, agent: Owner, log: Logger): Promise<Ledger> {
+/**
+ * Brings the schema up to date, and refuses a database that serves another agent or network. `check` is shown the
+ * ledger that the database holds, if any, and may refuse it before anything is written.
+ */
+export async function openLedger(
+  url: string,
+  agent: Owner,
+  log: Logger,
+  check?: (found: LedgerIdentity | undefined) => Promise<void>,
+): Promise<Ledger> {
   const client = await connect(url, UNHURRIED);
   try {
     await checkEncoding(client, log);
     await lockForMigration(client);
-    await migrate(toDb(client), { migrationsFolder: MIGRATIONS });
-    await claim(toDb(client), agent);
+    const found = await readIdentity(client);
+    if (found) checkOwner(found, agent);
+    await check?.(found);
+    await migrate(client);
+    if (!found) await toDb(client).insert(owner).values({ publicKey: agent.publicKey, network: agent.network });
   } catch (cause) {
     throw codeOf(cause) ? new Error(`cannot set up the ledger: ${withCure(cause)}`, { cause }) : cause;
   } finally {

@@ -1,6 +1,7 @@
 import { connect } from '../connection/connect.ts';
+import { schemaVersion } from '../migrate.ts';
 import { UNHURRIED } from '../open.ts';
-import { type Heading, TABLES } from './tables.ts';
+import { BACKED_UP_TABLES, type Heading } from './tables.ts';
 
 /** Rows at a time, by how large one can be. */
 const BATCH: Record<string, number> = { result_files: 1, conversations: 20, jobs: 100 };
@@ -14,9 +15,8 @@ export async function* dumpLedger(url: string): AsyncGenerator<string> {
   const client = await connect(url, UNHURRIED);
   try {
     await client.query('begin isolation level repeatable read read only');
-    const applied = await client.query<{ count: string }>('select count(*) from drizzle.__drizzle_migrations');
-    yield `${applied.rows[0]?.count}\n`;
-    for (const table of TABLES) {
+    yield `${await schemaVersion(client)}\n`;
+    for (const table of BACKED_UP_TABLES) {
       const { fields } = await client.query(`select * from "${table}" limit 0`);
       const heading: Heading = [table, ...fields.map(({ name }) => name)];
       yield `${JSON.stringify(heading)}\n`;

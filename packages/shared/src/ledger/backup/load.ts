@@ -1,38 +1,59 @@
-import { readMigrationFiles } from 'drizzle-orm/migrator';
-import { NodePgSession } from 'drizzle-orm/node-postgres';
-import { PgDialect } from 'drizzle-orm/pg-core';
 import pg from 'pg';
 import { z } from 'zod';
 import { parseJson } from '../../protocol/index.ts';
 import { connect } from '../connection/connect.ts';
 import { lockForMigration, toDb } from '../database.ts';
 import { noteAction } from '../desk/controls.ts';
-import { liveServices } from '../heartbeats.ts';
-import { MIGRATIONS, UNHURRIED } from '../open.ts';
-import { jobs, owner, restores } from '../schema/index.ts';
-import { type Heading, TABLES } from './tables.ts';
+import { isInUse, latestSchemaVersion, migrateTo, schemaVersion } from '../migrate.ts';
+import { UNHURRIED } from '../open.ts';
+import { lastJobAt, readIdentity } from '../peek.ts';
+import { restores } from '../schema/index.ts';
+import { ALL_TABLES, type Heading } from './tables.ts';
 
 const BATCH_CHARACTERS = 2 << 20;
-const heading = z.tuple([z.enum(TABLES)], z.string());
+const heading = z.tuple([z.string()], z.string());
 
-/** A ledger with no job, as `doctor` sets one up, may be filled. It must be this agent's, and not in use. */
+/** A ledger with no job, such as `doctor` sets up, may be replaced if it is this agent's and nothing runs on it. */
 async function assertVacant(client: pg.Client, publicKey: string): Promise<void> {
-  const db = toDb(client);
-  const [held] = await db.select().from(owner);
-  const [job] = await db.select({ id: jobs.id }).from(jobs).limit(1);
-  if (job || (held && held.publicKey !== publicKey))
+  const held = await readIdentity(client);
+  if ((await lastJobAt(client)) !== undefined || (held && held.publicKey !== publicKey))
     throw new Error('the database holds a ledger already; restore into an empty one');
-  if ((await liveServices(db)).length > 0) throw new Error('services are running on that database; stop them first');
+  if (await isInUse(client)) throw new Error('services are running on that database; stop them first');
 }
 
-async function insert(client: pg.Client, [table, ...names]: Heading, rows: string[]): Promise<void> {
+/** Drops the ledger's tables and their triggers' functions. Whatever else is in the database stays. */
+async function dropLedger(client: pg.Client): Promise<void> {
+  // Only the latest schema's tables are known by name.
+  await migrateTo(client, latestSchemaVersion());
+  const { rows } = await client.query<{ name: string }>(
+    'select distinct tgfoid::regprocedure as name from pg_trigger where tgrelid = any($1::regclass[]) and not tgisinternal',
+    [ALL_TABLES],
+  );
+  for (const { name } of rows) await client.query(`drop function ${name} cascade`);
+  await client.query(`drop table drizzle.__drizzle_migrations, ${ALL_TABLES.map(pg.escapeIdentifier).join()} cascade`);
+}
+
+async function insert(client: pg.Client, names: Heading, rows: string[]): Promise<void> {
   if (rows.length === 0) return;
-  const columns = names.map(pg.escapeIdentifier).join();
-  const source = `select ${columns} from json_populate_recordset(null::"${table}", $1)`;
-  await client.query(`insert into "${table}" (${columns}) overriding system value ${source}`, [`[${rows.join()}]`]);
+  const [table, ...columns] = names.map(pg.escapeIdentifier);
+  const source = `select ${columns.join()} from json_populate_recordset(null::${table}, $1)`;
+  await client.query(`insert into ${table} (${columns.join()}) overriding system value ${source}`, [
+    `[${rows.join()}]`,
+  ]);
+}
+
+/** Rows keep their ids, so each identity column must go on counting from its highest. */
+async function advanceSequences(client: pg.Client, table: string): Promise<void> {
+  const { rows } = await client.query<{ statement: string }>(
+    `select format('select setval(%L, max(%I)) from %I', pg_get_serial_sequence($1, attname), attname, $1) as statement
+     from pg_attribute where attrelid = $1::text::regclass and attidentity <> '' and not attisdropped`,
+    [table],
+  );
+  for (const { statement } of rows) await client.query(statement);
 }
 
 async function fill(client: pg.Client, lines: AsyncIterable<string>): Promise<void> {
+  const tables: string[] = [];
   let current: Heading | undefined;
   let rows: string[] = [];
   let characters = 0;
@@ -43,20 +64,21 @@ async function fill(client: pg.Client, lines: AsyncIterable<string>): Promise<vo
       [rows, characters] = [[], 0];
     }
     if (isHeading) current = parseJson(line, heading);
-    if (!current) throw new Error('the backup has a table that this version does not know');
-    if (isHeading) await client.query(`delete from "${current[0]}"`);
-    else rows.push(line);
+    if (!current) throw new Error('the backup is damaged; nothing was restored');
+    if (isHeading) {
+      tables.push(current[0]);
+      // A migration may have put rows here, which the backup has too.
+      await client.query(`delete from ${pg.escapeIdentifier(current[0])}`);
+    } else rows.push(line);
     characters += line.length;
   }
   if (current) await insert(client, current, rows);
-  for (const table of ['debts', 'job_events', 'actions']) {
-    await client.query(`select setval(pg_get_serial_sequence('${table}', 'id'), max(id)) from ${table}`);
-  }
+  for (const table of tables) await advanceSequences(client, table);
 }
 
 /**
- * Fills a database from the lines of `dumpLedger`, wholly or not at all. The schema is brought only as far as the
- * backup's, so that later migrations meet its rows as they would any ledger's.
+ * Fills a database from the lines of `dumpLedger`, wholly or not at all. The rows go into the schema that they were
+ * taken from, and later migrations then convert them as they would any ledger's.
  */
 export async function loadLedger(
   url: string,
@@ -64,19 +86,18 @@ export async function loadLedger(
   lines: AsyncIterableIterator<string>,
   origin: string,
 ): Promise<void> {
-  const config = { migrationsFolder: MIGRATIONS };
-  const migrations = readMigrationFiles(config);
-  const level = Number((await lines.next()).value);
-  if (!(level <= migrations.length)) throw new Error('the backup is from a later version; upgrade first');
+  const [version, latest] = [Number((await lines.next()).value), latestSchemaVersion()];
+  if (!(version <= latest)) throw new Error('the backup is from a later version; upgrade first');
   const client = await connect(url, UNHURRIED);
   try {
     const db = toDb(client);
     await lockForMigration(client);
-    const dialect = new PgDialect();
-    await dialect.migrate(migrations.slice(0, level), new NodePgSession(client, dialect, undefined), config);
-    await client.query('begin');
     await assertVacant(client, publicKey);
+    await client.query('begin');
+    if ((await schemaVersion(client)) > 0) await dropLedger(client);
+    await migrateTo(client, version);
     await fill(client, lines);
+    await migrateTo(client, latest);
     await db.insert(restores).values({});
     await noteAction(db, 'restore', origin);
     await client.query('commit');

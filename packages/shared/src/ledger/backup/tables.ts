@@ -2,13 +2,15 @@ import { getTableName, is } from 'drizzle-orm';
 import { PgTable } from 'drizzle-orm/pg-core';
 import * as schema from '../schema/index.ts';
 
-/** Triggers make the totals anew, and the others are about processes that will be gone. */
+/** Every table of the ledger. Other tables refer to `jobs`, so that comes first. */
+export const ALL_TABLES: string[] = [
+  ...new Set([schema.jobs, ...Object.values(schema)].flatMap((each) => (is(each, PgTable) ? getTableName(each) : []))),
+];
+
+/** Triggers rebuild the totals during a restore. The other two describe running processes, which a restore outlives. */
 const LEFT_OUT: string[] = [schema.dailyTotals, schema.services, schema.alerting].map((table) => getTableName(table));
 
-/** What a backup holds. Other tables refer to `jobs`, so that comes first. */
-export const TABLES: string[] = [
-  ...new Set([schema.jobs, ...Object.values(schema)].flatMap((each) => (is(each, PgTable) ? getTableName(each) : []))),
-].filter((name) => !LEFT_OUT.includes(name));
+export const BACKED_UP_TABLES: string[] = ALL_TABLES.filter((name) => !LEFT_OUT.includes(name));
 
 /** Starts the rows of a table. A row is a JSON object, and this an array. */
 export type Heading = [table: string, ...columns: string[]];

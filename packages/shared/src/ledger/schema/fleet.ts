@@ -10,6 +10,8 @@ export const owner = pgTable(
     single: boolean().primaryKey().default(true),
     publicKey: text().notNull(),
     network: text({ enum: NETWORKS }).notNull(),
+    /** Tells this ledger from another of the same agent. Its replicas and backups have the same id. */
+    ledgerId: text().notNull().default(sql`gen_random_uuid()`),
   },
   (table) => [check('owner_single', sql`${table.single}`)],
 );
