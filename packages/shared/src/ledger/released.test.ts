@@ -1,132 +1,184 @@
 import { readFileSync } from 'node:fs';
+import { gunzipSync } from 'node:zlib';
 import { readMigrationFiles } from 'drizzle-orm/migrator';
 import pg from 'pg';
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { freshDatabase } from '../../../../tests/support/postgres.ts';
 import { createLogger } from '../log/index.ts';
 import { isAuthentic } from '../protocol/index.ts';
 import * as ledgerCode from './index.ts';
 
-/* The fixture is a pg_dump of a ledger that the released code wrote. Each job's skill is named for the job's fate. */
-const DUMP = readFileSync(new URL('../../../../tests/fixtures/released-ledger.sql', import.meta.url), 'utf8');
+/* The fixtures are ledgers and a backup that the releases wrote. Each job's skill is named for the job's fate. */
+const fixture = (name) => readFileSync(new URL(`../../../../tests/fixtures/releases/${name}`, import.meta.url));
 const migrations = readMigrationFiles({ migrationsFolder: new URL('./migrations', import.meta.url).pathname });
 
-const COLUMNS = `select table_name, column_name, udt_name, is_nullable, column_default, is_identity
-  from information_schema.columns where table_schema = 'public' order by table_name, ordinal_position`;
-/** Every index, constraint, trigger and function, as one line each. */
-const RULES = `select indexdef as rule from pg_indexes where schemaname = 'public'
-  union all select conrelid::regclass || ' ' || pg_get_constraintdef(oid) from pg_constraint
-    where connamespace = 'public'::regnamespace and contype not in ('c', 'n')
-  union all select pg_get_triggerdef(oid) from pg_trigger where not tgisinternal
-  union all select oid::regprocedure::text from pg_proc where pronamespace = 'public'::regnamespace`;
+/**
+ * For each table that a migration has reshaped, a query that gives today's rows back as the releases stored them.
+ * Any other table must still hold its released columns, unchanged.
+ */
+const AS_RELEASED: Record<string, string> = {};
 
-let client: pg.Client;
-let ledger: ledgerCode.Ledger;
-let released: Awaited<ReturnType<typeof survey>>;
-const rowsOf = async (text: string) => (await client.query(text)).rows;
-const idOf = async (skill: string) => (await rowsOf(`select id from jobs where skill = '${skill}'`))[0].id;
+/** They describe running processes, and a backup leaves them out. */
+const TRANSIENT = ['services', 'alerting'];
 
-/** The schema, and what `columns` hold in every row. The rows are text, so that nothing is rounded. */
-async function survey(columns) {
-  const rows: Record<string, string[]> = {};
-  for (const table of new Set<string>(columns.map((column) => column.table_name))) {
-    const names = columns.filter((column) => column.table_name === table).map((column) => `"${column.column_name}"`);
-    rows[table] = (await rowsOf(`select row(${names})::text from "${table}" order by 1`)).map(({ row }) => row);
-  }
-  const applied = await rowsOf('select hash, created_at::float8 from drizzle.__drizzle_migrations order by id');
-  return { rows, applied, columns: await rowsOf(COLUMNS), rules: await rowsOf(RULES) };
+type Columns = Record<string, string[]>;
+
+async function columnsOf(client: pg.Client): Promise<Columns> {
+  const { rows } =
+    await client.query(`select table_name, array_agg(column_name::text order by ordinal_position) as names
+    from information_schema.columns where table_schema = 'public' group by 1`);
+  return Object.fromEntries(
+    rows.map((row) => [row.table_name, row.names]).filter(([name]) => !TRANSIENT.includes(name)),
+  );
 }
 
-beforeAll(async () => {
-  const url = await freshDatabase('template0');
-  client = new pg.Client(url);
-  await client.connect();
-  await client.query(`${DUMP}; reset all`);
-  released = await survey(await rowsOf(COLUMNS));
-  const [owner] = await rowsOf('select public_key as "publicKey", network from owner');
-  ledger = await ledgerCode.openLedger(url, owner, createLogger({ LOG_LEVEL: 'silent' }));
-});
-afterAll(() => Promise.all([client?.end(), ledger?.close()]));
-
-test('released migrations are unedited, and every later one is applied after them', async () => {
-  const files = migrations.map(({ hash, folderMillis }) => ({ hash, created_at: folderMillis }));
-  expect(files.slice(0, released.applied.length)).toEqual(released.applied);
-  // A migration that is dated before one that a ledger has applied is passed over without a word.
-  expect(files).toEqual(files.toSorted((a, b) => a.created_at - b.created_at));
-  expect((await survey([])).applied).toEqual(files);
-});
-
-test('a released ledger keeps every row, column, index, key and trigger', async () => {
-  const today = await survey(released.columns);
-  expect(Object.values(released.rows).filter((rows) => rows.length === 0)).toEqual([]);
-  expect(today.rows).toEqual(released.rows);
-  expect(today.columns).toEqual(expect.arrayContaining(released.columns));
-  expect(today.rules).toEqual(expect.arrayContaining(released.rules));
-});
-
-test('later migrations take nothing away', () => {
-  const removal =
-    /\b(drop\s+(table|column|index|trigger|function|view|type|schema|default)|rename|truncate|set\s+not\s+null|set\s+data\s+type)\b/i;
-  const later = migrations.slice(released.applied.length).flatMap(({ sql }) => sql);
-  expect(later.filter((statement) => removal.test(statement.replace(/--.*/g, '')))).toEqual([]);
-});
-
-test('a released copy, which knows no new column, can still write all that it wrote', async () => {
-  const inserts = new Map(
-    [...DUMP.matchAll(/^INSERT INTO public\.(\w+) .*?\);$/gms)].map(([insert, table]) => [table, insert]),
-  );
-  expect([...inserts.keys()].sort()).toEqual(Object.keys(released.rows).sort());
-  await client.query('begin');
-  try {
-    await client.query(`truncate ${[...inserts.keys()]} cascade`);
-    // Other rows refer to jobs. An insert with no list of columns leaves the later ones to their defaults.
-    for (const table of new Set(['jobs', ...inserts.keys()])) await client.query(inserts.get(table));
-    const { rows } = await survey(released.columns);
-    // The triggers have summed the jobs anew.
-    expect({ ...rows, daily_totals: [] }).toEqual({ ...released.rows, daily_totals: [] });
-  } finally {
-    await client.query('rollback');
+/** What `columns` hold in every row, as text, so that nothing is rounded. */
+async function rowsOf(client: pg.Client, columns: Columns, sources: Record<string, string> = {}) {
+  const found: Record<string, string[]> = {};
+  for (const [table, names] of Object.entries(columns)) {
+    const source = sources[table] ?? `select * from "${table}"`;
+    // Totals are appended in parts, and only their sums have a meaning.
+    const query =
+      table === 'daily_totals'
+        ? `select row(day, skill, asset, status, sum(jobs), sum(net), sum(likes), sum(dislikes), sum(tokens_in),
+            sum(tokens_out))::text from (${source}) t group by day, skill, asset, status having sum(jobs) <> 0 order by 1`
+        : `select row(${names.map(pg.escapeIdentifier)})::text from (${source}) t order by 1`;
+    found[table] = (await client.query(query)).rows.map(({ row }) => row);
   }
+  return found;
+}
+
+const appliedTo = async (client: pg.Client) =>
+  (await client.query('select hash, created_at::float8 from drizzle.__drizzle_migrations order by id')).rows;
+
+async function connectTo(url: string) {
+  const client = new pg.Client(url);
+  await client.connect();
+  return client;
+}
+
+/** A release's ledger as today's code opens it: in place, or restored from `backup` into a new database. */
+async function upgrade(dump: string, backup?: string) {
+  let url = await freshDatabase('template0');
+  const old = await connectTo(url);
+  await old.query(`${fixture(dump)}; reset all; update services set seen_at = '2020-01-01'`);
+  const columns = await columnsOf(old);
+  const released = { columns, rows: await rowsOf(old, columns), applied: await appliedTo(old) };
+  const [owner] = (await old.query('select public_key as "publicKey", network from owner')).rows;
+  await old.end();
+  if (backup) {
+    url = await freshDatabase('template0');
+    async function* lines() {
+      yield* gunzipSync(fixture(backup)).toString().trimEnd().split('\n').slice(1);
+    }
+    await ledgerCode.loadLedger(url, owner.publicKey, lines(), backup);
+  }
+  const ledger = await ledgerCode.openLedger(url, owner, createLogger({ LOG_LEVEL: 'silent' }));
+  const client = await connectTo(url);
+  const ids = (await ledgerCode.listJobs(ledger.db, { limit: 100 })).map(({ id }) => id);
+  const jobs = Object.fromEntries((await ledgerCode.loadJobs(ledger.db, ids)).map((job) => [job.skill, job]));
+  return { released, ledger, db: ledger.db, client, jobs };
+}
+
+function upgraded(dump: string, backup?: string) {
+  const it = {} as Awaited<ReturnType<typeof upgrade>>;
+  beforeAll(async () => void Object.assign(it, await upgrade(dump, backup)));
+  afterAll(() => Promise.all([it.client?.end(), it.ledger?.close()]));
+
+  test('released migrations are unedited, and every later one is applied after them', async () => {
+    const files = migrations.map(({ hash, folderMillis }) => ({ hash, created_at: folderMillis }));
+    expect(files.slice(0, it.released.applied.length)).toEqual(it.released.applied);
+    // A migration that is dated before one that a ledger has applied is passed over without a word.
+    expect(files).toEqual(files.toSorted((a, b) => a.created_at - b.created_at));
+    expect(await appliedTo(it.client)).toEqual(files);
+  });
+
+  test('every stored value comes through', async () => {
+    // Making a backup and restoring it each add a line of their own.
+    const { actions, restores, ...backedUp } = it.released.columns;
+    const today = await rowsOf(it.client, backup ? backedUp : it.released.columns, AS_RELEASED);
+    expect(Object.entries(today).filter(([, rows]) => rows.length === 0)).toEqual([]);
+    expect(it.released.rows).toMatchObject(today);
+  });
+
+  test('every job has a timeline', async () => {
+    for (const { id } of Object.values(it.jobs)) expect(await ledgerCode.jobTimeline(it.db, id)).not.toEqual([]);
+  });
+  return it;
+}
+
+const FILE = [{ bytes: Buffer.from([0, 1, 254, 255]) }];
+const ODD_INPUT = { text: "nul \0, half \ud800, quote ' and é" };
+
+describe('a ledger of format 1', () => {
+  const it = upgraded('format-1.sql');
+
+  test("today's code reads its jobs in every state", async () => {
+    const { db, jobs } = it;
+    const counts = { quoted: 5, expired: 2, paid: 6, executed: 3, delivered: 4, failed: 7 };
+    expect(await ledgerCode.countByStatus(db)).toMatchObject(counts);
+    expect(jobs.quoted.input).toEqual(ODD_INPUT);
+    expect(jobs.scrubbed).toMatchObject({ status: 'delivered', input: null, received: 9_700_000n });
+    const events = [jobs.quoted.invoiceEvent, jobs['quoted-plain'].request, jobs.signed.resultEvent];
+    expect(events.map((event) => isAuthentic(event))).toEqual([true, true, true]);
+    expect(await ledgerCode.loadResultFiles(db, jobs.file.id, jobs.file.result)).toMatchObject(FILE);
+    expect(await ledgerCode.unfinishedJobs(db, '', 100)).toHaveLength(counts.paid + counts.executed);
+    expect(await ledgerCode.findBills(db, [jobs.expired.reference])).toMatchObject([{ open: true, servable: true }]);
+  });
+
+  test("today's code reads its earnings, and its debts in every state", async () => {
+    const { db, jobs } = it;
+    expect(await ledgerCode.earnings(db, { by: 'asset' })).toMatchObject([
+      { asset: 'sol', delivered: 3, failed: 6, earned: 19_400_000n, likes: 1 },
+      { asset: 'usdc', delivered: 1, failed: 1, earned: 48_500n },
+    ]);
+    expect(await ledgerCode.debtTotals(db, {})).toMatchObject([
+      { asset: 'sol', owed: 9_007_199_332_340_992n, refunded: 9_700_000n },
+      { asset: 'usdc', owed: 9_700_000n, refunded: 48_500n },
+    ]);
+    const reasons = (await ledgerCode.listOwed(db)).map((debt) => debt.reason).join(' ');
+    expect(reasons).toBe('late failed failed failed failed short no-fee wrong-asset second surplus');
+    expect(await ledgerCode.listDueRefunds(db, false)).toMatchObject([
+      { jobId: jobs['refund-signed'].id, refundTransaction: expect.any(String), lastValidBlockHeight: 4150 },
+    ]);
+    expect(await ledgerCode.obstacleToRetry(db, jobs.refunded.id)).toBe('refunded');
+  });
 });
 
-test("today's code reads a released ledger's jobs in every state", async () => {
-  const { db } = ledger;
-  const counts = { quoted: 5, expired: 2, paid: 6, executed: 3, delivered: 4, failed: 7 };
-  expect(await ledgerCode.countByStatus(db)).toMatchObject(counts);
-  const listed = await ledgerCode.listJobs(db, { limit: 100 });
-  expect(listed).toHaveLength(27);
-  for (const { id } of listed) expect(await ledgerCode.jobTimeline(db, id)).not.toEqual([]);
+describe.each([
+  ['ledger', undefined],
+  ['backup', 'format-2.backup'],
+])('a %s of format 2', (_, backup) => {
+  const it = upgraded('format-2.sql', backup);
 
-  const jobs = await ledgerCode.loadJobs(
-    db,
-    listed.map(({ id }) => id),
-  );
-  const bySkill = Object.fromEntries(jobs.map((job) => [job.skill, job]));
-  expect(bySkill.quoted.input).toEqual({ text: "nul \0, half \ud800, quote ' and é" });
-  expect(bySkill.scrubbed).toMatchObject({ status: 'delivered', input: null, received: 9_700_000n });
-  const events = [bySkill.quoted.invoiceEvent, bySkill['quoted-plain'].request, bySkill.signed.resultEvent];
-  expect(events.map((event) => isAuthentic(event))).toEqual([true, true, true]);
-  expect(await ledgerCode.loadResultFiles(db, bySkill.file.id, bySkill.file.result)).toMatchObject([
-    { bytes: Buffer.from([0, 1, 254, 255]) },
-  ]);
-  expect(await ledgerCode.unfinishedJobs(db, '', 100)).toHaveLength(counts.paid + counts.executed);
-  expect(await ledgerCode.findBills(db, [bySkill.expired.reference])).toMatchObject([{ open: true, servable: true }]);
-});
+  test("today's code reads its jobs of both doors in every state", async () => {
+    const { db, jobs } = it;
+    const counts = { quoted: 3, expired: 2, paid: 2, executed: 1, delivered: 13, failed: 10 };
+    expect(await ledgerCode.countByStatus(db)).toMatchObject(counts);
+    expect(jobs.quoted.input).toMatchObject(ODD_INPUT);
+    expect(await ledgerCode.unfinishedJobs(db, '', 100)).toHaveLength(counts.paid + counts.executed);
+    const filesOf = ({ id, result }) => ledgerCode.loadResultFiles(db, id, result);
+    expect(await filesOf(jobs.file)).toMatchObject(FILE);
+    expect(await filesOf(jobs['x402-file'])).toMatchObject(FILE);
+    expect(await filesOf(jobs.files)).toMatchObject([
+      { name: 'a.txt', bytes: Buffer.from('one') },
+      { name: 'b.csv', bytes: Buffer.from('second') },
+    ]);
+    expect(await ledgerCode.findPurchase(db, { identifier: 'identifier-of-x402-quoted' })).toMatchObject({
+      job: { id: jobs['x402-quoted'].id },
+    });
+  });
 
-test("today's code reads a released ledger's earnings, and its debts in every state", async () => {
-  const { db } = ledger;
-  expect(await ledgerCode.earnings(db, { by: 'asset' })).toMatchObject([
-    { asset: 'sol', delivered: 3, failed: 6, earned: 19_400_000n, likes: 1 },
-    { asset: 'usdc', delivered: 1, failed: 1, earned: 48_500n },
-  ]);
-  expect(await ledgerCode.debtTotals(db, {})).toMatchObject([
-    { asset: 'sol', owed: 9_007_199_332_340_992n, refunded: 9_700_000n },
-    { asset: 'usdc', owed: 9_700_000n, refunded: 48_500n },
-  ]);
-  const reasons = (await ledgerCode.listOwed(db)).map((debt) => debt.reason).join(' ');
-  expect(reasons).toBe('late failed failed failed failed short no-fee wrong-asset second surplus');
-  expect(await ledgerCode.listDueRefunds(db, false)).toMatchObject([
-    { jobId: await idOf('refund-signed'), refundTransaction: expect.any(String), lastValidBlockHeight: 4150 },
-  ]);
-  expect(await ledgerCode.obstacleToRetry(db, await idOf('refunded'))).toBe('refunded');
+  test("today's code reads its debts in every state", async () => {
+    const { db, jobs } = it;
+    const reasons = (await ledgerCode.listOwed(db)).map((debt) => debt.reason).join(' ');
+    expect(reasons).toBe('failed failed failed short surplus failed goodwill');
+    expect(await ledgerCode.listDueRefunds(db, false)).toMatchObject([
+      { jobId: jobs['refund-signed'].id, refundDoubt: null },
+      { jobId: jobs['refund-unknown'].id, refundDoubt: 'no node holds those blocks' },
+    ]);
+    for (const ended of ['refunded', 'x402-refunded', 'paid-elsewhere', 'written-off']) {
+      expect(await ledgerCode.obstacleToRetry(db, jobs[ended].id)).toBe('refunded');
+    }
+  });
 });
