@@ -77,6 +77,7 @@ test('a shell script saved on Windows gets the attachment and the parameters, an
   const run = await skills('run', 'up', '--input-file', 'in.csv', '--output-file', 'out.csv', '--param', 'k=v');
   expect(run).toMatchObject({ code: 0, stdout: '{"k":"v"}\n' });
   expect(await readFile(join(cwd, 'out.csv'), 'utf8')).toBe('A,B');
+  expect(await skills('run', 'up', 'a,b')).toMatchObject({ code: 2, stderr: expect.stringContaining('needs a file') });
 });
 
 test("run shows each tool call on standard error, and only the model's answer on standard output", async () => {

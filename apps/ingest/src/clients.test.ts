@@ -1,8 +1,15 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { startRelay } from '@elisym-fleet/localnet';
-import { loadJobs, markExecuted, openLedger, scrubFinished } from '@elisym-fleet/shared/ledger';
-import { DEFAULT_FEE, generateNostrSecret, Identity, KIND, unixTime } from '@elisym-fleet/shared/protocol';
+import { insertJobs, loadJobs, markExecuted, openLedger, scrubFinished } from '@elisym-fleet/shared/ledger';
+import {
+  DEFAULT_FEE,
+  generateNostrSecret,
+  Identity,
+  KIND,
+  unixTime,
+  writeEnvelope,
+} from '@elisym-fleet/shared/protocol';
 import { pino } from 'pino';
 import { afterAll, expect, onTestFinished, test, vi } from 'vitest';
 import { settingsSchema } from '../../../packages/shared/src/config/settings.ts';
@@ -168,6 +175,23 @@ test('an encrypted result is an input only for its buyer, from the ledger and la
   expect((await admitted(ask([US, `i ${first.id} job`], 'again', buyer))).input.text).toBe('private');
   await refused(ask([US, `i ${first.id} job`]), 'could not be found');
   await refused(ask([US, `i ${result.id} event`]), 'could not be found');
+});
+
+test("of another's job, only a result that was published in the clear is an input", async () => {
+  const { ask, finish, refused } = await setUp();
+  const [open, attached, bought] = ['a', 'b', 'c'].map((text) => ask([US, `i ${text} text`]));
+  const chained = ask([US, `i ${open.id} job`]);
+  for (const request of [open, attached, bought]) await finish(request, `answer to ${request.id}`);
+  expect((await admitted(chained)).input.text).toBe(`answer to ${open.id}`);
+
+  const envelope = writeEnvelope(identity, attached.pubkey, { text: 'see the file', attachments: [] });
+  const event = JSON.stringify({ ...(await load(attached.id)).resultEvent, content: envelope });
+  await ledger.pool.query('update jobs set result_event = $2 where id = $1', [attached.id, event]);
+  await refused(ask([US, `i ${attached.id} job`]), 'could not be found');
+
+  const id = 'f'.repeat(64);
+  await insertJobs(ledger.db, [{ ...(await load(bought.id)), id, door: 'x402' }]);
+  await refused(ask([US, `i ${id} job`]), 'could not be found');
 });
 
 test('the relays that a request names get its answers from any copy, and a dead one delays nothing', async () => {

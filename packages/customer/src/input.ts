@@ -10,6 +10,7 @@ import {
   type JobFile,
   MAX_ATTACHED_TEXT_BYTES,
   MAX_FILE_BYTES,
+  needsFile,
   USUAL_INLINE_BYTES,
 } from '@elisym-fleet/shared/protocol';
 import mimeTypes from 'mime';
@@ -39,15 +40,22 @@ export async function readInput(words: string[], file: string | undefined): Prom
 }
 
 /** Text for the request itself, or a file to attach. Throws, before any upload, when the skill would take neither. */
-export function shapeFor(input: Input, { name, price, inputMime }: Card): Input {
+export function shapeFor(input: Input, card: Card): Input {
+  const { name, price, inputMime } = card;
   const isFile = typeof input !== 'string';
   const file = isFile ? input : { name: 'input.txt', mime: 'text/plain', bytes: Buffer.from(input) };
   const isText = isUtf8(file.bytes);
   const paid = price.amount > 0n;
   if (isFile && paid && inputMime && acceptsMime(inputMime, file.mime)) return file;
+  const skill = JSON.stringify(name.slice(0, 64));
+  if (needsFile(card)) {
+    if (isFile && paid && isText && acceptsMime(inputMime ?? '', 'text/plain')) return { ...file, mime: 'text/plain' };
+    const wanted = `a file of the type ${JSON.stringify(inputMime?.slice(0, 255))}`;
+    const given = isFile ? `and this one is ${file.mime}` : 'so give one with --input-file';
+    throw new Error(`${skill} needs ${wanted}, ${paid ? given : 'but a free skill takes none'}; nothing was paid`);
+  }
   if (isText && file.bytes.length <= USUAL_INLINE_BYTES) return file.bytes.toString();
 
-  const skill = JSON.stringify(name.slice(0, 64));
   const why = isText ? `is longer than the ${USUAL_INLINE_BYTES} bytes that relays carry` : 'is not UTF-8 text';
   if (!paid) throw new Error(`the input ${why}, and the free skill ${skill} takes no attachment`);
   if (!isText || !acceptsMime(inputMime ?? 'text/*', 'text/plain')) {

@@ -5,7 +5,13 @@ import type { Readable } from 'node:stream';
 import type { Settings } from '@elisym-fleet/shared/config';
 import { decodeText } from '@elisym-fleet/shared/documents';
 import { UsageError, unreadable } from '@elisym-fleet/shared/errors';
-import { type JobFile, type JobInput, MAX_ATTACHED_TEXT_BYTES, readParams } from '@elisym-fleet/shared/protocol';
+import {
+  type JobFile,
+  type JobInput,
+  MAX_ATTACHED_TEXT_BYTES,
+  needsFile,
+  readParams,
+} from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 
 import { parseParams } from '../params.ts';
@@ -51,6 +57,8 @@ export async function trialJob(
   const params = readParams(parseParams(param).map((pair) => ['param', ...pair]));
   let text = words.join(' ');
   if (!skill.takesInput) return { input: { text, params } };
+  if (inputFile === undefined && needsFile(skill))
+    throw new UsageError(`${skill.name} needs a file of the type ${skill.inputMime}; give it with --input-file`);
   if (inputFile !== undefined) {
     const what = `--input-file ${inputFile}`;
     if (skill.inputMime) {

@@ -47,7 +47,8 @@ const bidTooLow: Check<'limits'> = ({ request, skill: { price } }) =>
 
 const tooManyInvoices: Check = (order, { limits, usage }) =>
   priced(order) &&
-  (used(usage.invoices, order) >= limits.open_invoices_per_customer || usage.allInvoices >= limits.open_invoices) &&
+  (used(usage.invoices, order) >= limits.open_invoices_per_customer ||
+    (usage.allInvoices >= limits.open_invoices && !usage.paying.has(order.request.pubkey))) &&
   rateLimited('open-invoices');
 
 const noRoomForInput: Check = (order, { usage }) =>

@@ -88,10 +88,36 @@ test('unpaid inputs keep to their room across copies, and a flood of one size le
   expect(await ask(kib(2))).toBe('admitted');
   expect(await ask({ ...kib(64), skill: free })).toBe('admitted');
 
-  await pool.query("update jobs set status = 'expired' where status = 'quoted'");
-  expect(await ask(kib(3))).toBe('unpaid-inputs');
   await pool.query("update jobs set status = 'paid'");
   expect(await ask(kib(128))).toBe('admitted');
+});
+
+test('ended invoices keep their inputs until the room is needed, and then the oldest give theirs up', async () => {
+  const { flood, pool } = await gate({ unpaid_input_mb: 1 });
+  const kept = [];
+  for (let round = 1; round <= 5; round++) {
+    expect(await flood(kib(128))).toBe(2);
+    await pool.query("update jobs set status = 'expired', finished_at = now() where status = 'quoted'");
+    const { rows } = await pool.query('select count(input)::int from jobs group by finished_at order by finished_at');
+    kept.push(rows.map(({ count }) => count).join(''));
+  }
+  expect(kept).toEqual(['2', '22', '222', '2222', '02222']);
+});
+
+test('strangers who fill the limit on open invoices do not shut out a customer who has paid before', async () => {
+  const { flood, ask, pool } = await gate({ open_invoices_per_customer: 2, open_invoices: 3 });
+  const customer = newKey();
+  await ask({ customer });
+  await pool.query("update jobs set status = 'delivered', received = 1");
+  expect(await flood()).toBe(3);
+  expect(await flood({ customer })).toBe(2);
+});
+
+test('a skill with input_mime needs its file, unless it says that text will do', async () => {
+  const { ask } = await gate();
+  const skill = { ...priced, takesInput: true, inputMime: 'application/pdf' };
+  expect(await ask({ skill })).toBe('no-input');
+  expect(await ask({ skill: { ...skill, inputText: 'optional' } })).toBe('admitted');
 });
 
 test('a customer who has paid before finds room after any flood, but cannot take it all', async () => {

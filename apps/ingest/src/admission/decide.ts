@@ -65,6 +65,7 @@ export function decide(
       known.set(id, { status: job.status, invoiceEvent: job.invoiceEvent ?? null });
       return { admitted: job };
     });
+    await usage.inputRoom.makeRoom(db);
     await insertJobs(db, admitted);
     await insertRefusals(db, refused);
     return decisions;

@@ -1,9 +1,10 @@
-import { pause, persist } from '@elisym-fleet/shared/async';
-import { type Job, loadJobs } from '@elisym-fleet/shared/ledger';
+import { batched, pause, persist } from '@elisym-fleet/shared/async';
+import { type Job, loadJobs, payingCustomers } from '@elisym-fleet/shared/ledger';
 import type { Relay } from '@elisym-fleet/shared/nostr';
 import {
   concerns,
   contentFor,
+  type Identity,
   isEnvelope,
   joinParts,
   type NostrEvent,
@@ -20,6 +21,8 @@ const SEARCH_MS = 5000;
 const RUNNING_MS = 30_000;
 const POLL_MS = 500;
 const MAX_AT_ONCE = 32;
+/** More places, for customers who have paid before. Keys that never pay cannot fill these. */
+const RESERVED_FOR_PAYING = 32;
 const MAX_FOR_ONE_CUSTOMER = 8;
 /** From one relay for one reference, forged ones included: each costs a verification. */
 const MAX_CANDIDATES = 120;
@@ -28,6 +31,10 @@ const MAX_CANDIDATES = 120;
 export class References {
   /** The customer of each request that is being looked up. */
   readonly #busy: string[] = [];
+  readonly #hasPaid = batched(async (customers: string[]) => {
+    const paying = await payingCustomers(this.ingest.ledger.db, customers);
+    return customers.map((customer) => paying.has(customer));
+  });
 
   constructor(
     private readonly ingest: Pick<IngestParts, 'agent' | 'identity' | 'ledger' | 'relays' | 'log'>,
@@ -41,8 +48,10 @@ export class References {
     const customer = order.request.pubkey;
     const refusal = outrightRefusalOf(order, this.ingest.agent.settings.admission);
     if (refusal) return refusal;
+    const hasPaid = this.#busy.length >= MAX_AT_ONCE && (await this.#hasPaid(customer).catch(() => false));
+    const places = MAX_AT_ONCE + (hasPaid ? RESERVED_FOR_PAYING : 0);
     const own = this.#busy.filter((key) => key === customer).length;
-    if (this.#busy.length >= MAX_AT_ONCE || own >= MAX_FOR_ONE_CUSTOMER) return rateLimited('look-ups');
+    if (this.#busy.length >= places || own >= MAX_FOR_ONE_CUSTOMER) return rateLimited('look-ups');
 
     this.#busy.push(customer);
     try {
@@ -75,15 +84,18 @@ export class References {
       // Another provider may have served a broadcast that we only quoted.
       return job.broadcast ? this.#fromRelays(reference, customer) : undefined;
     }
-    if (!mayRead(job, customer) || job.result?.file || job.result?.files || job.result?.refused) return undefined;
-    return job.result?.text ?? this.#fromRelays(reference, customer, this.ingest.identity.publicKey);
+    const { identity } = this.ingest;
+    const { result, resultEvent } = job;
+    if (!mayRead(job, customer) || result?.file || result?.files || result?.refused) return undefined;
+    if (!result) return this.#fromRelays(reference, customer, identity.publicKey);
+    if (job.customer === customer) return result.text;
+    // Anyone else gets only what a relay has published. A long text went out as a file that only its buyer can open.
+    return job.status === 'delivered' && resultEvent ? textOf(resultEvent, customer, identity) : undefined;
   }
 
   async #fromRelays(reference: Reference, customer: string, author?: string): Promise<string | undefined> {
     const event = await this.#search(reference, author);
-    const text = event && contentFor(customer, event, this.ingest.identity);
-    // An envelope only points at a file, and nobody should pay to have the pointer worked on.
-    return text === undefined || isEnvelope(text) ? undefined : text;
+    return event && textOf(event, customer, this.ingest.identity);
   }
 
   /** Waits for a job that is running, since a customer may chain requests without waiting for each. */
@@ -93,6 +105,8 @@ export class References {
     for (const deadline = Date.now() + RUNNING_MS; ; await pause(POLL_MS, signal)) {
       const undecided = this.undecided(id);
       const [job] = (await persist({ what: 'looking up a job', signal, log }, () => loadJobs(ledger.db, [id]))) ?? [];
+      // A job that came by HTTP was never published, so it is treated exactly like one that does not exist.
+      if (job && job.door !== 'nostr') return undefined;
       if (!(job ? isComing(job, customer) : undecided) || signal.aborted || Date.now() > deadline) return job;
     }
   }
@@ -141,11 +155,18 @@ export class References {
   }
 }
 
+/** Undefined for an envelope too: it only points at a file, and nobody should pay to have the pointer worked on. */
+function textOf(event: NostrEvent, customer: string, identity: Identity): string | undefined {
+  const text = contentFor(customer, event, identity);
+  return text === undefined || isEnvelope(text) ? undefined : text;
+}
+
 function mayRead(job: Job, customer: string): boolean {
   return job.form === 'plain' || job.customer === customer;
 }
 
 function isComing(job: Job, customer: string): boolean {
   if (job.status === 'paid') return mayRead(job, customer);
+  if (job.status === 'executed') return job.form === 'plain' && job.customer !== customer;
   return job.status === 'quoted' && job.customer === customer && !job.broadcast;
 }

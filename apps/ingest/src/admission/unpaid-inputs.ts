@@ -1,6 +1,7 @@
 import type { Settings } from '@elisym-fleet/shared/config';
 import {
   type Db,
+  dropEndedInputs,
   lockFleetLimits,
   payingCustomers,
   SMALL_INPUT_BYTES,
@@ -11,9 +12,9 @@ import {
 import { fitsRelay, type JobInput, type NostrEvent, type Reading } from '@elisym-fleet/shared/protocol';
 
 /*
- * An input must be kept for as long as a payment could buy its result, so room is never made, only saved: the larger
- * an input, the sooner it is refused. A flood of large ones leaves room for smaller ones, and no flood takes the room
- * of customers who have paid before.
+ * The inputs of unpaid jobs share a fixed amount of storage. An open invoice keeps its input, so the larger an input,
+ * the sooner it is refused: a flood of large ones leaves room for smaller ones, and no flood takes the room of customers
+ * who have paid before. An ended invoice keeps its input, for a late payment, only until the room is needed.
  */
 
 const KIB = 1024;
@@ -44,7 +45,9 @@ function bytesOf({ input, request }: Stored): number {
 export class InputRoom {
   private constructor(
     private readonly size: number,
+    /** By open invoices. */
     private used: number,
+    private readonly usedByEnded: number,
     /** What each customer holds who has paid before. */
     private readonly paying: Tally,
   ) {}
@@ -54,12 +57,12 @@ export class InputRoom {
     const size = limits.unpaid_input_mb * KIB * KIB;
     const asked = inputs.reduce((sum, input) => sum + bytesOf(input), 0);
     if (asked > 0) await lockFleetLimits(db);
-    const used = asked > 0 ? await unpaidBytes(db) : 0;
-    if (used + asked <= size * LARGEST.share) return new InputRoom(size, used, new Map());
+    const { open: used, ended } = asked > 0 ? await unpaidBytes(db) : { open: 0, ended: 0 };
+    if (used + asked <= size * LARGEST.share) return new InputRoom(size, used, ended, new Map());
     const customers = inputs.map(({ customer }) => customer);
     const paying = [...(await payingCustomers(db, customers))];
     const held = await unpaidBytesOf(db, paying);
-    return new InputRoom(size, used, new Map(paying.map((customer) => [customer, held.get(customer) ?? 0])));
+    return new InputRoom(size, used, ended, new Map(paying.map((customer) => [customer, held.get(customer) ?? 0])));
   }
 
   fits(input: Stored): boolean {
@@ -75,5 +78,11 @@ export class InputRoom {
     this.used += bytes;
     const held = this.paying.get(input.customer);
     if (held !== undefined) this.paying.set(input.customer, held + bytes);
+  }
+
+  /** Takes what the added inputs need from ended invoices. */
+  async makeRoom(db: Db): Promise<void> {
+    const excess = Math.min(this.usedByEnded, this.used + this.usedByEnded - this.size);
+    if (excess > 0) await dropEndedInputs(db, excess);
   }
 }

@@ -5,6 +5,7 @@ import {
   lockFleetLimits,
   openInvoicesOf,
   openTurnsOf,
+  payingCustomers,
   recentFreeJobs,
   recentJobsOf,
   type Tally,
@@ -19,6 +20,8 @@ const UNPOLLED_INVOICES = 20_000;
 export interface Usage {
   invoices: Tally;
   allInvoices: number;
+  /** Those who have paid before. It is read only close to the limit on all open invoices, which spares them. */
+  paying: Set<string>;
   inputRoom: InputRoom;
   freeJobs: Tally;
   allFreeJobs: number;
@@ -49,6 +52,7 @@ export async function readUsage(
   return {
     invoices: priced ? await openInvoicesOf(db, customers) : new Map(),
     allInvoices: nearLimit ? await countOpenInvoices(db) : polledInvoices,
+    paying: nearLimit ? await payingCustomers(db, customers) : new Set(),
     inputRoom: await InputRoom.read(db, orders.filter((order) => !isFree(order)).map(storedOf), limits),
     freeJobs,
     allFreeJobs: [...freeJobs.values()].reduce((sum, jobs) => sum + jobs, 0),

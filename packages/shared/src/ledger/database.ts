@@ -63,6 +63,11 @@ export async function lockFleetLimits(db: Db): Promise<void> {
   await db.execute(sql.raw(`select ${lockOf(LOCKS.limits)}`));
 }
 
+/** Within `admitting`, before changing a job that a payment may be about to credit. */
+export async function lockMoney(db: Db): Promise<void> {
+  await db.execute(sql.raw(`select ${lockOf(LOCKS.money)}`));
+}
+
 async function transaction<T>(pool: pg.Pool, locks: string, work: (db: Db) => Promise<T>): Promise<T> {
   const client = await pool.connect();
   try {

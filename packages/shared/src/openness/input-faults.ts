@@ -1,6 +1,6 @@
 import type { Settings } from '../config/index.ts';
 import type { Controls } from '../ledger/index.ts';
-import { inputLength, type JobInput } from '../protocol/index.ts';
+import { inputLength, type JobInput, needsFile } from '../protocol/index.ts';
 import type { Skill } from '../skills/index.ts';
 
 /* What every door refuses, whoever asks. */
@@ -38,19 +38,21 @@ export function inputTooLarge(
   return length > limit && { reason: 'input-too-large', text: `Input too long: ${length} characters (max ${limit})` };
 }
 
-export function inputMissing({ skill: { takesInput, inputText }, input }: Asked): Refusal | false {
+export function inputMissing({ skill, input }: Asked): Refusal | false {
+  const { takesInput, inputText } = skill;
   const isBlank = input.text.trim() === '';
   const lacking = [
     takesInput && isBlank && !input.params && !input.attachment && 'an input',
-    (inputText === 'none' || inputText === 'required') && !input.attachment && 'a file',
+    needsFile(skill) && !input.attachment && 'a file',
     (inputText === 'optional' || inputText === 'required') && isBlank && 'a text',
   ].find(Boolean);
   return !!lacking && { reason: 'no-input', text: `This skill needs ${lacking}, and the request has none` };
 }
 
 /** Why the x402 door cannot offer a skill, if it cannot. */
-export function whyNotByX402({ price, inputText }: Skill): string | undefined {
+export function whyNotByX402(skill: Skill): string | undefined {
+  const { price } = skill;
   if (price.amount === 0n) return 'it is free';
   if (price.asset !== 'usdc') return 'its price is not in USDC';
-  return inputText === 'none' || inputText === 'required' ? 'it needs a file' : undefined;
+  return needsFile(skill) ? 'it needs a file' : undefined;
 }

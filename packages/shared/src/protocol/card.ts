@@ -17,7 +17,7 @@ export interface Offer {
   /** False for a skill that answers the same whatever it is sent. */
   takesInput: boolean;
   inputMime?: string;
-  /** Beside `inputMime`. `none`: a file alone. `required`: both. `optional`: text, and perhaps a file. */
+  /** Beside `inputMime`. `none`: a file alone. `required`: both. `optional`: text, and perhaps a file. Absent: a file, and perhaps text. */
   inputText?: 'none' | 'optional' | 'required';
   outputMime?: string;
   /** It holds conversations. */
@@ -120,6 +120,11 @@ const wireCard = z.object({
     mint: z.string().optional(),
   }),
 });
+
+/** Whether a request without a file is of no use to the skill. */
+export function needsFile(offer: Pick<Offer, 'takesInput' | 'inputMime' | 'inputText'>): boolean {
+  return offer.takesInput && offer.inputMime !== undefined && offer.inputText !== 'optional';
+}
 
 /** What a customer reads from a card. */
 export type Card = Omit<Offer, keyof Marks> & Payee;

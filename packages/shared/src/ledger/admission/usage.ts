@@ -1,6 +1,6 @@
 import { and, count, gt, isNull, type SQL, sql } from 'drizzle-orm';
-import { type Db, memo, secondsAgo, UNNAMED } from '../database.ts';
-import { holdsUnpaidInput, jobs, storedBytes } from '../schema/index.ts';
+import { type Db, lockMoney, memo, secondsAgo, UNNAMED } from '../database.ts';
+import { holdsUnpaidInput, jobs, type Status, storedBytes } from '../schema/index.ts';
 
 /* What admission counts. Conditions are spelt as in the partial indexes, so that the planner can use them. */
 
@@ -41,17 +41,30 @@ export async function recentJobsOf(db: Db, customers: string[], skill: string, w
 
 const bytes = sql`coalesce(sum(${storedBytes}), 0)`.mapWith(Number);
 
-/** What the inputs of unpaid jobs take up, the small ones aside. */
-export async function unpaidBytes(db: Db): Promise<number> {
-  const [row] = await db.select({ bytes }).from(jobs).where(holdsUnpaidInput);
-  return row?.bytes ?? 0;
+/** What the inputs of open and of ended invoices take up, the small ones aside. */
+export async function unpaidBytes(db: Db): Promise<{ open: number; ended: number }> {
+  const rows = await db.select({ status: jobs.status, bytes }).from(jobs).where(holdsUnpaidInput).groupBy(jobs.status);
+  const bytesOf = (status: Status): number => rows.find((row) => row.status === status)?.bytes ?? 0;
+  return { open: bytesOf('quoted'), ended: bytesOf('expired') };
 }
 
+/**
+ * Frees at least `wantedBytes` by dropping the inputs of ended invoices, oldest first. A payment that still comes for
+ * one of them is owed back. Call it within `admitting`.
+ */
+export async function dropEndedInputs(db: Db, wantedBytes: number): Promise<void> {
+  await lockMoney(db);
+  const oldest = sql`select id from (select id, sum(${storedBytes}) over (order by finished_at, id) - (${storedBytes}) as freed
+    from ${jobs} where ${holdsUnpaidInput} and status = 'expired') as ended where freed < ${wantedBytes}`;
+  await db.update(jobs).set({ input: sql`null`, request: sql`null` }).where(sql`${jobs.id} = any(array(${oldest}))`);
+}
+
+/** What the inputs of each customer's open invoices take up. */
 export async function unpaidBytesOf(db: Db, customers: string[]): Promise<Tally> {
   const rows = await db
     .select({ customer: jobs.customer, bytes })
     .from(jobs)
-    .where(and(holdsUnpaidInput, ofCustomers))
+    .where(and(holdsUnpaidInput, quoted, ofCustomers))
     .groupBy(jobs.customer)
     .execute({ customers });
   return new Map(rows.map((row) => [row.customer, row.bytes]));
