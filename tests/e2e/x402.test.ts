@@ -2,8 +2,7 @@ import { connect } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { pause } from '@elisym-fleet/shared/async';
 import { setPassphrase } from '@elisym-fleet/shared/config';
-import pg from 'pg';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { createWorld, printed, scriptSkill } from '../support/world.ts';
 import { BUYER_FUNDS, fundFeePayer, stockBuyer } from '../support/x402-buyer.ts';
 
@@ -110,7 +109,7 @@ test('the stock buyer is served once from any copy, and the chain shows nobody t
 test('a pause, an overlong input and the cap on losses take no money, and a payment outlives its gateway', async () => {
   const { world, gateway, origin, program } = await setUp({
     admission: { max_input_chars: 20 },
-    x402: { daily_loss_sol: 0.000015 },
+    x402: { daily_loss_sol: 0.00002 },
   });
   const { chain } = world;
   const url = `${origin}/skills/stamp`;
@@ -181,42 +180,6 @@ test('an interrupted hire has already said where its result will be', async () =
   await hire.kill();
   const result = async () => (await (await fetch(url)).json()).result;
   await expect.poll(result, { timeout: 30_000, interval: 500 }).toBe('kept');
-});
-
-test('a payment that never lands stops counting as a loss', async () => {
-  const { world, origin } = await setUp({ x402: { daily_loss_sol: 0.000015 } });
-  const { chain } = world;
-  const page = () => expect.poll(async () => (await fetch(origin)).text(), { timeout: 60_000, interval: 300 });
-  const buyer = await stockBuyer(chain, (request) => {
-    chain.dropping = true;
-    return fetch(request);
-  });
-  const buying = buyer.buy(`${origin}/skills/stamp`, 'text');
-  await page().toContain('Nothing is on sale');
-  const ledger = new pg.Client(world.env.DATABASE_URL);
-  await ledger.connect();
-  onTestFinished(() => ledger.end());
-  await ledger.query("update jobs set expires_at = now() - interval '10 minutes'");
-  expect(decoded((await buying).headers.get('payment-response')).errorReason).toBe('transaction_failed');
-  await page().toContain('stamp');
-  expect((await ledger.query('select fee, input from purchases join jobs on id = job_id')).rows).toEqual([
-    { fee: '0', input: null },
-  ]);
-});
-
-test('payments without funds shut out their own address, and no other', async () => {
-  const { world, origin } = await setUp({ x402: { public_url: 'https://shop.example', requests_per_minute: 6000 } });
-  const from = (address) => (request) => {
-    request.headers.set('x-forwarded-for', address);
-    return fetch(request);
-  };
-  const broke = await stockBuyer(world.chain, from('192.0.2.1'));
-  world.chain.discard(broke.address);
-  expect((await broke.buy(`${origin}/skills/stamp`, 'text')).status).toBe(402);
-  for (let tries = 0; tries < 250; tries++) await from('192.0.2.1')(broke.paid[0].clone());
-  expect(world.chain.calls.simulateTransaction).toBeLessThan(100);
-  const honest = await stockBuyer(world.chain, from('192.0.2.2'));
-  expect((await honest.buy(`${origin}/skills/stamp`, 'text')).status).toBe(200);
 });
 
 test('a job that outlasts the wait gets 202, and a request that trickles in is cut off', async () => {

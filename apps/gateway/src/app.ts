@@ -63,7 +63,7 @@ export function createApp(parts: Parts, shop: Shop): Hono {
 
   app.get(JOB, async (context) => {
     const purchase = await findPurchase(ledger.db, { token: context.req.param('token') });
-    return purchase ? answer(context, purchase, agent) : context.notFound();
+    return purchase ? answer(context, purchase, parts) : context.notFound();
   });
 
   app.get(`${JOB}/files/:index{[0-9]{1,3}}`, async (context) => {

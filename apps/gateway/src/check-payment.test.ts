@@ -63,11 +63,22 @@ function payment(
 const passes = (transaction) => 'payer' in checkPayment(transaction, terms);
 
 test('a valid payment passes in either version, and its fee is known', () => {
-  expect(checkPayment(payment(), terms)).toEqual({ payer: buyer.publicKey.toBase58(), fee: 10_001n });
+  const payer = buyer.publicKey.toBase58();
+  expect(checkPayment(payment(), terms)).toEqual({ payer, source: tokenAccount(payer, mint), fee: 10_001n });
   expect(checkPayment(payment(undefined, { units: 400_000, microLamports: 50_000, legacy: true }), terms).fee).toBe(
     30_000n,
   );
 });
+
+test.each([{ numReadonlySignedAccounts: 2 }, { numReadonlyUnsignedAccounts: 200 }])(
+  'a header that no node would take is refused: %o',
+  (counts) => {
+    const transaction = payment();
+    Object.assign(transaction.message.header, counts);
+    transaction.sign([buyer]);
+    expect(checkPayment(transaction, terms)).toEqual({ fault: 'invalid_exact_svm_payload_header' });
+  },
+);
 
 test('it passes exactly when the amount is ours, and the units and their price are within the caps', () => {
   const near = (limit) => fc.oneof(fc.integer({ min: limit - 1, max: limit + 1 }), fc.nat(2 ** 31));

@@ -57,11 +57,11 @@ function hasSigned(key: PublicKey, message: Uint8Array, signature: Uint8Array): 
 const is = (instruction: Instruction, program: string, tag: number, length: number): boolean =>
   instruction.program === program && instruction.data[0] === tag && instruction.data.length === length;
 
-/** Who pays and what the transaction costs us in lamports, or else x402's word for why we do not sign. */
+/** Who pays, out of which token account, and what the transaction costs us in lamports, or else x402's word for why we do not sign. */
 export function checkPayment(
   { message, signatures }: VersionedTransaction,
   terms: Terms,
-): { payer: string; fee: bigint } | { fault: string } {
+): { payer: string; source: string; fee: bigint } | { fault: string } {
   const refuse = (word: string): { fault: string } => ({ fault: `invalid_exact_svm_payload_${word}` });
   const keys = message.staticAccountKeys.map(String);
   const [feePayer, payer] = keys;
@@ -71,6 +71,9 @@ export function checkPayment(
   if (feePayer !== terms.feePayer || new Set(keys).size < keys.length) return refuse('fee_payer');
   const [buyer, signature] = [message.staticAccountKeys[1], signatures[1]];
   if (message.header.numRequiredSignatures !== 2 || !payer || !buyer || !signature) return refuse('signers');
+  const { numReadonlySignedAccounts, numReadonlyUnsignedAccounts } = message.header;
+  // A fee payer is written to, and no account is both a signer and not one.
+  if (numReadonlySignedAccounts > 1 || numReadonlyUnsignedAccounts > keys.length - 2) return refuse('header');
   if (!hasSigned(buyer, message.serialize(), signature)) return refuse('signature');
 
   const instructions = message.compiledInstructions.map(
@@ -95,7 +98,7 @@ export function checkPayment(
   if (!is(transfer, TOKEN_PROGRAM, TRANSFER_CHECKED, 10)) return refuse('no_transfer_instruction');
   const [source, mint, destination, authority] = transfer.accounts;
   if (mint !== terms.mint) return refuse('mint_mismatch');
-  if (destination !== tokenAccount(terms.payTo, terms.mint) || source === destination)
+  if (destination !== tokenAccount(terms.payTo, terms.mint) || !source || source === destination)
     return refuse('recipient_mismatch');
   if (authority !== payer) return refuse('authority');
   if (transfer.data.readBigUInt64LE(1) !== terms.amount) return refuse('amount_mismatch');
@@ -103,5 +106,5 @@ export function checkPayment(
   if (memos.length !== 1 || !memos[0]?.data.equals(Buffer.from(terms.memo))) return refuse('memo_mismatch');
 
   const microLamports = BigInt(limit.data.readUInt32LE(1)) * price.data.readBigUInt64LE(1);
-  return { payer, fee: LEAST_FEE + (microLamports + 999_999n) / 1_000_000n };
+  return { payer, source, fee: LEAST_FEE + (microLamports + 999_999n) / 1_000_000n };
 }

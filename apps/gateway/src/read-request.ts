@@ -1,4 +1,5 @@
 import { type JobInput, parseJson, readParams } from '@elisym-fleet/shared/protocol';
+import { decodePaymentSignatureHeader } from '@x402/core/http';
 import { z } from 'zod';
 import { decodeTransaction } from './check-payment.ts';
 import { IDENTIFIER } from './offer.ts';
@@ -38,9 +39,18 @@ const payment = z.object({
 
 export type Payment = Omit<Tender, 'input' | 'request' | 'origin'> & Pick<z.infer<typeof payment>, 'accepted'>;
 
+/** The library decodes the header, and checks nothing of what it holds. */
+function decodePayment(header: string): z.infer<typeof payment> | undefined {
+  try {
+    return payment.parse(decodePaymentSignatureHeader(header));
+  } catch {
+    return undefined;
+  }
+}
+
 /** From `PAYMENT-SIGNATURE`. Undefined if it is malformed. */
 export function readPayment(header: string): Payment | undefined {
-  const read = parseJson(Buffer.from(header, 'base64').toString(), payment);
+  const read = decodePayment(header);
   const transaction = read && decodeTransaction(Buffer.from(read.payload.transaction, 'base64'));
   if (!read || !transaction) return undefined;
   const { accepted, extensions } = read;

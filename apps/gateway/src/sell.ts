@@ -71,16 +71,26 @@ export function seller(parts: Parts, shop: Shop): (context: Context) => Promise<
     signal.addEventListener('abort', stop, { signal: timeUp.signal });
     const { job } = outcome;
     const { id } = job;
-    const turnedDown =
-      job.status === 'quoted' && (await till.settle(job, tender, await shop.canServe(job.skill), timeUp.signal));
-    const waits = !turnedDown && !/\brespond-async\b/i.test(context.req.header('Prefer') ?? '');
-    // A buyer that has hung up holds no place.
-    if (waits) await settlements.outwait(id, 'paid', AbortSignal.any([timeUp.signal, context.req.raw.signal]));
-    clearTimeout(timer);
-    stop();
-    const latest = await findPurchase(ledger.db, { jobId: id }).catch(() => undefined);
-    if (job.status === 'quoted' && latest?.job.paidAt) till.forgive(tender.origin);
-    return answer(context, latest ?? outcome, agent, turnedDown);
+    let latest = outcome;
+    const reread = async (): Promise<void> => {
+      latest = (await findPurchase(ledger.db, { jobId: id }).catch(() => undefined)) ?? latest;
+    };
+    try {
+      if (job.status === 'quoted') {
+        await till.settle(outcome, await shop.canServe(job.skill), timeUp.signal);
+        await reread();
+        if (latest.job.paidAt) till.forgive(tender.origin, job.customer);
+      }
+      if (latest.job.status === 'paid' && !/\brespond-async\b/i.test(context.req.header('Prefer') ?? '')) {
+        // A buyer that has hung up holds no place.
+        await settlements.outwait(id, 'paid', AbortSignal.any([timeUp.signal, context.req.raw.signal]));
+        await reread();
+      }
+    } finally {
+      clearTimeout(timer);
+      stop();
+    }
+    return answer(context, latest, parts);
   }
 
   return async (context) => {

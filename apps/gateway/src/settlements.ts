@@ -1,13 +1,19 @@
 import { batched, pause, repeat } from '@elisym-fleet/shared/async';
-import { type Job, lapsedPayments, statusesOf, writeOffPayments } from '@elisym-fleet/shared/ledger';
-import { MAX_SIGNATURES, sendChecked, TransactionRefused, verdicts } from '@elisym-fleet/shared/solana';
+import {
+  type Job,
+  lapsedPayments,
+  markTurnedDown,
+  recordLapsedPayments,
+  statusesOf,
+} from '@elisym-fleet/shared/ledger';
+import { MAX_SIGNATURES, sendChecked, TransactionRefused, type Verdict, verdicts } from '@elisym-fleet/shared/solana';
 import type { Parts } from './shop.ts';
 
 const POLL_MS = 100;
 const RESEND_MS = 2000;
 /** No blockhash lasts longer. */
 const SENDABLE_MS = 100_000;
-const WRITE_OFF_MS = 5000;
+const LOOK_UP_MS = 5000;
 
 export interface Signed {
   signature: string;
@@ -17,7 +23,7 @@ export interface Signed {
 
 /** Sends stored payments. The payment watcher books them, so nothing is left to do after a crash. */
 export class Settlements {
-  readonly #sending = new Map<string, Promise<boolean>>();
+  readonly #sending = new Map<string, Promise<void>>();
   readonly #statusOf = batched((ids: string[]) => statusesOf(this.parts.ledger.db, ids));
   readonly #hasFailed = batched(async (signatures: string[]) => {
     const found = await verdicts(this.parts.nodes, signatures);
@@ -26,7 +32,7 @@ export class Settlements {
 
   constructor(private readonly parts: Parts) {
     const { signal, log } = parts;
-    repeat({ what: 'looking up expired payments', everyMs: WRITE_OFF_MS, signal, log }, () => this.#writeOff());
+    repeat({ what: 'looking up expired payments', everyMs: LOOK_UP_MS, signal, log }, () => this.#lookUpLapsed());
   }
 
   /** Waits while the job is in this state, until `signal` aborts. An outage of the ledger is waited out too. */
@@ -36,15 +42,15 @@ export class Settlements {
     }
   }
 
-  /** Sends a job's payment until the ledger has it, or `signal` aborts. True if the chain has turned it down. */
-  send(job: Job, signed: Signed, signal: AbortSignal): Promise<boolean> {
+  /** Sends a job's payment until the ledger has it, the chain turns it down, or `signal` aborts. */
+  send(job: Job, signed: Signed, signal: AbortSignal): Promise<void> {
     const sending =
       this.#sending.get(job.id) ?? this.#send(job, signed, signal).finally(() => this.#sending.delete(job.id));
     this.#sending.set(job.id, sending);
     return sending;
   }
 
-  async #send(job: Job, signed: Signed, signal: AbortSignal): Promise<boolean> {
+  async #send(job: Job, signed: Signed, signal: AbortSignal): Promise<void> {
     const over = new AbortController();
     const until = AbortSignal.any([signal, over.signal]);
     let turnedDown = false;
@@ -60,20 +66,29 @@ export class Settlements {
       .then(() => over.abort());
     await this.outwait(job.id, 'quoted', until);
     over.abort();
-    return turnedDown;
+    if (turnedDown) await markTurnedDown(this.parts.ledger.db, job.id);
   }
 
   /** Otherwise payments that cost their senders and us nothing would use up the day's allowance for losses. */
-  async #writeOff(): Promise<void> {
+  async #lookUpLapsed(): Promise<void> {
     const { ledger, nodes } = this.parts;
     const lapsed = await lapsedPayments(ledger.db, MAX_SIGNATURES);
-    const found = await verdicts(
-      nodes,
-      lapsed.map(({ signature }) => signature),
+    if (lapsed.length === 0) return;
+    const signatures = lapsed.map(({ signature }) => signature);
+    // One node may have stalled or lost its history, so a payment is unknown only if none of them knows it.
+    const known = new Map<string, Verdict>();
+    await nodes.ask(async (node) => {
+      for (const [signature, verdict] of await verdicts(node, signatures))
+        if (verdict !== 'not-found') known.set(signature, verdict);
+      return known.size === signatures.length || undefined;
+    });
+    await recordLapsedPayments(
+      ledger,
+      lapsed.map(({ id, signature }) => ({
+        id,
+        landed: known.has(signature),
+        failed: known.get(signature) === 'failed',
+      })),
     );
-    const dead = lapsed
-      .filter(({ signature }) => found.get(signature) !== 'succeeded')
-      .map(({ id, signature }) => ({ id, landed: found.get(signature) === 'failed' }));
-    if (dead.length > 0) await writeOffPayments(ledger, dead);
   }
 }

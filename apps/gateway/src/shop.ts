@@ -1,11 +1,11 @@
 import { pause, repeat } from '@elisym-fleet/shared/async';
 import type { Agent } from '@elisym-fleet/shared/config';
-import { feesAtRisk, type Ledger } from '@elisym-fleet/shared/ledger';
+import { type Db, feesAtRisk, type Ledger } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
 import { type Closure, type Facts, HOLD_MS, readFacts, whyClosed, whyNotByX402 } from '@elisym-fleet/shared/openness';
 import { dTag, parseAmount } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
-import { examineFeePayer, type Nodes } from '@elisym-fleet/shared/solana';
+import { examineFeePayer, NETWORK_FEE, type Nodes, setAsideLaggards } from '@elisym-fleet/shared/solana';
 import type { Keypair } from '@solana/web3.js';
 import { LEAST_FEE } from './check-payment.ts';
 
@@ -24,7 +24,7 @@ export interface Parts {
 /** Knows what the door offers, and whether it is open. */
 export class Shop {
   skills: Skill[] = [];
-  readonly maxLoss: bigint;
+  readonly #maxLoss: bigint;
   funds: { lamports?: bigint; problem?: string } = { problem: 'the Solana node has not answered yet' };
   /** Whether the fee payer has signed since its balance was read. */
   hasSpent = false;
@@ -33,12 +33,13 @@ export class Shop {
 
   constructor(private readonly parts: Parts) {
     const { agent, ledger, nodes, feePayer, signal, log } = parts;
-    this.maxLoss = parseAmount(String(agent.settings.x402.daily_loss_sol), 'sol');
+    this.#maxLoss = parseAmount(String(agent.settings.x402.daily_loss_sol), 'sol');
     let lookedAt = 0;
     repeat({ what: "reading the fee payer's balance", everyMs: LOOK_MS.turn, signal, log }, async () => {
       const before = this.problem;
-      this.#isOverLoss = (await feesAtRisk(ledger.db)) + LEAST_FEE >= this.maxLoss;
+      this.#isOverLoss = !(await this.canRisk(ledger.db, LEAST_FEE));
       if (this.funds.problem || Date.now() - lookedAt > LOOK_MS[this.hasSpent ? 'busy' : 'idle']) {
+        await setAsideLaggards(nodes);
         this.funds = await examineFeePayer(nodes, feePayer.publicKey.toBase58(), agent);
         [lookedAt, this.hasSpent] = [Date.now(), false];
       }
@@ -47,7 +48,14 @@ export class Shop {
   }
 
   get problem(): string | undefined {
-    return this.#isOverLoss ? 'failed settlements have used up x402.daily_loss_sol' : this.funds.problem;
+    return this.#isOverLoss
+      ? 'failed payments and refunded sales have used up x402.daily_loss_sol'
+      : this.funds.problem;
+  }
+
+  /** Whether the day's allowance for losses would bear one more sale, if it cost us `fee` and were then refunded. */
+  async canRisk(db: Db, fee: bigint): Promise<boolean> {
+    return (await feesAtRisk(db, NETWORK_FEE)) + fee + NETWORK_FEE < this.#maxLoss;
   }
 
   stock(skills: Skill[]): void {

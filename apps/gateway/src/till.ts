@@ -1,25 +1,26 @@
 import { createHash } from 'node:crypto';
-import { TokenBucket } from '@elisym-fleet/shared/async';
+import { pause, TokenBucket } from '@elisym-fleet/shared/async';
 import {
   admitting,
   type Db,
-  feesAtRisk,
   findPurchase,
+  findUnfetched,
   insertPurchase,
-  type Job,
+  insertSparePayment,
   lockFleetLimits,
   openInvoicesOf,
   type Purchase,
   recentJobsOf,
+  reservedAmount,
 } from '@elisym-fleet/shared/ledger';
 import { BLOCKED, mayBuy, type Refusal } from '@elisym-fleet/shared/openness';
 import { ERROR_TEXT, formatMoney, type JobInput, USDC_MINT, unixTime } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
-import { CONFIRMED } from '@elisym-fleet/shared/solana';
+import { RpcError } from '@elisym-fleet/shared/solana';
 import { base58, hex } from '@scure/base';
 import type { VersionedTransaction } from '@solana/web3.js';
 import { LRUCache } from 'lru-cache';
-import { z } from 'zod';
+import { ChainChecks } from './chain-checks.ts';
 import { checkPayment } from './check-payment.ts';
 import { digest, memoOf } from './offer.ts';
 import type { Settlements, Signed } from './settlements.ts';
@@ -27,6 +28,8 @@ import type { Parts, Shop } from './shop.ts';
 
 /** Longer than a blockhash lasts. The watcher then ends the job as it does any unpaid invoice. */
 const LIFE_MS = 150_000;
+/** How long a payment waits for others that draw on the same balance, and how often it looks. */
+const TURN_MS = { wait: 15_000, look: 1000 };
 
 /** A payment, with the request that it came with. */
 export interface Tender {
@@ -47,7 +50,15 @@ const CONFLICT: Turned = {
   refusal: { reason: 'identifier', text: 'This payment-identifier belongs to another request' },
 };
 const RATE_LIMITED: Turned = { status: 429, refusal: { reason: 'rate-limit', text: ERROR_TEXT.rateLimited } };
-const simulation = z.object({ value: z.object({ err: z.unknown() }) });
+
+/** A payment that has passed its checks, and the balance that it draws on. */
+interface Checked {
+  customer: string;
+  fee: bigint;
+  balance: bigint;
+  /** When the balance was asked for, by `performance.now()`. */
+  askedAt: number;
+}
 
 /** By the message, since a buyer can vary the rest of a transaction. */
 function keysOf({ transaction, ticket }: Tender): { jobId: string; token: string } {
@@ -57,35 +68,50 @@ function keysOf({ transaction, ticket }: Tender): { jobId: string; token: string
 
 /** Checks payments, stores them, and signs them. */
 export class Till {
-  /** Anyone can make a transaction that passes the checks, and must not spend our allowance at the node with it. */
-  readonly #simulations = new TokenBucket(4, 200);
-  /** For each origin, payments that have brought no money, or none yet. One alone cannot empty the shared allowances. */
+  readonly #chain: ChainChecks;
+  /**
+   * For each origin and for each payer, simulations that have brought no money, or none yet. No allowance is shared
+   * by all buyers, and a payer with no money uses none.
+   */
   readonly #tries = new LRUCache<string, TokenBucket>({ max: 50_000, memoMethod: () => new TokenBucket(0.2, 60) });
 
   constructor(
     private readonly parts: Parts,
     private readonly shop: Shop,
     private readonly settlements: Settlements,
-  ) {}
+  ) {
+    this.#chain = new ChainChecks(parts.nodes);
+  }
 
   /** The purchase that this very payment has made. It needs no check, and would fail them now that it has landed. */
   async repeated(tender: Tender, db: Db = this.parts.ledger.db): Promise<Purchase | Turned | undefined> {
     const { jobId, token } = keysOf(tender);
     const known = await findPurchase(db, { jobId });
+    const spared = known ? undefined : await findPurchase(db, { spareToken: token });
+    if (spared?.request === tender.request) return spared;
     if (!known || (known.token === token && known.request === tender.request)) return known;
     return tender.identifier && known.identifier === tender.identifier ? CONFLICT : { fault: 'duplicate_settlement' };
   }
 
-  /** The same payer may sign anew for a request that it has named; the new transaction is then never sent. */
+  /**
+   * The purchase that this payment asks for again, if any; the payment is then never sent. Call it only once the
+   * payment has passed its checks: its memo shows that the customer signed for this request, with a ticket that is not
+   * on the chain.
+   */
   async #earlier(tender: Tender, customer: string, db: Db): Promise<Purchase | Turned | undefined> {
     const { identifier, request } = tender;
     const same = await this.repeated(tender, db);
-    const named = same || !identifier ? undefined : await findPurchase(db, { identifier });
-    return same ?? (named && (named.request !== request || named.job.customer !== customer) ? CONFLICT : named);
+    if (same) return same;
+    const named = identifier && (await findPurchase(db, { identifier }));
+    if (named) return named.request === request && named.job.customer === customer ? named : CONFLICT;
+    // A new identifier is how a buyer orders the same thing twice at once.
+    const unfetched = await findUnfetched(db, { customer, request, orUnfinished: !identifier });
+    if (unfetched) await insertSparePayment(db, { token: keysOf(tender).token, jobId: unfetched.jobId, identifier });
+    return unfetched;
   }
 
   async take(tender: Tender, skill: Skill): Promise<Purchase | Turned> {
-    const { agent, ledger, feePayer } = this.parts;
+    const { agent, ledger, feePayer, signal } = this.parts;
     const { transaction, request } = tender;
     const { admission, x402 } = agent.settings;
     const checked = checkPayment(transaction, {
@@ -103,42 +129,48 @@ export class Till {
     if (earlier) return earlier;
     if (!mayBuy(customer, admission, (await this.shop.facts()).controls)) return { status: 403, refusal: BLOCKED };
 
-    const tries = this.#tries.memo(tender.origin);
-    if (!tries.take()) return RATE_LIMITED;
-    let inVain = false;
-    try {
-      if (!this.#simulations.take()) return RATE_LIMITED;
-      if (!(await this.#wouldSucceed(transaction))) {
-        const landed = await this.#earlier(tender, customer, ledger.db);
-        inVain = !landed;
-        return landed ?? { fault: 'transaction_simulation_failed' };
-      }
-      this.#simulations.giveBack();
-      return await this.#store(tender, skill, { customer, fee: checked.fee }, () => (inVain = true));
-    } finally {
-      if (!inVain) tries.giveBack();
+    const draw = { ...checked, amount: skill.price.amount };
+    const deadline = performance.now() + TURN_MS.wait;
+    for (let isFirst = true; ; isFirst = false) {
+      const askedAt = performance.now();
+      const balance = await this.#chain.balanceFor(draw);
+      const refusal =
+        balance < draw.amount ? { fault: 'insufficient_funds' } : isFirst && (await this.#simulate(tender, customer));
+      // Another gateway may have settled this same payment meanwhile.
+      if (refusal) return (await this.#earlier(tender, customer, ledger.db)) ?? refusal;
+      const outcome = await this.#store(tender, skill, { customer, fee: checked.fee, balance, askedAt });
+      if (outcome) return outcome;
+      if (performance.now() > deadline || signal.aborted) return RATE_LIMITED;
+      await pause(TURN_MS.look, signal);
     }
   }
 
-  /** Without our signature, or the node could send it before the ledger has it. */
-  async #wouldSucceed(transaction: VersionedTransaction): Promise<boolean> {
-    const unsigned = Buffer.from(transaction.serialize()).toString('base64');
-    const options = { ...CONFIRMED, encoding: 'base64', sigVerify: false };
-    return !(await this.parts.nodes.call('simulateTransaction', [unsigned, options], simulation)).value.err;
+  /** Why the payment goes no further, if there is a reason. */
+  async #simulate({ transaction, origin }: Tender, customer: string): Promise<Turned | undefined> {
+    if (![customer, origin].every((key) => this.#tries.memo(key).take())) return RATE_LIMITED;
+    const succeeds = await this.#chain.wouldSucceed(transaction).catch((error: unknown) => {
+      // An outage is not the buyer's doing.
+      if (!(error instanceof RpcError)) this.forgive(origin, customer);
+      throw error;
+    });
+    return succeeds ? undefined : { fault: 'transaction_simulation_failed' };
   }
 
+  /**
+   * Undefined while the customer's other payments may take the balance. Each would pass its simulation, and we would
+   * pay for those that then fail on the chain.
+   */
   #store(
     tender: Tender,
     skill: Skill,
-    { customer, fee }: { customer: string; fee: bigint },
-    onStored: () => void,
-  ): Promise<Purchase | Turned> {
+    { customer, fee, balance, askedAt }: Checked,
+  ): Promise<Purchase | Turned | undefined> {
     const { agent, ledger, log } = this.parts;
     const { transaction, input, request, identifier = null } = tender;
     const { admission } = agent.settings;
     const { jobId, token } = keysOf(tender);
-    const { signature } = this.#sign(transaction);
-    return admitting(ledger, [customer], async (db): Promise<Purchase | Turned> => {
+    const signed = this.#sign(transaction);
+    return admitting(ledger, [customer], async (db): Promise<Purchase | Turned | undefined> => {
       await lockFleetLimits(db);
       const raced = await this.#earlier(tender, customer, db);
       if (raced) return raced;
@@ -146,7 +178,9 @@ export class Till {
       const recent = rateLimit && (await recentJobsOf(db, [customer], skill.name, rateLimit.windowSecs)).get(customer);
       const unpaid = (await openInvoicesOf(db, [customer])).get(customer) ?? 0;
       if ((recent && recent >= rateLimit.max) || unpaid >= admission.open_invoices_per_customer) return RATE_LIMITED;
-      if ((await feesAtRisk(db)) + fee > this.shop.maxLoss)
+      const reserved = await reservedAmount(db, customer, (performance.now() - askedAt) / 1000);
+      if (reserved + skill.price.amount > balance) return undefined;
+      if (!(await this.shop.canRisk(db, fee)))
         return { status: 503, refusal: { reason: 'fee-payer', text: ERROR_TEXT.unavailable } };
       const job = {
         id: jobId,
@@ -157,19 +191,17 @@ export class Till {
         carriers: [],
         requestedAt: unixTime(),
       };
-      const bill = { reference: signature, recipient: agent.address, feeAddress: agent.address };
+      const bill = { reference: signed.signature, recipient: agent.address, feeAddress: agent.address };
       await insertPurchase(
         db,
         { ...job, ...bill, status: 'quoted', door: 'x402', form: 'plain', expiresAt: new Date(Date.now() + LIFE_MS) },
-        { token, request, identifier, fee },
+        { token, request, identifier, fee, transaction: signed.transaction },
       );
-      onStored();
       log.info({ job: jobId }, `settling ${formatMoney(skill.price)} for ${skill.name}, by x402`);
       return (await findPurchase(db, { jobId })) ?? { fault: 'unexpected_settle_error' };
     });
   }
 
-  /** Ed25519 gives the same signature each time, so a repeat sends the same bytes. */
   #sign(transaction: VersionedTransaction): Signed {
     transaction.sign([this.parts.feePayer]);
     return {
@@ -178,19 +210,16 @@ export class Till {
     };
   }
 
-  /** Waits for a stored payment, and sends it if the tender has it and `maySend`. True if the chain has turned it down. */
-  async settle(job: Job, tender: Tender, maySend: boolean, signal: AbortSignal): Promise<boolean> {
-    const signed = maySend && keysOf(tender).jobId === job.id && this.#sign(tender.transaction);
-    if (!signed || signed.signature !== job.reference) {
-      await this.settlements.outwait(job.id, 'quoted', signal);
-      return false;
-    }
+  /** Waits until a stored payment is booked or turned down, and sends it meanwhile if `maySend`. */
+  async settle({ job, transaction, unfetched }: Purchase, maySend: boolean, signal: AbortSignal): Promise<void> {
+    if (!unfetched) return;
+    if (!maySend || !transaction || !job.reference) return this.settlements.outwait(job.id, 'quoted', signal);
     this.shop.hasSpent = true;
-    return this.settlements.send(job, signed, signal);
+    return this.settlements.send(job, { signature: job.reference, transaction }, signal);
   }
 
-  /** A payment that came from `origin` has been booked. */
-  forgive(origin: string): void {
-    this.#tries.memo(origin).giveBack();
+  /** Gives back what one simulation took from the allowances. */
+  forgive(origin: string, customer: string): void {
+    for (const key of [customer, origin]) this.#tries.memo(key).giveBack();
   }
 }

@@ -11,12 +11,18 @@ import {
   walletFromSecret,
 } from '@elisym-fleet/shared/solana';
 import { ComputeBudgetProgram, PublicKey, TransactionMessage, VersionedTransaction } from '@solana/web3.js';
+import {
+  decodePaymentRequiredHeader,
+  decodePaymentResponseHeader,
+  encodePaymentSignatureHeader,
+} from '@x402/core/http';
 import { z } from 'zod';
 import type { Delivery } from './save-result.ts';
 
 const offer = z.looseObject({
   scheme: z.string(),
   network: z.string(),
+  maxTimeoutSeconds: z.number().default(60),
   asset: z.string(),
   payTo: z.string(),
   amount: z.string().regex(/^\d{1,19}$/),
@@ -45,8 +51,23 @@ interface HttpOrder {
   onAddress?(url: string): void;
 }
 
-const headerOf = <T>(response: Response, name: string, schema: z.ZodType<T>): T | undefined =>
-  parseJson(Buffer.from(response.headers.get(name) ?? '', 'base64').toString(), schema);
+/** Undefined if the header is missing or malformed. The library decodes it, and checks nothing of what it holds. */
+function readHeader<T>(
+  header: string | null,
+  decode: (header: string) => unknown,
+  schema: z.ZodType<T>,
+): T | undefined {
+  try {
+    return schema.parse(decode(header ?? ''));
+  } catch {
+    return undefined;
+  }
+}
+
+const offersOf = ({ headers }: Response): z.infer<typeof offer>[] | undefined =>
+  readHeader(headers.get('PAYMENT-REQUIRED'), decodePaymentRequiredHeader, demand)?.accepts;
+const receiptOf = ({ headers }: Response): z.infer<typeof receipt> | undefined =>
+  readHeader(headers.get('PAYMENT-RESPONSE'), decodePaymentResponseHeader, receipt);
 
 async function refusalOf(response: Response): Promise<string> {
   const said = parseJson(await response.text(), reply)?.error?.slice(0, 300);
@@ -104,7 +125,7 @@ export async function buyOverHttp(
   const first = await post({}, AbortSignal.timeout(timeoutMs)).catch((error) => {
     throw new Error(`cannot reach ${new URL(url).host}: ${describeError(error)}; nothing was paid`);
   });
-  const offers = first.status === 402 ? headerOf(first, 'PAYMENT-REQUIRED', demand)?.accepts : undefined;
+  const offers = first.status === 402 ? offersOf(first) : undefined;
   if (!offers) throw new Error(`${await refusalOf(first)}; nothing was paid`);
   await first.body?.cancel();
   const accepted = offers.find(
@@ -114,8 +135,9 @@ export async function buyOverHttp(
   const price: Money = { asset: 'usdc', amount: BigInt(accepted.amount) };
   await order.consent(price);
 
-  const payment = { x402Version: 2, accepted, payload: { transaction: await sign(order, accepted, price) } };
-  const paid = { 'PAYMENT-SIGNATURE': Buffer.from(JSON.stringify(payment)).toString('base64') };
+  const payload = { transaction: await sign(order, accepted, price) };
+  const payment = { x402Version: 2, accepted: { ...accepted, network: chainId(network) }, payload };
+  const paid = { 'PAYMENT-SIGNATURE': encodePaymentSignatureHeader(payment) };
   const signal = AbortSignal.timeout(timeoutMs);
   let address: string | undefined;
   const noteAddress = (path: string | null | undefined): void => {
@@ -127,7 +149,7 @@ export async function buyOverHttp(
     // The ticket dies with this process, so learn the job's address as soon as it is paid.
     const hurry = order.onAddress && !address && { Prefer: 'respond-async' };
     const response = await post({ ...paid, ...hurry }, signal).catch(() => undefined);
-    const settled = response && headerOf(response, 'PAYMENT-RESPONSE', receipt);
+    const settled = response && receiptOf(response);
     noteAddress(response?.headers.get('Location'));
     const isPending = response?.status === 202 || settled?.errorReason === 'settlement_pending';
     if (!response || isPending || (!settled && isPassing(response))) {
