@@ -104,7 +104,7 @@ export async function modelServer(replies) {
       return role === 'user' && Array.isArray(content) ? content.map((block) => block.content) : [];
     });
   const keysSeen = () => headersSeen.map((headers) => headers['x-api-key'] ?? headers.authorization?.slice(7));
-  return { url: `http://127.0.0.1:${server.address().port}`, requests, results, keysSeen };
+  return { url: `http://127.0.0.1:${server.address().port}`, requests, results, keysSeen, headersSeen };
 }
 
 /** A runner with one model skill, whose model gives these replies. */

@@ -2,6 +2,6 @@ export { isLackOfSandbox, sandboxProblem } from './bubblewrap.ts';
 export type { Cache } from './cache.ts';
 export type { Left } from './hand-over.ts';
 export { type Script, SOURCE_FILE } from './plan.ts';
-export { describeFailure, type Observer } from './process.ts';
+export { describeFailure, type Observer, type Outcome } from './process.ts';
 export { programChecker } from './programs.ts';
 export { createSandbox, type Sandbox, type SandboxKind } from './sandbox.ts';

@@ -1,7 +1,9 @@
 import Anthropic from '@anthropic-ai/sdk';
 import { z } from 'zod';
-import { CLIENT_OPTIONS, modelFailure, NO_KEY, notTheApi } from './http.ts';
+import { Fatal } from '../failures.ts';
+import { modelFailure, notTheApi } from './http.ts';
 import { type Client, type Endpoint, inputSchema, type Model, modelList, type Tokens, tokenCount } from './model.ts';
+import { sdkOptions } from './transport.ts';
 
 type Request = Anthropic.MessageCreateParamsNonStreaming;
 
@@ -23,10 +25,7 @@ const usage: z.ZodType<Tokens> = z
   .catch({ input: 0, output: 0 });
 
 export function connect(endpoint: Endpoint): Client {
-  const { apiKey = NO_KEY, baseUrl } = endpoint;
-  // The SDK sends only a bearer token, and many gateways read only this header.
-  const defaultHeaders = { 'x-api-key': apiKey };
-  const client = new Anthropic({ ...CLIENT_OPTIONS, apiKey, authToken: null, baseURL: baseUrl, defaultHeaders });
+  const client = new Anthropic({ ...sdkOptions(endpoint), openTelemetry: false });
 
   async function send(body: Request, signal: AbortSignal): Promise<Anthropic.Message> {
     try {
@@ -67,11 +66,15 @@ export function connect(endpoint: Endpoint): Client {
             calls: content.flatMap((block) =>
               block.type === 'tool_use' ? [{ id: block.id, name: block.name, args: block.input }] : [],
             ),
-            cutOff: reply.stop_reason === 'max_tokens' || reply.stop_reason === 'model_context_window_exceeded',
+            cutOff: reply.stop_reason === 'max_tokens',
+            ...(reply.stop_reason === 'model_context_window_exceeded' && {
+              unusable: new Fatal("the job does not fit the model's context window; lower max_input_chars"),
+            }),
             refused: reply.stop_reason === 'refusal',
             tokens: usage.parse(reply.usage),
           };
         },
+        say: (content) => messages.push({ role: 'user', content }),
         answer(results) {
           messages.push({
             role: 'user',

@@ -31,6 +31,10 @@ export function withinBudget(
       reading += estimate(results);
       conversation.answer(results);
     },
+    say(text) {
+      reading += estimate(text);
+      conversation.say(text);
+    },
     async ask(options) {
       const room = cap - spent() - reading;
       if (room < Math.min(MIN_ANSWER, question.maxTokens)) throw overBudget();

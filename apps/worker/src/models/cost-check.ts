@@ -1,8 +1,9 @@
 import { dollarsFor, formatDollars } from '@elisym-fleet/shared/books';
 import type { Settings } from '@elisym-fleet/shared/config';
 import type { Skill } from '@elisym-fleet/shared/skills';
+import { MAX_CONTINUATIONS } from './continuation.ts';
+import { mayBeCut } from './cut-prompt.ts';
 import { modelAccess } from './endpoint.ts';
-import { mayBeCut } from './short-context.ts';
 
 export interface CostCheck {
   /** Each reads on from the name of its field. */
@@ -31,7 +32,7 @@ export function checkCost(skill: Skill, settings: Settings, env: NodeJS.ProcessE
   const cap = work.maxJobTokens;
   if (cap === undefined) return { warnings };
   const calls =
-    ((work.tools.length > 0 ? work.maxToolRounds : 0) + (skill.context ? 2 : 1)) *
+    ((work.tools.length > 0 ? work.maxToolRounds : 0) + (skill.context ? 2 : 1) + MAX_CONTINUATIONS) *
     Math.max(1, settings.recovery.max_retries);
   const output = Math.min(cap, access.maxTokens * calls);
   const splits = [

@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { KEY, modelServer, modelSkill, openRunner } from '../../../../tests/support/runner.ts';
 
 const llm = { provider: 'openai', model: 'm-1', max_tokens: 100 };
@@ -47,5 +47,28 @@ test.each(['anthropic', 'openai'])(
     const { run } = await openRunner(skills, options);
     for (const skill of skills) await run({ skill });
     expect([own.keysSeen(), operators.keysSeen()]).toEqual([['none', KEY], [KEY]]);
+  },
+);
+
+test.each([
+  ['anthropic', true],
+  ['openai', true],
+  ['xai', false],
+])(
+  "what %s's SDK reads from the environment goes to no skill's own address, and to the operator's: %s",
+  async (provider, isSent) => {
+    onTestFinished(() => vi.unstubAllEnvs());
+    for (const sdk of ['OPENAI', 'ANTHROPIC']) {
+      vi.stubEnv(`${sdk}_CUSTOM_HEADERS`, 'X-Gateway: private\nAuthorization: private\nUser-Agent: private');
+      for (const name of ['API_KEY', 'ADMIN_KEY', 'AUTH_TOKEN', 'ORG_ID', 'PROJECT_ID'])
+        vi.stubEnv(`${sdk}_${name}`, 'private');
+    }
+    const [operators, own] = [await modelServer([{ text: 'ok' }]), await modelServer([{ text: 'ok' }])];
+    const skills = [modelSkill({ baseUrl: own.url }), modelSkill({}, { name: 'plain' })];
+    const options = { llm: { ...llm, provider, base_url: operators.url }, modelKeys: { [provider]: KEY } };
+    const { run } = await openRunner(skills, options);
+    for (const skill of skills) expect(await run({ skill })).toEqual({ text: 'ok' });
+    expect(JSON.stringify(own.headersSeen)).not.toContain('private');
+    expect(JSON.stringify(operators.headersSeen).includes('private')).toBe(isSent);
   },
 );

@@ -38,7 +38,7 @@ export function modelAccess(
   if (!apiKey && !mayBeLocal) return { problem: `there is no key for ${provider}; ${keyAdvice}` };
 
   const maxTokens = work.maxTokens ?? llm?.max_tokens ?? DEFAULT_MAX_TOKENS;
-  return { provider, model, maxTokens, baseUrl, apiKey };
+  return { provider, model, maxTokens, baseUrl, apiKey, isOperators };
 }
 
 function urlFault(address: string): string | undefined {
@@ -47,7 +47,7 @@ function urlFault(address: string): string | undefined {
   return username || password ? 'must not hold a user name or password' : undefined;
 }
 
-function sameAddress(one: string, other: string): boolean {
+export function sameAddress(one: string, other: string): boolean {
   const plain = (address: string): string => (URL.canParse(address) ? new URL(address).href : address);
   return plain(one).replace(/\/+$/, '') === plain(other).replace(/\/+$/, '');
 }

@@ -4,7 +4,6 @@ import { describeError, printable } from '@elisym-fleet/shared/log';
 import { z } from 'zod';
 import { Outage } from '../failures.ts';
 import { redact } from '../skills/redact.ts';
-import { CALL_TIMEOUT_MS, leanFetch } from './lean-fetch.ts';
 import type { Endpoint } from './model.ts';
 
 const MAX_RETRY_AFTER_MS = 600_000;
@@ -23,17 +22,6 @@ const BAD_MODEL = /model[ _]not[ _](found|exist)|(invalid|unknown|unexpected) mo
 /** OpenAI's 429 for a request that is by itself over the account's tokens per minute. Waiting does not help. */
 const NEVER_FITS = /request too large/i;
 const NEVER_THE_INPUT = [401, 402, 404, 405, 429];
-
-/** Both SDKs insist on a key. Local servers take any. */
-export const NO_KEY = 'none';
-
-/** For both SDKs. They retry nothing, so that the queue's budget is the only one. */
-export const CLIENT_OPTIONS = {
-  maxRetries: 0,
-  timeout: CALL_TIMEOUT_MS,
-  logLevel: 'off',
-  fetch: leanFetch,
-} as const;
 
 /** The API will go on saying no until the operator mends the key, the credit, the model's name or the address. */
 export class Refusal extends Outage {

@@ -41,6 +41,8 @@ export interface Conversation {
   }): Promise<Turn>;
   /** Takes one result for every call of the last turn. */
   answer(results: ToolResult[]): void;
+  /** Adds a user's message after a reply that called no tool. */
+  say(text: string): void;
 }
 
 export interface Question {
@@ -60,6 +62,8 @@ export interface Endpoint {
   baseUrl: string;
   /** Absent for a server that needs none or may not be sent one. */
   apiKey?: string;
+  /** The operator chose the address. False for one that only a SKILL.md names. */
+  isOperators: boolean;
 }
 
 export interface ModelAccess extends Endpoint {

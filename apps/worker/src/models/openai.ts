@@ -3,9 +3,10 @@ import type OpenAI from 'openai';
 import { z } from 'zod';
 import { Outage } from '../failures.ts';
 import { CompatibleClient } from './compatible-client.ts';
-import { CLIENT_OPTIONS, modelFailure, NO_KEY, notTheApi } from './http.ts';
+import { modelFailure, notTheApi } from './http.ts';
 import { type Client, type Endpoint, inputSchema, type Model, modelList, readArguments, tokenCount } from './model.ts';
 import { overResponses, preferring, WrongApi } from './responses.ts';
+import { sdkOptions } from './transport.ts';
 
 type Request = OpenAI.ChatCompletionCreateParamsNonStreaming;
 type LimitField = 'max_completion_tokens' | 'max_tokens';
@@ -14,6 +15,8 @@ const OPENAI_MODEL = /^(gpt-\d|o\d|chatgpt)/;
 const UNKNOWN_FIELD = /unsupported|not supported|unknown|unrecogni[sz]ed|unexpected|not permitted|extra/i;
 /** With these DeepSeek and gateways end an answer that their own failure broke off. */
 const BROKEN_OFF = ['insufficient_system_resource', 'aborted', 'error'];
+/** The `finish_reason` of an answer that a token limit cut. Mistral and some gateways have names of their own. */
+const CUT_OFF = /^(length|model_length|max_tokens)$/i;
 
 const USE_RESPONSES = /v1\/responses|responses api/i;
 /** DeepSeek, OpenRouter and Google each refuse a turn of calls that comes back without such a field. */
@@ -45,10 +48,8 @@ const completion = z.object({
 });
 
 export function connect(endpoint: Endpoint): Client {
-  const { provider, apiKey, baseUrl } = endpoint;
-  // The SDK reads these from the environment, and they are for OpenAI alone.
-  const account = provider === 'openai' && apiKey ? {} : { organization: null, project: null };
-  const client = new CompatibleClient({ ...CLIENT_OPTIONS, ...account, apiKey: apiKey ?? NO_KEY, baseURL: baseUrl });
+  const { provider } = endpoint;
+  const client = new CompatibleClient({ ...sdkOptions(endpoint), adminAPIKey: null });
 
   function overChat(model: string): Model {
     // OpenAI's newer models refuse `max_tokens`. Other servers may ignore the newer name, and then have no limit.
@@ -101,25 +102,29 @@ export function connect(endpoint: Endpoint): Client {
             name: call.function.name,
             args: readArguments(call.function.arguments),
           }));
-          if (calls.length > 0) {
-            const tool_calls = calls.map(({ wire, id, name, args }): OpenAI.ChatCompletionMessageToolCall => {
-              // Some servers parse the history too, and would refuse broken JSON in it.
-              return { ...wire, id, type: 'function', function: { name, arguments: JSON.stringify(args ?? {}) } };
-            });
-            const opaque = Object.entries(message ?? {}).filter(([key, value]) => OPAQUE.test(key) && value !== null);
-            messages.push({ ...Object.fromEntries(opaque), role: 'assistant', content: message?.content, tool_calls });
-          }
+          const tool_calls = calls.map(({ wire, id, name, args }): OpenAI.ChatCompletionMessageToolCall => {
+            // Some servers parse the history too, and would refuse broken JSON in it.
+            return { ...wire, id, type: 'function', function: { name, arguments: JSON.stringify(args ?? {}) } };
+          });
+          const opaque = Object.entries(message ?? {}).filter(([key, value]) => OPAQUE.test(key) && value !== null);
+          messages.push({
+            ...Object.fromEntries(opaque),
+            role: 'assistant',
+            content: message?.content,
+            ...(calls.length > 0 && { tool_calls }),
+          });
           const { prompt_tokens = 0, completion_tokens = 0, total_tokens = 0 } = reply.usage ?? {};
           return {
             text: message?.content || message?.refusal || '',
             calls,
-            cutOff: ending === 'length',
+            cutOff: CUT_OFF.test(ending),
             // Google adds the filter's name.
             refused: Boolean(message?.refusal) || ending.startsWith('content_filter'),
             // The prompt's count holds its cached tokens. xAI and Google count reasoning in the total alone.
             tokens: { input: prompt_tokens, output: Math.max(completion_tokens, total_tokens - prompt_tokens) },
           };
         },
+        say: (content) => messages.push({ role: 'user', content }),
         answer(results) {
           for (const { id, text } of results) messages.push({ role: 'tool', tool_call_id: id, content: text });
         },

@@ -17,12 +17,12 @@ export async function openClient(endpoint: Endpoint): Promise<Client> {
   return connect(endpoint);
 }
 
-/** The names of the models that a key may use. Costs nothing, and works for an account without credit too. */
+/** The names of the models that a key may use, at an address that the operator gave. Costs nothing, and works for an account without credit too. */
 export async function listModels(
   provider: Provider,
   apiKey: string | undefined,
   baseUrl: string = APIS[provider].usualUrl,
   signal: AbortSignal = AbortSignal.timeout(LIST_TIMEOUT_MS),
 ): Promise<string[]> {
-  return (await openClient({ provider, apiKey, baseUrl })).list(signal);
+  return (await openClient({ provider, apiKey, baseUrl, isOperators: true })).list(signal);
 }

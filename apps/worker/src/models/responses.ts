@@ -60,11 +60,12 @@ export function overResponses(client: OpenAI, endpoint: Endpoint, model: string)
           calls: reply.output.flatMap(({ type, call_id: id = '', name = '', arguments: given }) =>
             type === 'function_call' ? { id, name, args: readArguments(given) } : [],
           ),
-          cutOff: ending === 'max_output_tokens',
+          cutOff: reply.status === 'incomplete' || ending !== undefined,
           refused: ending === 'content_filter' || parts.some(({ type }) => type === 'refusal'),
           tokens: { input: reply.usage?.input_tokens ?? 0, output: reply.usage?.output_tokens ?? 0 },
         };
       },
+      say: (content) => input.push({ role: 'user', content }),
       answer(results) {
         for (const { id, text } of results) input.push({ type: 'function_call_output', call_id: id, output: text });
       },
@@ -85,6 +86,7 @@ export function preferring(chat: Model, responses: Model): Model {
     let conversation = (settled ? responses : chat)(question);
     return {
       answer: (results) => conversation.answer(results),
+      say: (text) => conversation.say(text),
       async ask(options) {
         const turn = await conversation.ask(options).catch(async (error: unknown) => {
           if (settled || !(error instanceof WrongApi)) throw error;

@@ -78,9 +78,3 @@ test('a job stops at its cap on tokens, earlier attempts included, and is told t
   await expect(again).rejects.toBeInstanceOf(Fatal);
   expect(requests).toHaveLength(4);
 });
-
-test('a server that counts far fewer tokens than it was sent is warned of', async () => {
-  const { run, logs } = await scripted('openai', [{ text: 'a', usage: { prompt_tokens: 4096, completion_tokens: 1 } }]);
-  await run({ input: { text: 'word '.repeat(20_000) } });
-  expect(logs).toEqual([expect.stringContaining('probably cut the prompt')]);
-});

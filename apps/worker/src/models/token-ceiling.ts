@@ -26,6 +26,7 @@ export function withinCeiling(model: Model): Model {
     let settled = false;
     return {
       answer: (results) => conversation.answer(results),
+      say: (text) => conversation.say(text),
       async ask(options) {
         const turn = await conversation.ask(options).catch((error: unknown) => {
           const maxTokens = settled ? undefined : ceilingIn(error);

@@ -46,8 +46,8 @@ describe.each(['anthropic', 'openai'])('on %s', (provider) => {
     const variable = `${provider.toUpperCase()}_API_KEY`;
     const tools = [{ ...echo, command: ['sh', '-c', `echo bad $${variable} >&2; exit 3`] }];
     const skill = modelSkill({ tools }, { env: [variable] });
-    const { run, results, logs } = await scripted(provider, [call, { text: 'sorry' }], { skill });
-    await run();
+    const { failure, results, logs } = await scripted(provider, [call, { text: 'sorry' }], { skill });
+    expect((await failure()).message).toBe('tool echo exited with code 3: "bad [secret]"');
     expect(results()).toEqual(['Error: echo exited with code 3: "bad [secret]"']);
     expect(logs).toEqual(['tool echo exited with code 3: "bad [secret]"']);
   });

@@ -3,16 +3,24 @@ import type { Logger } from '@elisym-fleet/shared/log';
 import type { ModelWork, Tool } from '@elisym-fleet/shared/skills';
 import { Costly, Fatal, Outage } from '../failures.ts';
 import type { JobClock } from '../skills/job-clock.ts';
+import { continuationRequest, joinContinuation, MAX_CONTINUATIONS } from './continuation.ts';
 import type { Conversation, Tokens, ToolCall, ToolResult, Turn } from './model.ts';
 import { toolArguments } from './tool-arguments.ts';
 
 const MAX_OUTAGE_WAIT_MS = 300_000;
 const MAX_CALLS_PER_TURN = 32;
 
+export interface ToolOutput {
+  /** What the model is told. */
+  text: string;
+  /** Set if the tool failed: what the job fails with, should the model find no other way. */
+  error?: Error;
+}
+
 export interface LoopOptions {
   clock: JobClock;
   log: Logger;
-  runTool(tool: Tool, argv: string[], stdin: string): Promise<Omit<ToolResult, 'id'>>;
+  runTool(tool: Tool, argv: string[], stdin: string): Promise<ToolOutput>;
   onTokens?(tokens: Tokens): void;
 }
 
@@ -20,17 +28,20 @@ export interface LoopOptions {
 export async function converse(conversation: Conversation, work: ModelWork, options: LoopOptions): Promise<string> {
   const { clock, log } = options;
   const { signal } = clock;
-  let toolsRan = false;
+  let hasProgress = false;
+  const toolsThatWorked = new Set<Tool>();
+  /** The failure of the last tool that ran, unless that tool has also worked in this job. */
+  let toolError: Error | undefined;
 
-  /** Once a tool has run, an outage is waited out here: starting the job again would run the tool again. */
-  async function ask(mayCallTools: boolean): Promise<Turn> {
+  /** Once a tool has run or the answer has begun, an outage is waited out here: a new attempt would repeat that work. */
+  async function askThroughOutage(mayCallTools: boolean): Promise<Turn> {
     const deadline = Date.now() + MAX_OUTAGE_WAIT_MS;
     for (let failures = 1; ; failures++) {
       signal.throwIfAborted();
       try {
         return await conversation.ask({ mayCallTools, signal });
       } catch (error) {
-        if (!(error instanceof Outage) || !toolsRan) throw error;
+        if (!(error instanceof Outage) || !hasProgress) throw error;
         const waitMs = Math.max(backoff(failures), error.retryAfterMs ?? 0);
         if (Date.now() + waitMs > deadline) throw error;
         if (failures === 1) log.warn(`waiting for the model: ${error.message}`);
@@ -41,6 +52,30 @@ export async function converse(conversation: Conversation, work: ModelWork, opti
     }
   }
 
+  async function ask(mayCallTools: boolean): Promise<Turn> {
+    const turn = await askThroughOutage(mayCallTools);
+    options.onTokens?.(turn.tokens);
+    if (turn.unusable) throw turn.unusable;
+    // A filter may have stopped it in mid-sentence, and would again.
+    if (turn.refused) throw new Fatal('the model refused to answer');
+    return turn;
+  }
+
+  /** The whole answer that begins with `first`. While `max_tokens` cuts it, the model is asked for the rest. */
+  async function finishAnswer(first: Turn): Promise<string> {
+    let [answer, turn] = [textOf(first), first];
+    hasProgress = true;
+    for (let continuations = 0; turn.cutOff; continuations++) {
+      if (continuations === MAX_CONTINUATIONS) {
+        throw new Fatal(`the answer was still unfinished after ${1 + continuations} calls; raise max_tokens`);
+      }
+      conversation.say(continuationRequest(answer));
+      turn = await ask(false);
+      answer = joinContinuation(answer, textOf(turn));
+    }
+    return answer;
+  }
+
   async function perform({ id, name, args }: ToolCall, index: number, turn: Turn): Promise<ToolResult> {
     const refuse = (reason: string): ToolResult => ({ id, text: `Error: not run, because ${reason}`, failed: true });
     if (turn.cutOff) return refuse('the token limit cut the call off; make it shorter');
@@ -49,16 +84,21 @@ export async function converse(conversation: Conversation, work: ModelWork, opti
     if (!tool) return refuse('there is no such tool');
     const call = toolArguments(tool, args);
     if ('problem' in call) return refuse(call.problem);
-    toolsRan = true;
-    return { id, ...(await options.runTool(tool, call.argv, call.stdin)) };
+    hasProgress = true;
+    const { text, error } = await options.runTool(tool, call.argv, call.stdin);
+    if (!error) toolsThatWorked.add(tool);
+    toolError = toolsThatWorked.has(tool) ? undefined : error;
+    return { id, text, failed: error !== undefined };
   }
 
   for (let round = 0; ; round++) {
     const mayCallTools = round < work.maxToolRounds;
     const turn = await ask(mayCallTools);
-    options.onTokens?.(turn.tokens);
-    if (turn.unusable) throw turn.unusable;
-    if (turn.calls.length === 0 || turn.refused || !mayCallTools) return answerOf(turn);
+    if (turn.calls.length === 0 || !mayCallTools) {
+      // The model gave up on a tool that never worked, so what it wrote is an apology or a guess.
+      if (toolError) throw toolError;
+      return finishAnswer(turn);
+    }
     // One at a time and in the model's order, so that one job holds one script slot.
     const results: ToolResult[] = [];
     for (const [index, call] of turn.calls.entries()) results.push(await perform(call, index, turn));
@@ -66,9 +106,7 @@ export async function converse(conversation: Conversation, work: ModelWork, opti
   }
 }
 
-function answerOf({ text, calls, refused, cutOff }: Turn): string {
-  // A filter may have stopped it in mid-sentence, and would again.
-  if (refused) throw new Fatal('the model refused to answer');
+function textOf({ text, calls, cutOff }: Turn): string {
   // Text beside a call only announces the call.
   if (calls.length > 0) throw new Costly('the model still calls tools; raise max_tool_rounds', 2);
   if (text.trim()) return text;

@@ -2,9 +2,11 @@ import { pause } from '@elisym-fleet/shared/async';
 import { printable } from '@elisym-fleet/shared/log';
 import { Costly, Outage } from '../failures.ts';
 import { redact } from '../skills/redact.ts';
+import { rejectingCutPrompts } from './cut-prompt.ts';
+import { sameAddress } from './endpoint.ts';
 import { Refusal, Throttled } from './http.ts';
-import type { Conversation, Endpoint, Model, Question, Turn } from './model.ts';
-import { listModels, openClient } from './providers.ts';
+import type { Client, Conversation, Endpoint, Model, Question, Turn } from './model.ts';
+import { APIS, openClient } from './providers.ts';
 import { withinCeiling } from './token-ceiling.ts';
 
 /** A completion, since a key without credit still lists models. Reasoning models take no smaller limit. */
@@ -26,6 +28,7 @@ const isAboutAccount = (failure: Outage): boolean =>
 /** One model at one address: closes when the API refuses us, and opens again when a probe passes. */
 export class WatchedModel {
   readonly name: string;
+  private readonly model: Model;
   #refusal: string | undefined;
   #outage: string | undefined;
   #outageSince = 0;
@@ -34,11 +37,12 @@ export class WatchedModel {
 
   private constructor(
     private readonly access: Endpoint & { model: string },
-    private readonly model: Model,
+    private readonly client: Client,
     private readonly stopping: AbortSignal,
     private readonly onChange: () => void,
   ) {
     this.name = `${access.provider}/${access.model}`;
+    this.model = withinCeiling(client.open(access.model));
   }
 
   static async open(
@@ -46,8 +50,7 @@ export class WatchedModel {
     stopping: AbortSignal,
     onChange: () => void,
   ): Promise<WatchedModel> {
-    const client = await openClient(access);
-    return new WatchedModel(access, withinCeiling(client.open(access.model)), stopping, onChange);
+    return new WatchedModel(access, await openClient(access), stopping, onChange);
   }
 
   get closedBecause(): string | undefined {
@@ -66,9 +69,12 @@ export class WatchedModel {
   }
 
   converse(question: Question): Conversation {
-    const conversation = this.model(question);
+    const { provider, baseUrl } = this.access;
+    const plain = this.model(question);
+    // The providers' own APIs refuse a prompt that is too long, and never cut it.
+    const conversation = sameAddress(baseUrl, APIS[provider].usualUrl) ? plain : rejectingCutPrompts(plain, question);
     return {
-      answer: (results) => conversation.answer(results),
+      ...conversation,
       ask: async (options) => {
         if (this.#refusal) throw new Outage(this.#refusal);
         const ask = async (): Promise<Turn> => {
@@ -178,15 +184,15 @@ export class WatchedModel {
 
   /** A retired name may go on answering, as another model at another price. False if there is no list to go by. */
   async isUnlisted(signal: AbortSignal): Promise<boolean> {
-    const { provider, apiKey, baseUrl, model } = this.access;
-    const names = await listModels(provider, apiKey, baseUrl, signal).catch((): string[] => []);
+    const { model } = this.access;
+    const names = await this.client.list(signal).catch((): string[] => []);
     // An alias is listed with its date, and Ollama's models with their tag.
     return names.length > 0 && !names.some((name) => name.replace(/-\d{8}$|:latest$/, '') === model || name === model);
   }
 
   async #withChoice(refusal: Refusal, signal: AbortSignal): Promise<Refusal> {
-    const { provider, apiKey, baseUrl } = this.access;
-    const names = await listModels(provider, apiKey, baseUrl, signal).catch((): string[] => []);
+    const { apiKey } = this.access;
+    const names = await this.client.list(signal).catch((): string[] => []);
     if (names.length === 0) return refusal;
     const shown = names.slice(0, MAX_NAMES_SHOWN).join(', ') + (names.length > MAX_NAMES_SHOWN ? ', …' : '');
     const message = `${refusal.message}; it offers ${printable(redact(shown, [apiKey]))}`;

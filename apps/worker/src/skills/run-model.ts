@@ -3,7 +3,6 @@ import type { ModelWork } from '@elisym-fleet/shared/skills';
 import { withinBudget } from '../models/budget.ts';
 import { customerMessage } from '../models/customer-message.ts';
 import type { Conversation, Question, Tokens } from '../models/model.ts';
-import { seemsCut } from '../models/short-context.ts';
 import { converse } from '../models/tool-loop.ts';
 import type { WatchedModel } from '../models/watched-model.ts';
 import type { Result } from './result.ts';
@@ -56,15 +55,13 @@ export async function runModel(
       log,
       onTokens(tokens) {
         spent += tokens.input + tokens.output;
-        const cut = seemsCut(question, tokens);
-        if (cut) log.warn(cut);
         hooks.onTokens?.(tokens);
       },
       async runTool(tool, argv, stdin) {
         hooks.onToolCall?.(tool.name, JSON.parse(stdin));
-        const { failure, ...result } = await runTool(task, tool, argv, stdin);
-        if (failure) log.warn(`tool ${tool.name} ${failure}`);
-        hooks.onToolResult?.(tool.name, result);
+        const result = await runTool(task, tool, argv, stdin);
+        if (result.error) log.warn(result.error.message);
+        hooks.onToolResult?.(tool.name, { text: result.text, failed: result.error !== undefined });
         return result;
       },
     },

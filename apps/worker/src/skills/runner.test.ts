@@ -49,6 +49,18 @@ test('a script reads the attached file and writes the one that goes out', async 
   });
 });
 
+test('a script that promises a file of an exact type owes one, and a wildcard promises none', async () => {
+  await expect(runScript(scriptSkill('echo Here.', { outputMime: 'image/png' }))).rejects.toThrow('wrote no file');
+  expect(await runScript(scriptSkill('echo None.', { outputMime: 'image/*' }))).toEqual({ text: 'None.' });
+});
+
+test.each([
+  ['sleep 600', { scriptTimeoutMs: 100 }],
+  ['yes', {}],
+])('%s passes a limit, and the job is not tried again', async (source, fields) => {
+  await expect(runScript(scriptSkill(source, fields))).rejects.toBeInstanceOf(Fatal);
+});
+
 const REASON = '> "$ELISYM_REFUSAL_FILE"';
 test.each([
   [

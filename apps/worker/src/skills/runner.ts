@@ -142,7 +142,7 @@ export async function createRunner(options: RunnerOptions): Promise<Runner> {
       const asking = budgeted(own.model, question, skill.work, () => tokensSpent).ask({ mayCallTools: false, signal });
       const turn = await asking.catch((error) => void log.warn(`a summary failed: ${describeError(error)}`));
       if (turn) onTokens?.(turn.tokens);
-      return (turn && !turn.refused && turn.text.trim()) || undefined;
+      return (turn && !turn.refused && !turn.unusable && turn.text.trim()) || undefined;
     },
     async run(skill, job, hooks) {
       const { work } = skill;

@@ -4,6 +4,7 @@ import {
   describeFailure,
   type Left,
   type Observer,
+  type Outcome,
   type Sandbox,
   type Script,
 } from '@elisym-fleet/sandbox';
@@ -18,8 +19,8 @@ import {
 } from '@elisym-fleet/shared/protocol';
 import type { ScriptWork, Skill, Tool } from '@elisym-fleet/shared/skills';
 import mimeTypes from 'mime/lite';
-import { Fatal, Outage } from '../failures.ts';
-import type { ToolResult } from '../models/model.ts';
+import { Costly, Fatal, Outage } from '../failures.ts';
+import type { ToolOutput } from '../models/tool-loop.ts';
 import type { JobClock } from './job-clock.ts';
 import { redact } from './redact.ts';
 import { MAX_RESULT_BYTES, type Result } from './result.ts';
@@ -36,6 +37,8 @@ const REFUSED = 43;
 const TRY_AGAIN = 75;
 /** Web services limit by the minute, and the customer waits for two. */
 const TRYING = { forSecs: 100, everyMs: 5000 };
+/** The same input would pass these limits again, so the job gets no second attempt. A full cache is emptied, and is not among them. */
+const LASTING_LIMITS: Outcome['end'][] = ['time-limit', 'output-limit', 'file-limit', 'memory-limit', 'process-limit'];
 
 export interface Job {
   id: string;
@@ -76,7 +79,7 @@ export function scriptOf({ script, args }: ScriptWork, place: Task['place']): Sc
 async function execute(
   { skill, job, clock, sandbox, env, cache, observer }: Task,
   call: Call,
-): Promise<Left & { output: string; code?: number; failure?: string }> {
+): Promise<Left & { output: string; code?: number; failure?: string; overLimit?: boolean }> {
   const params = JSON.stringify(job.input.params ?? {});
   if (Buffer.byteLength(params) > MAX_PARAMS_BYTES)
     throw new Fatal(`the parameters are over ${MAX_PARAMS_BYTES} bytes`);
@@ -107,6 +110,7 @@ async function execute(
   return {
     refusal,
     output: redact(output, secrets),
+    overLimit: LASTING_LIMITS.includes(outcome.end),
     code: typeof outcome.end === 'number' ? outcome.end : undefined,
     failure: describeFailure({ ...outcome, stderr: redact(outcome.stderr, secrets) }, run),
   };
@@ -114,7 +118,7 @@ async function execute(
 
 export async function runScript(task: Task, work: ScriptWork, maxOutputFileBytes: number): Promise<Result> {
   const { skill, job } = task;
-  const { output, file, files, refusal, code, failure } = await execute(task, {
+  const { output, file, files, refusal, code, failure, overLimit } = await execute(task, {
     ...scriptOf(work, task.place),
     stdin: work.mode === 'static-script' ? '' : job.input.text,
     maxOutputBytes: MAX_RESULT_BYTES,
@@ -125,24 +129,22 @@ export async function runScript(task: Task, work: ScriptWork, maxOutputFileBytes
   if (failure ? code === REFUSED && refusal !== undefined : reason) return { text: refusalText(reason), refused: true };
   if (code === OUT_OF_CREDIT) throw new OutOfCredit(`${script} says that its upstream is out of credit`);
   if (code === TRY_AGAIN) throw new Outage(`${script} ${failure}`, TRYING.everyMs, TRYING.forSecs);
-  if (failure) throw new Error(`${script} ${failure}`);
+  if (failure) throw new (overLimit ? Fatal : Error)(`${script} ${failure}`);
   const mime = skill.outputMime ?? BINARY_MIME;
   if (files) return { text: output, files: files.map((each) => ({ ...each, mime })) };
   if (file) {
     const name = `result.${mimeTypes.getExtension(mime) ?? 'bin'}`;
     return { text: output || name, files: [{ name, mime, bytes: file }] };
   }
+  if (skill.outputMime && !skill.outputMime.includes('*')) {
+    throw new Error(`${script} wrote no file, though output_mime promises ${mime}; write it to $ELISYM_OUTPUT_FILE`);
+  }
   if (!output) throw new Error(`${script} printed nothing; its standard output is the result`);
   return { text: output };
 }
 
 /** A tool's failure goes to the model, which may try another way. */
-export async function runTool(
-  task: Task,
-  tool: Tool,
-  argv: string[],
-  stdin: string,
-): Promise<Omit<ToolResult, 'id'> & { failure?: string }> {
+export async function runTool(task: Task, tool: Tool, argv: string[], stdin: string): Promise<ToolOutput> {
   const { place, clock } = task;
   const call: Call = {
     ...place,
@@ -160,7 +162,11 @@ export async function runTool(
     await pause(TRYING.everyMs, clock.signal);
     outcome = await execute(task, call);
   }
-  const { output, failure } = outcome;
-  if (!failure) return { text: output || '(no output)', failed: false };
-  return { text: `Error: ${tool.name} ${failure}\n${output}`.trimEnd(), failed: true, failure };
+  const { output, failure, overLimit } = outcome;
+  if (!failure) return { text: output || '(no output)' };
+  const cause = `tool ${tool.name} ${failure}`;
+  return {
+    text: `Error: ${tool.name} ${failure}\n${output}`.trimEnd(),
+    error: overLimit ? new Fatal(cause) : new Costly(cause, 2),
+  };
 }

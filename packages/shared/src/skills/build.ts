@@ -71,7 +71,7 @@ export async function buildSkill(
     returnsFile: await returnsFile(work, fields.output_mime),
     inputText: takesInput && fields.input_mime ? fields.input_text : undefined,
     inputMime: fields.input_mime,
-    outputMime: fields.output_mime,
+    outputMime: work.mode === 'llm' ? undefined : fields.output_mime,
     labels: fields.labels,
     contentWarning: warning === true ? '' : warning || undefined,
     folder,

@@ -16,6 +16,7 @@ const READ_BY: [keyof Fields, Fields['mode'][]][] = [
   ['script', ['dynamic-script', 'static-script']],
   ['script_args', ['dynamic-script', 'static-script']],
   ['output_file', ['static-file']],
+  ['output_mime', ['dynamic-script', 'static-script', 'static-file']],
   ['context', ['llm', 'dynamic-script']],
   ['tools', ['llm']],
   ['provider', ['llm']],
