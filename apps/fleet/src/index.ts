@@ -11,5 +11,7 @@ export { shutdownSignal } from './shutdown.ts';
 export { startFleet } from './start.ts';
 export { type AgentLedger, hasLedger, namedDatabase, openAgentLedger } from './storage/agent-ledger.ts';
 export { proveDatabaseRoom } from './storage/database-room.ts';
-export { ledgerFolder } from './storage/ledger-folder.ts';
+export { hasEmbedded, ledgerFolder } from './storage/ledger-folder.ts';
+export { readRecord, recordFile } from './storage/ledger-record.ts';
+export { checkBeforePeek, WrongLedger } from './storage/one-ledger.ts';
 export { namedRedis, openStore, type Store } from './storage/store.ts';

@@ -8,13 +8,15 @@ export const SUPERUSER = 'elisym';
 
 /** A socket's path holds 107 bytes on Linux and 103 on macOS; this leaves room for the longest name in the folder. */
 const MAX_SOCKET_FOLDER_BYTES = 80;
+/** Other characters have a meaning in some list that the path goes into: of hosts, socket folders or library folders. */
+const PLAIN_PATH = /^[\w./-]+$/;
 
 /** Where one embedded database lies. */
 export interface Cluster {
   folder: string;
   data: string;
   logFile: string;
-  /** A path of the sockets' folder that is short enough to bind and connect to. */
+  /** A path of the sockets' folder that is short and plain enough to bind and connect to. */
   sockets: string;
   /** Shows in the title of each of the server's processes. */
   name: string;
@@ -34,8 +36,9 @@ async function makePrivate(folder: string): Promise<void> {
   await chmod(folder, 0o700);
 }
 
-async function shortPathOf(folder: string): Promise<string> {
-  if (Buffer.byteLength(folder) <= MAX_SOCKET_FOLDER_BYTES) return folder;
+/** The folder itself if its path is short and plain, or else a link to it that is. */
+async function plainPathOf(folder: string): Promise<string> {
+  if (PLAIN_PATH.test(folder) && folder.length <= MAX_SOCKET_FOLDER_BYTES) return folder;
   // Not TMPDIR, which can be long too.
   const links = `/tmp/elisym-${process.getuid?.()}`;
   await makePrivate(links);
@@ -51,7 +54,7 @@ export async function prepareCluster(path: string): Promise<Cluster> {
   const folder = await realpath(path);
   await makePrivate(folder);
   await makePrivate(join(folder, 'run'));
-  const sockets = await shortPathOf(join(folder, 'run'));
+  const sockets = await plainPathOf(join(folder, 'run'));
   // By inode, so that a moved folder keeps its server and a copy never claims the original's.
   const { dev, ino } = await stat(folder, { bigint: true });
   return {

@@ -4,6 +4,8 @@ import fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { createInterface } from 'node:readline';
+import { openLedger } from '@elisym-fleet/shared/ledger';
+import { createLogger } from '@elisym-fleet/shared/log';
 import { build } from 'esbuild';
 import pg from 'pg';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
@@ -82,6 +84,13 @@ test('it keeps data durably and privately, in a folder whose path is odd and too
   const rows = await query(url, `SELECT setting FROM pg_settings WHERE name IN (${names}) ORDER BY name`);
   expect(rows.map((row) => row.setting)).toEqual(['on', '', 'UTF8']);
   expect(fs.statSync(new URL(url).searchParams.get('host')).mode & 0o777).toBe(0o700);
+});
+
+test('it opens a ledger in a short path with characters that lists, shells and URLs give a meaning', async () => {
+  const { url } = await open(join(root, `a,b:c "d' \\ %41 $x; é日`));
+  const ledger = await openLedger(url, { publicKey: 'a'.repeat(64), network: 'devnet' }, createLogger({}));
+  onTestFinished(ledger.close);
+  expect((await ledger.pool.query('select network from owner')).rows).toEqual([{ network: 'devnet' }]);
 });
 
 test('processes that open it at once share one server, which Ctrl+C spares and only the last stops', async () => {

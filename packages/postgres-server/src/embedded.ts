@@ -1,9 +1,11 @@
+import { existsSync } from 'node:fs';
 import { repeat } from '@elisym-fleet/shared/async';
 import { createLogger } from '@elisym-fleet/shared/log';
 // biome-ignore lint/style/noRestrictedImports: a connection to the embedded server, not to the ledger
 import type pg from 'pg';
 import { claim, exclusively } from './claims.ts';
 import { prepareCluster } from './cluster.ts';
+import { serverProcesses } from './processes.ts';
 import { reachServer, stopServer } from './server.ts';
 
 const CHECK_EVERY_MS = 60_000;
@@ -12,6 +14,13 @@ export interface EmbeddedDatabase {
   url: string;
   /** Stops the server if no other process is using it. */
   release(): Promise<void>;
+}
+
+/** The URL of the server of `folder`, if one runs there. This starts none. */
+export async function runningServerUrl(folder: string): Promise<string | undefined> {
+  if (!existsSync(folder)) return undefined;
+  const cluster = await prepareCluster(folder);
+  return (await serverProcesses(cluster)).postmaster ? cluster.url : undefined;
 }
 
 /** Joins the Postgres server of `folder`, or starts it, and starts it again whenever it dies before `release`. */

@@ -31,6 +31,8 @@ const SETTINGS = {
   autovacuum_max_workers: 1,
   min_wal_size: '32MB',
   max_wal_size: '256MB',
+  // systemd-logind deletes a user's POSIX shared memory when that user's last login ends.
+  dynamic_shared_memory_type: 'mmap',
   log_checkpoints: 'off',
   // Failed statements and their details quote customers' text.
   log_min_error_statement: 'panic',
@@ -45,7 +47,7 @@ async function failure({ logFile }: Cluster, what: string): Promise<Error> {
 
 /** Starts a Postgres program with a fresh log, and keeps the last log, which may tell why the server died. */
 async function runLogged(cluster: Cluster, data: string, [name, ...args]: [string, ...string[]]): Promise<Run> {
-  const { folder, env } = await findBinaries(join(cluster.folder, 'lib'));
+  const { folder, env } = await findBinaries(join(cluster.sockets, 'lib'));
   if (existsSync(cluster.logFile)) await rename(cluster.logFile, `${cluster.logFile}.old`);
   const log = await open(cluster.logFile, 'a', 0o600);
   try {
@@ -96,7 +98,7 @@ async function startIfAbsent(cluster: Cluster): Promise<Run | undefined> {
   return runLogged(cluster, cluster.data, [
     'postgres',
     `--cluster_name=${cluster.name}`,
-    `--unix_socket_directories="${cluster.sockets.replaceAll('"', '""')}"`,
+    `--unix_socket_directories=${cluster.sockets}`,
     ...Object.entries(SETTINGS).map(([key, value]) => `--${key}=${value}`),
   ]);
 }

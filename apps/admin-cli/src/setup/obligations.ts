@@ -1,6 +1,5 @@
-import { existsSync } from 'node:fs';
-import { ledgerFolder } from '@elisym-fleet/fleet';
-import { openEmbedded, prepareCluster, serverProcesses } from '@elisym-fleet/postgres-server';
+import { hasEmbedded, ledgerFolder } from '@elisym-fleet/fleet';
+import { openEmbedded, runningServerUrl } from '@elisym-fleet/postgres-server';
 import { formatTotal } from '@elisym-fleet/shared/books';
 import { type Obligations, readObligations } from '@elisym-fleet/shared/ledger';
 import type { Network } from '@elisym-fleet/shared/protocol';
@@ -12,13 +11,12 @@ export async function embeddedObligations(
   network: Network,
 ): Promise<Obligations | undefined> {
   const folder = ledgerFolder({ folder: agent.folder, network });
-  if (!existsSync(folder)) return undefined;
+  if (!hasEmbedded({ folder: agent.folder, network })) return undefined;
   const database = await openEmbedded(folder);
   const obligations = await readObligations(database.url, agent.publicKey).finally(() => database.release());
   // The server outlives us only for another user. Unlike a heartbeat, that shows an agent that is still starting,
   // and not one that was killed a moment ago.
-  const { postmaster } = await serverProcesses(await prepareCluster(folder));
-  return obligations && { ...obligations, running: Boolean(postmaster) };
+  return obligations && { ...obligations, running: Boolean(await runningServerUrl(folder)) };
 }
 
 /** `2 unfinished paid jobs`, and so on. Empty when the books are clear. */

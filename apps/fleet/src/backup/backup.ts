@@ -3,11 +3,12 @@ import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { createGzip } from 'node:zlib';
 import type { Agent } from '@elisym-fleet/shared/config';
-import { dumpLedger, noteAction } from '@elisym-fleet/shared/ledger';
+import { dumpLedger, noteAction, readActivity } from '@elisym-fleet/shared/ledger';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import { policyFiles } from '@elisym-fleet/shared/policies';
 import { openAgentLedger } from '../storage/agent-ledger.ts';
 import type { Header } from './format.ts';
+import { readLines } from './read-lines.ts';
 
 async function filesOf({ file, policiesFolder }: Agent): Promise<Header['files']> {
   const policies = await policyFiles(policiesFolder);
@@ -15,6 +16,13 @@ async function filesOf({ file, policiesFolder }: Agent): Promise<Header['files']
   return Object.fromEntries(
     await Promise.all(paths.map(async ([name, path = '']) => [name, await readFile(path, 'base64')])),
   );
+}
+
+/** The jobs are the first table of a backup, so the first of them is on its fourth line. */
+async function holdsJobs(backup: string): Promise<boolean> {
+  let number = 0;
+  for await (const line of readLines(backup)) if (++number === 4) return line.startsWith('{');
+  return false;
 }
 
 /** Writes the backup under another name first, so that `out` is never half of one. Returns its size. */
@@ -37,6 +45,10 @@ export async function writeBackup(
   const draft = `${out}.${process.pid}.part`;
   const { ledger, databaseUrl, close } = await openAgentLedger(agent, env, log);
   try {
+    // Covers an agent whose folder does not yet remember its ledger, as in the first night after an upgrade.
+    if ((await holdsJobs(out).catch(() => false)) && (await readActivity(databaseUrl)).lastJobAt === undefined) {
+      throw new Error(`${out} holds jobs, and this ledger has none; check DATABASE_URL, or name another file`);
+    }
     const handle = await open(draft, 'wx', 0o600).catch((error: unknown) => {
       throw new Error(`cannot write ${out}: ${describeError(error)}`);
     });

@@ -4,7 +4,9 @@ import { type Agent, readSecret } from '@elisym-fleet/shared/config';
 import { type Ledger, openLedger, readDatabaseUrl } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
 import { finish } from '../finish-in-time.ts';
-import { ledgerFolder } from './ledger-folder.ts';
+import { hasEmbedded, ledgerFolder } from './ledger-folder.ts';
+import { isReadOnly, recordFile, rememberLedger } from './ledger-record.ts';
+import { checkEmbeddedIsOwn, checkLedgerIsOwn } from './one-ledger.ts';
 
 const CLOSE_MS = 2000;
 const RELEASE_MS = 10_000;
@@ -23,15 +25,16 @@ export function namedDatabase(env: NodeJS.ProcessEnv): string | undefined {
   return url;
 }
 
-/** False when opening the ledger would create an embedded database. */
+/** False only for an agent that has never had a ledger, so that opening one would create it. */
 export function hasLedger(agent: Agent, env: NodeJS.ProcessEnv): boolean {
-  return namedDatabase(env) !== undefined || existsSync(ledgerFolder(agent));
+  return namedDatabase(env) !== undefined || hasEmbedded(agent) || existsSync(recordFile(agent)) || isReadOnly(agent);
 }
 
-/** On the server that the environment names, or else on the embedded database. */
+/** Opens the database that the environment names, or else the embedded one, if it holds the agent's own ledger. */
 export async function openAgentLedger(agent: Agent, env: NodeJS.ProcessEnv, log: Logger): Promise<AgentLedger> {
   const { publicKey, network } = agent;
-  let databaseUrl = namedDatabase(env);
+  const named = namedDatabase(env);
+  let databaseUrl = named;
   let embedded: EmbeddedDatabase | undefined;
   let ledger: Ledger | undefined;
 
@@ -42,10 +45,14 @@ export async function openAgentLedger(agent: Agent, env: NodeJS.ProcessEnv, log:
 
   try {
     if (!databaseUrl) {
+      await checkEmbeddedIsOwn(agent);
       embedded = await openEmbedded(ledgerFolder(agent), log);
       databaseUrl = embedded.url;
     }
-    ledger = await openLedger(databaseUrl, { publicKey, network }, log);
+    ledger = await openLedger(databaseUrl, { publicKey, network }, log, (found) =>
+      checkLedgerIsOwn(agent, named, found),
+    );
+    await rememberLedger(agent, databaseUrl, !named);
     return { ledger, databaseUrl, close };
   } catch (error) {
     await close();

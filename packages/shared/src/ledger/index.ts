@@ -28,7 +28,7 @@ export * from './money/movements.ts';
 export * from './money/payments.ts';
 export * from './money/purchases.ts';
 export { LEDGER_CONNECTIONS, type Ledger, openLedger } from './open.ts';
-export { identifyLedger, type LedgerIdentity, peekLedger, readActivity } from './peek.ts';
+export { identifyLedger, type LedgerActivity, type LedgerIdentity, peekLedger, readActivity } from './peek.ts';
 export * from './reports/arrears.ts';
 export * from './reports/earnings.ts';
 export type { JobRow } from './reports/job-row.ts';

@@ -56,7 +56,12 @@ async function peek<T>(url: string, read: (client: pg.Client) => Promise<T>): Pr
 
 export const identifyLedger = (url: string): Promise<LedgerIdentity | undefined> => peek(url, readIdentity);
 
-export function readActivity(url: string): Promise<{ running: boolean; lastJobAt: number | undefined }> {
+export interface LedgerActivity {
+  running: boolean;
+  lastJobAt: number | undefined;
+}
+
+export function readActivity(url: string): Promise<LedgerActivity> {
   return peek(url, async (client) => ({
     running: (await newestHeartbeat(client)) !== undefined,
     lastJobAt: await lastJobAt(client),

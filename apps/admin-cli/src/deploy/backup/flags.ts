@@ -14,6 +14,7 @@ export function declareBackup(program: Command): void {
     .description('make a new agent of a backup, and catch up with the chain')
     .argument('<file>', 'the backup')
     .argument('[name]', 'for the agent; by default the one that it had')
+    .option('--ledger-only', "keep the agent, and give it the backup's ledger, in DATABASE_URL or else embedded")
     .option('--json', 'print JSON')
     .action(async (file, name, options) => (await import('./restore.ts')).restore(file, name, options));
 }

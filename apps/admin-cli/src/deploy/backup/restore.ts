@@ -4,16 +4,20 @@ import { describeError } from '@elisym-fleet/shared/log';
 import { commandLog, openAgent, withLedger } from '../../open-agent.ts';
 import { printJson, printWarning } from '../../terminal/output.ts';
 
-export async function restore(file: string, wanted: string | undefined, options: { json?: boolean }): Promise<void> {
+export async function restore(
+  file: string,
+  wanted: string | undefined,
+  options: { ledgerOnly?: boolean; json?: boolean },
+): Promise<void> {
   const { env } = process;
   const log = commandLog(env);
-  const { name, takenAt } = await restoreBackup(file, wanted, env, log);
+  const { name, takenAt } = await restoreBackup(file, { name: wanted, ledgerOnly: options.ledgerOnly }, env, log);
   const problem = await openAgent(name, env)
     .then(({ agent }) => withLedger(agent, env, (ledger) => catchUp(agent, ledger, log)))
     .catch(describeError);
   if (problem)
     printWarning(`it has not caught up with the chain, and refunds none of the backup's jobs until it has: ${problem}`);
   if (options.json) return printJson({ name, taken_at: takenAt, caught_up: !problem });
-  console.log(`Restored the agent ${name}, as it was at ${takenAt}.
-Make sure that the old one is stopped, and run "elisym start ${name}". "elisym books ${name}" lists payments that the backup does not know.`);
+  console.log(`Restored the ${options.ledgerOnly ? 'ledger of' : 'agent'} ${name}, as it was at ${takenAt}.
+Make sure that nothing runs on the old ledger, and run "elisym start ${name}". "elisym books ${name}" lists payments that the backup does not know.`);
 }

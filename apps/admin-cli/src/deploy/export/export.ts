@@ -1,6 +1,7 @@
 import { mkdir, readdir, readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
+import { hasEmbedded, readRecord } from '@elisym-fleet/fleet';
 import { type Agent, isTable, MODEL_KEY_VARIABLES, type Secrets, settingsSchema } from '@elisym-fleet/shared/config';
 import { formatProblem } from '@elisym-fleet/shared/documents';
 import { describeError, printable } from '@elisym-fleet/shared/log';
@@ -10,6 +11,7 @@ import { stringify } from 'smol-toml';
 import { openAgent } from '../../open-agent.ts';
 import { openForRoles } from '../../open-for-roles.ts';
 import { printJson, printWarning } from '../../terminal/output.ts';
+import { checkUnitFindsLedger, environmentFile, saveStorageVariables } from './environment-file.ts';
 import { systemdUnit } from './systemd.ts';
 
 /** A default that was written out would stay when a later version changes it. */
@@ -73,8 +75,12 @@ export async function exportAgent(
 async function exportUnit(name: string | undefined, to: string, write: Write): Promise<void> {
   const { agent } = await openAgent(name, process.env);
   const unit = `elisym-${agent.name}.service`;
+  await checkUnitFindsLedger(agent, process.env);
   await mkdir(to, { recursive: true });
   await write(unit, systemdUnit(agent, process.env), 0o644);
+  const saved = await saveStorageVariables(agent, process.env);
+  if (saved.length > 0)
+    console.error(printable(`Saved ${saved.join(', ')} for the unit in ${environmentFile(agent)}.`));
   console.error(`Copy it to /etc/systemd/system, and run: systemctl enable --now ${unit}`);
 }
 
@@ -83,6 +89,11 @@ async function exportFleet(name: string | undefined, to: string, write: Write): 
   for (const warning of warnings) printWarning(formatProblem(warning));
   if (!secrets.nostrKey) {
     throw new Error(`"${agent.name}" has no Nostr key; set secret_key in its config, or ELISYM_NOSTR_SECRET_KEY`);
+  }
+  if (hasEmbedded(agent) && !(await readRecord(agent))?.database) {
+    printWarning(
+      'the ledger is embedded, and a fleet cannot reach it; if it holds jobs, move it with "elisym backup" and "elisym restore --ledger-only"',
+    );
   }
   await makeEmptyFolder(to);
   await write('config.toml', publicConfig(agent));

@@ -1,13 +1,16 @@
 import { userInfo } from 'node:os';
-import { join } from 'node:path';
 import { type Agent, elisymHome } from '@elisym-fleet/shared/config';
+import { environmentFile } from './environment-file.ts';
 
-/** `%` starts a specifier everywhere. */
+/** systemd reads `%` as the start of a specifier in every setting. */
 const literal = (text: string): string => text.replaceAll('%', '%%');
 const quoted = (text: string): string => `"${literal(text).replace(/["\\]/g, '\\$&').replaceAll('\n', '\\n')}"`;
+/** `EnvironmentFile` takes a pattern, and not a plain path. */
+const pattern = (path: string): string => literal(path).replace(/[\\*?[]/g, '\\$&');
 
 /** A unit that runs the agent as this user, from this folder, with this program. It holds no secret. */
-export function systemdUnit({ name, folder }: Agent, env: NodeJS.ProcessEnv): string {
+export function systemdUnit(agent: Agent, env: NodeJS.ProcessEnv): string {
+  const { name } = agent;
   const program = [process.execPath, process.argv[1] ?? '', 'start', name, '--headless'];
   return `[Unit]
 Description=elisym agent ${literal(name)}
@@ -20,7 +23,7 @@ User=${userInfo().username}
 WorkingDirectory=${literal(process.cwd())}
 Environment=${quoted(`ELISYM_HOME=${elisymHome(env)}`)} ${quoted(`PATH=${env.PATH ?? '/usr/local/bin:/usr/bin:/bin'}`)}
 # Secrets go in this file, as NAME=value, with mode 600: ELISYM_PASSPHRASE, model keys, DATABASE_URL.
-EnvironmentFile=-${literal(join(folder, 'environment'))}
+EnvironmentFile=-${pattern(environmentFile(agent))}
 ExecStart=${program.map((word, index) => quoted(index > 0 ? word.replaceAll('$', '$$$$') : word)).join(' ')}
 Restart=always
 RestartSec=2

@@ -1,5 +1,5 @@
 import { readFile, writeFile } from 'node:fs/promises';
-import { namedDatabase } from '@elisym-fleet/fleet';
+import { checkBeforePeek, namedDatabase } from '@elisym-fleet/fleet';
 import type { Agent } from '@elisym-fleet/shared/config';
 import { readObligations } from '@elisym-fleet/shared/ledger';
 import { describeError } from '@elisym-fleet/shared/log';
@@ -9,6 +9,7 @@ import { describeObligations, embeddedObligations } from '../obligations.ts';
 export async function strandedWork(agent: Agent, env: NodeJS.ProcessEnv): Promise<string[]> {
   const url = namedDatabase(env);
   try {
+    await checkBeforePeek(agent, url);
     const obligations = await (url ? readObligations(url, agent.publicKey) : embeddedObligations(agent, agent.network));
     if (obligations?.network !== agent.network) return [];
     const open = describeObligations(obligations).join(', ');

@@ -1,11 +1,20 @@
 import { existsSync } from 'node:fs';
 import { readdir, rm, rmdir } from 'node:fs/promises';
 import { join } from 'node:path';
-import { ledgerFolder, namedDatabase, readForeignLedger } from '@elisym-fleet/fleet';
+import {
+  checkBeforePeek,
+  ledgerFolder,
+  namedDatabase,
+  readForeignLedger,
+  readRecord,
+  recordFile,
+  WrongLedger,
+} from '@elisym-fleet/fleet';
+import { runningServerUrl } from '@elisym-fleet/postgres-server';
 import { withTimeout } from '@elisym-fleet/shared/async';
 import { type Agent, glimpseAgent, listAgents, loadAgent, PassphraseNeeded } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
-import { type Obligations, readObligations } from '@elisym-fleet/shared/ledger';
+import { identifyLedger, type Obligations, readActivity, readObligations } from '@elisym-fleet/shared/ledger';
 import { describeError, printable } from '@elisym-fleet/shared/log';
 import { ASSETS, formatMoney, NETWORKS } from '@elisym-fleet/shared/protocol';
 import { balanceOf, Nodes } from '@elisym-fleet/shared/solana';
@@ -16,17 +25,17 @@ import { describeObligations, embeddedObligations } from '../obligations.ts';
 const BALANCE_MS = 5000;
 
 /** All that is known of an agent whose keys stay encrypted. */
-type Shut = Pick<Agent, 'name' | 'folder' | 'layout' | 'network'> & { publicKey?: string };
+type LockedAgent = Pick<Agent, 'name' | 'folder' | 'layout' | 'network'> & { publicKey?: string };
 
 /** Never asks for the passphrase: an agent whose passphrase is lost must be deletable too. */
-function lookAt(name: string, env: NodeJS.ProcessEnv): Promise<Agent | Shut> {
+function lookAt(name: string, env: NodeJS.ProcessEnv): Promise<Agent | LockedAgent> {
   return loadAgent(name, env, { needs: [] }).then(
     ({ agent }) => agent,
     (error: unknown) => (error instanceof PassphraseNeeded ? glimpseAgent(name, env) : Promise.reject(error)),
   );
 }
 
-async function fundsWarning(agent: Agent | Shut): Promise<string | undefined> {
+async function fundsWarning(agent: Agent | LockedAgent): Promise<string | undefined> {
   if (!('rpcUrl' in agent)) {
     return 'The balance could not be checked without ELISYM_PASSPHRASE. Any funds in the wallet are lost with its key.';
   }
@@ -46,19 +55,34 @@ async function fundsWarning(agent: Agent | Shut): Promise<string | undefined> {
   }
 }
 
-/** Of every ledger that the agent has. Throws while it runs. */
-async function ledgerWarnings(agent: Shut, databaseUrl: string | undefined): Promise<string[]> {
-  const unread: string[] = [];
-  const tolerant = (reading: Promise<Obligations | undefined>): Promise<Obligations | undefined> =>
+/** It reads only what every version's ledger has, so it also sees an older version that is still running. */
+async function isRunning(agent: LockedAgent, databaseUrl: string | undefined): Promise<boolean> {
+  for (const network of NETWORKS) if (await runningServerUrl(ledgerFolder({ ...agent, network }))) return true;
+  if ((await readRecord(agent))?.database) await checkBeforePeek(agent, databaseUrl);
+  if (!databaseUrl) return false;
+  const held = await identifyLedger(databaseUrl);
+  return held?.publicKey === (agent.publicKey ?? held?.publicKey) && (await readActivity(databaseUrl)).running;
+}
+
+/** What each of the agent's ledgers still owes. Throws while the agent runs, or if its database is not the one named. */
+async function ledgerWarnings(agent: LockedAgent, databaseUrl: string | undefined): Promise<string[]> {
+  const unread = new Set<string>();
+  const tolerant = <T>(reading: Promise<T>): Promise<T | undefined> =>
     reading.catch((error: unknown) => {
-      unread.push(`A ledger could not be checked for unfinished paid jobs: ${describeError(error)}`);
+      if (error instanceof WrongLedger) throw error;
+      unread.add(`A ledger could not be checked for unfinished paid jobs: ${describeError(error)}`);
       return undefined;
     });
-  const readings = NETWORKS.map((network) => embeddedObligations(agent, network));
-  if (databaseUrl) readings.push(readObligations(databaseUrl, agent.publicKey));
-  const ledgers = (await Promise.all(readings.map(tolerant))).filter((ledger) => ledger !== undefined);
-  if (ledgers.some(({ running }) => running))
+  if (await tolerant(isRunning(agent, databaseUrl)))
     throw new Error(`${agent.name} is running, or another command has its ledger open; stop it first`);
+  const readings: Promise<Obligations | undefined>[] = [];
+  for (const network of NETWORKS) {
+    const database = (await tolerant(readRecord({ ...agent, network })))?.database;
+    if (!database) readings.push(tolerant(embeddedObligations(agent, network)));
+    else if (network !== agent.network) unread.add(`Its ledger on ${network} is in ${database}, and is not checked.`);
+  }
+  if (databaseUrl) readings.push(tolerant(readObligations(databaseUrl, agent.publicKey)));
+  const ledgers = (await Promise.all(readings)).filter((ledger) => ledger !== undefined);
   const warnings = ledgers.flatMap((ledger) => [
     ...describeObligations(ledger).map((what) => `Its ledger on ${ledger.network} has ${what}.`),
     ...(ledger.network === agent.network
@@ -68,7 +92,7 @@ async function ledgerWarnings(agent: Shut, databaseUrl: string | undefined): Pro
   return [...warnings, ...unread];
 }
 
-async function earlierLedgerWarning({ folder }: Shut): Promise<string | undefined> {
+async function earlierLedgerWarning({ folder }: LockedAgent): Promise<string | undefined> {
   const file = join(folder, 'jobs.json');
   if (!existsSync(file)) return undefined;
   try {
@@ -81,8 +105,11 @@ async function earlierLedgerWarning({ folder }: Shut): Promise<string | undefine
 }
 
 /** Only what this program writes. The config goes last, so that a deletion cut short can be run again. */
-async function removeOwnFiles({ folder }: Shut): Promise<string[]> {
-  for (const network of NETWORKS) await rm(ledgerFolder({ folder, network }), { recursive: true, force: true });
+async function removeOwnFiles({ folder }: LockedAgent): Promise<string[]> {
+  for (const network of NETWORKS) {
+    await rm(ledgerFolder({ folder, network }), { recursive: true, force: true });
+    await rm(recordFile({ folder, network }), { force: true });
+  }
   await rm(join(folder, 'config.toml'));
   const left = await readdir(folder);
   // A folder that is a link or a mount stays, empty.

@@ -2,7 +2,7 @@ import { type AgentLedger, namedDatabase, namedRedis, openAgentLedger, proveData
 import { withTimeout } from '@elisym-fleet/shared/async';
 import { formatTotal } from '@elisym-fleet/shared/books';
 import type { Agent } from '@elisym-fleet/shared/config';
-import { listOwed, readObligations } from '@elisym-fleet/shared/ledger';
+import { listOwed, readActivity } from '@elisym-fleet/shared/ledger';
 import { createLogger, describeError } from '@elisym-fleet/shared/log';
 import { openQueues } from '@elisym-fleet/shared/queues';
 import {
@@ -82,7 +82,7 @@ function refundsCheck({ name }: Agent, opened: Promise<AgentLedger | undefined>)
 /** With the proofs of `start`. An agent that runs holds part of the room, and must not be crowded out of the rest. */
 async function openProved(agent: Agent, env: NodeJS.ProcessEnv): Promise<AgentLedger> {
   const url = namedDatabase(env);
-  const found = url ? await readObligations(url).catch(() => undefined) : undefined;
+  const found = url ? await readActivity(url).catch(() => undefined) : undefined;
   if (!found?.running) await proveDatabaseRoom(env);
   return openAgentLedger(agent, env, log);
 }

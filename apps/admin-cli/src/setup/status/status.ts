@@ -35,7 +35,9 @@ export async function status(name: string | undefined, options: { json?: boolean
   const node = agent.rpcUrl.trim().split(/\s+/).map(withoutKey).join(' ');
   const relays = settings.relays.map(withoutKey);
   const price = formatAmount({ asset: 'sol', amount: pricingOf(agent).defaultPrice });
-  const { skills, problems, copies, blocked } = await readSales(agent, env);
+  const sales = await readSales(agent, env);
+  const { skills, problems, copies = [], blocked } = sales;
+  const running = sales.copies ? copies.length > 0 : null;
   if (options.json) {
     return printJson({
       name: agent.name,
@@ -52,7 +54,7 @@ export async function status(name: string | undefined, options: { json?: boolean
       receive_only: agent.receiveOnly ?? null,
       layout,
       config: agent.file,
-      running: copies.length > 0,
+      running,
       copies: copies.map(({ role, host = null, pid = null, since = null }) => ({ role, host, pid, started_at: since })),
       blocked: blocked.map(toNpub),
       open: skills.some(({ closed }) => !closed),
@@ -77,7 +79,7 @@ export async function status(name: string | undefined, options: { json?: boolean
     ['Model', llm ? `${llm.model} (${llm.provider}), up to ${llm.max_tokens} tokens` : 'none'],
     ['Keys', encrypted ? 'encrypted' : 'not encrypted'],
     ['Config', layout === 'toml' ? agent.file : `${agent.file} (@elisym/cli)`],
-    ['Running', copies.length > 0 ? 'yes' : 'no'],
+    ['Running', running === null ? 'not known' : running ? 'yes' : 'no'],
     ...listed(
       'Copies',
       copies.map(({ role, host, pid, since }) =>
