@@ -26,6 +26,14 @@ groups:
           summary: The Solana node lacks a stretch of history, which may hide a payment.
           description: "`elisym recover` names the slots. Add a node with full history to SOLANA_RPC_URL."
 
+      - alert: ElisymServiceMissing
+        expr: max by (role) (elisym_service_alive) == 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: No {{ $labels.role }} is alive.
+          description: Start one. If an ingest or a gateway was stopped on purpose, run `elisym retire`.
+
       - alert: ElisymNoRelay
         # An agent with a gateway may have no ingest.
         expr: max(elisym_relay_connected) == 0 or (absent(elisym_relay_connected) unless max(elisym_x402_open))

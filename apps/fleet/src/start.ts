@@ -1,5 +1,6 @@
+import { repeat } from '@elisym-fleet/shared/async';
 import { type Agent, type Secrets, withoutSecrets } from '@elisym-fleet/shared/config';
-import type { Ledger, ServiceReport } from '@elisym-fleet/shared/ledger';
+import { expectServices, type Ledger, retireDroppedServices, type ServiceReport } from '@elisym-fleet/shared/ledger';
 import type { ListenAddress } from '@elisym-fleet/shared/listen';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import { Identity } from '@elisym-fleet/shared/protocol';
@@ -16,6 +17,8 @@ import { vitalsReader } from './monitor/vitals.ts';
 import { proveDatabaseRoom } from './storage/database-room.ts';
 import { openStore } from './storage/store.ts';
 import { waitForServer } from './storage/wait-for-server.ts';
+
+const EXPECT_EVERY_MS = 60_000;
 
 interface FleetOptions {
   agent: Agent;
@@ -119,6 +122,15 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
     const apply = async (edited: Skill[]): Promise<void> => {
       for (const taker of takers) await taker.setSkills(edited);
     };
+    const own: Role[] = [
+      ...roles.filter((role) => role !== 'gateway'),
+      ...(services.gateway ? ['gateway' as const] : []),
+    ];
+    await patiently(() => retireDroppedServices(ledger.db, own));
+    // Repeated, since a copy that restarts without a service retires it for the copies that still run it too.
+    repeat({ what: 'recording the services', everyMs: EXPECT_EVERY_MS, signal: watching.signal, log }, () =>
+      expectServices(ledger.db, own),
+    );
     if (secrets.alertsUrl) startAlerts(agent, secrets.alertsUrl, ledger.db, watching.signal, log);
     if (options.source && takers.length > 0)
       watchSkills(options.source, skills, apply, { signal: watching.signal, log });

@@ -1,5 +1,12 @@
 import type { DebtTotal } from '@elisym-fleet/shared/ledger';
-import { balancesOf, type Facts, healthOf, queueProblemsOf } from '@elisym-fleet/shared/openness';
+import {
+  balancesOf,
+  describeMissing,
+  type Facts,
+  healthOf,
+  queueProblemsOf,
+  servicesOf,
+} from '@elisym-fleet/shared/openness';
 import { formatMoney } from '@elisym-fleet/shared/protocol';
 import { MAX_FEE } from '@elisym-fleet/shared/solana';
 
@@ -25,6 +32,10 @@ export function troublesOf(facts: Facts, debts: Pick<DebtTotal, 'asset' | 'owed'
   );
   const [door] = reports.flatMap((report) => (report.role === 'gateway' && report.problem) || []);
   const found: (Trouble | false | undefined | '')[] = [
+    ...servicesOf(facts).map(
+      ({ role, alive }) =>
+        !alive && { key: `service ${role}`, text: describeMissing(role, facts), over: `${role} is no longer missing` },
+    ),
     node && { key: 'node', text: `Solana node: ${node}`, over: 'the Solana node is well again' },
     door && { key: 'x402', text: `nothing is sold by x402: ${door}`, over: 'the x402 door is open again' },
     queue && { key: 'queue', text: queue, over: 'the queues work again' },

@@ -1,5 +1,5 @@
 import { wholeUnits } from '@elisym-fleet/shared/metrics';
-import { skillsOf } from '@elisym-fleet/shared/openness';
+import { servicesOf, skillsOf } from '@elisym-fleet/shared/openness';
 import { ASSETS } from '@elisym-fleet/shared/protocol';
 import { Gauge, Registry } from 'prom-client';
 import type { Vitals } from './vitals.ts';
@@ -7,6 +7,7 @@ import type { Vitals } from './vitals.ts';
 const HELP = {
   elisym_ready: 'Whether /readyz says yes.',
   elisym_dependency_up: 'Whether the database or the queues answered this scrape.',
+  elisym_service_alive: 'Whether any copy is alive of a service that the agent is meant to run.',
   elisym_queue_depth: 'Jobs in a queue: waiting, delayed or running.',
   elisym_oldest_paid_job_age_seconds: 'Time since the payment of the oldest job that is not delivered.',
   elisym_refunds_owed: 'Debts to payers that are not refunded.',
@@ -48,6 +49,7 @@ export function gaugesOf(ready: boolean, vitals: Vitals | undefined): Registry {
     }
   }
   for (const { name, closed } of facts ? skillsOf(facts) : []) set('elisym_skill_on_sale', !closed, { skill: name });
+  for (const { role, alive } of facts ? servicesOf(facts) : []) set('elisym_service_alive', alive, { role });
   for (const report of reports) {
     if (report.role === 'ingest') {
       // Two relays may share a host, and one that is down must not hide behind the other.

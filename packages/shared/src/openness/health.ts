@@ -1,6 +1,6 @@
 import { EVERY_SKILL, type ServiceReport } from '../ledger/index.ts';
 import type { Asset } from '../protocol/index.ts';
-import { SELLING_ROLES } from '../roles/index.ts';
+import { DOOR_ROLES, type Role, SELLING_ROLES } from '../roles/index.ts';
 import type { Facts } from './facts.ts';
 import { AGENT_PAUSED, type Closure, type Offer, whyClosed } from './why-closed.ts';
 
@@ -39,6 +39,21 @@ const distinct = (texts: string[]): string[] => [...new Set(texts)].sort();
 const isHttpOnly = (reports: ServiceReport[]): boolean =>
   reports.some(({ role }) => role === 'gateway') && !reports.some(({ role }) => role === 'ingest');
 
+/** The services that the agent is meant to run, and whether a copy of each is alive. */
+export function servicesOf({ reports, controls }: Facts): { role: Role; alive: boolean }[] {
+  const running = reports.map(({ role }) => role);
+  const needed = SELLING_ROLES.filter((role) => role !== 'ingest' || !running.includes('gateway'));
+  const doors = DOOR_ROLES.filter((role) => controls?.expected.includes(role) || running.includes(role));
+  return [...new Set([...doors, ...needed])].map((role) => ({ role, alive: running.includes(role) }));
+}
+
+/** A door service may be retired only while another takes orders. */
+export function describeMissing(role: Role, { reports }: Facts): string {
+  const isDoor = (each: Role): boolean => DOOR_ROLES.some((door) => door === each);
+  const mayRetire = isDoor(role) && reports.some((report) => isDoor(report.role));
+  return `no ${role} is alive${mayRetire ? `; start one, or run "elisym retire ${role}" if it is no longer wanted` : ''}`;
+}
+
 /** Every skill that a live service names, and why it is closed if it is. */
 export function skillsOf(facts: Facts): Health['skills'] {
   const { reports } = facts;
@@ -68,13 +83,11 @@ export function healthOf(facts: Facts, agentName: string): Health {
   const { reports } = facts;
   const ingests = reports.filter((report) => report.role === 'ingest');
   const links = ingests.flatMap(({ relays }) => relays);
-  const missing = SELLING_ROLES.filter(
-    (role) => !reports.some((report) => report.role === role) && !(role === 'ingest' && isHttpOnly(reports)),
-  );
+  const missing = servicesOf(facts).filter(({ alive }) => !alive);
   const absence =
     reports.length === 0
       ? [`no service is alive; run "elisym start ${agentName}"`]
-      : missing.map((role) => `no ${role} is alive`);
+      : missing.map(({ role }) => describeMissing(role, facts));
   const pause = facts.controls?.paused.includes(EVERY_SKILL) ? [AGENT_PAUSED] : [];
   const faults = [...pause, ...absence, ...queueProblemsOf(reports), ...distinct(reports.flatMap(problemsOf))];
   const skills = skillsOf(facts);

@@ -1,4 +1,5 @@
-import type { Command } from 'commander';
+import { DOOR_ROLES } from '@elisym-fleet/shared/roles';
+import { Argument, type Command } from 'commander';
 import { NAME, skillsOption } from '../../common-flags.ts';
 
 export function declareControls(program: Command): void {
@@ -29,6 +30,13 @@ export function declareControls(program: Command): void {
       .option('--json', 'print JSON')
       .action(async (npub, options) => (await import('./block.ts')).block(action, npub, options));
   }
+  program
+    .command('retire')
+    .description('say that a stopped ingest or gateway is no longer wanted')
+    .addArgument(new Argument('<service>', 'the service').choices(DOOR_ROLES))
+    .option('--agent <name>', NAME)
+    .option('--json', 'print JSON')
+    .action(async (service, options) => (await import('./retire.ts')).retire(service, options));
   program
     .command('history')
     .description('list what the operator has done, newest first')

@@ -1,5 +1,6 @@
-import { desc, eq, sql } from 'drizzle-orm';
+import { desc, eq, inArray, like, sql } from 'drizzle-orm';
 import { toNpub } from '../../protocol/index.ts';
+import { DOOR_ROLES, type DoorRole, type Role } from '../../roles/index.ts';
 import { codeOf } from '../connection/cures.ts';
 import { type Db, memo, storable } from '../database.ts';
 import { actions, controls, restores } from '../schema/index.ts';
@@ -14,6 +15,8 @@ export interface Controls {
   paused: string[];
   /** Keys, in hex. */
   blocked: Set<string>;
+  /** The door services that have run and were not retired, so that their absence is a fault. */
+  expected: DoorRole[];
   /** Unix seconds. */
   restoredAt?: number;
 }
@@ -40,6 +43,7 @@ export async function readControls(db: Db): Promise<Controls> {
   return {
     paused: subjects('pause'),
     blocked: new Set(subjects('block')),
+    expected: DOOR_ROLES.filter((role) => subjects(`expect ${role}`).length > 0),
     ...(restored.length > 0 && { restoredAt: Math.max(...restored) }),
   };
 }
@@ -70,5 +74,32 @@ export function setControl(db: Db, action: Switch, subject: string, by: 'command
     const what = isPause ? (subject === EVERY_SKILL ? 'the agent' : `skill ${subject}`) : toNpub(subject);
     if (changed.length > 0) await noteAction(transaction, action, `${what}, by ${by}`);
     return changed.length > 0;
+  });
+}
+
+const expectationId = (door: DoorRole, roles: readonly Role[]): string =>
+  `expect ${door} ${[...new Set(roles)].filter((role) => role !== door).sort()}`;
+
+/** Records the door services among the roles of one process, so that their absence is noticed. */
+export async function expectServices(db: Db, roles: readonly Role[]): Promise<void> {
+  const rows = DOOR_ROLES.filter((door) => roles.includes(door)).map((door) => ({ id: expectationId(door, roles) }));
+  if (rows.length > 0) await db.insert(controls).values(rows).onConflictDoNothing();
+}
+
+/** Retires a door service that used to run beside exactly these roles: the operator has taken it out of `start`. */
+export async function retireDroppedServices(db: Db, roles: readonly Role[]): Promise<void> {
+  const ids = DOOR_ROLES.filter((door) => !roles.includes(door)).map((door) => expectationId(door, roles));
+  await db.delete(controls).where(inArray(controls.id, ids));
+}
+
+/** Stops expecting a door service, until one starts again. False if it was not expected. */
+export function retireService(db: Db, role: DoorRole): Promise<boolean> {
+  return db.transaction(async (transaction) => {
+    const deleted = await transaction
+      .delete(controls)
+      .where(like(controls.id, `expect ${role} %`))
+      .returning();
+    if (deleted.length > 0) await noteAction(transaction, 'retire', `${role}, by command`);
+    return deleted.length > 0;
   });
 }

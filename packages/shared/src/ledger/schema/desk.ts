@@ -2,9 +2,9 @@ import { sql } from 'drizzle-orm';
 import { bigint, boolean, check, jsonb, pgTable, text } from 'drizzle-orm/pg-core';
 import { time } from './columns.ts';
 
-/** What the operator has switched off. A pause's subject is a skill's name, or empty for all; a block's is a key. */
+/** The operator's standing choices: what is paused, who is blocked, and which services are meant to run. */
 export const controls = pgTable('controls', {
-  /** `pause <subject>` or `block <subject>`. */
+  /** `pause <skill, or empty for all>`, `block <key>` or `expect <role> <the other roles of its process>`. */
   id: text().primaryKey(),
   at: time().notNull().defaultNow(),
 });

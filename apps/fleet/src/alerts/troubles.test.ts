@@ -1,0 +1,62 @@
+import {
+  expectServices,
+  openLedger,
+  readControls,
+  retireDroppedServices,
+  retireService,
+} from '@elisym-fleet/shared/ledger';
+import { createLogger } from '@elisym-fleet/shared/log';
+import { healthOf } from '@elisym-fleet/shared/openness';
+import { expect, onTestFinished, test } from 'vitest';
+import { freshDatabase } from '../../../../tests/support/postgres.ts';
+import { gaugesOf } from '../monitor/gauges.ts';
+import { troublesOf } from './troubles.ts';
+
+const REPORTS = [
+  { role: 'ingest', queue: { passed: true }, relays: [{ host: 'relay', connected: true }], skills: [] },
+  { role: 'gateway', skills: [] },
+  { role: 'payment-watcher', queue: { passed: true } },
+  { role: 'worker', queue: { passed: true }, skills: [], models: [] },
+];
+
+async function freshLedger() {
+  const owner = { publicKey: 'a'.repeat(64), network: 'devnet' };
+  const ledger = await openLedger(await freshDatabase(), owner, createLogger({ LOG_LEVEL: 'silent' }));
+  onTestFinished(() => ledger.close());
+  return ledger.db;
+}
+
+test.each(['ingest', 'gateway'])(
+  'a missing %s is reported everywhere, from its first run until it is retired',
+  async (dead) => {
+    const db = await freshLedger();
+    const reports = REPORTS.filter(({ role }) => role !== dead);
+    async function reported() {
+      const facts = { reports, backlog: 0, maxBacklogSecs: 100, controls: await readControls(db) };
+      const metrics = await gaugesOf(true, { facts, reports: [] }).metrics();
+      return [
+        ...healthOf(facts, 'seller').problems,
+        ...troublesOf(facts, []).map(({ text }) => text),
+        ...(metrics.match(/^elisym_service_alive.* 0$/gm) ?? []),
+      ];
+    }
+    expect(await reported()).toEqual([]);
+
+    await expectServices(db, [dead]);
+    for (const { role } of reports) await retireDroppedServices(db, [role]);
+    const problem = `no ${dead} is alive; start one, or run "elisym retire ${dead}" if it is no longer wanted`;
+    expect(await reported()).toEqual([problem, problem, `elisym_service_alive{role="${dead}"} 0`]);
+
+    expect([await retireService(db, dead), await retireService(db, dead)]).toEqual([true, false]);
+    expect(await reported()).toEqual([]);
+  },
+);
+
+test('starting the same services without the gateway retires it', async () => {
+  const db = await freshLedger();
+  await expectServices(db, ['ingest', 'worker', 'gateway']);
+  await retireDroppedServices(db, ['worker']);
+  expect((await readControls(db)).expected).toEqual(['ingest', 'gateway']);
+  await retireDroppedServices(db, ['worker', 'ingest']);
+  expect((await readControls(db)).expected).toEqual(['ingest']);
+});
