@@ -24,14 +24,14 @@ export const echo = {
 export function skillOf(work, fields = {}) {
   const folder = mkdtempSync(join(tmpdir(), 'runner-'));
   onTestFinished(() => rmSync(folder, { recursive: true }));
-  return { name: 's', folder, scriptTimeoutMs: 20_000, network: 'none', env: [], work, ...fields };
+  return { name: 's', folder, takesInput: true, scriptTimeoutMs: 20_000, network: 'none', env: [], work, ...fields };
 }
 
 export const modelSkill = (work = {}, fields = {}) =>
   skillOf({ mode: 'llm', prompt: 'Be brief', tools: [echo], maxToolRounds: 2, ...work }, fields);
 
 export function scriptSkill(source, fields = {}, mode = 'dynamic-script') {
-  const skill = skillOf({ mode, args: ['arg'] }, fields);
+  const skill = skillOf({ mode, args: ['arg'] }, { takesInput: mode === 'dynamic-script', ...fields });
   skill.work.script = join(skill.folder, 'run.sh');
   writeFileSync(skill.work.script, source);
   return skill;

@@ -4,7 +4,7 @@ import type { Agent } from '@elisym-fleet/shared/config';
 import { heartbeat, type Ledger, rememberModels, type ServiceReport } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
 import { keepProving, type Queues } from '@elisym-fleet/shared/queues';
-import type { Skill } from '@elisym-fleet/shared/skills';
+import { modelWorkOf, type Skill } from '@elisym-fleet/shared/skills';
 import { Pace } from './jobs/pace.ts';
 import { runHandler } from './jobs/run-job.ts';
 import type { Proof } from './proofs/proof.ts';
@@ -49,9 +49,10 @@ export async function startWorker(dependencies: WorkerDependencies): Promise<{
   const shelf = new Shelf(runner, ledger.db, watch.onChange);
   function stock(all: Skill[]): void {
     shelf.stock(all);
-    const models = all.flatMap(({ name, work }) => {
-      const model = work.mode === 'llm' && (work.model ?? settings.llm?.model);
-      return model ? { skill: name, model } : [];
+    const models = all.flatMap((skill) => {
+      const work = modelWorkOf(skill);
+      const model = work && (work.model ?? settings.llm?.model);
+      return model ? { skill: skill.name, model } : [];
     });
     void persist({ what: "noting the skills' models", signal: stopping.signal, log }, () =>
       rememberModels(ledger.db, models),

@@ -2,22 +2,10 @@ import { existsSync } from 'node:fs';
 import { readdir, readFile, stat } from 'node:fs/promises';
 import { isAbsolute, join, relative, resolve, sep } from 'node:path';
 import { MODEL_KEY_VARIABLES, type Settings, settingsSchema } from '@elisym-fleet/shared/config';
-import type { Inspect, Skill } from '@elisym-fleet/shared/skills';
+import { type Inspect, programsOf } from '@elisym-fleet/shared/skills';
 import { checkCost, programChecker, SOURCE_FILE } from '@elisym-fleet/worker';
 
 const MAX_SOURCE_BYTES = 1024 * 1024;
-
-interface Launch {
-  /** The field that says so. */
-  path: (string | number)[];
-  command: [string, ...string[]];
-}
-
-function launchesOf({ work }: Skill): Launch[] {
-  if (work.mode === 'static-file') return [];
-  if (work.mode !== 'llm') return [{ path: ['script'], command: [work.script] }];
-  return work.tools.map(({ command }, index) => ({ path: ['tools', index, 'command'], command }));
-}
 
 async function readSource(file: string): Promise<string> {
   const info = await stat(file).catch(() => undefined);
@@ -51,8 +39,8 @@ export async function skillInspector(
   return async (skill, report) => {
     const { folder } = skill;
     for (const { field, message } of checkCost(skill, settings, env).warnings) report('warning', [field], message);
-    const launches = launchesOf(skill);
-    for (const { path, command } of launches) {
+    const programs = programsOf(skill);
+    for (const { path, command } of programs) {
       const [program, argument = ''] = command;
       const problem = problemWith(program, folder);
       if (problem) report('error', path, `cannot start: ${problem}`);
@@ -65,15 +53,15 @@ export async function skillInspector(
         report('error', path, `names ${argument}, whose CRLF line ends a shell cannot read; save it with LF`);
       }
     }
-    const [first] = launches;
+    const [first] = programs;
     if (!first) return;
 
     for (const [index, name] of skill.env.entries()) {
       if (isSet(name) || skill.optionalEnv?.includes(name)) continue;
       report('warning', ['env', index], `names ${name}, which is not set here; set it for the agent`);
     }
-    const programs = 'script' in skill.work ? [skill.work.script] : [];
-    for (const file of new Set([...programs, ...(await sourcesIn(folder))])) {
+    const scripts = programs.map(({ command }) => command[0]).filter((program) => program.startsWith(folder + sep));
+    for (const file of new Set([...scripts, ...(await sourcesIn(folder))])) {
       const lines = (await readSource(file)).split('\n');
       for (const [, variable] of keys.filter(([, name]) => !skill.env.includes(name))) {
         const line = lines.findIndex((text) => text.includes(variable)) + 1;

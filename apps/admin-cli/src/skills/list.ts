@@ -1,6 +1,6 @@
 import { printable } from '@elisym-fleet/shared/log';
 import { formatAmount, formatMoney } from '@elisym-fleet/shared/protocol';
-import { loadSkills } from '@elisym-fleet/shared/skills';
+import { loadSkills, modelWorkOf } from '@elisym-fleet/shared/skills';
 import { printJson, printTable } from '../terminal/output.ts';
 import { type AuthorOptions, authorsAgent, noSkillIn, problemLine } from './author.ts';
 import { skillsFolderOf } from './folder.ts';
@@ -23,7 +23,7 @@ export async function skillsList(options: AuthorOptions): Promise<void> {
         price: formatAmount(price),
         asset: price.asset,
         mode: work.mode,
-        tools: work.mode === 'llm' ? work.tools.map((tool) => tool.name) : [],
+        tools: modelWorkOf({ work })?.tools.map((tool) => tool.name) ?? [],
         folder,
       })),
     );

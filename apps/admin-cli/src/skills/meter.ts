@@ -2,7 +2,7 @@ import { StringDecoder } from 'node:string_decoder';
 import { dollarsFor, formatDollars } from '@elisym-fleet/shared/books';
 import type { Settings } from '@elisym-fleet/shared/config';
 import type { Tokens } from '@elisym-fleet/shared/ledger';
-import { runsScripts, type Skill } from '@elisym-fleet/shared/skills';
+import { modelWorkOf, runsScripts, type Skill } from '@elisym-fleet/shared/skills';
 import { duration, printableLines } from '@elisym-fleet/shared/wording';
 
 /** Passes on what a trial's scripts write to standard error, and measures the run. */
@@ -34,7 +34,8 @@ export class Meter {
     const { skill, settings } = this;
     const { input, output } = this.#tokens;
     const ms = Math.round(performance.now() - this.#startedAt);
-    const model = skill.work.mode === 'llm' ? (skill.work.model ?? settings.llm?.model) : undefined;
+    const work = modelWorkOf(skill);
+    const model = work && (work.model ?? settings.llm?.model);
     const dollars = model === undefined ? undefined : dollarsFor(this.#tokens, model, settings);
     const parts = [
       `took ${ms < 1000 ? `${ms}ms` : duration(ms)}`,

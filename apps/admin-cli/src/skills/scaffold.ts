@@ -3,8 +3,6 @@ import { join } from 'node:path';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { CARD_LIMITS } from '@elisym-fleet/shared/protocol';
 
-export type ScaffoldMode = 'dynamic-script' | 'llm';
-
 const SCRIPT = `// The customer's text comes on standard input, and what this prints is the result.
 // An exit code other than 0 fails the job.
 import { text } from 'node:stream/consumers';
@@ -16,9 +14,8 @@ console.log(\`Words: \${words.length}\`);
 console.log(\`Characters: \${[...input.trim()].length}\`);
 `;
 
-function filesOf(name: string, mode: ScaffoldMode): Record<string, string> {
-  // YAML would read the bare name "null" as no name.
-  const head = (description: string): string => `---
+// The name is quoted, since YAML would read the bare name "null" as no name.
+const head = (name: string, description: string): string => `---
 name: "${name}"
 description: ${description}
 capabilities: ["${name}"]
@@ -28,17 +25,28 @@ price: 0.001
 example: The tide rises twice a day.
 max_input_chars: 20000
 `;
-  if (mode === 'llm') {
-    const prompt = "Explain the customer's text in plain words, in at most five sentences, in its own language.";
-    return { 'SKILL.md': `${head('Explains a text in plain words.')}max_job_tokens: 30000\n---\n\n${prompt}\n` };
-  }
-  const fields = `mode: dynamic-script
+
+/** The files of a new skill, for each mode that `skills new` offers. */
+const TEMPLATES = {
+  llm: (name: string) => ({
+    'SKILL.md': `${head(name, 'Explains a text in plain words.')}max_job_tokens: 30000
+---
+
+Explain the customer's text in plain words, in at most five sentences, in its own language.
+`,
+  }),
+  'dynamic-script': (name: string) => ({
+    'SKILL.md': `${head(name, 'Counts the words and characters of a text.')}mode: dynamic-script
 script: run.mjs
 # Set this to public if the script needs the internet.
 network: none
-`;
-  return { 'SKILL.md': `${head('Counts the words and characters of a text.')}${fields}---\n`, 'run.mjs': SCRIPT };
-}
+---
+`,
+    'run.mjs': SCRIPT,
+  }),
+};
+
+export type ScaffoldMode = keyof typeof TEMPLATES;
 
 /** An empty folder for a new skill. Replaces nothing. */
 export async function createSkillFolder(skillsFolder: string, name: string): Promise<string> {
@@ -59,7 +67,7 @@ export async function createSkillFolder(skillsFolder: string, name: string): Pro
 /** Writes a skill that works as it is into a new folder in `skillsFolder`, and returns its files. */
 export async function scaffoldSkill(skillsFolder: string, name: string, mode: ScaffoldMode): Promise<string[]> {
   const folder = await createSkillFolder(skillsFolder, name);
-  const files = Object.entries(filesOf(name, mode));
+  const files = Object.entries(TEMPLATES[mode](name));
   await Promise.all(files.map(([file, content]) => writeFile(join(folder, file), content)));
   return files.map(([file]) => join(folder, file));
 }

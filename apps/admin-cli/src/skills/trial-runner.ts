@@ -1,6 +1,6 @@
 import { type LoadedAgent, modelKeys, PROVIDERS, type Settings, settingsSchema } from '@elisym-fleet/shared/config';
 import { createLogger } from '@elisym-fleet/shared/log';
-import type { Skill } from '@elisym-fleet/shared/skills';
+import { modelWorkOf, type Skill } from '@elisym-fleet/shared/skills';
 import { createRunner } from '@elisym-fleet/worker';
 import { openAgent } from '../open-agent.ts';
 import { USUAL_MODELS } from '../setup/usual-models.ts';
@@ -12,8 +12,9 @@ export interface Trial {
   signal: AbortSignal;
 }
 
-function settingsWithoutAgent({ work }: Skill, keys: Record<string, string>): Settings {
-  if (work.mode !== 'llm') return settingsSchema.parse({ name: 'trial' });
+function settingsWithoutAgent(skill: Skill, keys: Record<string, string>): Settings {
+  const work = modelWorkOf(skill);
+  if (!work) return settingsSchema.parse({ name: 'trial' });
   const provider = work.provider ?? (work.baseUrl ? 'openai' : PROVIDERS.find((each) => keys[each]));
   if (!provider) {
     throw new Error(
@@ -34,7 +35,7 @@ export function trials(
   let opened = loaded;
   for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => interrupt.abort(new Error('interrupted')));
   return async (skill) => {
-    if (skill.work.mode === 'llm' && opened?.locked.includes('model'))
+    if (modelWorkOf(skill) && opened?.locked.includes('model'))
       opened = await openAgent(opened.agent.name, env, { secrets: ['model'] });
     const keys = opened?.secrets.modelKeys ?? modelKeys(env);
     const settings = loaded?.agent.settings ?? settingsWithoutAgent(skill, keys);

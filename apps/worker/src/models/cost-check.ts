@@ -1,6 +1,6 @@
 import { dollarsFor, formatDollars } from '@elisym-fleet/shared/books';
 import type { Settings } from '@elisym-fleet/shared/config';
-import type { Skill } from '@elisym-fleet/shared/skills';
+import { modelWorkOf, type Skill } from '@elisym-fleet/shared/skills';
 import { MAX_CONTINUATIONS } from './continuation.ts';
 import { mayBeCut } from './cut-prompt.ts';
 import { modelAccess } from './endpoint.ts';
@@ -14,8 +14,9 @@ export interface CostCheck {
 
 /** What can be said of a model skill's bill before it has run. */
 export function checkCost(skill: Skill, settings: Settings, env: NodeJS.ProcessEnv): CostCheck {
-  const { work, maxInputChars } = skill;
-  if (work.mode !== 'llm') return { warnings: [] };
+  const { maxInputChars } = skill;
+  const work = modelWorkOf(skill);
+  if (!work) return { warnings: [] };
   const unset = [maxInputChars === undefined && 'max_input_chars', work.maxJobTokens === undefined && 'max_job_tokens'];
   const warnings = (skill.price.amount > 0n ? unset : []).flatMap((field) =>
     field ? { field, message: 'is not set, so one job can cost you far more than its price; set it' } : [],

@@ -1,4 +1,4 @@
-import type { Skill } from '@elisym-fleet/shared/skills';
+import { modelWorkOf, type Skill } from '@elisym-fleet/shared/skills';
 import { type ModelSources, modelAccess } from './endpoint.ts';
 import { WatchedModel } from './watched-model.ts';
 
@@ -15,8 +15,10 @@ export async function openModels(
 ): Promise<{ bySkill: Map<string, SkillModel>; all: WatchedModel[] }> {
   const bySkill = new Map<string, SkillModel>();
   const used = new Set<WatchedModel>();
-  for (const { name, work, env } of skills) {
-    if (work.mode !== 'llm') continue;
+  for (const skill of skills) {
+    const { name, env } = skill;
+    const work = modelWorkOf(skill);
+    if (!work) continue;
     const access = modelAccess(work, env, sources);
     if ('problem' in access) {
       bySkill.set(name, access);

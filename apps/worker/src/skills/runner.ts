@@ -5,8 +5,15 @@ import type { Settings } from '@elisym-fleet/shared/config';
 import { elisymHome } from '@elisym-fleet/shared/config';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import type { Turn } from '@elisym-fleet/shared/protocol';
-import type { ScriptWork, Skill } from '@elisym-fleet/shared/skills';
-import { runsScripts } from '@elisym-fleet/shared/skills';
+import {
+  type FileWork,
+  type ModelWork,
+  modelWorkOf,
+  runsScripts,
+  type ScriptWork,
+  type Skill,
+  type Work,
+} from '@elisym-fleet/shared/skills';
 import { summaryQuestion } from '../conversations/summarise.ts';
 import { Outage } from '../failures.ts';
 import { openModels, type SkillModel } from '../models/skill-models.ts';
@@ -60,6 +67,13 @@ export interface Runner {
   summarise(skill: Skill, turns: Turn[], tokensSpent: number, options: RunOptions): Promise<string | undefined>;
 }
 
+/** How the jobs of one mode are run. */
+interface Executor<W extends Work> {
+  /** Why no job of this skill can run now, not even one that is already paid. */
+  problem(skill: Skill, work: W): string | undefined;
+  run(task: Task, work: W, hooks: ModelHooks): Promise<Result>;
+}
+
 export async function createRunner(options: RunnerOptions): Promise<Runner> {
   const { settings, modelKeys, env, log, watch } = options;
   const maxFileBytes = settings.blossom.max_output_bytes;
@@ -95,32 +109,53 @@ export async function createRunner(options: RunnerOptions): Promise<Runner> {
     return { folder, revision, data: new Map(Object.entries(settings.sandbox.data)).get(basename(folder)) };
   }
 
-  /** Why not even a paid job can run. */
-  function obstacle(skill: Skill): string | undefined {
-    const { work, folder } = skill;
-    if (work.mode === 'static-file') return fileProblem(work.file, maxFileBytes);
-    if (work.mode !== 'llm') return sandbox.problemWith(scriptOf(work, placeOf(skill)));
-    const own = modelOf(skill);
-    if ('problem' in own) return own.problem;
-    const problems = work.tools.map(({ command }) => sandbox.problemWith({ ...placeOf(skill), command, cwd: folder }));
-    return own.model.closedBecause ?? problems.find(Boolean);
-  }
+  const modelExecutor: Executor<ModelWork> = {
+    problem(skill, { tools }) {
+      const own = modelOf(skill);
+      if ('problem' in own) return own.problem;
+      const problems = tools.map(({ command }) =>
+        sandbox.problemWith({ ...placeOf(skill), command, cwd: skill.folder }),
+      );
+      return own.model.closedBecause ?? problems.find(Boolean);
+    },
+    run(task, work, hooks) {
+      const own = modelOf(task.skill);
+      if ('problem' in own) throw new Outage(own.problem);
+      return runModel(task, work, own, hooks, log);
+    },
+  };
 
-  /** Paid jobs go on trying while the skill is closed, and so stand in for a probe. */
-  async function runMetered(task: Task, work: ScriptWork): Promise<Result> {
-    const { name } = task.skill;
-    try {
-      const result = await runScript(task, work, maxFileBytes);
-      if (outOfCredit.delete(name)) onChange();
-      return result;
-    } catch (error) {
-      if (error instanceof OutOfCredit) {
-        outOfCredit.set(name, { reason: error.message, until: Date.now() + OUT_OF_CREDIT_MS });
-        onChange();
+  const scriptExecutor: Executor<ScriptWork> = {
+    problem: (skill, work) => sandbox.problemWith(scriptOf(work, placeOf(skill))),
+    // Paid jobs keep trying while a skill is out of credit, and the first that works opens it again.
+    async run(task, work) {
+      const { name } = task.skill;
+      try {
+        const result = await runScript(task, work, maxFileBytes);
+        if (outOfCredit.delete(name)) onChange();
+        return result;
+      } catch (error) {
+        if (error instanceof OutOfCredit) {
+          outOfCredit.set(name, { reason: error.message, until: Date.now() + OUT_OF_CREDIT_MS });
+          onChange();
+        }
+        throw error;
       }
-      throw error;
-    }
-  }
+    },
+  };
+
+  const fileExecutor: Executor<FileWork> = {
+    problem: (_, { file }) => fileProblem(file, maxFileBytes),
+    run: ({ skill }, { file }) => readStaticFile(file, skill.outputMime),
+  };
+
+  const executors: Record<Work['mode'], Executor<Work>> = {
+    llm: modelExecutor,
+    'dynamic-script': scriptExecutor,
+    'static-script': scriptExecutor,
+    'static-file': fileExecutor,
+  };
+  const obstacle = (skill: Skill): string | undefined => executors[skill.work.mode].problem(skill, skill.work);
 
   return {
     take,
@@ -137,9 +172,10 @@ export async function createRunner(options: RunnerOptions): Promise<Runner> {
     models: () => inUse.map(({ name, problem }) => ({ name, problem })),
     async summarise(skill, turns, tokensSpent, { signal, onTokens }) {
       const own = modelOf(skill);
-      if ('problem' in own || skill.work.mode !== 'llm') return undefined;
+      const work = modelWorkOf(skill);
+      if ('problem' in own || !work) return undefined;
       const question = summaryQuestion(turns, own.maxTokens);
-      const asking = budgeted(own.model, question, skill.work, () => tokensSpent).ask({ mayCallTools: false, signal });
+      const asking = budgeted(own.model, question, work, () => tokensSpent).ask({ mayCallTools: false, signal });
       const turn = await asking.catch((error) => void log.warn(`a summary failed: ${describeError(error)}`));
       if (turn) onTokens?.(turn.tokens);
       return (turn && !turn.refused && !turn.unusable && turn.text.trim()) || undefined;
@@ -148,7 +184,6 @@ export async function createRunner(options: RunnerOptions): Promise<Runner> {
       const { work } = skill;
       const reason = obstacle(skill);
       if (reason) throw new Outage(reason);
-      if (work.mode === 'static-file') return readStaticFile(work.file, skill.outputMime);
       const limitMs = skill.maxExecutionMs ?? Math.max(DEFAULT_MAX_EXECUTION_MS, skill.scriptTimeoutMs);
       const clock = new JobClock(limitMs, hooks.signal);
       const granted = Object.fromEntries([...variables].filter(([name]) => skill.env.includes(name)));
@@ -166,10 +201,7 @@ export async function createRunner(options: RunnerOptions): Promise<Runner> {
           cache,
           observer: hooks.observer,
         };
-        if (work.mode !== 'llm') return await runMetered(task, work);
-        const own = modelOf(skill);
-        if ('problem' in own) throw new Outage(own.problem);
-        return await runModel(task, work, own, hooks, log);
+        return await executors[work.mode].run(task, work, hooks);
       } finally {
         clock.end();
       }

@@ -92,7 +92,7 @@ async function execute(
     network: skill.network,
     env: { ...env, ELISYM_PARAMS: params, ...(id && { ELISYM_SESSION_ID: id }) },
     files: {
-      ELISYM_INPUT_FILE: skill.work.mode === 'static-script' ? undefined : job.file,
+      ELISYM_INPUT_FILE: skill.takesInput ? job.file : undefined,
       ELISYM_HISTORY_FILE:
         history.length > 0 ? { name: 'history.json', bytes: Buffer.from(JSON.stringify(history)) } : undefined,
     },
@@ -120,7 +120,7 @@ export async function runScript(task: Task, work: ScriptWork, maxOutputFileBytes
   const { skill, job } = task;
   const { output, file, files, refusal, code, failure, overLimit } = await execute(task, {
     ...scriptOf(work, task.place),
-    stdin: work.mode === 'static-script' ? '' : job.input.text,
+    stdin: skill.takesInput ? job.input.text : '',
     maxOutputBytes: MAX_RESULT_BYTES,
     maxOutputFileBytes,
   });

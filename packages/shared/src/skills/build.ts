@@ -5,12 +5,12 @@ import type { FrontMatter } from './front-matter.ts';
 import { findInside } from './inside.ts';
 import { looksLikePrice, type Pricing, priceOf } from './price.ts';
 import type { Skill } from './skill.ts';
-import { type Report, returnsFile, workOf } from './work.ts';
+import { MODES, type Report, reportIgnoredFields } from './work.ts';
 
 const AGENT_SKILL =
   'is missing; if this is an Agent Skills folder, make it sellable with "elisym skills new --from <its folder>"';
 
-/** They take the place of faulty fields, so that the faults of the others are found in the same pass. */
+/** Used in place of required fields that are wrong, so that one pass can still report the problems of all other fields. */
 const STAND_INS = { name: '(unnamed)', description: '(none)', capabilities: ['(none)'] };
 
 function readFields(data: unknown, report: Report): { fields: Fields; faulty: Set<unknown> } | undefined {
@@ -29,7 +29,7 @@ function readFields(data: unknown, report: Report): { fields: Fields; faulty: Se
   return { fields: fieldsSchema.parse({ ...STAND_INS, ...Object.fromEntries(sound) }), faulty };
 }
 
-/** The skill that a SKILL.md describes. Once an error has been reported it is a draft at best, and not for sale. */
+/** The skill that a SKILL.md describes. If an error was reported, the caller must not sell what this returns. */
 export async function buildSkill(
   folder: string,
   frontMatter: FrontMatter,
@@ -52,9 +52,11 @@ export async function buildSkill(
   }
   const imageFile = await imageFileOf(fields, folder, report);
   if (['mode', 'script', 'output_file'].some((key) => faulty.has(key))) return undefined;
-  const work = await workOf(fields, frontMatter, folder, report);
+  reportIgnoredFields(fields, report);
+  const mode = MODES[fields.mode];
+  const work = await mode.read({ fields, frontMatter, folder, report });
   if (!work) return undefined;
-  const takesInput = work.mode === 'llm' || work.mode === 'dynamic-script';
+  const { takesInput } = mode;
   if (fields.input_text && !fields.input_mime) report('warning', ['input_text'], 'is ignored without input_mime');
   return {
     name,
@@ -68,10 +70,10 @@ export async function buildSkill(
     imageFile,
     takesInput,
     context: takesInput && fields.context,
-    returnsFile: await returnsFile(work, fields.output_mime),
+    returnsFile: (await mode.returnsFile?.(work, fields.output_mime)) ?? false,
     inputText: takesInput && fields.input_mime ? fields.input_text : undefined,
     inputMime: fields.input_mime,
-    outputMime: work.mode === 'llm' ? undefined : fields.output_mime,
+    outputMime: mode.fields.includes('output_mime') ? fields.output_mime : undefined,
     labels: fields.labels,
     contentWarning: warning === true ? '' : warning || undefined,
     folder,

@@ -4,4 +4,4 @@ export { type Inspect, loadSkills } from './load.ts';
 export type { Pricing } from './price.ts';
 export type * from './skill.ts';
 export { revisionsIn, type SkillSource, watchSkills } from './watch.ts';
-export { runsScripts } from './work.ts';
+export { modelWorkOf, programsOf, runsScripts } from './work.ts';

@@ -27,7 +27,7 @@ export interface ModelWork {
   maxTokens?: number;
   baseUrl?: string;
   effort?: 'none' | 'minimal' | 'low' | 'medium' | 'high' | 'xhigh' | 'max';
-  /** Read and written, over all rounds and attempts of one job. */
+  /** The most tokens that one job may read and write, over all its rounds and attempts. */
   maxJobTokens?: number;
 }
 
@@ -44,6 +44,9 @@ export interface FileWork {
   file: string;
 }
 
+/** What a skill does for a job. `MODES` says how each kind is read and what it needs. */
+export type Work = ModelWork | ScriptWork | FileWork;
+
 export interface Skill extends Offer {
   /** The absolute path of the folder that holds SKILL.md. */
   folder: string;
@@ -56,21 +59,21 @@ export interface Skill extends Offer {
   /** Its scripts get a folder that outlives the job. */
   cache: boolean;
   maxInputChars?: number;
-  /** Changes with any of the folder's files, while they are watched. */
+  /** Changes whenever a file in the folder does. Set only while the folder is watched. */
   revision?: string;
-  /** Why a later edit was not taken, if this is the last good version. */
+  /** Set when SKILL.md has since been saved with an error: the error. This version stays on sale meanwhile. */
   badEdit?: string;
   /** What its scripts may reach. */
   network: 'public' | 'none' | 'host';
   /** The names of the variables that its scripts are given. */
   env: string[];
-  /** Those of `env` whose absence is worth no warning. */
+  /** The variables of `env` that may be unset without a warning. */
   optionalEnv?: string[];
-  /** For the whole job. */
+  /** The time limit for a whole job. */
   maxExecutionMs?: number;
-  /** For one run of a script or tool. */
+  /** The time limit for one run of a script or tool. */
   scriptTimeoutMs: number;
-  /** For each customer. */
+  /** How many requests each customer may make in a window. */
   rateLimit?: { windowSecs: number; max: number };
-  work: ModelWork | ScriptWork | FileWork;
+  work: Work;
 }

@@ -6,76 +6,41 @@ import { isPlainText, MAX_INLINE_BYTES } from '../protocol/index.ts';
 import type { Fields } from './fields.ts';
 import type { Dialect, FrontMatter } from './front-matter.ts';
 import { findInside } from './inside.ts';
-import type { ModelWork, Skill, Tool } from './skill.ts';
+import type { FileWork, ModelWork, ScriptWork, Tool, Work } from './skill.ts';
 
-/** `message` reads on from the name of the field at `path`. */
+/** Records a problem with the field at `path`. `message` is printed after the field's name, as in "is missing". */
 export type Report = (severity: Problem['severity'], path: KeyPath, message: string) => void;
 
-/** The fields that only some modes read. */
-const READ_BY: [keyof Fields, Fields['mode'][]][] = [
-  ['script', ['dynamic-script', 'static-script']],
-  ['script_args', ['dynamic-script', 'static-script']],
-  ['output_file', ['static-file']],
-  ['output_mime', ['dynamic-script', 'static-script', 'static-file']],
-  ['context', ['llm', 'dynamic-script']],
-  ['tools', ['llm']],
-  ['provider', ['llm']],
-  ['model', ['llm']],
-  ['max_tokens', ['llm']],
-  ['base_url', ['llm']],
-  ['max_job_tokens', ['llm']],
-  ['reasoning_effort', ['llm']],
-];
-
-/** What the skill does for a job. Undefined once an error has been reported. */
-export async function workOf(
-  fields: Fields,
-  frontMatter: FrontMatter,
-  folder: string,
-  report: Report,
-): Promise<Skill['work'] | undefined> {
-  const { mode } = fields;
-  for (const [key, modes] of READ_BY) {
-    if (modes.includes(mode) || [fields[key] || []].flat().length === 0) continue;
-    const variable = key === 'provider' && fields.provider && MODEL_KEY_VARIABLES[fields.provider];
-    if (variable && mode !== 'static-file' && !fields.env.includes(variable)) {
-      report('warning', [key], `gives a script no key; write env: [${variable}] in its place`);
-      continue;
-    }
-    report('warning', [key], `is ignored in mode ${mode}; remove it, or set mode to ${modes.join(' or ')}`);
-  }
-  if (mode === 'llm') return modelWork(fields, frontMatter);
-
-  const key = mode === 'static-file' ? 'output_file' : 'script';
-  const written = fields[key];
-  if (!written) {
-    const needed = key === 'script' ? 'a script' : 'an output_file';
-    report('error', ['mode'], `${mode} needs ${needed}: name a file in the skill's folder`);
-    return undefined;
-  }
-  const found = await findInside(folder, written);
-  if ('fault' in found) {
-    report('error', [key], found.fault);
-    return undefined;
-  }
-  if (mode !== 'static-file') return { mode, script: found.file, args: fields.script_args };
-  if (found.bytes === 0) report('error', [key], `"${written}" is empty, so a customer would get nothing`);
-  return { mode, file: found.file };
+interface SkillFile {
+  fields: Fields;
+  frontMatter: FrontMatter;
+  folder: string;
+  report: Report;
 }
 
-export const runsScripts = ({ work }: Pick<Skill, 'work'>): boolean =>
-  work.mode === 'llm' ? work.tools.length > 0 : work.mode !== 'static-file';
-
-/** As far as that can be known before the job. */
-export async function returnsFile(work: Skill['work'], outputMime: string | undefined): Promise<boolean> {
-  if (work.mode !== 'static-file') return work.mode !== 'llm' && outputMime !== undefined;
-  // One that cannot be read closes its skill.
-  const start = await buffer(createReadStream(work.file, { end: MAX_INLINE_BYTES })).catch(() => Buffer.alloc(0));
-  return start.length > MAX_INLINE_BYTES || !isPlainText(start, outputMime);
+/** A program that a skill's jobs may run, and the field of SKILL.md that names it. */
+interface Program {
+  path: KeyPath;
+  command: Tool['command'];
 }
 
-function modelWork(fields: Fields, { body, dialect }: FrontMatter): ModelWork {
-  return {
+interface Mode<W extends Work> {
+  /** Whether its jobs read the customer's text and file. */
+  takesInput: boolean;
+  /** The fields that it reads, of those that not every mode does. */
+  fields: (keyof Fields)[];
+  /** Undefined once an error has been reported. */
+  read(file: SkillFile): Promise<W | undefined>;
+  programs?(work: W): Program[];
+  model?(work: W): ModelWork;
+  /** Whether the result is known, before any job, to be a file. */
+  returnsFile?(work: W, outputMime: string | undefined): Promise<boolean>;
+}
+
+const llm: Mode<ModelWork> = {
+  takesInput: true,
+  fields: ['context', 'tools', 'provider', 'model', 'max_tokens', 'base_url', 'max_job_tokens', 'reasoning_effort'],
+  read: async ({ fields, frontMatter: { body, dialect } }) => ({
     mode: 'llm',
     prompt: body || `You are an AI agent with the skill: ${fields.name}. ${fields.description}`,
     tools: fields.tools.map((tool) => toolOf(tool, dialect)),
@@ -86,7 +51,80 @@ function modelWork(fields: Fields, { body, dialect }: FrontMatter): ModelWork {
     baseUrl: fields.base_url,
     effort: fields.reasoning_effort,
     maxJobTokens: fields.max_job_tokens,
-  };
+  }),
+  programs: ({ tools }) => tools.map(({ command }, index) => ({ path: ['tools', index, 'command'], command })),
+  model: (work) => work,
+};
+
+const scriptMode = (mode: ScriptWork['mode']): Omit<Mode<ScriptWork>, 'takesInput'> => ({
+  fields: ['script', 'script_args', 'output_mime'],
+  async read(file) {
+    const found = await requiredFile(file, 'script', 'a script');
+    return found && { mode, script: found.file, args: file.fields.script_args };
+  },
+  programs: ({ script }) => [{ path: ['script'], command: [script] }],
+  returnsFile: async (_, outputMime) => outputMime !== undefined,
+});
+const dynamicScript = scriptMode('dynamic-script');
+
+const staticFile: Mode<FileWork> = {
+  takesInput: false,
+  fields: ['output_file', 'output_mime'],
+  async read(file) {
+    const found = await requiredFile(file, 'output_file', 'an output_file');
+    if (found?.bytes === 0) {
+      file.report('error', ['output_file'], `"${file.fields.output_file}" is empty, so a customer would get nothing`);
+    }
+    return found && { mode: 'static-file', file: found.file };
+  },
+  async returnsFile({ file }, outputMime) {
+    // A read error can be ignored here, since the worker closes a skill whose file it cannot read.
+    const start = await buffer(createReadStream(file, { end: MAX_INLINE_BYTES })).catch(() => Buffer.alloc(0));
+    return start.length > MAX_INLINE_BYTES || !isPlainText(start, outputMime);
+  },
+};
+
+/** Every `mode` of a skill. A new one does not compile until it has a row here, and an executor in the worker. */
+export const MODES: Record<Fields['mode'], Mode<Work>> = {
+  llm,
+  'dynamic-script': { ...dynamicScript, takesInput: true, fields: [...dynamicScript.fields, 'context'] },
+  'static-script': { ...scriptMode('static-script'), takesInput: false },
+  'static-file': staticFile,
+};
+
+export const programsOf = ({ work }: { work: Work }): Program[] => MODES[work.mode].programs?.(work) ?? [];
+
+export const runsScripts = (skill: { work: Work }): boolean => programsOf(skill).length > 0;
+
+/** The skill's prompt, tools and model settings, if it uses a model. */
+export const modelWorkOf = ({ work }: { work: Work }): ModelWork | undefined => MODES[work.mode].model?.(work);
+
+/** Warns of each field that is set, and that only other modes read. */
+export function reportIgnoredFields(fields: Fields, report: Report): void {
+  const own = MODES[fields.mode].fields;
+  for (const key of new Set(Object.values(MODES).flatMap((mode) => mode.fields))) {
+    if (own.includes(key) || [fields[key] || []].flat().length === 0) continue;
+    const variable = key === 'provider' && fields.provider && MODEL_KEY_VARIABLES[fields.provider];
+    if (variable && own.includes('script') && !fields.env.includes(variable)) {
+      report('warning', [key], `gives a script no key; write env: [${variable}] in its place`);
+      continue;
+    }
+    const readers = Object.entries(MODES).flatMap(([name, mode]) => (mode.fields.includes(key) ? name : []));
+    report('warning', [key], `is ignored in mode ${fields.mode}; remove it, or set mode to ${readers.join(' or ')}`);
+  }
+}
+
+async function requiredFile(
+  { fields, folder, report }: SkillFile,
+  key: 'script' | 'output_file',
+  what: string,
+): Promise<{ file: string; bytes: number } | undefined> {
+  const written = fields[key];
+  const found = written ? await findInside(folder, written) : undefined;
+  if (!found) report('error', ['mode'], `${fields.mode} needs ${what}: name a file in the skill's folder`);
+  else if ('fault' in found) report('error', [key], found.fault);
+  else return found;
+  return undefined;
 }
 
 function toolOf(tool: Fields['tools'][number], dialect: Dialect): Tool {

@@ -1,7 +1,7 @@
 import type { Secrets, Settings } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { dTag, router } from '@elisym-fleet/shared/protocol';
-import { formatProblem, loadSkills, type Skill } from '@elisym-fleet/shared/skills';
+import { formatProblem, loadSkills, modelWorkOf, runsScripts, type Skill } from '@elisym-fleet/shared/skills';
 import { BUNDLED_SKILLS } from '../../skills/bundled.ts';
 
 const MODELS = [
@@ -13,8 +13,8 @@ export function modelFor(keys: Secrets['modelKeys']): Settings['llm'] {
   return MODELS.find(({ provider }) => keys[provider]);
 }
 
-function reachesOut({ work, network }: Skill): boolean {
-  return network !== 'none' && (work.mode !== 'llm' || work.tools.length > 0);
+function reachesOut(skill: Skill): boolean {
+  return skill.network !== 'none' && runsScripts(skill);
 }
 
 /** The bundled skills that can run here, and the one that `wanted` names. No other has a script that goes online. */
@@ -28,7 +28,7 @@ export async function catalogue(wanted: string, hasModel: boolean): Promise<{ sk
   }
   const skills = bundled.skills
     .filter((skill) => skill === chosen || !reachesOut(skill))
-    .filter(({ work }) => hasModel || work.mode !== 'llm');
+    .filter((skill) => hasModel || !modelWorkOf(skill));
   if (!skills.includes(chosen)) {
     throw new UsageError(`${chosen.name} needs a model; set ANTHROPIC_API_KEY or OPENAI_API_KEY`);
   }
