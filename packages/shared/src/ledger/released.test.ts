@@ -169,6 +169,13 @@ describe.each([
     });
   });
 
+  test('its unfinished purchases count as unfetched, and its finished ones as fetched', async () => {
+    const { rows } = await it.client.query(
+      'select distinct status from jobs join purchases on job_id = id where unfetched order by 1',
+    );
+    expect(rows).toEqual([{ status: 'paid' }, { status: 'quoted' }]);
+  });
+
   test("today's code reads its debts in every state", async () => {
     const { db, jobs } = it;
     const reasons = (await ledgerCode.listOwed(db)).map((debt) => debt.reason).join(' ');
