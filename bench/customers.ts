@@ -6,6 +6,7 @@ import {
   findTag,
   generateNostrSecret,
   Identity,
+  NATIVE,
   type NostrEvent,
   paymentCompleted,
   privateRequest,
@@ -45,7 +46,7 @@ export class Customers {
     readonly chain: LocalChain,
     readonly provider: string,
   ) {
-    chain.fund(this.#payer, { asset: 'sol', amount: 10n ** 15n });
+    chain.fund(this.#payer, { asset: NATIVE, amount: 10n ** 15n });
     relay.refuse = (event) => {
       this.traffic.fromAgent++;
       this.traffic.bytesFromAgent += JSON.stringify(event).length;

@@ -1,4 +1,5 @@
 import * as books from '@elisym-fleet/shared/ledger';
+import { NATIVE } from '@elisym-fleet/shared/protocol';
 import { toDb } from '../packages/shared/src/ledger/database.ts';
 import type { Defer } from './defer.ts';
 import { median } from './measure.ts';
@@ -23,7 +24,7 @@ function queriesOf(ledger: books.Ledger, job: books.JobSummary): Record<string, 
     'sweep: expireInvoices': () => books.expireInvoices(db, new Date()),
     'sweep: claimNotices': () => books.claimNotices(db, 100, 30),
     'sweep: listDueRefunds': () => books.listDueRefunds(db, true),
-    'sweep: refundedAutomatically': () => books.refundedAutomatically(db, 'sol'),
+    'sweep: refundedAutomatically': () => books.refundedAutomatically(db, NATIVE),
     'admission: findRequests': () => books.findRequests(db, [id]),
     'admission: openInvoicesOf': () => books.openInvoicesOf(db, [customer]),
     'admission: countOpenInvoices': () => books.countOpenInvoices(db),

@@ -14,6 +14,7 @@ import {
 import { openEmbedded, prepareCluster, serverProcesses } from '@elisym-fleet/postgres-server';
 import { type Ledger, openLedger } from '@elisym-fleet/shared/ledger';
 import { createLogger } from '@elisym-fleet/shared/log';
+import { NATIVE } from '@elisym-fleet/shared/protocol';
 import { Customers, SKILL } from './customers.ts';
 import type { Defer } from './defer.ts';
 import { MODEL } from './model.ts';
@@ -60,7 +61,7 @@ export async function startStage(folder: string, defer: Defer): Promise<Stage> {
     ledger: { retention_days: 365 },
     admission: { max_request_age_secs: 3600 },
   });
-  chain.fund(agent.address, { asset: 'sol', amount: 1_000_000_000n });
+  chain.fund(agent.address, { asset: NATIVE, amount: 1_000_000_000n });
   await mkdir(join(folder, 'skills', SKILL), { recursive: true });
   await writeFile(join(folder, 'skills', SKILL, 'SKILL.md'), SKILL_FILE);
   return { folder, home, agent, localnet, relay, chain, customers: new Customers(relay, chain, agent.publicKey) };

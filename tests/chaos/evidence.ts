@@ -5,7 +5,7 @@ import {
   type NostrEvent,
   readFeedback,
   readResult,
-  USDC_MINT,
+  tokensOn,
 } from '@elisym-fleet/shared/protocol';
 import { CONFIRMED, RpcClient, tokenAccount, u64 } from '@elisym-fleet/shared/solana';
 import { z } from 'zod';
@@ -65,7 +65,7 @@ export async function gatherEvidence({ relays, chain, agent }: Stage, purchases:
   const distinct = new Map(heard.map((event) => [event.id, event]));
   const replies = groupBy(distinct.values(), (event) => findTag(event, 'e')?.slice(1, 2) ?? []);
   const rpc = new RpcClient(chain.url);
-  const accounts = [agent.address, tokenAccount(agent.address, USDC_MINT.devnet ?? '')];
+  const accounts = [agent.address, ...tokensOn('devnet').map(({ mint }) => tokenAccount(agent.address, mint))];
   const transactions = new Set<Transaction>();
   for (const account of accounts) for (const each of await history(rpc, account)) transactions.add(each);
   await rpc.close();

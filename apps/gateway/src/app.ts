@@ -1,6 +1,6 @@
 import { findPurchase, loadResultFiles } from '@elisym-fleet/shared/ledger';
 import { describeError } from '@elisym-fleet/shared/log';
-import { ERROR_TEXT, formatMoney } from '@elisym-fleet/shared/protocol';
+import { ERROR_TEXT, formatMoney, STABLECOIN, symbolOf } from '@elisym-fleet/shared/protocol';
 import { Hono } from 'hono';
 import { html } from 'hono/html';
 import { answer } from './answer.ts';
@@ -40,7 +40,7 @@ export function createApp(parts: Parts, shop: Shop): Hono {
     return context.html(html`<!doctype html><html lang="en"><meta charset="utf-8">
       <meta name="viewport" content="width=device-width"><title>${settings.name}</title>
       <h1>${settings.name}</h1><p>${settings.description}</p>
-      <p>Send <code>{"input": "…"}</code> with any x402 client, and pay in USDC on Solana ${agent.network}.</p>
+      <p>Send <code>{"input": "…"}</code> with any x402 client, and pay in ${symbolOf(STABLECOIN)} on Solana ${agent.network}.</p>
       ${items.length > 0 ? items : html`<p>Nothing is on sale at the moment.</p>`}</html>`);
   });
 

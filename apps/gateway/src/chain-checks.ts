@@ -1,14 +1,12 @@
 import { batched, pause } from '@elisym-fleet/shared/async';
 import {
   CONFIRMED,
-  decodeTokenAccount,
+  isTokenProgram,
   type Nodes,
+  parseTokenAccount,
   type Rpc,
   RpcError,
   setAsideLaggards,
-  TOKEN_ACCOUNT_BYTES,
-  TOKEN_PROGRAM,
-  tokensIn,
 } from '@elisym-fleet/shared/solana';
 import type { VersionedTransaction } from '@solana/web3.js';
 import { z } from 'zod';
@@ -35,9 +33,9 @@ export interface Draw {
 
 /** Nothing unless the payer owns the account: a delegate would share the balance with its owner, and get no refund. */
 function heldBy(payer: string, found: z.infer<typeof account> | undefined): bigint {
-  const data = Buffer.from(found?.data[0] ?? '', 'base64');
-  const isTokenAccount = found?.owner === TOKEN_PROGRAM && data.length === TOKEN_ACCOUNT_BYTES;
-  return isTokenAccount && decodeTokenAccount(data).owner === payer ? tokensIn(data) : 0n;
+  const held =
+    found && isTokenProgram(found.owner) ? parseTokenAccount(Buffer.from(found.data[0], 'base64')) : undefined;
+  return held?.owner === payer ? held.amount : 0n;
 }
 
 /** What the nodes say of a payment before we sign it. */

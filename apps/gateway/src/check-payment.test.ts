@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
-import { USDC_MINT } from '@elisym-fleet/shared/protocol';
-import { MEMO_PROGRAM, TOKEN_PROGRAM, tokenAccount, transferInstructions } from '@elisym-fleet/shared/solana';
+import { tokenOf } from '@elisym-fleet/shared/protocol';
+import { MEMO_PROGRAM, tokenAccount, transferInstructions } from '@elisym-fleet/shared/solana';
 import { ed25519 } from '@noble/curves/ed25519';
 import { bytesToNumberLE, numberToBytesLE } from '@noble/curves/utils';
 import {
@@ -17,7 +17,7 @@ import { expect, test } from 'vitest';
 import { checkPayment, decodeTransaction, LIGHTHOUSE } from './check-payment.ts';
 
 const [feePayer, buyer, seller, other] = [1, 2, 3, 4].map((seed) => Keypair.fromSeed(Buffer.alloc(32, seed)));
-const mint = USDC_MINT.devnet;
+const { mint, program: TOKEN_PROGRAM } = tokenOf('usdc', 'devnet');
 const payTo = seller.publicKey.toBase58();
 const terms = {
   feePayer: feePayer.publicKey.toBase58(),

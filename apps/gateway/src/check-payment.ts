@@ -1,13 +1,16 @@
 import { createPublicKey, verify } from 'node:crypto';
-import { MEMO_PROGRAM, NETWORK_FEE, TOKEN_PROGRAM, TRANSFER_CHECKED, tokenAccount } from '@elisym-fleet/shared/solana';
+import { tokenWithMint } from '@elisym-fleet/shared/protocol';
+import { MEMO_PROGRAM, NETWORK_FEE, tokenAccount } from '@elisym-fleet/shared/solana';
 import { ed25519 } from '@noble/curves/ed25519';
 import { ComputeBudgetProgram, type PublicKey, VersionedTransaction } from '@solana/web3.js';
+import { getTransferCheckedInstructionDataDecoder, TRANSFER_CHECKED_DISCRIMINATOR } from '@solana-program/token';
 
 /* We sign a stranger's transaction as its fee payer. These checks are all that guards that key. */
 
 const COMPUTE_BUDGET = ComputeBudgetProgram.programId.toBase58();
 /** Wallets add its assertions. */
 export const LIGHTHOUSE = 'L2TExMFKdjpN9kozasaurPirfHy9P8sbXoAN1qA3S95';
+const transferData = getTransferCheckedInstructionDataDecoder();
 const MAX_BYTES = 1232;
 const MAX_INSTRUCTIONS = 7;
 /** For two signatures, and no priority. */
@@ -94,14 +97,15 @@ export function checkPayment(
   if (!is(price, COMPUTE_BUDGET, 3, 9) || price.data.readBigUInt64LE(1) > terms.maxUnitPrice)
     return refuse('compute_price');
 
-  // USDC is a mint of the first Token program.
-  if (!is(transfer, TOKEN_PROGRAM, TRANSFER_CHECKED, 10)) return refuse('no_transfer_instruction');
+  const program = tokenWithMint(terms.mint)?.program;
+  if (!program || !is(transfer, program, TRANSFER_CHECKED_DISCRIMINATOR, transferData.fixedSize))
+    return refuse('no_transfer_instruction');
   const [source, mint, destination, authority] = transfer.accounts;
   if (mint !== terms.mint) return refuse('mint_mismatch');
   if (destination !== tokenAccount(terms.payTo, terms.mint) || !source || source === destination)
     return refuse('recipient_mismatch');
   if (authority !== payer) return refuse('authority');
-  if (transfer.data.readBigUInt64LE(1) !== terms.amount) return refuse('amount_mismatch');
+  if (transferData.decode(transfer.data).amount !== terms.amount) return refuse('amount_mismatch');
   const memos = rest.filter(({ program }) => program === MEMO_PROGRAM);
   if (memos.length !== 1 || !memos[0]?.data.equals(Buffer.from(terms.memo))) return refuse('memo_mismatch');
 

@@ -1,6 +1,6 @@
 import { createHash, randomBytes } from 'node:crypto';
 import type { Agent } from '@elisym-fleet/shared/config';
-import { dTag, type JobInput, USDC_MINT } from '@elisym-fleet/shared/protocol';
+import { dTag, findToken, type JobInput } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { chainId } from '@elisym-fleet/shared/solana';
 import type { PaymentRequired, PaymentRequirements } from '@x402/core/types';
@@ -27,7 +27,7 @@ export function requirementsOf(
     scheme: 'exact',
     network: chainId(agent.network),
     amount: String(price.amount),
-    asset: USDC_MINT[agent.network] ?? '',
+    asset: findToken(price.asset, agent.network)?.mint ?? '',
     payTo: agent.address,
     maxTimeoutSeconds: 60,
     extra: { feePayer, paymentFlow: 'upfront', ...(request && { ticket, memo: memoOf(ticket, request) }) },

@@ -3,7 +3,7 @@ import type { Agent } from '@elisym-fleet/shared/config';
 import { type Db, feesAtRisk, type Ledger } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
 import { type Closure, type Facts, HOLD_MS, readFacts, whyClosed, whyNotByX402 } from '@elisym-fleet/shared/openness';
-import { dTag, parseAmount } from '@elisym-fleet/shared/protocol';
+import { dTag, NATIVE, parseAmount } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { examineFeePayer, NETWORK_FEE, type Nodes, setAsideLaggards } from '@elisym-fleet/shared/solana';
 import type { Keypair } from '@solana/web3.js';
@@ -33,7 +33,7 @@ export class Shop {
 
   constructor(private readonly parts: Parts) {
     const { agent, ledger, nodes, feePayer, signal, log } = parts;
-    this.#maxLoss = parseAmount(String(agent.settings.x402.daily_loss_sol), 'sol');
+    this.#maxLoss = parseAmount(String(agent.settings.x402.daily_loss_sol), NATIVE);
     let lookedAt = 0;
     repeat({ what: "reading the fee payer's balance", everyMs: LOOK_MS.turn, signal, log }, async () => {
       const before = this.problem;

@@ -14,7 +14,7 @@ import {
   reservedAmount,
 } from '@elisym-fleet/shared/ledger';
 import { BLOCKED, mayBuy, type Refusal } from '@elisym-fleet/shared/openness';
-import { ERROR_TEXT, formatMoney, type JobInput, USDC_MINT, unixTime } from '@elisym-fleet/shared/protocol';
+import { ERROR_TEXT, findToken, formatMoney, type JobInput, unixTime } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { RpcError } from '@elisym-fleet/shared/solana';
 import { base58, hex } from '@scure/base';
@@ -117,7 +117,7 @@ export class Till {
     const checked = checkPayment(transaction, {
       feePayer: feePayer.publicKey.toBase58(),
       payTo: agent.address,
-      mint: USDC_MINT[agent.network] ?? '',
+      mint: findToken(skill.price.asset, agent.network)?.mint ?? '',
       amount: skill.price.amount,
       memo: memoOf(tender.ticket, request),
       maxUnits: x402.max_units,

@@ -1,4 +1,5 @@
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
+import { perAsset } from '@elisym-fleet/shared/protocol';
 import { WrongNetwork } from '@elisym-fleet/shared/solana';
 import { LATE_SECS, SILENT_SECS, type WatcherReport } from './duty.ts';
 import type { Scanner } from './scan/scanner.ts';
@@ -23,7 +24,7 @@ export class Sight {
   /** After a turn of our own scan. */
   saw({ view, upToDateAt }: Pick<Scanner, 'view' | 'upToDateAt'>): void {
     if (!view) return;
-    this.#seen = { fee: view.fee, balances: { sol: String(view.balances.sol), usdc: String(view.balances.usdc) } };
+    this.#seen = { fee: view.fee, balances: perAsset((asset) => String(view.balances[asset])) };
     if (!view.problem) this.#upToDateAt = upToDateAt?.getTime();
     this.#judge(view.problem);
   }

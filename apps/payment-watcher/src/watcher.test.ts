@@ -1,5 +1,5 @@
-import { USDC_MINT } from '@elisym-fleet/shared/protocol';
-import { RpcClient, TOKEN_PROGRAM, tokenAccount, transferInstructions } from '@elisym-fleet/shared/solana';
+import { tokenOf } from '@elisym-fleet/shared/protocol';
+import { RpcClient, tokenAccount, transferInstructions } from '@elisym-fleet/shared/solana';
 import { PublicKey, SystemProgram, TransactionInstruction } from '@solana/web3.js';
 import { test } from 'vitest';
 import { FEE, open, PRICE } from '../../../tests/support/watched-chain.ts';
@@ -124,7 +124,8 @@ test.concurrent('USDC in a second token account under our name buys nothing and 
   const { agent, payer, start, invoice, instructions, send, statuses, rows } = await open(context);
   await start();
   const [bent, honest] = [await invoice({ asset: 'usdc' }), await invoice({ asset: 'usdc' })];
-  const [mint, us, programId] = [USDC_MINT.devnet, agent.address, TOKEN_PROGRAM].map((key) => new PublicKey(key));
+  const usdc = tokenOf('usdc', 'devnet');
+  const [mint, us, programId] = [usdc.mint, agent.address, usdc.program].map((key) => new PublicKey(key));
   const from = new PublicKey(payer);
   const side = await PublicKey.createWithSeed(from, 'side', programId);
   const INITIALIZE_ACCOUNT_3 = 18;
@@ -139,7 +140,7 @@ test.concurrent('USDC in a second token account under our name buys nothing and 
       data: Buffer.from([INITIALIZE_ACCOUNT_3, ...us.toBytes()]),
     }),
   ];
-  const ours = tokenAccount(agent.address, USDC_MINT.devnet);
+  const ours = tokenAccount(agent.address, usdc.mint);
   const paying = instructions(bent, { amount: 5n * PRICE });
   for (const transfer of paying.filter((each) => each.programId.equals(programId))) {
     transfer.keys = transfer.keys.map((key) => (key.pubkey.toBase58() === ours ? { ...key, pubkey: side } : key));

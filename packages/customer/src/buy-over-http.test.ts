@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { startChain } from '@elisym-fleet/localnet';
-import { USDC_MINT } from '@elisym-fleet/shared/protocol';
+import { tokenOf } from '@elisym-fleet/shared/protocol';
 import { chainId, generateWalletSecret, RpcClient, walletFromSecret } from '@elisym-fleet/shared/solana';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { buyOverHttp } from './buy-over-http.ts';
@@ -11,7 +11,13 @@ const address = () => walletFromSecret(generateWalletSecret()).publicKey.toBase5
 test('a paid file is fetched through a restart and a 502, and the buyer is told where the job is', async () => {
   const chain = await startChain();
   const rpc = new RpcClient(chain.url);
-  const offer = { scheme: 'exact', network: chainId('devnet'), asset: USDC_MINT.devnet, amount: '1', payTo: address() };
+  const offer = {
+    scheme: 'exact',
+    network: chainId('devnet'),
+    asset: tokenOf('usdc', 'devnet').mint,
+    amount: '1',
+    payTo: address(),
+  };
   const demand = btoa(JSON.stringify({ accepts: [{ ...offer, extra: { feePayer: address() } }] }));
   const sold = { url: '/jobs/1', result: '', files: [{ name: 'a', mime: 'text/plain', url: '/jobs/1/files/0' }] };
   const downloads = [(reply) => reply.destroy(), (reply) => reply.writeHead(502).end(), (reply) => reply.end('whole')];

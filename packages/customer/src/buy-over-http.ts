@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { backoff, pause } from '@elisym-fleet/shared/async';
 import { describeError, printable } from '@elisym-fleet/shared/log';
-import { type Money, type Network, parseJson, USDC_MINT } from '@elisym-fleet/shared/protocol';
+import { findToken, type Money, type Network, parseJson, STABLECOIN, symbolOf } from '@elisym-fleet/shared/protocol';
 import {
   chainId,
   latestBlockhash,
@@ -129,10 +129,13 @@ export async function buyOverHttp(
   if (!offers) throw new Error(`${await refusalOf(first)}; nothing was paid`);
   await first.body?.cancel();
   const accepted = offers.find(
-    (each) => each.scheme === 'exact' && each.network === chainId(network) && each.asset === USDC_MINT[network],
+    (each) =>
+      each.scheme === 'exact' &&
+      each.network === chainId(network) &&
+      each.asset === findToken(STABLECOIN, network)?.mint,
   );
-  if (!accepted) throw new Error(`the seller takes no USDC on Solana ${network}; nothing was paid`);
-  const price: Money = { asset: 'usdc', amount: BigInt(accepted.amount) };
+  if (!accepted) throw new Error(`the seller takes no ${symbolOf(STABLECOIN)} on Solana ${network}; nothing was paid`);
+  const price: Money = { asset: STABLECOIN, amount: BigInt(accepted.amount) };
   await order.consent(price);
 
   const payload = { transaction: await sign(order, accepted, price) };

@@ -4,7 +4,7 @@ import type { Agent } from '@elisym-fleet/shared/config';
 import { type Db, jobTimeline, type Ledger, listMessages, loadJobs, workload } from '@elisym-fleet/shared/ledger';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import { healthOf, readFacts } from '@elisym-fleet/shared/openness';
-import { USDC_MINT } from '@elisym-fleet/shared/protocol';
+import { assetsOn, NATIVE } from '@elisym-fleet/shared/protocol';
 import { balanceOf, Nodes } from '@elisym-fleet/shared/solana';
 import type { State } from './state.ts';
 
@@ -40,13 +40,13 @@ async function readDetail(db: Db, state: State): Promise<void> {
 
 function watchBalance({ agent, state, log, signal, onChange }: Watch): () => void {
   const rpc = new Nodes(agent.rpcUrl, agent.network);
-  const assets = USDC_MINT[agent.network] ? (['sol', 'usdc'] as const) : (['sol'] as const);
+  const assets = assetsOn(agent.network);
   const loop = repeat({ what: 'reading the balance', everyMs: BALANCE_MS, signal, log }, async () => {
     try {
       const held = await Promise.all(
         assets.map(async (asset) => ({ asset, amount: await balanceOf(rpc, agent.address, asset, agent.network) })),
       );
-      state.balance = held.filter(({ asset, amount }) => asset === 'sol' || amount > 0n);
+      state.balance = held.filter(({ asset, amount }) => asset === NATIVE || amount > 0n);
       state.balanceProblem = undefined;
     } catch (error) {
       state.balanceProblem = describeError(error);

@@ -1,6 +1,6 @@
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { describeError } from '@elisym-fleet/shared/log';
-import { type Asset, type Money, parseAmount } from '@elisym-fleet/shared/protocol';
+import { ASSETS, type Asset, type Money, NATIVE, parseAmount } from '@elisym-fleet/shared/protocol';
 
 /** An amount that the operator typed as `what`, in subunits. */
 export function typedAmount(text: string, asset: Asset, what: string): bigint {
@@ -17,8 +17,11 @@ export function positiveAmount(text: string, asset: Asset, what: string): bigint
   return amount;
 }
 
-/** `0.01` is SOL; `2usdc` and `2 USDC` are USDC. */
+const WITH_ASSET = new RegExp(`(${ASSETS.join('|')})\\s*$`, 'i');
+
+/** An amount, and after it the name of its asset in any case. With no name it is in the native coin. */
 export function typedMoney(text: string, what: string): Money {
-  const asset = /usdc\s*$/i.test(text) ? 'usdc' : 'sol';
-  return { asset, amount: typedAmount(text.replace(/(sol|usdc)\s*$/i, ''), asset, what) };
+  const name = WITH_ASSET.exec(text)?.[1]?.toLowerCase();
+  const asset = ASSETS.find((each) => each === name) ?? NATIVE;
+  return { asset, amount: typedAmount(text.replace(WITH_ASSET, ''), asset, what) };
 }

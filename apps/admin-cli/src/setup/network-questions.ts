@@ -1,5 +1,5 @@
 import { PUBLIC_RPC } from '@elisym-fleet/shared/config';
-import type { Network } from '@elisym-fleet/shared/protocol';
+import { type Network, STABLECOIN, symbolOf } from '@elisym-fleet/shared/protocol';
 import { askChoice, askText } from '../terminal/prompts.ts';
 import { faultOf } from './setting.ts';
 
@@ -9,7 +9,7 @@ export function askNetwork(initial: Network = 'devnet'): Promise<Network> {
     flag: '--network <network>, or --yes for the defaults',
     choices: [
       { value: 'devnet', label: 'devnet', hint: 'free test money' },
-      { value: 'testnet', label: 'testnet', hint: 'free test money, no USDC' },
+      { value: 'testnet', label: 'testnet', hint: `free test money, no ${symbolOf(STABLECOIN)}` },
       { value: 'mainnet', label: 'mainnet', hint: 'real money' },
     ],
     initial,

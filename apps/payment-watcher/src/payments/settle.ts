@@ -1,5 +1,5 @@
 import type { Bill, Payment, Recorded } from '@elisym-fleet/shared/ledger';
-import { ASSETS, type Asset, paymentMemo } from '@elisym-fleet/shared/protocol';
+import { ASSETS, type Asset, NATIVE, paymentMemo } from '@elisym-fleet/shared/protocol';
 import type { Transaction } from './transaction.ts';
 
 /** A payment that comes this long after its invoice ended is still served. */
@@ -24,7 +24,7 @@ function payerOf(transaction: Transaction, asset: Asset, recipient: string): str
   const signer = falls.find(({ owner }) => transaction.signers.includes(owner));
   if (!signer) return null;
   // A relayer that signs for somebody else's payment may lose a little of the native coin as rent.
-  const onlyPaidRent = asset === 'sol' && signer !== falls[0] && signer.amount < rise(transaction, asset, recipient);
+  const onlyPaidRent = asset === NATIVE && signer !== falls[0] && signer.amount < rise(transaction, asset, recipient);
   return onlyPaidRent ? null : signer.owner;
 }
 

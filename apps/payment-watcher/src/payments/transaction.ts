@@ -1,5 +1,13 @@
 import type { Agent } from '@elisym-fleet/shared/config';
-import { type Asset, type Network, paymentMemo, USDC_MINT } from '@elisym-fleet/shared/protocol';
+import {
+  type Asset,
+  findToken,
+  NATIVE,
+  type Network,
+  paymentMemo,
+  perAsset,
+  tokensOn,
+} from '@elisym-fleet/shared/protocol';
 import { CONFIRMED, MEMO_PROGRAM, type Rpc, tokenAccount, u64 } from '@elisym-fleet/shared/solana';
 import { base58 } from '@scure/base';
 import { LRUCache } from 'lru-cache';
@@ -21,10 +29,9 @@ export interface Transaction {
   notes: string[];
 }
 
-/** The accounts that a payment can reach. */
+/** The accounts that a payment can reach: the wallet first, then its account for each token. */
 export function watchedAccounts({ address, network }: Pick<Agent, 'address' | 'network'>): string[] {
-  const mint = USDC_MINT[network];
-  return mint ? [address, tokenAccount(address, mint)] : [address];
+  return [address, ...tokensOn(network).map(({ mint }) => tokenAccount(address, mint))];
 }
 
 /** Anyone can write the memo, so it only decides what is read first. */
@@ -129,7 +136,7 @@ export async function fetchTransaction(
     )
     .map(({ data }) => Buffer.from(base58.decode(data)).toString());
 
-  const sol = new Map(
+  const lamports = new Map(
     accounts.map((account, index) => {
       // The first account bears the network's fee, which is no transfer.
       const fee = index === 0 ? meta.fee : 0n;
@@ -144,7 +151,11 @@ export async function fetchTransaction(
     accounts,
     signers: accountKeys.slice(0, header.numRequiredSignatures),
     fee: meta.fee,
-    changes: { sol, usdc: tokenChanges(accounts, meta.preTokenBalances, meta.postTokenBalances, USDC_MINT[network]) },
+    changes: perAsset((asset) =>
+      asset === NATIVE
+        ? lamports
+        : tokenChanges(accounts, meta.preTokenBalances, meta.postTokenBalances, findToken(asset, network)?.mint),
+    ),
     notes: [...memos, ...(meta.logMessages ?? [])],
   };
 }

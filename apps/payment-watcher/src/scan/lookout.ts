@@ -1,14 +1,14 @@
 import { pause } from '@elisym-fleet/shared/async';
 import { describeError } from '@elisym-fleet/shared/log';
-import type { Asset, ProtocolFee } from '@elisym-fleet/shared/protocol';
+import { type Asset, NATIVE, type ProtocolFee, perAsset, tokenWithMint } from '@elisym-fleet/shared/protocol';
 import {
   CONFIRMED,
   FEE_ACCOUNT,
   feeFrom,
   type Nodes,
+  parseTokenAccount,
   type Rpc,
   RpcError,
-  tokensIn,
   u64,
 } from '@elisym-fleet/shared/solana';
 import { z } from 'zod';
@@ -43,6 +43,14 @@ const accountsAtSlot = z.object({
   context: z.object({ slot: z.int() }),
   value: z.array(z.object({ lamports: u64, data: z.tuple([z.string(), z.literal('base64')]) }).nullable()),
 });
+
+/** From the wallet's account, followed by its token accounts. */
+function balancesIn([wallet, ...others]: z.infer<typeof accountsAtSlot>['value']): Record<Asset, bigint> {
+  const tokens = others.flatMap((account) => parseTokenAccount(Buffer.from(account?.data[0] ?? '', 'base64')) ?? []);
+  const held = (asset: Asset): bigint | undefined =>
+    asset === NATIVE ? wallet?.lamports : tokens.find(({ mint }) => tokenWithMint(mint)?.asset === asset)?.amount;
+  return perAsset((asset) => held(asset) ?? 0n);
+}
 
 /** With no word from the node, all that is known is whether it has moved since it was last asked. */
 async function timeOf(node: Rpc, slot: number, last: View | undefined): Promise<number> {
@@ -108,7 +116,7 @@ export class Lookout {
       ...{ node, slot, askedAt, chainTime },
       fee: feeFrom(Buffer.from(feeAccount?.data[0] ?? '', 'base64')),
       holdings: ours.map((account) => `${account?.lamports} ${account?.data[0]}`).join(),
-      balances: { sol: ours[0]?.lamports ?? 0n, usdc: tokensIn(Buffer.from(ours[1]?.data[0] ?? '', 'base64')) },
+      balances: balancesIn(ours),
       problem: late
         ? `the Solana node at ${node.host} is behind the chain; name another in SOLANA_RPC_URL, or check this machine's clock`
         : undefined,

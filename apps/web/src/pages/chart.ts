@@ -1,4 +1,4 @@
-import { type Asset, formatAmount, formatMoney } from '@elisym-fleet/shared/protocol';
+import { type Asset, formatAmount, formatMoney, NATIVE, symbolOf } from '@elisym-fleet/shared/protocol';
 import { html } from 'hono/html';
 import type { Markup } from './layout.ts';
 
@@ -42,8 +42,8 @@ export function earningsChart(asset: Asset, days: Day[]): Markup {
       ${named && html`<text x="${across(index + 0.5)}" y="${HEIGHT + 18}">${dayName.format(new Date(day))}</text>`}
     </g>`;
   });
-  const summary = `${asset.toUpperCase()} earned on each day; the best brought ${formatMoney({ asset, amount: most })}`;
-  return html`<div class="chart ${asset}">
+  const summary = `${symbolOf(asset)} earned on each day; the best brought ${formatMoney({ asset, amount: most })}`;
+  return html`<div class="chart ${asset === NATIVE ? 'coin' : 'token'}">
     <svg width="100%" height="${HEIGHT + 22}" role="img" aria-label="${summary}">${grid}${bars}</svg>
   </div>`;
 }

@@ -13,7 +13,7 @@ import {
   type Status,
 } from '@elisym-fleet/shared/ledger';
 import { healthOf, queueProblemsOf, readFacts } from '@elisym-fleet/shared/openness';
-import { ASSETS, type Asset, formatMoney } from '@elisym-fleet/shared/protocol';
+import { ASSETS, type Asset, formatMoney, NATIVE, symbolOf } from '@elisym-fleet/shared/protocol';
 import type { Queues } from '@elisym-fleet/shared/queues';
 import { counted, formatDay } from '@elisym-fleet/shared/wording';
 import { html } from 'hono/html';
@@ -46,7 +46,7 @@ function earningsCard(asset: Asset, rows: Earnings[], since: Date): Markup {
   const inLast = (count: number): string =>
     formatMoney({ asset, amount: days.slice(-count).reduce((sum, { earned }) => sum + earned, 0n) });
   return html`<section class="card">
-    <h2>${asset.toUpperCase()} earned in ${DAYS} days</h2>
+    <h2>${symbolOf(asset)} earned in ${DAYS} days</h2>
     <p class="earned"><strong>${inLast(DAYS)}</strong> <span>today <b>${inLast(1)}</b></span> <span>7 days <b>${inLast(7)}</b></span></p>
     ${earningsChart(asset, days)}
   </section>`;
@@ -91,7 +91,7 @@ export async function overviewPage(agent: Agent, db: Db, queues: Queues): Promis
   const health = healthOf(facts, agent.name);
   const problems = [...new Set([...health.problems, ...queueing])];
   const sold = ASSETS.filter((asset) => earned.some((row) => row.asset === asset && row.earned > 0n));
-  const assets: Asset[] = sold.length > 0 ? sold : ['sol'];
+  const assets: Asset[] = sold.length > 0 ? sold : [NATIVE];
   const tiles = STATES.map(
     ([status, meaning]) => html`<a class="card ${counts[status] > 0 ? status : ''}" href="/jobs?status=${status}">
       <span class="light">${status}</span> <strong>${counts[status].toLocaleString('en')}</strong> <small>${meaning}</small>

@@ -1,4 +1,4 @@
-import { PERFORMANCE_COLUMNS, parseDays, readPerformance } from '@elisym-fleet/shared/books';
+import { MARGIN_NEEDS, PERFORMANCE_COLUMNS, parseDays, readPerformance } from '@elisym-fleet/shared/books';
 import type { Agent } from '@elisym-fleet/shared/config';
 import { type Db, EVERY_SKILL } from '@elisym-fleet/shared/ledger';
 import { readFacts, skillsOf } from '@elisym-fleet/shared/openness';
@@ -36,7 +36,7 @@ export async function skillsPage(db: Db, { settings }: Agent): Promise<Page> {
         figures.map((row) => PERFORMANCE_COLUMNS.map(([, cell]) => cell(row))),
         'No job has ended.',
       )}
-      <p class="faint">Costs need <code>token_prices</code> in the config, and a margin on SOL needs <code>usd_per_sol</code>.</p>
+      <p class="faint">${MARGIN_NEEDS}</p>
     </section>`;
   return { title: 'Skills', section: '/skills', body };
 }

@@ -2,7 +2,7 @@ import { describeMovement, explorerLink, statementLines } from '@elisym-fleet/sh
 import type { Agent } from '@elisym-fleet/shared/config';
 import { type Db, listUnexplained, liveServices, readStatements } from '@elisym-fleet/shared/ledger';
 import { balancesOf } from '@elisym-fleet/shared/openness';
-import { formatAmount } from '@elisym-fleet/shared/protocol';
+import { formatAmount, symbolOf } from '@elisym-fleet/shared/protocol';
 import { formatTime } from '@elisym-fleet/shared/wording';
 import { html } from 'hono/html';
 import type { Page } from './layout.ts';
@@ -19,7 +19,7 @@ export async function walletPage(db: Db, { address, network }: Agent): Promise<P
       ({ key, label, amount }) =>
         html`<tr class="${key}"><td>${label}</td><td class="number">${formatAmount({ asset, amount })}</td></tr>`,
     );
-    return html`<section class="card"><h2>${asset.toUpperCase()}</h2><table class="statement">${rows}</table></section>`;
+    return html`<section class="card"><h2>${symbolOf(asset)}</h2><table class="statement">${rows}</table></section>`;
   });
   const unexplained = (await listUnexplained(db, SHOWN)).map((movement) => [
     formatTime(movement.at),

@@ -1,12 +1,17 @@
-import { DECIMALS, DEFAULT_FEE, FEE_DISCRIMINATOR, FEE_PROGRAM } from '@elisym-fleet/shared/protocol';
-import { FEE_ACCOUNT, TOKEN_PROGRAM, tokenAccount } from '@elisym-fleet/shared/solana';
+import { DEFAULT_FEE, decimalsOf, FEE_DISCRIMINATOR, FEE_PROGRAM, type Token } from '@elisym-fleet/shared/protocol';
+import {
+  FEE_ACCOUNT,
+  isTokenProgram,
+  parseTokenAccount,
+  type TokenAccount,
+  tokenAccount,
+} from '@elisym-fleet/shared/solana';
 import { base58 } from '@scure/base';
 import { address, lamports } from '@solana/kit';
+import { AccountState, getMintDecoder, getMintEncoder, getTokenEncoder, type Mint } from '@solana-program/token';
 import { type LiteSVM, Rent } from 'litesvm';
 
 const SYSTEM_PROGRAM = '11111111111111111111111111111111';
-const MINT = { bytes: 82, supplyAt: 36, decimalsAt: 44, initializedAt: 45 };
-const TOKEN_ACCOUNT = { bytes: 165, ownerAt: 32, amountAt: 64, stateAt: 108 };
 const LOOKUP_TABLE_HEADER_BYTES = 56;
 
 export interface Account {
@@ -16,10 +21,8 @@ export interface Account {
   executable: boolean;
 }
 
-export interface Holding {
-  mint: string;
-  owner: string;
-  amount: bigint;
+export interface Holding extends TokenAccount {
+  program: string;
   decimals: number;
 }
 
@@ -53,15 +56,8 @@ export class Accounts {
   /** What the token account at this address holds, if it is one. */
   holding(at: string): Holding | undefined {
     const account = this.read(at);
-    if (account?.program !== TOKEN_PROGRAM || account.data.length !== TOKEN_ACCOUNT.bytes) return undefined;
-    const { ownerAt, amountAt } = TOKEN_ACCOUNT;
-    const mint = base58.encode(account.data.subarray(0, ownerAt));
-    return {
-      mint,
-      owner: base58.encode(account.data.subarray(ownerAt, amountAt)),
-      amount: account.data.readBigUInt64LE(amountAt),
-      decimals: this.read(mint)?.data[MINT.decimalsAt] ?? 0,
-    };
+    const held = account && isTokenProgram(account.program) ? parseTokenAccount(account.data) : undefined;
+    return account && held && { ...held, program: account.program, decimals: this.#mint(held.mint).decimals };
   }
 
   /** A missing entry is left out; the runtime then refuses the transaction that names it. */
@@ -80,24 +76,27 @@ export class Accounts {
     this.#write(at, SYSTEM_PROGRAM, Buffer.alloc(0), 0n);
   }
 
-  createUsdcMint(mint: string): void {
-    const data = Buffer.alloc(MINT.bytes);
-    data[MINT.decimalsAt] = DECIMALS.usdc;
-    data[MINT.initializedAt] = 1;
-    this.#write(mint, TOKEN_PROGRAM, data);
+  /** Creates a token's mint, or sets its supply. */
+  setMint({ asset, mint, program }: Token, supply = 0n): void {
+    const fields = {
+      supply,
+      decimals: decimalsOf(asset),
+      isInitialized: true,
+      mintAuthority: null,
+      freezeAuthority: null,
+    };
+    this.#write(mint, program, Buffer.from(getMintEncoder().encode(fields)));
   }
 
-  addTokens(owner: string, mint: string, amount: bigint): void {
-    const mintData = this.read(mint)?.data;
-    if (!mintData) throw new Error(`this chain has no mint ${mint}`);
-    mintData.writeBigUInt64LE(mintData.readBigUInt64LE(MINT.supplyAt) + amount, MINT.supplyAt);
-    const at = tokenAccount(owner, mint);
-    const data = Buffer.alloc(TOKEN_ACCOUNT.bytes);
-    data.set([...base58.decode(mint), ...base58.decode(owner)]);
-    data.writeBigUInt64LE((this.holding(at)?.amount ?? 0n) + amount, TOKEN_ACCOUNT.amountAt);
-    data[TOKEN_ACCOUNT.stateAt] = 1;
-    this.#write(mint, TOKEN_PROGRAM, mintData);
-    this.#write(at, TOKEN_PROGRAM, data);
+  addTokens(owner: string, token: Token, amount: bigint): void {
+    const at = tokenAccount(owner, token.mint);
+    const data = getTokenEncoder().encode({
+      ...{ mint: address(token.mint), owner: address(owner), state: AccountState.Initialized },
+      ...{ delegate: null, delegatedAmount: 0n, isNative: null, closeAuthority: null },
+      amount: (this.holding(at)?.amount ?? 0n) + amount,
+    });
+    this.setMint(token, this.#mint(token.mint).supply + amount);
+    this.#write(at, token.program, Buffer.from(data));
   }
 
   createLookupTable(at: string, addresses: string[]): void {
@@ -116,6 +115,12 @@ export class Accounts {
     rest.writeUInt16LE(bps);
     const data = Buffer.concat([FEE_DISCRIMINATOR, versionAndBump, admin, noPendingAdmin, treasury, rest]);
     this.#write(FEE_ACCOUNT, FEE_PROGRAM, data);
+  }
+
+  #mint(at: string): Mint {
+    const account = this.read(at);
+    if (!account) throw new Error(`this chain has no mint ${at}`);
+    return getMintDecoder().decode(account.data);
   }
 
   #write(at: string, program: string, data: Buffer, balance: bigint = this.rentMinimum(data.length)): void {

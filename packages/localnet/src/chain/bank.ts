@@ -1,5 +1,5 @@
 import { unixTime } from '@elisym-fleet/shared/protocol';
-import { TOKEN_PROGRAM } from '@elisym-fleet/shared/solana';
+import { isTokenProgram } from '@elisym-fleet/shared/solana';
 import { base58 } from '@scure/base';
 import { getSignatureFromTransaction, type Transaction } from '@solana/kit';
 import { FailedTransactionMetadata, LiteSVM } from 'litesvm';
@@ -111,7 +111,7 @@ export class Bank {
   #balances(accounts: string[]): Balances {
     return {
       lamports: accounts.map((account) => this.accounts.lamports(account)),
-      holdings: accounts.includes(TOKEN_PROGRAM) ? accounts.map((account) => this.accounts.holding(account)) : [],
+      holdings: accounts.some(isTokenProgram) ? accounts.map((account) => this.accounts.holding(account)) : [],
     };
   }
 }

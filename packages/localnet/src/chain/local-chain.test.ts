@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { DEFAULT_FEE, USDC_MINT } from '@elisym-fleet/shared/protocol';
+import { DEFAULT_FEE, tokenOf } from '@elisym-fleet/shared/protocol';
 import { GENESIS_HASH, RpcClient, readFee, signTransaction, transferInstructions } from '@elisym-fleet/shared/solana';
 import * as kit from '@solana/kit';
 import {
@@ -62,7 +62,10 @@ test('web3.js reads an airdrop, accounts and a USDC transfer', async () => {
   expect(meta.fee).toBe(5000);
   expect(meta.preTokenBalances).toMatchObject([{ owner: from, uiTokenAmount: { amount: '70' } }]);
   const received = meta.postTokenBalances.find(({ owner }) => owner === to);
-  expect(received).toMatchObject({ mint: USDC_MINT.devnet, uiTokenAmount: { amount: '50', decimals: 6 } });
+  expect(received).toMatchObject({
+    mint: tokenOf('usdc', 'devnet').mint,
+    uiTokenAmount: { amount: '50', decimals: 6 },
+  });
   const held = await connection.getTokenAccountBalance(transaction.message.accountKeys[received.accountIndex]);
   expect(held.value.amount).toBe('50');
   expect((await connection.getFeeForMessage(transaction.message)).value).toBe(5000);

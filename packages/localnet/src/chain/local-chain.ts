@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { type Asset, DEFAULT_FEE, type Money, USDC_MINT } from '@elisym-fleet/shared/protocol';
+import { type Asset, DEFAULT_FEE, type Money, NATIVE, tokenOf, tokensOn, unitOf } from '@elisym-fleet/shared/protocol';
 import { tokenAccount } from '@elisym-fleet/shared/solana';
 import { base58 } from '@scure/base';
 import type { Keypair, TransactionInstruction } from '@solana/web3.js';
@@ -15,11 +15,10 @@ export class LocalChain extends LocalNode {
     const bank = new Bank();
     super(bank, options);
     this.#bank = bank;
-    const mint = USDC_MINT[this.network];
-    if (mint) this.#bank.accounts.createUsdcMint(mint);
+    for (const token of tokensOn(this.network)) bank.accounts.setMint(token);
     this.setFee(DEFAULT_FEE.bps);
     // An empty treasury could not receive a fee below the rent minimum.
-    this.fund(DEFAULT_FEE.treasury, { asset: 'sol', amount: 1_000_000_000n });
+    this.fund(DEFAULT_FEE.treasury, { asset: NATIVE, amount: unitOf(NATIVE) });
   }
 
   /** Starts another node of this chain, with faults and counts of its own. The caller stops it. */
@@ -50,13 +49,15 @@ export class LocalChain extends LocalNode {
 
   /** Adds to a wallet without a transaction, so its history shows nothing. */
   fund(address: string, { asset, amount }: Money): void {
-    if (asset === 'sol') this.#bank.accounts.addLamports(address, amount);
-    else this.#bank.accounts.addTokens(address, this.#usdcMint(), amount);
+    const token = tokenOf(asset, this.network);
+    if (token) this.#bank.accounts.addTokens(address, token, amount);
+    else this.#bank.accounts.addLamports(address, amount);
   }
 
-  /** Drops a wallet and its USDC. A stalled node is a snapshot, and LiteSVM's hold 4 MB: some 40,000 accounts. */
+  /** Drops a wallet and its tokens. A stalled node is a snapshot, and LiteSVM's hold 4 MB: some 40,000 accounts. */
   discard(address: string): void {
-    for (const account of [address, tokenAccount(address, this.#usdcMint())]) this.#bank.accounts.remove(account);
+    const tokenAccounts = tokensOn(this.network).map(({ mint }) => tokenAccount(address, mint));
+    for (const account of [address, ...tokenAccounts]) this.#bank.accounts.remove(account);
   }
 
   /** Lands a transaction without a call to the node, so `calls` does not count it. Returns its signature. */
@@ -65,8 +66,9 @@ export class LocalChain extends LocalNode {
   }
 
   balance(address: string, asset: Asset): bigint {
-    if (asset === 'sol') return this.#bank.accounts.lamports(address);
-    return this.#bank.accounts.holding(tokenAccount(address, this.#usdcMint()))?.amount ?? 0n;
+    const token = tokenOf(asset, this.network);
+    if (!token) return this.#bank.accounts.lamports(address);
+    return this.#bank.accounts.holding(tokenAccount(address, token.mint))?.amount ?? 0n;
   }
 
   /** Returns the address of a table that v0 transactions can use at once. */
@@ -79,12 +81,6 @@ export class LocalChain extends LocalNode {
   /** Moves the block height past the last valid height of every blockhash given out so far. */
   expireBlockhash(): void {
     this.#bank.blocks.expireBlockhashes();
-  }
-
-  #usdcMint(): string {
-    const mint = USDC_MINT[this.network];
-    if (!mint) throw new Error(`${this.network} has no USDC; use SOL`);
-    return mint;
   }
 }
 

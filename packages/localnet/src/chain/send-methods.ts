@@ -1,6 +1,6 @@
 import { createPrivateKey, sign } from 'node:crypto';
 import { describeError } from '@elisym-fleet/shared/log';
-import { type Network, USDC_MINT } from '@elisym-fleet/shared/protocol';
+import { type Network, tokensOn, unitOf } from '@elisym-fleet/shared/protocol';
 import { RpcError } from '@elisym-fleet/shared/solana';
 import { base58 } from '@scure/base';
 import {
@@ -26,7 +26,8 @@ import type { View } from './view.ts';
 import { assertWellFormed, decodeMessage, priorityFeeOf } from './wire.ts';
 
 const PREFLIGHT_FAILED = -32002;
-const TEST_USDC = 100_000_000n;
+/** In whole units of each token. */
+const TEST_TOKENS = 100n;
 const FAUCET_LAMPORTS = 10n ** 18n;
 
 const sendOptions = z.object({
@@ -108,11 +109,10 @@ export function sendMethods(
         value: { ...outcome, accounts: null, returnData: null, replacementBlockhash },
       };
     }),
-    // No validator has this method: on devnet, test USDC comes from a web page.
-    requestTestUsdc: method(z.tuple([address]), ([owner]) => {
-      const mint = USDC_MINT[network];
-      if (mint) bank.accounts.addTokens(owner, mint, TEST_USDC);
-      return mint !== undefined;
+    // No validator has this method: on devnet, test tokens come from a web page.
+    requestTestTokens: method(z.tuple([address]), ([owner]) => {
+      for (const token of tokensOn(network)) bank.accounts.addTokens(owner, token, TEST_TOKENS * unitOf(token.asset));
+      return true;
     }),
     requestAirdrop: method(z.tuple([address, z.int().positive()], z.unknown()), ([to, lamports]) => {
       const airdrop = new LegacyTransaction({ feePayer: faucet.publicKey, ...bank.blocks.newBlockhash() });

@@ -7,5 +7,5 @@ export { type FilterFlags, parseJobFilter, parseSearch } from './job-filter.ts';
 export { amountsJson, customerOf, jobJson, ratingOf } from './job-json.ts';
 export { type JobRecord, readRecord } from './job-record.ts';
 export { dollarsFor, formatDollars } from './model-cost.ts';
-export { PERFORMANCE_COLUMNS, readPerformance } from './performance.ts';
+export { MARGIN_NEEDS, PERFORMANCE_COLUMNS, readPerformance } from './performance.ts';
 export { type PeriodFlags, parseDays, parseTime } from './period.ts';

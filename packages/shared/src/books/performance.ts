@@ -8,7 +8,7 @@ import {
   skillRefunds,
   skillTimes,
 } from '../ledger/index.ts';
-import { formatAmount, formatMoney } from '../protocol/index.ts';
+import { ASSETS, formatAmount, formatMoney, STABLECOIN, symbolOf } from '../protocol/index.ts';
 import { duration } from '../wording/index.ts';
 import { dollarsFor, formatDollars } from './model-cost.ts';
 
@@ -36,12 +36,17 @@ export async function readPerformance(db: Db, period: Period, settings: Settings
       refunded.find((each) => each.skill === skill && each.asset === row.asset) ?? {};
     const tokens = { input: row.tokensIn, output: row.tokensOut };
     const modelCost = tokens.input + tokens.output === 0 ? 0 : dollarsFor(tokens, models.get(skill) ?? '', settings);
-    const rate = row.asset === 'usdc' ? 1 : settings.usd_per_sol;
+    const rate = row.asset === STABLECOIN ? 1 : settings[`usd_per_${row.asset}`];
     const kept = Number(formatAmount({ asset: row.asset, amount: row.earned - goodwill }));
     const margin = rate === undefined || modelCost === undefined ? undefined : kept * rate - modelCost;
     return { ...row, ...times.find((each) => each.skill === skill), skill, refunds, modelCost, margin };
   });
 }
+
+const RATES = ASSETS.flatMap((asset) =>
+  asset === STABLECOIN ? [] : `for a price in ${symbolOf(asset)}, usd_per_${asset}`,
+);
+export const MARGIN_NEEDS = `A margin needs token_prices for the model, and ${RATES.join(', and ')} in the config.`;
 
 const orDash = <T>(value: T | undefined, format: (value: T) => string): string =>
   value === undefined ? '-' : format(value);

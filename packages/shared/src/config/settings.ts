@@ -1,13 +1,18 @@
 import { z } from 'zod';
 import { describeError } from '../log/index.ts';
 import {
+  ASSET_TABLE,
+  ASSETS,
   type Asset,
+  assetFields,
   hex32,
   MAX_EXPIRY_SECS,
   MAX_FILE_BYTES,
+  NATIVE,
   NETWORKS,
   parseAmount,
   parsePublicKey,
+  STABLECOIN,
   solanaAddress,
   USUAL_EXPIRY_SECS,
 } from '../protocol/index.ts';
@@ -117,7 +122,11 @@ export const settingsSchema = z.object({
   /** By model: what a million tokens cost, in US dollars. */
   token_prices: z.record(z.string(), z.object({ input: z.number().min(0), output: z.number().min(0) })).default({}),
   /** For margins. No price is ever fetched. */
-  usd_per_sol: z.number().positive().optional(),
+  ...assetFields(
+    'usd_per_',
+    ASSETS.filter((asset) => asset !== STABLECOIN),
+    () => z.number().positive().optional(),
+  ),
   worker: z
     .object({
       concurrency: count(64),
@@ -170,8 +179,7 @@ export const settingsSchema = z.object({
     .object({
       auto: z.boolean().default(false),
       /** The most that automatic refunds pay in any 24 hours. */
-      daily_cap_sol: coins('sol').default(1),
-      daily_cap_usdc: coins('usdc').default(100),
+      ...assetFields('daily_cap_', ASSETS, (asset) => coins(asset).default(ASSET_TABLE[asset].dailyRefundCap)),
     })
     .prefault({}),
   x402: z
@@ -182,7 +190,7 @@ export const settingsSchema = z.object({
       max_unit_price: z.int().min(1).max(5_000_000).default(50_000),
       max_units: z.int().min(20_000).max(1_400_000).default(400_000),
       /** What settlements that bring no payment may cost in any 24 hours. */
-      daily_loss_sol: coins('sol').default(0.01),
+      daily_loss_sol: coins(NATIVE).default(0.01),
       requests_per_minute: count(600),
     })
     .prefault({}),

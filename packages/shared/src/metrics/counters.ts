@@ -1,5 +1,5 @@
 import { Counter, Histogram, Registry } from 'prom-client';
-import { ASSETS, DECIMALS, type Money } from '../protocol/index.ts';
+import { ANY_ASSET, ASSETS, decimalsOf, type Money } from '../protocol/index.ts';
 
 /*
  * What this process has done. A step of a job is counted only by the run that won its guarded update, so the copies'
@@ -44,7 +44,7 @@ const tokens = new Counter({
 });
 const earnings = new Counter({
   name: 'elisym_earnings_total',
-  help: 'Prices of delivered jobs less the protocol fee, in whole SOL or USDC.',
+  help: `Prices of delivered jobs less the protocol fee, in whole ${ANY_ASSET}.`,
   labelNames: ['asset'],
   registers,
 });
@@ -55,7 +55,7 @@ for (const outcome of ['delivered', 'failed']) x402Jobs.inc({ outcome }, 0);
 for (const asset of ASSETS) earnings.inc({ asset }, 0);
 
 /** Prometheus holds floats, so this is for graphs. The ledger has the exact amount. */
-export const wholeUnits = ({ asset, amount }: Money): number => Number(amount) / 10 ** DECIMALS[asset];
+export const wholeUnits = ({ asset, amount }: Money): number => Number(amount) / 10 ** decimalsOf(asset);
 
 export function countJobs(outcome: (typeof OUTCOMES)[number], count = 1, door = 'nostr'): void {
   jobs.inc({ outcome }, count);

@@ -1,5 +1,6 @@
+import type { Network } from './assets.ts';
 import { KIND, NETWORK_TAG } from './event.ts';
-import type { Network } from './money.ts';
+
 import { POLICY_TAG } from './policy.ts';
 
 /** NIP-01. */

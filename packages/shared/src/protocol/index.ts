@@ -1,3 +1,4 @@
+export * from './assets.ts';
 export * from './attachment.ts';
 export * from './card.ts';
 export * from './claims.ts';

@@ -1,8 +1,9 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { ASSETS, tokenOf } from './assets.ts';
 import { DEFAULT_FEE } from './fee.ts';
 import { decodeInvoice, encodeInvoice, type Invoice } from './invoice.ts';
-import { ASSETS, MAX_AMOUNT, USDC_MINT } from './money.ts';
+import { MAX_AMOUNT } from './money.ts';
 
 const wire = {
   recipient: '2'.repeat(44),
@@ -58,7 +59,7 @@ test.each([
   { recipient: 'nobody' },
   { network: 'moon' },
   { asset: { token: 'usdc' } },
-  { asset: { token: 'usdc', mint: USDC_MINT.mainnet } },
+  { asset: { token: 'usdc', mint: tokenOf('usdc', 'mainnet').mint } },
 ])('an invoice with %j is not read', (fault) => {
   expect(decodeInvoice(JSON.stringify({ ...wire, ...fault }), 'devnet')).toBeUndefined();
 });

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { ASSETS, formatAmount, formatMoney, MAX_AMOUNT, parseAmount } from './money.ts';
+import { ASSETS } from './assets.ts';
+import { formatAmount, formatMoney, MAX_AMOUNT, parseAmount } from './money.ts';
 
 test.each([
   ['0.1', 'sol', 100_000_000n],

@@ -1,8 +1,4 @@
-export const NETWORKS = ['devnet', 'testnet', 'mainnet'] as const;
-export type Network = (typeof NETWORKS)[number];
-
-export const ASSETS = ['sol', 'usdc'] as const;
-export type Asset = (typeof ASSETS)[number];
+import { type Asset, decimalsOf, findToken, NATIVE, perAsset, STABLECOIN, symbolOf } from './assets.ts';
 
 /** An amount of one asset, in its subunits. */
 export interface Money {
@@ -10,21 +6,12 @@ export interface Money {
   amount: bigint;
 }
 
-export const DECIMALS: Record<Asset, number> = { sol: 9, usdc: 6 };
-
-/** Invoices carry amounts as JSON numbers. */
+/** The largest amount that is exact as a JSON number, which is how invoices carry it. */
 export const MAX_AMOUNT = BigInt(Number.MAX_SAFE_INTEGER);
-
-/** Testnet has no USDC. */
-export const USDC_MINT: Record<Network, string | undefined> = {
-  devnet: '4zMMC9srt5Ri5X14GAgXhaHii3GnPAEERYPJgZJDncDU',
-  testnet: undefined,
-  mainnet: 'EPjFWdd5AufqSSqeM2qN1xzybapC8G4wEGGkZwyTDt1v',
-};
 
 const DECIMAL = /^\+?(?=\.?\d)(\d*)(?:\.(\d*))?(?:e([+-]?\d{1,2}))?$/i;
 
-/** Converts decimal text to subunits, exactly. The error's message reads on from the name of the field. */
+/** Converts decimal text to subunits, exactly. An error's message is worded to follow the name of the field. */
 export function parseAmount(text: string, asset: Asset): bigint {
   const written = text.trim();
   const match = written.length <= 64 ? DECIMAL.exec(written) : null;
@@ -34,11 +21,11 @@ export function parseAmount(text: string, asset: Asset): bigint {
     throw new RangeError(`${JSON.stringify(written.slice(0, 64))} ${fault}; write ${advice}`);
   }
   const [, whole = '', fraction = '', exponent = '0'] = match;
-  const shift = DECIMALS[asset] + Number(exponent) - fraction.length;
+  const shift = decimalsOf(asset) + Number(exponent) - fraction.length;
   const digits = BigInt(whole + fraction);
   const scale = 10n ** BigInt(Math.abs(shift));
   if (shift < 0 && digits % scale !== 0n) {
-    throw new RangeError(`${written} has more than the ${DECIMALS[asset]} decimals of ${asset.toUpperCase()}`);
+    throw new RangeError(`${written} has more than the ${decimalsOf(asset)} decimals of ${symbolOf(asset)}`);
   }
   const amount = shift < 0 ? digits / scale : digits * scale;
   if (amount > MAX_AMOUNT) throw new RangeError(`${written} is above ${formatMoney({ asset, amount: MAX_AMOUNT })}`);
@@ -47,12 +34,24 @@ export function parseAmount(text: string, asset: Asset): bigint {
 
 /** Subunits as decimal text with no trailing zeros: `0.0097`. */
 export function formatAmount({ asset, amount }: Money): string {
-  const digits = (amount < 0n ? -amount : amount).toString().padStart(DECIMALS[asset] + 1, '0');
-  const fraction = digits.slice(-DECIMALS[asset]).replace(/0+$/, '');
-  return `${amount < 0n ? '-' : ''}${digits.slice(0, -DECIMALS[asset])}${fraction && `.${fraction}`}`;
+  const decimals = decimalsOf(asset);
+  const digits = (amount < 0n ? -amount : amount).toString().padStart(decimals + 1, '0');
+  const fraction = digits.slice(-decimals).replace(/0+$/, '');
+  return `${amount < 0n ? '-' : ''}${digits.slice(0, -decimals)}${fraction && `.${fraction}`}`;
 }
 
 /** `0.0097 SOL` */
 export function formatMoney(money: Money): string {
-  return `${formatAmount(money)} ${money.asset.toUpperCase()}`;
+  return `${formatAmount(money)} ${symbolOf(money.asset)}`;
 }
+
+/** A fee or a rent, which is always in the native coin. */
+export const formatLamports = (amount: bigint): string => formatMoney({ asset: NATIVE, amount });
+
+export { ASSETS, type Asset, NETWORKS, type Network } from './assets.ts';
+export const DECIMALS = perAsset(decimalsOf);
+export const USDC_MINT = {
+  devnet: findToken(STABLECOIN, 'devnet')?.mint,
+  testnet: undefined,
+  mainnet: findToken(STABLECOIN, 'mainnet')?.mint,
+};

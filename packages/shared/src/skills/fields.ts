@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { AGENT_SECRETS } from '../config/environment.ts';
 import { PROVIDERS } from '../config/index.ts';
-import { ASSETS, CARD_LIMITS } from '../protocol/index.ts';
+import { ASSETS, CARD_LIMITS, NATIVE } from '../protocol/index.ts';
 
 const DAY_MS = 86_400_000;
 const WEEK_SECS = 604_800;
@@ -51,7 +51,7 @@ export const fieldsSchema = z.object({
   description: text.max(CARD_LIMITS.description),
   capabilities: z.array(text.max(CARD_LIMITS.capability)).min(1).max(CARD_LIMITS.capabilities),
   price: z.string('must be a decimal such as 0.01').optional(),
-  token: z.enum(ASSETS).default('sol'),
+  token: z.enum(ASSETS).default(NATIVE),
   mint: text.optional(),
   image: webUrl.max(2048).optional(),
   image_file: text.optional(),

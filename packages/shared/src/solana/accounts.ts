@@ -1,20 +1,24 @@
 import { PublicKey } from '@solana/web3.js';
+import { AccountState, ASSOCIATED_TOKEN_PROGRAM_ADDRESS, getTokenDecoder, getTokenSize } from '@solana-program/token';
 import { z } from 'zod';
 import {
+  ASSETS,
   type Asset,
   DEFAULT_FEE,
   decodeFeeAccount,
   FEE_PROGRAM,
   FEE_SEED,
+  findToken,
+  NATIVE,
   NETWORKS,
   type Network,
   type ProtocolFee,
-  USDC_MINT,
+  perAsset,
+  TOKEN_PROGRAMS,
+  type Token,
+  tokenWithMint,
 } from '../protocol/index.ts';
 import { type Rpc, RpcError, u64 } from './rpc.ts';
-
-export const TOKEN_PROGRAM = 'TokenkegQfeZyiNwAJbNbGKPFXCWuBvf9Ss623VQ5DA';
-export const ASSOCIATED_TOKEN_PROGRAM = 'ATokenGPvbdGVxr1b2hvZbsiqW5xWH25efTNsLJA8knL';
 
 export const GENESIS_HASH: Record<Network, string> = {
   devnet: 'EtWTRABZaYq6iMfeYKouRu166VU2xqa1wcaWoxPkrZBG',
@@ -38,7 +42,7 @@ export async function wrongNetwork(rpc: Rpc, network: Network): Promise<string |
   return `the RPC node at ${rpc.host} is on ${actual}, but the agent's network is ${network}; set SOLANA_RPC_URL to a ${network} node`;
 }
 
-/** The default, `finalized`, is 13 s late. */
+/** The commitment that we ask for. A node's default, `finalized`, is about 13 s behind it. */
 export const CONFIRMED = { commitment: 'confirmed' } as const;
 
 function derive(seeds: Buffer[], program: string): string {
@@ -47,10 +51,12 @@ function derive(seeds: Buffer[], program: string): string {
 
 export const FEE_ACCOUNT = derive([Buffer.from(FEE_SEED)], FEE_PROGRAM);
 
-/** The associated token account. */
+/** The owner's associated token account. The library derives it only asynchronously. */
 export function tokenAccount(owner: string, mint: string): string {
-  const seeds = [owner, TOKEN_PROGRAM, mint].map((key) => new PublicKey(key).toBuffer());
-  return derive(seeds, ASSOCIATED_TOKEN_PROGRAM);
+  const token = tokenWithMint(mint);
+  if (!token) throw new Error(`${mint} is not the mint of a known asset`);
+  const seeds = [owner, token.program, mint].map((key) => new PublicKey(key).toBuffer());
+  return derive(seeds, ASSOCIATED_TOKEN_PROGRAM_ADDRESS);
 }
 
 const accountInfo = z.object({
@@ -70,7 +76,7 @@ export async function readAccount(rpc: Rpc, address: string): Promise<Account | 
   return { lamports: value.lamports, program: value.owner, data: Buffer.from(value.data[0], 'base64') };
 }
 
-/** From the data of `FEE_ACCOUNT`. Anyone can send lamports to the address, which leaves an account with none. */
+/** Decodes the data of `FEE_ACCOUNT`. Empty data counts as no account, since anyone can send lamports to the address. */
 export function feeFrom(data: Buffer | undefined): ProtocolFee {
   return data?.length ? decodeFeeAccount(data) : DEFAULT_FEE;
 }
@@ -79,32 +85,49 @@ export async function readFee(rpc: Rpc): Promise<ProtocolFee> {
   return feeFrom((await readAccount(rpc, FEE_ACCOUNT))?.data);
 }
 
-export const TOKEN_ACCOUNT_BYTES = 165;
-
 /** The fewest lamports that an account of this size may hold; a wallet has no bytes. The cluster can change it. */
 export function rentMinimum(rpc: Rpc, bytes = 0): Promise<bigint> {
   return rpc.call('getMinimumBalanceForRentExemption', [bytes], u64);
 }
 
-const TOKEN_OWNER_AT = 32;
-const TOKEN_AMOUNT_AT = 64;
-const TOKEN_STATE_AT = 108;
-const FROZEN = 2;
+export const isTokenProgram = (address: string): boolean =>
+  Object.values(TOKEN_PROGRAMS).some(({ program }) => program === address);
 
-/** Whose tokens these bytes of a token account hold. */
-export function decodeTokenAccount(data: Buffer): { owner: string; frozen: boolean } {
-  const owner = new PublicKey(data.subarray(TOKEN_OWNER_AT, TOKEN_AMOUNT_AT)).toBase58();
-  return { owner, frozen: data[TOKEN_STATE_AT] === FROZEN };
+export interface TokenAccount {
+  mint: string;
+  owner: string;
+  amount: bigint;
+  frozen: boolean;
 }
 
-/** Nothing, for an address that only holds lamports. */
-export function tokensIn(data: Buffer): bigint {
-  return data.length < TOKEN_ACCOUNT_BYTES ? 0n : data.readBigUInt64LE(TOKEN_AMOUNT_AT);
+/** Token-2022 puts extensions after the usual fields. Their first byte is this in an account, and 1 in a mint. */
+const EXTENDED_ACCOUNT = 2;
+const tokenDecoder = getTokenDecoder();
+
+/** Undefined for data that is no token account's, such as a mint's, or none at an address that holds only lamports. */
+export function parseTokenAccount(data: Buffer): TokenAccount | undefined {
+  if (data.length !== getTokenSize() && data[getTokenSize()] !== EXTENDED_ACCOUNT) return undefined;
+  const { mint, owner, amount, state } = tokenDecoder.decode(data);
+  return { mint, owner, amount, frozen: state === AccountState.Frozen };
 }
 
+/** The owner's associated account for a token, if it has been opened. */
+export async function readTokenAccount(rpc: Rpc, owner: string, token: Token): Promise<TokenAccount | undefined> {
+  const account = await readAccount(rpc, tokenAccount(owner, token.mint));
+  return account?.program === token.program ? parseTokenAccount(account.data) : undefined;
+}
+
+/** Nothing, of a token that the network lacks. */
 export async function balanceOf(rpc: Rpc, owner: string, asset: Asset, network: Network): Promise<bigint> {
-  if (asset === 'sol') return (await readAccount(rpc, owner))?.lamports ?? 0n;
-  const mint = USDC_MINT[network];
-  const account = mint ? await readAccount(rpc, tokenAccount(owner, mint)) : undefined;
-  return account?.program === TOKEN_PROGRAM ? tokensIn(account.data) : 0n;
+  if (asset === NATIVE) return (await readAccount(rpc, owner))?.lamports ?? 0n;
+  const token = findToken(asset, network);
+  return (token && (await readTokenAccount(rpc, owner, token))?.amount) ?? 0n;
 }
+
+export async function readBalances(rpc: Rpc, owner: string, network: Network): Promise<Record<Asset, bigint>> {
+  const amounts = await Promise.all(ASSETS.map((asset) => balanceOf(rpc, owner, asset, network)));
+  return perAsset((asset) => amounts[ASSETS.indexOf(asset)] ?? 0n);
+}
+
+export const { program: TOKEN_PROGRAM, accountBytes: TOKEN_ACCOUNT_BYTES } = TOKEN_PROGRAMS.token;
+export const decodeTokenAccount = (data: Buffer) => parseTokenAccount(data) ?? { owner: '', frozen: false };

@@ -1,6 +1,6 @@
 import type { Keypair } from '@solana/web3.js';
-import { formatMoney, type Network, USDC_MINT } from '../protocol/index.ts';
-import { readAccount, TOKEN_PROGRAM, tokenAccount } from './accounts.ts';
+import { findToken, formatLamports, type Network, STABLECOIN, symbolOf } from '../protocol/index.ts';
+import { readAccount, readTokenAccount } from './accounts.ts';
 import type { Rpc } from './rpc.ts';
 import { walletFromSecret } from './transfer.ts';
 
@@ -26,12 +26,15 @@ export async function examineFeePayer(
   { address, network }: { address: string; network: Network },
 ): Promise<{ lamports: bigint; problem?: string }> {
   const lamports = (await readAccount(rpc, feePayer))?.lamports ?? 0n;
-  const mint = USDC_MINT[network];
-  if (!mint) return { lamports, problem: `${network} has no USDC; use another network` };
+  const [token, symbol] = [findToken(STABLECOIN, network), symbolOf(STABLECOIN)];
+  if (!token) return { lamports, problem: `${network} has no ${symbol}; use another network` };
   if (lamports < LEAST_LAMPORTS) {
-    const held = formatMoney({ asset: 'sol', amount: lamports });
+    const held = formatLamports(lamports);
     return { lamports, problem: `the fee payer holds ${held}; send 0.02 SOL to ${feePayer}` };
   }
-  const hasAccount = (await readAccount(rpc, tokenAccount(address, mint)))?.program === TOKEN_PROGRAM;
-  return { lamports, problem: hasAccount ? undefined : `the wallet has no USDC account; send any USDC to ${address}` };
+  const hasAccount = await readTokenAccount(rpc, address, token);
+  return {
+    lamports,
+    problem: hasAccount ? undefined : `the wallet has no ${symbol} account; send any ${symbol} to ${address}`,
+  };
 }

@@ -5,15 +5,16 @@ import { type Rpc, u64 } from './rpc.ts';
 /** Lamports, for one signature and no priority fee. */
 export const NETWORK_FEE = 5000n;
 
-/** Nodes report each block's lowest fee, which can be nothing while transactions that offer nothing are dropped. */
+/** The least that we offer. Nodes report each block's lowest fee, which can be 0 even while offers of 0 are dropped. */
 const LEAST_PRIORITY_FEE = 1000n;
-/** Whatever a node reports. */
+/** The most that we offer, whatever a node reports. */
 const MAX_PRIORITY_FEE = 100_000n;
+/** The factor by which the offer grows after each transaction that was dropped. */
 const RAISE = 4n;
 /** The most that a transaction of ours pays. */
 export const MAX_FEE = NETWORK_FEE + MAX_PRIORITY_FEE;
 
-/** Room for the largest thing that we send: a memo and two USDC transfers that each open an account. */
+/** Room for the largest thing that we send: a memo and two token transfers that each open an account. */
 const COMPUTE_UNITS = 250_000;
 /** The price of a compute unit, in millionths of a lamport, at which a transaction pays one lamport. */
 const PRICE_OF_A_LAMPORT = BigInt(1_000_000 / COMPUTE_UNITS);
@@ -38,7 +39,10 @@ export async function priorityFee(rpc: Rpc, instructions: TransactionInstruction
   return least(greatest(going, LEAST_PRIORITY_FEE) * RAISE ** BigInt(lost), MAX_PRIORITY_FEE);
 }
 
-/** As much of a priority fee as a wallet can pay that would have `left` without it, and must keep `minimum`. */
+/**
+ * The part of a priority fee that a wallet can afford. `left` is its balance after all other costs, and the chain
+ * lets that end only at 0, or at the rent `minimum` or above.
+ */
 export function affordable(fee: bigint, left: bigint, minimum: bigint): bigint {
   return left === fee ? fee : least(fee, greatest(left - minimum, 0n));
 }

@@ -1,12 +1,19 @@
 import { base58 } from '@scure/base';
-import { type AccountMeta, Keypair, PublicKey, SystemProgram, TransactionInstruction } from '@solana/web3.js';
-import { DECIMALS, type Invoice, type Money, type Network, paymentMemo, USDC_MINT } from '../protocol/index.ts';
-import { ASSOCIATED_TOKEN_PROGRAM, TOKEN_PROGRAM, tokenAccount } from './accounts.ts';
+import { address, createNoopSigner, type Instruction, isSignerRole, isWritableRole } from '@solana/kit';
+import { Keypair, PublicKey, SystemProgram, TransactionInstruction } from '@solana/web3.js';
+import { getCreateAssociatedTokenIdempotentInstruction, getTransferCheckedInstruction } from '@solana-program/token';
+import {
+  decimalsOf,
+  type Invoice,
+  type Money,
+  type Network,
+  paymentMemo,
+  type Token,
+  tokenOf,
+} from '../protocol/index.ts';
+import { tokenAccount } from './accounts.ts';
 
 export const MEMO_PROGRAM = 'MemoSq4gqABAXKb96qnH8TysNcWxMyWCqXgDLGmfcHr';
-
-const CREATE_IDEMPOTENT = 1;
-export const TRANSFER_CHECKED = 12;
 
 export const memoInstruction = (text: string): TransactionInstruction =>
   new TransactionInstruction({ programId: new PublicKey(MEMO_PROGRAM), keys: [], data: Buffer.from(text) });
@@ -26,7 +33,7 @@ export function walletFromSecret(secret: string): Keypair {
 
 export interface Transfer {
   from: string;
-  /** A wallet's address, for USDC too. */
+  /** A wallet's address, also for a token. */
   to: string;
   money: Money;
   network: Network;
@@ -34,51 +41,56 @@ export interface Transfer {
   references?: string[];
 }
 
-function account(address: string, role: 'read' | 'write'): AccountMeta {
-  return { pubkey: new PublicKey(address), isSigner: false, isWritable: role === 'write' };
+/** The token library writes instructions for `@solana/kit`, and we sign with web3.js. */
+function toWeb3({ programAddress, accounts = [], data = new Uint8Array() }: Instruction): TransactionInstruction {
+  const keys = accounts.map(({ address, role }) => ({
+    pubkey: new PublicKey(address),
+    isSigner: isSignerRole(role),
+    isWritable: isWritableRole(role),
+  }));
+  return new TransactionInstruction({ programId: new PublicKey(programAddress), keys, data: Buffer.from(data) });
 }
 
-/** With USDC, the sender pays for the recipient's token account if there is none. */
-export function transferInstructions({
-  from,
-  to,
-  money,
-  network,
-  references = [],
-}: Transfer): TransactionInstruction[] {
-  const referenceKeys = references.map((reference) => account(reference, 'read'));
-  if (money.asset === 'sol') {
-    const [fromPubkey, toPubkey] = [new PublicKey(from), new PublicKey(to)];
-    const transfer = SystemProgram.transfer({ fromPubkey, toPubkey, lamports: money.amount });
-    transfer.keys.push(...referenceKeys);
-    return [transfer];
-  }
-  const mint = USDC_MINT[network];
-  if (!mint) throw new Error(`${network} has no USDC; use SOL`);
-  const destination = account(tokenAccount(to, mint), 'write');
-  const create = new TransactionInstruction({
-    programId: new PublicKey(ASSOCIATED_TOKEN_PROGRAM),
-    keys: [
-      { ...account(from, 'write'), isSigner: true },
-      destination,
-      ...[to, mint, SystemProgram.programId.toBase58(), TOKEN_PROGRAM].map((address) => account(address, 'read')),
-    ],
-    data: Buffer.of(CREATE_IDEMPOTENT),
-  });
-  const amount = Buffer.alloc(8);
-  amount.writeBigUInt64LE(money.amount);
-  const transfer = new TransactionInstruction({
-    programId: new PublicKey(TOKEN_PROGRAM),
-    keys: [
-      account(tokenAccount(from, mint), 'write'),
-      account(mint, 'read'),
-      destination,
-      { ...account(from, 'read'), isSigner: true },
-      ...referenceKeys,
-    ],
-    data: Buffer.of(TRANSFER_CHECKED, ...amount, DECIMALS[money.asset]),
-  });
-  return [create, transfer];
+function tokenInstructions({ from, to, money }: Transfer, token: Token): TransactionInstruction[] {
+  const [mint, tokenProgram] = [address(token.mint), address(token.program)];
+  const [source, destination] = [address(tokenAccount(from, mint)), address(tokenAccount(to, mint))];
+  const sender = createNoopSigner(address(from));
+  const amount = { amount: money.amount, decimals: decimalsOf(money.asset) };
+  return [
+    getCreateAssociatedTokenIdempotentInstruction({
+      payer: sender,
+      ata: destination,
+      owner: address(to),
+      mint,
+      tokenProgram,
+    }),
+    getTransferCheckedInstruction(
+      { source, mint, destination, authority: sender, ...amount },
+      { programAddress: tokenProgram },
+    ),
+  ].map(toWeb3);
+}
+
+/** The last instruction moves the money. For a token, the one before opens the recipient's account at the sender's cost, if there is none. */
+export function transferInstructions(transfer: Transfer): TransactionInstruction[] {
+  const { from, to, money, network, references = [] } = transfer;
+  const token = tokenOf(money.asset, network);
+  const instructions = token
+    ? tokenInstructions(transfer, token)
+    : [
+        SystemProgram.transfer({
+          fromPubkey: new PublicKey(from),
+          toPubkey: new PublicKey(to),
+          lamports: money.amount,
+        }),
+      ];
+  const keys = references.map((reference) => ({
+    pubkey: new PublicKey(reference),
+    isSigner: false,
+    isWritable: false,
+  }));
+  instructions.at(-1)?.keys.push(...keys);
+  return instructions;
 }
 
 /** What a customer sends to pay an invoice: the memo, the recipient's share with the reference, and the fee. */

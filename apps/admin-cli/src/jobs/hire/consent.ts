@@ -1,10 +1,10 @@
 import { UsageError } from '@elisym-fleet/shared/errors';
-import { formatAmount, formatMoney, type Money } from '@elisym-fleet/shared/protocol';
+import { formatAmount, formatMoney, type Money, NATIVE } from '@elisym-fleet/shared/protocol';
 import { confirm, isInteractive } from '../../terminal/prompts.ts';
 
 /** The flag that allows exactly this price. */
 export function maxPriceFlag(price: Money): string {
-  return `--max-price ${formatAmount(price)}${price.asset === 'sol' ? '' : price.asset}`;
+  return `--max-price ${formatAmount(price)}${price.asset === NATIVE ? '' : price.asset}`;
 }
 
 /** Returns only if `price` is within `limit` or, with no limit, a person agrees to it. */

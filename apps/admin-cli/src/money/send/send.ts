@@ -1,7 +1,15 @@
 import type { Agent } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { printable } from '@elisym-fleet/shared/log';
-import { type Asset, formatAmount, formatMoney, solanaAddress } from '@elisym-fleet/shared/protocol';
+import {
+  type Asset,
+  formatAmount,
+  formatLamports,
+  formatMoney,
+  NATIVE,
+  solanaAddress,
+  symbolOf,
+} from '@elisym-fleet/shared/protocol';
 import {
   generateWalletSecret,
   NETWORK_FEE,
@@ -16,7 +24,7 @@ import { confirm, isInteractive } from '../../terminal/prompts.ts';
 import { positiveAmount } from '../amount.ts';
 import { withNode } from '../node.ts';
 import { outcomeOf } from './outcome.ts';
-import { type Order, type Plan, planTransfer, sol } from './plan.ts';
+import { type Plan, planTransfer, type Withdrawal } from './plan.ts';
 import { customersMoney, reserveWarning } from './reserve.ts';
 
 interface SendOptions {
@@ -28,7 +36,7 @@ interface SendOptions {
 
 const USAGE = 'write: elisym send [name] <address> <amount>';
 
-function orderOf(words: string[], asset: Asset): Order {
+function parseWithdrawal(words: string[], asset: Asset): Withdrawal {
   const [to, amount] = words.slice(-2);
   const isAddress = (text: string): boolean => solanaAddress.safeParse(text).success;
   if (to === undefined || amount === undefined || isAddress(amount))
@@ -46,8 +54,8 @@ function describe({ name, address, network }: Agent, { money, to, rent, priority
     `From     ${address} (${printable(name)})`,
     `To       ${to}${isUnused ? ' (empty so far: check it)' : ''}`,
     `Network  ${network}`,
-    `Fee      ${sol(NETWORK_FEE + priority)}`,
-    ...(rent ? [`Rent     ${sol(rent)}, for the recipient's new USDC account`] : []),
+    `Fee      ${formatLamports(NETWORK_FEE + priority)}`,
+    ...(rent ? [`Rent     ${formatLamports(rent)}, for the recipient's new ${symbolOf(money.asset)} account`] : []),
     ...(kept
       ? [
           `Kept     ${formatMoney({ ...money, amount: kept })}, to refund debts and unfinished jobs; --everything sends it too`,
@@ -59,9 +67,10 @@ function describe({ name, address, network }: Agent, { money, to, rent, priority
 /** `words` are the address and the amount, after the agent's name if that is given. */
 export async function send(words: string[], options: SendOptions): Promise<void> {
   const { env } = process;
-  const order = orderOf(words, options.token);
-  if (options.everything && order.amount !== 'all') throw new UsageError('--everything goes with the amount "all"');
-  const keepsReserve = order.amount === 'all' && !options.everything;
+  const withdrawal = parseWithdrawal(words, options.token);
+  if (options.everything && withdrawal.amount !== 'all')
+    throw new UsageError('--everything goes with the amount "all"');
+  const keepsReserve = withdrawal.amount === 'all' && !options.everything;
   if (!options.yes && !isInteractive()) {
     throw new UsageError('there is no terminal to ask on, so nothing was sent; pass --yes to send without a question');
   }
@@ -78,7 +87,12 @@ export async function send(words: string[], options: SendOptions): Promise<void>
 
   await withNode(agent, async (rpc) => {
     await setAsideLaggards(rpc);
-    const plan = await planTransfer(rpc, agent, order, keepsReserve ? () => customersMoney(agent, env) : undefined);
+    const plan = await planTransfer(
+      rpc,
+      agent,
+      withdrawal,
+      keepsReserve ? () => customersMoney(agent, env) : undefined,
+    );
     const { to, money } = plan;
     say(describe(agent, plan));
     const warning = keepsReserve ? undefined : await reserveWarning(agent, env, plan);
@@ -86,7 +100,7 @@ export async function send(words: string[], options: SendOptions): Promise<void>
     const message = `Send ${formatMoney(money)} on ${network}? It cannot be undone.`;
     if (!options.yes && !(await confirm({ message, flag: '--yes' }))) throw new Error('declined; nothing was sent');
 
-    // Without a key of its own, an equal transfer under the same blockhash would be the same transaction.
+    // A random extra account makes this transaction unique. Two equal transfers under one blockhash would land once.
     const references = [walletFromSecret(generateWalletSecret()).publicKey.toBase58()];
     const signed = await signTransaction(
       rpc,
@@ -98,7 +112,7 @@ export async function send(words: string[], options: SendOptions): Promise<void>
     const outcome = await outcomeOf(rpc.all, signed);
     if (options.json) {
       const [fee, rent] = [NETWORK_FEE + plan.priority, plan.rent].map((amount) =>
-        formatAmount({ asset: 'sol', amount }),
+        formatAmount({ asset: NATIVE, amount }),
       );
       const transfer = { from, to, network, asset: money.asset, amount: formatAmount(money) };
       printJson({

@@ -1,5 +1,5 @@
 import { startChain } from '@elisym-fleet/localnet';
-import { USDC_MINT } from '@elisym-fleet/shared/protocol';
+import { tokenOf } from '@elisym-fleet/shared/protocol';
 import {
   generateWalletSecret,
   MEMO_PROGRAM,
@@ -71,8 +71,10 @@ test('amounts that the chain would refuse are refused with one that it takes', a
 test('a token account, a mint, a program and the wallet itself are no recipients', async () => {
   const { chain, from, stranger, plan } = await walletWith({ sol: SOL, usdc: 7n });
   chain.fund(stranger, { asset: 'usdc', amount: 1n });
-  await expect(plan('usdc', 1n, tokenAccount(stranger, USDC_MINT.devnet))).rejects.toThrow(`its owner, ${stranger}`);
-  await expect(plan('sol', SOL / 2n, USDC_MINT.mainnet)).rejects.toThrow('mint');
+  await expect(plan('usdc', 1n, tokenAccount(stranger, tokenOf('usdc', 'devnet').mint))).rejects.toThrow(
+    `its owner, ${stranger}`,
+  );
+  await expect(plan('sol', SOL / 2n, tokenOf('usdc', 'mainnet').mint)).rejects.toThrow('mint');
   await expect(plan('sol', SOL / 2n, MEMO_PROGRAM)).rejects.toThrow('not a wallet');
   await expect(plan('sol', SOL / 2n, from)).rejects.toThrow('own address');
   expect((await plan('usdc', 1n)).rent).toBe(0n);

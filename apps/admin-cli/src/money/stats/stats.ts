@@ -1,5 +1,6 @@
 import {
   amountsJson,
+  MARGIN_NEEDS,
   PERFORMANCE_COLUMNS,
   type PeriodFlags,
   parseDays,
@@ -31,6 +32,5 @@ export async function stats(name: string | undefined, options: PeriodFlags & { j
     PERFORMANCE_COLUMNS.map(([heading]) => heading.toUpperCase()),
     rows.map((row) => PERFORMANCE_COLUMNS.map(([, cell]) => cell(row))),
   );
-  if (rows.some(({ margin }) => margin === undefined))
-    console.log('\nA margin needs token_prices for the model, and for a price in SOL, usd_per_sol in the config.');
+  if (rows.some(({ margin }) => margin === undefined)) console.log(`\n${MARGIN_NEEDS}`);
 }

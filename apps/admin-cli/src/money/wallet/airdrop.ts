@@ -7,7 +7,7 @@ const FAUCET = 'https://faucet.solana.com';
 const WAIT_MS = 30_000;
 const POLL_MS = 500;
 
-/** Asks the node for test SOL, and waits for it; `localnet` adds test USDC. Returns the transaction's signature. */
+/** Asks the node for test SOL, and waits for it; `localnet` adds test tokens. Returns the transaction's signature. */
 export async function airdrop(rpc: Rpc, address: string, lamports: bigint): Promise<string> {
   const cure = `nodes limit airdrops, so ask for less, try later, or paste ${address} at ${FAUCET}`;
   const signature = await rpc.call('requestAirdrop', [address, Number(lamports)], z.string()).catch((error) => {
@@ -16,8 +16,8 @@ export async function airdrop(rpc: Rpc, address: string, lamports: bigint): Prom
   for (const deadline = Date.now() + WAIT_MS; Date.now() < deadline; await sleep(POLL_MS)) {
     const verdict = (await verdicts(rpc, [signature]).catch(() => undefined))?.get(signature);
     if (verdict === 'succeeded') {
-      // Any other node does not know the method.
-      await rpc.call('requestTestUsdc', [address], z.boolean()).catch(() => {});
+      // Only localnet knows this method.
+      await rpc.call('requestTestTokens', [address], z.boolean()).catch(() => {});
       return signature;
     }
     if (verdict === 'failed') break;

@@ -9,7 +9,7 @@ import { createLocalAgent, startBlossom, startChain, startRelay } from '@elisym-
 import { loadAgent } from '@elisym-fleet/shared/config';
 import { parseListen } from '@elisym-fleet/shared/listen';
 import { createLogger } from '@elisym-fleet/shared/log';
-import { dTag, formatMoney, toNpub } from '@elisym-fleet/shared/protocol';
+import { dTag, formatMoney, NATIVE, STABLECOIN, toNpub } from '@elisym-fleet/shared/protocol';
 import { ALL_ROLES, ROLES } from '@elisym-fleet/shared/roles';
 import { generateWalletSecret, walletFromSecret } from '@elisym-fleet/shared/solana';
 import { webAccess } from '@elisym-fleet/web';
@@ -23,7 +23,7 @@ import { show, showHttpJob, showJob } from './show-job.ts';
 const OPERATORS_OWN = /^(ELISYM_|(DATABASE|REDIS|SOLANA_RPC)_URL)/;
 const START_MS = 30_000;
 const JOB_MS = 120_000;
-const X402_PRICE = { asset: 'usdc', amount: 50_000n } as const;
+const X402_PRICE = { asset: STABLECOIN, amount: 50_000n } as const;
 
 interface DemoOptions {
   skill: string;
@@ -52,8 +52,8 @@ async function run(input: Input, options: DemoOptions, signal: AbortSignal, clea
   const localnet = { relayUrls: [relay.url], rpcUrl: chain.url, blossomUrl: blossom.url };
   const seller = await createLocalAgent(home, 'demo', localnet);
   const buyer = await createLocalAgent(home, 'customer', localnet);
-  chain.fund(buyer.address, { asset: 'sol', amount: 1_000_000_000n });
-  chain.fund(buyer.address, { asset: 'usdc', amount: 100_000_000n });
+  chain.fund(buyer.address, { asset: NATIVE, amount: 1_000_000_000n });
+  chain.fund(buyer.address, { asset: STABLECOIN, amount: 100_000_000n });
 
   const { agent, secrets } = await loadAgent(seller.name, env);
   const llm = modelFor(secrets.modelKeys);
@@ -63,8 +63,8 @@ async function run(input: Input, options: DemoOptions, signal: AbortSignal, clea
   if (options.x402) {
     chosen.price = X402_PRICE;
     secrets.feePayerKey = generateWalletSecret();
-    chain.fund(walletFromSecret(secrets.feePayerKey).publicKey.toBase58(), { asset: 'sol', amount: 20_000_000n });
-    chain.fund(seller.address, { asset: 'usdc', amount: 0n });
+    chain.fund(walletFromSecret(secrets.feePayerKey).publicKey.toBase58(), { asset: NATIVE, amount: 20_000_000n });
+    chain.fund(seller.address, { asset: STABLECOIN, amount: 0n });
   }
   const x402 = options.x402 ? parseListen('--x402-listen', undefined, 0) : undefined;
   const roles = x402 ? ALL_ROLES : ROLES;

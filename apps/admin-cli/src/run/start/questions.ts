@@ -2,7 +2,7 @@ import { basename } from 'node:path';
 import type { Agent } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { describeError } from '@elisym-fleet/shared/log';
-import { formatAmount, formatMoney, parseAmount } from '@elisym-fleet/shared/protocol';
+import { formatAmount, formatMoney, NATIVE, parseAmount } from '@elisym-fleet/shared/protocol';
 import { loadSkills, type Problem, revisionsIn, type Skill, type SkillSource } from '@elisym-fleet/shared/skills';
 import { pricingOf } from '../../skills/pricing.ts';
 import { askMany, askText, isInteractive, remark } from '../../terminal/prompts.ts';
@@ -12,16 +12,16 @@ export async function askPrice(message: string, usual: bigint): Promise<bigint> 
   const answer = await askText({
     message: `${message}, in SOL (0 is free)`,
     flag: '--price <sol>',
-    fallback: formatAmount({ asset: 'sol', amount: usual }),
+    fallback: formatAmount({ asset: NATIVE, amount: usual }),
     validate(text) {
       try {
-        parseAmount(text, 'sol');
+        parseAmount(text, NATIVE);
       } catch (error) {
         return describeError(error);
       }
     },
   });
-  return parseAmount(answer, 'sol');
+  return parseAmount(answer, NATIVE);
 }
 
 function named(skills: Skill[], names: string[], folder: string): Skill[] {
@@ -73,6 +73,6 @@ export async function chooseSkills(
   );
   remark(`To keep this price: elisym config set ${agent.name} payment.job_price ${amount}`);
   const priced = (skill: Skill): Skill =>
-    toPrice.includes(skill) ? { ...skill, price: { asset: 'sol', amount } } : skill;
+    toPrice.includes(skill) ? { ...skill, price: { asset: NATIVE, amount } } : skill;
   return { skills: skills.map(priced), problems, source: { ...source, pricing: { ...pricing, defaultPrice: amount } } };
 }

@@ -4,7 +4,7 @@ import type { Agent } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { parseListen } from '@elisym-fleet/shared/listen';
 import { createLogger, describeError, type Logger } from '@elisym-fleet/shared/log';
-import { formatMoney, toNpub } from '@elisym-fleet/shared/protocol';
+import { formatMoney, NATIVE, toNpub } from '@elisym-fleet/shared/protocol';
 import { ALL_ROLES, ROLES, type Role } from '@elisym-fleet/shared/roles';
 import { formatProblem, type Skill, type SkillSource } from '@elisym-fleet/shared/skills';
 import { type WebAccess, webAccess } from '@elisym-fleet/web';
@@ -77,7 +77,7 @@ export async function start(name: string | undefined, options: StartOptions): Pr
   if (options.headless) askNothing('--headless');
   // While a question waits there is nothing to drain, and a signal must end the process as usual.
   const early = isInteractive() ? undefined : shutdownSignal();
-  const price = options.price === undefined ? undefined : typedAmount(options.price, 'sol', '--price');
+  const price = options.price === undefined ? undefined : typedAmount(options.price, NATIVE, '--price');
   const metricsAddress = parseListen('--metrics-listen', options.metricsListen, METRICS_PORT);
   const feed = !options.headless && fitsDashboard(env) ? new LogFeed(env) : undefined;
   const log = createLogger(env, feed);

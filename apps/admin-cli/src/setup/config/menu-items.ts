@@ -1,5 +1,5 @@
 import { DEFAULT_JOB_PRICE, MODEL_KEY_VARIABLES, modelKeys, type Settings } from '@elisym-fleet/shared/config';
-import { formatMoney } from '@elisym-fleet/shared/protocol';
+import { formatLamports } from '@elisym-fleet/shared/protocol';
 import { askPrice } from '../../run/start/questions.ts';
 import { askText, remark } from '../../terminal/prompts.ts';
 import { askKey, askMaxTokens, askModel, askProvider } from '../model-questions.ts';
@@ -36,7 +36,7 @@ const priceOf = ({ payment }: Settings): bigint => BigInt(payment.job_price ?? D
 
 const price: MenuItem = {
   label: 'Job price',
-  current: (settings) => formatMoney({ asset: 'sol', amount: priceOf(settings) }),
+  current: (settings) => formatLamports(priceOf(settings)),
   ask: async (settings) => ({
     'payment.job_price': Number(await askPrice('Price of TOML skills that name none', priceOf(settings))),
   }),

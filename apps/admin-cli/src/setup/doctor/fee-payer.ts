@@ -1,5 +1,5 @@
 import type { LoadedAgent } from '@elisym-fleet/shared/config';
-import { formatMoney } from '@elisym-fleet/shared/protocol';
+import { formatLamports } from '@elisym-fleet/shared/protocol';
 import { examineFeePayer, feePayerOf } from '@elisym-fleet/shared/solana';
 import { withNode } from '../../money/node.ts';
 import { type Check, causeAndCure, failed, ok } from './finding.ts';
@@ -12,7 +12,7 @@ export function feePayerCheck({ agent, secrets }: LoadedAgent): Check {
       const address = feePayerOf(secrets.feePayerKey, agent.address).publicKey.toBase58();
       const { lamports, problem } = await withNode(agent, (rpc) => examineFeePayer(rpc, address, agent));
       if (problem) return [failed(...causeAndCure(problem, ''))];
-      return [ok(`the fee payer ${address} holds ${formatMoney({ asset: 'sol', amount: lamports })}`)];
+      return [ok(`the fee payer ${address} holds ${formatLamports(lamports)}`)];
     },
   };
 }
