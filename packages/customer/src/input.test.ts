@@ -1,11 +1,17 @@
 import { expect, test } from 'vitest';
 import { shapeFor } from './input.ts';
 
-test('a skill that needs a file is sent neither bare text nor a file of another type', () => {
-  const card = { name: 'count', price: { asset: 'sol', amount: 1n }, takesInput: true, inputMime: 'application/pdf' };
-  const file = { name: 'a.pdf', mime: 'application/pdf', bytes: Buffer.from('%PDF') };
-  expect(shapeFor(file, card)).toBe(file);
-  expect(() => shapeFor('convert my file', card)).toThrow('--input-file');
-  expect(() => shapeFor({ ...file, mime: 'text/csv' }, card)).toThrow('this one is text/csv');
-  expect(shapeFor('text will do', { ...card, inputText: 'optional' })).toBe('text will do');
+const card = { name: 'echo', price: { asset: 'sol', amount: 1n } };
+const file = (bytes) => ({ name: 'in.txt', mime: 'text/plain', bytes });
+
+test('a file in UTF-16 is sent as its UTF-8 twin is, whether it is short or long', () => {
+  const long = 'é'.repeat(50_000);
+  expect(shapeFor(file(Buffer.from('\uFEFFPlain words.\r\n', 'utf16le')), card)).toBe('Plain words.\r\n');
+  expect(shapeFor(file(Buffer.from(`\uFEFF${long}`, 'utf16le')), card).bytes.toString()).toBe(long);
+});
+
+test.each(['latin1', 'utf16le'])('a file in %s with no mark is refused by name', (encoding) => {
+  expect(() => shapeFor(file(Buffer.from('Un café', encoding)), card)).toThrow(
+    /^in\.txt is not UTF-8.*nothing was paid/,
+  );
 });

@@ -2,7 +2,9 @@ import { isUtf8 } from 'node:buffer';
 import { createReadStream } from 'node:fs';
 import { basename } from 'node:path';
 import { buffer } from 'node:stream/consumers';
+import { decodeText } from '@elisym-fleet/shared/documents';
 import { UsageError, unreadable } from '@elisym-fleet/shared/errors';
+import { describeError } from '@elisym-fleet/shared/log';
 import type { Card } from '@elisym-fleet/shared/protocol';
 import {
   acceptsMime,
@@ -39,30 +41,45 @@ export async function readInput(words: string[], file: string | undefined): Prom
   return input;
 }
 
+/** The input as text. Throws for a file that is not text, or holds nothing but white space. */
+export function textOf(input: Input): string {
+  if (typeof input === 'string') return input;
+  const text = decodeText(input.bytes, { name: input.name });
+  if (!text.trim()) throw new UsageError(`${input.name} is empty; give some text`);
+  return text;
+}
+
 /** Text for the request itself, or a file to attach. Throws, before any upload, when the skill would take neither. */
 export function shapeFor(input: Input, card: Card): Input {
   const { name, price, inputMime } = card;
   const isFile = typeof input !== 'string';
   const file = isFile ? input : { name: 'input.txt', mime: 'text/plain', bytes: Buffer.from(input) };
-  const isText = isUtf8(file.bytes);
   const paid = price.amount > 0n;
   if (isFile && paid && inputMime && acceptsMime(inputMime, file.mime)) return file;
+
   const skill = JSON.stringify(name.slice(0, 64));
-  if (needsFile(card)) {
-    if (isFile && paid && isText && acceptsMime(inputMime ?? '', 'text/plain')) return { ...file, mime: 'text/plain' };
+  const takesText = paid && acceptsMime(inputMime ?? 'text/*', 'text/plain');
+  if (needsFile(card) && !(isFile && takesText)) {
     const wanted = `a file of the type ${JSON.stringify(inputMime?.slice(0, 255))}`;
     const given = isFile ? `and this one is ${file.mime}` : 'so give one with --input-file';
     throw new Error(`${skill} needs ${wanted}, ${paid ? given : 'but a free skill takes none'}; nothing was paid`);
   }
-  if (isText && file.bytes.length <= USUAL_INLINE_BYTES) return file.bytes.toString();
-
-  const why = isText ? `is longer than the ${USUAL_INLINE_BYTES} bytes that relays carry` : 'is not UTF-8 text';
-  if (!paid) throw new Error(`the input ${why}, and the free skill ${skill} takes no attachment`);
-  if (!isText || !acceptsMime(inputMime ?? 'text/*', 'text/plain')) {
-    throw new Error(`the input ${why}, and ${skill} takes no attachment of the type ${file.mime}; nothing was paid`);
+  const noAttachment = paid
+    ? `${skill} takes no attachment of the type ${file.mime}; nothing was paid`
+    : `the free skill ${skill} takes no attachment`;
+  let text: string;
+  try {
+    text = textOf(input);
+  } catch (error) {
+    throw new Error(`${describeError(error)}, since ${noAttachment}`);
   }
-  if (!inputMime && file.bytes.length > MAX_ATTACHED_TEXT_BYTES) {
+  const bytes = Buffer.from(text);
+  if (!needsFile(card) && bytes.length <= USUAL_INLINE_BYTES) return text;
+  if (!takesText) {
+    throw new Error(`the input is longer than the ${USUAL_INLINE_BYTES} bytes that relays carry, and ${noAttachment}`);
+  }
+  if (!inputMime && bytes.length > MAX_ATTACHED_TEXT_BYTES) {
     throw new Error(`the input is longer than the ${MAX_ATTACHED_TEXT_BYTES} bytes that ${skill} takes; shorten it`);
   }
-  return { ...file, mime: 'text/plain' };
+  return { name: file.name, mime: 'text/plain', bytes };
 }

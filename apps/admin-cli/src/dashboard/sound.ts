@@ -2,6 +2,7 @@ import { execFile } from 'node:child_process';
 import { readFile, realpath } from 'node:fs/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { writePrivateFile } from '@elisym-fleet/shared/config';
+import { decodeDocument } from '@elisym-fleet/shared/documents';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import { parse, stringify, TomlError } from 'smol-toml';
 import { z } from 'zod';
@@ -24,7 +25,7 @@ const globalSchema = z.object({
 });
 
 function readText(file: string): Promise<string> {
-  return readFile(file, 'utf8').catch((error: NodeJS.ErrnoException) => {
+  return readFile(file).then(decodeDocument, (error: NodeJS.ErrnoException) => {
     if (error.code === 'ENOENT') return '';
     throw error;
   });

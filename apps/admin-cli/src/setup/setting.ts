@@ -1,5 +1,5 @@
 import { explain, isTable, type Settings, settingsSchema } from '@elisym-fleet/shared/config';
-import { likelyKey, tidy } from '@elisym-fleet/shared/documents';
+import { likelyKey, normalizeValues } from '@elisym-fleet/shared/documents';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { z } from 'zod';
 
@@ -77,8 +77,8 @@ function readSetting(key: string, text: string): { value?: unknown; fault?: stri
   if (!schema) return text.trim() ? { value: text.trim() } : { fault: 'must not be empty' };
   const document = {};
   putAt(document, key, schema instanceof z.ZodArray ? items(text) : text);
-  const tidied = tidy(document, [settingsSchema], () => {});
-  const value = valueAt(tidied, key);
+  const normalized = normalizeValues(document, [settingsSchema], () => {});
+  const value = valueAt(normalized, key);
   if (value === undefined && !text.trim()) return { fault: 'must not be empty' };
   const { error } = z.safeParse(schema, value, { error: (issue) => explain({ ...issue, path: [key] }) });
   if (error && key === 'payment.job_price')

@@ -1,7 +1,7 @@
 import { cp, readFile, realpath, writeFile } from 'node:fs/promises';
 import { basename, dirname, join, sep } from 'node:path';
 import { readFailure } from '@elisym-fleet/shared/config';
-import { decodeText, MalformedFile } from '@elisym-fleet/shared/documents';
+import { decodeDocument, findCutTexts, MalformedFile } from '@elisym-fleet/shared/documents';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { describeError } from '@elisym-fleet/shared/log';
 import { CARD_LIMITS, formatAmount, type Money } from '@elisym-fleet/shared/protocol';
@@ -39,11 +39,11 @@ export async function readAgentSkill(given: string): Promise<AgentSkill> {
     throw new UsageError(`cannot read ${file}: ${readFailure(error)}`);
   });
   try {
-    const { data, body } = readFrontMatter(
-      decodeText(source, (line, message) => {
-        throw new MalformedFile(line, message);
-      }),
-    );
+    const frontMatter = readFrontMatter(decodeDocument(source));
+    const { data, body, lineOf } = frontMatter;
+    for (const { path, message } of findCutTexts(frontMatter)) {
+      remark(`${file}:${lineOf(path) ?? 1}: ${path.join('.')} ${message}`, 'warn');
+    }
     const read = fields.safeParse(data).data;
     if (!read) throw new MalformedFile(1, 'an Agent Skills folder has a name and a description, and no mode or tools');
     const name = read.name

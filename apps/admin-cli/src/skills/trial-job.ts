@@ -1,10 +1,10 @@
-import { isUtf8 } from 'node:buffer';
 import { createReadStream } from 'node:fs';
 import { basename } from 'node:path';
 import type { Readable } from 'node:stream';
 import type { Settings } from '@elisym-fleet/shared/config';
 import { decodeText } from '@elisym-fleet/shared/documents';
 import { UsageError, unreadable } from '@elisym-fleet/shared/errors';
+import { describeError } from '@elisym-fleet/shared/log';
 import {
   type JobFile,
   type JobInput,
@@ -39,12 +39,11 @@ async function readUpTo(stream: Readable, limit: number, what: string): Promise<
 
 async function readText(stream: Readable, what: string): Promise<string> {
   const bytes = await readUpTo(stream, MAX_ATTACHED_TEXT_BYTES, what);
-  const refuse = (): never => {
-    throw new UsageError(`${what} is not UTF-8 text; a skill that takes files needs input_mime`);
-  };
-  const text =
-    isUtf8(bytes) && !bytes.includes(0) ? bytes.toString().replace(/^\uFEFF/, '') : decodeText(bytes, refuse);
-  return text.includes('\0') ? refuse() : text;
+  try {
+    return decodeText(bytes, { name: what });
+  } catch (error) {
+    throw new UsageError(`${describeError(error)}, or give the skill input_mime if it takes files`);
+  }
 }
 
 /** What a customer would have sent, from the command line, a file or standard input. */

@@ -1,4 +1,5 @@
 import { readFile } from 'node:fs/promises';
+import { decodeText } from '@elisym-fleet/shared/documents';
 import { describeError } from '@elisym-fleet/shared/log';
 import { hex32, isDelegated, type NostrEvent, nostrEvent, parseJson } from '@elisym-fleet/shared/protocol';
 import { z } from 'zod';
@@ -58,7 +59,7 @@ function parse(text: string): object {
 
 /** Throws if the whole file is unreadable. */
 export async function readForeignLedger(file: string): Promise<ForeignLedger> {
-  const text = await readFile(file, 'utf8');
+  const text = decodeText(await readFile(file), { stored: true });
   const ledger: ForeignLedger = { entries: [], damaged: [] };
   for (const [id, value] of Object.entries(parse(text))) {
     const { data, error } = wireEntry.safeParse(isObject(value) ? { ...value, job_id: id } : value);

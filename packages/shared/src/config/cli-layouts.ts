@@ -2,13 +2,15 @@ import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { z } from 'zod';
 import {
+  findCutTexts,
+  findSwallowedKeys,
   formatProblem,
   type KeyPath,
   MalformedFile,
+  normalizeValues,
   type Parsed,
   type Problem,
   readYaml,
-  tidy,
 } from '../documents/index.ts';
 import { type ConfigFile, checkConfig, explain, readText } from './config-file.ts';
 import { type ConfigDocument, copyOf } from './document.ts';
@@ -79,8 +81,8 @@ async function readJson<T>(file: string, schema: z.ZodType<T>): Promise<T> {
   return checked(() => file, value, schema);
 }
 
-async function parseYamlFile(file: string, warnings: Problem[]): Promise<Parsed> {
-  const source = await readText(file, warnings);
+async function parseYamlFile(file: string): Promise<Parsed> {
+  const source = await readText(file);
   try {
     return readYaml(source.split('\n'));
   } catch (error) {
@@ -94,16 +96,19 @@ async function parseYamlFile(file: string, warnings: Problem[]): Promise<Parsed>
 
 function claimsOf(written: unknown, warn: Warn): z.infer<typeof claimsSchema> {
   const within: Warn = (path, message) => warn(['identities', ...path], message);
-  const tidied = tidy(written ?? {}, [claimsSchema], within);
-  const issues = claimsSchema.safeParse(tidied, { error: explain }).error?.issues ?? [];
+  const normalized = normalizeValues(written ?? {}, [claimsSchema], within);
+  const issues = claimsSchema.safeParse(normalized, { error: explain }).error?.issues ?? [];
   for (const { path, message } of issues) within(path, `${message}, so the claim is not published`);
-  const sound = Object.entries(tidied ?? {}).filter(([key]) => issues.every(({ path }) => (path[0] ?? key) !== key));
+  const sound = Object.entries(normalized ?? {}).filter(([key]) =>
+    issues.every(({ path }) => (path[0] ?? key) !== key),
+  );
   return claimsSchema.parse(Object.fromEntries(sound));
 }
 
 /** An `elisym.yaml`, in the shape of the earlier layout. */
 async function readLater(file: string, warnings: Problem[], secrets = secretsSchema.parse({})): Promise<Theirs> {
-  const { data, lineOf } = await parseYamlFile(file, warnings);
+  const parsed = await parseYamlFile(file);
+  const { data, lineOf } = parsed;
   const warn: Warn = (path, message) =>
     warnings.push({
       file,
@@ -111,7 +116,13 @@ async function readLater(file: string, warnings: Problem[], secrets = secretsSch
       severity: 'warning',
       message: `${z.core.toDotPath(path)} ${message}`,
     });
-  const fields = checked((path) => `${file}:${lineOf(path) ?? 1}`, tidy(data, [yamlSchema], warn), yamlSchema);
+  for (const { path, message } of [...findCutTexts(parsed), ...findSwallowedKeys(parsed, yamlSchema)])
+    warn(path, message);
+  const fields = checked(
+    (path) => `${file}:${lineOf(path) ?? 1}`,
+    normalizeValues(data, [yamlSchema], warn),
+    yamlSchema,
+  );
   const { display_name, description, picture, banner, llm, relays, payments } = fields;
   const { website, ...identities } = claimsOf(fields.identities, warn);
   if (Number(fields.execution_timeout_secs) > 0)

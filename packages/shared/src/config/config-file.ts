@@ -1,20 +1,22 @@
 import { readFile, stat } from 'node:fs/promises';
 import { z } from 'zod';
 import {
-  decodeText,
+  decodeDocument,
+  findSwallowedKeys,
   formatProblem,
   type KeyPath,
   locateTomlKey,
   MalformedFile,
+  normalizeValues,
   type Problem,
   parseToml,
-  tidy,
+  textsIn,
 } from '../documents/index.ts';
 import type { ConfigDocument } from './document.ts';
 import { readFailure } from './environment.ts';
 import { type Settings, settingsSchema } from './settings.ts';
 
-const MAX_BYTES = 2 ** 20;
+export const MAX_CONFIG_BYTES = 2 ** 20;
 
 /** An encrypted config leaves its secrets as empty strings. */
 const secret = z
@@ -84,26 +86,30 @@ export function explain(issue: z.core.$ZodRawIssue): string | undefined {
 
 async function readBytes(file: string): Promise<Buffer> {
   try {
-    if ((await stat(file)).size <= MAX_BYTES) return await readFile(file);
+    if ((await stat(file)).size <= MAX_CONFIG_BYTES) return await readFile(file);
   } catch (error) {
     throw new Error(`cannot read ${file}: ${readFailure(error)}`);
   }
   throw new Error(`${file} is larger than 1 MiB, so it is not an agent's config`);
 }
 
-export async function readText(file: string, warnings: Problem[] = []): Promise<string> {
-  return decodeText(await readBytes(file), (line, message) =>
-    warnings.push({ file, line, severity: 'warning', message }),
-  );
-}
-
-export function parseConfig(file: string, text: string, warnings: Problem[] = []): ConfigDocument {
+/** Runs `read`, and puts the file and the line in front of a `MalformedFile`'s message. */
+function inFile<T>(file: string, read: () => T): T {
   try {
-    return parseToml(text);
+    return read();
   } catch (error) {
     if (!(error instanceof MalformedFile)) throw error;
-    throw new Error([...warnings.map(formatProblem), `${file}:${error.line}: ${error.message}`].join('\n'));
+    throw new Error(formatProblem({ file, line: error.line, severity: 'error', message: error.message }));
   }
+}
+
+export async function readText(file: string): Promise<string> {
+  const bytes = await readBytes(file);
+  return inFile(file, () => decodeDocument(bytes, { stored: true }));
+}
+
+export function parseConfig(file: string, text: string): ConfigDocument {
+  return inFile(file, () => parseToml(text));
 }
 
 /** Throws unless `document` is a config. `text` is its TOML, where it has any, and gives each problem its line. */
@@ -115,11 +121,11 @@ export function checkConfig(file: string, document: ConfigDocument, text = '', e
     severity,
     message: `${z.core.toDotPath(path)} ${message}`,
   });
-  const tidied = tidy(document, [settingsSchema, secretsSchema, foreignSchema], (path, message) =>
+  const normalized = normalizeValues(document, [settingsSchema, secretsSchema, foreignSchema], (path, message) =>
     warnings.push(problem('warning', path, message)),
   );
-  const settings = settingsSchema.safeParse(tidied, { error: explain });
-  const stored = secretsSchema.safeParse(tidied, { error: explain });
+  const settings = settingsSchema.safeParse(normalized, { error: explain });
+  const stored = secretsSchema.safeParse(normalized, { error: explain });
   if (settings.success && stored.success) {
     return { file, document, settings: settings.data, stored: stored.data, warnings };
   }
@@ -130,7 +136,12 @@ export function checkConfig(file: string, document: ConfigDocument, text = '', e
 }
 
 export async function readConfigFile(file: string): Promise<ConfigFile> {
-  const warnings: Problem[] = [];
-  const text = await readText(file, warnings);
-  return checkConfig(file, parseConfig(file, text, warnings), text, warnings);
+  const text = await readText(file);
+  const data = parseConfig(file, text);
+  const config = checkConfig(file, data, text);
+  for (const { path, message } of findSwallowedKeys({ data, texts: textsIn(data) }, settingsSchema)) {
+    const line = locateTomlKey(text, path) ?? 1;
+    config.warnings.push({ file, line, severity: 'warning', message: `${z.core.toDotPath(path)} ${message}` });
+  }
+  return config;
 }

@@ -1,4 +1,4 @@
-import { isTable } from '../documents/tidy.ts';
+import { isTable } from '../documents/normalize.ts';
 
 /** A config as TOML parses it: nothing is checked, and no default is filled in. */
 export type ConfigDocument = Record<string, unknown>;

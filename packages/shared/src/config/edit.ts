@@ -3,17 +3,18 @@ import { chmod, mkdir, realpath } from 'node:fs/promises';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { stringify } from 'smol-toml';
-import { PassphraseNeeded, sealBundle } from './ciphers.ts';
+import { PassphraseNeeded } from './ciphers.ts';
 import { checkConfig, parseConfig, readText } from './config-file.ts';
+import { filesShowing, resealCopies } from './copies.ts';
 import { type ConfigDocument, copyOf, tableAt } from './document.ts';
-import { readSecret } from './environment.ts';
 import { halvesOf, NOSTR, resolvePair, WALLET } from './key-pairs.ts';
 import { agentNameFault, type Location, listAgents, locateAgent, ownFolder } from './locate.ts';
+import { hasPassphrase, unlock } from './passphrase.ts';
 import { writePrivateFile } from './private-file.ts';
 import { openConfig, readConfig } from './read.ts';
 import { render } from './render.ts';
 import { addRustKeys } from './rust-keys.ts';
-import { isEncrypted, secretsIn, takeSecrets, type Unsealed, unseal } from './sealing.ts';
+import { isEncrypted, openDocument, seal, secretsIn, storeDocument, unseal } from './sealing.ts';
 
 /** Throws unless an agent with this plain document would load. */
 function checkKeys(file: string, document: ConfigDocument, text: string, env: NodeJS.ProcessEnv): void {
@@ -26,17 +27,6 @@ function statePublicHalves(file: string, document: ConfigDocument): void {
   const config = checkConfig(file, document);
   document.public_key ??= halvesOf(NOSTR, config, {}).publicHalf;
   tableAt(document, 'payment').address ??= halvesOf(WALLET, config, {}).publicHalf;
-}
-
-async function seal(plain: Unsealed, passphrase: string): Promise<ConfigDocument> {
-  const { cleared, bundle } = takeSecrets(plain);
-  return { ...cleared, encryption: await sealBundle(bundle, passphrase) };
-}
-
-function passphraseFor(file: string, env: NodeJS.ProcessEnv, given: string | undefined): string {
-  const passphrase = given ?? readSecret(env, 'ELISYM_PASSPHRASE');
-  if (!passphrase) throw new PassphraseNeeded(file);
-  return passphrase;
 }
 
 async function writeNew(
@@ -88,9 +78,12 @@ export async function importAgent(
   const location = at ?? (await locateAgent(name, env));
   if (location.layout === 'toml') throw new Error(`${location.file} exists already, and was left as it is`);
   const config = await readConfig(location);
-  const same = isEncrypted(config.document) ? passphraseFor(config.file, env, passphrase) : undefined;
-  const { document } = same ? await openConfig(location, config, same) : config;
-  return writeNew(name, env, { ...document, imported_from: at?.formerFolder }, same);
+  const write = (document: ConfigDocument, same?: string): Promise<string> =>
+    writeNew(name, env, { ...document, imported_from: at?.formerFolder }, same);
+  if (!isEncrypted(config.document)) return write(config.document);
+  return unlock(config.file, env, passphrase, async (key) =>
+    write((await openConfig(location, config, key)).document, key),
+  );
 }
 
 /** The config.toml that an edit changes. Throws for an agent that has none yet. */
@@ -130,8 +123,10 @@ export async function editAgent(
 ): Promise<void> {
   await rewrite(name, env, async (file, stored, text) => {
     const encrypted = isEncrypted(stored);
-    const key = encrypted ? (passphrase ?? readSecret(env, 'ELISYM_PASSPHRASE')) : undefined;
-    const before = key ? await unseal(file, stored, key) : { document: stored, rest: {} };
+    const { key, ...before } =
+      encrypted && (passphrase || hasPassphrase(env))
+        ? await unlock(file, env, passphrase, async (key) => ({ key, ...(await unseal(file, stored, key)) }))
+        : { key: undefined, document: stored, rest: {} };
     const document = copyOf(before.document);
     change(document);
     addRustKeys(document, before.document);
@@ -144,23 +139,36 @@ export async function editAgent(
   });
 }
 
-/** Encrypts the secrets under `next`, or with none leaves them in the clear. `current` defaults to ELISYM_PASSPHRASE. */
+/**
+ * Encrypts the secrets under `next`, or with none leaves them in the clear, in the config and in its copies.
+ * `current` defaults to ELISYM_PASSPHRASE. Returns a warning for each file in the folder that did not follow.
+ */
 export async function setPassphrase(
   name: string,
   env: NodeJS.ProcessEnv,
   next: string | undefined,
   current?: string,
-): Promise<void> {
+): Promise<string[]> {
+  let previous: string | undefined;
+  let secrets: string[] = [];
   await rewrite(name, env, async (file, stored, text) => {
-    const { document, rest } = isEncrypted(stored)
-      ? await unseal(file, stored, passphraseFor(file, env, current))
-      : { document: stored, rest: {} };
-    // Members of the bundle that have no place in a plain config wait under a key of their own.
-    const { unsealed: waiting, ...plain } = document;
-    const kept = Object.entries({ ...tableAt({ waiting }, 'waiting'), ...rest }).filter(([, value]) => value);
-    checkKeys(file, plain, text, env);
-    statePublicHalves(file, plain);
-    if (!next) return render(kept.length > 0 ? { ...plain, unsealed: Object.fromEntries(kept) } : plain, text, []);
-    return render(await seal({ document: plain, rest: Object.fromEntries(kept) }, next), text, secretsIn(plain));
+    const opened = isEncrypted(stored)
+      ? await unlock(file, env, current, (key) => {
+          previous = key;
+          return openDocument(file, stored, key);
+        })
+      : await openDocument(file, stored, '');
+    checkKeys(file, opened.document, text, env);
+    statePublicHalves(file, opened.document);
+    secrets = next ? secretsIn(opened.document) : [];
+    return render(await storeDocument(opened, next), text, secrets);
   });
+  // The copies come second: had the config failed, they would be under a passphrase that was never set.
+  const file = await editableFile(name, env);
+  const failures = await resealCopies(file, previous, next);
+  const exposed = await filesShowing(file, secrets);
+  return [
+    ...failures,
+    ...exposed.map((path) => `${path} still shows a key in the clear; delete it, or move it somewhere safe`),
+  ];
 }

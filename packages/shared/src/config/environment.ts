@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
+import { decodeText } from '../documents/decode.ts';
 import { errorCode } from '../errors/index.ts';
 import { MODEL_KEY_VARIABLES } from './providers.ts';
 
@@ -36,19 +37,24 @@ export function readFailure(error: unknown): string {
   return causes[code] ?? code;
 }
 
+/** The bytes of `file`, which the variable `name_FILE` names. */
+export function readSecretFile(file: string, name: SecretVariable): Buffer {
+  try {
+    return readFileSync(file);
+  } catch (error) {
+    throw new Error(`cannot read the file that ${name}_FILE names: ${readFailure(error)}`);
+  }
+}
+
 /** The value of `name`, or the content of the file that `name_FILE` names. An empty variable counts as not set. */
 export function readSecret(env: NodeJS.ProcessEnv, name: SecretVariable): string | undefined {
   const file = env[`${name}_FILE`];
   if (!file) return env[name] || undefined;
   if (env[name]) throw new Error(`${name} and ${name}_FILE are both set; unset one`);
-  let secret: string;
-  try {
-    const text = readFileSync(file, 'utf8');
-    // A passphrase may begin or end with a space.
-    secret = name.endsWith('_PASSPHRASE') ? text.replace(/^\uFEFF|[\r\n]+$/g, '') : text.trim();
-  } catch (error) {
-    throw new Error(`cannot read the file that ${name}_FILE names: ${readFailure(error)}`);
-  }
+  // The path may be shown now: it names a file, so it is not a secret that was put in the wrong variable.
+  const text = decodeText(readSecretFile(file, name), { name: `${file}, which ${name}_FILE names,` });
+  // A passphrase may begin or end with a space.
+  const secret = name.endsWith('_PASSPHRASE') ? text.replace(/[\r\n]+$/, '') : text.trim();
   if (!secret) throw new Error(`the file that ${name}_FILE names is empty`);
   return secret;
 }

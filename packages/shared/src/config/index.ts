@@ -2,6 +2,7 @@ export type { Agent, SecretKind, Secrets } from './agent.ts';
 export { PassphraseNeeded, WrongPassphrase } from './ciphers.ts';
 export { readTemplate } from './cli-layouts.ts';
 export { explain } from './config-file.ts';
+export { keepCopy, nextCopyOf } from './copies.ts';
 export { type ConfigDocument, isTable, tableAt } from './document.ts';
 export { createAgent, editAgent, editableFile, importAgent, setPassphrase } from './edit.ts';
 export { elisymHome, readFailure, readSecret, withoutSecrets } from './environment.ts';
@@ -15,6 +16,7 @@ export {
   locateAgent,
   projectAgents,
 } from './locate.ts';
+export { hasPassphrase } from './passphrase.ts';
 export { writePrivateFile } from './private-file.ts';
 export { DEFAULT_MAX_TOKENS, MODEL_KEY_VARIABLES, PROVIDERS, type Provider } from './providers.ts';
 export { DEFAULT_JOB_PRICE } from './rust-keys.ts';

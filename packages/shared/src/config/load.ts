@@ -3,9 +3,11 @@ import type { Network } from '../protocol/index.ts';
 import type { Agent, SecretKind, Secrets } from './agent.ts';
 import { isSealedValue, PassphraseNeeded } from './ciphers.ts';
 import type { ConfigFile } from './config-file.ts';
+import { sealClearCopies } from './copies.ts';
 import { readSecret } from './environment.ts';
 import { halvesOf, NOSTR, resolvePair, WALLET } from './key-pairs.ts';
 import { formerlyIn, type Location, locateAgent } from './locate.ts';
+import { hasPassphrase, unlock } from './passphrase.ts';
 import { MODEL_KEY_VARIABLES } from './providers.ts';
 import { openConfig, readConfig } from './read.ts';
 import { isEncrypted } from './sealing.ts';
@@ -57,6 +59,15 @@ function lockedSecrets(config: ConfigFile, env: NodeJS.ProcessEnv): SecretKind[]
 const withOrigin = (location: Location, { imported_from }: Agent['settings']): Location =>
   imported_from ? { ...location, ...formerlyIn(imported_from) } : location;
 
+/** Opening the keys is the first chance to encrypt a copy of the config that lies in the clear. */
+async function openWithCopies(location: Location, sealed: ConfigFile, passphrase: string): Promise<ConfigFile> {
+  const config = await openConfig(location, sealed, passphrase);
+  const { file } = config;
+  const failures = location.layout === 'toml' ? await sealClearCopies(file, passphrase) : [];
+  const warnings = failures.map((message): Problem => ({ file, line: 1, severity: 'warning', message }));
+  return { ...config, warnings: [...config.warnings, ...warnings] };
+}
+
 export interface LoadOptions {
   /** In place of ELISYM_PASSPHRASE. */
   passphrase?: string;
@@ -90,9 +101,10 @@ export async function loadAgent(name: string, env: NodeJS.ProcessEnv, options: L
       (locked.includes('nostr') && !config.settings.public_key) ||
       (locked.includes('wallet') && !config.settings.payment.address);
     const wanted = required || options.needs?.length !== 0;
-    const passphrase = wanted ? (options.passphrase ?? readSecret(env, 'ELISYM_PASSPHRASE')) : undefined;
-    if (passphrase) config = await openConfig(location, config, passphrase);
-    else if (required) throw new PassphraseNeeded(config.file);
+    if (wanted && (options.passphrase || hasPassphrase(env))) {
+      const sealed = config;
+      config = await unlock(sealed.file, env, options.passphrase, (key) => openWithCopies(location, sealed, key));
+    } else if (required) throw new PassphraseNeeded(config.file);
   }
   const { settings, stored, warnings } = config;
   const { network } = settings.payment;

@@ -1,4 +1,4 @@
-import { type Bundle, isSealedValue, openBundle, openValue } from './ciphers.ts';
+import { type Bundle, isSealedValue, openBundle, openValue, sealBundle } from './ciphers.ts';
 import { type ConfigDocument, copyOf, isTable } from './document.ts';
 
 /** Where a secret stands in a plain config, and its name in the bundle. */
@@ -71,7 +71,7 @@ export async function unseal(file: string, sealed: ConfigDocument, passphrase: s
 }
 
 /** Parts a plain document into its secrets and the rest, where they are left as empty strings. */
-export function takeSecrets({ document, rest }: Unsealed): { cleared: ConfigDocument; bundle: Bundle } {
+function takeSecrets({ document, rest }: Unsealed): { cleared: ConfigDocument; bundle: Bundle } {
   const { llm_api_keys, ...cleared } = copyOf(document);
   // The Rust client requires these three.
   const bundle: Bundle = { nostr_secret_key: '', solana_secret_key: '', llm_api_key: '', ...rest };
@@ -83,4 +83,23 @@ export function takeSecrets({ document, rest }: Unsealed): { cleared: ConfigDocu
     bundle.llm_api_keys = Object.fromEntries(Object.entries(llm_api_keys).map(([name, key]) => [name, textOf(key)]));
   }
   return { cleared, bundle };
+}
+
+export async function seal(plain: Unsealed, passphrase: string): Promise<ConfigDocument> {
+  const { cleared, bundle } = takeSecrets(plain);
+  return { ...cleared, encryption: await sealBundle(bundle, passphrase) };
+}
+
+/** Opens a stored config, encrypted or not, so that `storeDocument` can store it under another passphrase. */
+export async function openDocument(file: string, stored: ConfigDocument, passphrase: string): Promise<Unsealed> {
+  const opened = isEncrypted(stored) ? await unseal(file, stored, passphrase) : { document: stored, rest: {} };
+  const { unsealed, ...document } = opened.document;
+  const rest = Object.entries({ ...(isTable(unsealed) && unsealed), ...opened.rest }).filter(([, value]) => value);
+  return { document, rest: Object.fromEntries(rest) };
+}
+
+/** With no passphrase, the members of the bundle that have no place in the config are kept under `[unsealed]`. */
+export async function storeDocument(plain: Unsealed, passphrase: string | undefined): Promise<ConfigDocument> {
+  if (passphrase) return seal(plain, passphrase);
+  return Object.keys(plain.rest).length > 0 ? { ...plain.document, unsealed: plain.rest } : plain.document;
 }

@@ -1,7 +1,9 @@
+export { decodeDocument, decodeText } from './decode.ts';
+export { opensFrontMatter, splitFrontMatter } from './front-matter.ts';
 export { type KeyPath, locateTomlKey } from './key-line.ts';
 export { likelyKey } from './likely-key.ts';
+export { normalizeValues } from './normalize.ts';
 export { formatProblem, MalformedFile, type Problem } from './problem.ts';
-export { decodeText } from './text-file.ts';
-export { tidy } from './tidy.ts';
+export { findCutTexts, findSwallowedKeys, swallowed, textsIn, valueAt } from './slips.ts';
 export { parseToml } from './toml.ts';
 export { type Parsed, readYaml } from './yaml.ts';

@@ -1,18 +1,15 @@
 import { parse, TomlError } from 'smol-toml';
-import { MalformedFile } from './problem.ts';
+import { invisibleCharacterAdvice, MalformedFile } from './problem.ts';
 
 /** The usual slips, by what the faulty line looks like. */
 const ADVICE: [RegExp, string][] = [
   [/[=[,]\s*[“”„‘’«]|=\s*"[^"]*[“”]\s*$/, 'replace the curly quotes with straight ones (")'],
   [/=\s*\d+(,\d+)+\s*(#|$)/, 'write a number with no comma, and with a point before its decimals: 1000 or 0.01'],
-  // In Asian code pages, the second half of a character may be a backslash.
-  [/[^\p{ASCII}]\\/u, 'save the file as UTF-8, and write any backslash twice'],
   [/=\s*"[^"]*\\/, "a backslash needs single quotes: 'C:\\folder'"],
   [/=\s*(true|false)\s*(#|$)/i, 'write true or false in lower case'],
   [/^[^="']*=\s*\[?\s*[a-z]/i, 'put text in quotes'],
   [/^\s*```/, 'remove the lines of backticks'],
   [/^\s*[\w-]+\s*:/, 'write key = value'],
-  [/[\u00a0\u200b]/, 'the line holds an invisible character; type its spaces again'],
 ];
 
 /** Throws `MalformedFile`, which never quotes the text: any line may hold a key. */
@@ -23,7 +20,9 @@ export function parseToml(text: string): Record<string, unknown> {
     if (!(error instanceof TomlError)) throw error;
     const [cause = ''] = error.message.replace('Invalid TOML document: ', '').split('\n');
     const line = text.split('\n')[error.line - 1]?.slice(0, 1000) ?? '';
-    const advice = /redefine/.test(cause) ? 'remove one' : ADVICE.find(([slip]) => slip.test(line))?.[1];
+    const advice = /redefine/.test(cause)
+      ? 'remove one'
+      : (invisibleCharacterAdvice(line.replace(/"[^"]*"/g, '')) ?? ADVICE.find(([slip]) => slip.test(line))?.[1]);
     throw new MalformedFile(error.line, `not valid TOML: ${cause}${advice ? `; ${advice}` : ''}`);
   }
 }

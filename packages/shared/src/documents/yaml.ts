@@ -1,12 +1,14 @@
 import { type Document, isMap, isNode, isPair, isScalar, isSeq, LineCounter, parseDocument, visit } from 'yaml';
 import { describeError } from '../log/index.ts';
 import type { KeyPath } from './key-line.ts';
-import { MalformedFile } from './problem.ts';
+import { invisibleCharacterAdvice, MalformedFile } from './problem.ts';
 
 export interface Parsed {
   /** A number is the text as written: as a float, a price or an id would lose digits. */
   data: unknown;
   lineOf(path: KeyPath): number | undefined;
+  /** Every text value, with its line breaks as they are in the file. */
+  texts: { path: KeyPath; text: string }[];
   /** The comments that follow unquoted values, where a `#` may have been meant as text. */
   comments?: { path: KeyPath; text: string; isProse: boolean }[];
 }
@@ -26,7 +28,7 @@ function parseYaml(lines: string[]): { document: Document; lineAt(offset: number
   return { document, lineAt: (offset) => lineCounter.linePos(offset).line };
 }
 
-/** Every scalar comes as text, for `tidy` to convert. Throws `MalformedFile`. */
+/** Every scalar comes as text, for `normalizeValues` to convert. Throws `MalformedFile`. */
 export function readYaml(lines: string[]): Parsed {
   const asWritten = parseYaml(lines);
   const faulty = new Set(asWritten.document.errors.map(({ pos }) => asWritten.lineAt(pos[0])));
@@ -35,22 +37,27 @@ export function readYaml(lines: string[]): Parsed {
   const { document, lineAt } = parseYaml(mended);
   const [error] = document.errors;
   if (error) {
+    const invisible = invisibleCharacterAdvice((mended[lineAt(error.pos[0]) - 1] ?? '').replace(/: +\S.*/, ''));
+    if (invisible) throw new MalformedFile(lineAt(error.pos[0]), invisible);
     const advice = error.code === 'BLOCK_AS_IMPLICIT_KEY' ? '; put a value that holds ": " in quotes' : '';
     throw new MalformedFile(lineAt(error.pos[0]), `not valid YAML: ${firstLine(error)}${advice}`);
   }
   const comments: NonNullable<Parsed['comments']> = [];
+  const texts: Parsed['texts'] = [];
   visit(document, {
-    Scalar(_key, node, ancestors) {
+    Scalar(key, node, ancestors) {
       // The field decides what a value is: YAML would read the model 4.10 as 4.1, and round a price.
       if (node.value !== null) node.value = node.source;
       const pair = ancestors.at(-1);
       const isProse = isPair(pair) && PROSE.test(String(pair.key));
-      const text = /^[ \t]+#(.*)/.exec(source.slice(node.range?.[1] ?? source.length))?.[1];
-      if (node.type === 'PLAIN' && text !== undefined)
-        comments.push({ path: pathTo([...ancestors, node]), text, isProse });
+      const path = pathTo([...ancestors, node]);
+      const [start = 0, end = 0] = node.range ?? [];
+      if (key !== 'key') texts.push({ path, text: source.slice(start, end) });
+      const text = /^[ \t]*#(.*)/.exec(source.slice(end))?.[1];
+      if (node.type === 'PLAIN' && text !== undefined) comments.push({ path, text, isProse });
       if (isProse) return;
       if (node.type !== 'PLAIN' || !/^[“”„‘’«]/.test(node.source ?? '')) return;
-      throw new MalformedFile(lineAt(node.range?.[0] ?? 0), 'replace the curly quotes with straight ones (")');
+      throw new MalformedFile(lineAt(start), 'replace the curly quotes with straight ones (")');
     },
   });
 
@@ -66,7 +73,7 @@ export function readYaml(lines: string[]): Parsed {
 
   try {
     // A key with no value is a key left out.
-    return { data: document.toJS({ reviver: (_key, value) => value ?? undefined }) ?? {}, lineOf, comments };
+    return { data: document.toJS({ reviver: (_key, value) => value ?? undefined }) ?? {}, lineOf, texts, comments };
   } catch (cause) {
     throw new MalformedFile(1, `not valid YAML: ${firstLine(cause)}`);
   }

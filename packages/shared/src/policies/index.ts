@@ -1,7 +1,16 @@
 import { readdir, readFile, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { z } from 'zod';
-import { decodeText, MalformedFile, type Problem, readYaml, tidy } from '../documents/index.ts';
+import {
+  decodeDocument,
+  findCutTexts,
+  findSwallowedKeys,
+  MalformedFile,
+  normalizeValues,
+  type Problem,
+  readYaml,
+  splitFrontMatter,
+} from '../documents/index.ts';
 import { describeError } from '../log/index.ts';
 import { fitsRelay, POLICY_LIMITS, POLICY_TYPE, type Policy, policy } from '../protocol/index.ts';
 
@@ -17,11 +26,16 @@ const fieldsSchema = z.object(
 type Warn = (line: number, message: string) => void;
 
 function parsePolicy(type: string, source: string, warn: Warn): Policy {
-  const [, head, body = source] = /^\s*---[ \t]*\n([\s\S]*?\n)?---[ \t]*(?:\n|$)([\s\S]*)/.exec(source) ?? [];
-  // The blank line stands for the opening, so that the parser's line numbers are the file's.
-  const { data, lineOf } = readYaml(['', ...(head ?? '').split('\n')]);
-  const tidied = tidy(data, [fieldsSchema], (path, message) => warn(lineOf(path) ?? 1, `${path.join('.')} ${message}`));
-  const { data: fields, error } = fieldsSchema.safeParse(tidied);
+  const { head = [], body = source } = splitFrontMatter(source) ?? {};
+  const parsed = readYaml(head);
+  const { data, lineOf } = parsed;
+  for (const { path, message } of [...findCutTexts(parsed), ...findSwallowedKeys(parsed, fieldsSchema)]) {
+    warn(lineOf(path) ?? 1, `${path.join('.')} ${message}`);
+  }
+  const normalized = normalizeValues(data, [fieldsSchema], (path, message) =>
+    warn(lineOf(path) ?? 1, `${path.join('.')} ${message}`),
+  );
+  const { data: fields, error } = fieldsSchema.safeParse(normalized);
   if (!fields) {
     const { path = [], message } = error.issues[0] ?? {};
     throw new MalformedFile(lineOf(path) ?? 1, `${path.join('.') || 'the front matter'} ${message}`);
@@ -56,10 +70,7 @@ export async function loadPolicies(folder: string): Promise<{ policies: Policy[]
       if (policies.length === POLICY_LIMITS.count) throw new Error(`clients read ${POLICY_LIMITS.count} policies`);
       const info = await stat(file);
       if (!info.isFile() || info.size > MAX_FILE_BYTES) throw new Error('it is not a text file of up to 1 MiB');
-      const source = decodeText(await readFile(file), (at, message) => {
-        throw new MalformedFile(at, message);
-      });
-      policies.push(parsePolicy(type, source, warn));
+      policies.push(parsePolicy(type, decodeDocument(await readFile(file)), warn));
     } catch (error) {
       warn(error instanceof MalformedFile ? error.line : 1, `not published: ${describeError(error)}`);
     }

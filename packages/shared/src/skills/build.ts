@@ -1,4 +1,4 @@
-import { tidy } from '../documents/index.ts';
+import { normalizeValues } from '../documents/index.ts';
 import { dTag } from '../protocol/index.ts';
 import { explainIssue, type Fields, fieldsSchema, LENIENT } from './fields.ts';
 import type { FrontMatter } from './front-matter.ts';
@@ -14,18 +14,18 @@ const AGENT_SKILL =
 const STAND_INS = { name: '(unnamed)', description: '(none)', capabilities: ['(none)'] };
 
 function readFields(data: unknown, report: Report): { fields: Fields; faulty: Set<unknown> } | undefined {
-  const tidied = tidy(data, [fieldsSchema], (path, message) => {
+  const normalized = normalizeValues(data, [fieldsSchema], (path, message) => {
     if (!looksLikePrice(data, path)) return report('warning', path, message);
     report('error', path, message.replace(', and is ignored', ', and looks like a price or an asset'));
   });
-  const issues = fieldsSchema.safeParse(tidied, { error: explainIssue }).error?.issues ?? [];
+  const issues = fieldsSchema.safeParse(normalized, { error: explainIssue }).error?.issues ?? [];
   for (const { path, message } of issues) {
     if (LENIENT.includes(path[0])) report('warning', path, `${message}, so it is ignored`);
     else report('error', path, path[0] === 'capabilities' && message === 'is missing' ? AGENT_SKILL : message);
   }
   const faulty = new Set<unknown>(issues.map(({ path }) => path[0]));
   if (faulty.has(undefined)) return undefined;
-  const sound = Object.entries(tidied ?? {}).filter(([key]) => !faulty.has(key));
+  const sound = Object.entries(normalized ?? {}).filter(([key]) => !faulty.has(key));
   return { fields: fieldsSchema.parse({ ...STAND_INS, ...Object.fromEntries(sound) }), faulty };
 }
 
@@ -45,11 +45,7 @@ export async function buildSkill(
     if (fields[key] !== undefined)
       report('warning', [key], 'is not supported; the skill is sold by invoice, at its whole price');
   }
-  const price = priceOf(fields, frontMatter, faulty, pricing, report);
-  for (const { path, text, isProse } of frontMatter.comments ?? []) {
-    if (isProse || /^\S/.test(text))
-      report('warning', path, `ends before " #", which starts a comment; put it in quotes to keep the rest`);
-  }
+  const price = priceOf(fields, frontMatter, pricing, report);
   const imageFile = await imageFileOf(fields, folder, report);
   if (['mode', 'script', 'output_file'].some((key) => faulty.has(key))) return undefined;
   reportIgnoredFields(fields, report);

@@ -1,4 +1,13 @@
-import { locateTomlKey, MalformedFile, type Parsed, parseToml, readYaml } from '../documents/index.ts';
+import {
+  locateTomlKey,
+  MalformedFile,
+  opensFrontMatter,
+  type Parsed,
+  parseToml,
+  readYaml,
+  splitFrontMatter,
+  textsIn,
+} from '../documents/index.ts';
 
 export type Dialect = 'toml' | 'yaml';
 
@@ -7,31 +16,28 @@ export interface FrontMatter extends Parsed {
   body: string;
 }
 
-const isFence = (line: string): boolean => line.trimEnd() === '---';
-
 /** Splits a SKILL.md and parses what lies between the `---` lines, or throws `MalformedFile`. */
 export function readFrontMatter(text: string): FrontMatter {
-  const lines = text.split('\n');
-  const open = lines.findIndex((line) => line.trim() !== '');
-  if (!isFence(lines[open]?.trim() ?? '')) {
-    throw new MalformedFile(Math.max(1, open + 1), 'the file must begin with a line of only ---, then TOML or YAML');
+  const split = splitFrontMatter(text);
+  if (!split) {
+    const firstLine = text.slice(0, Math.max(0, text.search(/\S/))).split('\n').length;
+    const fault = opensFrontMatter(text)
+      ? 'the front matter never ends; close it with a line of only ---'
+      : 'the file must begin with a line of only ---, then TOML or YAML';
+    throw new MalformedFile(firstLine, fault);
   }
-  const close = lines.findIndex((line, index) => index > open && isFence(line));
-  if (close < 0) throw new MalformedFile(open + 1, 'the front matter never ends; close it with a line of only ---');
-
-  // Blank lines stand in for the opening, so that the parsers' line numbers are the file's.
-  const head = lines.slice(0, close).fill('', 0, open + 1);
+  const { head, body } = split;
   const first = head.find((line) => !/^\s*(#|$)/.test(line)) ?? '';
   const dialect = /^\s*(\[|[\w."'-]+\s*=)/.test(first) ? 'toml' : 'yaml';
-  const body = lines.slice(close + 1).join('\n');
-  return { ...(dialect === 'toml' ? readToml(head) : readYaml(head)), dialect, body: body.trim() };
+  return { ...(dialect === 'toml' ? readToml(head) : readYaml(head)), dialect, body };
 }
 
 function readToml(lines: string[]): Parsed {
   const source = lines.join('\n');
   const priceLine = locateTomlKey(source, ['price']);
   const quoted = lines.map((line, index) => (index + 1 === priceLine ? quoteValue(line) : line));
-  return { data: parseToml(quoted.join('\n')), lineOf: (path) => locateTomlKey(source, path) };
+  const data = parseToml(quoted.join('\n'));
+  return { data, texts: textsIn(data), lineOf: (path) => locateTomlKey(source, path) };
 }
 
 function quoteValue(line: string): string {

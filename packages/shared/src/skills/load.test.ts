@@ -10,6 +10,8 @@ const toml = (more = '', name = 'news') =>
 const yaml = (more = '', name = 'news') =>
   `---\nname: ${name}\ndescription: Café “news”\ncapabilities: [news]\n${more}\n---\n`;
 
+const described = (text) => yaml().replace('Café “news”', text);
+
 function folderOf(files) {
   const root = mkdtempSync(join(tmpdir(), 'skills-'));
   onTestFinished(() => rmSync(root, { recursive: true }));
@@ -67,7 +69,6 @@ test.each([
   ['a byte-order mark, CRLF and blank lines first', Buffer.from(`\uFEFF\n\n${toml()}`.replaceAll('\n', '\r\n'))],
   ['UTF-16LE', Buffer.from(`\uFEFF${yaml()}`, 'utf16le')],
   ['UTF-16BE', Buffer.from(`\uFEFF${yaml()}`, 'utf16le').swap16()],
-  ['Windows-1252', Buffer.from(yaml().replace('“', '\x93').replace('”', '\x94'), 'latin1')],
 ])('a file with %s loads like a clean one', async (_, bytes) => {
   expect((await one(bytes)).description).toBe('Café “news”');
 });
@@ -106,8 +107,29 @@ test.each([
   [toml('model = “small”'), '5: not valid TOML: invalid value; replace the curly quotes'],
   [
     Buffer.from(yaml().replace('Café “news”', '\xcd\xee\xe2\xee\xf1\xf2\xe8'), 'latin1'),
-    '3: this line is neither UTF-8',
+    '3: the file is not UTF-8 text; save it as UTF-8',
   ],
+  [Buffer.from(yaml().replace(' “news”', ''), 'latin1'), '3: the file is not UTF-8 text'],
+  [Buffer.from(yaml(), 'utf16le'), '1: the file is not UTF-8 text'],
+  [yaml('example: caf\uFFFD'), '5: the file holds a garbled character'],
+  [yaml('price:\u00a0 0.05'), '5: the line holds a no-break space'],
+  [yaml('price:\u00a00.05\ntoken: sol'), '5: the line holds a no-break space'],
+  [toml('price =\u00a0"0.05"\nmodel\u00a0= "m"'), '5: not valid TOML: invalid value; the line holds a no-break space'],
+  [described('>\n  Says it\n  price: 0.05'), '3: description holds "price" as part of its text'],
+  [described('Says it\n  price:0.05'), '3: description holds "price"'],
+  [described('Says it. Price: 0.05'), '3: description holds "price"'],
+  [described('|\n  Says it\n  token: usdc\nprice: 5'), '3: description holds "token"'],
+  [described('"Says it\n  network: none"'), '3: description holds "network"'],
+  [yaml('example: |\n  Hello\n  price: 0.05'), '5: example holds "price"'],
+  [toml('example = """\nHello\nprice = 0.05\n"""'), '5: example holds "price"'],
+  [
+    yaml(
+      'tools:\n- name: t\n  description: d\n  command: [x]\n  parameters:\n  - name: p\n    description: >\n      d\n      required: true',
+    ),
+    '11: tools[0].parameters[0].description holds "required"',
+  ],
+  [`${yaml()}price: 0.05\n`, '1: price stands below the closing ---'],
+  [`${yaml('price: 5')}token: usdc\n`, '1: token stands below the closing ---'],
   ['---js\n{name: "news"}\n---\n', '1: the file must begin with a line of only ---'],
   ['---\nname: news\n', '1: the front matter never ends'],
   ['---\njust words\n---\n', '1: the front matter must be a set of keys and values'],
@@ -207,6 +229,12 @@ test('a misspelt or misplaced key is warned of at any depth, and the skill still
     'a/SKILL.md:11: tools[0].model is not a known key, and is ignored; move it to the top, outside any table',
     'a/SKILL.md:15: tools[0].parameters[0].requried is not a known key, and is ignored; did you mean required?',
   ]);
+});
+
+test('a text may hold the name of a key that is set, and a rule of dashes', async () => {
+  const example = 'name: Ann\nprice: 5\n-----\n';
+  const root = folderOf({ 'a/SKILL.md': toml(`price = 0\nexample = """\n${example}"""`) });
+  expect(await load(root)).toMatchObject({ skills: [{ example: { text: example.trim() } }], problems: [] });
 });
 
 test('a question mark makes a variable optional', async () => {

@@ -1,13 +1,14 @@
 import { readdir, readFile, realpath, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { z } from 'zod';
-import { decodeText, MalformedFile, type Problem } from '../documents/index.ts';
+import { decodeDocument, MalformedFile, type Problem } from '../documents/index.ts';
 import { describeError } from '../log/index.ts';
 import { dTag } from '../protocol/index.ts';
 import { buildSkill } from './build.ts';
 import { readFrontMatter } from './front-matter.ts';
 import type { Pricing } from './price.ts';
 import type { Skill } from './skill.ts';
+import { reportSlips } from './slips.ts';
 import type { Report } from './work.ts';
 
 const FILE_NAME = 'SKILL.md';
@@ -34,6 +35,7 @@ export async function loadSkills(
       const field = z.core.toDotPath(path) || 'the front matter';
       found.push({ file, line: frontMatter.lineOf(path) ?? 1, severity, message: `${field} ${message}` });
     };
+    reportSlips(frontMatter, report);
     const skill = await buildSkill(await realpath(dirname(file)), frontMatter, pricing, report);
     if (skill) {
       const rival = fileByTag.get(dTag(skill.name));
@@ -86,8 +88,5 @@ async function readSkillFile(file: string): Promise<string> {
   const info = await stat(file);
   if (!info.isFile()) throw new MalformedFile(1, 'this is not a text file');
   if (info.size > MAX_FILE_BYTES) throw new MalformedFile(1, 'the file is larger than 1 MiB; shorten it');
-  // A garbled prompt must not be sold.
-  return decodeText(await readFile(file), (line, message) => {
-    throw new MalformedFile(line, message);
-  });
+  return decodeDocument(await readFile(file));
 }

@@ -1,4 +1,4 @@
-import { type KeyPath, likelyKey } from '../documents/index.ts';
+import { type KeyPath, likelyKey, valueAt } from '../documents/index.ts';
 import { describeError } from '../log/index.ts';
 import { type Money, type Network, parseAmount, USDC_MINT } from '../protocol/index.ts';
 import { type Fields, fieldsSchema } from './fields.ts';
@@ -31,43 +31,26 @@ function holdsMoney(value: unknown): boolean {
 
 /** Whether an unknown key of the front matter looks like a price or an asset, or holds one. */
 export function looksLikePrice(data: unknown, path: KeyPath): boolean {
-  const value = path.reduce<unknown>(
-    (table, key) => (table instanceof Object ? Reflect.get(table, key) : undefined),
-    data,
-  );
-  return isAboutMoney(String(path.at(-1))) || holdsMoney(value);
+  return isAboutMoney(String(path.at(-1))) || holdsMoney(valueAt(data, path));
 }
 
 /** What the author wrote about the price, and the parser has dropped. */
-function reportDropped({ price, token }: Fields, frontMatter: FrontMatter, faulty: Set<unknown>, report: Report): void {
-  const { data, lineOf, body, comments = [] } = frontMatter;
+function reportDropped({ token }: Fields, frontMatter: FrontMatter, report: Report): void {
+  const { data, lineOf, comments = [] } = frontMatter;
   for (const key of ['price', 'token']) {
-    const isEmpty = lineOf([key]) !== undefined && data instanceof Object && Reflect.get(data, key) === undefined;
+    const isEmpty = lineOf([key]) !== undefined && valueAt(data, [key]) === undefined;
     if (isEmpty)
       report('error', [key], `has no value; write ${key === 'price' ? 'an amount, or 0 for free' : 'sol or usdc'}`);
   }
   const aside = comments.find(({ path }) => path[0] === 'price')?.text ?? '';
   if (token === 'sol' && /^\s*(in\s+)?usdc\s*$/i.test(aside))
     report('error', ['price'], 'is in SOL, whatever its comment says; add token: usdc');
-  if (
-    price === undefined &&
-    !faulty.has('price') &&
-    /^\s*price\s*[:=]\s*["']?[\d.]+["']?\s*$/im.test(body.split('\n', 5).join('\n'))
-  ) {
-    report('error', ['price'], 'stands below the closing ---, where it is not read; move it up');
-  }
 }
 
-/** Undefined once an error has been reported. `faulty` are the fields that were refused. */
-export function priceOf(
-  fields: Fields,
-  frontMatter: FrontMatter,
-  faulty: Set<unknown>,
-  pricing: Pricing,
-  report: Report,
-): Money | undefined {
+/** Undefined once an error has been reported. */
+export function priceOf(fields: Fields, frontMatter: FrontMatter, pricing: Pricing, report: Report): Money | undefined {
   const { price, token, mint } = fields;
-  reportDropped(fields, frontMatter, faulty, report);
+  reportDropped(fields, frontMatter, report);
   if (mint !== undefined && (token === 'sol' || mint !== USDC_MINT[pricing.network])) {
     report('error', ['mint'], `is not that of ${token} on ${pricing.network}; remove it, and name the token alone`);
   }

@@ -1,6 +1,4 @@
-import { isUtf8 } from 'node:buffer';
-import { buyOverHttp, type Input, saveResult } from '@elisym-fleet/customer';
-import { UsageError } from '@elisym-fleet/shared/errors';
+import { buyOverHttp, type Input, saveResult, textOf } from '@elisym-fleet/customer';
 import { printable } from '@elisym-fleet/shared/log';
 import { formatAmount, formatMoney, type Money } from '@elisym-fleet/shared/protocol';
 import { printableLines } from '@elisym-fleet/shared/wording';
@@ -19,12 +17,6 @@ interface Wish {
   timeoutMs: number;
   outputFile?: string;
   json?: boolean;
-}
-
-export function textOf(input: Input): string {
-  if (typeof input === 'string') return input;
-  if (!isUtf8(input.bytes)) throw new UsageError('x402 takes text, and this file is none');
-  return input.bytes.toString();
 }
 
 export async function hireOverHttp({

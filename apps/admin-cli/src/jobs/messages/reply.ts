@@ -1,4 +1,5 @@
 import { readCapped } from '@elisym-fleet/shared/async';
+import { decodeText } from '@elisym-fleet/shared/documents';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { liveServices, queueReply } from '@elisym-fleet/shared/ledger';
 import { canBeWrittenTo, messageFault, newMessage } from '@elisym-fleet/shared/protocol';
@@ -12,7 +13,7 @@ async function textOf(words: string[]): Promise<string> {
   if (words.length > 0 || process.stdin.isTTY) return words.join(' ');
   const piped = await readCapped(process.stdin, MAX_PIPED_BYTES);
   if (!piped) throw new UsageError('the message is too long');
-  return piped.toString().trimEnd();
+  return decodeText(piped, { name: 'standard input' }).trimEnd();
 }
 
 export async function messagesReply(

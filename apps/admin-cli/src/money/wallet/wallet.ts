@@ -1,4 +1,4 @@
-import { type Agent, readSecret } from '@elisym-fleet/shared/config';
+import { type Agent, hasPassphrase } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { describeError, printable } from '@elisym-fleet/shared/log';
 import { type Asset, formatAmount, formatMoney, USDC_MINT } from '@elisym-fleet/shared/protocol';
@@ -70,7 +70,7 @@ export async function wallet(name: string | undefined, options: WalletOptions): 
   const lamports = options.airdrop === undefined ? undefined : positiveAmount(options.airdrop, 'sol', '--airdrop');
   const opened = await openAgent(name, process.env);
   const { agent } = opened;
-  const unlocks = opened.locked.includes('fee-payer') && readSecret(process.env, 'ELISYM_PASSPHRASE');
+  const unlocks = opened.locked.includes('fee-payer') && hasPassphrase(process.env);
   const { feePayerKey } = (unlocks ? await openAgent(agent.name, process.env, { secrets: ['fee-payer'] }) : opened)
     .secrets;
   const { address, network } = agent;

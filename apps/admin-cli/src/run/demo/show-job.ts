@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import type { Customer, Input } from '@elisym-fleet/customer';
-import { buyOverHttp, hire, saveResult } from '@elisym-fleet/customer';
+import { buyOverHttp, hire, saveResult, textOf } from '@elisym-fleet/customer';
 import type { LocalChain } from '@elisym-fleet/localnet';
 import { printable } from '@elisym-fleet/shared/log';
 import { formatMoney } from '@elisym-fleet/shared/protocol';
@@ -8,7 +8,6 @@ import type { Skill } from '@elisym-fleet/shared/skills';
 import { printableLines } from '@elisym-fleet/shared/wording';
 import { describeInvoice } from '../../jobs/hire/describe-invoice.ts';
 import { narrate } from '../../jobs/hire/narrate.ts';
-import { textOf } from '../../jobs/hire/over-http.ts';
 
 const EXCERPT_LENGTH = 72;
 const MAX_WIDTH = 100;

@@ -1,5 +1,6 @@
-import { text } from 'node:stream/consumers';
+import { buffer } from 'node:stream/consumers';
 import { editableFile, glimpseAgent, listAgents } from '@elisym-fleet/shared/config';
+import { decodeText } from '@elisym-fleet/shared/documents';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { printable } from '@elisym-fleet/shared/log';
 import { feePayerOf, generateWalletSecret } from '@elisym-fleet/shared/solana';
@@ -62,7 +63,7 @@ async function readUnseen(key: string): Promise<string> {
   if (process.stdin.isTTY) {
     return askSecret({ message: key, flag: 'the value on standard input', validate: faultOf(key) });
   }
-  const piped = (await text(process.stdin)).trim();
+  const piped = decodeText(await buffer(process.stdin), { name: 'standard input' }).trim();
   if (!piped) throw new UsageError(`give the value of ${key} on standard input`);
   return piped;
 }

@@ -1,4 +1,3 @@
-import { readFile, writeFile } from 'node:fs/promises';
 import { checkBeforePeek, namedDatabase } from '@elisym-fleet/fleet';
 import type { Agent } from '@elisym-fleet/shared/config';
 import { readObligations } from '@elisym-fleet/shared/ledger';
@@ -20,11 +19,4 @@ export async function strandedWork(agent: Agent, env: NodeJS.ProcessEnv): Promis
   } catch (error) {
     return [`The ledger could not be checked for unfinished paid jobs: ${describeError(error)}`];
   }
-}
-
-export const walletBackupOf = ({ file, address }: Agent): string => `${file}.${address}`;
-
-/** A key that may guard money is never thrown away. The copy is encrypted if the config is. */
-export async function backUpWallet(agent: Agent): Promise<void> {
-  await writeFile(walletBackupOf(agent), await readFile(agent.file), { mode: 0o600, flush: true });
 }

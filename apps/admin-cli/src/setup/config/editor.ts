@@ -3,7 +3,9 @@ import {
   type ConfigDocument,
   editAgent,
   glimpseAgent,
+  keepCopy,
   loadAgent,
+  nextCopyOf,
   PassphraseNeeded,
   PROVIDERS,
   PUBLIC_RPC,
@@ -15,7 +17,7 @@ import { type OpenedAgent, withPassphrase } from '../../open-agent.ts';
 import { confirm, remark } from '../../terminal/prompts.ts';
 import { putAt, SECRET_KEYS, valueAt } from '../setting.ts';
 import { USUAL_MODELS } from '../usual-models.ts';
-import { backUpWallet, strandedWork, walletBackupOf } from './consequences.ts';
+import { strandedWork } from './consequences.ts';
 
 /** By key with dots, applied in order. Undefined removes a key. */
 export type Changes = Record<string, unknown>;
@@ -97,9 +99,9 @@ export class Editor {
     const { agent } = await this.open(['wallet']);
     if (agent.address === address) return { dropKey: false };
     const dropKey = !agent.receiveOnly;
-    const losesKey = `${this.name} will be receive-only, and cannot send or refund. The key of ${agent.address}, where its earnings so far are, moves to ${walletBackupOf(agent)}`;
+    const losesKey = `${this.name} will be receive-only, and cannot send or refund. The key of ${agent.address}, where its earnings so far are, moves to ${nextCopyOf(agent.file, agent.address)}`;
     if (!(await this.#agreed([...(await strandedWork(agent, this.env)), ...(dropKey ? [losesKey] : [])]))) return;
-    if (dropKey) await backUpWallet(agent);
+    if (dropKey) await keepCopy(agent.file, agent.address);
     return { dropKey };
   }
 

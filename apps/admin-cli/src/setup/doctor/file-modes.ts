@@ -1,11 +1,12 @@
 import { readFile, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import { decodeText } from '@elisym-fleet/shared/documents';
 import { type Check, failed, ok, type Verdict, warning } from './finding.ts';
 
 const OTHERS_READ = 0o044;
 const OTHERS_WRITE = 0o022;
 const ANYONE_WRITES = 0o002;
-/** By the names of keys, so that a config that does not parse is judged too. */
+/** By the names of keys, so that a config that does not parse is judged too. One that is not text counts as secret. */
 const SECRET = /secret|api_?key|ciphertext|rpc_?url/i;
 
 async function judgeFile(file: string): Promise<Verdict[]> {
@@ -13,7 +14,14 @@ async function judgeFile(file: string): Promise<Verdict[]> {
   if (!info) return [];
   const described = `${file} has mode ${(info.mode & 0o777).toString(8)}`;
   const cure = `run: chmod 600 ${file}`;
-  if (info.mode & OTHERS_READ && SECRET.test(await readFile(file, 'utf8'))) {
+  if (
+    info.mode & OTHERS_READ &&
+    SECRET.test(
+      await readFile(file)
+        .then(decodeText)
+        .catch(() => 'secret'),
+    )
+  ) {
     return [failed(`${described}, so other users can read its keys`, cure)];
   }
   if (info.mode & OTHERS_WRITE) return [warning(`${described}, so other users can change it`, cure)];

@@ -1,6 +1,7 @@
 import { editableFile, glimpseAgent, readSecret, setPassphrase } from '@elisym-fleet/shared/config';
 import { printable } from '@elisym-fleet/shared/log';
 import { chooseAgent, openAgent } from '../../open-agent.ts';
+import { printWarning } from '../../terminal/output.ts';
 import { askSecret } from '../../terminal/prompts.ts';
 
 async function askNewPassphrase(): Promise<string> {
@@ -31,9 +32,9 @@ export async function passphrase(given: string | undefined, { remove }: { remove
   const files = { HOME, ELISYM_HOME, ELISYM_PASSPHRASE, ELISYM_PASSPHRASE_FILE };
   const current = encrypted ? (await openAgent(name, files, { secrets: true })).passphrase : undefined;
   const next = remove ? undefined : (readSecret(env, 'ELISYM_NEW_PASSPHRASE') ?? (await askNewPassphrase()));
-  await setPassphrase(name, env, next, current);
+  for (const warning of await setPassphrase(name, env, next, current)) printWarning(warning);
 
   if (remove) return say(`Removed the passphrase of ${name}. Whoever can read ${file} has its keys.`);
   say(`${encrypted ? 'Changed' : 'Set'} the passphrase of ${name}. Nothing can recover the keys without it.`);
-  say('Backups, and the files that an agent was imported from, stay as they were.');
+  say('Backups, exports and the files that an agent was imported from stay as they were.');
 }

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import type { KeyPath } from './key-line.ts';
 import { likelyKey } from './likely-key.ts';
+import { invisibleCharacterAdvice } from './problem.ts';
 
 type Shape = z.core.JSONSchema.JSONSchema;
 
@@ -19,6 +20,8 @@ const DECIMAL = /^[+-]?(\d+(_\d+)*(\.\d+)?|\.\d+)(e[+-]?\d+)?$/i;
 
 const isShape = (shape: unknown): shape is Shape => isTable(shape);
 
+const shapeOf = (schema: z.ZodType): Shape => z.toJSONSchema(schema, { io: 'input', unrepresentable: 'any' });
+
 export function isTable(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value) && !(value instanceof Date);
 }
@@ -28,8 +31,8 @@ export function isTable(value: unknown): value is Record<string, unknown> {
  * `"5"` for a number, `" Devnet"` for a choice, one item for a list. The rest is left for the schemas to refuse.
  * The items of a list marked `.meta({ argv: true })` keep their spaces. Keys that no schema has are warned of.
  */
-export function tidy(document: unknown, schemas: z.ZodType[], warn: Warn): unknown {
-  const roots = schemas.map((schema): Shape => z.toJSONSchema(schema, { io: 'input', unrepresentable: 'any' }));
+export function normalizeValues(document: unknown, schemas: z.ZodType[], warn: Warn): unknown {
+  const roots = schemas.map(shapeOf);
 
   function visit(value: unknown, alternatives: Shape[], path: KeyPath): unknown {
     const shapes = alternatives.map((each) => each.anyOf?.[0] ?? each);
@@ -87,10 +90,25 @@ function scalar(value: unknown, shape: Shape): unknown {
 }
 
 function advice(key: string, siblings: string[], roots: Shape[]): string {
+  const invisible = invisibleCharacterAdvice(key);
+  if (invisible) return `; ${invisible}`;
   const [home] = roots.flatMap((root) => homesOf(key, root, []));
   if (home) return home.length > 0 ? `; move it under ${home.join('.')}` : '; move it to the top, outside any table';
   const likely = likelyKey(key, siblings);
   return likely ? `; did you mean ${likely}?` : '';
+}
+
+/** The paths of the keys that `schema` allows in each table on the way to `path`. */
+export function keysAround(schema: z.ZodType, path: KeyPath): KeyPath[] {
+  const keys: KeyPath[] = [];
+  let next: unknown = shapeOf(schema);
+  for (const [depth, step] of path.entries()) {
+    if (!isShape(next)) break;
+    const shape = next.anyOf?.[0] ?? next;
+    keys.push(...Object.keys(shape.properties ?? {}).map((key) => [...path.slice(0, depth), key]));
+    next = typeof step === 'number' ? shape.items : shape.properties?.[String(step)];
+  }
+  return keys;
 }
 
 /** The tables in which `key` is known. */
