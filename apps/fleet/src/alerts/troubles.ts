@@ -7,7 +7,7 @@ import {
   queueProblemsOf,
   servicesOf,
 } from '@elisym-fleet/shared/openness';
-import { formatMoney } from '@elisym-fleet/shared/protocol';
+import { formatMoney, NATIVE } from '@elisym-fleet/shared/protocol';
 import { MAX_FEE } from '@elisym-fleet/shared/solana';
 
 /** Something that is wrong, and lasts. */
@@ -28,7 +28,8 @@ export function troublesOf(facts: Facts, debts: Pick<DebtTotal, 'asset' | 'owed'
   const [queue] = queueProblemsOf(reports);
   const node = watchers.length > 0 && watchers.every(({ problem }) => problem) && watchers[0]?.problem;
   const lacking = owing.find(
-    ({ asset, owed }) => balances && (balances[asset] < owed || balances.sol < (asset === 'sol' ? owed : 0n) + MAX_FEE),
+    ({ asset, owed }) =>
+      balances && (balances[asset] < owed || balances[NATIVE] < (asset === NATIVE ? owed : 0n) + MAX_FEE),
   );
   const [door] = reports.flatMap((report) => (report.role === 'gateway' && report.problem) || []);
   const found: (Trouble | false | undefined | '')[] = [

@@ -1,6 +1,6 @@
 import { wholeUnits } from '@elisym-fleet/shared/metrics';
 import { servicesOf, skillsOf } from '@elisym-fleet/shared/openness';
-import { ASSETS } from '@elisym-fleet/shared/protocol';
+import { ANY_ASSET, ASSETS, NATIVE } from '@elisym-fleet/shared/protocol';
 import { Gauge, Registry } from 'prom-client';
 import type { Vitals } from './vitals.ts';
 
@@ -11,7 +11,7 @@ const HELP = {
   elisym_queue_depth: 'Jobs in a queue: waiting, delayed or running.',
   elisym_oldest_paid_job_age_seconds: 'Time since the payment of the oldest job that is not delivered.',
   elisym_refunds_owed: 'Debts to payers that are not refunded.',
-  elisym_refunds_owed_amount: 'The sum of those debts, in whole SOL or USDC.',
+  elisym_refunds_owed_amount: `The sum of those debts, in whole ${ANY_ASSET}.`,
   elisym_refunds_unknown: 'Those debts of whose refund no node can say whether it landed.',
   elisym_scan_lag_seconds: 'Time since the watcher last found that no scan for payments was owed.',
   elisym_scan_holes: 'Stretches of slots, found in the last week, that no node has been able to list.',
@@ -60,7 +60,7 @@ export function gaugesOf(ready: boolean, vitals: Vitals | undefined): Registry {
     } else if (report.role === 'gateway') {
       set('elisym_x402_open', !report.problem);
       if (report.feePayerLamports !== undefined)
-        set('elisym_fee_payer_sol', wholeUnits({ asset: 'sol', amount: BigInt(report.feePayerLamports) }));
+        set('elisym_fee_payer_sol', wholeUnits({ asset: NATIVE, amount: BigInt(report.feePayerLamports) }));
     } else {
       // A watcher that has never seen the chain lags by its whole life.
       set('elisym_scan_lag_seconds', report.scanLagSecs ?? process.uptime());
