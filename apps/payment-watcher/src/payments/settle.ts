@@ -5,7 +5,7 @@ import type { Transaction } from './transaction.ts';
 /** A payment that comes this long after its invoice ended is still served. */
 const LATE_MS = 24 * 3600 * 1000;
 
-/** All that an invoice's reference can be. */
+/** The values by which a transaction can name an invoice: its accounts, or for x402 its own signature. */
 export const namesOf = ({ accounts, signature }: Transaction): string[] => [...accounts, signature];
 
 function rise(transaction: Transaction, asset: Asset, owner: string): bigint {
@@ -40,7 +40,7 @@ function outcomeOf(bill: Bill, transaction: Transaction): Exclude<Payment['outco
   return 'paid';
 }
 
-/** The memo's invoice, else the oldest that the transaction pays, else the oldest. */
+/** A transaction pays one invoice: the one that its signature or memo names, else the oldest that it covers, else the oldest. */
 function choose(named: Bill[], transaction: Transaction): Bill | undefined {
   const oldestFirst = named.toSorted((a, b) => a.createdAt.getTime() - b.createdAt.getTime() || (a.id < b.id ? -1 : 1));
   return (
@@ -59,6 +59,7 @@ export function settle(transaction: Transaction, bills: Bill[]): Payment | undef
   const asset = [bill.asset, ...ASSETS].find((candidate) => rise(transaction, candidate, bill.recipient) > 0n);
   if (!asset) return undefined;
   const outcome = outcomeOf(bill, transaction);
+  // When our wallet is also the treasury, the protocol's fee arrives with our share.
   const feeWithin = outcome === 'paid' && bill.feeAddress === bill.recipient ? bill.feeAmount : 0n;
   const unearned = ASSETS.flatMap((each): Payment['unearned'] => {
     const isPrice = each === bill.asset;
@@ -80,7 +81,7 @@ export function settle(transaction: Transaction, bills: Bill[]): Payment | undef
   };
 }
 
-/** Settles transactions in turn, so that an invoice that one has paid is closed to the next. */
+/** Matches transactions in order, so that a second payment of one invoice in the same batch is owed back. */
 export function settleAll(
   transactions: Transaction[],
   bills: Bill[],

@@ -3,13 +3,13 @@ import type { Nodes } from '@elisym-fleet/shared/solana';
 import { history } from '../scan/listing.ts';
 import type { Cashier } from './cashier.ts';
 
-/** Few, so that a large ledger leaves the node's allowance to today's customers. */
+/** Invoices looked up at once. Few, so that a large import does not use up the node's rate limit. */
 const AT_ONCE = 4;
 
 async function trace(db: Db, nodes: Nodes, cashier: Cashier, id: string, reference: string): Promise<void> {
   const unread: { signature: string; likely: boolean }[] = [];
   const listed = await nodes.ask((node) => history(node, reference).then((all) => (all.length > 0 ? all : undefined)));
-  // In the chain's order, so that the first payment is the one that counts.
+  // Oldest first, so that the first payment buys the job and any later one is owed back.
   for (const signature of listed ?? []) {
     if (!(await cashier.readAgain(signature).catch(() => false))) unread.push({ signature, likely: true });
   }

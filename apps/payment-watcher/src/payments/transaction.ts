@@ -13,19 +13,19 @@ import { base58 } from '@scure/base';
 import { LRUCache } from 'lru-cache';
 import { z } from 'zod';
 
-/** What a transaction did, as far as payment goes. */
+/** The parts of a Solana transaction that decide whether it is a payment. */
 export interface Transaction {
   signature: string;
   succeeded: boolean;
   /** When it landed, or when we read it if the node does not say. */
   at: Date;
-  /** The first has signed it, and paid `fee`. */
+  /** Every account that it names. The first one paid `fee`. */
   accounts: string[];
   signers: string[];
   fee: bigint;
   /** For each asset, how each owner's balance changed. Tokens count as a rise only in the associated account. */
   changes: Record<Asset, Map<string, bigint>>;
-  /** Texts that hold its memos: the memo instructions, and the log, which shows a program's memos but may be cut. */
+  /** Its memo instructions and its log lines. A memo that another program wrote shows only in the log. */
   notes: string[];
 }
 
@@ -34,12 +34,12 @@ export function watchedAccounts({ address, network }: Pick<Agent, 'address' | 'n
   return [address, ...tokensOn(network).map(({ mint }) => tokenAccount(address, mint))];
 }
 
-/** Anyone can write the memo, so it only decides what is read first. */
+/** Anyone can write a payment's memo. Use this to choose what to read first, never as proof of payment. */
 export function hasPaymentMemo(notes: string[]): boolean {
   return notes.some((note) => note.includes(paymentMemo('')));
 }
 
-/** Decoding base58 takes quadratic time, and a payment's memo is about 100 characters of it. */
+/** Longer memos are skipped, since decoding base58 takes quadratic time. A payment's has about 100 characters. */
 const MAX_MEMO_CHARACTERS = 500;
 
 const tokenBalances = z
@@ -80,13 +80,16 @@ const wireTransaction = z
 
 type TokenBalances = z.infer<typeof tokenBalances>;
 
-/** Deriving an address takes longer than the rest of a payment. */
+/** Associated token accounts by owner and mint. Deriving one costs more than all else in reading a payment. */
 const associated = new LRUCache<string, string, { owner: string; mint: string }>({
   max: 1000,
   memoMethod: (_key, _stale, { context }) => tokenAccount(context.owner, context.mint),
 });
 
-/** Anyone can open a token account in our name, and we do not spend from it. A payer may pay from any of theirs. */
+/**
+ * How each owner's balance of one token changed. A rise counts only in the associated account: anyone can open another
+ * in our name, and we do not spend from that. A fall counts in any account, since a payer may use any of theirs.
+ */
 function tokenChanges(
   accounts: string[],
   before: TokenBalances,
@@ -128,7 +131,7 @@ export async function fetchTransaction(
   const { header, accountKeys, instructions } = wire.transaction.message;
   const { writable = [], readonly = [] } = meta.loadedAddresses ?? {};
   const accounts = [...accountKeys, ...writable, ...readonly];
-  // With accounts missing, a reference could be among them, and the payment would pass for dust.
+  // The node left out a lookup table's accounts. An invoice's reference could be among them, so read it again later.
   if (accounts.length !== meta.postBalances.length) return undefined;
   const memos = instructions
     .filter(
@@ -138,7 +141,7 @@ export async function fetchTransaction(
 
   const lamports = new Map(
     accounts.map((account, index) => {
-      // The first account bears the network's fee, which is no transfer.
+      // Add the network fee back, so that only transfers count.
       const fee = index === 0 ? meta.fee : 0n;
       return [account, (meta.postBalances[index] ?? 0n) - (meta.preBalances[index] ?? 0n) + fee];
     }),

@@ -1,4 +1,4 @@
-import { MARGIN_NEEDS, PERFORMANCE_COLUMNS, parseDays, readPerformance } from '@elisym-fleet/shared/books';
+import { MARGIN_NEEDS, parseDays, readSkillStats, SKILL_STATS_COLUMNS } from '@elisym-fleet/shared/books';
 import type { Agent } from '@elisym-fleet/shared/config';
 import { type Db, EVERY_SKILL } from '@elisym-fleet/shared/ledger';
 import { readFacts, skillsOf } from '@elisym-fleet/shared/openness';
@@ -26,14 +26,14 @@ export async function skillsPage(db: Db, { settings }: Agent): Promise<Page> {
       toggle(name),
     ],
   );
-  const figures = await readPerformance(db, parseDays({ since: `${DAYS}d` }, Date.now()), settings);
+  const figures = await readSkillStats(db, parseDays({ since: `${DAYS}d` }, Date.now()), settings);
   const body = html`<h1>Skills ${toggle(EVERY_SKILL, ' the agent')}</h1>
     <section class="card"><h2>Now</h2>${table(['Skill', 'Price', 'State', ''], rows, 'No service is alive to name a skill.')}</section>
     <section class="card">
       <h2>In ${DAYS} days</h2>
       ${table(
-        PERFORMANCE_COLUMNS.map(([heading]) => heading),
-        figures.map((row) => PERFORMANCE_COLUMNS.map(([, cell]) => cell(row))),
+        SKILL_STATS_COLUMNS.map(([heading]) => heading),
+        figures.map((row) => SKILL_STATS_COLUMNS.map(([, cell]) => cell(row))),
         'No job has ended.',
       )}
       <p class="faint">${MARGIN_NEEDS}</p>

@@ -1,7 +1,7 @@
 import type { Debt, ListedDebt } from '../ledger/index.ts';
 import { ASSETS, formatAmount, formatMoney, type Money } from '../protocol/index.ts';
 
-/** `0.02 SOL and 3 USDC` */
+/** The sum in each asset, such as `0.02 SOL and 3 USDC`. */
 export function formatTotal(debts: Money[]): string {
   return ASSETS.map((asset) => ({
     asset,
@@ -18,7 +18,7 @@ function refundState({ refundedAt, refundDoubt, refundSignature }: Debt): 'lande
   return refundSignature ? 'signed' : null;
 }
 
-/** What there is to say of a debt besides its sum. */
+/** A few words on how a debt ended, or on how far its refund has come. Empty if there is nothing to note. */
 export function debtNote(debt: Debt & { resultSigned?: boolean }): string {
   if (debt.refundedAt) return debt.settlement?.replace('-', ' ') ?? 'refunded';
   if (debt.refundDoubt) return 'unknown whether its refund landed';

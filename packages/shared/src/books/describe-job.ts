@@ -18,7 +18,7 @@ function describeDebt(debt: ListedDebt): [string, string] {
   return ['Owed', debt.refundSignature ? `${what}; refund signed, not yet confirmed: ${debt.refundSignature}` : what];
 }
 
-/** What there is to say of a job, as labels and values of one line each. */
+/** A job's details, as labels and values of one line each. */
 export function jobFacts({ job, payer, explorer, debts }: JobRecord): { label: string; value: string }[] {
   const money = (amount: bigint): string => formatMoney({ asset: job.asset, amount });
   const attachment = job.input?.attachment;
@@ -49,7 +49,7 @@ export function jobFacts({ job, payer, explorer, debts }: JobRecord): { label: s
   return rows.flatMap(([label, value]) => (value ? [{ label, value: printable(value) }] : []));
 }
 
-/** Each line stands behind a bar, so that none can pass for one of ours. */
+/** Prints a customer's text with a bar before each line, so that it cannot imitate our own output. */
 function quote(heading: string, text: string, full: boolean): string[] {
   const start = Array.from(text.slice(0, 2 * SHOWN_CHARACTERS)).slice(0, SHOWN_CHARACTERS);
   const shown = full ? text : start.join('').split('\n', SHOWN_LINES).join('\n');

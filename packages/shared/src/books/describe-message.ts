@@ -2,7 +2,7 @@ import type { StoredMessage } from '../ledger/index.ts';
 import { toNpub } from '../protocol/index.ts';
 import { formatTime } from '../wording/index.ts';
 
-/** What sets a message apart, in a word or two each. */
+/** Short labels for a message, such as "new" or "has paid". */
 export function messageMarks({ outgoing, known, readAt, unsent }: StoredMessage): string[] {
   if (outgoing) return unsent ? ['not sent yet'] : [];
   return [...(readAt ? [] : ['new']), known ? 'has paid' : 'never paid'];

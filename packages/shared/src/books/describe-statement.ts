@@ -1,7 +1,7 @@
 import type { Movement, Statement } from '../ledger/index.ts';
 import { ASSETS, formatMoney } from '../protocol/index.ts';
 
-/** The lines of a statement with their JSON names, each signed as it counts. They add up to the last. */
+/** The lines to show, with their JSON names. Money that left is negative, so that the lines add up to the balance. */
 export function statementLines(
   statement: Statement,
   balance: bigint | undefined,

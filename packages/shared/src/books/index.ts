@@ -7,5 +7,5 @@ export { type FilterFlags, parseJobFilter, parseSearch } from './job-filter.ts';
 export { amountsJson, customerOf, jobJson, ratingOf } from './job-json.ts';
 export { type JobRecord, readRecord } from './job-record.ts';
 export { dollarsFor, formatDollars } from './model-cost.ts';
-export { MARGIN_NEEDS, PERFORMANCE_COLUMNS, readPerformance } from './performance.ts';
 export { type PeriodFlags, parseDays, parseTime } from './period.ts';
+export { MARGIN_NEEDS, readSkillStats, SKILL_STATS_COLUMNS } from './skill-stats.ts';

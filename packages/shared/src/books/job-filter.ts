@@ -1,5 +1,5 @@
 import { UsageError } from '../errors/index.ts';
-import { type JobFilter, type Search, STATUSES } from '../ledger/index.ts';
+import { type JobFilter, type JobSearch, STATUSES } from '../ledger/index.ts';
 import { parsePublicKey } from '../protocol/index.ts';
 import { type PeriodFlags, parseTimes } from './period.ts';
 
@@ -10,8 +10,8 @@ export interface FilterFlags extends PeriodFlags {
   search?: string;
 }
 
-/** Undefined for a text that could name no job. An explorer's link will do for what it shows. */
-export function parseSearch(typed: string): Search | undefined {
+/** Undefined for a text that could name no job. An explorer's link counts as the signature or address at its end. */
+export function parseSearch(typed: string): JobSearch | undefined {
   const text = typed.trim().replace(/^https?:\/\/.*\/|^nostr:|[?#].*$|…$/g, '');
   const search = {
     idPrefix: /^[0-9a-f]{4,64}$/i.test(text) ? text.toLowerCase() : undefined,

@@ -16,7 +16,7 @@ export function ratingOf({ liked }: JobSummary): 'like' | 'dislike' | null {
   return liked ? 'like' : 'dislike';
 }
 
-/** An imported job may name its customer by something that is no key. */
+/** The customer's npub. A wallet's address, or an imported job's name for its customer, is shown as it is. */
 export function customerOf({ customer }: Pick<JobSummary, 'customer'>): string {
   return /^[0-9a-f]{64}$/.test(customer) ? toNpub(customer) : customer;
 }

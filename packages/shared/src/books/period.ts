@@ -59,12 +59,12 @@ function toPeriod(flags: PeriodFlags, read: (text: string, flag: Flag) => number
   return { since, until };
 }
 
-/** Dates, times and ages. A time that names no zone is UTC, as all that is printed. */
+/** Dates, times and ages. A time that names no zone is in UTC, like every time that we print. */
 export function parseTimes(flags: PeriodFlags, now: number): Period {
   return toPeriod(flags, (text, flag) => readTime(text, flag, now), TIME_CURE);
 }
 
-/** Whole UTC days. Ages count back from the end of today, so that `7d` holds seven days. */
+/** A period of whole UTC days. Ages count back from the end of today, so `7d` is today and the six days before. */
 export function parseDays(flags: PeriodFlags, now: number): Period {
   const midnight = (Math.floor(now / DAY_MS) + 1) * DAY_MS;
   return toPeriod(

@@ -17,8 +17,8 @@ interface EarningsOptions extends PeriodFlags {
   csv?: boolean;
 }
 
-interface Report {
-  /** What tells the rows apart, besides their asset. */
+interface EarningsReport {
+  /** What the rows are grouped by, besides their asset. */
   keys: ('day' | 'skill')[];
   /** The first and the last day, where the period has one. */
   since: string | null;
@@ -27,7 +27,7 @@ interface Report {
   debts: DebtTotal[];
 }
 
-function parseKeys(text: string): Report['keys'] {
+function parseKeys(text: string): EarningsReport['keys'] {
   const words = text.split(',').map((word) => word.trim());
   if (!words.every((word) => GROUPINGS.some((known) => known === word))) {
     throw new UsageError('--by must be day, skill or asset, or several of them with commas');
@@ -35,7 +35,7 @@ function parseKeys(text: string): Report['keys'] {
   return (['day', 'skill'] as const).filter((key) => words.includes(key));
 }
 
-/** Summed from the rows, not asked for again: a job delivered meanwhile would make the two disagree. */
+/** Adds up the rows. A second query could count a job that was delivered meanwhile, and disagree with them. */
 function totalsOf(rows: Earnings[]): Earnings[] {
   const totals = new Map<string, Earnings>();
   for (const row of rows) {
@@ -52,7 +52,7 @@ function totalsOf(rows: Earnings[]): Earnings[] {
 
 const countsOf = (row: Earnings): string[] => COUNTS.map((count) => String(row[count]));
 
-function reportJson({ keys, since, until, rows, debts }: Report): Record<string, unknown> {
+function reportJson({ keys, since, until, rows, debts }: EarningsReport): Record<string, unknown> {
   const figures = (row: Earnings): Record<string, unknown> => ({
     asset: row.asset,
     ...amountsJson(row.asset, { earned: row.earned }),
@@ -71,8 +71,8 @@ function reportJson({ keys, since, until, rows, debts }: Report): Record<string,
   };
 }
 
-/** No row of totals, which a spreadsheet's own sum would count twice. */
-function reportCsv({ keys, rows }: Report): string {
+/** It has no row of totals, since summing a column in a spreadsheet would then count everything twice. */
+function reportCsv({ keys, rows }: EarningsReport): string {
   return toCsv([
     [...keys.map((key) => (key === 'day' ? 'day_utc' : key)), 'asset', 'earned', ...COUNT_NAMES],
     ...rows.map((row) => [
@@ -84,7 +84,7 @@ function reportCsv({ keys, rows }: Report): string {
   ]);
 }
 
-function printReport({ keys, since, until, rows, debts }: Report): void {
+function printReport({ keys, since, until, rows, debts }: EarningsReport): void {
   const line = (labels: string[], row: Earnings): string[] => [
     ...labels,
     formatMoney({ asset: row.asset, amount: row.earned }),

@@ -1,20 +1,20 @@
 import { describeError } from '@elisym-fleet/shared/log';
 import { land, type Rpc, type SignedTransaction, TransactionRefused } from '@elisym-fleet/shared/solana';
 
-/** A blockhash lasts about a minute, so a node that answers gives its verdict well within this. */
+/** A transaction lands or expires in about a minute, so a working node can say which well within this. */
 const WAIT_MS = 180_000;
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
 /** After `not-sent` it is safe to send again, and after `unknown` it is not. */
-export type Outcome = { status: 'sent' } | { status: 'not-sent' | 'unknown'; problem: string };
+export type SendOutcome = { status: 'sent' } | { status: 'not-sent' | 'unknown'; problem: string };
 
-const notSent = (cause: string): Outcome => ({
+const notSent = (cause: string): SendOutcome => ({
   status: 'not-sent',
   problem: `${cause}. The money was not sent, and it is safe to send again`,
 });
 
-/** Sends the transaction until its fate is known. An interruption too ends in words about the money. */
-export async function outcomeOf(nodes: Rpc[], signed: SignedTransaction): Promise<Outcome> {
+/** Sends the transaction until it has landed or expired. Ctrl+C gives `unknown`, so that the operator is told what to check. */
+export async function outcomeOf(nodes: Rpc[], signed: SignedTransaction): Promise<SendOutcome> {
   const waiting = new AbortController();
   const interrupt = (): void => waiting.abort(new Error('interrupted'));
   const timer = setTimeout(() => waiting.abort(new Error('no node gave a verdict')), WAIT_MS);

@@ -29,7 +29,7 @@ export interface Withdrawal {
   amount: bigint | 'all';
 }
 
-export interface Plan {
+export interface WithdrawalPlan {
   to: string;
   money: Money;
   /** Lamports for the recipient's new token account. */
@@ -63,7 +63,7 @@ export function reserveOf(refundable: Money[], minimum: bigint): Record<Asset, b
   return reserve;
 }
 
-function checkCoin(held: bigint, { money, left, isUnused, to, minimum }: Plan, fee: bigint): void {
+function checkCoin(held: bigint, { money, left, isUnused, to, minimum }: WithdrawalPlan, fee: bigint): void {
   if (left[NATIVE] < 0n || money.amount <= 0n) {
     const cure = held > fee ? `send "all", which is ${formatLamports(held - fee)}` : 'fund it first';
     throw new Error(
@@ -82,7 +82,11 @@ function checkCoin(held: bigint, { money, left, isUnused, to, minimum }: Plan, f
   }
 }
 
-function checkToken(held: Plan['left'], { money, left, rent, minimum }: Plan, address: string): void {
+function checkToken(
+  held: WithdrawalPlan['left'],
+  { money, left, rent, minimum }: WithdrawalPlan,
+  address: string,
+): void {
   if (left[money.asset] < 0n || money.amount === 0n) {
     const cure = held[money.asset] > 0n ? 'send less, or "all"' : 'fund it first';
     throw new Error(
@@ -105,7 +109,7 @@ export async function planTransfer(
   { address, network }: Wallet,
   withdrawal: Withdrawal,
   readRefundable: () => Promise<Money[]> = async () => [],
-): Promise<Plan> {
+): Promise<WithdrawalPlan> {
   const { to, asset } = withdrawal;
   if (to === address) throw new Error(`${to} is the agent's own address; give the recipient's`);
   if (!assetsOn(network).includes(asset)) throw new Error(`${network} has no ${symbolOf(asset)}; leave out --token`);

@@ -6,7 +6,7 @@ import type { Agent } from '@elisym-fleet/shared/config';
 import { type Ledger, listRefundable } from '@elisym-fleet/shared/ledger';
 import { createLogger, describeError } from '@elisym-fleet/shared/log';
 import { ASSETS, type Money } from '@elisym-fleet/shared/protocol';
-import { type Plan, reserveOf } from './plan.ts';
+import { reserveOf, type WithdrawalPlan } from './plan.ts';
 
 const QUERY_MS = 5000;
 const log = createLogger({ LOG_LEVEL: 'silent' });
@@ -38,7 +38,7 @@ export function customersMoney(agent: Agent, env: NodeJS.ProcessEnv): Promise<Mo
 export async function reserveWarning(
   agent: Agent,
   env: NodeJS.ProcessEnv,
-  { left, minimum }: Plan,
+  { left, minimum }: WithdrawalPlan,
 ): Promise<string | undefined> {
   try {
     const sums = await fromLedger(agent, env, ({ db }) => withTimeout(listRefundable(db), QUERY_MS, 'the ledger'));

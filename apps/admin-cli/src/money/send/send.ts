@@ -24,7 +24,7 @@ import { confirm, isInteractive } from '../../terminal/prompts.ts';
 import { positiveAmount } from '../amount.ts';
 import { withNode } from '../node.ts';
 import { outcomeOf } from './outcome.ts';
-import { type Plan, planTransfer, type Withdrawal } from './plan.ts';
+import { planTransfer, type Withdrawal, type WithdrawalPlan } from './plan.ts';
 import { customersMoney, reserveWarning } from './reserve.ts';
 
 interface SendOptions {
@@ -48,7 +48,10 @@ function parseWithdrawal(words: string[], asset: Asset): Withdrawal {
   return { to, asset, amount: amount === 'all' ? amount : positiveAmount(amount, asset, 'the amount') };
 }
 
-function describe({ name, address, network }: Agent, { money, to, rent, priority, isUnused, kept }: Plan): string {
+function describe(
+  { name, address, network }: Agent,
+  { money, to, rent, priority, isUnused, kept }: WithdrawalPlan,
+): string {
   return [
     `Amount   ${formatMoney(money)}`,
     `From     ${address} (${printable(name)})`,

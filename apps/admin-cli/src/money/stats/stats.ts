@@ -1,10 +1,10 @@
 import {
   amountsJson,
   MARGIN_NEEDS,
-  PERFORMANCE_COLUMNS,
   type PeriodFlags,
   parseDays,
-  readPerformance,
+  readSkillStats,
+  SKILL_STATS_COLUMNS,
 } from '@elisym-fleet/shared/books';
 import { openAgent, withLedger } from '../../open-agent.ts';
 import { printJson, printTable } from '../../terminal/output.ts';
@@ -12,7 +12,7 @@ import { printJson, printTable } from '../../terminal/output.ts';
 export async function stats(name: string | undefined, options: PeriodFlags & { json?: boolean }): Promise<void> {
   const period = parseDays(options, Date.now());
   const { agent } = await openAgent(name, process.env);
-  const rows = await withLedger(agent, process.env, ({ db }) => readPerformance(db, period, agent.settings));
+  const rows = await withLedger(agent, process.env, ({ db }) => readSkillStats(db, period, agent.settings));
   if (options.json) {
     return printJson(
       rows.map(({ skill, asset, delivered, failed, likes, dislikes, earned, refunds, ...row }) => ({
@@ -29,8 +29,8 @@ export async function stats(name: string | undefined, options: PeriodFlags & { j
   }
   if (rows.length === 0) return console.log('No job was delivered or failed in these days.');
   printTable(
-    PERFORMANCE_COLUMNS.map(([heading]) => heading.toUpperCase()),
-    rows.map((row) => PERFORMANCE_COLUMNS.map(([, cell]) => cell(row))),
+    SKILL_STATS_COLUMNS.map(([heading]) => heading.toUpperCase()),
+    rows.map((row) => SKILL_STATS_COLUMNS.map(([, cell]) => cell(row))),
   );
   if (rows.some(({ margin }) => margin === undefined)) console.log(`\n${MARGIN_NEEDS}`);
 }

@@ -5,7 +5,7 @@ import { dailyTotals, debts } from '../schema/index.ts';
 
 export interface Period {
   since?: Date | undefined;
-  /** The first instant that is left out. */
+  /** The period ends just before this. */
   until?: Date | undefined;
 }
 
@@ -19,11 +19,11 @@ export interface Earnings {
   asset: Asset;
   delivered: number;
   failed: number;
-  /** The prices of the delivered jobs less the protocol fee, in subunits. A surplus is a debt, and no part of it. */
+  /** The prices of the delivered jobs less the protocol fee, in subunits. Overpayments are debts, and not counted. */
   earned: bigint;
   likes: number;
   dislikes: number;
-  /** Those of failed jobs too. */
+  /** Model tokens, also those that failed jobs used. */
   tokensIn: number;
   tokensOut: number;
 }
@@ -34,8 +34,8 @@ export const sum = (column: SQLWrapper, condition: SQL | undefined = sql`true`):
 const utcDay = (time: number): string => new Date(time).toISOString().slice(0, 10);
 
 /**
- * What the jobs that ended on the period's UTC days brought, oldest day first. A day that the period touches counts
- * whole. Assets are never added together, whatever the grouping. It reads no job, so it may be polled.
+ * Sums over the jobs that ended in the period, oldest day first. The period is widened to whole UTC days, and each
+ * asset always has its own rows. It reads only `daily_totals`, so it is cheap enough to poll.
  */
 export function earnings(
   db: Db,
@@ -74,9 +74,9 @@ export function earnings(
 
 export interface DebtTotal {
   asset: Asset;
-  /** Now, whatever the period. */
+  /** What is owed now, whatever the period. */
   owed: bigint;
-  /** Within the period. */
+  /** This and the next two count the debts that ended within the period. */
   refunded: bigint;
   paidElsewhere: bigint;
   writtenOff: bigint;

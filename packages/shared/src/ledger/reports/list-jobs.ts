@@ -15,8 +15,8 @@ const summary = {
 /** A job without the customer's text, which may be large. */
 export type JobSummary = Pick<Job, keyof typeof summary>;
 
-/** What a customer can show. One text may be several of these. */
-export interface Search {
+/** What an operator's search text could be. A job matches if any field does. */
+export interface JobSearch {
   idPrefix?: string;
   /** In hex. */
   customer?: string;
@@ -24,8 +24,8 @@ export interface Search {
   onChain?: string;
 }
 
-/** Each way of matching goes by an index of its own. */
-function matching({ idPrefix, customer, onChain }: Search): SQL {
+/** A union of one query for each field, since an `or` would keep Postgres from using their indexes. */
+function matching({ idPrefix, customer, onChain }: JobSearch): SQL {
   const ways = [
     idPrefix && sql`select id from ${jobs} where id >= ${idPrefix} and id < ${`${idPrefix}g`}`,
     customer && sql`select id from ${jobs} where customer = ${customer}`,
@@ -46,17 +46,17 @@ export interface JobFilter {
   since?: Date | undefined;
   /** Jobs that came before this time. */
   until?: Date | undefined;
-  search?: Search | undefined;
+  search?: JobSearch | undefined;
   /** The id of the last job of the page before. */
   before?: string | undefined;
   limit: number;
 }
 
-/** True of every job. It names the partial indexes that together find a rare skill without reading all history. */
+/** True of every job. It repeats the conditions of three partial indexes, so that Postgres can find a rare skill through them. */
 const inAnyState = sql`(${jobs.status} in ('expired', 'delivered', 'failed')
   or ${jobs.status} in ('paid', 'executed') or ${jobs.status} = 'quoted')`;
 
-/** The time stays in the database, since a `Date` would lose its microseconds. */
+/** The job's time is looked up in SQL, since a JavaScript `Date` would lose its microseconds. */
 function olderThan(id: string): SQL {
   const time = sql`(select mark.created_at from ${jobs} mark where mark.id = ${id})`;
   return sql`(${jobs.createdAt}, ${jobs.id}) < (${time}, ${id})`;
@@ -65,7 +65,7 @@ function olderThan(id: string): SQL {
 /** A page of jobs, newest first. */
 export function listJobs(db: Db, filter: JobFilter): Promise<JobSummary[]> {
   const { status, skill, customer, since, until, search, before, limit } = filter;
-  // Unfinished jobs are few, and quick to sort. The sum keeps the planner from walking all history in search of them.
+  // These filters match few jobs. Adding 0 to the time stops Postgres from scanning the whole index on it for them.
   const few = search || status === 'quoted' || status === 'paid' || status === 'executed';
   const time = few ? sql`${jobs.createdAt} + interval '0'` : jobs.createdAt;
   return db

@@ -3,15 +3,15 @@ import type { Db } from '../database.ts';
 import { debts, jobEvents, jobs, messages, type Status } from '../schema/index.ts';
 import { type JobRow, rowColumns } from './job-row.ts';
 
-/* What a live display polls. Each query reads a bounded number of rows through an index, however long the history. */
+/* The queries that the terminal dashboard polls. Each query reads a bounded number of rows through an index, however long the history. */
 
-/** A list of jobs is its sections one after another, each newest first. */
+/** The dashboard's list shows sections one after another. Each holds the jobs in one state, newest first. */
 export type Section = Status | 'all';
 
-/** Up to `limit` rows in the order of `sections`, leaving out those of the first section up to the job `from`. */
+/** Up to `limit` rows, section by section. With `from`, it starts after that job in the first section. */
 async function walk(db: Db, sections: Section[], way: 'down' | 'up', limit: number, from?: string): Promise<JobRow[]> {
   const [order, beyond] = way === 'down' ? [desc, sql`<`] : [asc, sql`>`];
-  // The time stays in the database, since a Date would drop its microseconds.
+  // The job's time is looked up in SQL, since a JavaScript Date would lose its microseconds.
   const time = sql`(select created_at from jobs where id = ${from})`;
   let past = from ? sql`(${jobs.createdAt}, ${jobs.id}) ${beyond} (${time}, ${from})` : undefined;
   const rows: JobRow[] = [];
@@ -29,7 +29,7 @@ async function walk(db: Db, sections: Section[], way: 'down' | 'up', limit: numb
   return rows;
 }
 
-/** The stretch of a list within `reach` rows of a job, or at one of its ends. A job that is gone gives the top. */
+/** Up to `reach` rows on each side of a job, or at one end of the list. If the job is not in the list, the top rows. */
 export async function jobsAround(
   db: Db,
   sections: Section[],
@@ -46,7 +46,7 @@ export async function jobsAround(
   return [...new Map([...above.reverse(), job, ...below].map((row) => [row.id, row])).values()];
 }
 
-/** Spelt as in the indexes, so that the planner can use them. */
+/** These match the conditions of partial indexes word for word, so that Postgres uses those. */
 const unfinished = sql`status in ('paid', 'executed')`;
 const justFinished = sql`finished_at is not null and input is not null`;
 
@@ -80,7 +80,7 @@ export interface Activity {
   events: (typeof jobEvents.$inferSelect)[];
 }
 
-/** Up to `limit` of each kind. */
+/** Up to `limit` events, and as many jobs of each of the three kinds. */
 export async function recentActivity(db: Db, limit: number): Promise<Activity> {
   const select = () => db.select(rowColumns).from(jobs);
   return {

@@ -6,13 +6,13 @@ import { type ListedDebt, listOwed } from '../money/debts.ts';
 import { peekLedger } from '../peek.ts';
 import { debts, jobs } from '../schema/index.ts';
 
-/** What an agent would leave behind if it stopped serving one ledger now. */
+/** The work and the debts that would be abandoned if the agent stopped using this ledger now. */
 export interface Obligations {
   network: Network;
   running: boolean;
   /** Paid for and not delivered. */
   unfinished: number;
-  /** A customer may still pay these. */
+  /** Invoices that a customer may still pay. */
   openInvoices: number;
   owed: ListedDebt[];
 }

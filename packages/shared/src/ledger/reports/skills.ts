@@ -4,7 +4,7 @@ import type { Db } from '../database.ts';
 import { debts, jobs, skillModels } from '../schema/index.ts';
 import { type Period, sum } from './earnings.ts';
 
-/** Times are taken from this many of the period's newest jobs, however many it has. */
+/** Only this many of a period's newest jobs are timed, which bounds the cost of the query. */
 const TIMED_JOBS = 20_000;
 
 export async function rememberModels(db: Db, models: { skill: string; model: string }[]): Promise<void> {
@@ -19,7 +19,7 @@ export async function modelsOfSkills(db: Db): Promise<Map<string, string>> {
   return new Map((await db.select().from(skillModels)).map(({ skill, model }) => [skill, model]));
 }
 
-/** From payment to delivery. */
+/** How long each skill's jobs took from payment to delivery. */
 export function skillTimes(
   db: Db,
   { since, until }: Period,
@@ -44,7 +44,7 @@ export function skillTimes(
     .groupBy(latest.skill);
 }
 
-/** The debts that arose in the period and were not written off. Only `goodwill` comes out of earnings. */
+/** The debts that arose in the period and were not written off. `goodwill` is the part that had been earned. */
 export function skillRefunds(
   db: Db,
   { since, until }: Period,

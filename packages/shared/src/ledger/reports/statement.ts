@@ -9,15 +9,15 @@ import { earnings, sum } from './earnings.ts';
 export interface Statement {
   asset: Asset;
   earned: bigint;
-  /** The part of `earned` that came through that door. */
+  /** The part of `earned` that x402 buyers paid. */
   byX402: bigint;
   /** Paid for jobs that are not finished. */
   inWork: bigint;
   owed: bigint;
-  /** These two are debts whose money stayed in the wallet. */
+  /** This and `writtenOff` are debts that ended with no transfer, so their money is still in the wallet. */
   paidElsewhere: bigint;
   writtenOff: bigint;
-  /** Taken out of `earned`. */
+  /** Earnings that the operator chose to give back. `earned` still includes them. */
   goodwill: bigint;
   /** Network fees, and the rent of accounts that refunds opened. */
   costs: bigint;
@@ -26,7 +26,7 @@ export interface Statement {
   explained: bigint;
 }
 
-/** At one instant. It reads no finished job that came by Nostr. */
+/** One for each asset, all from one snapshot of the ledger. */
 export function readStatements(ledgerDb: Db): Promise<Statement[]> {
   return ledgerDb.transaction(
     async (db) => {

@@ -17,8 +17,8 @@ export async function countByStatus(db: Db): Promise<Record<Status, number>> {
 }
 
 /**
- * Leaves one row for each day, skill, asset and status. It puts back exactly what it takes out, in one statement, so
- * no reader sees a sum change and any number of copies may run.
+ * Merges the rows that triggers append to `daily_totals` into one for each day, skill, asset and status. It deletes and
+ * inserts in one statement, so no reader sees a sum change, and several processes may run it at once.
  */
 export async function compactTotals(db: Db): Promise<void> {
   await db.execute(sql`

@@ -13,17 +13,17 @@ import { duration } from '../wording/index.ts';
 import { dollarsFor, formatDollars } from './model-cost.ts';
 
 /** How one skill has done, in one asset. */
-export interface Performance extends Omit<Earnings, 'day' | 'skill'> {
+export interface SkillStats extends Omit<Earnings, 'day' | 'skill'> {
   skill: string;
   medianMs?: number;
   slowestMs?: number;
   refunds: bigint;
-  /** In US dollars, where the operator has given the prices that it needs. */
+  /** This and `margin` are in US dollars, and undefined unless the config has the prices that they need. */
   modelCost?: number;
   margin?: number;
 }
 
-export async function readPerformance(db: Db, period: Period, settings: Settings): Promise<Performance[]> {
+export async function readSkillStats(db: Db, period: Period, settings: Settings): Promise<SkillStats[]> {
   const [rows, times, refunded, models] = await Promise.all([
     earnings(db, { ...period, by: 'skill' }),
     skillTimes(db, period),
@@ -52,7 +52,7 @@ const orDash = <T>(value: T | undefined, format: (value: T) => string): string =
   value === undefined ? '-' : format(value);
 
 /** A heading and a cell for each figure. */
-export const PERFORMANCE_COLUMNS: [string, (row: Performance) => string][] = [
+export const SKILL_STATS_COLUMNS: [string, (row: SkillStats) => string][] = [
   ['Skill', (row) => row.skill],
   ['Jobs', (row) => String(row.delivered + row.failed)],
   ['Failed', (row) => String(row.failed)],
