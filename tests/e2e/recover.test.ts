@@ -1,17 +1,16 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
-import { GENESIS_HASH } from '@elisym-fleet/shared/solana';
 import { expect, onTestFinished, test } from 'vitest';
 import { createWorld, order, scriptSkill } from '../support/world.ts';
 
 /** A node for which every transaction has this status. */
-async function nodeThatSays(status) {
+async function nodeThatSays(chain, status) {
   const server = createServer(async (request, response) => {
-    const isGenesis = (await json(request)).method === 'getGenesisHash';
-    response.end(
-      JSON.stringify({ result: isGenesis ? GENESIS_HASH.devnet : { context: { slot: 1 }, value: [status] } }),
-    );
+    const call = await json(request);
+    if (call.method === 'getSignatureStatuses')
+      response.end(JSON.stringify({ result: { context: { slot: 1 }, value: [status] } }));
+    else response.end(await (await fetch(chain.url, { method: 'POST', body: JSON.stringify(call) })).text());
   }).listen(0, '127.0.0.1');
   await once(server, 'listening');
   onTestFinished(() => void server.close());
@@ -40,13 +39,13 @@ test('recover runs a failed job again once the chain has been asked, and cancels
   const planned = { status: 'failed', payment: 'succeeded', action: 'run' };
   expect(await recover(['--failed', '--dry-run'])).toMatchObject({ code: 0, jobs: [planned, planned] });
 
-  const failed = await nodeThatSays({ err: { InstructionError: [] }, confirmationStatus: 'finalized' });
+  const failed = await nodeThatSays(world.chain, { err: { InstructionError: [] }, confirmationStatus: 'finalized' });
   expect((await recover(one(reversed), failed)).jobs).toMatchObject([{ status: 'failed', action: 'cancel' }]);
 
   world.chain.throttled = true;
   expect(await recover(one(kept))).toMatchObject({ code: 1, jobs: [{ action: 'wait' }] });
   world.chain.throttled = false;
-  expect((await recover(['--failed'], await nodeThatSays(null))).jobs).toMatchObject([
+  expect((await recover(['--failed'], await nodeThatSays(world.chain, null))).jobs).toMatchObject([
     { id: kept.jobId, status: 'paid', payment: 'not-found', action: 'run' },
     { id: reversed.jobId, action: 'none', reason: 'its payment has failed on the chain' },
   ]);

@@ -15,7 +15,7 @@ export const RENT_MINIMUM = 650_240n;
 export const newAddress = () => walletFromSecret(generateWalletSecret()).publicKey.toBase58();
 
 /** One node whose calls all go through this function. */
-export const through = (call) => ({ call, all: [{ host: 'node', call }] });
+export const through = (call) => ({ call, all: [{ host: 'node', call }], ask: (question) => question({ call }) });
 
 /** A wallet on a local chain, and a ledger to owe and pay debts in. */
 export async function setUp({ funds = SOL } = {}) {
@@ -39,9 +39,12 @@ export async function setUp({ funds = SOL } = {}) {
     return (await ledger.db.insert(debts).values(debt).returning())[0];
   }
 
+  // The payment watcher reads the real one, and its tests cover that.
+  const history = { async bookRefundsOf() {} };
+
   /** Each call is a process of its own. */
   function pay(debt, options = {}, signal = AbortSignal.timeout(60_000)) {
-    return new Refunder({ agent, ledger, rpc, walletKey, ...options }).pay(debt.id, signal);
+    return new Refunder({ agent, ledger, rpc, history, walletKey, ...options }).pay(debt.id, signal);
   }
 
   /** Pays through a process that stops for good just before, or just after, the first call that `isLast` picks. */

@@ -5,7 +5,7 @@ import { settingsSchema } from '@elisym-fleet/shared/config';
 import { insertJobs, liveServices, loadJobs, openLedger } from '@elisym-fleet/shared/ledger';
 import { DEFAULT_FEE } from '@elisym-fleet/shared/protocol';
 import { openQueues } from '@elisym-fleet/shared/queues';
-import { invoiceInstructions, RpcClient } from '@elisym-fleet/shared/solana';
+import { generateWalletSecret, invoiceInstructions, RpcClient, walletFromSecret } from '@elisym-fleet/shared/solana';
 import * as kit from '@solana/kit';
 import { Connection, Keypair, PublicKey, TransactionMessage, VersionedTransaction } from '@solana/web3.js';
 import { pino } from 'pino';
@@ -17,12 +17,14 @@ export const FEE = 300_000n;
 const newAddress = () => Keypair.generate().publicKey.toBase58();
 
 /** A chain, a ledger and a customer's wallet. The agent is on devnet, whatever the chain is. */
-export async function open({ expect, onTestFinished }, { network = 'devnet', skills = [] } = {}) {
+export async function open({ expect, onTestFinished }, { network = 'devnet', skills = [], refunds } = {}) {
   const lines = [];
   const log = pino({}, { write: (line) => lines.push(JSON.parse(line)) });
   const [chain, databaseUrl] = await Promise.all([startChain({ network }), freshDatabase()]);
-  const settings = settingsSchema.parse({ name: 'a' });
-  const agent = { publicKey: 'a'.repeat(64), address: newAddress(), network: 'devnet', rpcUrl: chain.url, settings };
+  const settings = settingsSchema.parse({ name: 'a', refunds });
+  const walletKey = generateWalletSecret();
+  const address = walletFromSecret(walletKey).publicKey.toBase58();
+  const agent = { publicKey: 'a'.repeat(64), address, network: 'devnet', rpcUrl: chain.url, settings };
   const ledger = await openLedger(databaseUrl, agent, log);
   const queues = await openQueues({ databaseUrl, publicKey: agent.publicKey }, log);
   const rpc = new RpcClient(chain.url);
@@ -45,7 +47,7 @@ export async function open({ expect, onTestFinished }, { network = 'devnet', ski
   const report = async () => (await liveServices(ledger.db))[0];
 
   return {
-    ...{ chain, agent, ledger, queues, log, wallet, payer, lines, stop, report },
+    ...{ chain, agent, ledger, queues, log, walletKey, wallet, payer, lines, stop, report },
     rows: async (query) => (await ledger.pool.query(query)).rows,
     statuses: async (...invoices) =>
       (
@@ -56,7 +58,7 @@ export async function open({ expect, onTestFinished }, { network = 'devnet', ski
       ).map((job) => job.status),
     instructions: (invoice, bent) => invoiceInstructions(payer, { ...invoice, ...bent }, invoice.id),
     async start() {
-      watcher = await startPaymentWatcher({ agent, skills, ledger, queues, log });
+      watcher = await startPaymentWatcher({ agent, skills, ledger, queues, log, walletKey });
       await expect.poll(async () => (await report())?.fee ?? (await report())?.problem).toBeDefined();
     },
     async invoice(more) {

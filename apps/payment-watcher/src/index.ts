@@ -1,14 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type Loop, repeat, sharedController, TokenBucket, withTimeout } from '@elisym-fleet/shared/async';
 import type { Agent } from '@elisym-fleet/shared/config';
-import {
-  finishCatchUp,
-  heartbeat,
-  isBehind,
-  type Ledger,
-  listHoles,
-  type ServiceReport,
-} from '@elisym-fleet/shared/ledger';
+import { heartbeat, type Ledger, listHoles, type ServiceReport } from '@elisym-fleet/shared/ledger';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import type { ProtocolFee } from '@elisym-fleet/shared/protocol';
 import { keepProving, type Queues } from '@elisym-fleet/shared/queues';
@@ -24,12 +17,13 @@ import { fillHoles } from './scan/holes.ts';
 import { Scanner } from './scan/scanner.ts';
 import { subscribe } from './scan/subscription.ts';
 import { readUnread } from './scan/unread.ts';
+import { ScannedHistory } from './scan/wallet-history.ts';
 import { Sight } from './sight.ts';
 import { startSweep } from './upkeep/sweep.ts';
 
-export { catchUp } from './scan/catch-up.ts';
 export { Lookout, type View } from './scan/lookout.ts';
 export { type Rescan, rescan } from './scan/rescan.ts';
+export { catchUp, walletHistory } from './scan/wallet-history.ts';
 export { reportSmallPrices };
 
 const SCAN_MS = 2000;
@@ -79,7 +73,7 @@ export async function startPaymentWatcher(
       if (!duty.standsBy) {
         scanner.resume();
         // The one before may have booked a payment and not queued its job.
-        sweep.wake();
+        sweep.restart();
       }
       for (const loop of [beat, scanning, reading]) loop.wake();
     },
@@ -91,12 +85,24 @@ export async function startPaymentWatcher(
       if (!duty.standsBy) await work();
     });
 
-  const sweep = startSweep({ ledger, queues, rpc, settings: agent.settings, signal, log });
-  const refunds = startRefunds({ agent, ledger, rpc, walletKey: dependencies.walletKey, signal, log }, onDuty);
-  const onPaid = (id: string): void => void queues.run.add(id).catch(sweep.wake);
+  const onPaid = (id: string): void => sweep.queuePaid(id);
   const cashier = new Cashier({ nodes: rpc, network: agent.network, address: agent.address, ledger, log, onPaid });
   const scanned = { db, nodes: rpc, cashier, accounts, log };
   const scanner = new Scanner(scanned);
+  const history = new ScannedHistory(ledger, cashier, () => scanner.scanNow());
+  const scan = async (): Promise<void> => {
+    if (!duty.standsBy && (await scanner.turn()) > 0) reading.wake();
+  };
+  ledger.notifications.listen(({ type }) => {
+    if (type !== 'reconnected') return;
+    // The database may now be a replica that was behind.
+    cashier.forget();
+    scanner.resume();
+    sweep.restart();
+  }, signal);
+  const sweep = startSweep({ ledger, queues, rpc, history, scan, settings: agent.settings, signal, log });
+  const { walletKey } = dependencies;
+  const refunds = startRefunds({ agent, ledger, rpc, history, walletKey, signal, log }, onDuty);
 
   let pricesCheckedFor: ProtocolFee | undefined;
   const queueProof = keepProving(queues.run, { signal, log, onChange: () => beat.wake() });
@@ -118,11 +124,6 @@ export async function startPaymentWatcher(
     const all = await listHoles(db);
     sight.holes = all.filter(({ foundAt }) => Date.now() - foundAt.getTime() < HOLE_SHOWN_MS).length;
     if (all.length > 0 && (await fillHoles(scanned)) > 0) reading.wake();
-  });
-  let mayBeBehind = true;
-  const catchingUp = onDuty('catching up after a restore', SCAN_MS, async () => {
-    mayBeBehind &&= await isBehind(db);
-    if (mayBeBehind && scanner.isComplete) await finishCatchUp(ledger);
   });
   const gist = (): unknown[] => [sight.problem, report().fee, isSound(report())];
   const scanning = onDuty('the scan for payments', SCAN_MS, async () => {
@@ -161,7 +162,7 @@ export async function startPaymentWatcher(
       stopped.abort();
       socket?.close();
       await rpc.close();
-      const loops = [duty.loop, sweep, refunds, beat, prices, filling, reading, scanning, tracing, catchingUp].map(
+      const loops = [duty.loop, sweep, refunds, beat, prices, filling, reading, scanning, tracing].map(
         (loop) => loop.done,
       );
       await withTimeout(Promise.all(loops), STOP_MS, 'stopping').catch(() => {});

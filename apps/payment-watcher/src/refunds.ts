@@ -3,8 +3,9 @@ import type { Agent } from '@elisym-fleet/shared/config';
 import { type Ledger, listDueRefunds } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
 import { formatMoney, parseAmount } from '@elisym-fleet/shared/protocol';
-import { Refunder, type RefundOutcome } from '@elisym-fleet/shared/refunds';
-import type { Nodes } from '@elisym-fleet/shared/solana';
+import { Refunder, type RefundOutcome, type WalletHistory } from '@elisym-fleet/shared/refunds';
+import { FINALIZED, latestBlockhash, type Nodes } from '@elisym-fleet/shared/solana';
+import { z } from 'zod';
 
 const EVERY_MS = 2000;
 /** A debt that cannot be paid is tried ever more rarely, so that many of them do not use up our allowance at the node. */
@@ -15,6 +16,7 @@ interface RefundsOptions {
   agent: Agent;
   ledger: Ledger;
   rpc: Nodes;
+  history: WalletHistory;
   walletKey: string | undefined;
   signal: AbortSignal;
   log: Logger;
@@ -29,7 +31,7 @@ interface Rest {
 
 /** Finishes refunds that were signed and interrupted, which takes no key. With `refunds.auto` it also signs new ones. */
 export function startRefunds(
-  { agent, ledger, rpc, walletKey, signal, log }: RefundsOptions,
+  { agent, ledger, rpc, history, walletKey, signal, log }: RefundsOptions,
   onDuty: (what: string, everyMs: number, work: () => Promise<void>) => Loop,
 ): Loop {
   const settings = agent.settings.refunds;
@@ -43,17 +45,33 @@ export function startRefunds(
     sol: parseAmount(String(settings.daily_cap_sol), 'sol'),
     usdc: parseAmount(String(settings.daily_cap_usdc), 'usdc'),
   };
-  const refunder = new Refunder({ agent, ledger, rpc, walletKey, dailyCaps });
+  const refunder = new Refunder({ agent, ledger, rpc, history, walletKey, dailyCaps });
   const resting = new Map<number, Rest>();
 
+  // After a failover, the ledger may lack a refund that was signed and sent, and that the chain does not show yet.
+  // So nothing is signed until every blockhash from before the reconnection has expired.
+  let heldUntil: number | 'not-asked' | undefined;
+  ledger.notifications.listen(({ type }) => {
+    if (type === 'reconnected') heldUntil = 'not-asked';
+  }, signal);
+  async function maySign(): Promise<boolean> {
+    if (heldUntil === 'not-asked') heldUntil = (await latestBlockhash(rpc)).value.lastValidBlockHeight;
+    const height = heldUntil;
+    if (height === undefined) return true;
+    if ((await rpc.call('getBlockHeight', [FINALIZED], z.int())) > height && heldUntil === height)
+      heldUntil = undefined;
+    return heldUntil === undefined;
+  }
+
   return onDuty('paying refunds', EVERY_MS, async () => {
-    const due = await listDueRefunds(ledger.db, auto);
+    const due = await listDueRefunds(ledger.db, auto && (await maySign()));
     const ids = new Set(due.map((debt) => debt.id));
     for (const id of resting.keys()) if (!ids.has(id)) resting.delete(id);
 
     for (const debt of due) {
       const rest = resting.get(debt.id);
       if (rest && Date.now() < rest.until) continue;
+      if (!debt.refundSignature && heldUntil !== undefined) return;
       // What the operator signed and the chain let expire goes back to the operator, unless it is ours to pay anyway.
       const outcome = await (debt.refundSignature ? refunder.finish(debt.id, signal) : refunder.pay(debt.id, signal));
       const job = debt.jobId;

@@ -61,6 +61,11 @@ export class Cashier {
     return this.#reading.size;
   }
 
+  /** For when the ledger may have lost what was booked, as in a failover to a replica that was behind. */
+  forget(): void {
+    this.#done.clear();
+  }
+
   paidAJob(signature: string): boolean {
     return this.#done.get(signature) === 'paid';
   }

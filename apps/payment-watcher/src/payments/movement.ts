@@ -11,5 +11,7 @@ export function movementOf(
   const [sol, usdc] = [changes.sol.get(wallet) ?? 0n, changes.usdc.get(wallet) ?? 0n];
   if (sol === 0n && usdc === 0n && !isOurs) return undefined;
   const refundOf = isOurs && succeeded ? notes.map(refundedJob).find(Boolean) : undefined;
-  return { signature, at, sol, usdc, fee: isOurs ? fee : 0n, refundOf: refundOf ?? null };
+  const rises = [...changes.usdc, ...changes.sol].filter(([, change]) => change > 0n);
+  const refundTo = refundOf ? rises[0]?.[0] : undefined;
+  return { signature, at, sol, usdc, fee: isOurs ? fee : 0n, refundOf: refundOf ?? null, refundTo: refundTo ?? null };
 }

@@ -6,8 +6,15 @@ import { z } from 'zod';
 const SKIPPED_SLOTS = 16;
 /** Half of what `getBlocks` allows. */
 const SLOTS_A_CALL = 250_000;
-/** What a provider says that does not offer `getBlocks`, or not over such a range. */
-const NOT_OFFERED = [-32601, -32602];
+/** Some hosts allow `getBlocks` no more than 1,005 slots. */
+const SLOTS_A_LIMITED_CALL = 1000;
+/** About two hours of slots. A longer stretch would use up such a host's allowance of calls. */
+const MAX_LIMITED_CALLS = 20;
+/**
+ * Errors that pass: too many calls, an internal error, a block that is not there yet, a node that is behind, and a
+ * failure of its long-term store. Hosts refuse `getBlocks` with codes of their own, so any other error is a refusal.
+ */
+const PASSING_ERRORS = [429, -32603, -32004, -32005, -32016, -32019];
 /** One URL may hide several nodes, so the one that shows its blocks need not be the one that lists our accounts. */
 export const OPINIONS = 4;
 
@@ -22,11 +29,11 @@ async function wasSkipped(node: Rpc, { afterSlot, beforeSlot }: Stretch): Promis
   return block !== null && block.parentSlot <= afterSlot;
 }
 
-async function fromBlocks(node: Rpc, { afterSlot, beforeSlot }: Stretch): Promise<Coverage> {
+async function fromBlocks(node: Rpc, { afterSlot, beforeSlot }: Stretch, slotsACall: number): Promise<Coverage> {
   const gaps: Stretch[] = [];
   let last = afterSlot;
-  for (let from = afterSlot + 1; from <= beforeSlot; from += SLOTS_A_CALL) {
-    const to = Math.min(from + SLOTS_A_CALL - 1, beforeSlot);
+  for (let from = afterSlot + 1; from <= beforeSlot; from += slotsACall) {
+    const to = Math.min(from + slotsACall - 1, beforeSlot);
     for (const slot of await node.call('getBlocks', [from, to, CONFIRMED], z.array(z.int()))) {
       const gap = { afterSlot: last, beforeSlot: slot };
       if (slot - last > SKIPPED_SLOTS && !(await wasSkipped(node, gap))) gaps.push(gap);
@@ -46,12 +53,16 @@ export interface Coverage {
 
 /** Which slots of a stretch a node can speak for. Its listing of an account leaves out the rest without a word. */
 export async function coverage(node: Rpc, stretch: Stretch): Promise<Coverage> {
-  try {
-    return await fromBlocks(node, stretch);
-  } catch (error) {
-    if (!(error instanceof RpcError && NOT_OFFERED.includes(error.code))) throw error;
-  }
   const { afterSlot, beforeSlot } = stretch;
+  const limitedCalls = Math.ceil((beforeSlot - afterSlot) / SLOTS_A_LIMITED_CALL);
+  const worthSplitting = limitedCalls > 1 && limitedCalls <= MAX_LIMITED_CALLS;
+  for (const slotsACall of worthSplitting ? [SLOTS_A_CALL, SLOTS_A_LIMITED_CALL] : [SLOTS_A_CALL]) {
+    try {
+      return await fromBlocks(node, stretch, slotsACall);
+    } catch (error) {
+      if (!(error instanceof RpcError) || PASSING_ERRORS.includes(error.code)) throw error;
+    }
+  }
   const first = Math.min(beforeSlot, await node.call('getFirstAvailableBlock', [], z.int()));
   const gaps = first - afterSlot > SKIPPED_SLOTS ? [{ afterSlot, beforeSlot: first }] : [];
   return { gaps, through: beforeSlot, shown: false };

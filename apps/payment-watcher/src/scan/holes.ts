@@ -1,5 +1,14 @@
 import { isDeepStrictEqual } from 'node:util';
-import { type Db, dueHoles, type Hole, postponeHole, replaceHole, type Stretch } from '@elisym-fleet/shared/ledger';
+import {
+  type Db,
+  dueHoles,
+  type Hole,
+  hastenHoles,
+  listHoles,
+  postponeHole,
+  replaceHole,
+  type Stretch,
+} from '@elisym-fleet/shared/ledger';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import type { Nodes, Rpc } from '@elisym-fleet/shared/solana';
 import type { Cashier } from '../payments/cashier.ts';
@@ -59,4 +68,10 @@ export async function fillHoles(scanning: Scanning): Promise<number> {
     if (left.length === 0) log.info(`slots ${hole.afterSlot} to ${hole.beforeSlot} are scanned now`);
   }
   return due.length;
+}
+
+/** Asks each node for every hole, whether or not it is due. */
+export async function fillAllHoles(scanning: Scanning): Promise<void> {
+  await hastenHoles(scanning.db);
+  for (let left = (await listHoles(scanning.db)).length; left > 0; ) left -= (await fillHoles(scanning)) || left;
 }

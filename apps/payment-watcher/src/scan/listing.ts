@@ -7,6 +7,7 @@ import {
   type Position,
   recordedSignatures,
 } from '@elisym-fleet/shared/ledger';
+import { REFUND_MEMO_PREFIX } from '@elisym-fleet/shared/protocol';
 import { CONFIRMED, type Rpc, RpcError } from '@elisym-fleet/shared/solana';
 import { z } from 'zod';
 import type { Cashier } from '../payments/cashier.ts';
@@ -16,6 +17,8 @@ import type { View } from './lookout.ts';
 const PAGE = 1000;
 /** One 429 or one lagging node must not send a long scan back to its first page. */
 const PAGE_TRIES = 5;
+/** Anyone can write a refund's memo, so only this many of a page are read ahead of the payments. */
+const MAX_EARLY_REFUNDS = 64;
 const SIGNATURE_NOT_FOUND = -32020;
 
 const listing = z.array(
@@ -92,12 +95,6 @@ async function ensureCursor(db: Db, { node, slot }: Sight, account: string): Pro
   return ensureCursor(db, { node, slot }, account);
 }
 
-/** The first release moves the cursor over a node's gap, so it counts only as far as the slots are accounted for. */
-function trusted(cursor: AccountCursor): AccountCursor {
-  const { slot, scannedSlot } = cursor;
-  return scannedSlot !== null && scannedSlot < slot ? { ...cursor, signature: null, slot: scannedSlot } : cursor;
-}
-
 type Sight = Pick<View, 'node' | 'slot'>;
 
 export interface AccountScan {
@@ -110,7 +107,7 @@ export interface AccountScan {
 
 /** Lists the account's transactions since the cursor, and stores those that nobody has read. */
 export async function scan(db: Db, view: Sight, cashier: Cashier, account: string): Promise<AccountScan> {
-  const cursor = trusted(await ensureCursor(db, view, account));
+  const cursor = await ensureCursor(db, view, account);
   const listSince = async (until: string | undefined): Promise<AccountScan> => {
     const found: AccountScan = { cursor, listed: 0, stored: 0 };
     for await (const page of pages(view.node, account, { until, minContextSlot: view.slot })) {
@@ -137,6 +134,9 @@ export async function scan(db: Db, view: Sight, cashier: Cashier, account: strin
 
 export async function storeUnread(db: Db, cashier: Cashier, page: Listed[]): Promise<number> {
   const succeeded = page.filter((entry) => !entry.err);
+  // A refund is read before the payment that it gave back, or a ledger that has seen neither would run the job.
+  const refunds = succeeded.filter(({ memo }) => memo?.includes(REFUND_MEMO_PREFIX)).slice(0, MAX_EARLY_REFUNDS);
+  await Promise.allSettled(refunds.map(({ signature }) => cashier.read(signature)));
   const finished = await Promise.all(succeeded.map((entry) => cashier.finished(entry.signature)));
   const candidates = succeeded.filter((_, index) => !finished[index]);
   if (candidates.length === 0) return 0;

@@ -1,13 +1,11 @@
 import type { Agent } from '@elisym-fleet/shared/config';
-import { hastenHoles, type Ledger, listHoles, recordedSignatures } from '@elisym-fleet/shared/ledger';
+import { type Ledger, recordedSignatures } from '@elisym-fleet/shared/ledger';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
-import type { Nodes, Rpc } from '@elisym-fleet/shared/solana';
-import { z } from 'zod';
-import { Cashier } from '../payments/cashier.ts';
-import { watchedAccounts } from '../payments/transaction.ts';
-import { fillHoles, type Scanning } from './holes.ts';
+import { historyStart, type Nodes, type Rpc } from '@elisym-fleet/shared/solana';
+import { fillAllHoles } from './holes.ts';
 import { pages, storeUnread } from './listing.ts';
 import { readUnread } from './unread.ts';
+import { commandScanning } from './wallet-history.ts';
 
 interface RescanOptions {
   agent: Agent;
@@ -32,17 +30,15 @@ export interface Rescan {
 
 /** Says so if the node's history begins after `since`. */
 async function shortHistory(node: Rpc, since: Date): Promise<string[]> {
-  const first = await node.call('getFirstAvailableBlock', [], z.int());
-  const seconds = first > 0 && (await node.call('getBlockTime', [first], z.number().nullable()));
-  if (!seconds || seconds * 1000 <= since.getTime()) return [];
-  return [`the history of ${node.host} begins at ${new Date(seconds * 1000).toISOString()}`];
+  const start = await historyStart(node);
+  return start > since ? [`the history of ${node.host} begins at ${start.toISOString()}`] : [];
 }
 
 /** Books every payment since a time that any node can list, whatever the cursors say. Booking twice is impossible. */
 export async function rescan({ agent, ledger, nodes, since, dryRun, log }: RescanOptions): Promise<Rescan> {
   const { db } = ledger;
-  const cashier = new Cashier({ nodes, network: agent.network, address: agent.address, ledger, log, onPaid() {} });
-  const scanning: Scanning = { db, nodes, cashier, accounts: watchedAccounts(agent), log };
+  const scanning = commandScanning(agent, ledger, nodes, log);
+  const { cashier } = scanning;
   const listed = new Set<string>();
   const doubts: string[] = [];
   const failures: unknown[] = [];
@@ -71,8 +67,7 @@ export async function rescan({ agent, ledger, nodes, since, dryRun, log }: Resca
   }
   if (failures.length === nodes.all.length) throw failures[0];
   if (!dryRun) {
-    await hastenHoles(db);
-    for (let left = (await listHoles(db)).length; left > 0; ) left -= (await fillHoles(scanning)) || left;
+    await fillAllHoles(scanning);
     await readUnread(db, cashier, log);
   }
   const booked = (await recordedSignatures(db, [...unbooked])).booked.size;

@@ -1,5 +1,5 @@
 import { startChain } from '@elisym-fleet/localnet';
-import { advanceAccountCursor, hastenHoles, listHoles } from '@elisym-fleet/shared/ledger';
+import { hastenHoles, listHoles } from '@elisym-fleet/shared/ledger';
 import { Nodes, RpcError } from '@elisym-fleet/shared/solana';
 import { onTestFinished, test, vi } from 'vitest';
 import { open } from '../../../../tests/support/watched-chain.ts';
@@ -140,16 +140,6 @@ function watchThrough(world, backends, route) {
   return watcher;
 }
 
-test('a payment is found though the first release has moved the cursor over it', async (context) => {
-  const world = await open(context);
-  const { agent, chain, ledger, statuses } = world;
-  const { hidden, later } = await paidInGap(world, chain);
-  await advanceAccountCursor(ledger.db, { account: agent.address, ...later, blockTime: Math.ceil(Date.now() / 1000) });
-  chain.restoreHistory();
-  await watch(world).turn();
-  context.expect(await statuses(hidden)).toEqual(['paid']);
-});
-
 test('a payment is found when history returns between the listing and the check of its blocks', async (context) => {
   const world = await open(context);
   const { hidden } = await paidInGap(world, world.chain);
@@ -236,4 +226,24 @@ test('a rescan books what lies behind the cursor, once', async (context) => {
   context.expect(await rows('select * from debts')).toEqual([]);
   world.chain.restart(0);
   context.expect((await again(ago(3600))).doubts).toEqual([context.expect.stringContaining('begins at')]);
+});
+
+test.for([
+  { maxBlockRange: 1005, slots: 1600, holes: 1 },
+  { maxBlockRange: 1005, slots: 200_000, holes: 0 },
+  { maxBlockRange: 5, slots: 1600, holes: 0 },
+])('a host that limits getBlocks to $maxBlockRange slots is scanned after a stop of $slots', async (host, context) => {
+  const world = await open(context);
+  const { chain, ledger, invoice, instructions, send, statuses } = world;
+  await watch(world).turn();
+  chain.maxBlockRange = host.maxBlockRange;
+  for (let passed = 0; passed < host.slots; passed += 150) chain.expireBlockhash();
+  chain.restart(chain.nextSlot());
+  const job = await invoice();
+  await send(instructions(job));
+  context.expect((await watch(world).turn()).upToDateAt).toBeDefined();
+  context.expect(await statuses(job)).toEqual(['paid']);
+  // A gap shows only where the host lists its blocks in few enough calls.
+  context.expect(await listHoles(ledger.db)).toHaveLength(host.holes);
+  context.expect(chain.calls.getBlocks ?? 0).toBeLessThan(25);
 });

@@ -1,4 +1,5 @@
 import { addHoles, advanceAccountCursor, firstInvoiceEnd, markScanned } from '@elisym-fleet/shared/ledger';
+import pLimit from 'p-limit';
 import { Expiry, GRACE_MS } from './expiry.ts';
 import { agreedCoverage, coverage } from './gaps.ts';
 import type { Scanning } from './holes.ts';
@@ -31,8 +32,9 @@ export class Scanner {
   view: View | undefined;
   /** When the last turn began that left nothing undone, on a node that is well. */
   upToDateAt: Date | undefined;
-  /** Whether a scan has accounted for every slot up to a view of a node that was well. */
-  isComplete = false;
+  /** Whether the latest scan accounted for every slot up to a view of a node that was well. */
+  #isComplete = false;
+  readonly #oneAtATime = pLimit(1);
   readonly #lookout: Lookout;
   readonly #expiry: Expiry;
   /** The latest view whose slots are accounted for. */
@@ -50,17 +52,30 @@ export class Scanner {
   resume(): void {
     this.#lookout.forget();
     this.#lookAgain = true;
+    this.#covered = undefined;
   }
 
   /** Returns how many transactions it stored to be read. */
-  async turn(): Promise<number> {
+  turn(): Promise<number> {
+    return this.#oneAtATime(() => this.#turn(false));
+  }
+
+  /** Lists all that our accounts have done until now, whether or not a scan is due. Throws if the node cannot. */
+  scanNow(): Promise<void> {
+    return this.#oneAtATime(async () => {
+      await this.#turn(true);
+      if (!this.#isComplete) throw new Error(this.view?.problem ?? 'the node has not shown all of its blocks yet');
+    });
+  }
+
+  async #turn(forced: boolean): Promise<number> {
     const { db, nodes, cashier, accounts } = this.scanning;
     const start = new Date();
     const invoiceEnd = await firstInvoiceEnd(db);
     const expiring = invoiceEnd !== undefined && invoiceEnd.getTime() + GRACE_MS < start.getTime();
     const last = this.view;
     const everyMs = expiring || last?.problem ? URGENT_LOOK_MS : invoiceEnd ? BUSY_LOOK_MS : IDLE_LOOK_MS;
-    const stale = !last || this.#lookAgain || start.getTime() - last.askedAt >= everyMs;
+    const stale = forced || !last || this.#lookAgain || start.getTime() - last.askedAt >= everyMs;
     const view = stale ? await this.#lookout.look(expiring) : last;
     this.view = view;
     this.#lookAgain = false;
@@ -68,7 +83,7 @@ export class Scanner {
     const changed = view.holdings !== this.#covered?.holdings;
     const owed = changed || this.#unexplained || view.askedAt - (this.#covered?.askedAt ?? 0) > IDLE_SCAN_MS;
     const scans: AccountScan[] = [];
-    if (invoiceEnd || (stale && owed)) {
+    if (forced || invoiceEnd || (stale && owed)) {
       try {
         for (const account of accounts) scans.push(await scan(db, view, cashier, account));
         const listed = scans.reduce((sum, each) => sum + each.listed, 0);
@@ -77,7 +92,7 @@ export class Scanner {
           const complete = await this.#cover(view, scans, invoiceEnd, changed);
           this.#unexplained = changed && listed === 0 && this.#covered !== undefined;
           this.#covered = view;
-          this.isComplete ||= complete && !view.problem;
+          this.#isComplete = complete && !view.problem;
           if (expiring && complete) await this.#expiry.afterScan(new Date(Math.min(view.askedAt, view.chainTime)));
         }
       } catch (error) {

@@ -4,8 +4,10 @@ import { RpcError } from '@elisym-fleet/shared/solana';
 import type { Cashier } from '../payments/cashier.ts';
 
 const AT_ONCE = 16;
-const UNSUPPORTED_VERSION = -32015;
 const SOON_SECS = 5;
+
+/** The transaction is of a version newer than we can read, so trying again soon is no use. */
+export const isUnsupported = (error: unknown): boolean => error instanceof RpcError && error.code === -32015;
 
 /** Soon while a customer may be waiting; after that seldom, but for ever. */
 function retrySecs(listedAt: Date): number {
@@ -30,8 +32,7 @@ export async function readUnread(db: Db, cashier: Cashier, log: Logger, goesOn =
         } catch (error) {
           failures.push({ error, first: !retryAt });
           // However long an outage lasts, the payment is seen soon after it.
-          const lasting = error instanceof RpcError && error.code === UNSUPPORTED_VERSION;
-          if (!lasting) waitSecs = Math.min(waitSecs, SOON_SECS);
+          if (!isUnsupported(error)) waitSecs = Math.min(waitSecs, SOON_SECS);
         }
         await postponeUnread(db, signature, waitSecs);
       }),

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { describeError } from '@elisym-fleet/shared/log';
+import { parseJson } from '@elisym-fleet/shared/protocol';
 import { RpcError } from '@elisym-fleet/shared/solana';
 import { z } from 'zod';
 
@@ -34,6 +35,16 @@ const request = z.object({
 
 function failure(id: unknown, code: number, message: string, data?: unknown): object {
   return { jsonrpc: '2.0', id, error: { code, message, data } };
+}
+
+const RANGE_LIMITED = -32615;
+const blockRange = request.extend({ method: z.literal('getBlocks'), params: z.tuple([z.int(), z.int()], z.unknown()) });
+
+/** A host's answer to a `getBlocks` over more than `maxSlots`. Undefined for any other request. */
+export function refuseWideRange(body: string, maxSlots: number): string | undefined {
+  const call = Number.isFinite(maxSlots) ? parseJson(body, blockRange) : undefined;
+  if (!call || call.params[1] - call.params[0] < maxSlots) return undefined;
+  return toJson(failure(call.id, RANGE_LIMITED, `getBlocks is limited to a ${maxSlots} range`));
 }
 
 /** The answer to a request or a batch. `onCall` hears of each call of a method that exists. */

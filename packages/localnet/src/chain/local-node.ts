@@ -5,7 +5,7 @@ import { authority, close, LOOPBACK, listen } from '../listen.ts';
 import type { Bank } from './bank.ts';
 import { blockMethods } from './block-methods.ts';
 import { BLOCK_MS } from './blocks.ts';
-import { type Method, respond } from './json-rpc.ts';
+import { type Method, refuseWideRange, respond } from './json-rpc.ts';
 import { honourMinContextSlot } from './min-context-slot.ts';
 import { readMethods } from './read-methods.ts';
 import { sendMethods } from './send-methods.ts';
@@ -34,6 +34,10 @@ export class LocalNode {
   notifying = true;
   /** While true, a sent transaction is acknowledged and never lands. */
   dropping = false;
+  /** The widest range of `getBlocks` that is served. A wider one gets HTTP 413, as at some hosts; 0 refuses every call. */
+  maxBlockRange = Number.POSITIVE_INFINITY;
+  /** While false, `getSignatureStatuses` calls every transaction confirmed and not final. */
+  finalizing = true;
   /** Signatures that are listed, but for which `getTransaction` and `getSignatureStatuses` give null. */
   readonly hidden = new Set<string>();
   /** How often each method has been served. */
@@ -56,7 +60,7 @@ export class LocalNode {
     this.#view = new View(bank);
     this.#methods = honourMinContextSlot(this.#view, {
       ...blockMethods(this.#view),
-      ...readMethods(this.#view, network, this.hidden),
+      ...readMethods(this.#view, network, this.hidden, () => this.finalizing),
       ...sendMethods(bank, this.#view, network, () => this.dropping),
     });
     bank.listeners.add((landed) => {
@@ -163,11 +167,14 @@ export class LocalNode {
       bytes += chunk.length;
       if (bytes <= MAX_REQUEST_BYTES) chunks.push(chunk);
     }
+    const body = Buffer.concat(chunks).toString();
+    const refusal = refuseWideRange(body, this.maxBlockRange);
     if (this.throttled) response.writeHead(429, { 'retry-after': '1' }).end('Too many requests\n');
     else if (request.method !== 'POST') response.writeHead(405, { allow: 'POST' }).end('POST a JSON-RPC request\n');
     else if (bytes > MAX_REQUEST_BYTES) response.writeHead(413).end(`The limit is ${MAX_REQUEST_BYTES} bytes\n`);
+    else if (refusal) response.writeHead(413, { 'content-type': 'application/json' }).end(refusal);
     else {
-      const answer = respond(Buffer.concat(chunks).toString(), this.#methods, (name) => this.#count(name));
+      const answer = respond(body, this.#methods, (name) => this.#count(name));
       response.writeHead(200, { 'content-type': 'application/json' }).end(answer);
     }
   }

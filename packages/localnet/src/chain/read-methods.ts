@@ -35,7 +35,12 @@ const transactionOptions = z.object({
   maxSupportedTransactionVersion: z.int().nullish(),
 });
 
-export function readMethods(view: View, network: Network, hidden: ReadonlySet<string>): Record<string, Method> {
+export function readMethods(
+  view: View,
+  network: Network,
+  hidden: ReadonlySet<string>,
+  isFinal: () => boolean,
+): Record<string, Method> {
   const atSlot = (value: unknown): object => ({ context: { slot: view.bank.blocks.slot }, value });
   const find = (wanted: string): Landed | undefined => (hidden.has(wanted) ? undefined : view.find(wanted));
   return {
@@ -73,7 +78,9 @@ export function readMethods(view: View, network: Network, hidden: ReadonlySet<st
     }),
     getSignatureStatuses: method(z.tuple([z.array(signature).max(256), statusOptions]), ([all, options]) => {
       const oldest = options?.searchTransactionHistory ? 0 : view.bank.blocks.slot - STATUS_CACHE_SLOTS;
-      return atSlot(all.map(find).map((landed) => (landed && landed.slot >= oldest ? statusJson(landed) : null)));
+      return atSlot(
+        all.map(find).map((landed) => (landed && landed.slot >= oldest ? statusJson(landed, isFinal()) : null)),
+      );
     }),
     getSignaturesForAddress: method(z.tuple([address, pageOptions.nullish()]), ([at, options]) => {
       const unknown = [options?.before, options?.until].find((bound) => bound && !view.find(bound));

@@ -21,8 +21,9 @@ function outcomeJson({ err }: Landed): object {
   return { err, status: err ? { Err: err } : { Ok: null } };
 }
 
-export function statusJson(landed: Landed): object {
-  return { slot: landed.slot, confirmations: null, confirmationStatus: 'finalized', ...outcomeJson(landed) };
+export function statusJson(landed: Landed, isFinal: boolean): object {
+  const confirmationStatus = isFinal ? 'finalized' : 'confirmed';
+  return { slot: landed.slot, confirmations: isFinal ? null : 1, confirmationStatus, ...outcomeJson(landed) };
 }
 
 export function listingJson({ signature, slot, blockTime, err, message }: Landed): object {

@@ -24,6 +24,7 @@ export * from './jobs/setbacks.ts';
 export * from './jobs/unfinished.ts';
 export * from './money/debts.ts';
 export * from './money/disputes.ts';
+export * from './money/found-refunds.ts';
 export * from './money/movements.ts';
 export * from './money/payments.ts';
 export * from './money/purchases.ts';
@@ -39,8 +40,10 @@ export * from './reports/skills.ts';
 export * from './reports/statement.ts';
 export * from './reports/timeline.ts';
 export * from './reports/totals.ts';
-export * from './scan/cursors.ts';
+export * from './scan/account-cursors.ts';
 export * from './scan/holes.ts';
+export * from './scan/relay-cursors.ts';
+export * from './scan/unread.ts';
 export type { Door } from './schema/index.ts';
 export {
   type Debt,

@@ -21,12 +21,18 @@ const AS_RELEASED: Record<string, string> = {};
 /** They describe running processes, and a backup leaves them out. */
 const TRANSIENT = ['services', 'alerting'];
 
+/** Columns that nothing needs any more, and that a migration has dropped. */
+const DROPPED = ['restores.caught_up_at'];
+
 type Columns = Record<string, string[]>;
 
 async function columnsOf(client: pg.Client): Promise<Columns> {
-  const { rows } =
-    await client.query(`select table_name, array_agg(column_name::text order by ordinal_position) as names
-    from information_schema.columns where table_schema = 'public' group by 1`);
+  const { rows } = await client.query(
+    `select table_name, array_agg(column_name::text order by ordinal_position) as names
+    from information_schema.columns where table_schema = 'public'
+    and table_name || '.' || column_name <> all($1) group by 1`,
+    [DROPPED],
+  );
   return Object.fromEntries(
     rows.map((row) => [row.table_name, row.names]).filter(([name]) => !TRANSIENT.includes(name)),
   );
@@ -155,7 +161,7 @@ describe.each([
     const { db, jobs } = it;
     const counts = { quoted: 3, expired: 2, paid: 2, executed: 1, delivered: 13, failed: 10 };
     expect(await ledgerCode.countByStatus(db)).toMatchObject(counts);
-    expect(jobs.quoted.input).toMatchObject(ODD_INPUT);
+    expect(jobs.quoted.input.text).toBe(ODD_INPUT.text.toWellFormed());
     expect(await ledgerCode.unfinishedJobs(db, '', 100)).toHaveLength(counts.paid + counts.executed);
     const filesOf = ({ id, result }) => ledgerCode.loadResultFiles(db, id, result);
     expect(await filesOf(jobs.file)).toMatchObject(FILE);

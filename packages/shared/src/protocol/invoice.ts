@@ -89,8 +89,10 @@ export function paymentMemo(jobId: string): string {
   return `elisym:v1:${jobId}`;
 }
 
+export const REFUND_MEMO_PREFIX = 'elisym:refund:';
+
 export function refundMemo(jobId: string, debtId: number): string {
-  return `elisym:refund:${jobId}:${debtId}`;
+  return `${REFUND_MEMO_PREFIX}${jobId}:${debtId}`;
 }
 
 /** The job that a refund's memo names. Anyone can write one, so it counts only under our wallet's signature. */

@@ -1,13 +1,23 @@
-import { type Ledger, markReversed, type UnfinishedJob, unfinishedJobs } from '../ledger/index.ts';
+import {
+  bookFoundRefunds,
+  type Ledger,
+  loadJobs,
+  markReversed,
+  retriedJobs,
+  type UnfinishedJob,
+  unfinishedJobs,
+} from '../ledger/index.ts';
 import { describeError } from '../log/index.ts';
 import { countJobs } from '../metrics/index.ts';
 import type { Queues } from '../queues/index.ts';
+import type { WalletHistory } from '../refunds/index.ts';
 import { MAX_SIGNATURES, type Rpc, type Verdict, verdicts } from '../solana/index.ts';
 
 export interface Recovery {
   ledger: Ledger;
   queues: Queues;
   rpc: Rpc;
+  history: WalletHistory;
   /** Look, and change nothing. */
   dryRun?: boolean;
 }
@@ -15,8 +25,8 @@ export interface Recovery {
 export interface Finding extends Pick<UnfinishedJob, 'id' | 'status' | 'skill'> {
   /** What the chain says today. Absent when the job need not run, has no payment, or the node gave no answer. */
   payment?: Verdict;
-  action: 'run' | 'deliver' | 'cancel' | 'wait';
-  /** Why the job must wait. */
+  action: 'run' | 'deliver' | 'cancel' | 'wait' | 'none';
+  /** Why the job must wait, or is left as it is. */
   reason?: string;
 }
 
@@ -34,17 +44,33 @@ async function examine(rpc: Rpc, jobs: UnfinishedJob[]): Promise<Finding[]> {
   });
 }
 
+/** A job that had failed goes on only once the chain shows that it was not refunded. */
+async function holdIfRefunded({ ledger, history }: Recovery, finding: Finding): Promise<Finding> {
+  const reason = await history.bookRefundsOf(finding.id).then(() => undefined, describeError);
+  if (reason) return { ...finding, action: 'wait', reason };
+  const isRefunded = (await loadJobs(ledger.db, [finding.id]))[0]?.status === 'failed';
+  return isRefunded ? { ...finding, action: 'none', reason: 'the chain shows that it was refunded' } : finding;
+}
+
 /** Enqueues each of up to `MAX_SIGNATURES` jobs. One that is still queued or running is not affected. */
-export async function recoverJobs(
-  { ledger, queues, rpc, dryRun }: Recovery,
-  jobs: UnfinishedJob[],
-): Promise<Finding[]> {
+export async function recoverJobs(recovery: Recovery, jobs: UnfinishedJob[]): Promise<Finding[]> {
+  const { ledger, queues, rpc, dryRun } = recovery;
   const findings = await examine(rpc, jobs);
-  if (dryRun) return findings;
+  if (dryRun || jobs.length === 0) return findings;
+  // The ledger may be an older copy, in which a refunded job is still paid. A job that this ends is skipped by its queue.
+  await bookFoundRefunds(ledger);
+  const retried = await retriedJobs(
+    ledger.db,
+    jobs.map((job) => job.id),
+  );
+  for (const [index, finding] of findings.entries()) {
+    const goesOn = finding.action === 'run' || finding.action === 'deliver';
+    if (goesOn && retried.includes(finding.id)) findings[index] = await holdIfRefunded(recovery, finding);
+  }
   await Promise.all(
     findings.map(({ id, action }) => {
       if (action === 'cancel') return markReversed(ledger, id).then((won) => countJobs('failed', Number(won)));
-      return action === 'wait' ? undefined : queues[action].add(id);
+      return action === 'wait' || action === 'none' ? undefined : queues[action].add(id);
     }),
   );
   return findings;

@@ -1,2 +1,3 @@
 export { maxRefundFee } from './plan.ts';
 export { describeDoubt, Refunder, type RefundOutcome } from './refunder.ts';
+export { HistoryIncomplete, type WalletHistory } from './wallet-history.ts';

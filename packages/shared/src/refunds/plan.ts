@@ -20,7 +20,6 @@ import {
   TOKEN_PROGRAM,
   tokenAccount,
   transferInstructions,
-  verdicts,
 } from '../solana/index.ts';
 import { didNotSign } from './payer.ts';
 
@@ -118,10 +117,6 @@ export async function planRefund(
     const clue = signature ? `transaction ${signature}` : "the job's customer";
     const cause = payer ? `, since ${payer} did not sign the payment and may be a swap's pool` : '';
     throw new RefundBlocked(`the payer is unknown${cause}; find it from ${clue}, and pay from another wallet program`);
-  }
-  // Money that never came is not given back. A payment that the node has forgotten still counts.
-  if (signature && (await verdicts(rpc, [signature])).get(signature) === 'failed') {
-    throw new RefundBlocked(`its payment, ${signature}, has failed on the chain, so the money never came`);
   }
   if (debt.asset === 'usdc' && !USDC_MINT[wallet.network]) throw new RefundBlocked(`${wallet.network} has no USDC`);
   const transfer = transferInstructions({ from: wallet.address, to: payer, money: debt, network: wallet.network });

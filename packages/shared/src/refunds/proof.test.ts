@@ -1,7 +1,7 @@
 import { startChain } from '@elisym-fleet/localnet';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { OWED, sending, setUp, through } from '../../../../tests/support/refunds.ts';
-import { listOwed, loadDebt, readArrears } from '../ledger/index.ts';
+import { listOwed, readArrears } from '../ledger/index.ts';
 import { Nodes, RpcError } from '../solana/index.ts';
 
 function nodesOf(...nodes) {
@@ -152,14 +152,3 @@ test.each([0, 1])(
     expect(chain.balance(debt.payer, 'sol')).toBe(OWED);
   },
 );
-
-test('the ledger does not let the first release void a refund', async () => {
-  const { ledger, owe, crash } = await setUp();
-  const debt = await owe();
-  await crash(debt, sending, 'before');
-  const voiding = ledger.pool.query(
-    'update debts set refund_signature = null, refund_transaction = null, last_valid_block_height = null, signed_at = null',
-  );
-  await expect(voiding).rejects.toThrow('debts_void');
-  expect((await loadDebt(ledger.db, debt.id)).refundSignature).not.toBeNull();
-});

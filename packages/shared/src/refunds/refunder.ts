@@ -1,13 +1,13 @@
 import type { Keypair } from '@solana/web3.js';
 import type { Agent } from '../config/index.ts';
 import {
-  awaitsCatchUp,
   countVoidRefunds,
   type Debt,
   doubtRefund,
   type Ledger,
   loadDebt,
   markRefunded,
+  paymentSeenAt,
   refundedAutomatically,
   storeRefund,
   voidRefund,
@@ -24,7 +24,9 @@ import {
   WrongNetwork,
   walletFromSecret,
 } from '../solana/index.ts';
+import { awaitFinality } from './finality.ts';
 import { Dust, planRefund, RefundBlocked } from './plan.ts';
+import { HistoryIncomplete, type WalletHistory } from './wallet-history.ts';
 
 /** For each call. A transaction that fails on the chain still costs its fee. */
 const MAX_SIGNINGS = 3;
@@ -44,6 +46,7 @@ interface RefunderOptions {
   agent: Pick<Agent, 'address' | 'network'>;
   ledger: Ledger;
   rpc: Nodes;
+  history: WalletHistory;
   /** Needed only to sign; a refund that is signed already is sent without it. */
   walletKey?: string;
   /** Makes the refunds automatic ones: they stay under these sums in any 24 hours, and create no account. */
@@ -69,7 +72,8 @@ function storedRefund(debt: Debt): SignedTransaction | undefined {
 
 /** Throws what is no obstacle to one debt, but a failure of the node or the ledger. */
 function obstacle(error: unknown): RefundOutcome {
-  if (error instanceof LandingUnknown) return { status: 'unknown', problem: error.message };
+  if (error instanceof LandingUnknown || error instanceof HistoryIncomplete)
+    return { status: 'unknown', problem: error.message };
   if (error instanceof Dust) return { status: 'dust', problem: error.message };
   // A refused transaction stays stored until it expires: another node or process may yet land it.
   if (error instanceof RefundBlocked || error instanceof TransactionRefused || error instanceof WrongNetwork)
@@ -101,9 +105,12 @@ export class Refunder {
   async #advance(debtId: number, wallet: Keypair | undefined, signal: AbortSignal): Promise<RefundOutcome> {
     const { ledger } = this.options;
     let blocked: { outcome: RefundOutcome; at: Debt['refundSignature'] } | undefined;
+    let jobId: string | undefined;
     for (let signings = 0; ; ) {
       const debt = await loadDebt(ledger.db, debtId);
-      if (!debt || debt.settlement) return { status: 'cancelled' };
+      jobId ??= debt?.jobId;
+      // After a failover to a replica that was behind, the id may belong to another job's debt.
+      if (!debt || debt.jobId !== jobId || debt.settlement) return { status: 'cancelled' };
       if (debt.refundedAt && debt.refundSignature) return { status: 'refunded', signature: debt.refundSignature };
       // An obstacle counts only if the debt has not moved: the wallet may be short because another process just paid it.
       if (blocked?.at === debt.refundSignature) return blocked.outcome;
@@ -115,7 +122,7 @@ export class Refunder {
         if (stored) await this.#send(debt, stored, signal);
         else if (!wallet)
           throw new RefundBlocked('no refund has landed; "elisym refund" signs one with the wallet key');
-        else if (signings++ < MAX_SIGNINGS) await this.#sign(debt, wallet);
+        else if (signings++ < MAX_SIGNINGS) await this.#sign(debt, wallet, signal);
         else throw new RefundBlocked(`${MAX_SIGNINGS} transactions in a row did not land; try again later`);
       } catch (error) {
         blocked = { outcome: obstacle(error), at: debt.refundSignature };
@@ -123,13 +130,11 @@ export class Refunder {
     }
   }
 
-  async #sign(debt: Debt, wallet: Keypair): Promise<void> {
-    const { agent, ledger, rpc, dailyCaps, paysDust = false } = this.options;
-    if (await awaitsCatchUp(ledger.db, debt.jobId)) {
-      throw new RefundBlocked(
-        'the ledger is from a backup, and has yet to see on the chain whether this was refunded since',
-      );
-    }
+  async #sign(debt: Debt, wallet: Keypair, signal: AbortSignal): Promise<void> {
+    const { agent, ledger, rpc, history, dailyCaps, paysDust = false } = this.options;
+    await history.bookRefundsOf(debt.jobId);
+    const current = await loadDebt(ledger.db, debt.id);
+    if (current?.refundedAt !== null || current.amount !== debt.amount) return;
     const cap = dailyCaps?.[debt.asset];
     // The ledger has the last word on the cap. This look spares the node, and names the cause.
     if (cap !== undefined && (await refundedAutomatically(ledger.db, debt.asset)) + debt.amount > cap) {
@@ -140,6 +145,7 @@ export class Refunder {
     }
     const terms = { mayCreateAccount: !dailyCaps, paysDust, lost: await countVoidRefunds(ledger.db, debt.jobId) };
     const { instructions, priority } = await planRefund(rpc, agent, debt, terms);
+    if (debt.signature) await awaitFinality(rpc, debt.signature, await paymentSeenAt(ledger.db, debt), signal);
     await storeRefund(ledger, debt, await signTransaction(rpc, wallet, instructions, priority), cap);
   }
 

@@ -3,6 +3,7 @@ export * from './fee-payer.ts';
 export * from './fees.ts';
 export * from './laggards.ts';
 export * from './landing.ts';
+export { FINALIZED } from './lifetime.ts';
 export * from './nodes.ts';
 export * from './rpc.ts';
 export * from './transfer.ts';

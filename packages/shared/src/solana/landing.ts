@@ -8,6 +8,7 @@ import { priorityFee, priorityInstructions } from './fees.ts';
 import { FINALIZED, holdsLifetime, type Lifetime, type Tip } from './lifetime.ts';
 import { WrongNetwork } from './nodes.ts';
 import { type Rpc, RpcError } from './rpc.ts';
+import { signatureStatuses } from './verdicts.ts';
 
 export interface SignedTransaction extends Lifetime {
   signature: string;
@@ -148,16 +149,11 @@ function refusal(error: RpcError): TransactionRefused {
 }
 
 const epochInfo = z.object({ absoluteSlot: z.int(), blockHeight: z.int() });
-const signatureStatuses = z.object({
-  context: z.object({ slot: z.int() }),
-  value: z.tuple([z.object({ err: z.unknown(), confirmationStatus: z.string().nullish() }).nullable()]),
-});
 
 type Finding = Landing | 'pending' | 'lagging';
 
 async function statusAt(node: Rpc, signature: string, tip: Tip): Promise<Finding | undefined> {
-  const params = [[signature], { searchTransactionHistory: true }];
-  const { context, value } = await node.call('getSignatureStatuses', params, signatureStatuses);
+  const { context, value } = await signatureStatuses(node, [signature]);
   const [status] = value;
   // Behind a load balancer, this answer may come from a node that has not reached the tip.
   if (!status) return context.slot < tip.absoluteSlot ? 'lagging' : undefined;

@@ -12,6 +12,8 @@ const MAX_RETRY_AFTER_MS = 60_000;
 const RATIONED_MS = 10_000;
 const MAX_ANSWER_BYTES = 16 * 2 ** 20;
 const TOO_MANY_REQUESTS = 429;
+/** The HTTP statuses with which hosts refuse a method that they do not offer, or a range that is too wide. */
+const CALL_REFUSED = [400, 403, 404, 405, 410, 413, 501];
 /** A shorter part of a URL is no key, and may be a word of the node's message. */
 const URL_SECRET = /[\w.~%-]{8,}/g;
 
@@ -77,10 +79,14 @@ export class RpcClient implements Rpc {
     const failed = (cause: string): string =>
       `${method} at ${this.host}: ${this.#secrets.reduce((text, secret) => text.replaceAll(secret, '…'), cause)}`;
     const body = JSON.stringify({ jsonrpc: '2.0', id: 1, method, params });
-    const text = await this.#inTurn(() => this.#post(body)).catch((error) => {
+    const { status, text } = await this.#inTurn(() => this.#post(body)).catch((error) => {
       throw new Error(failed(describeError(error)));
     });
     const answer = parseJson(quoteLongIntegers(text), response);
+    if (status !== 200) {
+      const message = failed(`HTTP ${status}${answer?.error ? `: ${answer.error.message}` : ''}`);
+      throw CALL_REFUSED.includes(status) ? new RpcError(message, status, undefined) : new Error(message);
+    }
     if (answer?.error?.code === TOO_MANY_REQUESTS) this.#keepQuiet(undefined);
     if (answer?.error) throw new RpcError(failed(answer.error.message), answer.error.code, answer.error.data);
     const result = answer && schema.safeParse(answer.result);
@@ -103,7 +109,7 @@ export class RpcClient implements Rpc {
     this.#quietUntil = Math.max(this.#quietUntil, Date.now() + (retryAfterMs(retryAfter, MAX_RETRY_AFTER_MS) ?? 1000));
   }
 
-  async #post(body: string): Promise<string> {
+  async #post(body: string): Promise<{ status: number; text: string }> {
     const { signal } = this.#closed;
     while (this.#quietUntil > Date.now() && !signal.aborted) await pause(this.#quietUntil - Date.now(), signal);
     const answer = await this.#pool.request({ method: 'POST', path: this.#path, headers: this.#headers, body });
@@ -113,7 +119,6 @@ export class RpcClient implements Rpc {
     // The pool's own limit is on the gap between two chunks, which a trickle never reaches.
     const timer = setTimeout(() => answer.body.destroy(new Error('the answer took too long')), TIMEOUT_MS);
     const text = await answer.body.text().finally(() => clearTimeout(timer));
-    if (answer.statusCode !== 200) throw new Error(`HTTP ${answer.statusCode}`);
-    return text;
+    return { status: answer.statusCode, text };
   }
 }

@@ -7,13 +7,19 @@ export const MAX_SIGNATURES = 256;
 export type Verdict = 'succeeded' | 'failed' | 'not-found';
 
 const statuses = z.object({
+  context: z.object({ slot: z.int() }),
   value: z.array(z.object({ err: z.unknown(), confirmationStatus: z.string().nullish() }).nullable()),
 });
+
+/** The node's own answer, from all of its history. A status is null for a signature that it does not know. */
+export function signatureStatuses(rpc: Rpc, signatures: string[]): Promise<z.infer<typeof statuses>> {
+  return rpc.call('getSignatureStatuses', [signatures, { searchTransactionHistory: true }], statuses);
+}
 
 /** What became of each of these transactions. */
 export async function verdicts(rpc: Rpc, signatures: string[]): Promise<Map<string, Verdict>> {
   if (signatures.length === 0) return new Map();
-  const { value } = await rpc.call('getSignatureStatuses', [signatures, { searchTransactionHistory: true }], statuses);
+  const { value } = await signatureStatuses(rpc, signatures);
   return new Map(
     signatures.map((signature, index): [string, Verdict] => {
       const status = value[index];
@@ -22,4 +28,11 @@ export async function verdicts(rpc: Rpc, signatures: string[]): Promise<Map<stri
       return [signature, status.err ? 'failed' : 'succeeded'];
     }),
   );
+}
+
+/** The time of the oldest block that the node holds. It knows no transaction from before then. */
+export async function historyStart(node: Rpc): Promise<Date> {
+  const first = await node.call('getFirstAvailableBlock', [], z.int());
+  const seconds = first > 0 ? await node.call('getBlockTime', [first], z.number().nullable()) : 0;
+  return new Date((seconds ?? 0) * 1000);
 }

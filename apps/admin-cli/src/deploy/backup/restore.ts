@@ -1,5 +1,6 @@
 import { restoreBackup } from '@elisym-fleet/fleet';
 import { catchUp } from '@elisym-fleet/payment-watcher';
+import { listHoles } from '@elisym-fleet/shared/ledger';
 import { describeError } from '@elisym-fleet/shared/log';
 import { commandLog, openAgent, withLedger } from '../../open-agent.ts';
 import { printJson, printWarning } from '../../terminal/output.ts';
@@ -13,7 +14,15 @@ export async function restore(
   const log = commandLog(env);
   const { name, takenAt } = await restoreBackup(file, { name: wanted, ledgerOnly: options.ledgerOnly }, env, log);
   const problem = await openAgent(name, env)
-    .then(({ agent }) => withLedger(agent, env, (ledger) => catchUp(agent, ledger, log)))
+    .then(({ agent }) =>
+      withLedger(agent, env, async (ledger) => {
+        await catchUp(agent, ledger, log);
+        if ((await listHoles(ledger.db)).length > 0)
+          throw new Error(
+            'the node lacks some of the history; add one that has it to SOLANA_RPC_URL, and start the agent',
+          );
+      }),
+    )
     .catch(describeError);
   if (problem)
     printWarning(`it has not caught up with the chain, and refunds none of the backup's jobs until it has: ${problem}`);

@@ -1,4 +1,4 @@
-import { type Rescan, rescan } from '@elisym-fleet/payment-watcher';
+import { type Rescan, rescan, walletHistory } from '@elisym-fleet/payment-watcher';
 import { parseTime } from '@elisym-fleet/shared/books';
 import {
   failedJobs,
@@ -11,6 +11,7 @@ import {
   retryFailed,
   type UnfinishedJob,
 } from '@elisym-fleet/shared/ledger';
+import { describeError } from '@elisym-fleet/shared/log';
 import { type Finding, type Recovery, recover, recoverJobs } from '@elisym-fleet/shared/recovery';
 import { Nodes } from '@elisym-fleet/shared/solana';
 import { formatTime, shortId } from '@elisym-fleet/shared/wording';
@@ -25,9 +26,7 @@ interface RecoverOptions {
   json?: boolean;
 }
 
-type Line = Omit<Finding, 'action'> & { action: Finding['action'] | 'none' };
-
-const DONE: Record<Line['action'], [done: string, planned: string]> = {
+const DONE: Record<Finding['action'], [done: string, planned: string]> = {
   run: ['queued to run', 'would run'],
   deliver: ['queued for delivery', 'would be delivered'],
   cancel: ['cancelled', 'would be cancelled'],
@@ -35,12 +34,20 @@ const DONE: Record<Line['action'], [done: string, planned: string]> = {
   none: ['left as it is', 'would be left as it is'],
 };
 
-function left({ id, status, skill }: UnfinishedJob, reason: string): Line {
+/** Jobs with any other obstacle stay failed whatever the chain says. */
+const CHAIN_MAY_DECIDE = [undefined, 'maybe-refunded'];
+
+function left({ id, status, skill }: UnfinishedJob, reason: string): Finding {
   return { id, status, skill, action: 'none', reason };
 }
 
-async function retry(recovery: Recovery, job: UnfinishedJob & Pick<Job, 'resultSigned'>): Promise<Line[]> {
-  const { ledger, dryRun } = recovery;
+async function retry(recovery: Recovery, job: UnfinishedJob & Pick<Job, 'resultSigned'>): Promise<Finding[]> {
+  const { ledger, history, dryRun } = recovery;
+  // A retry ends the job's debt, so the chain is asked first.
+  if (!dryRun && job.signature && CHAIN_MAY_DECIDE.includes(await obstacleToRetry(ledger.db, job.id))) {
+    const reason = await history.bookRefundsOf(job.id).then(() => undefined, describeError);
+    if (reason) return [{ ...left(job, reason), action: 'wait' }];
+  }
   const planned = job.resultSigned ? 'executed' : 'paid';
   const status = dryRun ? ((await obstacleToRetry(ledger.db, job.id)) ?? planned) : await retryFailed(ledger, job.id);
   if (status !== 'paid' && status !== 'executed') return [left(job, OBSTACLES[status])];
@@ -48,25 +55,25 @@ async function retry(recovery: Recovery, job: UnfinishedJob & Pick<Job, 'resultS
   return findings.map((finding) => ({ ...finding, status: 'failed' }));
 }
 
-async function recoverOne(recovery: Recovery, id: string, failed: boolean): Promise<Line[]> {
+async function recoverOne(recovery: Recovery, id: string, failed: boolean): Promise<Finding[]> {
   const job = await findJob(recovery.ledger.db, id);
   if (job.status === 'paid' || job.status === 'executed') return recoverJobs(recovery, [job]);
   if (job.status === 'failed') return failed ? retry(recovery, job) : [left(job, 'add --failed to try it again')];
   return [left(job, job.status === 'delivered' ? 'it is finished' : 'it is not paid')];
 }
 
-async function recoverAll(recovery: Recovery, failed: boolean): Promise<Line[]> {
-  const lines: Line[] = await recover(recovery);
+async function recoverAll(recovery: Recovery, failed: boolean): Promise<Finding[]> {
+  const lines: Finding[] = await recover(recovery);
   for (const job of failed ? await failedJobs(recovery.ledger.db) : []) lines.push(...(await retry(recovery, job)));
   return lines;
 }
 
-function lineJson({ id, status, skill, payment, action, reason }: Line): Record<string, unknown> {
+function lineJson({ id, status, skill, payment, action, reason }: Finding): Record<string, unknown> {
   return { id, status, skill, payment: payment ?? null, action, reason: reason ?? null };
 }
 
-function print(lines: Line[], dryRun: boolean): void {
-  const outcome = ({ action, reason }: Line): string => DONE[action][dryRun ? 1 : 0] + (reason ? `: ${reason}` : '');
+function print(lines: Finding[], dryRun: boolean): void {
+  const outcome = ({ action, reason }: Finding): string => DONE[action][dryRun ? 1 : 0] + (reason ? `: ${reason}` : '');
   printTable(
     ['JOB', 'SKILL', 'FOUND', 'PAYMENT', 'OUTCOME'],
     lines.map((line) => [shortId(line.id), line.skill, line.status, line.payment ?? '-', outcome(line)]),
@@ -96,9 +103,10 @@ export async function recoverCommand(name: string | undefined, options: RecoverO
   const { agent } = await openAgent(name, process.env);
   const rpc = new Nodes(agent.rpcUrl, agent.network);
   const { found, holes, lines } = await withStore(agent, process.env, async ({ ledger, queues }) => {
-    const recovery = { ledger, queues, rpc, dryRun };
+    const log = commandLog(process.env);
+    const recovery = { ledger, queues, rpc, history: walletHistory(agent, ledger, rpc, log), dryRun };
     return {
-      found: since && (await rescan({ agent, ledger, nodes: rpc, since, dryRun, log: commandLog(process.env) })),
+      found: since && (await rescan({ agent, ledger, nodes: rpc, since, dryRun, log })),
       holes: await listHoles(ledger.db),
       lines: await (job === undefined ? recoverAll(recovery, failed) : recoverOne(recovery, job, failed)),
     };
@@ -116,7 +124,6 @@ export async function recoverCommand(name: string | undefined, options: RecoverO
     if (lines.length === 0) console.log('Nothing to recover.');
     else print(lines, dryRun);
   }
-  if (lines.some(({ action }) => action === 'wait')) {
-    throw new Error('the Solana node gave no answer, so some payments could not be checked; try again later');
-  }
+  const waiting = lines.find(({ action }) => action === 'wait');
+  if (waiting) throw new Error(`the Solana node gave no answer for some jobs, so try again later: ${waiting.reason}`);
 }

@@ -1,4 +1,4 @@
-import { catchUp } from '@elisym-fleet/payment-watcher';
+import { walletHistory } from '@elisym-fleet/payment-watcher';
 import { debtJson, formatTotal } from '@elisym-fleet/shared/books';
 import type { Agent } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
@@ -7,20 +7,19 @@ import {
   findJob,
   goodwillLeft,
   grantGoodwill,
-  isBehind,
   type Ledger,
   type ListedDebt,
   listDebtsOfJob,
   listOwed,
   loadDebt,
 } from '@elisym-fleet/shared/ledger';
-import { describeError, printable } from '@elisym-fleet/shared/log';
+import { printable } from '@elisym-fleet/shared/log';
 import { formatMoney } from '@elisym-fleet/shared/protocol';
-import { Refunder, type RefundOutcome } from '@elisym-fleet/shared/refunds';
+import { Refunder, type RefundOutcome, type WalletHistory } from '@elisym-fleet/shared/refunds';
 import { Nodes } from '@elisym-fleet/shared/solana';
 import { shortId } from '@elisym-fleet/shared/wording';
 import { commandLog, openAgent, withLedger } from '../../open-agent.ts';
-import { printJson, printWarning } from '../../terminal/output.ts';
+import { printJson } from '../../terminal/output.ts';
 import { confirm, isInteractive } from '../../terminal/prompts.ts';
 import { positiveAmount } from '../amount.ts';
 import { payDebts } from './pay-debts.ts';
@@ -41,24 +40,30 @@ async function debtsOfJob(db: Db, prefix: string): Promise<ListedDebt[]> {
 }
 
 /** Books the debt, once the operator has agreed to it. */
-async function showGoodwill(
+async function bookGoodwill(
   ledger: Ledger,
+  history: WalletHistory,
   prefix: string,
   typed: string,
   { reason = '', yes }: RefundOptions,
 ): Promise<void> {
   const { id, asset } = await findJob(ledger.db, prefix);
+  await history.bookRefundsOf(id);
   const left = await goodwillLeft(ledger.db, id);
   const amount = typed.toLowerCase() === 'all' ? left : positiveAmount(typed, asset, '--goodwill');
-  if (left === 0n) throw new Error('nothing of this job is left to refund');
-  // Unlike a debt, this is new money, and a script that runs twice would give twice.
+  if (amount === 0n) {
+    // "all" is being typed again, and pays what it booked the first time.
+    if ((await listDebtsOfJob(ledger.db, id)).some((debt) => debt.reason === 'goodwill')) return;
+    throw new Error('nothing of this job is left to refund');
+  }
+  // Unlike a debt, this is new money, so it needs a yes even with no terminal.
   if (
     !yes &&
     !(await confirm({ message: `Give back ${formatMoney({ asset, amount })} of job ${shortId(id)}?`, flag: '--yes' }))
   ) {
     throw new Error('declined; nothing was paid');
   }
-  await grantGoodwill(ledger, id, amount, reason);
+  await grantGoodwill(ledger, id, { asset, amount }, reason);
 }
 
 function agreed(agent: Agent, debts: ListedDebt[], { all }: RefundOptions): Promise<boolean> {
@@ -103,14 +108,12 @@ export async function refund(job: string | undefined, options: RefundOptions): P
     `"${agent.name}" has no wallet key to pay with; set payment.solana_secret_key or ELISYM_SOLANA_SECRET_KEY`,
   );
 
+  const rpc = new Nodes(agent.rpcUrl, agent.network);
   await withLedger(agent, env, async (ledger) => {
-    if (await isBehind(ledger.db))
-      await catchUp(agent, ledger, commandLog(env)).catch((error) => printWarning(describeError(error)));
+    const history = walletHistory(agent, ledger, rpc, commandLog(env));
     if (job && options.goodwill !== undefined) {
       if (!walletKey) throw keyless;
-      if (await isBehind(ledger.db))
-        throw new Error('the ledger is from a backup, and must first catch up with the chain');
-      await showGoodwill(ledger, job, options.goodwill, options);
+      await bookGoodwill(ledger, history, job, options.goodwill, options);
     }
     const debts = await (job ? debtsOfJob(ledger.db, job) : listOwed(ledger.db));
     const owed = debts.filter((debt) => !debt.refundedAt);
@@ -118,14 +121,12 @@ export async function refund(job: string | undefined, options: RefundOptions): P
     const asks = owed.length > 0 && !options.yes && options.goodwill === undefined && isInteractive();
     if (asks && !(await agreed(agent, owed, options))) throw new Error('declined; nothing was paid');
 
-    const rpc = new Nodes(agent.rpcUrl, agent.network);
     const outcomes: [ListedDebt, RefundOutcome][] = [];
-    const refunder = new Refunder({ agent, ledger, rpc, walletKey, paysDust: !options.all });
+    const refunder = new Refunder({ agent, ledger, rpc, history, walletKey, paysDust: !options.all });
     for await (const [debt, outcome] of payDebts(ledger.db, refunder, debts)) {
       outcomes.push([{ ...debt, ...(await loadDebt(ledger.db, debt.id)) }, outcome]);
       if (!options.json) tell(debt, outcome);
     }
-    await rpc.close();
 
     if (options.json) printJson(outcomes.map(([debt, outcome]) => outcomeJson(debt, outcome)));
     else if (debts.length === 0) console.log('Nothing is owed.');
@@ -136,5 +137,5 @@ export async function refund(job: string | undefined, options: RefundOptions): P
     // Not thrown: leaving at once could cut off a long list on a pipe.
     console.error(`error: ${formatTotal(left)} is not known to be refunded, and stays listed in "elisym refunds"`);
     process.exitCode = 1;
-  });
+  }).finally(() => rpc.close());
 }

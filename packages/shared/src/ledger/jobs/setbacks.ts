@@ -2,6 +2,7 @@ import { and, eq, gt, inArray, isNotNull, isNull, or, type SQL, sql } from 'driz
 import { type Db, exclusively, storable } from '../database.ts';
 import { CHANNEL } from '../notifications.ts';
 import type { Ledger } from '../open.ts';
+import { refundMayBeInHole } from '../scan/holes.ts';
 import { debts, type Job, jobEvents, jobs, payments } from '../schema/index.ts';
 import type { Tokens } from './progress.ts';
 
@@ -103,6 +104,8 @@ export function markReversed(ledger: Ledger, id: string): Promise<boolean> {
 export const OBSTACLES = {
   'not-failed': 'it is no longer failed',
   refunded: 'its refund is recorded',
+  'maybe-refunded':
+    'it may have been refunded in slots that no node has listed; add a node with full history to SOLANA_RPC_URL',
   unpaid: 'its payment has failed on the chain',
   'input-gone': 'its input is past the retention time',
   'buyer-gone': 'its buyer came over HTTP and would never get the result, so refund it',
@@ -117,6 +120,7 @@ export async function obstacleToRetry(db: Db, id: string): Promise<Obstacle | un
   if (await db.$count(debts, and(debtOfFailure(id), or(isNotNull(debts.refundSignature), isNotNull(debts.refundedAt)))))
     return 'refunded';
   if (job.amount > 0n && job.received === 0n) return 'unpaid';
+  if (job.amount > 0n && (await refundMayBeInHole(db, id))) return 'maybe-refunded';
   // A retry ends the debt, and we cannot bring a result to a buyer who has to fetch it.
   if (job.door === 'x402') return 'buyer-gone';
   return job.input ? undefined : 'input-gone';

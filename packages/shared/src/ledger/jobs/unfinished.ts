@@ -1,6 +1,6 @@
-import { and, gt, lte, sql } from 'drizzle-orm';
+import { and, eq, gt, inArray, lte, sql } from 'drizzle-orm';
 import type { Db } from '../database.ts';
-import { type Job, jobs } from '../schema/index.ts';
+import { type Job, jobEvents, jobs } from '../schema/index.ts';
 
 /** Spelt as in the index, so that the planner can use it whatever the parameters are. */
 const unfinished = sql`${jobs.status} in ('paid', 'executed')`;
@@ -17,6 +17,16 @@ export function unfinishedJobs(db: Db, afterId: string, limit: number): Promise<
     .where(and(unfinished, gt(jobs.id, afterId)))
     .orderBy(jobs.id)
     .limit(limit);
+}
+
+/** Those of these jobs that cost money, failed, and were then taken back by the operator. */
+export async function retriedJobs(db: Db, ids: string[]): Promise<string[]> {
+  const rows = await db
+    .selectDistinct({ id: jobs.id })
+    .from(jobEvents)
+    .innerJoin(jobs, eq(jobs.id, jobEvents.jobId))
+    .where(and(inArray(jobs.id, ids), eq(jobEvents.kind, 'retried'), gt(jobs.amount, 0n)));
+  return rows.map((row) => row.id);
 }
 
 /** The jobs that have failed for good, oldest first. */

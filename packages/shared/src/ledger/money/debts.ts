@@ -4,7 +4,7 @@ import type { SignedTransaction } from '../../solana/index.ts';
 import { DAY_SECS, type Db, exclusively, secondsAgo } from '../database.ts';
 import { noteEvent } from '../jobs/setbacks.ts';
 import type { Ledger } from '../open.ts';
-import { type Debt, debts, jobEvents, jobs, restores } from '../schema/index.ts';
+import { type Debt, debts, jobEvents, jobs, payments, restores } from '../schema/index.ts';
 
 /*
  * A debt is owed, then has one signed refund, then is refunded. Each step names the signature that it expects to find,
@@ -62,6 +62,15 @@ export async function loadDebt(db: Db, id: number): Promise<Debt | undefined> {
   return debt;
 }
 
+/** When the ledger first saw the payment that the debt comes from. */
+export async function paymentSeenAt(db: Db, debt: Debt): Promise<Date> {
+  const [payment] = await db
+    .select({ seenAt: payments.seenAt })
+    .from(payments)
+    .where(eq(payments.signature, debt.signature ?? ''));
+  return payment?.seenAt ?? debt.createdAt;
+}
+
 /** What automatic refunds have been signed for in the last 24 hours. */
 export async function refundedAutomatically(db: Db, asset: Asset): Promise<bigint> {
   const [row] = await db
@@ -82,6 +91,8 @@ export function storeRefund(
   dailyCap: bigint | undefined,
 ): Promise<void> {
   const automatic = dailyCap !== undefined;
+  // After a failover to a replica that was behind, the id may belong to another debt.
+  const unchanged = and(eq(debts.id, debt.id), eq(debts.jobId, debt.jobId), eq(debts.amount, debt.amount));
   return exclusively(ledger, 'money', async (db) => {
     if (automatic && (await refundedAutomatically(db, debt.asset)) + debt.amount > dailyCap) return;
     const rows = await db
@@ -94,7 +105,7 @@ export function storeRefund(
         signedAt: sql`now()`,
         automatic,
       })
-      .where(and(eq(debts.id, debt.id), owed, isNull(debts.refundSignature)))
+      .where(and(unchanged, owed, isNull(debts.refundSignature)))
       .returning({ id: debts.id });
     if (rows.length === 0) return;
     const detail = `${formatMoney(debt)} to ${debt.payer}${automatic ? ', automatically' : ''}: ${signature}`;

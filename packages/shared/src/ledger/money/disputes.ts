@@ -1,15 +1,18 @@
-import { and, eq, isNull, ne, sql } from 'drizzle-orm';
-import { formatMoney } from '../../protocol/index.ts';
-import { type Db, exclusively } from '../database.ts';
+import { and, eq, isNull, ne, type SQL, sql } from 'drizzle-orm';
+import { formatMoney, type Money } from '../../protocol/index.ts';
+import { type Db, exclusively, storable } from '../database.ts';
 import { noteAction } from '../desk/controls.ts';
 import { noteEvent } from '../jobs/setbacks.ts';
 import type { Ledger } from '../open.ts';
-import { type Debt, debts, jobs, payments } from '../schema/index.ts';
+import { type Debt, debts, jobEvents, jobs, payments } from '../schema/index.ts';
 
 async function note(db: Db, jobId: string, kind: string, detail: string): Promise<void> {
   await noteEvent(db, jobId, kind, detail);
   await noteAction(db, kind, `job ${jobId}: ${detail}`);
 }
+
+const isGoodwillOf = (jobId: string): SQL | undefined =>
+  and(eq(debts.jobId, jobId), eq(debts.reason, 'goodwill'), sql`${debts.settlement} is distinct from 'written-off'`);
 
 /** What can still be given back of a delivered job's payment. Any surplus is a debt of its own. */
 export async function goodwillLeft(db: Db, jobId: string): Promise<bigint> {
@@ -19,20 +22,39 @@ export async function goodwillLeft(db: Db, jobId: string): Promise<bigint> {
   const [given] = await db
     .select({ amount: sql`coalesce(sum(${debts.amount}), 0)`.mapWith(BigInt) })
     .from(debts)
-    .where(
-      and(
-        eq(debts.jobId, jobId),
-        eq(debts.reason, 'goodwill'),
-        sql`${debts.settlement} is distinct from 'written-off'`,
-      ),
-    );
+    .where(isGoodwillOf(jobId));
   const surplus = job.received - (job.amount - job.feeAmount);
   return job.received - (surplus > 0n ? surplus : 0n) - (given?.amount ?? 0n);
 }
 
-/** Books a debt to the job's payer. Throws if that is more than is left. */
-export function grantGoodwill(ledger: Ledger, jobId: string, amount: bigint, reason: string): Promise<void> {
+/**
+ * Whether this goodwill refund is booked already, as when a command is typed again after an error. An earlier one of the
+ * same amount is the same refund, unless it has been paid and was given for another reason.
+ */
+async function isRepeated(db: Db, jobId: string, money: Money, detail: string): Promise<boolean> {
+  const earlier = await db
+    .select({ refundedAt: debts.refundedAt })
+    .from(debts)
+    .where(and(isGoodwillOf(jobId), eq(debts.amount, money.amount)));
+  if (earlier.length === 0) return false;
+  const events = await db
+    .select({ detail: jobEvents.detail })
+    .from(jobEvents)
+    .where(and(eq(jobEvents.jobId, jobId), eq(jobEvents.kind, 'goodwill')));
+  const noted = events.filter((event) => event.detail.split(':')[0] === formatMoney(money));
+  if (noted.some((event) => event.detail === storable(detail))) return true;
+  // A refund that was found on the chain has no event. Noting the reason lets the next repeat be recognised too.
+  const repeats = noted.length < earlier.length || earlier.some((debt) => !debt.refundedAt);
+  if (repeats) await noteEvent(db, jobId, 'goodwill', detail);
+  return repeats;
+}
+
+/** Books a debt to the job's payer, unless the same one is booked already. Throws if that is more than is left. */
+export function grantGoodwill(ledger: Ledger, jobId: string, money: Money, reason: string): Promise<void> {
+  const { amount } = money;
+  const detail = `${formatMoney(money)}${reason && `: ${reason}`}`;
   return exclusively(ledger, 'money', async (db) => {
+    if (await isRepeated(db, jobId, money, detail)) return;
     const left = await goodwillLeft(db, jobId);
     const [paid] = await db
       .select({ asset: jobs.asset, signature: jobs.signature, payer: payments.payer })
@@ -40,11 +62,9 @@ export function grantGoodwill(ledger: Ledger, jobId: string, amount: bigint, rea
       .leftJoin(payments, eq(payments.signature, jobs.signature))
       .where(eq(jobs.id, jobId));
     if (!paid || amount > left)
-      throw new Error(
-        `at most ${formatMoney({ asset: paid?.asset ?? 'sol', amount: left })} of this job is left to refund`,
-      );
+      throw new Error(`at most ${formatMoney({ ...money, amount: left })} of this job is left to refund`);
     await db.insert(debts).values({ ...paid, jobId, reason: 'goodwill', amount });
-    await note(db, jobId, 'goodwill', `${formatMoney({ asset: paid.asset, amount })}${reason && `: ${reason}`}`);
+    await note(db, jobId, 'goodwill', detail);
   });
 }
 

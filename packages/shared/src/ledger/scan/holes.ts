@@ -1,4 +1,4 @@
-import { and, eq, lte, type SQL, sql } from 'drizzle-orm';
+import { and, eq, gt, lte, type SQL, sql } from 'drizzle-orm';
 import { type Db, secondsAgo } from '../database.ts';
 import { jobs, scanHoles } from '../schema/index.ts';
 
@@ -24,6 +24,12 @@ export async function addHoles(db: Db, holes: (typeof scanHoles.$inferInsert)[])
 /** Oldest first. */
 export function listHoles(db: Db): Promise<Hole[]> {
   return db.select().from(scanHoles).orderBy(scanHoles.afterSlot);
+}
+
+/** Whether a hole was found after the job began, and so could hide a refund of it. */
+export async function refundMayBeInHole(db: Db, jobId: string): Promise<boolean> {
+  const began = sql`(select ${jobs.createdAt} from ${jobs} where ${jobs.id} = ${jobId})`;
+  return (await db.$count(scanHoles, gt(scanHoles.foundAt, began))) > 0;
 }
 
 export function dueHoles(db: Db, limit: number): Promise<Hole[]> {

@@ -20,7 +20,6 @@ export const actions = pgTable('actions', {
 /** Each time that this ledger was made from a backup. What happened between the two, it knows only from the chain. */
 export const restores = pgTable('restores', {
   at: time().primaryKey().defaultNow(),
-  caughtUpAt: time(),
 });
 
 /** What the operator has been told, and when a copy may next look for more. */

@@ -35,6 +35,8 @@ export const movements = pgTable(
     fee: subunits().notNull(),
     /** The job that it refunds, if our wallet signed it and its memo says so. */
     refundOf: text(),
+    /** The owner who got that refund. Null in rows from before 0.2.0. */
+    refundTo: text(),
   },
   (table) => [index('movements_at').on(table.at)],
 );
@@ -79,8 +81,6 @@ export const debts = pgTable(
     index('debts_automatic').on(table.signedAt).where(sql`automatic`),
     uniqueIndex('debts_one_failure').on(table.jobId).where(sql`reason = 'failed'`),
     check('debts_amount', sql`amount > 0`),
-    // An older copy voids a refund on a node's silence. It does not clear these two columns, so its update fails.
-    check('debts_void', sql`refund_signature is not null or (blockhash_slot is null and refund_doubt is null)`),
   ],
 );
 
