@@ -1,5 +1,5 @@
 import { normalizeValues } from '../documents/index.ts';
-import { dTag } from '../protocol/index.ts';
+import { dTag, NATIVE } from '../protocol/index.ts';
 import { explainIssue, type Fields, fieldsSchema, LENIENT } from './fields.ts';
 import type { FrontMatter } from './front-matter.ts';
 import { findInside } from './inside.ts';
@@ -61,7 +61,7 @@ export async function buildSkill(
       if (!dTag(capability)) report('warning', ['capabilities', index], 'needs a letter or a digit, and is left out');
       return dTag(capability);
     }),
-    price: price ?? { asset: 'sol', amount: pricing.defaultPrice },
+    price: price ?? { asset: NATIVE, amount: pricing.defaultPrice },
     image: fields.image,
     imageFile,
     takesInput,

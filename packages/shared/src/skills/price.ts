@@ -1,6 +1,15 @@
 import { type KeyPath, likelyKey, valueAt } from '../documents/index.ts';
 import { describeError } from '../log/index.ts';
-import { type Money, type Network, parseAmount, USDC_MINT } from '../protocol/index.ts';
+import {
+  ASSETS,
+  assetsOn,
+  findToken,
+  type Money,
+  NATIVE,
+  type Network,
+  parseAmount,
+  symbolOf,
+} from '../protocol/index.ts';
 import { type Fields, fieldsSchema } from './fields.ts';
 import type { FrontMatter } from './front-matter.ts';
 import type { Report } from './work.ts';
@@ -13,7 +22,7 @@ export interface Pricing {
 
 const KNOWN = Object.keys(fieldsSchema.shape);
 const MONEY_WORD =
-  /^(pri[csz](e|es|ing)|preis|prix|pre[cç]i?o|costs?|fees?|amount|charge|pay(ment)?s?|currency|asset|coin|denom(ination)?|lamports|sol|usd[ct]?)$/;
+  /^(pri[csz](e|es|ing)|preis|prix|pre[cç]i?o|costs?|fees?|amount|charge|pay(ment)?s?|currency|asset|coin|denom(ination)?|lamports|usd[ct]?)$/;
 
 function isAboutMoney(key: string): boolean {
   const words = key
@@ -21,7 +30,10 @@ function isAboutMoney(key: string): boolean {
     .replace(/([a-z])([A-Z])/g, '$1 $2')
     .toLowerCase()
     .split(/[^\p{L}]+/u);
-  return words.some((word) => MONEY_WORD.test(word)) || ['price', 'token'].includes(likelyKey(key, KNOWN) ?? '');
+  return (
+    words.some((word) => MONEY_WORD.test(word) || ASSETS.some((asset) => asset === word)) ||
+    ['price', 'token'].includes(likelyKey(key, KNOWN) ?? '')
+  );
 }
 
 function holdsMoney(value: unknown): boolean {
@@ -40,28 +52,37 @@ function reportDropped({ token }: Fields, frontMatter: FrontMatter, report: Repo
   for (const key of ['price', 'token']) {
     const isEmpty = lineOf([key]) !== undefined && valueAt(data, [key]) === undefined;
     if (isEmpty)
-      report('error', [key], `has no value; write ${key === 'price' ? 'an amount, or 0 for free' : 'sol or usdc'}`);
+      report(
+        'error',
+        [key],
+        `has no value; write ${key === 'price' ? 'an amount, or 0 for free' : ASSETS.join(' or ')}`,
+      );
   }
   const aside = comments.find(({ path }) => path[0] === 'price')?.text ?? '';
-  if (token === 'sol' && /^\s*(in\s+)?usdc\s*$/i.test(aside))
-    report('error', ['price'], 'is in SOL, whatever its comment says; add token: usdc');
+  const meant = ASSETS.find((asset) => new RegExp(`^\\s*(in\\s+)?${asset}\\s*$`, 'i').test(aside));
+  if (token === NATIVE && meant && meant !== token)
+    report('error', ['price'], `is in ${symbolOf(token)}, whatever its comment says; add token: ${meant}`);
 }
 
 /** Undefined once an error has been reported. */
 export function priceOf(fields: Fields, frontMatter: FrontMatter, pricing: Pricing, report: Report): Money | undefined {
   const { price, token, mint } = fields;
   reportDropped(fields, frontMatter, report);
-  if (mint !== undefined && (token === 'sol' || mint !== USDC_MINT[pricing.network])) {
+  if (mint !== undefined && mint !== findToken(token, pricing.network)?.mint) {
     report('error', ['mint'], `is not that of ${token} on ${pricing.network}; remove it, and name the token alone`);
   }
-  if (token === 'usdc' && !USDC_MINT[pricing.network]) {
-    report('error', ['token'], `usdc does not exist on ${pricing.network}; price the skill in sol`);
+  if (!assetsOn(pricing.network).includes(token)) {
+    report(
+      'error',
+      ['token'],
+      `${token} does not exist on ${pricing.network}; price the skill in ${assetsOn(pricing.network).join(' or ')}`,
+    );
     return undefined;
   }
   if (price === undefined) {
     if (frontMatter.dialect === 'yaml') return { asset: token, amount: 0n };
-    if (token === 'sol') return { asset: token, amount: pricing.defaultPrice };
-    report('error', ['token'], `${token} needs a price, for the agent's default price is in SOL`);
+    if (token === NATIVE) return { asset: token, amount: pricing.defaultPrice };
+    report('error', ['token'], `${token} needs a price, for the agent's default price is in ${symbolOf(NATIVE)}`);
     return undefined;
   }
   try {

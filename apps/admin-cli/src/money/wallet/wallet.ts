@@ -1,8 +1,17 @@
 import { type Agent, hasPassphrase } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { describeError, printable } from '@elisym-fleet/shared/log';
-import { type Asset, formatAmount, formatMoney, USDC_MINT } from '@elisym-fleet/shared/protocol';
-import { balanceOf, walletFromSecret } from '@elisym-fleet/shared/solana';
+import {
+  type Asset,
+  assetsOn,
+  formatAmount,
+  formatLamports,
+  formatMoney,
+  NATIVE,
+  perAsset,
+  symbolOf,
+} from '@elisym-fleet/shared/protocol';
+import { balanceOf, readBalances, walletFromSecret } from '@elisym-fleet/shared/solana';
 import { USUAL_AIRDROP } from '../../common-flags.ts';
 import { openAgent } from '../../open-agent.ts';
 import { printJson } from '../../terminal/output.ts';
@@ -16,50 +25,47 @@ interface WalletOptions {
   airdrop?: string;
 }
 
-/** What could be learned before anything failed. */
-interface Reading {
-  sol?: bigint;
-  usdc?: bigint;
+/** A field is missing if the node failed before it was read. */
+interface WalletState {
+  balances?: Record<Asset, bigint>;
   airdrop?: string;
   problem?: string;
-  feePayer?: { address: string; sol: string };
+  feePayer?: { address: string; lamports: bigint };
 }
 
-async function read(agent: Agent, lamports: bigint | undefined, feePayer: string | undefined): Promise<Reading> {
+async function read(agent: Agent, lamports: bigint | undefined, feePayer: string | undefined): Promise<WalletState> {
   const { address, network } = agent;
-  const reading: Reading = {};
+  const state: WalletState = {};
   await withNode(agent, async (rpc) => {
     try {
-      if (lamports) reading.airdrop = await airdrop(rpc, address, lamports);
+      if (lamports) state.airdrop = await airdrop(rpc, address, lamports);
     } catch (error) {
-      reading.problem = describeError(error);
+      state.problem = describeError(error);
     }
-    const usdc = USDC_MINT[network] ? balanceOf(rpc, address, 'usdc', network) : undefined;
-    [reading.sol, reading.usdc] = await Promise.all([balanceOf(rpc, address, 'sol', network), usdc]);
-    if (feePayer) {
-      const amount = await balanceOf(rpc, feePayer, 'sol', network);
-      reading.feePayer = { address: feePayer, sol: formatAmount({ asset: 'sol', amount }) };
-    }
+    state.balances = await readBalances(rpc, address, network);
+    if (feePayer) state.feePayer = { address: feePayer, lamports: await balanceOf(rpc, feePayer, NATIVE, network) };
   }).catch((error) => {
     const cause = describeError(error);
-    reading.problem ??= lamports && !reading.airdrop ? airdropUnavailable(cause) : cause;
+    state.problem ??= lamports && !state.airdrop ? airdropUnavailable(cause) : cause;
   });
-  return reading;
+  return state;
 }
 
-function show({ name, address, network }: Agent, reading: Reading): void {
+function show({ name, address, network }: Agent, state: WalletState): void {
   const balance = (asset: Asset): string => {
-    const amount = reading[asset];
-    return amount === undefined ? `unknown ${asset.toUpperCase()}` : formatMoney({ asset, amount });
+    const amount = state.balances?.[asset];
+    return amount === undefined ? `unknown ${symbolOf(asset)}` : formatMoney({ asset, amount });
   };
   // A file or a pipe gets no escape codes.
   const coloured = process.stdout.isTTY && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
   console.log(`${qrCode(address, { coloured })}\n`);
   console.log(`Agent    ${printable(name)}\nAddress  ${address}\nNetwork  ${network}`);
-  console.log(`Balance  ${balance('sol')}${USDC_MINT[network] ? `, ${balance('usdc')}` : ''}`);
-  if (reading.feePayer)
-    console.log(`x402     fees are paid by ${reading.feePayer.address}, which holds ${reading.feePayer.sol} SOL`);
-  if (reading.airdrop) console.log(`Airdrop  ${printable(reading.airdrop)}`);
+  console.log(`Balance  ${assetsOn(network).map(balance).join(', ')}`);
+  if (state.feePayer)
+    console.log(
+      `x402     fees are paid by ${state.feePayer.address}, which holds ${formatLamports(state.feePayer.lamports)}`,
+    );
+  if (state.airdrop) console.log(`Airdrop  ${printable(state.airdrop)}`);
 }
 
 export async function wallet(name: string | undefined, options: WalletOptions): Promise<void> {
@@ -67,7 +73,7 @@ export async function wallet(name: string | undefined, options: WalletOptions): 
   if (name === undefined && /^[a-z]/i.test(options.airdrop ?? '')) {
     return wallet(options.airdrop, { ...options, airdrop: USUAL_AIRDROP });
   }
-  const lamports = options.airdrop === undefined ? undefined : positiveAmount(options.airdrop, 'sol', '--airdrop');
+  const lamports = options.airdrop === undefined ? undefined : positiveAmount(options.airdrop, NATIVE, '--airdrop');
   const opened = await openAgent(name, process.env);
   const { agent } = opened;
   const unlocks = opened.locked.includes('fee-payer') && hasPassphrase(process.env);
@@ -77,21 +83,24 @@ export async function wallet(name: string | undefined, options: WalletOptions): 
   if (lamports && network === 'mainnet') {
     throw new UsageError(`there are no airdrops on mainnet, where SOL is real money; send SOL to ${address}`);
   }
-  const reading = await read(agent, lamports, feePayerKey && walletFromSecret(feePayerKey).publicKey.toBase58());
+  const state = await read(agent, lamports, feePayerKey && walletFromSecret(feePayerKey).publicKey.toBase58());
   const decimal = (asset: Asset): string | null => {
-    const amount = reading[asset];
-    return amount === undefined ? null : formatAmount({ asset, amount });
+    const amount = state.balances?.[asset];
+    return amount === undefined || !assetsOn(network).includes(asset) ? null : formatAmount({ asset, amount });
   };
   if (options.json) {
-    const balances = { sol: decimal('sol'), usdc: decimal('usdc') };
+    const { feePayer } = state;
     printJson({
       name: agent.name,
       address,
       network,
-      ...balances,
-      airdrop_signature: reading.airdrop ?? null,
-      fee_payer: reading.feePayer,
+      ...perAsset(decimal),
+      airdrop_signature: state.airdrop ?? null,
+      fee_payer: feePayer && {
+        address: feePayer.address,
+        [NATIVE]: formatAmount({ asset: NATIVE, amount: feePayer.lamports }),
+      },
     });
-  } else show(agent, reading);
-  if (reading.problem) throw new Error(reading.problem);
+  } else show(agent, state);
+  if (state.problem) throw new Error(state.problem);
 }

@@ -1,7 +1,7 @@
 import { type Agent, loadAgent } from '@elisym-fleet/shared/config';
 import { formatProblem } from '@elisym-fleet/shared/documents';
 import { printable } from '@elisym-fleet/shared/log';
-import { formatAmount, toNpub } from '@elisym-fleet/shared/protocol';
+import { formatAmount, NATIVE, toNpub } from '@elisym-fleet/shared/protocol';
 import { counted, formatTime } from '@elisym-fleet/shared/wording';
 import { chooseAgent, withPassphrase } from '../../open-agent.ts';
 import { pricingOf } from '../../skills/pricing.ts';
@@ -34,7 +34,7 @@ export async function status(name: string | undefined, options: { json?: boolean
   const npub = toNpub(agent.publicKey);
   const node = agent.rpcUrl.trim().split(/\s+/).map(withoutKey).join(' ');
   const relays = settings.relays.map(withoutKey);
-  const price = formatAmount({ asset: 'sol', amount: pricingOf(agent).defaultPrice });
+  const price = formatAmount({ asset: NATIVE, amount: pricingOf(agent).defaultPrice });
   const sales = await readSales(agent, env);
   const { skills, problems, copies = [], blocked } = sales;
   const running = sales.copies ? copies.length > 0 : null;
