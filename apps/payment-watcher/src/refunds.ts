@@ -2,7 +2,7 @@ import type { Loop } from '@elisym-fleet/shared/async';
 import type { Agent } from '@elisym-fleet/shared/config';
 import { type Ledger, listDueRefunds } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
-import { formatMoney, parseAmount } from '@elisym-fleet/shared/protocol';
+import { formatMoney, parseAmount, perAsset } from '@elisym-fleet/shared/protocol';
 import { Refunder, type RefundOutcome, type WalletHistory } from '@elisym-fleet/shared/refunds';
 import { FINALIZED, latestBlockhash, type Nodes } from '@elisym-fleet/shared/solana';
 import { z } from 'zod';
@@ -41,10 +41,7 @@ export function startRefunds(
       'refunds.auto does nothing without the wallet key; set payment.solana_secret_key or ELISYM_SOLANA_SECRET_KEY',
     );
   }
-  const dailyCaps = {
-    sol: parseAmount(String(settings.daily_cap_sol), 'sol'),
-    usdc: parseAmount(String(settings.daily_cap_usdc), 'usdc'),
-  };
+  const dailyCaps = perAsset((asset) => parseAmount(String(settings[`daily_cap_${asset}`]), asset));
   const refunder = new Refunder({ agent, ledger, rpc, history, walletKey, dailyCaps });
   const resting = new Map<number, Rest>();
 

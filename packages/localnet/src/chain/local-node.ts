@@ -22,7 +22,7 @@ export interface ChainOptions {
   host?: string;
   /** The next port is taken too. */
   port?: number;
-  /** Whose genesis hash and USDC mint the chain has; devnet's by default. */
+  /** Whose genesis hash and mints the chain has; devnet's by default. */
   network?: Network;
 }
 

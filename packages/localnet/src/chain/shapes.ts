@@ -1,4 +1,3 @@
-import { TOKEN_PROGRAM } from '@elisym-fleet/shared/solana';
 import type { Account, Holding } from './accounts.ts';
 import type { Balances, Landed } from './history.ts';
 import { memoOf, messageJson } from './wire.ts';
@@ -33,8 +32,8 @@ export function listingJson({ signature, slot, blockTime, err, message }: Landed
 function tokenBalancesJson({ holdings }: Balances): object[] {
   return holdings.flatMap((holding, accountIndex) => {
     if (!holding) return [];
-    const { mint, owner } = holding;
-    return [{ accountIndex, mint, owner, programId: TOKEN_PROGRAM, uiTokenAmount: tokenAmountJson(holding) }];
+    const { mint, owner, program: programId } = holding;
+    return [{ accountIndex, mint, owner, programId, uiTokenAmount: tokenAmountJson(holding) }];
   });
 }
 

@@ -1,7 +1,8 @@
 import { base58 } from '@scure/base';
 import { z } from 'zod';
+import { type Asset, decimalsOf, NATIVE, NETWORKS, type Network, tokenOf, tokensOn } from './assets.ts';
 import { parseJson } from './json.ts';
-import { type Asset, DECIMALS, type Money, NETWORKS, type Network, USDC_MINT } from './money.ts';
+import type { Money } from './money.ts';
 
 export interface Invoice extends Money {
   recipient: string;
@@ -15,13 +16,14 @@ export interface Invoice extends Money {
   network: Network;
 }
 
-/** A person has to upload the input and approve in a wallet. */
+/** Long enough for a person to upload the input and approve the payment in a wallet. */
 export const USUAL_EXPIRY_SECS = 600;
 /** Customers refuse an invoice that lasts longer. */
 export const MAX_EXPIRY_SECS = 86_400;
 
 export function encodeInvoice(invoice: Invoice): string {
   const { asset, network } = invoice;
+  const token = tokenOf(asset, network);
   return JSON.stringify({
     recipient: invoice.recipient,
     amount: Number(invoice.amount),
@@ -31,9 +33,7 @@ export function encodeInvoice(invoice: Invoice): string {
     created_at: invoice.createdAt,
     expiry_secs: invoice.expirySecs,
     network,
-    ...(asset !== 'sol' && {
-      asset: { chain: 'solana', token: asset, mint: USDC_MINT[network], decimals: DECIMALS[asset] },
-    }),
+    asset: token && { chain: 'solana', token: asset, mint: token.mint, decimals: decimalsOf(asset) },
   });
 }
 
@@ -56,7 +56,7 @@ const wireInvoice = z.object({
   asset: z.object({ token: z.string(), mint: z.string().optional() }).optional(),
 });
 
-/** Undefined for a malformed invoice or an asset that is neither SOL nor the network's USDC. */
+/** Undefined for a malformed invoice or an asset that we do not know on its network. */
 export function decodeInvoice(json: string, defaultNetwork: Network): Invoice | undefined {
   const wire = parseJson(json, wireInvoice);
   if (!wire) return undefined;
@@ -76,12 +76,13 @@ export function decodeInvoice(json: string, defaultNetwork: Network): Invoice | 
   };
 }
 
+/** The asset that a card or an invoice names. A token is known by its mint, since anyone can use its name. */
 export function assetOf(
-  { token = 'sol', mint }: { token?: string; mint?: string },
+  { token = NATIVE, mint }: { token?: string; mint?: string },
   network: Network,
 ): Asset | undefined {
-  if (mint === undefined) return token === 'sol' ? 'sol' : undefined;
-  return mint === USDC_MINT[network] ? 'usdc' : undefined;
+  if (mint === undefined) return token === NATIVE ? NATIVE : undefined;
+  return tokensOn(network).find((known) => known.mint === mint)?.asset;
 }
 
 /** The memo with which a payment names its job. */
@@ -95,7 +96,7 @@ export function refundMemo(jobId: string, debtId: number): string {
   return `${REFUND_MEMO_PREFIX}${jobId}:${debtId}`;
 }
 
-/** The job that a refund's memo names. Anyone can write one, so it counts only under our wallet's signature. */
+/** The job that a refund's memo names. Anyone can write such a memo, so trust it only if our wallet signed. */
 export function refundedJob(memo: string): string | undefined {
   return /^elisym:refund:([0-9a-f]{64}):\d+$/.exec(memo)?.[1];
 }

@@ -1,11 +1,20 @@
 import type { TransactionInstruction } from '@solana/web3.js';
 import type { Agent } from '../config/index.ts';
 import type { Debt } from '../ledger/index.ts';
-import { formatMoney, type Money, refundMemo, USDC_MINT } from '../protocol/index.ts';
+import {
+  assetsOn,
+  formatLamports,
+  formatMoney,
+  type Money,
+  NATIVE,
+  refundMemo,
+  symbolOf,
+  tokenOf,
+  unitOf,
+} from '../protocol/index.ts';
 import {
   affordable,
   balanceOf,
-  decodeTokenAccount,
   greatest,
   least,
   MAX_FEE,
@@ -14,17 +23,11 @@ import {
   type Nodes,
   priorityFee,
   type Rpc,
-  readAccount,
+  readTokenAccount,
   rentMinimum,
-  TOKEN_ACCOUNT_BYTES,
-  TOKEN_PROGRAM,
-  tokenAccount,
   transferInstructions,
 } from '../solana/index.ts';
 import { didNotSign } from './payer.ts';
-
-/** A token debt below this is dust if its payer has no token account. A larger one is reported as still owed. */
-const TOKEN_DUST = 1_000_000n;
 
 type Wallet = Pick<Agent, 'address' | 'network'>;
 
@@ -40,24 +43,22 @@ export class Dust extends RefundBlocked {
   }
 }
 
-const sol = (amount: bigint): string => formatMoney({ asset: 'sol', amount });
-
 /** Whether the payer has an account for the asset. Throws if the money could not reach the payer. */
 async function hasAccount(rpc: Rpc, { network }: Wallet, debt: Debt, payer: string, minimum: bigint): Promise<boolean> {
-  if (debt.asset === 'sol') {
-    const held = await balanceOf(rpc, payer, 'sol', network);
+  const token = tokenOf(debt.asset, network);
+  if (!token) {
+    const held = await balanceOf(rpc, payer, NATIVE, network);
     if (held > 0n || debt.amount >= minimum) return held > 0n;
     throw new RefundBlocked(
-      `${payer} is empty, and cannot receive less than the rent minimum of ${sol(minimum)}; ` +
+      `${payer} is empty, and cannot receive less than the rent minimum of ${formatLamports(minimum)}; ` +
         'try again once it holds SOL',
     );
   }
-  const mint = USDC_MINT[network];
-  const account = mint ? await readAccount(rpc, tokenAccount(payer, mint)) : undefined;
-  if (account?.program !== TOKEN_PROGRAM) return false;
-  const { owner, frozen } = decodeTokenAccount(account.data);
-  if (owner === payer && !frozen) return true;
-  throw new RefundBlocked(`the USDC account of ${payer} is frozen or has another owner; only the payer can mend that`);
+  const account = await readTokenAccount(rpc, payer, token);
+  if (!account || (account.owner === payer && !account.frozen)) return account !== undefined;
+  throw new RefundBlocked(
+    `the ${symbolOf(debt.asset)} account of ${payer} is frozen or has another owner; only the payer can mend that`,
+  );
 }
 
 /** The lamports that the wallet keeps if it offers no priority fee. Throws if it cannot pay. */
@@ -68,8 +69,8 @@ async function checkFunds(
   createsAccount: boolean,
   minimum: bigint,
 ): Promise<bigint> {
-  const isSol = debt.asset === 'sol';
-  if (!isSol) {
+  const token = tokenOf(debt.asset, network);
+  if (token) {
     const amount = await balanceOf(rpc, address, debt.asset, network);
     if (amount < debt.amount) {
       const missing = formatMoney({ ...debt, amount: debt.amount - amount });
@@ -78,15 +79,15 @@ async function checkFunds(
       );
     }
   }
-  const rent = !isSol && createsAccount ? await rentMinimum(rpc, TOKEN_ACCOUNT_BYTES) : 0n;
-  const held = await balanceOf(rpc, address, 'sol', network);
-  const left = held - NETWORK_FEE - rent - (isSol ? debt.amount : 0n);
+  const rent = token && createsAccount ? await rentMinimum(rpc, token.accountBytes) : 0n;
+  const held = await balanceOf(rpc, address, NATIVE, network);
+  const left = held - NETWORK_FEE - rent - (token ? 0n : debt.amount);
   // The chain lets a wallet be emptied, but not be left with less than the rent minimum.
   if (left === 0n || left >= minimum) return left;
-  const costs = `${isSol ? 'the refund, ' : ''}${rent ? "the payer's token account, " : ''}the network fee`;
+  const costs = `${token ? '' : 'the refund, '}${rent ? "the payer's token account, " : ''}the network fee`;
   throw new RefundBlocked(
-    `the wallet holds ${sol(held)}, too little for ${costs} and its own rent minimum; ` +
-      `send ${sol(minimum - left)} to ${address}`,
+    `the wallet holds ${formatLamports(held)}, too little for ${costs} and its own rent minimum; ` +
+      `send ${formatLamports(minimum - left)} to ${address}`,
   );
 }
 
@@ -95,12 +96,13 @@ export const maxRefundFee = ({ amount }: Money): bigint => least(NETWORK_FEE + g
 
 interface RefundPolicy {
   mayCreateAccount: boolean;
+  /** The operator named the job, and so accepts a fee or a rent that is out of proportion. */
   paysDust: boolean;
-  /** Earlier refunds that came to nothing. */
+  /** How many earlier refunds of this job expired or failed. */
   lost: number;
 }
 
-/** What pays a debt. What the chain would refuse is found here, before anything is signed. */
+/** The instructions and the priority fee of a refund. Throws `RefundBlocked` for one that the chain would refuse. */
 export async function planRefund(
   rpc: Nodes,
   wallet: Wallet,
@@ -109,8 +111,8 @@ export async function planRefund(
 ): Promise<{ instructions: TransactionInstruction[]; priority: bigint }> {
   const { payer, signature } = debt;
   const passOverBelow = (fee: bigint): void => {
-    if (paysDust || debt.asset !== 'sol' || debt.amount >= fee) return;
-    throw new Dust(debt, `it is less than the network fee of ${sol(fee)}`);
+    if (paysDust || debt.asset !== NATIVE || debt.amount >= fee) return;
+    throw new Dust(debt, `it is less than the network fee of ${formatLamports(fee)}`);
   };
   passOverBelow(NETWORK_FEE);
   if (!payer || (signature && (await didNotSign(rpc.all, payer, signature)))) {
@@ -118,7 +120,9 @@ export async function planRefund(
     const cause = payer ? `, since ${payer} did not sign the payment and may be a swap's pool` : '';
     throw new RefundBlocked(`the payer is unknown${cause}; find it from ${clue}, and pay from another wallet program`);
   }
-  if (debt.asset === 'usdc' && !USDC_MINT[wallet.network]) throw new RefundBlocked(`${wallet.network} has no USDC`);
+  const symbol = symbolOf(debt.asset);
+  if (!assetsOn(wallet.network).includes(debt.asset)) throw new RefundBlocked(`${wallet.network} has no ${symbol}`);
+  const token = tokenOf(debt.asset, wallet.network);
   const transfer = transferInstructions({ from: wallet.address, to: payer, money: debt, network: wallet.network });
   const offer = least(await priorityFee(rpc, transfer, lost), maxRefundFee(debt) - NETWORK_FEE);
   passOverBelow(NETWORK_FEE + offer);
@@ -126,13 +130,13 @@ export async function planRefund(
   const minimum = await rentMinimum(rpc);
   const createsAccount = !(await hasAccount(rpc, wallet, debt, payer, minimum));
   // Whoever closes a token account keeps its rent. A stranger could collect that with every debt, however large.
-  if (createsAccount && !paysDust && debt.asset === 'usdc') {
-    const rent = await rentMinimum(rpc, TOKEN_ACCOUNT_BYTES);
-    const cause = `${payer} has no USDC account, and could keep the ${sol(rent)} that opening one costs`;
-    throw debt.amount < TOKEN_DUST ? new Dust(debt, cause) : new RefundBlocked(`${cause}; ${byName(debt)}`);
+  if (createsAccount && !paysDust && token) {
+    const rent = await rentMinimum(rpc, token.accountBytes);
+    const cause = `${payer} has no ${symbol} account, and could keep the ${formatLamports(rent)} that opening one costs`;
+    throw debt.amount < unitOf(debt.asset) ? new Dust(debt, cause) : new RefundBlocked(`${cause}; ${byName(debt)}`);
   }
   if (createsAccount && !mayCreateAccount) {
-    throw new RefundBlocked(`${payer} has no ${debt.asset.toUpperCase()} account; "elisym refund" creates one`);
+    throw new RefundBlocked(`${payer} has no ${symbol} account; "elisym refund" creates one`);
   }
   const left = await checkFunds(rpc, wallet, debt, createsAccount, minimum);
   const instructions = [

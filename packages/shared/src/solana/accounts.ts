@@ -128,6 +128,3 @@ export async function readBalances(rpc: Rpc, owner: string, network: Network): P
   const amounts = await Promise.all(ASSETS.map((asset) => balanceOf(rpc, owner, asset, network)));
   return perAsset((asset) => amounts[ASSETS.indexOf(asset)] ?? 0n);
 }
-
-export const { program: TOKEN_PROGRAM, accountBytes: TOKEN_ACCOUNT_BYTES } = TOKEN_PROGRAMS.token;
-export const decodeTokenAccount = (data: Buffer) => parseTokenAccount(data) ?? { owner: '', frozen: false };
