@@ -1,7 +1,9 @@
 import { Blossom, BlossomDown } from '@elisym-fleet/shared/blossom';
+import { decodeText } from '@elisym-fleet/shared/documents';
+import { describeError } from '@elisym-fleet/shared/log';
 import type { JobFile, JobInput } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
-import { Outage } from '../failures.ts';
+import { Fatal, Outage } from '../failures.ts';
 
 /** With a try of 20 s before and after, the customer hears within its 120 s. */
 const PATIENCE_SECS = 70;
@@ -26,6 +28,10 @@ export async function fetchInput(
 /** A skill with `input_mime` gets the file as it is, and any other as text. */
 export function withFile(input: JobInput, file: JobFile, skill: Skill): { input: JobInput; file?: JobFile } {
   if (skill.inputMime) return { input, file };
-  const text = new TextDecoder().decode(file.bytes);
-  return { input: { ...input, text: input.text ? `${input.text}\n\n${text}` : text } };
+  try {
+    const text = decodeText(file.bytes, { name: 'the attached file', stored: true });
+    return { input: { ...input, text: input.text ? `${input.text}\n\n${text}` : text } };
+  } catch (error) {
+    throw new Fatal(describeError(error));
+  }
 }

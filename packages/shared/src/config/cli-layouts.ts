@@ -83,6 +83,7 @@ async function readJson<T>(file: string, schema: z.ZodType<T>): Promise<T> {
 
 async function parseYamlFile(file: string): Promise<Parsed> {
   const source = await readText(file);
+  if (!source.trim()) throw new Error(`${file} is empty; fill it in, or restore it from a backup`);
   try {
     return readYaml(source.split('\n'));
   } catch (error) {

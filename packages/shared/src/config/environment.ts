@@ -53,8 +53,8 @@ export function readSecret(env: NodeJS.ProcessEnv, name: SecretVariable): string
   if (env[name]) throw new Error(`${name} and ${name}_FILE are both set; unset one`);
   // The path may be shown now: it names a file, so it is not a secret that was put in the wrong variable.
   const text = decodeText(readSecretFile(file, name), { name: `${file}, which ${name}_FILE names,` });
-  // A passphrase may begin or end with a space.
-  const secret = name.endsWith('_PASSPHRASE') ? text.replace(/[\r\n]+$/, '') : text.trim();
+  // A passphrase may begin or end with a space, so only the line end and blank lines after it are dropped.
+  const secret = name.endsWith('_PASSPHRASE') ? text.replace(/[\r\n]\s*$/, '') : text.trim();
   if (!secret) throw new Error(`the file that ${name}_FILE names is empty`);
   return secret;
 }

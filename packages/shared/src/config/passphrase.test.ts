@@ -21,6 +21,7 @@ function withFile(variable, bytes) {
 
 test('a secret in UTF-16 reads like its UTF-8 twin, and any other encoding is refused by name', () => {
   expect(readSecret(withFile('ELISYM_PASSPHRASE', SAVED.utf16), 'ELISYM_PASSPHRASE')).toBe(WORDS);
+  expect(readSecret(withFile('ELISYM_PASSPHRASE', ' two words \n  \n'), 'ELISYM_PASSPHRASE')).toBe(' two words ');
   const key = Buffer.from('\uFEFFsk-sample\r\n', 'utf16le').swap16();
   expect(readSecret(withFile('OPENAI_API_KEY', key), 'OPENAI_API_KEY')).toBe('sk-sample');
   for (const bytes of [SAVED.cp1252, Buffer.from('plain', 'utf16le')]) {

@@ -29,6 +29,14 @@ test.each([
   expect(warnings).toMatchObject([{ line: 1, message: expect.stringContaining(message) }]);
 });
 
+test.each([
+  ['```yaml\ndescription: A shop\n```', ':1: remove the lines of backticks'],
+  ['llm:\n\tprovider: openai', ':2: YAML allows no tab'],
+  ['\n', 'elisym.yaml is empty'],
+])('an elisym.yaml with %j is refused with the cause', async (text, message) => {
+  await expect(readTemplate(join(saved('elisym.yaml', text), 'elisym.yaml'))).rejects.toThrow(message);
+});
+
 test('a config may hold U+FFFD, which we may have stored, but not bytes of a code page', async () => {
   const env = sampleHome();
   const file = join(env.HOME, '.elisym/agents/plain/config.toml');

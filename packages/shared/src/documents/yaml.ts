@@ -22,6 +22,13 @@ function quoteProse(line: string): string {
   return PROSE.test(key) ? `${lead}${JSON.stringify(value.trim())}` : line;
 }
 
+/** What to do about a line that does not parse, if it shows a slip that the parser's own message would not name. */
+function usualSlip(line: string): string | undefined {
+  if (/^\s*```/.test(line)) return 'remove the lines of backticks';
+  if (/^ *\t/.test(line)) return 'YAML allows no tab at the start of a line; indent with spaces';
+  return invisibleCharacterAdvice(line.replace(/: +\S.*/, ''));
+}
+
 function parseYaml(lines: string[]): { document: Document; lineAt(offset: number): number } {
   const lineCounter = new LineCounter();
   const document = parseDocument(lines.join('\n'), { lineCounter, prettyErrors: false, logLevel: 'error' });
@@ -37,10 +44,11 @@ export function readYaml(lines: string[]): Parsed {
   const { document, lineAt } = parseYaml(mended);
   const [error] = document.errors;
   if (error) {
-    const invisible = invisibleCharacterAdvice((mended[lineAt(error.pos[0]) - 1] ?? '').replace(/: +\S.*/, ''));
-    if (invisible) throw new MalformedFile(lineAt(error.pos[0]), invisible);
+    const at = lineAt(error.pos[0]);
+    const slip = usualSlip(mended[at - 1] ?? '');
+    if (slip) throw new MalformedFile(at, slip);
     const advice = error.code === 'BLOCK_AS_IMPLICIT_KEY' ? '; put a value that holds ": " in quotes' : '';
-    throw new MalformedFile(lineAt(error.pos[0]), `not valid YAML: ${firstLine(error)}${advice}`);
+    throw new MalformedFile(at, `not valid YAML: ${firstLine(error)}${advice}`);
   }
   const comments: NonNullable<Parsed['comments']> = [];
   const texts: Parsed['texts'] = [];
