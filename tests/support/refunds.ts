@@ -1,11 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import { startChain } from '@elisym-fleet/localnet';
-import { insertJobs, openLedger } from '@elisym-fleet/shared/ledger';
+import { openLedger } from '@elisym-fleet/shared/ledger';
 import { createLogger } from '@elisym-fleet/shared/log';
 import { Refunder } from '@elisym-fleet/shared/refunds';
 import { generateWalletSecret, Nodes, walletFromSecret } from '@elisym-fleet/shared/solana';
 import { onTestFinished } from 'vitest';
 import { debts } from '../../packages/shared/src/ledger/schema/index.ts';
+import { addJobs } from './jobs.ts';
 import { freshDatabase } from './postgres.ts';
 
 export const SOL = 1_000_000_000n;
@@ -34,7 +35,7 @@ export async function setUp({ funds = SOL } = {}) {
   async function owe({ resultSigned = false, ...fields } = {}) {
     const id = randomBytes(32).toString('hex');
     const job = { id, status: 'failed', customer: 'c', skill: 's', form: 'nip44', carriers: [], requestedAt: 1 };
-    await insertJobs(ledger.db, [{ ...job, asset: 'sol', amount: OWED, received: OWED, input: {}, resultSigned }]);
+    await addJobs(ledger.db, [{ ...job, asset: 'sol', amount: OWED, received: OWED, input: {}, resultSigned }]);
     const debt = { jobId: id, reason: 'failed', asset: 'sol', amount: OWED, payer: newAddress(), ...fields };
     return (await ledger.db.insert(debts).values(debt).returning())[0];
   }

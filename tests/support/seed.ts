@@ -23,10 +23,10 @@ const SEED = `
       translate(left(encode(sha256(('payer ' || n % 997)::bytea), 'hex'), 43), '0', 'z') as payer
     from drawn
   ), added as (
-    insert into jobs (id, status, customer, skill, form, carriers, requested_at, input, result, failure, asset, amount,
+    insert into jobs (id, status, customer, skill, door, method, delivery, is_public, requested_at, input, result, failure, asset, amount,
       fee_amount, expires_at, received, signature, attempts, result_signed, tokens_in, tokens_out, liked, created_at,
       paid_at, executed_at, finished_at)
-    select id, status, encode(sha256(('customer ' || n % 997)::bytea), 'hex'), skill, 'nip44', '{}',
+    select id, status, encode(sha256(('customer ' || n % 997)::bytea), 'hex'), skill, 'nostr', 'invoice', 'pushed', false,
       extract(epoch from at), '{"text":"input ' || n || '"}', case when ran then '{"text":"result ' || n || '"}' end,
       case when status = 'failed' then 'the script exited with code 1' end, asset, amount, fee,
       at + interval '10 minutes', case when paid then amount - fee else 0 end, case when paid then signature end,
@@ -37,6 +37,8 @@ const SEED = `
       case when paid then at + interval '2 seconds' end, case when ran then at + interval '4 seconds' end,
       case when status in ('expired', 'delivered', 'failed') then at + interval '5 seconds' end
     from shaped order by n desc
+  ), threads as (
+    insert into nostr_jobs (job_id, form, carriers) select id, 'nip44', '{}' from shaped
   ), seen as (
     insert into payments (signature, job_id, outcome, asset, received, payer, seen_at)
     select signature, id, 'paid', asset, amount - fee, payer, at + interval '2 seconds' from shaped where paid

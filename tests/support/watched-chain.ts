@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { startChain } from '@elisym-fleet/localnet';
 import { startPaymentWatcher } from '@elisym-fleet/payment-watcher';
 import { settingsSchema } from '@elisym-fleet/shared/config';
-import { insertJobs, liveServices, loadJobs, openLedger } from '@elisym-fleet/shared/ledger';
+import { liveServices, loadJobs, openLedger } from '@elisym-fleet/shared/ledger';
 import { DEFAULT_FEE } from '@elisym-fleet/shared/protocol';
 import { openQueues } from '@elisym-fleet/shared/queues';
 import { generateWalletSecret, invoiceInstructions, RpcClient, walletFromSecret } from '@elisym-fleet/shared/solana';
@@ -10,6 +10,7 @@ import * as kit from '@solana/kit';
 import { Connection, Keypair, PublicKey, TransactionMessage, VersionedTransaction } from '@solana/web3.js';
 import { pino } from 'pino';
 import { z } from 'zod';
+import { addJobs } from './jobs.ts';
 import { freshDatabase } from './postgres.ts';
 
 export const PRICE = 10_000_000n;
@@ -68,7 +69,7 @@ export async function open({ expect, onTestFinished }, { network = 'devnet', ski
         ...{ asset: 'sol', amount: PRICE, feeAmount: FEE, feeAddress: DEFAULT_FEE.treasury, network },
         ...{ recipient: agent.address, reference: newAddress(), ...more },
       };
-      await insertJobs(ledger.db, [invoice]);
+      await addJobs(ledger.db, [invoice]);
       return invoice;
     },
     async send(instructions, lookedUp) {

@@ -3,7 +3,7 @@ import type { Purchase } from '@elisym-fleet/shared/ledger';
 import { findPurchase } from '@elisym-fleet/shared/ledger';
 import { describeError } from '@elisym-fleet/shared/log';
 import { countRefusal } from '@elisym-fleet/shared/metrics';
-import { inputMissing, inputTooLarge, type Refusal } from '@elisym-fleet/shared/openness';
+import { inputMissing, inputTooLarge, type Refusal, unavailable } from '@elisym-fleet/shared/orders';
 import { ERROR_TEXT, type JobInput } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { chainId } from '@elisym-fleet/shared/solana';
@@ -22,6 +22,10 @@ const WAIT_MS = 60_000;
 const BYTES_PER_CHARACTER = 6;
 const FRAME_BYTES = 4096;
 
+const STATUS_BY_REASON: Record<string, 403 | 409 | 413> = { blocked: 403, identifier: 409, 'input-too-large': 413 };
+/** Many reasons share each of these texts. */
+const STATUS_BY_TEXT: Record<string, 429 | 503> = { [ERROR_TEXT.rateLimited]: 429, [ERROR_TEXT.unavailable]: 503 };
+
 export const originOf = (context: Context, { agent }: Parts): string =>
   new URL(agent.settings.x402.public_url ?? context.req.url).origin;
 
@@ -33,9 +37,9 @@ export function seller(parts: Parts, shop: Shop): (context: Context) => Promise<
   const till = new Till(parts, shop, settlements);
   const feePayer = parts.feePayer.publicKey.toBase58();
 
-  function refuse(context: Context, status: 400 | 403 | 409 | 413 | 429 | 503, { reason, text }: Refusal): Response {
+  function refuse(context: Context, { reason, text }: Refusal): Response {
     countRefusal(reason);
-    return context.json({ error: text }, status);
+    return context.json({ error: text }, STATUS_BY_REASON[reason] ?? STATUS_BY_TEXT[text] ?? 400);
   }
 
   /** `fault` says why the payment that came is not taken. */
@@ -64,7 +68,7 @@ export function seller(parts: Parts, shop: Shop): (context: Context) => Promise<
     skill?: Skill,
   ): Promise<Response> {
     if ('fault' in outcome) return demand(context, skill, tender.request, outcome.fault);
-    if ('refusal' in outcome) return refuse(context, outcome.status, outcome.refusal);
+    if ('refusal' in outcome) return refuse(context, outcome.refusal);
     const timeUp = new AbortController();
     const timer = setTimeout(() => timeUp.abort(), WAIT_MS);
     const stop = (): void => timeUp.abort();
@@ -100,18 +104,18 @@ export function seller(parts: Parts, shop: Shop): (context: Context) => Promise<
       Number(context.req.header('Content-Length')) > maxBytes
         ? undefined
         : await readCapped(context.req.raw.body ?? new Blob([]).stream(), maxBytes);
-    if (!body) return refuse(context, 413, { reason: 'input-too-large', text: `The body is over ${maxBytes} bytes` });
+    if (!body) return refuse(context, { reason: 'input-too-large', text: `The body is over ${maxBytes} bytes` });
     let input: JobInput;
     try {
       input = readInput(body.toString());
     } catch (error) {
-      return refuse(context, 400, { reason: 'malformed', text: describeError(error) });
+      return refuse(context, { reason: 'malformed', text: describeError(error) });
     }
     const request = requestOf(name, input);
     const header = context.req.header('PAYMENT-SIGNATURE');
     const payment = header === undefined ? undefined : readPayment(header);
     if (header !== undefined && !payment)
-      return refuse(context, 400, {
+      return refuse(context, {
         reason: 'malformed',
         text: 'PAYMENT-SIGNATURE is no payment of x402 version 2 on Solana',
       });
@@ -123,9 +127,9 @@ export function seller(parts: Parts, shop: Shop): (context: Context) => Promise<
     if (!skill) return context.json({ error: 'No such skill is sold here' }, 404);
     const unfit =
       inputTooLarge({ skill, input }, { limits: agent.settings.admission }) || inputMissing({ skill, input });
-    if (unfit) return refuse(context, unfit.reason === 'no-input' ? 400 : 413, unfit);
+    if (unfit) return refuse(context, unfit);
     const reason = signal.aborted ? 'stopping' : await shop.whyClosed(skill);
-    if (reason) return refuse(context, 503, { reason, text: ERROR_TEXT.unavailable });
+    if (reason) return refuse(context, unavailable(reason));
     if (!tender) return demand(context, skill, request);
 
     const ours = requirementsOf(skill, agent, feePayer);

@@ -2,7 +2,8 @@ import { pause, repeat } from '@elisym-fleet/shared/async';
 import type { Agent } from '@elisym-fleet/shared/config';
 import { type Db, feesAtRisk, type Ledger } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
-import { type Closure, type Facts, HOLD_MS, readFacts, whyClosed, whyNotByX402 } from '@elisym-fleet/shared/openness';
+import { type Closure, type Facts, HOLD_MS, readFacts, whyClosed } from '@elisym-fleet/shared/openness';
+import { offerAt, whyNotSoldAt } from '@elisym-fleet/shared/orders';
 import { dTag, NATIVE, parseAmount } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { examineFeePayer, NETWORK_FEE, type Nodes, setAsideLaggards } from '@elisym-fleet/shared/solana';
@@ -60,7 +61,7 @@ export class Shop {
 
   stock(skills: Skill[]): void {
     this.skills = skills.filter((skill) => {
-      const cause = whyNotByX402(skill);
+      const cause = whyNotSoldAt('x402', skill);
       if (cause) this.parts.log.warn(`skill ${skill.name} is not offered by x402: ${cause}`);
       return !cause;
     });
@@ -78,15 +79,15 @@ export class Shop {
     return this.#facts.reading;
   }
 
-  async #closure({ name }: Skill): Promise<Pick<Closure, 'reason' | 'awaitsProof'> | undefined> {
+  async #closure(skill: Skill): Promise<Pick<Closure, 'reason' | 'awaitsProof'> | undefined> {
     if (this.problem) return { reason: 'fee-payer', awaitsProof: this.funds.lamports === undefined };
-    return whyClosed({ name, priced: true, door: 'x402' }, await this.facts());
+    return whyClosed(offerAt('x402', skill), await this.facts());
   }
 
   /** For a payment that is stored already, and so has its share of the fee payer's allowance. */
   async canServe(name: string): Promise<boolean> {
     const facts = await this.facts().catch(() => undefined);
-    return !facts || whyClosed({ name, priced: true, door: 'x402' }, facts)?.awaitsProof !== false;
+    return !facts || whyClosed({ name, priced: true, delivery: 'fetched' }, facts)?.awaitsProof !== false;
   }
 
   async open(): Promise<Skill[]> {

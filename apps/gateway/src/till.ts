@@ -8,13 +8,11 @@ import {
   insertPurchase,
   insertSparePayment,
   lockFleetLimits,
-  openInvoicesOf,
   type Purchase,
-  recentJobsOf,
   reservedAmount,
 } from '@elisym-fleet/shared/ledger';
-import { BLOCKED, mayBuy, type Refusal } from '@elisym-fleet/shared/openness';
-import { ERROR_TEXT, findToken, formatMoney, type JobInput, unixTime } from '@elisym-fleet/shared/protocol';
+import { admit, earlyRefusal, type Order, type Refusal, rateLimited, unavailable } from '@elisym-fleet/shared/orders';
+import { findToken, formatMoney, type JobInput, unixTime } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { RpcError } from '@elisym-fleet/shared/solana';
 import { base58, hex } from '@scure/base';
@@ -27,7 +25,7 @@ import type { Settlements, Signed } from './settlements.ts';
 import type { Parts, Shop } from './shop.ts';
 
 /** Longer than a blockhash lasts. The watcher then ends the job as it does any unpaid invoice. */
-const LIFE_MS = 150_000;
+const LIFE_SECS = 150;
 /** How long a payment waits for others that draw on the same balance, and how often it looks. */
 const TURN_MS = { wait: 15_000, look: 1000 };
 
@@ -43,17 +41,15 @@ export interface Tender {
 }
 
 /** `fault` is x402's word for a payment that is not taken. */
-export type Turned = { fault: string } | { status: 403 | 409 | 429 | 503; refusal: Refusal };
+export type Turned = { fault: string } | { refusal: Refusal };
 
 const CONFLICT: Turned = {
-  status: 409,
   refusal: { reason: 'identifier', text: 'This payment-identifier belongs to another request' },
 };
-const RATE_LIMITED: Turned = { status: 429, refusal: { reason: 'rate-limit', text: ERROR_TEXT.rateLimited } };
+const RATE_LIMITED: Turned = { refusal: rateLimited('rate-limit') };
 
 /** A payment that has passed its checks, and the balance that it draws on. */
 interface Checked {
-  customer: string;
   fee: bigint;
   balance: bigint;
   /** When the balance was asked for, by `performance.now()`. */
@@ -127,7 +123,19 @@ export class Till {
     const customer = hex.encode(base58.decode(checked.payer));
     const earlier = await this.#earlier(tender, customer, ledger.db);
     if (earlier) return earlier;
-    if (!mayBuy(customer, admission, (await this.shop.facts()).controls)) return { status: 403, refusal: BLOCKED };
+    const order: Order = {
+      id: keysOf(tender).jobId,
+      door: 'x402',
+      method: 'x402',
+      customer,
+      skill,
+      input: tender.input,
+      price: skill.price,
+      isPublic: false,
+      requestedAt: unixTime(),
+    };
+    const early = earlyRefusal(order, { limits: admission, controls: (await this.shop.facts()).controls });
+    if (early) return { refusal: early };
 
     const draw = { ...checked, amount: skill.price.amount };
     const deadline = performance.now() + TURN_MS.wait;
@@ -138,7 +146,7 @@ export class Till {
         balance < draw.amount ? { fault: 'insufficient_funds' } : isFirst && (await this.#simulate(tender, customer));
       // Another gateway may have settled this same payment meanwhile.
       if (refusal) return (await this.#earlier(tender, customer, ledger.db)) ?? refusal;
-      const outcome = await this.#store(tender, skill, { customer, fee: checked.fee, balance, askedAt });
+      const outcome = await this.#store(tender, order, { fee: checked.fee, balance, askedAt });
       if (outcome) return outcome;
       if (performance.now() > deadline || signal.aborted) return RATE_LIMITED;
       await pause(TURN_MS.look, signal);
@@ -160,43 +168,31 @@ export class Till {
    * Undefined while the customer's other payments may take the balance. Each would pass its simulation, and we would
    * pay for those that then fail on the chain.
    */
-  #store(
+  async #store(
     tender: Tender,
-    skill: Skill,
-    { customer, fee, balance, askedAt }: Checked,
+    order: Order,
+    { fee, balance, askedAt }: Checked,
   ): Promise<Purchase | Turned | undefined> {
     const { agent, ledger, log } = this.parts;
-    const { transaction, input, request, identifier = null } = tender;
-    const { admission } = agent.settings;
+    const { transaction, request, identifier = null } = tender;
+    const { customer, skill, price } = order;
     const { jobId, token } = keysOf(tender);
     const signed = this.#sign(transaction);
+    const terms = { reference: signed.signature, recipient: agent.address, feeAddress: agent.address };
+    const options = {
+      limits: agent.settings.admission,
+      facts: await this.shop.facts(),
+      termsOf: () => ({ ...terms, feeAmount: 0n, expirySecs: LIFE_SECS }),
+    };
     return admitting(ledger, [customer], async (db): Promise<Purchase | Turned | undefined> => {
       await lockFleetLimits(db);
       const raced = await this.#earlier(tender, customer, db);
       if (raced) return raced;
-      const { rateLimit } = skill;
-      const recent = rateLimit && (await recentJobsOf(db, [customer], skill.name, rateLimit.windowSecs)).get(customer);
-      const unpaid = (await openInvoicesOf(db, [customer])).get(customer) ?? 0;
-      if ((recent && recent >= rateLimit.max) || unpaid >= admission.open_invoices_per_customer) return RATE_LIMITED;
       const reserved = await reservedAmount(db, customer, (performance.now() - askedAt) / 1000);
-      if (reserved + skill.price.amount > balance) return undefined;
-      if (!(await this.shop.canRisk(db, fee)))
-        return { status: 503, refusal: { reason: 'fee-payer', text: ERROR_TEXT.unavailable } };
-      const job = {
-        id: jobId,
-        ...skill.price,
-        customer,
-        input,
-        skill: skill.name,
-        carriers: [],
-        requestedAt: unixTime(),
-      };
-      const bill = { reference: signed.signature, recipient: agent.address, feeAddress: agent.address };
-      await insertPurchase(
-        db,
-        { ...job, ...bill, status: 'quoted', door: 'x402', form: 'plain', expiresAt: new Date(Date.now() + LIFE_MS) },
-        { token, request, identifier, fee, transaction: signed.transaction },
-      );
+      if (reserved + price.amount > balance) return undefined;
+      if (!(await this.shop.canRisk(db, fee))) return { refusal: unavailable('fee-payer') };
+      for (const [, answer] of await admit(db, [order], options)) if ('reason' in answer) return { refusal: answer };
+      await insertPurchase(db, { jobId, token, request, identifier, fee, transaction: signed.transaction });
       log.info({ job: jobId }, `settling ${formatMoney(skill.price)} for ${skill.name}, by x402`);
       return (await findPurchase(db, { jobId })) ?? { fault: 'unexpected_settle_error' };
     });

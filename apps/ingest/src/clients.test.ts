@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { startRelay } from '@elisym-fleet/localnet';
-import { insertJobs, loadJobs, markExecuted, openLedger, scrubFinished } from '@elisym-fleet/shared/ledger';
+import { loadNostrJobs, markExecuted, openLedger, scrubFinished } from '@elisym-fleet/shared/ledger';
 import {
   DEFAULT_FEE,
   generateNostrSecret,
@@ -13,6 +13,7 @@ import {
 import { pino } from 'pino';
 import { afterAll, expect, onTestFinished, test, vi } from 'vitest';
 import { settingsSchema } from '../../../packages/shared/src/config/settings.ts';
+import { addJobs } from '../../../tests/support/jobs.ts';
 import { freshDatabase } from '../../../tests/support/postgres.ts';
 import { Share } from './copies/share.ts';
 import { deliveryHandler } from './delivery/delivery.ts';
@@ -46,7 +47,7 @@ const skills = [
 ];
 const tagsOf = (...lines) => lines.map((line) => line.split(' '));
 const US = `p ${identity.publicKey}`;
-const load = async (id) => (await loadJobs(ledger.db, [id]))[0];
+const load = async (id) => (await loadNostrJobs(ledger.db, [id]))[0];
 const admitted = ({ id }) => until(async () => (await load(id)) ?? expect.fail('no job yet'));
 const publish = (relay, author, kind, tags, content = '', age = 0) => {
   const event = author.sign({ kind, created_at: unixTime() - age, tags: tagsOf(...tags), content });
@@ -186,11 +187,11 @@ test("of another's job, only a result that was published in the clear is an inpu
 
   const envelope = writeEnvelope(identity, attached.pubkey, { text: 'see the file', attachments: [] });
   const event = JSON.stringify({ ...(await load(attached.id)).resultEvent, content: envelope });
-  await ledger.pool.query('update jobs set result_event = $2 where id = $1', [attached.id, event]);
+  await ledger.pool.query('update nostr_jobs set result_event = $2 where job_id = $1', [attached.id, event]);
   await refused(ask([US, `i ${attached.id} job`]), 'could not be found');
 
   const id = 'f'.repeat(64);
-  await insertJobs(ledger.db, [{ ...(await load(bought.id)), id, door: 'x402' }]);
+  await addJobs(ledger.db, [{ ...(await load(bought.id)), id, door: 'x402', isPublic: false }]);
   await refused(ask([US, `i ${id} job`]), 'could not be found');
 });
 

@@ -9,7 +9,7 @@ import {
   type ServiceReport,
 } from '@elisym-fleet/shared/ledger';
 import { loadPolicies } from '@elisym-fleet/shared/policies';
-import { formatMoney, processingFeedback } from '@elisym-fleet/shared/protocol';
+import { formatPrice, processingFeedback } from '@elisym-fleet/shared/protocol';
 import { keepProving } from '@elisym-fleet/shared/queues';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { CapacityWatch } from './admission/capacity.ts';
@@ -91,9 +91,9 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
   const notices = startNotices(ingest, running.signal, capacity.loop.wake);
   const deliveries = queues.deliver.consume(deliveryHandler(ingest, running.signal), DELIVERIES, share.copies);
   ledger.notifications.listen((news) => {
-    if (news.type !== 'paid' || news.door !== 'nostr' || !share.isOurs(news.customer)) return;
+    if (news.type !== 'paid' || !news.replyRelays || !share.isOurs(news.customer)) return;
     const event = identity.sign(processingFeedback(news, new Date(news.at * 1000)));
-    relays.send(event, { ...news, carriers: [] }, COURTESY);
+    relays.send(event, { id: news.id, carriers: [], replyRelays: news.replyRelays }, COURTESY);
   }, running.signal);
   const queueProof = keepProving(queues.deliver, { signal: running.signal, log, onChange: () => beat.wake() });
   const report = (): ServiceReport => ({
@@ -102,7 +102,7 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
     relays: relays.all.map(relayReport),
     skills: ingest.skills.map(({ name, price, badEdit }) => ({
       name,
-      price: price.amount > 0n ? formatMoney(price) : 'free',
+      price: formatPrice(price),
       badEdit,
     })),
     holding: !capacity.started,

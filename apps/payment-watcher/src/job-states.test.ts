@@ -3,6 +3,7 @@ import * as books from '@elisym-fleet/shared/ledger';
 import fc from 'fast-check';
 import { pino } from 'pino';
 import { afterAll, expect, test } from 'vitest';
+import { addJobs } from '../../../tests/support/jobs.ts';
 import { freshDatabase } from '../../../tests/support/postgres.ts';
 import { book } from './payments/cashier.ts';
 
@@ -20,7 +21,7 @@ async function newJob() {
   const id = randomUUID();
   const request = { id, status: 'quoted', customer: 'c', skill: 's', form: 'plain', carriers: [], requestedAt: 0 };
   const invoice = { asset: 'sol', amount: 100n, feeAmount: 3n, feeAddress: 'treasury', recipient: 'us', reference: id };
-  await books.insertJobs(db, [{ ...request, ...invoice, input: { text: 'x' }, expiresAt: new Date() }]);
+  await addJobs(db, [{ ...request, ...invoice, input: { text: 'x' }, expiresAt: new Date() }]);
   const sent = [];
   const events = new Set();
   const done = { runs: 0, deliveries: 0, reversals: 0 };

@@ -72,12 +72,12 @@ test.concurrent('after a stop, no invoice times out before its payment is read, 
   await expect.poll(() => statuses(slow, behind, unpaid)).toEqual(['quoted', 'paid', 'quoted']);
   chain.hidden.clear();
   await expect.poll(() => statuses(slow, unpaid)).toEqual(['paid', 'expired']);
-  expect(await rows('select id, notice from jobs where notice is not null')).toEqual([
+  expect(await rows('select job_id as id, notice from nostr_jobs where notice is not null')).toEqual([
     { id: unpaid.id, notice: 'Payment timeout: no payment received before the deadline.' },
   ]);
   await send(instructions(unpaid));
   await expect.poll(() => statuses(unpaid)).toEqual(['paid']);
-  expect(await rows('select id from jobs where notice is not null')).toEqual([]);
+  expect(await rows('select job_id from nostr_jobs where notice is not null')).toEqual([]);
 });
 
 test.concurrent('nothing expires while the node throttles, and the payment is found afterwards', async (context) => {

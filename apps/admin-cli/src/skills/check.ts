@@ -1,6 +1,6 @@
 import { modelKeys } from '@elisym-fleet/shared/config';
 import { describeError, printable } from '@elisym-fleet/shared/log';
-import { whyNotByX402 } from '@elisym-fleet/shared/openness';
+import { whyNotSoldAt } from '@elisym-fleet/shared/orders';
 import { formatMoney } from '@elisym-fleet/shared/protocol';
 import type { Inspect } from '@elisym-fleet/shared/skills';
 import { loadSkills } from '@elisym-fleet/shared/skills';
@@ -56,7 +56,7 @@ export async function skillsCheck(options: CheckOptions): Promise<void> {
   });
   const hasDoor = loaded?.secrets.feePayerKey || loaded?.locked.includes('fee-payer');
   const unoffered = (hasDoor ? skills : []).flatMap((skill) => {
-    const cause = whyNotByX402(skill);
+    const cause = whyNotSoldAt('x402', skill);
     return cause ? [[skill.name, cause]] : [];
   });
   if (options.json) {

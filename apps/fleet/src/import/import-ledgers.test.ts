@@ -3,7 +3,7 @@ import { mkdir, mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { settingsSchema } from '@elisym-fleet/shared/config';
-import { findRequests, loadJobs, openLedger } from '@elisym-fleet/shared/ledger';
+import { findRequests, loadNostrJobs, openLedger } from '@elisym-fleet/shared/ledger';
 import { generateNostrSecret, Identity, unixTime } from '@elisym-fleet/shared/protocol';
 import { base58 } from '@scure/base';
 import { pino } from 'pino';
@@ -45,7 +45,7 @@ async function open() {
     );
   const run = async (more) =>
     (await importLedgers({ agent, skills: [], ledger, env: { ELISYM_HOME: home }, ...more }))[0];
-  const job = async ({ job_id }) => (await loadJobs(ledger.db, [job_id]))[0];
+  const job = async ({ job_id }) => (await loadNostrJobs(ledger.db, [job_id]))[0];
   return { home, folder, ledger, write, run, job };
 }
 

@@ -5,12 +5,12 @@ import {
   assignSkill,
   closeImported,
   creditImported,
+  type ImportedRow,
   importJobs,
   knownJobs,
   type Ledger,
   markAnswered,
   markSpent,
-  type NewJob,
 } from '@elisym-fleet/shared/ledger';
 import { describeError } from '@elisym-fleet/shared/log';
 import { addressee, unixTime } from '@elisym-fleet/shared/protocol';
@@ -47,7 +47,7 @@ interface ImportOptions extends Importer {
 
 const isFinished = ({ status }: Entry): boolean => status === 'delivered' || status === 'failed';
 
-function actionOf({ status }: NewJob): ImportedJob['action'] {
+function actionOf({ status }: ImportedRow): ImportedJob['action'] {
   return status === 'paid' || status === 'executed' ? ACTIONS[status] : ACTIONS.quoted;
 }
 
@@ -67,14 +67,14 @@ async function enterUnfinished(entries: Entry[], report: ImportReport, options: 
     ));
   const ledger = options.dryRun ? undefined : options.ledger;
   const sold = (skill: string): boolean => skills.some(({ name }) => name === skill);
-  const fresh: NewJob[] = [];
+  const fresh: ImportedRow[] = [];
   for (const entry of entries) {
     const [id, skill] = [entry.job_id, skillOf(entry, skills)];
     const ours = known?.get(id);
     if (ledger && ours && ours.status !== 'delivered' && !sold(ours.skill) && sold(skill)) {
       await assignSkill(ledger.db, id, skill);
     }
-    let job: NewJob | undefined;
+    let job: ImportedRow | undefined;
     try {
       if (!ours || ours.status === 'quoted' || ours.status === 'expired')
         job = toJob(entry, options, await wasPulled(entry, options.agent));

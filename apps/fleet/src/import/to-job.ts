@@ -1,5 +1,6 @@
 import type { Agent } from '@elisym-fleet/shared/config';
-import type { NewJob } from '@elisym-fleet/shared/ledger';
+import type { ImportedRow, NewJob } from '@elisym-fleet/shared/ledger';
+import { DOORS, methodFor } from '@elisym-fleet/shared/orders';
 import {
   acceptsBlossom,
   addressee,
@@ -87,7 +88,7 @@ function statusOf(entry: Entry, invoiced: boolean): 'executed' | 'paid' | 'quote
  * Our row for an unfinished entry. Undefined for one that was never invoiced. Throws why an entry cannot be served.
  * `pulled` is whether the chain shows the transfer of a delegated entry: its amount is written before that is sent.
  */
-export function toJob(entry: Entry, importer: Importer, pulled: boolean): NewJob | undefined {
+export function toJob(entry: Entry, importer: Importer, pulled: boolean): ImportedRow | undefined {
   const { agent, skills } = importer;
   const { request, delegated } = entry;
   if (delegated && !pulled) return undefined;
@@ -104,8 +105,14 @@ export function toJob(entry: Entry, importer: Importer, pulled: boolean): NewJob
   const { session, ...input } = executed
     ? { text: entry.input ?? '', session: undefined }
     : inputOf(entry, customer, importer);
+  const money = moneyOf(entry, invoice);
+  const repeated = request && form === 'plain' && fitsRelay(request) && isAuthentic(request) ? request : undefined;
   return {
     id: entry.job_id,
+    door: 'nostr',
+    method: methodFor('nostr', money),
+    delivery: DOORS.nostr.delivery,
+    isPublic: form === 'plain',
     session: form === 'nip44' ? session : undefined,
     status,
     customer,
@@ -116,8 +123,9 @@ export function toJob(entry: Entry, importer: Importer, pulled: boolean): NewJob
     replyRelays: request ? replyRelaysOf(request, agent.settings.relays) : [],
     requestedAt: request?.created_at ?? unixTime(createdAt),
     input: { ...input, blossom: request && acceptsBlossom(request) },
-    request: request && form === 'plain' && fitsRelay(request) && isAuthentic(request) ? request : undefined,
-    ...moneyOf(entry, invoice),
+    request: repeated,
+    extraBytes: repeated && Buffer.byteLength(JSON.stringify(repeated)),
+    ...money,
     createdAt,
     ...(status !== 'quoted' && { paidAt: createdAt }),
     ...(executed && { result: { text: result, verbatim: true }, executedAt: new Date() }),

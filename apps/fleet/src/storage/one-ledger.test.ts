@@ -3,9 +3,9 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createLocalAgent } from '@elisym-fleet/localnet';
 import { loadAgent } from '@elisym-fleet/shared/config';
-import { insertJobs } from '@elisym-fleet/shared/ledger';
 import { createLogger } from '@elisym-fleet/shared/log';
 import { expect, onTestFinished, test } from 'vitest';
+import { addJobs } from '../../../../tests/support/jobs.ts';
 import { freshDatabase } from '../../../../tests/support/postgres.ts';
 import { writeBackup } from '../backup/backup.ts';
 import { restoreBackup } from '../backup/restore.ts';
@@ -31,7 +31,7 @@ async function newAgent() {
   async function jobs(url?: string, added?: string) {
     const { ledger, close } = await openAgentLedger(agent, env(url), log);
     try {
-      if (added) await insertJobs(ledger.db, [{ ...PAID, id: added, amount: 1n, input: {} }]);
+      if (added) await addJobs(ledger.db, [{ ...PAID, id: added, amount: 1n, input: {} }]);
       return (await ledger.pool.query('select id from jobs order by id')).rows.map(({ id }) => id);
     } finally {
       await close();

@@ -1,11 +1,12 @@
 import { heartbeat, openLedger } from '@elisym-fleet/shared/ledger';
 import { createLogger } from '@elisym-fleet/shared/log';
 import { whyClosed } from '@elisym-fleet/shared/openness';
+import { offerAt } from '@elisym-fleet/shared/orders';
 import { DEFAULT_FEE } from '@elisym-fleet/shared/protocol';
 import { expect, onTestFinished, test } from 'vitest';
 import { settingsSchema } from '../../../../packages/shared/src/config/settings.ts';
 import { freshDatabase } from '../../../../tests/support/postgres.ts';
-import { CapacityWatch, offerOf } from './capacity.ts';
+import { CapacityWatch } from './capacity.ts';
 
 const log = createLogger({ LOG_LEVEL: 'silent' });
 const free = { name: 'free', price: { asset: 'sol', amount: 0n } };
@@ -25,7 +26,7 @@ async function stage() {
   const agent = { settings: settingsSchema.parse({ name: 'seller' }) };
   const capacity = new CapacityWatch({ agent, ledger, skills: [free], log }, 'us', ended.signal);
   await capacity.known();
-  return { ledger, beat, capacity, why: (skill) => whyClosed(offerOf(skill), capacity.current)?.reason };
+  return { ledger, beat, capacity, why: (skill) => whyClosed(offerAt('nostr', skill), capacity.current)?.reason };
 }
 
 test('a request waits for the proof that its own skill lacks, and only while its time lasts', async () => {

@@ -2,7 +2,8 @@ import { type Loop, repeat } from '@elisym-fleet/shared/async';
 import type { Agent } from '@elisym-fleet/shared/config';
 import { ALIVE_SECS, countOpenInvoices, type Ledger, type ServiceReport } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
-import { type Facts, HOLD_MS, type Offer, readFacts, whyClosed } from '@elisym-fleet/shared/openness';
+import { type Facts, HOLD_MS, readFacts, whyClosed } from '@elisym-fleet/shared/openness';
+import { offerAt } from '@elisym-fleet/shared/orders';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { admittingCopies } from '../copies/copies.ts';
 
@@ -17,9 +18,8 @@ const POLL_MS = 1000;
 const STARTING_POLL_MS = 50;
 const HOLDING_POLL_MS = 200;
 
-export const offerOf = ({ name, price }: Skill): Offer => ({ name, priced: price.amount > 0n });
-
-const awaitsProof = (skill: Skill, facts: Facts): boolean => whyClosed(offerOf(skill), facts)?.awaitsProof === true;
+const awaitsProof = (skill: Skill, facts: Facts): boolean =>
+  whyClosed(offerAt('nostr', skill), facts)?.awaitsProof === true;
 
 /** Follows the facts that say which skills are open, and holds requests while one of them awaits its proof. */
 export class CapacityWatch {

@@ -5,11 +5,12 @@ import { expect, onTestFinished, test } from 'vitest';
 import { settingsSchema } from '../../../../packages/shared/src/config/settings.ts';
 import { freshDatabase } from '../../../../tests/support/postgres.ts';
 import { decide } from './decide.ts';
+import { readOrder } from './read-order.ts';
 
 const newKey = () => new Identity(generateNostrSecret());
 const identity = newKey();
-const priced = { name: 'priced', price: { asset: 'sol', amount: 10_000_000n } };
-const free = { name: 'free', price: { asset: 'sol', amount: 0n } };
+const priced = { name: 'priced', takesInput: true, price: { asset: 'sol', amount: 10_000_000n } };
+const free = { name: 'free', takesInput: true, price: { asset: 'sol', amount: 0n } };
 const limited = { ...priced, name: 'limited', rateLimit: { windowSecs: 60, max: 2 } };
 const watcher = { role: 'payment-watcher', fee: DEFAULT_FEE };
 const worker = {
@@ -29,17 +30,14 @@ async function gate(admission = {}) {
   onTestFinished(() => Promise.all(copies.map((ledger) => ledger.close())));
   let serial = 0;
 
-  function application({ customer = newKey(), skill = priced, text = 'hello', tags = [] } = {}) {
-    const template = privateRequest(customer, identity.publicKey, skill.name, text);
+  function incoming({ customer = newKey(), skill = priced, text = 'hello', tags = [] } = {}) {
+    const template = privateRequest(customer, identity.publicKey, skill.name, 'hello');
     const request = customer.sign({ ...template, tags: [...template.tags, ...tags] });
-    return {
-      id: request.id,
-      customer: request.pubkey,
-      carrier: 'ws://127.0.0.1',
-      order: { request, skill, form: 'nip44', input: { text } },
-    };
+    // NIP-44 holds no more than 64 KiB, so the text is put in afterwards.
+    const order = { ...readOrder(request, () => skill, identity, settings.blossom), input: { text } };
+    return { request, carrier: 'ws://127.0.0.1', order };
   }
-  async function submit(applications, { workers = [worker], watchers = [watcher], backlog = 0 } = {}) {
+  async function submit(batch, { workers = [worker], watchers = [watcher], backlog = 0 } = {}) {
     const reports = [{ role: 'ingest' }, ...watchers, ...workers];
     const capacity = {
       reports,
@@ -48,17 +46,17 @@ async function gate(admission = {}) {
       ingests: 2,
       openInvoices: 0,
     };
-    const decisions = await decide(copies[serial++ % 2], applications, capacity, { agent, identity });
+    const decisions = await decide({ agent, identity, ledger: copies[serial++ % 2] }, batch, capacity);
     return decisions.map((decision) => decision.refused?.reason ?? Object.keys(decision)[0]);
   }
   return {
     pool: copies[0].pool,
-    application,
+    incoming,
     submit,
-    ask: async (what, changes) => (await submit([application(what)], changes))[0],
+    ask: async (what, changes) => (await submit([incoming(what)], changes))[0],
     /** Twelve requests at once, three to a batch. */
     async flood(what) {
-      const batches = Array.from({ length: 4 }, () => submit([1, 2, 3].map(() => application(what))));
+      const batches = Array.from({ length: 4 }, () => submit([1, 2, 3].map(() => incoming(what))));
       return (await Promise.all(batches)).flat().filter((answer) => answer === 'admitted').length;
     },
   };
@@ -115,7 +113,7 @@ test('strangers who fill the limit on open invoices do not shut out a customer w
 
 test('a skill with input_mime needs its file, unless it says that text will do', async () => {
   const { ask } = await gate();
-  const skill = { ...priced, takesInput: true, inputMime: 'application/pdf' };
+  const skill = { ...priced, takesInput: true, inputMime: 'incoming/pdf' };
   expect(await ask({ skill })).toBe('no-input');
   expect(await ask({ skill: { ...skill, inputText: 'optional' } })).toBe('admitted');
 });
@@ -159,7 +157,7 @@ test('the lists, the size of the input and the bid decide before the invoice', a
 });
 
 test('work that cannot be done in time is refused, and a refusal stands in every copy', async () => {
-  const { ask, application, submit } = await gate();
+  const { ask, incoming, submit } = await gate();
   expect(await ask({}, { workers: [] })).toBe('no-worker');
   const closed = { ...worker, skills: [{ name: 'priced', closedBecause: 'the key is refused' }] };
   expect(await ask({}, { workers: [closed] })).toBe('skill-closed');
@@ -170,7 +168,7 @@ test('work that cannot be done in time is refused, and a refusal stands in every
   expect(await ask({}, { workers: [slow], backlog: 30 })).toBe('backlog');
   expect(await ask({}, { workers: [slow, slow], backlog: 30 })).toBe('admitted');
 
-  const request = application();
+  const request = incoming();
   expect(await submit([request], { watchers: [] })).toEqual(['no-watcher']);
   expect(await submit([request])).toEqual(['known']);
 });

@@ -1,73 +1,87 @@
 import {
   admitting,
   findRequests,
-  insertJobs,
+  insertNostrRows,
   insertRefusals,
   type KnownRequest,
-  type Ledger,
-  type NewJob,
+  type NewNostrRow,
 } from '@elisym-fleet/shared/ledger';
 import { currentFee } from '@elisym-fleet/shared/openness';
+import { admit, type Refusal } from '@elisym-fleet/shared/orders';
+import { addressee, type NostrEvent, replyRelaysOf } from '@elisym-fleet/shared/protocol';
+import type { IngestDependencies } from '../dependencies.ts';
 import type { Capacity } from './capacity.ts';
-import { refusalOf } from './checks.ts';
-import type { Order, Refusal } from './order.ts';
-import { quote, type Terms } from './quote.ts';
-import { addUsage, readUsage } from './usage.ts';
+import { invoiceTerms, signInvoice } from './invoice.ts';
+import type { NostrOrder } from './order.ts';
 
-export interface Application {
-  id: string;
-  customer: string;
-  /** The request's date. */
-  at: number;
+export interface IncomingRequest {
+  request: NostrEvent;
+  /** The relay that brought it. */
   carrier: string;
-  order: Order | Refusal;
+  /** What was read from it, or why it could not be read. */
+  order: NostrOrder | Refusal;
 }
 
-export type Decision = { admitted: NewJob } | { refused: Refusal } | { known: KnownRequest };
+/** `known`: the request had its answer already, which stands. */
+export type Decision = { admitted: NostrOrder & KnownRequest } | { refused: Refusal } | { known: KnownRequest };
+
+const REFUSED: KnownRequest = { status: 'refused', invoiceEvent: null };
 
 /**
  * Decides on requests and stores the decisions. One copy at a time does so for a customer, so each request has one
  * answer: no customer gets two invoices, or an error from one copy while paying another.
  */
 export function decide(
-  ledger: Ledger,
-  applications: Application[],
+  { agent, identity, ledger }: Pick<IngestDependencies, 'agent' | 'identity' | 'ledger'>,
+  incoming: IncomingRequest[],
   capacity: Capacity,
-  terms: Omit<Terms, 'fee'>,
 ): Promise<Decision[]> {
-  const customers = applications.map(({ customer }) => customer);
+  const customers = incoming.map(({ request }) => request.pubkey);
   return admitting(ledger, customers, async (db) => {
     const known = await findRequests(
       db,
-      applications.map(({ id }) => id),
+      incoming.map(({ request }) => request.id),
     );
-    const limits = terms.agent.settings.admission;
-    const orders = applications.flatMap(({ id, order }) => (known.has(id) || 'reason' in order ? [] : order));
-    const usage = await readUsage(db, orders, limits, capacity.openInvoices);
-    const admitted: NewJob[] = [];
-    const refused: string[] = [];
-    const refuse = (id: string, refusal: Refusal): Decision => {
-      refused.push(id);
-      known.set(id, { status: 'refused', invoiceEvent: null });
-      return { refused: refusal };
-    };
-    const decisions = applications.map(({ id, at, carrier, order }): Decision => {
-      const earlier = known.get(id);
-      if (earlier) return { known: earlier };
-      // The agent that was lost may have invoiced it, and a second invoice makes some clients pay again.
-      if (at <= (capacity.controls?.restoredAt ?? -1)) return { known: { status: 'refused', invoiceEvent: null } };
-      if ('reason' in order) return refuse(id, order);
-      const refusal = refusalOf(order, { limits, capacity, usage });
-      if (refusal) return refuse(id, refusal);
-      const job = quote(order, carrier, { ...terms, fee: currentFee(capacity) });
-      admitted.push(job);
-      addUsage(usage, order);
-      known.set(id, { status: job.status, invoiceEvent: job.invoiceEvent ?? null });
-      return { admitted: job };
+    const orders = new Map<string, NostrOrder & { carrier: string }>();
+    const decided = new Map<string, Decision>();
+    for (const { request, carrier, order } of incoming) {
+      // A request from before a restore may have been invoiced by the lost ledger. Some clients would pay a second invoice too.
+      if (known.has(request.id) || request.created_at <= (capacity.controls?.restoredAt ?? -1)) continue;
+      if (orders.has(request.id) || decided.has(request.id)) continue;
+      if ('reason' in order) decided.set(request.id, { refused: order });
+      else orders.set(request.id, { ...order, carrier });
+    }
+
+    const answers = await admit(db, [...orders.values()], {
+      limits: agent.settings.admission,
+      facts: capacity,
+      polledInvoices: capacity.openInvoices,
+      termsOf: (order) => invoiceTerms(order, agent, currentFee(capacity)),
     });
-    await usage.inputRoom.makeRoom(db);
-    await insertJobs(db, admitted);
-    await insertRefusals(db, refused);
-    return decisions;
+    const rows: NewNostrRow[] = [];
+    for (const [order, answer] of answers) {
+      const { id, request, form, carrier, repeatedRequest } = order;
+      if ('reason' in answer) {
+        decided.set(id, { refused: answer });
+        continue;
+      }
+      const invoiceEvent = signInvoice(order, answer, agent, identity);
+      decided.set(id, { admitted: { ...order, status: answer.job.status, invoiceEvent } });
+      rows.push({
+        jobId: id,
+        form,
+        broadcast: addressee(request, agent.publicKey) === 'anyone',
+        carriers: [carrier],
+        replyRelays: replyRelaysOf(request, agent.settings.relays),
+        request: repeatedRequest,
+        invoiceEvent,
+      });
+    }
+    await insertNostrRows(db, rows);
+    await insertRefusals(
+      db,
+      [...decided].flatMap(([id, decision]) => ('refused' in decision ? id : [])),
+    );
+    return incoming.map(({ request: { id } }) => decided.get(id) ?? { known: known.get(id) ?? REFUSED });
   });
 }

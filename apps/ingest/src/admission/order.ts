@@ -1,12 +1,9 @@
+import type { Order } from '@elisym-fleet/shared/orders';
 import type { NostrEvent, Reading } from '@elisym-fleet/shared/protocol';
-import type { Skill } from '@elisym-fleet/shared/skills';
 
-/** A request that has been read and has a skill. */
-export interface Order extends Reading {
+/** An order, with what is needed to answer it over Nostr. */
+export interface NostrOrder extends Order, Reading {
   request: NostrEvent;
-  skill: Skill;
-  /** The conversation that it continues. */
-  session?: string;
+  /** The request, if its result is to repeat it. It is then stored with the job. */
+  repeatedRequest: NostrEvent | undefined;
 }
-
-export type { Refusal } from '@elisym-fleet/shared/openness';

@@ -1,7 +1,10 @@
 import type { Settings } from '@elisym-fleet/shared/config';
+import { methodFor, type Refusal } from '@elisym-fleet/shared/orders';
 import {
   acceptsBlossom,
+  bidOf,
   ERROR_TEXT,
+  fitsRelay,
   type Identity,
   isDelegated,
   MalformedRequest,
@@ -9,10 +12,11 @@ import {
   type Route,
   readRequest,
   requestedCapabilities,
+  threadOf,
 } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { withAttachment } from './attachment.ts';
-import type { Order, Refusal } from './order.ts';
+import type { NostrOrder } from './order.ts';
 
 /** Finds the request's skill and reads its input, or says why that cannot be done. */
 export function readOrder(
@@ -20,17 +24,28 @@ export function readOrder(
   route: Route<Skill>,
   identity: Identity,
   blossom: Settings['blossom'],
-): Order | Refusal {
+): NostrOrder | Refusal {
   if (isDelegated(request)) return { reason: 'delegated', text: ERROR_TEXT.delegated };
   const skill = route(requestedCapabilities(request));
   if (!skill) return { reason: 'unknown-skill', text: 'This agent has no such capability' };
   try {
     const { form, input: given, parts } = readRequest(request, identity);
     const input = { ...given, blossom: acceptsBlossom(request) };
-    const order = withAttachment({ request, skill, form, input, parts }, identity, blossom);
-    if ('reason' in order || skill.takesInput) return order;
-    // Nothing is kept or looked up for a skill that would not read it.
-    return { request, skill, form, input: { text: '', params: input.params, blossom: input.blossom } };
+    const repeatedRequest = form === 'plain' && fitsRelay(request) ? request : undefined;
+    const bare: NostrOrder = {
+      ...threadOf(request),
+      door: 'nostr',
+      method: methodFor('nostr', skill.price),
+      price: skill.price,
+      bid: bidOf(request),
+      isPublic: form === 'plain',
+      extraBytes: repeatedRequest && Buffer.byteLength(JSON.stringify(repeatedRequest)),
+      ...{ request, repeatedRequest, skill, form },
+      input: { text: '', params: input.params, blossom: input.blossom },
+    };
+    const order = withAttachment({ ...bare, input, parts }, identity, blossom);
+    // No text is kept or looked up for a skill that would not read it.
+    return 'reason' in order || skill.takesInput ? order : bare;
   } catch (error) {
     if (error instanceof MalformedRequest) return { reason: 'malformed', text: error.message };
     throw error;

@@ -1,6 +1,7 @@
 import { batched, pause, persist } from '@elisym-fleet/shared/async';
-import { type Job, loadJobs, payingCustomers } from '@elisym-fleet/shared/ledger';
+import { loadNostrJobs, type NostrJob, payingCustomers } from '@elisym-fleet/shared/ledger';
 import type { Relay } from '@elisym-fleet/shared/nostr';
+import { earlyRefusal, type Refusal, rateLimited } from '@elisym-fleet/shared/orders';
 import {
   concerns,
   contentFor,
@@ -13,8 +14,7 @@ import {
   referredEvent,
 } from '@elisym-fleet/shared/protocol';
 import type { IngestParts } from '../dependencies.ts';
-import { outrightRefusalOf, rateLimited } from './checks.ts';
-import type { Order, Refusal } from './order.ts';
+import type { NostrOrder } from './order.ts';
 
 const SEARCH_MS = 5000;
 /** How long a request waits for our own earlier job to finish. */
@@ -44,9 +44,9 @@ export class References {
   ) {}
 
   /** The order with its whole input, or why it cannot have it. */
-  async resolve({ parts = [], ...order }: Order): Promise<Order | Refusal> {
-    const customer = order.request.pubkey;
-    const refusal = outrightRefusalOf(order, this.ingest.agent.settings.admission);
+  async resolve({ parts = [], ...order }: NostrOrder): Promise<NostrOrder | Refusal> {
+    const { customer } = order;
+    const refusal = earlyRefusal(order, { limits: this.ingest.agent.settings.admission });
     if (refusal) return refusal;
     const hasPaid = this.#busy.length >= MAX_AT_ONCE && (await this.#hasPaid(customer).catch(() => false));
     const places = MAX_AT_ONCE + (hasPaid ? RESERVED_FOR_PAYING : 0);
@@ -68,7 +68,7 @@ export class References {
   }
 
   async #text(reference: Reference, customer: string): Promise<string | undefined> {
-    const own = async (): Promise<Job | undefined> =>
+    const own = async (): Promise<NostrJob | undefined> =>
       reference.type === 'job' ? this.#ownJob(reference.id, customer) : undefined;
     const job = await own();
     if (job) return this.#resultOf(job, reference, customer);
@@ -79,7 +79,7 @@ export class References {
     return late && this.#resultOf(late, reference, customer);
   }
 
-  async #resultOf(job: Job, reference: Reference, customer: string): Promise<string | undefined> {
+  async #resultOf(job: NostrJob, reference: Reference, customer: string): Promise<string | undefined> {
     if (job.status !== 'executed' && job.status !== 'delivered') {
       // Another provider may have served a broadcast that we only quoted.
       return job.broadcast ? this.#fromRelays(reference, customer) : undefined;
@@ -99,14 +99,13 @@ export class References {
   }
 
   /** Waits for a job that is running, since a customer may chain requests without waiting for each. */
-  async #ownJob(id: string, customer: string): Promise<Job | undefined> {
+  async #ownJob(id: string, customer: string): Promise<NostrJob | undefined> {
     const { ledger, log } = this.ingest;
     const { signal } = this;
     for (const deadline = Date.now() + RUNNING_MS; ; await pause(POLL_MS, signal)) {
       const undecided = this.undecided(id);
-      const [job] = (await persist({ what: 'looking up a job', signal, log }, () => loadJobs(ledger.db, [id]))) ?? [];
-      // A job that came by HTTP was never published, so it is treated exactly like one that does not exist.
-      if (job && job.door !== 'nostr') return undefined;
+      const [job] =
+        (await persist({ what: 'looking up a job', signal, log }, () => loadNostrJobs(ledger.db, [id]))) ?? [];
       if (!(job ? isComing(job, customer) : undecided) || signal.aborted || Date.now() > deadline) return job;
     }
   }
@@ -161,12 +160,12 @@ function textOf(event: NostrEvent, customer: string, identity: Identity): string
   return text === undefined || isEnvelope(text) ? undefined : text;
 }
 
-function mayRead(job: Job, customer: string): boolean {
-  return job.form === 'plain' || job.customer === customer;
+function mayRead(job: NostrJob, customer: string): boolean {
+  return job.isPublic || job.customer === customer;
 }
 
-function isComing(job: Job, customer: string): boolean {
+function isComing(job: NostrJob, customer: string): boolean {
   if (job.status === 'paid') return mayRead(job, customer);
-  if (job.status === 'executed') return job.form === 'plain' && job.customer !== customer;
+  if (job.status === 'executed') return job.isPublic && job.customer !== customer;
   return job.status === 'quoted' && job.customer === customer && !job.broadcast;
 }

@@ -2,6 +2,7 @@ import { batched, persist } from '@elisym-fleet/shared/async';
 import { answeredRequests, findRequests, type KnownRequest, setCarriers } from '@elisym-fleet/shared/ledger';
 import { countRefusal } from '@elisym-fleet/shared/metrics';
 import type { Relay } from '@elisym-fleet/shared/nostr';
+import { earlyRefusal } from '@elisym-fleet/shared/orders';
 import {
   addressee,
   errorFeedback,
@@ -12,6 +13,7 @@ import {
   replyRelaysOf,
   requestedCapabilities,
   router,
+  threadOf,
   unixTime,
 } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
@@ -20,9 +22,7 @@ import type { IngestParts } from '../dependencies.ts';
 import type { IsPaid } from '../relays/paid-lately.ts';
 import { COURTESY, LONGEST_WAIT_SECS } from '../relays/relay-set.ts';
 import { Allowance } from './allowance.ts';
-import { outrightRefusalOf } from './checks.ts';
-import { type Application, type Decision, decide } from './decide.ts';
-import { threadOf } from './quote.ts';
+import { type Decision, decide, type IncomingRequest } from './decide.ts';
 import { readOrder } from './read-order.ts';
 import { References } from './references.ts';
 
@@ -39,7 +39,7 @@ const FINISHED: (KnownRequest['status'] | undefined)[] = ['delivered', 'failed',
 
 const weightOf = ({ content, tags }: NostrEvent): number => BASE_WEIGHT + content.length + tags.flat().join('').length;
 
-interface Held extends Application {
+interface Held extends IncomingRequest {
   /** Waits for the proof that the request's skill lacks, if any, for what is left of the request's time. */
   hold(): Promise<void>;
 }
@@ -67,7 +67,7 @@ export class Requests {
   readonly #references: References;
   #routing: { skills: Skill[]; route: Route<Skill> } | undefined;
   readonly #giveWay: (request: NostrEvent) => Promise<void>;
-  readonly #decide: (application: Held) => Promise<Decision | undefined>;
+  readonly #decide: (request: Held) => Promise<Decision | undefined>;
 
   constructor(
     private readonly ingest: IngestParts,
@@ -78,15 +78,15 @@ export class Requests {
     this.#refusals = new Allowance(agent.settings.admission.refusals_per_minute);
     this.#references = new References(ingest, signal, (id) => this.#isInHand(id));
     this.#giveWay = giveWay(ledger.db, signal);
-    this.#decide = batched(async (applications: Held[]) => {
+    this.#decide = batched(async (batch: Held[]) => {
       const decisions = await persist({ what: 'admitting requests', signal, log }, async () => {
         // A proof may have lapsed while the batch waited its turn.
-        await Promise.all(applications.map(({ hold }) => hold()));
+        await Promise.all(batch.map(({ hold }) => hold()));
         const known = signal.aborted ? undefined : await capacity.known();
         if (!known || signal.aborted) throw new Error('the database is away');
-        return decide(ledger, applications, known, ingest);
+        return decide(ingest, batch, known);
       });
-      return decisions ?? applications.map(() => undefined);
+      return decisions ?? batch.map(() => undefined);
     }, ingest.share.copies);
   }
 
@@ -158,14 +158,13 @@ export class Requests {
       if ('reason' in order && order.reason === 'unknown-skill') await this.#giveWay(request);
       const whole = 'parts' in order && order.parts ? await this.#references.resolve(order) : order;
       const since = Date.now();
-      const skill = 'reason' in whole || outrightRefusalOf(whole, agent.settings.admission) ? undefined : whole.skill;
+      const skill =
+        'reason' in whole || earlyRefusal(whole, { limits: agent.settings.admission }) ? undefined : whole.skill;
       const hold = async (): Promise<void> => skill && capacity.hold(skill, since);
       // Outside the batch, so that requests for open skills do not wait with it.
       await hold();
       const decision = await this.#decide({
-        id: request.id,
-        customer: request.pubkey,
-        at: request.created_at,
+        request,
         carrier: relay.url,
         order: whole,
         hold,
@@ -218,12 +217,13 @@ export class Requests {
     if (status === 'quoted' && invoiceEvent) {
       const keepMs = Math.min(agent.settings.payment.payment_timeout_secs, LONGEST_WAIT_SECS) * 1000;
       const { reachedCustomer } = relays.send(invoiceEvent, route, { priority: 'invoice', keepMs });
-      if ('admitted' in decision) log.info(`invoiced ${formatMoney(decision.admitted)} for ${decision.admitted.skill}`);
+      if ('admitted' in decision)
+        log.info(`invoiced ${formatMoney(decision.admitted.price)} for ${decision.admitted.skill.name}`);
       await reachedCustomer;
       return;
     }
     if ('admitted' in decision) {
-      log.info(`accepted for ${decision.admitted.skill}, free`);
+      log.info(`accepted for ${decision.admitted.skill.name}, free`);
       relays.send(identity.sign(processingFeedback(threadOf(request), new Date())), route, COURTESY);
     }
     // Also for one that is known: the copy that stored it may have died before it queued it.

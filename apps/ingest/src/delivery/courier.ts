@@ -1,5 +1,5 @@
 import { repeat, withTimeout } from '@elisym-fleet/shared/async';
-import { type Job, statusesOf } from '@elisym-fleet/shared/ledger';
+import { type NostrJob, statusesOf } from '@elisym-fleet/shared/ledger';
 import { type NostrEvent, processingFeedback } from '@elisym-fleet/shared/protocol';
 import { LRUCache } from 'lru-cache';
 import type { IngestParts } from '../dependencies.ts';
@@ -28,8 +28,8 @@ export function courier(
   { agent, identity, relays, ledger, share, log }: IngestParts,
   running: AbortSignal,
   /** A result has arrived while its job was back in the queue, from which another copy may get it. */
-  onLateArrival: (job: Job) => void,
-): (job: Job, event: NostrEvent, signal: AbortSignal) => Promise<Verdict> {
+  onLateArrival: (job: NostrJob) => void,
+): (job: NostrJob, event: NostrEvent, signal: AbortSignal) => Promise<Verdict> {
   /** So that a relay which has answered is not asked again. */
   const errands = new LRUCache<string, Errand>({ max: 20_000 });
 
@@ -50,7 +50,7 @@ export function courier(
   });
 
   /** The ledger knows only a request's first carrier. A relay that still has the request was one too. */
-  async function findCarriers(job: Job, { receipts, asked }: Errand): Promise<void> {
+  async function findCarriers(job: NostrJob, { receipts, asked }: Errand): Promise<void> {
     const holders = relays.all.filter(({ url }) => receipts.get(url) === 'accepted' && !asked.has(url));
     await Promise.all(
       holders.map(async (relay) => {
@@ -61,7 +61,7 @@ export function courier(
     );
   }
 
-  function judge(job: Job, event: NostrEvent, errand: Errand): Verdict {
+  function judge(job: NostrJob, event: NostrEvent, errand: Errand): Verdict {
     const carriers = relays.carriersOf(job);
     const voices = relays.all.map((relay) => ({
       carrier: carriers.includes(relay),

@@ -1,9 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import { startRelay } from '@elisym-fleet/localnet';
-import { insertJobs, listDebtsOfJob, loadJobs, openLedger } from '@elisym-fleet/shared/ledger';
+import { listDebtsOfJob, loadNostrJobs, openLedger } from '@elisym-fleet/shared/ledger';
 import { generateNostrSecret, Identity, KIND, unixTime } from '@elisym-fleet/shared/protocol';
 import { pino } from 'pino';
 import { afterAll, expect, onTestFinished, test, vi } from 'vitest';
+import { addJobs } from '../../../../tests/support/jobs.ts';
 import { freshDatabase } from '../../../../tests/support/postgres.ts';
 import { resendInvoices } from '../admission/unsent-invoices.ts';
 import { RelaySet } from '../relays/relay-set.ts';
@@ -38,12 +39,12 @@ async function setUp() {
   const add = async (fields) => {
     const id = randomBytes(32).toString('hex');
     const job = { id, customer: identity.publicKey, skill: 'echo', form: 'plain', asset: 'sol', amount: 0n };
-    await insertJobs(ledger.db, [{ ...job, requestedAt: unixTime(), carriers: [carrier.url], ...fields }]);
+    await addJobs(ledger.db, [{ ...job, requestedAt: unixTime(), carriers: [carrier.url], ...fields }]);
     return id;
   };
   const executed = (fields = {}) =>
     add({ status: 'executed', executedAt: new Date(), result: { text: 'done' }, ...fields });
-  const load = async (id) => (await loadJobs(ledger.db, [id]))[0];
+  const load = async (id) => (await loadNostrJobs(ledger.db, [id]))[0];
   const deliver = async (id) => {
     await handler(id, stop.signal);
     return load(id);
@@ -128,7 +129,7 @@ test('error feedback waits for its carrier, and ends when the carrier refuses it
   const offered = record(other, 'blocked: no');
   const failed = {
     status: 'failed',
-    notice: 'Internal processing error',
+    notice: 'The agent could not complete this job.',
     noticeAt: new Date(0),
     finishedAt: new Date(),
   };

@@ -1,8 +1,8 @@
 import { backoff, batched } from '@elisym-fleet/shared/async';
 import {
-  type Job,
-  loadJobs,
+  loadNostrJobs,
   markDelivered,
+  type NostrJob,
   replaceResultEvent,
   type StoredResult,
   storeResultEvents,
@@ -22,14 +22,14 @@ const ENVELOPE_LENGTH = 2048;
 export function deliveryHandler(ingest: IngestParts, running: AbortSignal): Handler {
   const { agent, identity, ledger, share, log } = ingest;
   const { db } = ledger;
-  const load = batched((ids: string[]) => loadJobs(db, ids));
+  const load = batched((ids: string[]) => loadNostrJobs(db, ids));
   const store = batched((signed: { id: string; event: NostrEvent }[]) => storeResultEvents(db, signed));
   const finish = batched((ids: string[]) => markDelivered(db, ids), share.copies);
   const { compose, attach } = resultComposer(ingest);
   // If the ledger fails here, the queue's next look at the job makes up for it.
   const send = courier(ingest, running, (job) => void conclude(job).catch(() => {}));
 
-  async function conclude(job: Job): Promise<undefined> {
+  async function conclude(job: NostrJob): Promise<undefined> {
     if (!(await finish(job.id))) return;
     countJobs('delivered');
     countEarnings({ asset: job.asset, amount: job.amount - job.feeAmount });
@@ -38,7 +38,11 @@ export function deliveryHandler(ingest: IngestParts, running: AbortSignal): Hand
   }
 
   /** Undefined once the customer has it. */
-  async function deliver(job: Job, result: StoredResult, signal: AbortSignal): Promise<Setback | Later | undefined> {
+  async function deliver(
+    job: NostrJob,
+    result: StoredResult,
+    signal: AbortSignal,
+  ): Promise<Setback | Later | undefined> {
     // Another provider may be serving a broadcast that has not paid us.
     if (result.refused && job.broadcast && job.received === 0n) return undefined;
     let event = job.resultEvent ?? undefined;

@@ -1,4 +1,4 @@
-import { type Job, loadResultFiles, type StoredResult } from '@elisym-fleet/shared/ledger';
+import { loadResultFiles, type NostrJob, type StoredResult } from '@elisym-fleet/shared/ledger';
 import {
   type Attachment,
   ERROR_TEXT,
@@ -19,7 +19,7 @@ import { Uploads } from './uploads.ts';
 
 const CUT_MARK = '\n[The rest of this text did not fit beside the file.]';
 
-type Compose = (job: Job, stored: StoredResult, signal: AbortSignal) => Promise<EventTemplate | Setback | Later>;
+type Compose = (job: NostrJob, stored: StoredResult, signal: AbortSignal) => Promise<EventTemplate | Setback | Later>;
 
 /** Makes a job's result event, not yet signed: `compose` in the form that suits its customer, `attach` by Blossom. */
 export function resultComposer(ingest: IngestParts): { compose: Compose; attach: Compose } {
@@ -27,22 +27,22 @@ export function resultComposer(ingest: IngestParts): { compose: Compose; attach:
   const uploads = new Uploads(agent.settings.blossom.server, identity);
 
   /** Not ruled out by what the customer's relays say of themselves. One that is out of reach has no say. */
-  function mayFit(job: Job, event: EventTemplate): boolean {
+  function mayFit(job: NostrJob, event: EventTemplate): boolean {
     const carriers = relays.carriersOf(job);
     const alive = carriers.filter((relay) => relay.connected);
     return (alive.length > 0 ? alive : carriers).some((relay) => relay.fits(event));
   }
 
-  const surelyFits = (job: Job, event: EventTemplate): boolean => fitsRelay(event) && mayFit(job, event);
+  const surelyFits = (job: NostrJob, event: EventTemplate): boolean => fitsRelay(event) && mayFit(job, event);
 
-  function carrying(job: Job, payload: string): EventTemplate | undefined {
+  function carrying(job: NostrJob, payload: string): EventTemplate | undefined {
     if (Buffer.byteLength(payload) > MAX_INLINE_BYTES) return undefined;
     const skill = ingest.skills.find(({ name }) => name === job.skill);
     return result(identity, job, payload, skill, (event) => surelyFits(job, event));
   }
 
   /** The text beside a script's files can only be cut. */
-  function enveloped(job: Job, attachments: Attachment[], note: string): EventTemplate | Setback {
+  function enveloped(job: NostrJob, attachments: Attachment[], note: string): EventTemplate | Setback {
     for (let length = note.length; ; length = Math.min(USUAL_INLINE_BYTES, Math.floor(length * 0.9))) {
       const text = length < note.length ? wellFormed(note.slice(0, length)) + CUT_MARK : note;
       const event = carrying(job, writeEnvelope(identity, job.customer, { text, attachments }));

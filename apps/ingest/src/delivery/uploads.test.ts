@@ -8,6 +8,7 @@ import * as books from '@elisym-fleet/shared/ledger';
 import { generateNostrSecret, Identity, KIND, readEnvelope, readResult, unixTime } from '@elisym-fleet/shared/protocol';
 import { pino } from 'pino';
 import { afterAll, expect, onTestFinished, test, vi } from 'vitest';
+import { addJobs } from '../../../../tests/support/jobs.ts';
 import { freshDatabase } from '../../../../tests/support/postgres.ts';
 import { publishImages } from '../listings/images.ts';
 import { RelaySet } from '../relays/relay-set.ts';
@@ -37,7 +38,7 @@ async function setUp(relayOptions = {}) {
   async function executed(form, text, file, blossom) {
     const id = randomBytes(32).toString('hex');
     const job = { id, form, status: 'paid', customer: customer.publicKey, skill: 's', asset: 'sol', amount: 0n };
-    await books.insertJobs(ledger.db, [
+    await addJobs(ledger.db, [
       { ...job, input: { text: '', blossom }, requestedAt: unixTime(), carriers: [relay.url] },
     ]);
     const run = { id, result: { text }, tokens: { input: 0, output: 0 } };
@@ -48,7 +49,7 @@ async function setUp(relayOptions = {}) {
   }
   async function deliver(id) {
     await handler(id, signal);
-    return (await books.loadJobs(ledger.db, [id]))[0];
+    return (await books.loadNostrJobs(ledger.db, [id]))[0];
   }
   async function receive(id) {
     await expect.poll(() => deliver(id)).toMatchObject({ status: 'delivered' });

@@ -1,10 +1,11 @@
 import { startRelay } from '@elisym-fleet/localnet';
-import { insertJobs, openLedger } from '@elisym-fleet/shared/ledger';
+import { openLedger } from '@elisym-fleet/shared/ledger';
 import { createLogger } from '@elisym-fleet/shared/log';
 import { Relay } from '@elisym-fleet/shared/nostr';
 import { generateNostrSecret, Identity, KIND, presence, readNonce } from '@elisym-fleet/shared/protocol';
 import { expect, onTestFinished, test } from 'vitest';
 import { settingsSchema } from '../../../../packages/shared/src/config/settings.ts';
+import { addJobs } from '../../../../tests/support/jobs.ts';
 import { freshDatabase } from '../../../../tests/support/postgres.ts';
 import { Pongs } from './pongs.ts';
 
@@ -50,7 +51,7 @@ test('the first ping of a customer who has paid before is answered in the midst 
   const [{ pongs, ledger }, { relay, nonces }] = [await openPongs(), await openRelay()];
   const [customer, idler] = [newKey(), newKey()];
   const job = { skill: 's', form: 'nip44', carriers: [], requestedAt: 1, asset: 'sol', amount: 100n };
-  await insertJobs(ledger.db, [
+  await addJobs(ledger.db, [
     { ...job, id: 'paid', status: 'delivered', customer: customer.publicKey, received: 97n },
     { ...job, id: 'unpaid', status: 'expired', customer: idler.publicKey },
   ]);

@@ -1,7 +1,7 @@
 import { batched, withTimeout } from '@elisym-fleet/shared/async';
 import { payingCustomers } from '@elisym-fleet/shared/ledger';
 import type { Relay } from '@elisym-fleet/shared/nostr';
-import { isBlocked } from '@elisym-fleet/shared/openness';
+import { isBlocked } from '@elisym-fleet/shared/orders';
 import { type NostrEvent, presence, readNonce, unixTime } from '@elisym-fleet/shared/protocol';
 import { LRUCache } from 'lru-cache';
 import { Allowance } from '../admission/allowance.ts';

@@ -1,6 +1,6 @@
 import { batched, type Loop, pause, persist, repeat, TokenBucket } from '@elisym-fleet/shared/async';
 import { saveRelayCursors, storeMessages } from '@elisym-fleet/shared/ledger';
-import { isBlocked } from '@elisym-fleet/shared/openness';
+import { isBlocked } from '@elisym-fleet/shared/orders';
 import {
   filters,
   type Message,

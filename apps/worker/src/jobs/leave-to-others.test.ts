@@ -1,7 +1,8 @@
-import { heartbeat, insertJobs, liveServices, loadJobs, openLedger } from '@elisym-fleet/shared/ledger';
+import { heartbeat, liveServices, loadJobs, openLedger } from '@elisym-fleet/shared/ledger';
 import { createLogger } from '@elisym-fleet/shared/log';
 import { openQueues } from '@elisym-fleet/shared/queues';
 import { expect, onTestFinished, test } from 'vitest';
+import { addJobs } from '../../../../tests/support/jobs.ts';
 import { freshDatabase } from '../../../../tests/support/postgres.ts';
 import { startOwnRedis } from '../../../../tests/support/redis.ts';
 import { Pace } from './pace.ts';
@@ -38,7 +39,7 @@ async function setUp({ withSkill = true, redisUrl = undefined } = {}) {
       const id = `job-${serial++}`;
       const request = { id, customer: 'c', skill: 'rare', form: 'plain', carriers: [], requestedAt: 0 };
       const paid = { status: 'paid', asset: 'sol', amount: 0n, paidAt: new Date(), input: { text: 'hi' } };
-      await insertJobs(ledger.db, [{ ...request, ...paid, ...changes }]);
+      await addJobs(ledger.db, [{ ...request, ...paid, ...changes }]);
       return id;
     },
     async worker(skills) {

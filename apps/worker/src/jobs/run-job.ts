@@ -155,7 +155,7 @@ export function runHandler({ settings, shelf, runner, ledger, queues, log, pace 
       );
       if (stored === undefined) return { afterMs: 0 };
       if (stored) timeStages(job, began, ended);
-      if (job.door === 'x402') {
+      if (job.delivery === 'fetched') {
         countJobs('delivered', Number(stored), job.door);
         if (stored) countEarnings(job);
         return undefined;

@@ -1,6 +1,4 @@
-export * from './admission/open-invoices.ts';
-export * from './admission/requests.ts';
-export * from './admission/usage.ts';
+export type { Delivery } from '../orders/doors.ts';
 export { dumpLedger } from './backup/dump.ts';
 export { loadLedger } from './backup/load.ts';
 export { withCure } from './connection/cures.ts';
@@ -16,18 +14,24 @@ export * from './heartbeats.ts';
 export * from './jobs/files.ts';
 export * from './jobs/find-job.ts';
 export * from './jobs/imports.ts';
-export * from './jobs/notices.ts';
 export * from './jobs/outcomes.ts';
 export * from './jobs/progress.ts';
 export * from './jobs/retention.ts';
 export * from './jobs/setbacks.ts';
 export * from './jobs/unfinished.ts';
+export * from './jobs/usage.ts';
 export * from './money/debts.ts';
 export * from './money/disputes.ts';
 export * from './money/found-refunds.ts';
 export * from './money/movements.ts';
 export * from './money/payments.ts';
 export * from './money/purchases.ts';
+export * from './nostr/feedback.ts';
+export * from './nostr/images.ts';
+export * from './nostr/jobs.ts';
+export * from './nostr/notices.ts';
+export * from './nostr/open-invoices.ts';
+export * from './nostr/requests.ts';
 export { LEDGER_CONNECTIONS, type Ledger, openLedger } from './open.ts';
 export { identifyLedger, type LedgerActivity, type LedgerIdentity, peekLedger, readActivity } from './peek.ts';
 export * from './reports/arrears.ts';
@@ -44,7 +48,6 @@ export * from './scan/account-cursors.ts';
 export * from './scan/holes.ts';
 export * from './scan/relay-cursors.ts';
 export * from './scan/unread.ts';
-export type { Door } from './schema/index.ts';
 export {
   type Debt,
   type Job,

@@ -15,9 +15,9 @@ const notification = z.discriminatedUnion('type', [
     id: z.string(),
     customer: z.string(),
     requestedAt: z.int(),
-    replyRelays: z.array(z.string()),
+    /** Null for a job that did not come over Nostr. */
+    replyRelays: z.array(z.string()).nullable(),
     at: z.number(),
-    door: z.string().default('nostr'),
   }),
   // A customer's claim to have paid. Released copies send and expect it under this name.
   z.object({ type: z.literal('hint'), signature: z.string() }),

@@ -57,14 +57,14 @@ export function describeMissing(role: Role, { reports }: Facts): string {
 /** Every skill that a live service names, and why it is closed if it is. */
 export function skillsOf(facts: Facts): Health['skills'] {
   const { reports } = facts;
-  const door = isHttpOnly(reports) ? 'x402' : 'nostr';
+  const delivery = isHttpOnly(reports) ? 'fetched' : 'pushed';
   const sold = reports.flatMap(
     (report) => ((report.role === 'ingest' || report.role === 'gateway') && report.skills) || [],
   );
   const runnable = reports.flatMap((report) => (report.role === 'worker' ? report.skills : []));
   return distinct([...sold, ...runnable].map(({ name }) => name)).map((name) => {
     const price = sold.find((skill) => skill.name === name)?.price;
-    const offer: Offer = { name, priced: price !== 'free', door: price ? door : 'nostr' };
+    const offer: Offer = { name, priced: price !== 'free', delivery: price ? delivery : 'pushed' };
     return { name, price, closed: whyClosed(offer, facts) };
   });
 }

@@ -9,6 +9,5 @@ export {
   servicesOf,
   skillsOf,
 } from './health.ts';
-export * from './input-faults.ts';
 export type { Closure } from './why-closed.ts';
 export { currentFee, HOLD_MS, type Offer, whyClosed } from './why-closed.ts';

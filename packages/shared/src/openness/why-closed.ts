@@ -1,4 +1,4 @@
-import { type Door, EVERY_SKILL, MAX_SCAN_LAG_SECS, type QueueProof, type ServiceReport } from '../ledger/index.ts';
+import { type Delivery, EVERY_SKILL, MAX_SCAN_LAG_SECS, type QueueProof, type ServiceReport } from '../ledger/index.ts';
 import type { ProtocolFee } from '../protocol/index.ts';
 import type { Facts } from './facts.ts';
 
@@ -8,7 +8,8 @@ type Report<Role> = Extract<ServiceReport, { role: Role }>;
 export interface Offer {
   name: string;
   priced: boolean;
-  door?: Door;
+  /** How its answers reach customers. Only `fetched` ones need no ingest. */
+  delivery?: Delivery;
 }
 
 export interface Closure {
@@ -56,8 +57,8 @@ const paused: Check = ({ name }, { controls }) => {
   );
 };
 
-const noIngest: Check = ({ door }, facts) =>
-  door !== 'x402' && ingests(facts).length === 0 && unproven('no-ingest', 'no ingest is alive');
+const noIngest: Check = ({ delivery }, facts) =>
+  delivery !== 'fetched' && ingests(facts).length === 0 && unproven('no-ingest', 'no ingest is alive');
 
 const noWorker: Check = (offer, facts) => {
   const own = workers(facts).flatMap(({ skills }) => skills.filter(({ name }) => name === offer.name));
@@ -79,7 +80,7 @@ const paymentsUnseen: Check = ({ priced }, facts) => {
 
 const runQueueUnproven: Check = (offer, facts) => queueUnproven(ableWorkers(offer, facts));
 
-const deliverQueueUnproven: Check = ({ door }, facts) => door !== 'x402' && queueUnproven(ingests(facts));
+const deliverQueueUnproven: Check = ({ delivery }, facts) => delivery !== 'fetched' && queueUnproven(ingests(facts));
 
 const backlogTooLong: Check = (offer, facts) => {
   const able = ableWorkers(offer, facts);

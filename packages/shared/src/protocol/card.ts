@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { type EventTemplate, KIND, NETWORK_TAG, type NostrEvent } from './event.ts';
 import { assetOf, solanaAddress } from './invoice.ts';
 import { parseJson } from './json.ts';
-import { DECIMALS, type Money, NETWORKS, type Network, USDC_MINT } from './money.ts';
+import { DECIMALS, formatMoney, type Money, NETWORKS, type Network, USDC_MINT } from './money.ts';
 
 export const CARD_LIMITS = { name: 64, description: 500, capabilities: 20, capability: 64 } as const;
 
@@ -120,6 +120,11 @@ const wireCard = z.object({
     mint: z.string().optional(),
   }),
 });
+
+/** On a card and in a `SKILL.md`, a price of 0 means that the skill is free. A job says so by its method. */
+export const isFreePrice = ({ amount }: Money): boolean => amount === 0n;
+
+export const formatPrice = (price: Money): string => (isFreePrice(price) ? 'free' : formatMoney(price));
 
 /** Whether a request without a file is of no use to the skill. */
 export function needsFile(offer: Pick<Offer, 'takesInput' | 'inputMime' | 'inputText'>): boolean {

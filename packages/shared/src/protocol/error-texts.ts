@@ -16,15 +16,6 @@ export const ERROR_TEXT = {
   unreceivable: 'The result can be sent only by Blossom, which your client cannot receive. Any payment is owed back.',
 } as const;
 
-/** What the first release stores as a job's last word, and what clients must hear in its place. */
-const OUTDATED = new Map<string, string>([
-  ['Internal processing error', ERROR_TEXT.failed],
-  [ERROR_TEXT.unavailable, ERROR_TEXT.failed],
-  ['payment timeout', ERROR_TEXT.paymentTimeout],
-]);
-
-export const lastWord = (stored: string): string => OUTDATED.get(stored) ?? stored;
-
 const MAX_REASON = 400;
 
 /** What a script wrote as its reason to refuse, as one short paragraph. Empty if nothing in it is visible. */

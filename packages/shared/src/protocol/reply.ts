@@ -12,6 +12,10 @@ export interface Thread {
   requestedAt: number;
 }
 
+export function threadOf(request: NostrEvent): Thread {
+  return { id: request.id, customer: request.pubkey, requestedAt: request.created_at };
+}
+
 /** The most text that fits a default relay after encryption, padding and base64. */
 export const USUAL_INLINE_BYTES = 40_960;
 /** The most that NIP-44 holds. */

@@ -1,8 +1,9 @@
 import { catchUp } from '@elisym-fleet/payment-watcher';
-import { insertJobs, listRefundable } from '@elisym-fleet/shared/ledger';
+import { listRefundable } from '@elisym-fleet/shared/ledger';
 import { createLogger } from '@elisym-fleet/shared/log';
 import { generateWalletSecret, invoiceInstructions, walletFromSecret } from '@elisym-fleet/shared/solana';
 import { expect, test } from 'vitest';
+import { addJobs } from '../../../../../tests/support/jobs.ts';
 import { newAddress, OWED, SOL, setUp } from '../../../../../tests/support/refunds.ts';
 import { customersMoney } from './reserve.ts';
 
@@ -33,7 +34,7 @@ test("customers' money is the open debts and the unfinished jobs, also one that 
     carriers: [],
     requestedAt: 0,
   };
-  await insertJobs(ledger.db, [{ ...request, ...invoice, input: { text: 'x' }, expiresAt: new Date() }]);
+  await addJobs(ledger.db, [{ ...request, ...invoice, input: { text: 'x' }, expiresAt: new Date() }]);
   chain.execute(
     customer,
     invoiceInstructions(customer.publicKey.toBase58(), { ...invoice, network: 'devnet' }, request.id),

@@ -24,7 +24,7 @@ const idle = sql`not exists (select from ${jobs}
 const bytes = sql`octet_length(${conversations.turns}) + ${sql.raw(String(ROW_BYTES))}`;
 
 /** How many jobs are open in each of these customers' conversations, by customer and id written together. */
-export async function openTurnsOf(db: Db, customers: string[]): Promise<Map<string, number>> {
+export async function openJobsByConversation(db: Db, customers: string[]): Promise<Map<string, number>> {
   const rows = await db
     .select({ key: sql<string>`${jobs.customer} || ${jobs.session}`, open: sql`count(*)`.mapWith(Number) })
     .from(jobs)

@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { afterAll, beforeEach, expect, test } from 'vitest';
+import { addJobs } from '../../../../../tests/support/jobs.ts';
 import { freshDatabase } from '../../../../../tests/support/postgres.ts';
 import { createLogger } from '../../log/index.ts';
 import * as books from '../index.ts';
@@ -23,9 +24,7 @@ async function paid(session, more = {}) {
     skill: 's',
     form: 'nip44',
   };
-  await books.insertJobs(db, [
-    { ...job, asset: 'sol', amount: 0n, carriers: [], requestedAt: 0, paidAt: new Date(), ...more },
-  ]);
+  await addJobs(db, [{ ...job, asset: 'sol', amount: 0n, carriers: [], requestedAt: 0, paidAt: new Date(), ...more }]);
   return { ...job, ...more };
 }
 const room = async () => true;

@@ -1,7 +1,7 @@
-import { and, eq } from 'drizzle-orm';
+import { eq } from 'drizzle-orm';
 import type { JobFile } from '../../protocol/index.ts';
 import type { Db } from '../database.ts';
-import { images, resultFiles, type StoredResult } from '../schema/index.ts';
+import { resultFiles, type StoredResult } from '../schema/index.ts';
 
 /** The files of a job's result. Undefined once they are no longer kept. */
 export async function loadResultFiles(
@@ -19,20 +19,6 @@ export async function loadResultFiles(
   });
 }
 
-type Image = typeof images.$inferSelect;
-
-export async function findImageUrl(db: Db, { server, sha256 }: Omit<Image, 'url'>): Promise<string | undefined> {
-  const [row] = await db
-    .select()
-    .from(images)
-    .where(and(eq(images.server, server), eq(images.sha256, sha256)));
-  return row?.url;
-}
-
-export async function rememberImage(db: Db, image: Image): Promise<void> {
-  await db.insert(images).values(image).onConflictDoNothing();
-}
-
-/** A lone file is stored under another key than several. */
+/** The names and types of a result's files. One file is stored as `file`, and several as `files`. */
 export const filesOf = (result: StoredResult | null): Pick<JobFile, 'name' | 'mime'>[] =>
   result?.files ?? (result?.file ? [result.file] : []);

@@ -1,5 +1,6 @@
 import { and, eq, gt, inArray, lt, type SQL, sql } from 'drizzle-orm';
 import { type Db, exclusively, secondsAgo, storable } from '../database.ts';
+import { insertNostrRows, type NewNostrRow, withdrawFeedback } from '../nostr/jobs.ts';
 import type { Ledger } from '../open.ts';
 import { type Job, jobEvents, jobs, type NewJob, refusals, spentSignatures } from '../schema/index.ts';
 import { noteEvent } from './setbacks.ts';
@@ -8,7 +9,7 @@ import { noteEvent } from './setbacks.ts';
 
 const BATCH = 500;
 const IMPORTED = 'imported';
-/** No client waits longer, so nobody would hear of the time-out. */
+/** An imported invoice that ended longer ago than this expires without an error to its customer, who has stopped waiting. */
 const SILENT_AFTER_SECS = 600;
 
 const among = (ids: string[]): SQL => sql`${jobs.id} = any(${sql.param(ids)})`;
@@ -18,8 +19,11 @@ export async function knownJobs(db: Db, ids: string[]): Promise<Map<string, Pick
   return new Map(rows.map(({ id, ...job }) => [id, job]));
 }
 
+/** A job's row together with its row of `nostr_jobs`. */
+export type ImportedRow = NewJob & Omit<NewNostrRow, 'jobId'>;
+
 /** Returns the ids of those that were new. `file` is where they come from. */
-export async function importJobs(ledger: Ledger, rows: NewJob[], file: string): Promise<Set<string>> {
+export async function importJobs(ledger: Ledger, rows: ImportedRow[], file: string): Promise<Set<string>> {
   const entered = new Set<string>();
   for (let start = 0; start < rows.length; start += BATCH) {
     const batch = rows.slice(start, start + BATCH).map((row) => ({ ...row, skill: storable(row.skill) }));
@@ -27,6 +31,11 @@ export async function importJobs(ledger: Ledger, rows: NewJob[], file: string): 
     await exclusively(ledger, 'admission', async (db) => {
       const added = await db.insert(jobs).values(batch).onConflictDoNothing().returning({ id: jobs.id });
       if (added.length === 0) return;
+      const fresh = new Map(batch.map((row) => [row.id, { ...row, jobId: row.id }]));
+      await insertNostrRows(
+        db,
+        added.flatMap(({ id }) => fresh.get(id) ?? []),
+      );
       const detail = storable(`from ${file}`);
       await db.insert(jobEvents).values(added.map(({ id }) => ({ jobId: id, kind: IMPORTED, detail })));
       for (const { id } of added) entered.add(id);
@@ -41,11 +50,13 @@ export function creditImported(ledger: Ledger, job: NewJob, file: string): Promi
   return exclusively(ledger, 'money', async (db) => {
     const rows = await db
       .update(jobs)
-      .set({ status, input, received, result, paidAt, executedAt, finishedAt: null, notice: null, invoiceEvent: null })
+      .set({ status, input, received, result, paidAt, executedAt, finishedAt: null })
       .where(and(eq(jobs.id, job.id), inArray(jobs.status, ['quoted', 'expired'])))
       .returning({ id: jobs.id });
-    if (rows.length > 0) await noteEvent(db, job.id, IMPORTED, `paid according to ${file}`);
-    return rows.length > 0;
+    if (rows.length === 0) return false;
+    await withdrawFeedback(db, [job.id]);
+    await noteEvent(db, job.id, IMPORTED, `paid according to ${file}`);
+    return true;
   });
 }
 
@@ -75,10 +86,13 @@ export function closeImported(ledger: Ledger, deliveredIds: string[], file: stri
         paidAt: sql`coalesce(${jobs.paidAt}, now())`,
         finishedAt: sql`now()`,
         waitingSince: null,
-        notice: null,
       })
       .where(and(among(deliveredIds), inArray(jobs.status, ['quoted', 'expired', 'paid', 'executed']), imported))
       .returning({ id: jobs.id });
+    await withdrawFeedback(
+      db,
+      rows.map(({ id }) => id),
+    );
     for (const { id } of rows) await noteEvent(db, id, IMPORTED, `delivered according to ${file}`);
   });
 }

@@ -1,8 +1,9 @@
 import { and, eq, sql } from 'drizzle-orm';
-import type { JobFile, NostrEvent } from '../../protocol/index.ts';
+import type { JobFile } from '../../protocol/index.ts';
+import { bulkInsert } from '../bulk-insert.ts';
 import { type ConversationKey, type History, saveHistory } from '../customers/conversations.ts';
 import { type Db, memo } from '../database.ts';
-import { type Job, jobs, resultFiles } from '../schema/index.ts';
+import { type Job, jobs, type NewJob, resultFiles } from '../schema/index.ts';
 
 /*
  * The steps of a job that goes well. Each takes a batch and is guarded by the job's state, so that of two runs of
@@ -10,6 +11,8 @@ import { type Job, jobs, resultFiles } from '../schema/index.ts';
  */
 
 const ids = sql`${jobs.id} = any(${sql.placeholder('ids')})`;
+
+export const insertJobs: (db: Db, rows: NewJob[]) => Promise<void> = bulkInsert(jobs);
 
 const loadStatement = memo((db: Db) => db.select().from(jobs).where(ids).prepare('load_jobs'));
 
@@ -34,9 +37,9 @@ const executedStatement = memo((db: Db) =>
   db
     .update(jobs)
     .set({
-      // An x402 buyer fetches its result, so one that is stored is delivered.
-      status: sql`case when ${jobs.door} = 'x402' then 'delivered' else 'executed' end`,
-      finishedAt: sql`case when ${jobs.door} = 'x402' then now() end`,
+      // A result that its customer must fetch needs nothing more from us once it is stored.
+      status: sql`case when ${jobs.delivery} = 'fetched' then 'delivered' else 'executed' end`,
+      finishedAt: sql`case when ${jobs.delivery} = 'fetched' then now() end`,
       executedAt: sql`now()`,
       waitingSince: null,
       result: sql`run.result`,
@@ -86,37 +89,6 @@ export function markExecutedWith(db: Db, run: Execution, { files, conversation }
     await transaction.insert(resultFiles).values({ jobId: run.id, bytes });
     return true;
   });
-}
-
-const sealStatement = memo((db: Db) =>
-  db
-    .update(jobs)
-    .set({ resultEvent: sql`coalesce(${jobs.resultEvent}, signed.event)`, resultSigned: true })
-    .from(sql`unnest(${sql.placeholder('ids')}::text[], ${sql.placeholder('events')}::text[]) as signed(id, event)`)
-    .where(and(sql`${jobs.id} = signed.id`, eq(jobs.status, 'executed')))
-    .returning({ id: jobs.id, event: jobs.resultEvent })
-    .prepare('store_result_events'),
-);
-
-/** For each job, the one event that may be sent: the first that anyone stored. Undefined if the job has moved on. */
-export async function storeResultEvents(
-  db: Db,
-  signed: { id: string; event: NostrEvent }[],
-): Promise<(NostrEvent | undefined)[]> {
-  const rows = await sealStatement(db).execute({
-    ids: signed.map((job) => job.id),
-    events: signed.map((job) => JSON.stringify(job.event)),
-  });
-  const stored = new Map(rows.map((row) => [row.id, row.event]));
-  return signed.map((job) => stored.get(job.id) ?? undefined);
-}
-
-/** Puts another event in the place of one that every relay has refused, unless another copy has done so. */
-export async function replaceResultEvent(db: Db, id: string, refused: NostrEvent, event: NostrEvent): Promise<void> {
-  await db
-    .update(jobs)
-    .set({ resultEvent: event })
-    .where(and(eq(jobs.id, id), eq(jobs.status, 'executed'), eq(jobs.resultEvent, refused)));
 }
 
 const deliveredStatement = memo((db: Db) =>

@@ -1,7 +1,8 @@
 import { expect, onTestFinished, test } from 'vitest';
+import { addJobs } from '../../../../../tests/support/jobs.ts';
 import { freshDatabase } from '../../../../../tests/support/postgres.ts';
 import { createLogger } from '../../log/index.ts';
-import { findJob, insertJobs, loadJobs, noteEvent, openLedger, scrubFinished } from '../index.ts';
+import { findJob, loadJobs, noteEvent, openLedger, scrubFinished } from '../index.ts';
 
 const daysAgo = (days) => new Date(Date.now() - days * 86_400_000);
 const job = (id, status, finishedAt) => ({
@@ -14,7 +15,7 @@ async function ledgerWith(rows) {
   const owner = { publicKey: 'a'.repeat(64), network: 'devnet' };
   const ledger = await openLedger(await freshDatabase(), owner, createLogger({ LOG_LEVEL: 'silent' }));
   onTestFinished(() => ledger.close());
-  await insertJobs(ledger.db, rows);
+  await addJobs(ledger.db, rows);
   return ledger;
 }
 

@@ -1,5 +1,6 @@
 import { and, inArray, isNotNull, lt, ne, or, sql } from 'drizzle-orm';
 import { DAY_SECS, exclusively, secondsAgo } from '../database.ts';
+import { eraseEvents } from '../nostr/jobs.ts';
 import type { Ledger } from '../open.ts';
 import { holdsUnpaidInput, jobEvents, jobs, resultFiles } from '../schema/index.ts';
 
@@ -21,8 +22,11 @@ export function scrubFinished(ledger: Ledger, retentionDays: number): Promise<bo
         and(
           isNotNull(jobs.input),
           lt(jobs.finishedAt, secondsAgo(retentionDays * DAY_SECS)),
-          // An x402 result is nowhere but here.
-          or(and(ne(jobs.status, 'expired'), ne(jobs.door, 'x402')), lt(jobs.finishedAt, secondsAgo(MIN_UNPAID_SECS))),
+          // A result that must be fetched is nowhere but here, so it too is kept for that long at least.
+          or(
+            and(ne(jobs.status, 'expired'), ne(jobs.delivery, 'fetched')),
+            lt(jobs.finishedAt, secondsAgo(MIN_UNPAID_SECS)),
+          ),
         ),
       )
       .orderBy(jobs.finishedAt)
@@ -35,11 +39,12 @@ export function scrubFinished(ledger: Ledger, retentionDays: number): Promise<bo
       .limit(BATCH);
     const rows = await db
       .update(jobs)
-      .set({ input: sql`null`, request: sql`null`, result: sql`null`, resultEvent: sql`null`, failure: null })
+      .set({ input: sql`null`, result: sql`null`, failure: null })
       .where(sql`${jobs.id} = any(array(${due}) || array(${unpayable}))`)
       .returning({ id: jobs.id });
     if (rows.length === 0) return false;
     const ids = rows.map((row) => row.id);
+    await eraseEvents(db, ids);
     await db.delete(resultFiles).where(inArray(resultFiles.jobId, ids));
     await db
       .update(jobEvents)

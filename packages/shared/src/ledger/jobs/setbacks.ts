@@ -1,9 +1,11 @@
 import { and, eq, gt, inArray, isNotNull, isNull, or, type SQL, sql } from 'drizzle-orm';
+import { isFree } from '../../orders/methods.ts';
 import { type Db, exclusively, storable } from '../database.ts';
+import { withdrawFeedback } from '../nostr/jobs.ts';
 import { CHANNEL } from '../notifications.ts';
 import type { Ledger } from '../open.ts';
 import { refundMayBeInHole } from '../scan/holes.ts';
-import { debts, type Job, jobEvents, jobs, payments } from '../schema/index.ts';
+import { debts, type Job, jobEvents, jobs, nostrJobs, payments } from '../schema/index.ts';
 import type { Tokens } from './progress.ts';
 
 /* The steps of a job that does not go well. Each does nothing if the job has left the state in which it was read. */
@@ -63,13 +65,15 @@ export function markFailed(ledger: Ledger, job: Seen, { cause, notice }: Failure
         finishedAt: sql`now()`,
         waitingSince: null,
         failure: storable(cause),
-        // Another provider may be serving a broadcast that has not paid us.
-        notice: sql`case when ${jobs.door} = 'nostr' and (not ${jobs.broadcast} or ${jobs.received} > 0) then ${notice} end`,
-        noticeAt: sql`now()`,
       })
       .where(unchanged(job))
       .returning();
     if (!row) return false;
+    // A broadcast that has not paid us gets no error, since another provider may be serving it.
+    await db
+      .update(nostrJobs)
+      .set({ notice, noticeAt: sql`now()` })
+      .where(and(eq(nostrJobs.jobId, job.id), row.received > 0n ? undefined : eq(nostrJobs.broadcast, false)));
     await noteEvent(db, job.id, 'failed', cause);
     if (row.received === 0n || row.amount === row.feeAmount) return true;
     const { signature, asset } = row;
@@ -119,10 +123,10 @@ export async function obstacleToRetry(db: Db, id: string): Promise<Obstacle | un
   if (job?.status !== 'failed') return 'not-failed';
   if (await db.$count(debts, and(debtOfFailure(id), or(isNotNull(debts.refundSignature), isNotNull(debts.refundedAt)))))
     return 'refunded';
-  if (job.amount > 0n && job.received === 0n) return 'unpaid';
-  if (job.amount > 0n && (await refundMayBeInHole(db, id))) return 'maybe-refunded';
+  if (!isFree(job) && job.received === 0n) return 'unpaid';
+  if (!isFree(job) && (await refundMayBeInHole(db, id))) return 'maybe-refunded';
   // A retry ends the debt, and we cannot bring a result to a buyer who has to fetch it.
-  if (job.door === 'x402') return 'buyer-gone';
+  if (job.delivery === 'fetched') return 'buyer-gone';
   return job.input ? undefined : 'input-gone';
 }
 
@@ -138,13 +142,13 @@ export function retryFailed(ledger: Ledger, id: string): Promise<Obstacle | 'pai
       .update(jobs)
       .set({
         // A result that may have reached a relay is the only one that this job will ever have.
-        status: sql`case when ${jobs.resultEvent} is null then 'paid' else 'executed' end`,
+        status: sql`case when ${jobs.resultSigned} then 'executed' else 'paid' end`,
         attempts: 0,
         finishedAt: null,
-        notice: null,
       })
       .where(eq(jobs.id, id))
       .returning({ status: jobs.status });
+    await withdrawFeedback(db, [id]);
     await noteEvent(db, id, 'retried', 'the operator asked for another try');
     await db.execute(sql`select pg_notify(${CHANNEL}, '{"type":"retried"}')`);
     return row?.status === 'executed' ? 'executed' : 'paid';

@@ -4,7 +4,7 @@ import { bulkInsert } from '../bulk-insert.ts';
 import { type Db, memo } from '../database.ts';
 import { CHANNEL } from '../notifications.ts';
 import { paymentMayBeInHole } from '../scan/holes.ts';
-import { type Debt, debts, type Job, jobs, payments, spentSignatures } from '../schema/index.ts';
+import { type Debt, debts, type Job, jobs, nostrJobs, payments, spentSignatures } from '../schema/index.ts';
 
 export type Payment = Omit<typeof payments.$inferSelect, 'seenAt'> & {
   /** The part of the transaction's money that buys nothing. */
@@ -79,33 +79,45 @@ export async function recordedSignatures(db: Db, signatures: string[]): Promise<
   };
 }
 
-const markPaidStatement = memo((db: Db) =>
-  db
-    .update(jobs)
-    .set({
-      status: 'paid',
-      paidAt: sql`now()`,
-      finishedAt: null,
-      notice: null,
-      invoiceEvent: sql`null`,
-      received: sql`${payments.received}`,
-      signature: sql`${payments.signature}`,
+const markPaidStatement = memo((db: Db) => {
+  const paid = db.$with('paid').as(
+    db
+      .update(jobs)
+      .set({
+        status: 'paid',
+        paidAt: sql`now()`,
+        finishedAt: null,
+        received: sql`${payments.received}`,
+        signature: sql`${payments.signature}`,
+      })
+      .from(payments)
+      .where(
+        and(
+          sql`${payments.signature} = any(${sql.placeholder('signatures')})`,
+          eq(payments.jobId, jobs.id),
+          inArray(jobs.status, ['quoted', 'expired']),
+        ),
+      )
+      .returning({ id: jobs.id, customer: jobs.customer, requestedAt: jobs.requestedAt }),
+  );
+  const nostr = db
+    .$with('nostr')
+    .as(
+      db
+        .update(nostrJobs)
+        .set({ notice: null, invoiceEvent: sql`null` })
+        .where(sql`${nostrJobs.jobId} = any(array(select id from paid))`)
+        .returning({ jobId: nostrJobs.jobId, replyRelays: nostrJobs.replyRelays }),
+    );
+  return db
+    .with(paid, nostr)
+    .select({
+      told: sql`pg_notify(${CHANNEL}, json_build_object('type', 'paid', 'id', id, 'customer', customer,
+        'requestedAt', requested_at, 'replyRelays', reply_relays, 'at', extract(epoch from now()))::text)`,
     })
-    .from(payments)
-    .where(
-      and(
-        sql`${payments.signature} = any(${sql.placeholder('signatures')})`,
-        eq(payments.jobId, jobs.id),
-        inArray(jobs.status, ['quoted', 'expired']),
-      ),
-    )
-    .returning({
-      told: sql`pg_notify(${CHANNEL}, json_build_object('type', 'paid', 'id', ${jobs.id}, 'customer', ${jobs.customer},
-        'requestedAt', ${jobs.requestedAt}, 'replyRelays', ${jobs.replyRelays}, 'door', ${jobs.door},
-        'at', extract(epoch from now()))::text)`,
-    })
-    .prepare('mark_paid'),
-);
+    .from(sql`paid left join nostr on job_id = id`)
+    .prepare('mark_paid');
+});
 
 const insertPayments = bulkInsert(payments);
 
@@ -162,17 +174,27 @@ export async function expireInvoices(db: Db, cutoff: Date): Promise<string[]> {
     .orderBy(jobs.expiresAt)
     .limit(EXPIRY_BATCH)
     .for('update', { skipLocked: true });
-  const rows = await db
-    .update(jobs)
-    .set({
-      status: 'expired',
-      finishedAt: sql`now()`,
-      invoiceEvent: sql`null`,
-      // Another provider may be serving a broadcast, and an error would end the customer's wait.
-      notice: sql`case when not ${jobs.broadcast} and ${jobs.door} = 'nostr' then ${ERROR_TEXT.paymentTimeout} end`,
-      noticeAt: sql`now()`,
-    })
-    .where(sql`${jobs.id} = any(array(${due}))`)
-    .returning({ id: jobs.id });
+  const expired = db
+    .$with('expired')
+    .as(
+      db
+        .update(jobs)
+        .set({ status: 'expired', finishedAt: sql`now()` })
+        .where(sql`${jobs.id} = any(array(${due}))`)
+        .returning({ id: jobs.id }),
+    );
+  const nostr = db.$with('nostr').as(
+    db
+      .update(nostrJobs)
+      .set({
+        invoiceEvent: sql`null`,
+        // Another provider may be serving a broadcast, and an error would end the customer's wait.
+        notice: sql`case when not ${nostrJobs.broadcast} then ${ERROR_TEXT.paymentTimeout} end`,
+        noticeAt: sql`now()`,
+      })
+      .where(sql`${nostrJobs.jobId} = any(array(select id from expired))`)
+      .returning({ jobId: nostrJobs.jobId }),
+  );
+  const rows = await db.with(expired, nostr).select().from(expired);
   return rows.map((row) => row.id);
 }

@@ -1,16 +1,7 @@
 import { and, eq, gt, inArray, isNotNull, isNull, ne, or, type SQL, sql } from 'drizzle-orm';
 import { DAY_SECS, type Db, exclusively, secondsAgo } from '../database.ts';
 import type { Ledger } from '../open.ts';
-import {
-  debts,
-  isUnsettled,
-  type Job,
-  jobs,
-  movements,
-  type NewJob,
-  purchases,
-  sparePayments,
-} from '../schema/index.ts';
+import { debts, isUnsettled, type Job, jobs, movements, purchases, sparePayments } from '../schema/index.ts';
 
 export type Purchase = typeof purchases.$inferSelect & { job: Job };
 
@@ -67,16 +58,14 @@ export function findUnfetched(
   );
 }
 
-/** Call it under `lockFleetLimits`, once `findPurchase` has found nothing. */
+/** Call it under `lockFleetLimits`, once `findPurchase` has found nothing and `admit` has stored the job. */
 export async function insertPurchase(
   db: Db,
-  job: NewJob,
-  purchase: Pick<Purchase, 'token' | 'request' | 'identifier' | 'fee' | 'transaction'>,
+  purchase: Pick<Purchase, 'jobId' | 'token' | 'request' | 'identifier' | 'fee' | 'transaction'>,
 ): Promise<void> {
   if (purchase.identifier)
     await db.update(purchases).set({ identifier: null }).where(eq(purchases.identifier, purchase.identifier));
-  await db.insert(jobs).values(job);
-  await db.insert(purchases).values({ ...purchase, jobId: job.id, unfetched: true });
+  await db.insert(purchases).values({ ...purchase, unfetched: true });
 }
 
 export async function insertSparePayment(db: Db, spare: typeof sparePayments.$inferInsert): Promise<void> {

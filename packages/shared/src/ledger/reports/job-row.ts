@@ -7,6 +7,8 @@ export const rowColumns = {
   customer: jobs.customer,
   skill: jobs.skill,
   door: jobs.door,
+  method: jobs.method,
+  delivery: jobs.delivery,
   asset: jobs.asset,
   amount: jobs.amount,
   received: jobs.received,

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
+import { addJobs } from '../../../../../tests/support/jobs.ts';
 import { freshDatabase } from '../../../../../tests/support/postgres.ts';
 import { seedJobs } from '../../../../../tests/support/seed.ts';
 import { createLogger } from '../../log/index.ts';
@@ -16,7 +17,7 @@ async function emptyLedger() {
 }
 
 const job = (id, fields = {}): books.NewJob => ({
-  ...{ id, status: 'quoted', customer: 'c', skill: 's', form: 'nip44', carriers: [], requestedAt: 1 },
+  ...{ id, status: 'quoted', customer: 'c', skill: 's' },
   ...{ asset: 'sol', amount: 100n, feeAmount: 3n, input: { text: 'x' }, ...fields },
 });
 
@@ -59,9 +60,9 @@ test('the totals equal the plain sums after any mix of imports, late changes, ro
   const query = (text) => (values) => () => pool.query(text, values);
   let next = 0;
   const insert = (rows) => () =>
-    books.insertJobs(
+    addJobs(
       db,
-      rows.map((fields) => job(`${next++}`, fields)),
+      rows.map((fields) => job(`${next++}`, { ...fields, door: 'x402' })),
     );
   const step = fc.oneof(
     fc.array(row, { maxLength: 6 }).map(insert),
@@ -89,7 +90,7 @@ test('the totals equal the plain sums after any mix of imports, late changes, ro
 test('a job that expires, is paid, fails and is retried earns once, and its timeline tells the story', async () => {
   const ledger = await emptyLedger();
   const { db } = ledger;
-  await books.insertJobs(db, [job('j', { expiresAt: new Date(0) })]);
+  await addJobs(db, [job('j', { expiresAt: new Date(0) })]);
   await books.expireInvoices(db, new Date());
   const money = { asset: 'sol', payer: 'P' } as const;
   const unearned = [{ ...money, reason: 'surplus', amount: 10n } as const];
@@ -119,7 +120,7 @@ test('a job that expires, is paid, fails and is retried earns once, and its time
 test('pages hold each job once, also among jobs of one instant', async () => {
   const ledger = await emptyLedger();
   await seedJobs(ledger.pool, 300, { unfinished: 9 });
-  await books.insertJobs(
+  await addJobs(
     ledger.db,
     Array.from({ length: 20 }, (_, n) => job(`same-${n}`, { skill: 'translate' })),
   );

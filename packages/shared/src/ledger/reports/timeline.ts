@@ -1,4 +1,5 @@
 import { eq } from 'drizzle-orm';
+import { isFree } from '../../orders/methods.ts';
 import { formatMoney } from '../../protocol/index.ts';
 import type { Db } from '../database.ts';
 import { jobEvents, jobs, payments } from '../schema/index.ts';
@@ -26,9 +27,12 @@ function describePayment({ seenAt, asset, received, payer, outcome, signature }:
 
 /** What has happened to a job, oldest first. Empty if there is no such job. */
 export async function jobTimeline(db: Db, id: string): Promise<TimelineEntry[]> {
-  const { status, asset, amount, createdAt, paidAt, executedAt, finishedAt } = jobs;
+  const { status, method, asset, amount, createdAt, paidAt, executedAt, finishedAt } = jobs;
   const [[job], paid, events] = await Promise.all([
-    db.select({ status, asset, amount, createdAt, paidAt, executedAt, finishedAt }).from(jobs).where(eq(jobs.id, id)),
+    db
+      .select({ status, method, asset, amount, createdAt, paidAt, executedAt, finishedAt })
+      .from(jobs)
+      .where(eq(jobs.id, id)),
     listPaymentsOfJob(db, id),
     db
       .select({ at: jobEvents.at, kind: jobEvents.kind, detail: jobEvents.detail })
@@ -38,7 +42,7 @@ export async function jobTimeline(db: Db, id: string): Promise<TimelineEntry[]> 
   ]);
   if (!job) return [];
   const step = (at: Date | null, kind: string): TimelineEntry[] => (at ? [{ at, kind, detail: '' }] : []);
-  const free = job.amount === 0n;
+  const free = isFree(job);
   // A failure has a line of its own, with the cause.
   const endNoted = events.some((event) => event.kind === job.status);
   // The sort is stable, so steps of one instant stay in this order.

@@ -1,27 +1,25 @@
 import { type SQL, sql } from 'drizzle-orm';
 import { bigint, boolean, check, customType, index, integer, pgTable, text, uniqueIndex } from 'drizzle-orm/pg-core';
-import { ASSETS, type Form, type JobInput, type NostrEvent } from '../../protocol/index.ts';
+import type { Delivery, Door } from '../../orders/doors.ts';
+import type { Method } from '../../orders/methods.ts';
+import { ASSETS, type JobInput } from '../../protocol/index.ts';
 import { escaped, subunits, time } from './columns.ts';
 
 export const STATUSES = ['quoted', 'expired', 'paid', 'executed', 'delivered', 'failed'] as const;
 export type Status = (typeof STATUSES)[number];
 
-/** How a job came, and so how its result goes. */
-const DOORS = ['nostr', 'x402'] as const;
-export type Door = (typeof DOORS)[number];
-
 const ZERO: SQL = sql`0`;
 
 /** An input up to this size counts as part of its row. The index `jobs_unpaid_inputs` is built on it. */
 export const SMALL_INPUT_BYTES = 2048;
-export const storedBytes: SQL = sql`octet_length(input) + coalesce(octet_length(request), 0)`;
+export const storedBytes: SQL = sql`octet_length(input) + extra_bytes`;
 export const holdsUnpaidInput: SQL = sql`status in ('quoted', 'expired') and ${storedBytes} > ${sql.raw(String(SMALL_INPUT_BYTES))}`;
 
-/** The job is open in a conversation. */
+/** The job belongs to a conversation, and has yet to run. */
 export const isConversing: SQL = sql`session is not null and status in ('quoted', 'paid')`;
 
-/** It came by x402, and its payment has not. */
-export const isUnsettled: SQL = sql`door = 'x402' and status in ('quoted', 'expired')`;
+/** An x402 payment that we have taken, and that the chain has not confirmed. */
+export const isUnsettled: SQL = sql`method = 'x402' and status in ('quoted', 'expired')`;
 
 export interface StoredResult {
   text: string;
@@ -43,27 +41,20 @@ export const jobs = pgTable(
     status: text({ enum: STATUSES }).notNull(),
     customer: text().notNull(),
     skill: text().notNull(),
-    form: text().$type<Form>().notNull(),
-    /** The request named no provider, so others may be serving it. */
-    broadcast: boolean().notNull().default(false),
-    /** The relays known to have carried the request. */
-    carriers: text().array().notNull(),
-    /** Other relays where the customer wants the answers too. They never decide a delivery. */
-    replyRelays: text().array().notNull().default([]),
+    /** When the customer says that it asked, in Unix seconds. */
     requestedAt: bigint({ mode: 'number' }).notNull(),
     input: escaped<JobInput>(),
-    /** A plain request, for its result to repeat. It holds the input, and goes when that does. */
-    request: escaped<NostrEvent>(),
+    /** What the job's door stores of the input in a table of its own, in bytes. */
+    extraBytes: integer().notNull().default(0),
 
     asset: text({ enum: ASSETS }).notNull(),
-    /** The price, fee included; 0 for a free job. */
+    /** The price, fee included. */
     amount: subunits().notNull(),
     feeAmount: subunits().notNull().default(ZERO),
     feeAddress: text(),
     recipient: text(),
     /** What its payment names: an account, or for x402 the transaction's own signature. */
     reference: text(),
-    invoiceEvent: escaped<NostrEvent>(),
     expiresAt: time(),
     /** What our balance rose by, fee excluded. */
     received: subunits().notNull().default(ZERO),
@@ -76,15 +67,10 @@ export const jobs = pgTable(
     /** When the outage began that the job is waiting out. */
     waitingSince: time(),
     result: escaped<StoredResult>(),
-    /** Set before the result is first sent. It gives way only to an attachment, once every relay has refused it. */
-    resultEvent: escaped<NostrEvent>(),
-    /** Whether a result was ever signed, and so may have been sent. It outlasts the event itself. */
+    /** Whether a result was ever signed, and so may have been sent. It stays true when the result is erased. */
     resultSigned: boolean().notNull().default(false),
     /** The operator's account of the last failure. Customers never see it. */
     failure: text(),
-    /** Error feedback that a relay has yet to accept, and when to try next. */
-    notice: text(),
-    noticeAt: time(),
     tokensIn: integer().notNull().default(0),
     tokensOut: integer().notNull().default(0),
     liked: boolean(),
@@ -95,7 +81,12 @@ export const jobs = pgTable(
     finishedAt: time(),
     /** The id of the customer's conversation that it continues. */
     session: text(),
-    door: text({ enum: DOORS }).notNull().default('nostr'),
+    /** For the operator to see. Queries test the three columns that follow from it, and never the door itself. */
+    door: text().$type<Door>().notNull(),
+    method: text().$type<Method>().notNull(),
+    delivery: text().$type<Delivery>().notNull(),
+    /** The request was published in the clear, and so is its result. */
+    isPublic: boolean().notNull(),
   },
   (table) => [
     uniqueIndex('jobs_reference').on(table.reference),
@@ -104,7 +95,7 @@ export const jobs = pgTable(
     index('jobs_quoted').on(table.expiresAt).where(sql`status = 'quoted'`),
     index('jobs_open').on(table.customer).where(sql`status = 'quoted'`),
     index('jobs_unpaid_inputs').on(table.customer).where(holdsUnpaidInput),
-    index('jobs_free').on(table.createdAt).where(sql`amount = 0`),
+    index('jobs_free').on(table.createdAt).where(sql`method = 'free'`),
     index('jobs_unscrubbed').on(table.finishedAt).where(sql`finished_at is not null and input is not null`),
     index('jobs_failed').on(table.createdAt).where(sql`status = 'failed'`),
     index('jobs_expired').on(table.createdAt).where(sql`status = 'expired'`),
@@ -113,7 +104,6 @@ export const jobs = pgTable(
     index('jobs_conversing').on(table.customer, table.session).where(isConversing),
     index('jobs_unsettled').on(table.createdAt).where(isUnsettled),
     index('jobs_untraced').on(table.id).where(sql`untraced`),
-    index('jobs_notice').on(table.noticeAt).where(sql`notice is not null`),
     check('jobs_status', sql`status in ('quoted', 'expired', 'paid', 'executed', 'delivered', 'failed')`),
   ],
 );

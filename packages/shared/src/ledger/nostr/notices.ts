@@ -1,37 +1,38 @@
-import { and, isNotNull, lte, sql } from 'drizzle-orm';
-import { lastWord } from '../../protocol/index.ts';
+import { and, eq, isNotNull, lte, sql } from 'drizzle-orm';
 import { type Db, memo, secondsAgo, UNNAMED } from '../database.ts';
-import { type Job, jobs } from '../schema/index.ts';
+import { jobs, nostrJobs } from '../schema/index.ts';
+import type { NostrJob } from './jobs.ts';
 
+/** Error feedback that tells a customer of an invoice that ended unpaid, or of a job that failed for good. */
 export type Notice = Pick<
-  Job,
+  NostrJob,
   'id' | 'status' | 'customer' | 'requestedAt' | 'received' | 'carriers' | 'replyRelays'
 > & {
   text: string;
   at: Date;
 };
 
+const ofItsJob = eq(nostrJobs.jobId, jobs.id);
+const isPending = and(ofItsJob, isNotNull(nostrJobs.notice));
+
 const claimStatement = memo((db: Db) => {
-  const due = db
-    .select({ id: jobs.id })
-    .from(jobs)
-    .where(and(isNotNull(jobs.notice), lte(jobs.noticeAt, sql`now()`)))
-    .orderBy(sql`${jobs.status} = 'failed' desc`, jobs.noticeAt)
-    .limit(sql.placeholder('limit'))
-    .for('update', { skipLocked: true });
+  const due = sql`select job_id from ${nostrJobs} join ${jobs} on id = job_id
+    where notice is not null and notice_at <= now() order by status = 'failed' desc, notice_at
+    limit ${sql.placeholder('limit')} for update of ${nostrJobs} skip locked`;
   return db
-    .update(jobs)
+    .update(nostrJobs)
     .set({ noticeAt: secondsAgo(sql.placeholder('secsAgo')) })
-    .where(sql`${jobs.id} = any(array(${due}))`)
+    .from(jobs)
+    .where(and(ofItsJob, sql`${nostrJobs.jobId} = any(array(${due}))`))
     .returning({
       id: jobs.id,
       status: jobs.status,
       customer: jobs.customer,
       requestedAt: jobs.requestedAt,
       received: jobs.received,
-      carriers: jobs.carriers,
-      replyRelays: jobs.replyRelays,
-      text: sql`${jobs.notice}`.mapWith(lastWord),
+      carriers: nostrJobs.carriers,
+      replyRelays: nostrJobs.replyRelays,
+      text: sql<string>`${nostrJobs.notice}`,
       at: sql`${jobs.finishedAt}`.mapWith((value) => new Date(value)),
     })
     .prepare(UNNAMED);
@@ -44,18 +45,19 @@ export function claimNotices(db: Db, limit: number, leaseSecs: number): Promise<
 
 export async function clearNotices(db: Db, told: Notice[]): Promise<void> {
   if (told.length === 0) return;
-  const sent = sql.param(told.map((notice) => `${notice.id} ${notice.status}`));
+  const sent = sql.param(told.map((notice) => `${notice.id} ${notice.text}`));
   await db
-    .update(jobs)
+    .update(nostrJobs)
     .set({ notice: null })
     // A job that has expired, been paid and failed meanwhile has a new notice to send.
-    .where(and(isNotNull(jobs.notice), sql`${jobs.id} || ' ' || ${jobs.status} = any(${sent})`));
+    .where(and(isNotNull(nostrJobs.notice), sql`${nostrJobs.jobId} || ' ' || ${nostrJobs.notice} = any(${sent})`));
 }
 
 /** Drops the notices of unpaid jobs that nobody can be waiting for any more. */
 export async function dropStaleNotices(db: Db, olderThanSecs: number): Promise<void> {
   await db
-    .update(jobs)
+    .update(nostrJobs)
     .set({ notice: null })
-    .where(and(isNotNull(jobs.notice), sql`${jobs.received} = 0`, lte(jobs.finishedAt, secondsAgo(olderThanSecs))));
+    .from(jobs)
+    .where(and(isPending, sql`${jobs.received} = 0`, lte(jobs.finishedAt, secondsAgo(olderThanSecs))));
 }

@@ -1,5 +1,6 @@
 import { and, count, gt, isNull, type SQL, sql } from 'drizzle-orm';
 import { type Db, lockMoney, memo, secondsAgo, UNNAMED } from '../database.ts';
+import { eraseEvents } from '../nostr/jobs.ts';
 import { holdsUnpaidInput, jobs, type Status, storedBytes } from '../schema/index.ts';
 
 /* What admission counts. Conditions are spelt as in the partial indexes, so that the planner can use them. */
@@ -30,7 +31,7 @@ function counter(condition: SQL | undefined): (db: Db) => Promise<number> {
 export const countOpenInvoices: (db: Db) => Promise<number> = counter(quoted);
 
 export async function recentFreeJobs(db: Db, windowSecs: number): Promise<Tally> {
-  const recent = and(sql`${jobs.amount} = 0`, gt(jobs.createdAt, secondsAgo(windowSecs)));
+  const recent = and(sql`${jobs.method} = 'free'`, gt(jobs.createdAt, secondsAgo(windowSecs)));
   return toTally(await perCustomer(db).where(recent).groupBy(jobs.customer));
 }
 
@@ -56,7 +57,15 @@ export async function dropEndedInputs(db: Db, wantedBytes: number): Promise<void
   await lockMoney(db);
   const oldest = sql`select id from (select id, sum(${storedBytes}) over (order by finished_at, id) - (${storedBytes}) as freed
     from ${jobs} where ${holdsUnpaidInput} and status = 'expired') as ended where freed < ${wantedBytes}`;
-  await db.update(jobs).set({ input: sql`null`, request: sql`null` }).where(sql`${jobs.id} = any(array(${oldest}))`);
+  const rows = await db
+    .update(jobs)
+    .set({ input: sql`null` })
+    .where(sql`${jobs.id} = any(array(${oldest}))`)
+    .returning({ id: jobs.id });
+  await eraseEvents(
+    db,
+    rows.map(({ id }) => id),
+  );
 }
 
 /** What the inputs of each customer's open invoices take up. */
@@ -70,7 +79,7 @@ export async function unpaidBytesOf(db: Db, customers: string[]): Promise<Tally>
   return new Map(rows.map((row) => [row.customer, row.bytes]));
 }
 
-/** So that a key with a long history of unpaid requests is as quick to judge as any. */
+/** Only this many of a customer's jobs are searched for a payment, so that a long history makes no slow query. */
 const LATEST_JOBS = 100;
 
 const payingStatement = memo((db: Db) =>
@@ -88,7 +97,7 @@ export async function payingCustomers(db: Db, customers: string[]): Promise<Set<
   return new Set(rows.map((row) => row.customer));
 }
 
-/** Jobs that need a worker's time. One that waits out an outage takes none. */
+/** Paid jobs that have yet to run, less those that wait for an outage to end. */
 export const countBacklog: (db: Db) => Promise<number> = counter(
   and(sql`${jobs.status} in ('paid', 'executed') and ${jobs.status} = 'paid'`, isNull(jobs.waitingSince)),
 );

@@ -1,4 +1,4 @@
-import type { Settings } from '@elisym-fleet/shared/config';
+import type { Settings } from '../config/index.ts';
 import {
   type Db,
   dropEndedInputs,
@@ -8,8 +8,8 @@ import {
   type Tally,
   unpaidBytes,
   unpaidBytesOf,
-} from '@elisym-fleet/shared/ledger';
-import { fitsRelay, type JobInput, type NostrEvent, type Reading } from '@elisym-fleet/shared/protocol';
+} from '../ledger/index.ts';
+import type { Order } from './order.ts';
 
 /*
  * The inputs of unpaid jobs share a fixed amount of storage. An open invoice keeps its input, so the larger an input,
@@ -18,30 +18,19 @@ import { fitsRelay, type JobInput, type NostrEvent, type Reading } from '@elisym
  */
 
 const KIB = 1024;
-/** The part of the room up to which a stranger's input is taken, by the size that it exceeds. */
+/** An input of more than `overBytes` is refused once open invoices fill this `share` of the room. */
 const LARGEST = { overBytes: 64 * KIB, share: 1 / 4 };
 const SIZES = [LARGEST, { overBytes: 16 * KIB, share: 2 / 4 }, { overBytes: SMALL_INPUT_BYTES, share: 3 / 4 }];
 /** A paying customer who holds this part of the room counts as a stranger, so that one payment does not buy it all. */
 const ONE_CUSTOMER = 1 / 100;
 
-interface Stored {
-  customer: string;
-  input: JobInput;
-  request: NostrEvent | undefined;
-}
-
-/** What a job's row keeps of its request. */
-export function storedOf({ request, form, input }: Reading & { request: NostrEvent }): Stored {
-  return { customer: request.pubkey, input, request: form === 'plain' && fitsRelay(request) ? request : undefined };
-}
-
-/** What the input counts for: nothing, if it is small. */
-function bytesOf({ input, request }: Stored): number {
-  const bytes = Buffer.byteLength(JSON.stringify(input) + (request ? JSON.stringify(request) : ''));
+/** What the order's input counts for: nothing, if it is small. */
+function bytesOf({ input, extraBytes = 0 }: Order): number {
+  const bytes = Buffer.byteLength(JSON.stringify(input)) + extraBytes;
   return bytes > SMALL_INPUT_BYTES ? bytes : 0;
 }
 
-/** The room for unpaid inputs, as one batch of requests finds it. */
+/** The room for unpaid inputs, as one batch of orders finds it. */
 export class InputRoom {
   private constructor(
     private readonly size: number,
@@ -53,31 +42,31 @@ export class InputRoom {
   ) {}
 
   /** Call it within `admitting`. Small inputs cost no query. */
-  static async read(db: Db, inputs: Stored[], limits: Settings['admission']): Promise<InputRoom> {
+  static async read(db: Db, orders: Order[], limits: Settings['admission']): Promise<InputRoom> {
     const size = limits.unpaid_input_mb * KIB * KIB;
-    const asked = inputs.reduce((sum, input) => sum + bytesOf(input), 0);
+    const asked = orders.reduce((sum, order) => sum + bytesOf(order), 0);
     if (asked > 0) await lockFleetLimits(db);
     const { open: used, ended } = asked > 0 ? await unpaidBytes(db) : { open: 0, ended: 0 };
     if (used + asked <= size * LARGEST.share) return new InputRoom(size, used, ended, new Map());
-    const customers = inputs.map(({ customer }) => customer);
+    const customers = orders.map(({ customer }) => customer);
     const paying = [...(await payingCustomers(db, customers))];
     const held = await unpaidBytesOf(db, paying);
     return new InputRoom(size, used, ended, new Map(paying.map((customer) => [customer, held.get(customer) ?? 0])));
   }
 
-  fits(input: Stored): boolean {
-    const bytes = bytesOf(input);
+  fits(order: Order): boolean {
+    const bytes = bytesOf(order);
     const share = SIZES.find(({ overBytes }) => bytes > overBytes)?.share;
     if (share === undefined) return true;
-    const favoured = (this.paying.get(input.customer) ?? this.size) < this.size * ONE_CUSTOMER;
+    const favoured = (this.paying.get(order.customer) ?? this.size) < this.size * ONE_CUSTOMER;
     return this.used + bytes <= this.size * (favoured ? 1 : share);
   }
 
-  add(input: Stored): void {
-    const bytes = bytesOf(input);
+  add(order: Order): void {
+    const bytes = bytesOf(order);
     this.used += bytes;
-    const held = this.paying.get(input.customer);
-    if (held !== undefined) this.paying.set(input.customer, held + bytes);
+    const held = this.paying.get(order.customer);
+    if (held !== undefined) this.paying.set(order.customer, held + bytes);
   }
 
   /** Takes what the added inputs need from ended invoices. */

@@ -1,0 +1,37 @@
+import { randomBytes } from 'node:crypto';
+import type { Agent } from '@elisym-fleet/shared/config';
+import type { Admitted, PaymentTerms } from '@elisym-fleet/shared/orders';
+import {
+  feeAmount,
+  type Identity,
+  invoiceFeedback,
+  type NostrEvent,
+  type ProtocolFee,
+  unixTime,
+} from '@elisym-fleet/shared/protocol';
+import { base58 } from '@scure/base';
+import type { NostrOrder } from './order.ts';
+
+export function invoiceTerms({ price }: NostrOrder, agent: Agent, fee: ProtocolFee | undefined): PaymentTerms {
+  if (!fee) throw new Error('an invoice needs the protocol fee');
+  return {
+    reference: base58.encode(randomBytes(32)),
+    recipient: agent.address,
+    feeAddress: fee.treasury,
+    feeAmount: feeAmount(price.amount, fee),
+    expirySecs: agent.settings.payment.payment_timeout_secs,
+  };
+}
+
+/** Null for a free job. */
+export function signInvoice(
+  order: NostrOrder,
+  { job, terms }: Admitted,
+  { network }: Agent,
+  identity: Identity,
+): NostrEvent | null {
+  if (!terms) return null;
+  return identity.sign(
+    invoiceFeedback(order, { ...order.price, ...terms, createdAt: unixTime(job.createdAt), network }),
+  );
+}

@@ -1,0 +1,77 @@
+import type { Settings } from '../config/index.ts';
+import { type Db, insertJobs, type NewJob } from '../ledger/index.ts';
+import type { Facts } from '../openness/index.ts';
+import { refusalByLoad, refusalByRules } from './checks.ts';
+import { DOORS } from './doors.ts';
+import { isFree } from './methods.ts';
+import type { Order, Refusal } from './order.ts';
+import { Usage } from './usage.ts';
+
+/** Where a job's payment must go, and how the payment watcher will know it. */
+export interface PaymentTerms {
+  /** What the transaction will name: an account, or its own signature. */
+  reference: string;
+  recipient: string;
+  feeAddress: string;
+  feeAmount: bigint;
+  expirySecs: number;
+}
+
+interface AdmitOptions<O extends Order> {
+  limits: Settings['admission'];
+  facts: Facts;
+  /** A recent count of all open invoices. With it, `admit` counts them itself only close to the limit. */
+  polledInvoices?: number;
+  /** Called for each admitted order that is not free. */
+  termsOf(order: O): PaymentTerms;
+}
+
+export interface Admitted {
+  job: NewJob & { createdAt: Date };
+  /** Undefined for a free job. */
+  terms: PaymentTerms | undefined;
+}
+
+/** A job that has to be paid for starts as `quoted`. A free one starts as `paid`, ready to run. */
+function jobOf(order: Order, terms: PaymentTerms | undefined): Admitted['job'] {
+  const { id, door, method, customer, input, isPublic, requestedAt, extraBytes } = order;
+  const createdAt = new Date();
+  const job = {
+    ...{ id, door, method, customer, input, isPublic, requestedAt, extraBytes, createdAt },
+    ...order.price,
+    delivery: DOORS[door].delivery,
+    skill: order.skill.name,
+    session: order.conversation,
+  };
+  if (!terms) return { ...job, status: 'paid', paidAt: createdAt };
+  const { expirySecs, ...payment } = terms;
+  return { ...job, ...payment, status: 'quoted', expiresAt: new Date(createdAt.getTime() + expirySecs * 1000) };
+}
+
+/**
+ * Judges new orders from any door, and stores a job for each that passes.
+ * Call it within `admitting`, which keeps other copies away from these customers, and store the door's own rows in the
+ * same transaction.
+ */
+export async function admit<O extends Order>(
+  db: Db,
+  orders: O[],
+  { limits, facts, polledInvoices, termsOf }: AdmitOptions<O>,
+): Promise<[order: O, answer: Admitted | Refusal][]> {
+  const refusals = orders.map((order) => refusalByRules(order, { limits, controls: facts.controls }));
+  const candidates = orders.filter((_, index) => !refusals[index]);
+  const usage = await Usage.read(db, candidates, limits, polledInvoices);
+  const jobs: NewJob[] = [];
+  const answers = orders.map((order, index): [O, Admitted | Refusal] => {
+    const refusal = refusals[index] ?? refusalByLoad(order, { limits, usage, facts });
+    if (refusal) return [order, refusal];
+    usage.add(order);
+    const terms = isFree(order) ? undefined : termsOf(order);
+    const job = jobOf(order, terms);
+    jobs.push(job);
+    return [order, { job, terms }];
+  });
+  await usage.inputRoom.makeRoom(db);
+  await insertJobs(db, jobs);
+  return answers;
+}

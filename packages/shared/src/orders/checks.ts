@@ -1,0 +1,97 @@
+import type { Settings } from '../config/index.ts';
+import type { Controls } from '../ledger/index.ts';
+import { type Facts, type Offer, whyClosed } from '../openness/index.ts';
+import { ERROR_TEXT, formatMoney } from '../protocol/index.ts';
+import type { Skill } from '../skills/index.ts';
+import { mayBuy } from './blocklist.ts';
+import { DOORS, type Door, methodFor } from './doors.ts';
+import { cannotReceive, inputMissing, inputTooLarge } from './input-checks.ts';
+import { isFree } from './methods.ts';
+import { type Order, type Refusal, rateLimited, unavailable } from './order.ts';
+import type { Usage } from './usage.ts';
+
+/** What is known without a query. Until the ledger has been read there are no `controls`, and only the config's lists count. */
+interface Rules {
+  limits: Settings['admission'];
+  controls?: Controls;
+}
+
+interface Load {
+  limits: Settings['admission'];
+  usage: Usage;
+  facts: Facts;
+}
+
+type Check<Known> = (order: Order, known: Known) => Refusal | false;
+
+const MAX_OPEN_IN_CONVERSATION = 2;
+
+/** A skill at a door, as `whyClosed` asks for it. */
+export function offerAt(door: Door, { name, price }: Skill): Offer {
+  return { name, priced: !isFree({ method: methodFor(door, price) }), delivery: DOORS[door].delivery };
+}
+
+const blocked: Check<Rules> = ({ customer }, { limits, controls }) =>
+  !mayBuy(customer, limits, controls) && { reason: 'blocked', text: 'This agent does not serve this key' };
+
+const bidTooLow: Check<Rules> = ({ bid, price }) =>
+  (bid ?? price.amount) < price.amount && {
+    reason: 'bid-too-low',
+    text: `The bid is below the price of ${formatMoney(price)}`,
+  };
+
+const conversationBusy: Check<Load> = (order, { usage }) =>
+  usage.openInConversation(order) >= MAX_OPEN_IN_CONVERSATION && {
+    reason: 'session-busy',
+    text: ERROR_TEXT.sessionBusy,
+  };
+
+/** Keys cost nothing, so strangers can fill the overall limit. It therefore spares those who have paid before. */
+const tooManyInvoices: Check<Load> = (order, { limits, usage }) =>
+  !isFree(order) &&
+  (usage.invoicesOf(order) >= limits.open_invoices_per_customer ||
+    (usage.allInvoices >= limits.open_invoices && !usage.hasPaidBefore(order))) &&
+  rateLimited('open-invoices');
+
+const noRoomForInput: Check<Load> = (order, { usage }) =>
+  !isFree(order) && !usage.inputRoom.fits(order) && rateLimited('unpaid-inputs');
+
+const tooManyFreeJobs: Check<Load> = (order, { limits, usage }) =>
+  isFree(order) &&
+  (usage.freeJobsOf(order) >= limits.free_jobs_per_customer || usage.allFreeJobs >= limits.free_jobs) &&
+  rateLimited('free-jobs');
+
+const overRateLimit: Check<Load> = (order, { usage }) =>
+  order.skill.rateLimit !== undefined &&
+  usage.skillJobsOf(order) >= order.skill.rateLimit.max &&
+  rateLimited('rate-limit');
+
+const skillClosed: Check<Load> = ({ door, skill }, { facts }) => {
+  const closure = whyClosed(offerAt(door, skill), facts);
+  return closure !== undefined && unavailable(closure.reason);
+};
+
+function firstOf<Known>(checks: Check<Known>[]): (order: Order, known: Known) => Refusal | undefined {
+  return (order, known) => {
+    for (const check of checks) {
+      const refusal = check(order, known);
+      if (refusal) return refusal;
+    }
+    return undefined;
+  };
+}
+
+/* The checks of `admit`, cheapest first: sizes, then what the input holds, then counts that take a query. */
+const early = [blocked, inputTooLarge, bidTooLow, cannotReceive];
+
+/** A refusal that no more input would change. A door asks for it before it does costly work for an order. */
+export const earlyRefusal = firstOf<Rules>(early);
+export const refusalByRules = firstOf<Rules>([...early, inputMissing]);
+export const refusalByLoad = firstOf<Load>([
+  conversationBusy,
+  tooManyInvoices,
+  noRoomForInput,
+  tooManyFreeJobs,
+  overRateLimit,
+  skillClosed,
+]);
