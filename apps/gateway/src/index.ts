@@ -10,10 +10,12 @@ import type { Skill } from '@elisym-fleet/shared/skills';
 import { feePayerOf, Nodes } from '@elisym-fleet/shared/solana';
 import { getRequestListener } from '@hono/node-server';
 import { createApp } from './app.ts';
-import { Shop } from './shop.ts';
+import { Catalogue } from './jobs/catalogue.ts';
+import { FeePayerWatch } from './x402/fee-payer.ts';
+import { x402Routes } from './x402/routes.ts';
 
 const MAX_CONNECTIONS = 2048;
-/** For a request to arrive, not for its answer. */
+/** These bound the time in which a request must arrive. Its answer may take longer. */
 const LIMITS = { headersTimeout: 10_000, requestTimeout: 15_000, connectionsCheckingInterval: 1000 };
 const STOP_MS = 3000;
 
@@ -41,24 +43,26 @@ export async function startGateway({ agent, skills, ledger, log, address, feePay
   const { signal } = stopped;
   const nodes = new Nodes(agent.rpcUrl, agent.network);
   const parts = { agent, ledger, nodes, feePayer, signal, log };
-  const shop = new Shop(parts);
-  shop.stock(skills);
-  // The other services of this process use the global `Request` and `Response`.
-  server.on('request', getRequestListener(createApp(parts, shop).fetch, { overrideGlobalObjects: false }));
+  const feePayerWatch = new FeePayerWatch(parts);
+  const catalogue = new Catalogue(parts, 'x402', () => feePayerWatch.closure);
+  catalogue.setSkills(skills);
+  const app = createApp(parts, [x402Routes(parts, catalogue, feePayerWatch)]);
+  // Hono would replace the global `Request` and `Response`, which the other services of this process use.
+  server.on('request', getRequestListener(app.fetch, { overrideGlobalObjects: false }));
   server.on('error', (error) => log.warn(`the x402 door: ${describeError(error)}`));
   log.info({ url, feePayer: feePayer.publicKey.toBase58() }, 'x402 door');
 
   const report = (): ServiceReport => ({
     role: 'gateway',
-    skills: shop.skills.map(({ name, price }) => ({ name, price: formatMoney(price) })),
-    feePayerLamports: shop.funds.lamports === undefined ? undefined : Number(shop.funds.lamports),
-    problem: shop.problem,
+    skills: catalogue.skills.map(({ name, price }) => ({ name, price: formatMoney(price) })),
+    feePayerLamports: feePayerWatch.funds.lamports === undefined ? undefined : Number(feePayerWatch.funds.lamports),
+    problem: feePayerWatch.problem,
   });
   const beat = heartbeat(ledger.db, report, signal, log);
   return {
     url,
     report,
-    setSkills: (edited) => shop.stock(edited),
+    setSkills: (edited) => catalogue.setSkills(edited),
     async stop() {
       stopped.abort();
       const idle = setInterval(() => server.closeIdleConnections(), 100);

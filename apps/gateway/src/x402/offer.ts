@@ -52,7 +52,7 @@ export function extensionsOf({ example }: Skill): NonNullable<PaymentRequired['e
     },
     bazaar: {
       info: {
-        // It travels in a header.
+        // The example is cut short, because the offer travels in a header.
         input: {
           type: 'http',
           method: 'POST',

@@ -1,75 +1,64 @@
 import { batched, pause, repeat } from '@elisym-fleet/shared/async';
-import {
-  type Job,
-  lapsedPayments,
-  markTurnedDown,
-  recordLapsedPayments,
-  statusesOf,
-} from '@elisym-fleet/shared/ledger';
+import { type Job, lapsedPayments, markTurnedDown, recordLapsedPayments } from '@elisym-fleet/shared/ledger';
 import { MAX_SIGNATURES, sendChecked, TransactionRefused, type Verdict, verdicts } from '@elisym-fleet/shared/solana';
-import type { Parts } from './shop.ts';
+import type { GatewayParts } from '../dependencies.ts';
+import type { WaitWhile } from '../jobs/wait.ts';
 
-const POLL_MS = 100;
 const RESEND_MS = 2000;
-/** No blockhash lasts longer. */
+/** A payment older than this is not sent again, since its blockhash has lapsed. */
 const SENDABLE_MS = 100_000;
 const LOOK_UP_MS = 5000;
 
-export interface Signed {
+export interface CosignedPayment {
   signature: string;
   /** Base64. */
   transaction: string;
 }
 
 /** Sends stored payments. The payment watcher books them, so nothing is left to do after a crash. */
-export class Settlements {
+export class PaymentSender {
   readonly #sending = new Map<string, Promise<void>>();
-  readonly #statusOf = batched((ids: string[]) => statusesOf(this.parts.ledger.db, ids));
   readonly #hasFailed = batched(async (signatures: string[]) => {
     const found = await verdicts(this.parts.nodes, signatures);
     return signatures.map((signature) => found.get(signature) === 'failed');
   });
 
-  constructor(private readonly parts: Parts) {
+  constructor(
+    private readonly parts: GatewayParts,
+    private readonly waitWhile: WaitWhile,
+  ) {
     const { signal, log } = parts;
     repeat({ what: 'looking up expired payments', everyMs: LOOK_UP_MS, signal, log }, () => this.#lookUpLapsed());
   }
 
-  /** Waits while the job is in this state, until `signal` aborts. An outage of the ledger is waited out too. */
-  async outwait(id: string, state: Job['status'], signal: AbortSignal): Promise<void> {
-    for (let polls = 0; !signal.aborted; await pause(Math.min(1000, POLL_MS + 10 * polls++), signal)) {
-      if ((await this.#statusOf(id).catch(() => state)) !== state) return;
-    }
-  }
-
   /** Sends a job's payment until the ledger has it, the chain turns it down, or `signal` aborts. */
-  send(job: Job, signed: Signed, signal: AbortSignal): Promise<void> {
+  send(job: Job, signed: CosignedPayment, signal: AbortSignal): Promise<void> {
     const sending =
       this.#sending.get(job.id) ?? this.#send(job, signed, signal).finally(() => this.#sending.delete(job.id));
     this.#sending.set(job.id, sending);
     return sending;
   }
 
-  async #send(job: Job, signed: Signed, signal: AbortSignal): Promise<void> {
+  async #send(job: Job, signed: CosignedPayment, signal: AbortSignal): Promise<void> {
     const over = new AbortController();
     const until = AbortSignal.any([signal, over.signal]);
-    let turnedDown = false;
+    let isRejected = false;
     const offer = async (): Promise<void> => {
-      while (!until.aborted && !turnedDown) {
+      while (!until.aborted && !isRejected) {
         if (Date.now() - job.createdAt.getTime() < SENDABLE_MS) await sendChecked(this.parts.nodes.all, signed);
         await pause(RESEND_MS, until);
-        turnedDown = !until.aborted && (await this.#hasFailed(signed.signature).catch(() => false));
+        isRejected = !until.aborted && (await this.#hasFailed(signed.signature).catch(() => false));
       }
     };
     void offer()
-      .catch((error: unknown) => (turnedDown = error instanceof TransactionRefused))
+      .catch((error: unknown) => (isRejected = error instanceof TransactionRefused))
       .then(() => over.abort());
-    await this.outwait(job.id, 'quoted', until);
+    await this.waitWhile(job.id, 'quoted', until);
     over.abort();
-    if (turnedDown) await markTurnedDown(this.parts.ledger.db, job.id);
+    if (isRejected) await markTurnedDown(this.parts.ledger.db, job.id);
   }
 
-  /** Otherwise payments that cost their senders and us nothing would use up the day's allowance for losses. */
+  /** Asks the chain about expired payments. One that never landed cost no fee, and stops counting towards `daily_loss_sol`. */
   async #lookUpLapsed(): Promise<void> {
     const { ledger, nodes } = this.parts;
     const lapsed = await lapsedPayments(ledger.db, MAX_SIGNATURES);

@@ -11,9 +11,9 @@ import {
 } from '@elisym-fleet/shared/ledger';
 import { VersionedTransaction } from '@solana/web3.js';
 import { expect, onTestFinished, test } from 'vitest';
-import { open } from '../../../tests/support/watched-chain.ts';
-import { BUYER_FUNDS, fundFeePayer, stockBuyer } from '../../../tests/support/x402-buyer.ts';
-import { startGateway } from './index.ts';
+import { open } from '../../../../tests/support/watched-chain.ts';
+import { BUYER_FUNDS, fundFeePayer, stockBuyer } from '../../../../tests/support/x402-buyer.ts';
+import { startGateway } from '../index.ts';
 
 const PRICE = 50_000n;
 /** What the stock buyer's payment costs the fee payer. */

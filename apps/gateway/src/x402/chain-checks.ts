@@ -11,11 +11,11 @@ import {
 import type { VersionedTransaction } from '@solana/web3.js';
 import { z } from 'zod';
 
-/** A node takes no more in one call. */
+/** The most accounts that a node gives in one call. */
 const MAX_ACCOUNTS = 100;
-/** After a call that found a payer short. Public nodes allow 40 calls of one method in 10 s. */
+/** The pause after a call that found a payer without the money. Public nodes allow 40 calls of one method in 10 s. */
 const REST_MS = 250;
-/** About as long as a node must stand still to count as a laggard. */
+/** How often the nodes' slots are compared. A node must stand still for about this long to count as lagging. */
 const COMPARE_NODES_MS = 20_000;
 const INVALID_PARAMS = -32602;
 
@@ -25,13 +25,13 @@ const accounts = z.object({ context, value: z.array(account) });
 const simulation = z.object({ context, value: z.object({ err: z.unknown() }) });
 
 /** A transfer of `amount` that `payer` has signed, out of the token account `source`. */
-export interface Draw {
+export interface Transfer {
   payer: string;
   source: string;
   amount: bigint;
 }
 
-/** Nothing unless the payer owns the account: a delegate would share the balance with its owner, and get no refund. */
+/** The account's balance, or 0 unless the payer owns the account: a delegate would share the balance with its owner, and get no refund. */
 function heldBy(payer: string, found: z.infer<typeof account> | undefined): bigint {
   const held =
     found && isTokenProgram(found.owner) ? parseTokenAccount(Buffer.from(found.data[0], 'base64')) : undefined;
@@ -44,7 +44,7 @@ export class ChainChecks {
    * The balance that a payment draws on. Signing a payment costs nothing, so payers share calls to the node: however
    * many come without money, they cause a few calls a second, and turn nobody else away.
    */
-  readonly balanceFor: (draw: Draw) => Promise<bigint> = batched(async (draws: Draw[]) => {
+  readonly balanceFor: (draw: Transfer) => Promise<bigint> = batched(async (draws: Transfer[]) => {
     const balances: bigint[] = [];
     for (let at = 0; at < draws.length; at += MAX_ACCOUNTS)
       balances.push(...(await this.#balances(draws.slice(at, at + MAX_ACCOUNTS))));
@@ -55,7 +55,7 @@ export class ChainChecks {
 
   constructor(private readonly nodes: Nodes) {}
 
-  /** Without our signature, or the node could send it before the ledger has it. */
+  /** Simulates the payment without our signature. With it, the node could send the payment before the ledger has it. */
   async wouldSucceed(transaction: VersionedTransaction): Promise<boolean> {
     const unsigned = Buffer.from(transaction.serialize()).toString('base64');
     const params = [unsigned, { ...CONFIRMED, encoding: 'base64', sigVerify: false }];
@@ -72,7 +72,7 @@ export class ChainChecks {
     }
   }
 
-  async #balances(draws: Draw[]): Promise<bigint[]> {
+  async #balances(draws: Transfer[]): Promise<bigint[]> {
     if (performance.now() - this.#comparedAt > COMPARE_NODES_MS) {
       await setAsideLaggards(this.nodes);
       this.#comparedAt = performance.now();

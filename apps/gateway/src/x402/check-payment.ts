@@ -8,15 +8,16 @@ import { getTransferCheckedInstructionDataDecoder, TRANSFER_CHECKED_DISCRIMINATO
 /* We sign a stranger's transaction as its fee payer. These checks are all that guards that key. */
 
 const COMPUTE_BUDGET = ComputeBudgetProgram.programId.toBase58();
-/** Wallets add its assertions. */
+/** A program that only asserts. Some wallets add its instructions to what they sign. */
 export const LIGHTHOUSE = 'L2TExMFKdjpN9kozasaurPirfHy9P8sbXoAN1qA3S95';
 const transferData = getTransferCheckedInstructionDataDecoder();
 const MAX_BYTES = 1232;
 const MAX_INSTRUCTIONS = 7;
-/** For two signatures, and no priority. */
+/** What a payment costs the fee payer at least: two signatures, and no priority fee. */
 export const LEAST_FEE = 2n * NETWORK_FEE;
 
-export interface Terms {
+/** What a payment must be for us to sign it. */
+interface ExpectedPayment {
   feePayer: string;
   payTo: string;
   mint: string;
@@ -63,7 +64,7 @@ const is = (instruction: Instruction, program: string, tag: number, length: numb
 /** Who pays, out of which token account, and what the transaction costs us in lamports, or else x402's word for why we do not sign. */
 export function checkPayment(
   { message, signatures }: VersionedTransaction,
-  terms: Terms,
+  expected: ExpectedPayment,
 ): { payer: string; source: string; fee: bigint } | { fault: string } {
   const refuse = (word: string): { fault: string } => ({ fault: `invalid_exact_svm_payload_${word}` });
   const keys = message.staticAccountKeys.map(String);
@@ -71,7 +72,7 @@ export function checkPayment(
   // Later versions name their priority fee outside the instructions.
   if (message.version !== 'legacy' && message.version !== 0) return refuse('version');
   if (message.addressTableLookups.length > 0) return refuse('lookup_table');
-  if (feePayer !== terms.feePayer || new Set(keys).size < keys.length) return refuse('fee_payer');
+  if (feePayer !== expected.feePayer || new Set(keys).size < keys.length) return refuse('fee_payer');
   const [buyer, signature] = [message.staticAccountKeys[1], signatures[1]];
   if (message.header.numRequiredSignatures !== 2 || !payer || !buyer || !signature) return refuse('signers');
   const { numReadonlySignedAccounts, numReadonlyUnsignedAccounts } = message.header;
@@ -93,21 +94,22 @@ export function checkPayment(
   if (!rest.every(({ program }) => program === MEMO_PROGRAM || program === LIGHTHOUSE))
     return refuse('unknown_instruction');
 
-  if (!is(limit, COMPUTE_BUDGET, 2, 5) || limit.data.readUInt32LE(1) > terms.maxUnits) return refuse('compute_limit');
-  if (!is(price, COMPUTE_BUDGET, 3, 9) || price.data.readBigUInt64LE(1) > terms.maxUnitPrice)
+  if (!is(limit, COMPUTE_BUDGET, 2, 5) || limit.data.readUInt32LE(1) > expected.maxUnits)
+    return refuse('compute_limit');
+  if (!is(price, COMPUTE_BUDGET, 3, 9) || price.data.readBigUInt64LE(1) > expected.maxUnitPrice)
     return refuse('compute_price');
 
-  const program = tokenWithMint(terms.mint)?.program;
+  const program = tokenWithMint(expected.mint)?.program;
   if (!program || !is(transfer, program, TRANSFER_CHECKED_DISCRIMINATOR, transferData.fixedSize))
     return refuse('no_transfer_instruction');
   const [source, mint, destination, authority] = transfer.accounts;
-  if (mint !== terms.mint) return refuse('mint_mismatch');
-  if (destination !== tokenAccount(terms.payTo, terms.mint) || !source || source === destination)
+  if (mint !== expected.mint) return refuse('mint_mismatch');
+  if (destination !== tokenAccount(expected.payTo, expected.mint) || !source || source === destination)
     return refuse('recipient_mismatch');
   if (authority !== payer) return refuse('authority');
-  if (transferData.decode(transfer.data).amount !== terms.amount) return refuse('amount_mismatch');
+  if (transferData.decode(transfer.data).amount !== expected.amount) return refuse('amount_mismatch');
   const memos = rest.filter(({ program }) => program === MEMO_PROGRAM);
-  if (memos.length !== 1 || !memos[0]?.data.equals(Buffer.from(terms.memo))) return refuse('memo_mismatch');
+  if (memos.length !== 1 || !memos[0]?.data.equals(Buffer.from(expected.memo))) return refuse('memo_mismatch');
 
   const microLamports = BigInt(limit.data.readUInt32LE(1)) * price.data.readBigUInt64LE(1);
   return { payer, source, fee: LEAST_FEE + (microLamports + 999_999n) / 1_000_000n };

@@ -1,23 +1,8 @@
-import { type JobInput, parseJson, readParams } from '@elisym-fleet/shared/protocol';
 import { decodePaymentSignatureHeader } from '@x402/core/http';
 import { z } from 'zod';
 import { decodeTransaction } from './check-payment.ts';
 import { IDENTIFIER } from './offer.ts';
-import type { Tender } from './till.ts';
-
-const value = z.union([z.string(), z.number(), z.boolean()]).transform(String);
-const body = z.object({
-  input: z.string().default(''),
-  params: z.record(z.string(), z.union([value, z.array(value)])).default({}),
-});
-
-/** Throws what to tell the buyer. */
-export function readInput(text: string): JobInput {
-  const read = parseJson(text || '{}', body);
-  if (!read) throw new Error('The body must be JSON such as {"input": "text", "params": {"key": "value"}}');
-  const params = readParams(Object.entries(read.params).map(([key, each]) => ['param', key, each].flat()));
-  return { text: read.input, ...(params && { params }) };
-}
+import type { SignedPayment } from './payment-acceptor.ts';
 
 const payment = z.object({
   x402Version: z.literal(2),
@@ -37,7 +22,7 @@ const payment = z.object({
     .nullish(),
 });
 
-export type Payment = Omit<Tender, 'input' | 'request' | 'origin'> & Pick<z.infer<typeof payment>, 'accepted'>;
+type PaymentHeader = Omit<SignedPayment, 'input' | 'request' | 'origin'> & Pick<z.infer<typeof payment>, 'accepted'>;
 
 /** The library decodes the header, and checks nothing of what it holds. */
 function decodePayment(header: string): z.infer<typeof payment> | undefined {
@@ -49,7 +34,7 @@ function decodePayment(header: string): z.infer<typeof payment> | undefined {
 }
 
 /** From `PAYMENT-SIGNATURE`. Undefined if it is malformed. */
-export function readPayment(header: string): Payment | undefined {
+export function readPayment(header: string): PaymentHeader | undefined {
   const read = decodePayment(header);
   const transaction = read && decodeTransaction(Buffer.from(read.payload.transaction, 'base64'));
   if (!read || !transaction) return undefined;

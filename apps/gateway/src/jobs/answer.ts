@@ -6,7 +6,7 @@ import type { HttpBindings } from '@hono/node-server';
 import { base58, hex } from '@scure/base';
 import { encodePaymentResponseHeader } from '@x402/core/http';
 import type { Context } from 'hono';
-import type { Parts } from './shop.ts';
+import type { GatewayParts } from '../dependencies.ts';
 
 interface Refund {
   status: 'owed' | 'refunded';
@@ -37,7 +37,7 @@ function refundOf(debts: Debt[]): Refund | undefined {
 function markFetchedOnceSent(
   context: Context<{ Bindings: HttpBindings }>,
   jobId: string,
-  { ledger, log }: Parts,
+  { ledger, log }: GatewayParts,
 ): void {
   const { incoming, outgoing } = context.env;
   const { socket, method } = incoming;
@@ -50,7 +50,11 @@ function markFetchedOnceSent(
 }
 
 /** What a job's state means to its buyer. */
-export async function answer(context: Context, { job, token, unfetched }: Purchase, parts: Parts): Promise<Response> {
+export async function answer(
+  context: Context,
+  { job, token, unfetched }: Purchase,
+  parts: GatewayParts,
+): Promise<Response> {
   const location = `/jobs/${token}`;
   const unpaid = job.status === 'quoted' && unfetched ? 'settlement_pending' : 'transaction_failed';
   const success = job.received > 0n;

@@ -1,0 +1,67 @@
+import { pause } from '@elisym-fleet/shared/async';
+import { type Closure, type Facts, HOLD_MS, readFacts, whyClosed } from '@elisym-fleet/shared/openness';
+import { DOORS, type Door, offerAt, whyNotSoldAt } from '@elisym-fleet/shared/orders';
+import { dTag } from '@elisym-fleet/shared/protocol';
+import type { Skill } from '@elisym-fleet/shared/skills';
+import type { GatewayParts } from '../dependencies.ts';
+
+const FACTS_MS = 500;
+
+export type DoorClosure = Pick<Closure, 'reason' | 'awaitsProof'>;
+
+/** The skills that one door sells, and which of them are open at the moment. */
+export class Catalogue {
+  skills: Skill[] = [];
+  #facts: { at: number; reading: Promise<Facts> } | undefined;
+
+  constructor(
+    private readonly parts: GatewayParts,
+    private readonly door: Door,
+    /** Why the whole door is closed, for a reason of its own. */
+    private readonly doorClosure: () => DoorClosure | undefined,
+  ) {}
+
+  setSkills(skills: Skill[]): void {
+    this.skills = skills.filter((skill) => {
+      const cause = whyNotSoldAt(this.door, skill);
+      if (cause) this.parts.log.warn(`skill ${skill.name} is not offered by ${this.door}: ${cause}`);
+      return !cause;
+    });
+  }
+
+  find(name: string): Skill | undefined {
+    return this.skills.find((skill) => dTag(skill.name) === dTag(name));
+  }
+
+  /** Requests that come within half a second share one reading, so that a flood does not reach the ledger. */
+  facts(): Promise<Facts> {
+    const { ledger, agent } = this.parts;
+    if (!this.#facts || Date.now() - this.#facts.at > FACTS_MS)
+      this.#facts = { at: Date.now(), reading: readFacts(ledger.db, agent.settings) };
+    return this.#facts.reading;
+  }
+
+  async #closure(skill: Skill): Promise<DoorClosure | undefined> {
+    return this.doorClosure() ?? whyClosed(offerAt(this.door, skill), await this.facts());
+  }
+
+  /** For a priced job that is stored already. It is false only if the skill is known to be closed. */
+  async canServe(name: string): Promise<boolean> {
+    const facts = await this.facts().catch(() => undefined);
+    const { delivery } = DOORS[this.door];
+    return !facts || whyClosed({ name, priced: true, delivery }, facts)?.awaitsProof !== false;
+  }
+
+  async open(): Promise<Skill[]> {
+    const closures = await Promise.all(this.skills.map((skill) => this.#closure(skill)));
+    return this.skills.filter((_, index) => !closures[index]);
+  }
+
+  /** Why the skill is closed, if it is. It waits up to 10 s for a measurement that may open it. */
+  async whyClosed(skill: Skill): Promise<string | undefined> {
+    for (const deadline = Date.now() + HOLD_MS; ; await pause(FACTS_MS, this.parts.signal)) {
+      const closure = await this.#closure(skill);
+      if (!closure?.awaitsProof || Date.now() > deadline || this.parts.signal.aborted) return closure?.reason;
+    }
+  }
+}

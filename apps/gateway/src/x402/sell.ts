@@ -1,0 +1,136 @@
+import { findPurchase, type Purchase } from '@elisym-fleet/shared/ledger';
+import { inputMissing, inputTooLarge, unavailable } from '@elisym-fleet/shared/orders';
+import type { Skill } from '@elisym-fleet/shared/skills';
+import { chainId } from '@elisym-fleet/shared/solana';
+import { encodePaymentRequiredHeader, encodePaymentResponseHeader } from '@x402/core/http';
+import type { Context } from 'hono';
+import type { GatewayParts } from '../dependencies.ts';
+import { answer } from '../jobs/answer.ts';
+import type { Catalogue } from '../jobs/catalogue.ts';
+import { networkOf } from '../jobs/rate-limit.ts';
+import { readInput } from '../jobs/read-request.ts';
+import { refuse } from '../jobs/refuse.ts';
+import { jobWaiter } from '../jobs/wait.ts';
+import type { FeePayerWatch } from './fee-payer.ts';
+import { extensionsOf, pathOf, requestOf, requirementsOf } from './offer.ts';
+import { PaymentAcceptor, type Rejection, type SignedPayment } from './payment-acceptor.ts';
+import { PaymentSender } from './payment-sender.ts';
+import { readPayment } from './read-payment.ts';
+
+/** How long a buyer's request waits for its payment and its result. It is then told where to ask again. */
+const WAIT_MS = 60_000;
+
+export const originOf = (context: Context, { agent }: GatewayParts): string =>
+  new URL(agent.settings.x402.public_url ?? context.req.url).origin;
+
+/** The handler of `POST /skills/:name`. */
+export function seller(
+  parts: GatewayParts,
+  catalogue: Catalogue,
+  feePayerWatch: FeePayerWatch,
+): (context: Context) => Promise<Response> {
+  const { agent, ledger, signal } = parts;
+  const waitWhile = jobWaiter(ledger);
+  const sender = new PaymentSender(parts, waitWhile);
+  const acceptor = new PaymentAcceptor(parts, catalogue, feePayerWatch);
+  const feePayer = parts.feePayer.publicKey.toBase58();
+
+  /** Answers 402 with a new offer. `fault` says why the payment that came is not taken. */
+  function requirePayment(context: Context, skill: Skill | undefined, request: string, fault?: string): Response {
+    const receipt = { success: false, transaction: '', network: chainId(agent.network), errorReason: fault };
+    if (fault) context.header('PAYMENT-RESPONSE', encodePaymentResponseHeader(receipt));
+    if (!skill) return context.json({ error: fault }, 402);
+    const required = {
+      x402Version: 2,
+      error: fault,
+      resource: {
+        url: originOf(context, parts) + pathOf(skill),
+        description: skill.description,
+        mimeType: 'application/json',
+      },
+      accepts: [requirementsOf(skill, agent, feePayer, request)],
+      extensions: extensionsOf(skill),
+    };
+    return context.json(required, 402, { 'PAYMENT-REQUIRED': encodePaymentRequiredHeader(required) });
+  }
+
+  /** Waits until a stored payment is booked or rejected. Meanwhile it is sent, unless its skill has closed. */
+  async function sendPayment({ job, transaction, unfetched }: Purchase, until: AbortSignal): Promise<void> {
+    if (!unfetched) return;
+    if (!transaction || !job.reference || !(await catalogue.canServe(job.skill)))
+      return waitWhile(job.id, 'quoted', until);
+    feePayerWatch.hasSpent = true;
+    return sender.send(job, { signature: job.reference, transaction }, until);
+  }
+
+  /** Answers a request that came with a payment: with its rejection, or with the job once that has ended or the time is up. */
+  async function answerPayment(
+    context: Context,
+    outcome: Purchase | Rejection,
+    payment: SignedPayment,
+    skill?: Skill,
+  ): Promise<Response> {
+    if ('fault' in outcome) return requirePayment(context, skill, payment.request, outcome.fault);
+    if ('refusal' in outcome) return refuse(context, outcome.refusal);
+    const timeUp = new AbortController();
+    const timer = setTimeout(() => timeUp.abort(), WAIT_MS);
+    const stop = (): void => timeUp.abort();
+    signal.addEventListener('abort', stop, { signal: timeUp.signal });
+    const { job } = outcome;
+    const { id } = job;
+    let latest = outcome;
+    const reread = async (): Promise<void> => {
+      latest = (await findPurchase(ledger.db, { jobId: id }).catch(() => undefined)) ?? latest;
+    };
+    try {
+      if (job.status === 'quoted') {
+        await sendPayment(outcome, timeUp.signal);
+        await reread();
+        if (latest.job.paidAt) acceptor.restoreTry(payment.origin, job.customer);
+      }
+      if (latest.job.status === 'paid' && !/\brespond-async\b/i.test(context.req.header('Prefer') ?? '')) {
+        // The wait also ends when the buyer hangs up.
+        await waitWhile(id, 'paid', AbortSignal.any([timeUp.signal, context.req.raw.signal]));
+        await reread();
+      }
+    } finally {
+      clearTimeout(timer);
+      stop();
+    }
+    return answer(context, latest, parts);
+  }
+
+  return async (context) => {
+    const name = context.req.param('name') ?? '';
+    const skill = catalogue.find(name);
+    const input = await readInput(context.req.raw, agent.settings.admission);
+    if ('reason' in input) return refuse(context, input);
+    const request = requestOf(name, input);
+    const header = context.req.header('PAYMENT-SIGNATURE');
+    const parsed = header === undefined ? undefined : readPayment(header);
+    if (header !== undefined && !parsed)
+      return refuse(context, {
+        reason: 'malformed',
+        text: 'PAYMENT-SIGNATURE is no payment of x402 version 2 on Solana',
+      });
+    const payment = parsed && { ...parsed, input, request, origin: networkOf(context, agent.settings.x402) };
+    // This comes before every check, so that what is paid for is served even if its skill has closed since.
+    const known = payment && (await acceptor.repeated(payment));
+    if (known) return answerPayment(context, known, payment, skill);
+
+    if (!skill) return context.json({ error: 'No such skill is sold here' }, 404);
+    const unfit =
+      inputTooLarge({ skill, input }, { limits: agent.settings.admission }) || inputMissing({ skill, input });
+    if (unfit) return refuse(context, unfit);
+    const reason = signal.aborted ? 'stopping' : await catalogue.whyClosed(skill);
+    if (reason) return refuse(context, unavailable(reason));
+    if (!payment) return requirePayment(context, skill, request);
+
+    const ours = requirementsOf(skill, agent, feePayer);
+    const differs = (['scheme', 'network', 'amount', 'asset', 'payTo'] as const).some(
+      (key) => payment.accepted[key] !== ours[key],
+    );
+    if (differs || !payment.ticket) return requirePayment(context, skill, request, 'invalid_payment_requirements');
+    return answerPayment(context, await acceptor.accept(payment, skill), payment, skill);
+  };
+}
