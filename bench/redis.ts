@@ -1,11 +1,11 @@
-import { spawnSync } from 'node:child_process';
+import { execaSync } from 'execa';
 import { Redis } from 'ioredis';
 import { startOwnRedis } from '../tests/support/redis.ts';
 import type { Defer } from './defer.ts';
 import type { Meter } from './processes.ts';
 
 export const hasRedis = (): boolean =>
-  Boolean(process.env.REDIS_URL) || spawnSync('redis-server', ['--version']).status === 0;
+  Boolean(process.env.REDIS_URL) || !execaSync('redis-server', ['--version'], { reject: false }).failed;
 
 /** REDIS_URL, where only the agent's own keys are touched and then removed, or else a server of our own. */
 export async function openRedis(publicKey: string, defer: Defer): Promise<{ url: string; meter: Meter }> {

@@ -9,12 +9,12 @@ test("a file that the worker's parent left open stays open, and does not reach a
     import { runProcess } from './process.ts';
     const options = { cwd: '/', env: {}, stdin: '', timeoutMs: 20_000, maxOutputBytes: 1000 };
     runProcess(['/bin/readlink', '/proc/self/fd/200'], options)
-      .then(({ stdout }) => console.log(stdout + readlinkSync('/proc/self/fd/200')));`;
+      .then(({ end, stdout }) => console.log(end, stdout + readlinkSync('/proc/self/fd/200')));`;
   const stdin = { contents, resolveDir: import.meta.dirname };
   const [worker] = buildSync({ stdin, bundle: true, platform: 'node', write: false }).outputFiles;
   const file = openSync(import.meta.filename, 'r');
   onTestFinished(() => closeSync(file));
   const stdio = [...Array(3).fill('pipe'), ...Array(197).fill('ignore'), file];
   const seen = execFileSync(process.execPath, { input: worker.text, stdio, encoding: 'utf8' });
-  expect(seen).toBe(`/dev/null\n${import.meta.filename}\n`);
+  expect(seen).toBe(`1 ${import.meta.filename}\n`);
 });

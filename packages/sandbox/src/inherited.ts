@@ -1,28 +1,22 @@
-import { existsSync, openSync, readdirSync, readFileSync } from 'node:fs';
-import { devNull } from 'node:os';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 
 const LISTING = '/proc/self/fdinfo';
 const O_CLOEXEC = 0o2_000_000;
+/** dash cannot name a descriptor above 9. Where there is no bash, as on Alpine, `sh` can. */
+const SHELL: [string, ...string[]] = existsSync('/bin/bash') ? ['/bin/bash', '--norc', '-p'] : ['/bin/sh'];
 
-type Slot = 'pipe' | 'ignore' | number;
-
-/** Node opens everything close-on-exec, so these never change. */
-let covers: Slot[] | undefined;
+/** Found once. Node opens everything close-on-exec, so no more can appear. */
+let inherited: number[] | undefined;
 
 /**
- * `stdio`, lengthened so that a child finds /dev/null at each descriptor that our parent left open. Node withholds
- * only the low ones, and bubblewrap none. They stay open here, since one may hold the operator's lock.
+ * If our parent left descriptors open, puts a shell before `command` that closes those from `first` on. A script would
+ * otherwise inherit them. They stay open in this process, since one may hold a lock of the operator's.
  */
-export function coverInherited(stdio: Slot[]): Slot[] {
-  covers ??= findCovers();
-  return [...stdio, ...covers.slice(stdio.length)];
-}
-
-function findCovers(): Slot[] {
-  const inherited = existsSync(LISTING) ? readdirSync(LISTING).map(Number).filter(survivesExec) : [];
-  if (inherited.length === 0) return [];
-  const nothing = openSync(devNull, 'r');
-  return Array.from({ length: Math.max(...inherited) + 1 }, (_, at) => (inherited.includes(at) ? nothing : 'ignore'));
+export function closingInherited(command: [string, ...string[]], first: number): [string, ...string[]] {
+  inherited ??= existsSync(LISTING) ? readdirSync(LISTING).map(Number).filter(survivesExec) : [];
+  const closings = inherited.filter((descriptor) => descriptor >= first).map((descriptor) => `${descriptor}<&-`);
+  if (closings.length === 0) return command;
+  return [...SHELL, '-c', `exec ${closings.join(' ')}; exec "$@"`, 'sandbox', ...command];
 }
 
 function survivesExec(descriptor: number): boolean {

@@ -1,8 +1,8 @@
-import { execFileSync } from 'node:child_process';
 import { closeSync, constants, mkdtempSync, openSync, rmSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { execaSync } from 'execa';
 import { SYSTEM_PATH } from './system.ts';
 
 /*
@@ -25,7 +25,11 @@ function refill(): void {
   try {
     const paths = Array.from({ length: BATCH }, (_, index) => join(folder, String(index)));
     // A script may run as another user, and opens its own end anew.
-    execFileSync('mkfifo', ['-m', '622', ...paths], { env: { PATH: SYSTEM_PATH.join(':') }, stdio: 'ignore' });
+    execaSync('mkfifo', ['-m', '622', ...paths], {
+      env: { PATH: SYSTEM_PATH.join(':') },
+      extendEnv: false,
+      stdio: 'ignore',
+    });
     for (const path of paths)
       spare.push([openSync(path, constants.O_RDONLY | constants.O_NONBLOCK), openSync(path, constants.O_WRONLY)]);
   } finally {

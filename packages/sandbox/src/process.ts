@@ -1,8 +1,8 @@
-import { type ChildProcess, spawn } from 'node:child_process';
-import { Readable, Writable } from 'node:stream';
+import { Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
+import { execa } from 'execa';
 import { FRAMING_BYTES, type Left, MAX_FILES, readHandOver } from './hand-over.ts';
-import { coverInherited } from './inherited.ts';
+import { closingInherited } from './inherited.ts';
 import { closeWriteEnds, takePipe } from './pipes.ts';
 import { type Usage, watchUsage } from './usage.ts';
 
@@ -65,83 +65,85 @@ export interface Outcome extends Left {
   stderr: string;
 }
 
+/** execa takes any open descriptor, as its documentation says, but its types list only 3 to 9. */
+const passOn = (descriptor: number | undefined): 3 | undefined => descriptor as 3 | undefined;
+
 /** Runs a program and leaves nothing of its process group behind. Rejects if it cannot start or `signal` aborts. */
-export function runProcess([program, ...args]: Command, options: ProcessOptions): Promise<Outcome> {
+export async function runProcess(command: Command, options: ProcessOptions): Promise<Outcome> {
   const { cwd, env, signal, given = [], namespace, maxOutputBytes, maxOutputFileBytes, maxUsage, observer } = options;
-  return new Promise((resolve, reject) => {
-    signal?.throwIfAborted();
-    const handOver = maxOutputFileBytes === undefined ? 'ignore' : 'pipe';
-    const pipes = options.realPipes ? [takePipe(), takePipe()] : [];
-    const [out, errors] = [0, 1].map((index) => pipes[index]?.writeEnd);
-    const stdio = coverInherited([
+  signal?.throwIfAborted();
+  const pipes = options.realPipes ? [takePipe(), takePipe()] : [];
+  const [out, errors] = pipes;
+  const closed = pipes.map((pipe) => pipe && finished(pipe.reader.resume()).catch(() => {}));
+  const [program, ...args] = closingInherited(command, DESCRIPTORS.given + given.length);
+  const child = execa(program, args, {
+    cwd,
+    env,
+    extendEnv: false,
+    // In a session of its own, one signal ends the whole tree, and it has no terminal to type into or get Ctrl+C from.
+    detached: true,
+    // execa's own `timeout` and `maxBuffer` would stop only the first process, so the limits are kept below.
+    buffer: false,
+    reject: false,
+    // Otherwise NODE_DEBUG=execa would print the arguments, which hold customers' text.
+    verbose: 'none',
+    stdio: [
+      Buffer.from(options.stdin),
+      passOn(out?.writeEnd) ?? 'pipe',
+      passOn(errors?.writeEnd) ?? 'pipe',
+      maxOutputFileBytes === undefined ? 'ignore' : 'pipe',
+      passOn(namespace) ?? 'ignore',
       'pipe',
-      out ?? 'pipe',
-      errors ?? 'pipe',
-      handOver,
-      namespace ?? 'ignore',
-      'pipe',
-      ...given.map(() => 'pipe' as const),
-    ]);
-    const closed = pipes.map((pipe) => pipe && finished(pipe.reader).catch(() => {}));
-    let child: ChildProcess;
-    try {
-      // A session of its own: one signal ends the tree, and it has no terminal to type into or get Ctrl+C from.
-      child = spawn(program, args, { cwd, env, detached: true, stdio });
-    } finally {
-      closeWriteEnds(pipes);
-      for (const pipe of pipes) pipe?.reader.resume();
-    }
-    child.on('error', reject);
-    const { pid } = child;
-    if (pid === undefined) return;
-
-    let stderr = Buffer.alloc(0);
-    let limit: Outcome['end'] | undefined;
-
-    const stop = (): void => {
-      if (child.exitCode === null && child.signalCode === null) killGroup(pid);
-      // Outside a sandbox, a process that has left the group could hold these open for ever.
-      for (const stream of [...child.stdio, ...pipes.map((pipe) => pipe?.reader)]) stream?.destroy();
-    };
-    const stopAt = (reached: Outcome['end']): void => {
-      limit ??= reached;
-      stop();
-    };
-    const timer = setTimeout(() => stopAt('time-limit'), options.timeoutMs);
-    signal?.addEventListener('abort', stop);
-    const onUsage = ({ memoryBytes, threads }: Usage): void => {
-      observer?.onMemory(memoryBytes);
-      if (maxUsage && memoryBytes > maxUsage.memoryBytes) stopAt('memory-limit');
-      if (maxUsage && threads > maxUsage.threads) stopAt('process-limit');
-    };
-    const watches = [
-      (maxUsage || observer) && watchUsage(pid, onUsage, observer !== undefined),
-      options.watchLimit?.(stopAt),
-    ];
-
-    const stdout = collect(pipes[0]?.reader ?? child.stdout, maxOutputBytes, () => stopAt('output-limit'));
-    const output = collect(child.stdio[DESCRIPTORS.output], (maxOutputFileBytes ?? 0) + FRAMING_BYTES, () =>
-      stopAt('file-limit'),
-    );
-    (pipes[1]?.reader ?? child.stderr)?.on('data', (chunk: Buffer) => {
-      observer?.onStderr(chunk);
-      stderr = Buffer.concat([stderr, chunk]).subarray(-STDERR_TAIL_BYTES);
-    });
-    feed(child.stdin, options.stdin);
-    for (const [index, bytes] of given.entries()) feed(child.stdio.at(DESCRIPTORS.given + index), bytes);
-
-    child.on('exit', () => killGroup(pid));
-    child.on('close', async (code, killedBy) => {
-      await Promise.all(closed);
-      clearTimeout(timer);
-      for (const unwatch of watches) unwatch?.();
-      signal?.removeEventListener('abort', stop);
-      if (signal?.aborted) return reject(signal.reason);
-      const left = limit ? {} : readHandOver(output(), maxOutputFileBytes ?? 0);
-      const end = left ? (limit ?? code ?? killedBy ?? 'SIGKILL') : 'file-limit';
-      resolve({ end, stdout: stdout().toString(), stderr: stderr.toString().trim(), ...left });
-    });
+      // As iterators, since execa would copy a buffer, and a file may be large.
+      ...given.map((bytes) => [bytes].values()),
+    ],
   });
+  closeWriteEnds(pipes);
+  const { pid } = child;
+  if (pid === undefined) throw (await child).cause;
+
+  let stderr = Buffer.alloc(0);
+  let limit: Outcome['end'] | undefined;
+
+  const stop = (): void => {
+    if (child.exitCode === null && child.signalCode === null) killGroup(pid);
+    // Outside a sandbox, a process that has left the group could hold these open for ever.
+    for (const stream of [...child.stdio, out?.reader, errors?.reader]) stream?.destroy();
+  };
+  const stopAt = (reached: Outcome['end']): void => {
+    limit ??= reached;
+    stop();
+  };
+  const timer = setTimeout(() => stopAt('time-limit'), options.timeoutMs);
+  signal?.addEventListener('abort', stop);
+  const onUsage = ({ memoryBytes, threads }: Usage): void => {
+    observer?.onMemory(memoryBytes);
+    if (maxUsage && memoryBytes > maxUsage.memoryBytes) stopAt('memory-limit');
+    if (maxUsage && threads > maxUsage.threads) stopAt('process-limit');
+  };
+  const watches = [
+    (maxUsage || observer) && watchUsage(pid, onUsage, observer !== undefined),
+    options.watchLimit?.(stopAt),
+  ];
+
+  const stdout = collect(out?.reader ?? child.stdout, maxOutputBytes, () => stopAt('output-limit'));
+  const output = collect(child.stdio[DESCRIPTORS.output], (maxOutputFileBytes ?? 0) + FRAMING_BYTES, () =>
+    stopAt('file-limit'),
+  );
+  (errors?.reader ?? child.stderr)?.on('data', (chunk: Buffer) => {
+    observer?.onStderr(chunk);
+    stderr = Buffer.concat([stderr, chunk]).subarray(-STDERR_TAIL_BYTES);
+  });
+  child.on('exit', () => killGroup(pid));
+
+  const [{ exitCode, signal: killedBy }] = await Promise.all([child, ...closed]);
+  clearTimeout(timer);
+  for (const unwatch of watches) unwatch?.();
+  signal?.removeEventListener('abort', stop);
+  signal?.throwIfAborted();
+  const left = limit ? {} : readHandOver(output(), maxOutputFileBytes ?? 0);
+  const end = left ? (limit ?? exitCode ?? killedBy ?? 'SIGKILL') : 'file-limit';
+  return { end, stdout: stdout().toString(), stderr: stderr.toString().trim(), ...left };
 }
 
 /** Keeps at most `maxBytes` of a stream, for the returned function to give. */
@@ -156,11 +158,6 @@ function collect(stream: unknown, maxBytes: number, onExcess: () => void): () =>
     });
   }
   return () => Buffer.concat(chunks, Math.min(bytes, maxBytes));
-}
-
-/** A script need not read its input. */
-function feed(stream: unknown, data: string | Buffer | undefined): void {
-  if (stream instanceof Writable) stream.on('error', () => {}).end(data);
 }
 
 function killGroup(pid: number): void {

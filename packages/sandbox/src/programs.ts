@@ -1,8 +1,7 @@
-import { execFile } from 'node:child_process';
 import { accessSync, closeSync, constants, openSync, readSync, statSync } from 'node:fs';
 import { basename, delimiter, dirname, extname, isAbsolute, join, resolve } from 'node:path';
-import { promisify } from 'node:util';
 import { describeError } from '@elisym-fleet/shared/log';
+import { execa } from 'execa';
 import type { Command } from './process.ts';
 import { SYSTEM_PATH } from './system.ts';
 import { isSystemPath } from './view.ts';
@@ -33,7 +32,7 @@ export async function searchPath(env: NodeJS.ProcessEnv): Promise<string[]> {
 
 async function unshim(shims: string, env: NodeJS.ProcessEnv): Promise<string[]> {
   const folders = Object.entries(INTERPRETERS).map(([name, args]) =>
-    promisify(execFile)(join(shims, name), args, { env, timeout: 5000 }).then(
+    execa(join(shims, name), args, { env, extendEnv: false, timeout: 5000 }).then(
       ({ stdout }) => [dirname(stdout.trim())],
       () => [],
     ),

@@ -1,6 +1,6 @@
-import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { openSync, writeFileSync } from 'node:fs';
+import { execa } from 'execa';
 import { findOnPath } from './programs.ts';
 import { SYSTEM_PATH } from './system.ts';
 
@@ -55,15 +55,18 @@ async function prepare(): Promise<Demotion | undefined> {
 }
 
 async function openNamespace(unshare: string): Promise<number> {
-  const holder = spawn(unshare, ['--user', '/bin/sh', '-c', HOLD], { env: {}, timeout: SETUP_MS });
-  const exit = once(holder, 'exit');
-  holder.stdin.on('error', () => {});
+  const holder = execa(unshare, ['--user', '/bin/sh', '-c', HOLD], {
+    env: {},
+    extendEnv: false,
+    timeout: SETUP_MS,
+    reject: false,
+  });
   try {
-    await Promise.race([once(holder.stdout, 'data'), exit]);
+    await Promise.race([once(holder.stdout, 'data'), holder]);
     for (const map of ['uid_map', 'gid_map']) writeFileSync(`/proc/${holder.pid}/${map}`, '0 0 4294967295');
     const namespace = openSync(`/proc/${holder.pid}/ns/user`, 'r');
     holder.stdin.write('\n');
-    await exit;
+    await holder;
     return namespace;
   } finally {
     holder.stdin.end();

@@ -53,6 +53,13 @@ describe.each(['bubblewrap', 'none'])('with sandbox %s', (kind) => {
     );
   });
 
+  test('a script need not read a large input, and all its output arrives', async () => {
+    const limits = { stdin: 'x'.repeat(4_000_000), maxOutputBytes: 300_000, maxOutputFileBytes: 300_000 };
+    const script = 'exec <&-; head -c 300000 /dev/zero | tee "$ELISYM_OUTPUT_FILE"';
+    const { end, stdout, file } = await run(await open(kind), script, limits);
+    expect([end, stdout.length, file.length]).toEqual([0, 300_000, 300_000]);
+  });
+
   test('each run has a temporary folder of its own', async () => {
     const sandbox = await open(kind);
     const script = 'test ! -e "$TMPDIR/left" && touch "$TMPDIR/left"';

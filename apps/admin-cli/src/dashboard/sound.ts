@@ -1,9 +1,9 @@
-import { execFile } from 'node:child_process';
 import { readFile, realpath } from 'node:fs/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { writePrivateFile } from '@elisym-fleet/shared/config';
 import { decodeDocument } from '@elisym-fleet/shared/documents';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
+import { execa } from 'execa';
 import { parse, stringify, TomlError } from 'smol-toml';
 import { z } from 'zod';
 
@@ -101,6 +101,6 @@ export class Sound {
     this.#playedAt = performance.now();
     const bell = (): void => void process.stdout.write('\x07');
     if (process.platform !== 'darwin') bell();
-    else execFile('/usr/bin/afplay', ['-v', String(volume), MAC_SOUND], { env: {} }, (error) => error && bell());
+    else execa('/usr/bin/afplay', ['-v', String(volume), MAC_SOUND], { env: {}, extendEnv: false }).catch(bell);
   }
 }
