@@ -17,6 +17,8 @@ export interface Wish {
   input: string;
   /** Also asks for a second job and never pays for it. */
   freeloads: boolean;
+  /** Happens between the invoice and the payment. */
+  beforePaying?(): Promise<void>;
 }
 
 /** One paid job. Its wallet pays for nothing else, so all that the wallet receives is this job's refund. */
@@ -58,6 +60,7 @@ export async function buy(stage: Stage, wish: Wish, signal: AbortSignal): Promis
 
   try {
     const { jobId, invoice, turnedAway } = await ask();
+    await wish.beforePaying?.();
     // A restart of the agent's node outlasts every blockhash, so a payment under way may expire.
     while (chain.balance(wallet, wish.asset) === FUNDS) {
       signal.throwIfAborted();

@@ -27,6 +27,7 @@ function print({ counts, faults, outages, waitsMs, turnedAway, violations }: Rep
     ['restarts by SIGTERM', times('roll')],
     ['Redis flushes', times('flush')],
     ['stops of Redis or Postgres', times('stop')],
+    ['rollbacks of the ledger', times('rollback')],
     ['drops of relay connections', times('drop')],
     ['throttlings of the node', times('throttle')],
     ['stalls of the node', times('stall')],

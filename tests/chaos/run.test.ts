@@ -19,8 +19,9 @@ test('through a fault of every kind, each payment gets one result or one refund'
   const { violations, counts, faults } = await runChaos({ ...shape, jobs: 45, folder, signal: context.signal });
 
   expect(violations).toEqual([]);
-  expect(counts).toMatchObject({ payments: 45, oneResult: 42, oneRefund: 3 });
+  // The rollback adds two jobs that fail.
+  expect(counts).toMatchObject({ payments: 47, oneResult: 42, oneRefund: 5 });
   expect(new Set(faults.map(({ kind }) => kind))).toEqual(
-    new Set(['kill', 'hang', 'roll', 'flush', 'stop', 'drop', 'throttle', 'stall', 'restart']),
+    new Set(['kill', 'hang', 'roll', 'flush', 'stop', 'drop', 'throttle', 'stall', 'restart', 'rollback']),
   );
 });

@@ -1,10 +1,11 @@
 import { once } from 'node:events';
 import { pause, sharedController } from '@elisym-fleet/shared/async';
 import { generateNostrSecret } from '@elisym-fleet/shared/protocol';
-import { count, isSettled, violations } from './audit.ts';
+import { count, violations } from './audit.ts';
 import { buy, newCustomer, type Purchase, type Wish } from './customers.ts';
 import { gatherEvidence } from './evidence.ts';
 import { buyByX402 } from './http-buyers.ts';
+import { awaitSettled, rollBackLedger } from './rollback.ts';
 import { type Fault, type Shape, schedule, seeded } from './schedule.ts';
 import { type Stage, startStage } from './stage.ts';
 
@@ -13,7 +14,6 @@ const CUSTOMERS_AT_ONCE = 96;
 const READY_MS = 60_000;
 /** After the last fault, for every customer to have paid and waited. */
 const CUSTOMERS_MS = 300_000;
-const REFUNDS_MS = 60_000;
 
 export interface ChaosOptions extends Shape {
   jobs: number;
@@ -92,7 +92,7 @@ function play(stage: Stage, options: ChaosOptions, signal: AbortSignal) {
     }
     return purchases;
   });
-  return { lanes, buying, inflicted };
+  return { began, lanes, buying, inflicted };
 }
 
 function aftermath({ target, endedAt }: { target: string; endedAt: number }, purchases: Purchase[]): Outage {
@@ -117,7 +117,7 @@ export async function runChaos(options: ChaosOptions) {
     const visitor = newCustomer(stage, { nostrKey: generateNostrSecret() });
     await Promise.race([visitor.ping(READY_MS), aborted]).finally(() => visitor.close());
 
-    const { lanes, buying, inflicted } = play(stage, options, signal);
+    const { began, lanes, buying, inflicted } = play(stage, options, signal);
     // A lane that is cut short still brings its server back, which must precede that server's stop.
     stops.unshift(() => Promise.allSettled(lanes));
     const limitMs = 4 * options.spanMs + CUSTOMERS_MS;
@@ -125,10 +125,11 @@ export async function runChaos(options: ChaosOptions) {
     const [bought] = await Promise.race([Promise.all([Promise.all(buying), Promise.all(lanes)]), aborted]);
     const purchases = bought.flat();
 
-    for (const deadline = performance.now() + REFUNDS_MS; performance.now() < deadline; await pause(1000, signal)) {
-      signal.throwIfAborted();
-      if ((await gatherEvidence(stage, purchases)).sales.every(isSettled)) break;
-    }
+    await awaitSettled(stage, purchases, signal);
+    const rollback = { kind: 'rollback', target: 'postgres', atMs: performance.now() - began, lastsMs: 0 } as const;
+    options.onFault?.(rollback);
+    purchases.push(...(await rollBackLedger(stage, signal)));
+    inflicted.push({ ...rollback, endedAt: performance.now() });
     // It pays what is over the daily cap, and must repeat nothing that was paid by itself.
     const exitCode = await stage.refundAll();
     const evidence = await gatherEvidence(stage, purchases);

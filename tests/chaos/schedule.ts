@@ -5,7 +5,7 @@ export const SERVICES = ['ingest', 'payment-watcher', 'worker', 'gateway'].flatM
 );
 
 export interface Fault {
-  kind: 'kill' | 'hang' | 'roll' | 'flush' | 'stop' | 'drop' | 'throttle' | 'stall' | 'restart';
+  kind: 'kill' | 'hang' | 'roll' | 'flush' | 'stop' | 'drop' | 'throttle' | 'stall' | 'restart' | 'rollback';
   target: string;
   atMs: number;
   lastsMs: number;

@@ -4,6 +4,7 @@ import { mkdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { createLocalAgent, startBlossom, startChain, startRelay } from '@elisym-fleet/localnet';
 import { pause } from '@elisym-fleet/shared/async';
+import pg from 'pg';
 import { startModel } from '../../bench/model.ts';
 import { startOwnPostgres } from '../support/own-postgres.ts';
 import { freePort, startOwnRedis } from '../support/redis.ts';
@@ -121,6 +122,14 @@ export async function startStage(folder: string, defer: (stop: () => Promise<voi
     agent,
     doors,
     inflict,
+    snapshotLedger: postgres.snapshot,
+    /** How many of these jobs the ledger calls failed. It only paces the run: the audit never reads the ledger. */
+    async countFailed(ids: string[]): Promise<number> {
+      const client = new pg.Client(postgres.url);
+      await client.connect();
+      const query = "select from jobs where id = any($1) and status = 'failed'";
+      return (await client.query(query, [ids]).finally(() => client.end())).rows.length;
+    },
     /** Of the services together, with the CPU time of their scripts. */
     usage() {
       const each = [...services.values()].map((service) => service.usage());
