@@ -215,7 +215,7 @@ test('a failed sale stays owed, counts as a loss with its refund, and its addres
   expect((await buyer.buy(ask, 'one too many')).status).toBe(503);
 
   await rows("update debts set refund_signature = 'back', refunded_at = now()");
-  await rows("insert into movements (signature, at, sol, usdc, fee) values ('back', now(), 0, -50000, 9000)");
+  await rows("insert into movements (signature, at, asset, amount, fee) values ('back', now(), 'sol', 0, 9000)");
   expect(await feesAtRisk(ledger.db, 5000n)).toBe(FEE + 9000n + FEE + 5000n);
   expect(await told()).toMatchObject({
     error: 'The job failed, and its price has been refunded',

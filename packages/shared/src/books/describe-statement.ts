@@ -1,5 +1,5 @@
 import type { Movement, Statement } from '../ledger/index.ts';
-import { ASSETS, formatMoney } from '../protocol/index.ts';
+import { ASSETS, type Asset, formatMoney } from '../protocol/index.ts';
 
 /** The lines to show, with their JSON names. Money that left is negative, so that the lines add up to the balance. */
 export function statementLines(
@@ -28,11 +28,12 @@ export function statementLines(
 }
 
 /** `+1 SOL, -2 USDC` */
-export function describeMovement(movement: Movement): string {
-  const moved = ASSETS.filter((asset) => movement[asset] !== 0n);
+export function describeMovement({ changes }: Movement): string {
+  const signed = (asset: Asset): string =>
+    (changes[asset] > 0n ? '+' : '') + formatMoney({ asset, amount: changes[asset] });
   return (
-    moved
-      .map((asset) => `${movement[asset] > 0n ? '+' : ''}${formatMoney({ asset, amount: movement[asset] })}`)
+    ASSETS.filter((asset) => changes[asset] !== 0n)
+      .map(signed)
       .join(', ') || 'only a fee'
   );
 }

@@ -5,7 +5,7 @@ import pg from 'pg';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { freshDatabase } from '../../../../tests/support/postgres.ts';
 import { createLogger } from '../log/index.ts';
-import { isAuthentic } from '../protocol/index.ts';
+import { ERROR_TEXT, isAuthentic } from '../protocol/index.ts';
 import * as ledgerCode from './index.ts';
 
 /* The fixtures are ledgers and a backup that the releases wrote. Each job's skill is named for the job's fate. */
@@ -16,7 +16,18 @@ const migrations = readMigrationFiles({ migrationsFolder: new URL('./migrations'
  * For each table that a migration has reshaped, a query that gives today's rows back as the releases stored them.
  * Any other table must still hold its released columns, unchanged.
  */
-const AS_RELEASED: Record<string, string> = {};
+const AS_RELEASED: Record<string, string> = {
+  movements: `select signature, at, refund_of, sum(fee) as fee, sum(amount) filter (where asset = 'sol') as sol,
+    coalesce(sum(amount) filter (where asset = 'usdc'), 0) as usdc from movements group by 1, 2, 3`,
+  // An x402 job had placeholders in the Nostr columns. Only the first release, which had no x402, stored the old notices.
+  jobs: `select jobs.*, coalesce(form, 'plain') as form, coalesce(broadcast, false) as broadcast,
+      coalesce(carriers, '{}') as carriers, coalesce(reply_relays, '{}') as reply_relays, request, invoice_event,
+      result_event, case when exists (select from purchases) then notice
+        when notice like 'The agent could not%' then 'Internal processing error'
+        when notice like 'Payment timeout:%' then 'payment timeout' else notice end as notice,
+      case when job_id is not null then notice_at when status in ('expired', 'failed') then finished_at end as notice_at
+    from jobs left join nostr_jobs on job_id = id`,
+};
 
 /** They describe running processes, and a backup leaves them out. */
 const TRANSIENT = ['services', 'alerting'];
@@ -68,6 +79,9 @@ async function upgrade(dump: string, backup?: string) {
   let url = await freshDatabase('template0');
   const old = await connectTo(url);
   await old.query(`${fixture(dump)}; reset all; update services set seen_at = '2020-01-01'`);
+  // The first release stored this text for a failure, and the fixture happens to hold another.
+  if (dump === 'format-1.sql')
+    await old.query("update jobs set notice = 'Internal processing error' where notice = 'The job failed'");
   const columns = await columnsOf(old);
   const released = { columns, rows: await rowsOf(old, columns), applied: await appliedTo(old) };
   const [owner] = (await old.query('select public_key as "publicKey", network from owner')).rows;
@@ -125,7 +139,13 @@ describe('a ledger of format 1', () => {
     expect(await ledgerCode.countByStatus(db)).toMatchObject(counts);
     expect(jobs.quoted.input).toEqual(ODD_INPUT);
     expect(jobs.scrubbed).toMatchObject({ status: 'delivered', input: null, received: 9_700_000n });
-    const events = [jobs.quoted.invoiceEvent, jobs['quoted-plain'].request, jobs.signed.resultEvent];
+    const ids = [jobs.quoted.id, jobs['quoted-plain'].id, jobs.signed.id];
+    const [quoted, plain, signed] = await ledgerCode.loadNostrJobs(db, ids);
+    expect(quoted).toMatchObject({ method: 'invoice', delivery: 'pushed', isPublic: false, extraBytes: 0 });
+    expect(plain).toMatchObject({ isPublic: true, extraBytes: Buffer.byteLength(JSON.stringify(plain.request)) });
+    const { rows: notices } = await it.client.query('select distinct notice from nostr_jobs where notice is not null');
+    expect(notices.map(({ notice }) => notice).sort()).toEqual([ERROR_TEXT.paymentTimeout, ERROR_TEXT.failed]);
+    const events = [quoted.invoiceEvent, plain.request, signed.resultEvent];
     expect(events.map((event) => isAuthentic(event))).toEqual([true, true, true]);
     expect(await ledgerCode.loadResultFiles(db, jobs.file.id, jobs.file.result)).toMatchObject(FILE);
     expect(await ledgerCode.unfinishedJobs(db, '', 100)).toHaveLength(counts.paid + counts.executed);
@@ -163,6 +183,10 @@ describe.each([
     expect(await ledgerCode.countByStatus(db)).toMatchObject(counts);
     expect(jobs.quoted.input.text).toBe(ODD_INPUT.text.toWellFormed());
     expect(await ledgerCode.unfinishedJobs(db, '', 100)).toHaveLength(counts.paid + counts.executed);
+    expect(jobs['x402-file']).toMatchObject({ method: 'x402', delivery: 'fetched', isPublic: false });
+    expect(await ledgerCode.loadNostrJobs(db, [jobs['x402-file'].id])).toEqual([undefined]);
+    const free = Object.values(jobs).filter(({ method }) => method === 'free');
+    expect(free).toEqual(Object.values(jobs).filter(({ amount }) => amount === 0n));
     const filesOf = ({ id, result }) => ledgerCode.loadResultFiles(db, id, result);
     expect(await filesOf(jobs.file)).toMatchObject(FILE);
     expect(await filesOf(jobs['x402-file'])).toMatchObject(FILE);

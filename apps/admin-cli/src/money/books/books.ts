@@ -2,7 +2,7 @@ import { catchUp } from '@elisym-fleet/payment-watcher';
 import { amountsJson, describeMovement, statementLines } from '@elisym-fleet/shared/books';
 import { listUnexplained, readStatements } from '@elisym-fleet/shared/ledger';
 import { describeError } from '@elisym-fleet/shared/log';
-import { formatAmount } from '@elisym-fleet/shared/protocol';
+import { ASSETS, formatAmount, symbolOf } from '@elisym-fleet/shared/protocol';
 import { balanceOf } from '@elisym-fleet/shared/solana';
 import { formatTime } from '@elisym-fleet/shared/wording';
 import { parseLimit } from '../../limit.ts';
@@ -37,16 +37,17 @@ export async function books(name: string | undefined, options: { limit: string; 
           asset,
           ...amountsJson(asset, Object.fromEntries(lines.map(({ key, amount }) => [key, amount]))),
         })),
-        unexplained: unexplained.map(({ signature, at, sol, usdc }) => ({
+        unexplained: unexplained.map(({ signature, at, changes }) => ({
           signature,
           at,
-          ...amountsJson('sol', { sol }),
-          ...amountsJson('usdc', { usdc }),
+          ...Object.fromEntries(
+            ASSETS.flatMap((asset) => Object.entries(amountsJson(asset, { [asset]: changes[asset] }))),
+          ),
         })),
       });
     }
     printTable(
-      ['', ...columns.map(({ asset }) => asset.toUpperCase())],
+      ['', ...columns.map(({ asset }) => symbolOf(asset))],
       (columns[0]?.lines ?? []).map(({ label }, row) => [
         label,
         ...columns.map(({ asset, lines }) => formatAmount({ asset, amount: lines[row]?.amount ?? 0n })),

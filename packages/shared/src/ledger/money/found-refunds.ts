@@ -1,12 +1,12 @@
 import { and, eq, inArray, isNull, sql } from 'drizzle-orm';
-import { formatMoney, type Money } from '../../protocol/index.ts';
+import { ASSETS, formatMoney, type Money, NATIVE } from '../../protocol/index.ts';
 import { type Db, exclusively } from '../database.ts';
 import { noteEvent } from '../jobs/setbacks.ts';
 import type { Ledger } from '../open.ts';
 import { refundMayBeInHole } from '../scan/holes.ts';
 import { countUnread } from '../scan/unread.ts';
-import { debts, jobs, movements, payments } from '../schema/index.ts';
-import { isUnexplained, type Movement } from './movements.ts';
+import { debts, jobs, payments } from '../schema/index.ts';
+import { type Movement, unbookedRefunds } from './movements.ts';
 
 /*
  * A ledger that was put back from a snapshot, a replica or a backup lacks the refunds that were paid since. The scan
@@ -14,24 +14,16 @@ import { isUnexplained, type Movement } from './movements.ts';
  * not used, since the older ledger may have given that id to another debt.
  */
 
-/** Refunds that our wallet has paid for a job in the ledger, and that no debt accounts for. Oldest first. */
-async function unbookedRefunds(db: Db): Promise<Movement[]> {
-  const rows = await db
-    .select({ movement: movements })
-    .from(movements)
-    .innerJoin(jobs, eq(jobs.id, movements.refundOf))
-    .where(isUnexplained(db))
-    .orderBy(movements.at);
-  return rows.map((row) => row.movement);
-}
-
 /** Whether the scan may have missed a payment for the job, whose debt would then be missing too. */
 async function scanIsIncomplete(db: Db, jobId: string): Promise<boolean> {
   return (await countUnread(db)) > 0 || refundMayBeInHole(db, jobId);
 }
 
-const moneyOf = ({ sol, usdc }: Movement): Money =>
-  usdc < 0n ? { asset: 'usdc', amount: -usdc } : { asset: 'sol', amount: -sol };
+/** What was refunded. A token's refund may also spend the native coin, on the rent of the payer's account. */
+function moneyOf({ changes }: Movement): Money {
+  const asset = ASSETS.find((each) => each !== NATIVE && changes[each] < 0n) ?? NATIVE;
+  return { asset, amount: -changes[asset] };
+}
 
 /** False if the refund's debt may still appear, as when the job's payment has yet to be read. */
 async function bookRefund(db: Db, movement: Movement, jobId: string): Promise<boolean> {

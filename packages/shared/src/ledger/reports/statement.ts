@@ -1,5 +1,5 @@
-import { eq, isNotNull, isNull, type SQLWrapper, sql } from 'drizzle-orm';
-import { ASSETS, type Asset } from '../../protocol/index.ts';
+import { and, eq, isNull, not, type SQLWrapper, sql } from 'drizzle-orm';
+import { ASSETS, type Asset, NATIVE } from '../../protocol/index.ts';
 import type { Db } from '../database.ts';
 import { isUnexplained } from '../money/movements.ts';
 import { debts, jobs, movements, purchases } from '../schema/index.ts';
@@ -52,37 +52,36 @@ export function readStatements(ledgerDb: Db): Promise<Statement[]> {
         })
         .from(debts)
         .groupBy(debts.asset);
-      const [ours] = await db
-        .select({
-          fees: total(movements.fee),
-          rent: total(sql`-${movements.sol}`, sql`${isNotNull(movements.refundOf)} and ${movements.usdc} < 0`),
-        })
-        .from(movements);
-      const sides = (change: SQLWrapper) => ({
-        in: total(change, sql`${change} > 0`),
-        out: total(sql`-(${change})`, sql`${change} < 0`),
-      });
-      const solMoved = sql`case when ${movements.refundOf} is not null and ${movements.usdc} < 0 then 0 else ${movements.sol} end`;
-      const [other] = await db
-        .select({ sol: sides(solMoved), usdc: sides(movements.usdc) })
+      const { asset, amount } = movements;
+      // The native coin that leaves with a token's refund is the rent of the payer's new account.
+      const isRent = sql`(${asset} = ${NATIVE} and ${movements.refundOf} is not null and ${movements.signature} in
+        (select signature from ${movements} where asset <> ${NATIVE} and amount < 0))`;
+      const spent = await db
+        .select({ asset, fees: total(movements.fee), rent: total(sql`-${amount}`, isRent) })
         .from(movements)
-        .where(isUnexplained(db));
+        .groupBy(asset);
+      const unexplained = await db
+        .select({ asset, in: total(amount, sql`${amount} > 0`), out: total(sql`-${amount}`, sql`${amount} < 0`) })
+        .from(movements)
+        .where(and(isUnexplained(db), not(isRent)))
+        .groupBy(asset);
       return ASSETS.map((asset) => {
         const of = <Row extends { asset: Asset }>(rows: Row[]): Row | undefined =>
           rows.find((row) => row.asset === asset);
         const { owed = 0n, paidElsewhere = 0n, writtenOff = 0n, goodwill = 0n } = of(owing) ?? {};
+        const { fees = 0n, rent = 0n } = of(spent) ?? {};
         const plus = {
           earned: of(earned)?.earned ?? 0n,
           inWork: of(open)?.amount ?? 0n,
           owed,
           paidElsewhere,
           writtenOff,
-          unexplainedIn: other?.[asset].in ?? 0n,
+          unexplainedIn: of(unexplained)?.in ?? 0n,
         };
         const minus = {
           goodwill,
-          costs: asset === 'sol' && ours ? ours.fees + ours.rent : 0n,
-          unexplainedOut: other?.[asset].out ?? 0n,
+          costs: fees + rent,
+          unexplainedOut: of(unexplained)?.out ?? 0n,
         };
         const added = (figures: Record<string, bigint>): bigint =>
           Object.values(figures).reduce((all, each) => all + each, 0n);

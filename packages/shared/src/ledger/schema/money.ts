@@ -1,5 +1,5 @@
 import { sql } from 'drizzle-orm';
-import { bigint, boolean, check, index, pgTable, text, uniqueIndex } from 'drizzle-orm/pg-core';
+import { bigint, boolean, check, index, pgTable, primaryKey, text, uniqueIndex } from 'drizzle-orm/pg-core';
 import { ASSETS } from '../../protocol/index.ts';
 import { subunits, time } from './columns.ts';
 import { jobId } from './jobs.ts';
@@ -23,22 +23,26 @@ export const payments = pgTable(
   (table) => [index('payments_job').on(table.jobId), index('payments_payer').on(table.payer)],
 );
 
-/** Every other transaction that changed our balances: refunds, withdrawals, gifts and dust. */
+/**
+ * Every other transaction that changed our balances: refunds, withdrawals, gifts and dust. A transaction has one row
+ * for the native coin, and one for each token that it moved.
+ */
 export const movements = pgTable(
   'movements',
   {
-    signature: text().primaryKey(),
+    signature: text().notNull(),
+    asset: text({ enum: ASSETS }).notNull(),
     at: time().notNull(),
-    /** How the balances changed, less any network fee that we paid. */
-    sol: subunits().notNull(),
-    usdc: subunits().notNull(),
+    /** How the balance changed, not counting `fee`. */
+    amount: subunits().notNull(),
+    /** The network fee, if we paid it. It is 0 in a token's row. */
     fee: subunits().notNull(),
     /** The job that it refunds, if our wallet signed it and its memo says so. */
     refundOf: text(),
     /** The owner who got that refund. Null in rows from before 0.2.0. */
     refundTo: text(),
   },
-  (table) => [index('movements_at').on(table.at)],
+  (table) => [primaryKey({ columns: [table.signature, table.asset] }), index('movements_at').on(table.at)],
 );
 
 /** How a debt can end with no refund from our wallet. */
