@@ -1,7 +1,10 @@
+import { NATIVE, STABLECOIN, symbolOf } from '@elisym-fleet/shared/assets';
 import { Option } from 'commander';
 
 export const NAME = 'the agent; may be left out when there is only one';
-/** In SOL. */
+/** How an amount names its asset. */
+export const MONEY_HINT = `0.01 is ${symbolOf(NATIVE)}, 2${STABLECOIN} is ${symbolOf(STABLECOIN)}`;
+/** In the native coin. */
 export const USUAL_AIRDROP = '1';
 
 /** Collects the values of a flag that may repeat. */

@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import { repeated, sandboxOption, skillsOption } from '../common-flags.ts';
+import { MONEY_HINT, repeated, sandboxOption, skillsOption } from '../common-flags.ts';
 
 export function declareSkills(program: Command): void {
   const skills = program.command('skills').description('write, check and try skills');
@@ -27,7 +27,7 @@ export function declareSkills(program: Command): void {
         'copy a bundled skill, such as summarize, or convert an Agent Skills folder',
       ).conflicts('mode'),
     )
-    .option('--price <amount>', 'for a converted folder: 0.01 is SOL, 2usdc is USDC')
+    .option('--price <amount>', `for a converted folder: ${MONEY_HINT}`)
     .action(async (name, options) => (await import('./new.ts')).skillsNew(name, options));
 
   withAgent('check', 'report every problem in every skill, with its line')

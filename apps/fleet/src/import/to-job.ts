@@ -2,6 +2,7 @@ import type { Agent } from '@elisym-fleet/shared/config';
 import type { ImportedRow, NewJob } from '@elisym-fleet/shared/ledger';
 import { DOORS, methodFor } from '@elisym-fleet/shared/orders';
 import {
+  ANY_ASSET,
   acceptsBlossom,
   addressee,
   decodeInvoice,
@@ -13,12 +14,14 @@ import {
   isEnvelope,
   type JobInput,
   MAX_EXPIRY_SECS,
+  NATIVE,
   NETWORK_TAG,
   openParams,
   readEnvelope,
   replyRelaysOf,
   requestedCapabilities,
   router,
+  STABLECOIN,
   unixTime,
 } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
@@ -57,16 +60,16 @@ function invoiceOf({ payment_request, net_amount }: Entry, { network }: Agent): 
   if (!payment_request) return undefined;
   const invoice = decodeInvoice(payment_request, network);
   if (invoice && invoice.network !== network) throw new Error(`its invoice is for ${invoice.network}, not ${network}`);
-  // A paid job can do without its invoice, as long as nothing says that the money was not SOL.
+  // A paid job can do without its invoice, as long as nothing says that the money was a token.
   if (invoice || (net_amount && !payment_request.includes('"asset"'))) return invoice;
-  throw new Error('its payment_request is not an invoice in SOL or USDC');
+  throw new Error(`its payment_request is not an invoice in ${ANY_ASSET}`);
 }
 
 function moneyOf(entry: Entry, invoice: Invoice | undefined): Pick<NewJob, 'asset' | 'amount'> & Partial<NewJob> {
   const share = invoice && entry.payment_signature ? invoice.amount - invoice.feeAmount : 0n;
   const received = entry.net_amount ? BigInt(entry.net_amount) : share;
-  if (entry.delegated) return { asset: 'usdc', amount: received, received, signature: entry.pull_signature };
-  if (!invoice) return { asset: 'sol', amount: received, received };
+  if (entry.delegated) return { asset: STABLECOIN, amount: received, received, signature: entry.pull_signature };
+  if (!invoice) return { asset: NATIVE, amount: received, received };
   const { asset, feeAmount, feeAddress, recipient, reference } = invoice;
   if (feeAmount > invoice.amount) throw new Error("its invoice's fee is above its amount");
   // A refund is the price less the fee, and must never be more than what came.

@@ -1,8 +1,9 @@
 import { z } from 'zod';
+import { decimalsOf, NETWORKS, type Network, symbolOf, tokenOf } from './assets.ts';
 import { type EventTemplate, KIND, NETWORK_TAG, type NostrEvent } from './event.ts';
 import { assetOf, solanaAddress } from './invoice.ts';
 import { parseJson } from './json.ts';
-import { DECIMALS, formatMoney, type Money, NETWORKS, type Network, USDC_MINT } from './money.ts';
+import { formatMoney, type Money } from './money.ts';
 
 export const CARD_LIMITS = { name: 64, description: 500, capabilities: 20, capability: 64 } as const;
 
@@ -65,9 +66,9 @@ export function card(offer: Offer, { network, address }: Payee): Listing {
     address,
     job_price: Number(amount),
     token: asset,
-    ...(asset !== 'sol' && { mint: USDC_MINT[network] }),
-    decimals: DECIMALS[asset],
-    symbol: asset.toUpperCase(),
+    mint: tokenOf(asset, network)?.mint,
+    decimals: decimalsOf(asset),
+    symbol: symbolOf(asset),
   };
   return {
     kind: KIND.card,

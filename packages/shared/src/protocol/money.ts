@@ -1,4 +1,4 @@
-import { type Asset, decimalsOf, findToken, NATIVE, perAsset, STABLECOIN, symbolOf } from './assets.ts';
+import { type Asset, decimalsOf, NATIVE, symbolOf } from './assets.ts';
 
 /** An amount of one asset, in its subunits. */
 export interface Money {
@@ -47,11 +47,3 @@ export function formatMoney(money: Money): string {
 
 /** A fee or a rent, which is always in the native coin. */
 export const formatLamports = (amount: bigint): string => formatMoney({ asset: NATIVE, amount });
-
-export { ASSETS, type Asset, NETWORKS, type Network } from './assets.ts';
-export const DECIMALS = perAsset(decimalsOf);
-export const USDC_MINT = {
-  devnet: findToken(STABLECOIN, 'devnet')?.mint,
-  testnet: undefined,
-  mainnet: findToken(STABLECOIN, 'mainnet')?.mint,
-};

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { repeated } from '../../common-flags.ts';
+import { MONEY_HINT, repeated } from '../../common-flags.ts';
 
 export function declareHire(program: Command): void {
   program
@@ -13,7 +13,7 @@ export function declareHire(program: Command): void {
     .option('--param <key=value>', 'a parameter, which anyone can read; may repeat', repeated)
     .option('--conversation <id>', 'continue this conversation; "new" starts one, and prints its id')
     .option('--from <agent>', 'your agent that pays; may be left out when there is only one other')
-    .option('--max-price <amount>', 'pay up to this without asking: 0.01 is SOL, 2usdc is USDC')
+    .option('--max-price <amount>', `pay up to this without asking: ${MONEY_HINT}`)
     .option('--timeout <seconds>', 'how long to wait for the invoice, and then for the result', '120')
     .option('--json', 'print the job, its payment and its result as JSON')
     .action(async (npub, capability, words, options) =>

@@ -1,3 +1,4 @@
+import { STABLECOIN, symbolOf } from '@elisym-fleet/shared/assets';
 import type { Command } from 'commander';
 
 export function declareDemo(program: Command): void {
@@ -8,7 +9,7 @@ export function declareDemo(program: Command): void {
     .option('--skill <name>', 'the bundled skill to hire', 'summarize')
     .option('--input-file <file>', 'read the input from a file; a long or binary one is attached')
     .option('--output-file <file>', 'save the result as this file')
-    .option('--x402', 'sell it over HTTP, for USDC')
+    .option('--x402', `sell it over HTTP, for ${symbolOf(STABLECOIN)}`)
     .option('--keep', 'stay up after the job, as the demo does on a terminal')
     .action(async (words, options) => (await import('./demo.ts')).demo(words, options));
 }
