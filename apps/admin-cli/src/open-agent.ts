@@ -51,13 +51,13 @@ export async function withPassphrase<T>(name: string, work: (passphrase?: string
 }
 
 export interface OpenedAgent extends LoadedAgent {
-  /** If it was typed, so that an edit need not ask again. */
+  /** Set if the operator typed it, so that a later edit need not ask again. */
   passphrase?: string;
 }
 
 /**
- * The agent that a command is about. `secrets` says which the command needs: all, some, or by default none,
- * and then encrypted ones stay shut wherever the config states the public halves.
+ * Loads the agent that a command is about. `secrets` says which secrets the command needs: all, some, or by default none.
+ * No passphrase is asked for unless a needed secret, or a public key that the config does not state, is encrypted.
  */
 export async function openAgent(
   name: string | undefined,
@@ -72,7 +72,7 @@ export async function openAgent(
   }));
 }
 
-/** Standard output stays the command's own. */
+/** Logs to standard error, so that standard output holds only what the command prints. */
 export function commandLog(env: NodeJS.ProcessEnv): Logger {
   return createLogger({ ...env, LOG_LEVEL: env.LOG_LEVEL || 'warn' }, process.stderr);
 }

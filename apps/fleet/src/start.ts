@@ -57,10 +57,10 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
   const { agent, secrets, skills, roles, sandbox, env, log, signal, monitor } = options;
   const identity = roles.includes('ingest') ? identityOf(agent, secrets) : undefined;
   signal?.throwIfAborted();
-  const patience = { signal, onWait: monitor?.waitingFor };
-  const patiently = <T>(step: () => Promise<T>): Promise<T> => waitForServer('the database', step, log, patience);
-  if (SELLING_ROLES.every((role) => roles.includes(role))) await patiently(() => proveDatabaseRoom(env));
-  const { ledger, queues, close } = await openStore(agent, env, log, patience);
+  const wait = { signal, onWait: monitor?.waitingFor };
+  const whenDatabaseIsUp = <T>(step: () => Promise<T>): Promise<T> => waitForServer('the database', step, log, wait);
+  if (SELLING_ROLES.every((role) => roles.includes(role))) await whenDatabaseIsUp(() => proveDatabaseRoom(env));
+  const { ledger, queues, close } = await openStore(agent, env, log, wait);
   const common = { agent, skills, ledger, queues, log };
   const services: Services & Partial<Record<keyof Services, { report(): ServiceReport }>> = {};
   let web: Web | undefined;
@@ -86,10 +86,10 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
       });
     }
     // Before ingest, which would answer a replayed request that another provider has taken already.
-    for (const report of await patiently(() => importLedgers({ agent, skills, identity, ledger })))
+    for (const report of await whenDatabaseIsUp(() => importLedgers({ agent, skills, identity, ledger })))
       logImport(report, log);
     // Once there is a config.toml, "elisym import" has brought them.
-    if (agent.layout === 'yaml') await patiently(() => importConversations(ledger.db, agent.formerFolder));
+    if (agent.layout === 'yaml') await whenDatabaseIsUp(() => importConversations(ledger.db, agent.formerFolder));
     // The first service, so that its sweep checks the payments of unfinished jobs while the worker loads.
     if (roles.includes('payment-watcher') && !signal?.aborted) {
       const { startPaymentWatcher } = await import('@elisym-fleet/payment-watcher');
@@ -114,7 +114,7 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
     // Last, so that customers hear of the agent only once the rest is up.
     if (identity && !signal?.aborted) {
       const { startIngest } = await import('@elisym-fleet/ingest');
-      const ingest = await patiently(() => startIngest({ ...common, identity }));
+      const ingest = await whenDatabaseIsUp(() => startIngest({ ...common, identity }));
       services.ingest = ingest;
       takers.push(ingest);
     }
@@ -126,7 +126,7 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
       ...roles.filter((role) => role !== 'gateway'),
       ...(services.gateway ? ['gateway' as const] : []),
     ];
-    await patiently(() => retireDroppedServices(ledger.db, own));
+    await whenDatabaseIsUp(() => retireDroppedServices(ledger.db, own));
     // Repeated, since a copy that restarts without a service retires it for the copies that still run it too.
     repeat({ what: 'recording the services', everyMs: EXPECT_EVERY_MS, signal: watching.signal, log }, () =>
       expectServices(ledger.db, own),

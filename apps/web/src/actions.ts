@@ -11,7 +11,7 @@ import {
 import { CARD_LIMITS, parsePublicKey } from '@elisym-fleet/shared/protocol';
 
 /** Does what a button says. Throws `UsageError` for what cannot be done. None of these moves money. */
-export async function act(ledger: Ledger, action: string, subject: string): Promise<void> {
+export async function runAction(ledger: Ledger, action: string, subject: string): Promise<void> {
   const { db } = ledger;
   if ((action === 'pause' || action === 'resume') && subject.length <= CARD_LIMITS.name) {
     await setControl(db, action, subject, 'web page');

@@ -12,13 +12,13 @@ import { getRequestListener } from '@hono/node-server';
 import { serveStatic } from '@hono/node-server/serve-static';
 import { type Context, Hono } from 'hono';
 import { bodyLimit } from 'hono/body-limit';
-import { act } from './actions.ts';
-import { loopbackHostsOnly, ownPagesOnly, securityHeaders } from './guard.ts';
+import { runAction } from './actions.ts';
+import { loopbackHostsOnly, refuseCrossSite, securityHeaders } from './guard.ts';
 import { jobPage } from './pages/job.ts';
 import { jobListPage } from './pages/job-list.ts';
 import { layout, type Page } from './pages/layout.ts';
 import { messagesPage } from './pages/messages.ts';
-import { awayPage, notDonePage, notFoundPage } from './pages/notices.ts';
+import { actionFailedPage, notFoundPage, unavailablePage } from './pages/notices.ts';
 import { overviewPage } from './pages/overview.ts';
 import { refundsPage } from './pages/refunds.ts';
 import { skillsPage } from './pages/skills.ts';
@@ -27,7 +27,7 @@ import { requirePassword } from './password.ts';
 
 const BOARD = '/queues';
 const MAX_FORM_BYTES = 16_384;
-/** A server that has fallen silent fails a query only much later, and Redis never. */
+/** How long a page waits. A query to a Postgres that hangs fails only much later, and one to Redis never does. */
 const ANSWER_MS = 8000;
 
 export interface Site {
@@ -43,13 +43,13 @@ export function createListener({ agent, ledger, queues, password, log }: Site): 
   const show = (context: Context, page: Page): Response | Promise<Response> =>
     context.html(layout(agent, page), page.status);
 
-  /** The cause goes to the log: it may name the database's host and user. */
+  /** The page for an error. An unexpected error's text goes only to the log, since it may name the database's host and user. */
   async function explain(error: unknown): Promise<Page> {
     if (error instanceof UnknownJob) return notFoundPage(error.message);
-    if (error instanceof UsageError) return notDonePage(error.message);
+    if (error instanceof UsageError) return actionFailedPage(error.message);
     log.warn(`a web page failed: ${describeError(error)}`);
     const answers = await withTimeout(liveServices(db), 1000, 'the database').catch(() => false);
-    return awayPage(answers ? 'page' : 'database');
+    return unavailablePage(answers ? 'page' : 'database');
   }
 
   async function read(context: Context, page: Promise<Page>): Promise<Response> {
@@ -61,7 +61,7 @@ export function createListener({ agent, ledger, queues, password, log }: Site): 
   }
 
   const app = new Hono({ strict: false });
-  app.use(securityHeaders(BOARD), ownPagesOnly, password ? requirePassword(password) : loopbackHostsOnly);
+  app.use(securityHeaders(BOARD), refuseCrossSite, password ? requirePassword(password) : loopbackHostsOnly);
   app.get('/static/:file{[a-z]+\\.[a-z]+}', serveStatic({ root: fileURLToPath(new URL('.', import.meta.url)) }));
   app.get('/', (context) => read(context, overviewPage(agent, db, queues)));
   app.get('/jobs', (context) => {
@@ -82,7 +82,7 @@ export function createListener({ agent, ledger, queues, password, log }: Site): 
     const form = new URLSearchParams(await context.req.text());
     const subject = form.get('subject');
     if (subject === null) throw new UsageError('the form has no subject');
-    await withTimeout(act(ledger, context.req.param('action'), subject), ANSWER_MS, 'the database');
+    await withTimeout(runAction(ledger, context.req.param('action'), subject), ANSWER_MS, 'the database');
     return context.redirect(/^\/\w+(\/\w+)?$/.exec(form.get('back') ?? '')?.[0] ?? '/', 303);
   });
   app.get('/messages', (context) => read(context, messagesPage(db, agent.name, context.req.query('with'))));
@@ -91,11 +91,11 @@ export function createListener({ agent, ledger, queues, password, log }: Site): 
   app.all(`${BOARD}/*`, async (context) => {
     board ??= import('./board.ts').then(({ createBoard }) => createBoard(BOARD, agent.name, queues));
     const answer = Promise.resolve((await board).fetch(context.req.raw, context.env));
-    return withTimeout(answer, ANSWER_MS, 'the queues').catch(() => show(context, awayPage('queues')));
+    return withTimeout(answer, ANSWER_MS, 'the queues').catch(() => show(context, unavailablePage('queues')));
   });
 
   app.notFound((context) => show(context, notFoundPage('there is no such page')));
   app.onError(async (error, context) => show(context, await explain(error)));
-  // The model clients in this process must keep Node's own Request and Response.
+  // Hono would replace the global Request and Response, which the model clients in this process rely on.
   return getRequestListener(app.fetch, { overrideGlobalObjects: false });
 }

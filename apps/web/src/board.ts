@@ -10,8 +10,8 @@ import { Hono } from 'hono';
 const UI = fileURLToPath(new URL('./bull-board', import.meta.url));
 
 /**
- * These only make a handler look at a job's row sooner or once more. Every other button could hold a paid job back
- * while the agent goes on taking money, or hand a worker something that is no pointer.
+ * The buttons of Bull Board that are allowed: they only make a service look at a job sooner, or again. Any other could
+ * hold a paid job back while the agent goes on taking money, or put something other than a job's id in a queue.
  */
 const HARMLESS = /\/(retry|retry\/:queueStatus|promote|resume|rate-limit\/release)$/;
 const REFUSAL =

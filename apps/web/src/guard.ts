@@ -17,15 +17,15 @@ export function securityHeaders(boardPath: string): MiddlewareHandler {
     context.header('Cross-Origin-Resource-Policy', 'same-origin');
     context.header('X-Frame-Options', 'DENY');
     context.header('X-Content-Type-Options', 'nosniff');
-    // With `no-referrer`, our own forms would come with the origin "null", as a stranger's may.
+    // With `no-referrer`, browsers would send our own forms with `Origin: null`, which another site can do too.
     context.header('Referrer-Policy', 'same-origin');
     context.header('Cache-Control', 'no-store');
   };
 }
 
 /**
- * Any site can point a name of its own at 127.0.0.1, and is then of one origin with these pages. The port is not
- * compared, since a tunnel may end on any.
+ * Guards against DNS rebinding: a site can point its own host name at 127.0.0.1, and then read these pages as its own.
+ * The port is not compared, since an SSH tunnel may use any.
  */
 export const loopbackHostsOnly: MiddlewareHandler = async (context, next) => {
   const host = URL.parse(`http://${context.req.header('host') ?? ''}`)?.hostname;
@@ -33,7 +33,7 @@ export const loopbackHostsOnly: MiddlewareHandler = async (context, next) => {
   return context.text('Open these pages as localhost or 127.0.0.1. Any other name needs ELISYM_WEB_PASSWORD.\n', 403);
 };
 
-/** A browser says where a request began in one of two headers. A request with neither is not a page's doing. */
+/** Browsers send `Sec-Fetch-Site` or `Origin`. A request with neither comes from a program, and not from another site. */
 function isCrossSite(headers: Headers): boolean {
   const site = headers.get('sec-fetch-site');
   if (site !== null) return site !== 'same-origin';
@@ -41,8 +41,8 @@ function isCrossSite(headers: Headers): boolean {
   return origin !== null && URL.parse(origin)?.host !== headers.get('host');
 }
 
-/** Needed with a password too, since a browser adds that to other sites' requests. */
-export const ownPagesOnly: MiddlewareHandler = async (context, next) => {
+/** Guards against cross-site request forgery. A password does not, since a browser also sends it with another site's form. */
+export const refuseCrossSite: MiddlewareHandler = async (context, next) => {
   if (READING.includes(context.req.method) || !isCrossSite(context.req.raw.headers)) return next();
   return context.text('Refused: this request came from another site.\n', 403);
 };

@@ -31,7 +31,7 @@ export function webAccess(flag: string | undefined, env: NodeJS.ProcessEnv): Web
   );
 }
 
-/** Listens at once, and loads the pages at the first request: an agent that nobody looks at pays for none of them. */
+/** Listens at once, and loads the pages at the first request: an agent that nobody looks at spends no memory on them. */
 export async function startWeb({ address, ...site }: Site & WebAccess): Promise<Web> {
   const { log } = site;
   let listener: Promise<RequestListener> | undefined;

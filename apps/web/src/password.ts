@@ -6,39 +6,39 @@ import { auth } from 'hono/utils/basic-auth';
 
 const FREE_FAILURES = 5;
 const TRIES_PER_SECOND = 1;
-const TURN_MS = 250;
+const RETRY_MS = 250;
 const LONGEST_WAIT_MS = 3000;
-/** Addresses beyond these share one allowance, so that having many buys few more tries. */
+/** Addresses beyond these share one limit, so an attacker gains little by using many. */
 const KNOWN_ADDRESSES = 64;
 
-/** Digests are of one length, so comparing them tells nothing of the password's. */
+/** Passwords are compared as digests, so that the time taken does not reveal the password's length. */
 const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
 
 /** HTTP Basic, with any user name. */
 export function requirePassword(password: string): MiddlewareHandler {
   const expected = digest(password);
-  const allowances = new Map<string, TokenBucket>();
+  const buckets = new Map<string, TokenBucket>();
 
-  function allowanceOf(address: string): TokenBucket {
-    const key = allowances.has(address) || allowances.size < KNOWN_ADDRESSES ? address : 'others';
-    const allowance = allowances.get(key) ?? new TokenBucket(TRIES_PER_SECOND, FREE_FAILURES);
-    allowances.set(key, allowance);
-    return allowance;
+  function bucketOf(address: string): TokenBucket {
+    const key = buckets.has(address) || buckets.size < KNOWN_ADDRESSES ? address : 'others';
+    const bucket = buckets.get(key) ?? new TokenBucket(TRIES_PER_SECOND, FREE_FAILURES);
+    buckets.set(key, bucket);
+    return bucket;
   }
 
   return async (context, next) => {
     const given = auth(context.req.raw);
     if (given) {
-      const allowance = allowanceOf(getConnInfo(context).remote.address ?? '');
-      // The wait comes before the comparison: a guesser would not wait for the answer to a wrong one.
-      for (let waited = 0; !allowance.take(); waited += TURN_MS) {
+      const bucket = bucketOf(getConnInfo(context).remote.address ?? '');
+      // Wait before comparing. If only wrong passwords were delayed, an attacker could take any delay for "wrong" and go on.
+      for (let waited = 0; !bucket.take(); waited += RETRY_MS) {
         if (waited >= LONGEST_WAIT_MS) {
           return context.text('Too many wrong passwords; try again in a moment.\n', 429, { 'Retry-After': '5' });
         }
-        await pause(TURN_MS);
+        await pause(RETRY_MS);
       }
       if (timingSafeEqual(digest(given.password), expected)) {
-        allowance.giveBack();
+        bucket.giveBack();
         return next();
       }
     }

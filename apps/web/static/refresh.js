@@ -9,7 +9,7 @@ async function refresh() {
   const fresh = new DOMParser().parseFromString(await response.text(), 'text/html');
   const [shown, main] = [document, fresh].map((page) => page.querySelector('main[data-live]'));
   if (!main) throw new Error('something else has answered');
-  // Text that is being copied stays as it is.
+  // A refresh would clear the selection of someone who is copying text.
   if (document.hasFocus() && !getSelection().isCollapsed) return;
   const focused = [...shown.querySelectorAll('a')].indexOf(document.activeElement);
   shown.replaceWith(main);

@@ -39,7 +39,7 @@ export async function findBinaries(
     for (const { source, target } of links) await link(relative(dirname(target), source), join(root, target));
     return { folder, env: {} };
   } catch {
-    // Those of another install may lie here.
+    // Links to an earlier install may still be here.
     await rm(spare, { recursive: true, force: true });
     await mkdir(spare);
     for (const { source, target } of links) await link(join(root, source), join(spare, basename(target)));

@@ -34,7 +34,7 @@ export async function claim(folder: string, kind: Kind): Promise<Claim> {
   const id = randomBytes(6).toString('hex');
   const name = `${kind}-${id}`;
   const server = createServer((socket) => socket.destroy()).unref();
-  // It takes its name only once it listens, or a rival could clear it away as dead.
+  // The socket gets its real name only once it listens. Before that, another process would delete it as a dead claim.
   await once(server.listen(join(folder, `new-${id}`)), 'listening');
   await rename(join(folder, `new-${id}`), join(folder, name));
   return {
@@ -53,7 +53,7 @@ export async function claim(folder: string, kind: Kind): Promise<Claim> {
   };
 }
 
-/** Runs `work` in one process at a time. Each claims before it looks, so of two that race at least one gives way. */
+/** Runs `work` in one process at a time. Each makes its claim before it looks for others, so two can never both proceed. */
 export async function exclusively<T>(folder: string, work: () => Promise<T>): Promise<T> {
   for (const deadline = performance.now() + LOCK_WAIT_MS; performance.now() < deadline; ) {
     const lock = await claim(folder, 'lock');

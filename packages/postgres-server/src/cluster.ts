@@ -55,7 +55,7 @@ export async function prepareCluster(path: string): Promise<Cluster> {
   await makePrivate(folder);
   await makePrivate(join(folder, 'run'));
   const sockets = await plainPathOf(join(folder, 'run'));
-  // By inode, so that a moved folder keeps its server and a copy never claims the original's.
+  // The name comes from the inode, so a moved folder still finds its server, and a copied one never takes the original's.
   const { dev, ino } = await stat(folder, { bigint: true });
   return {
     folder,

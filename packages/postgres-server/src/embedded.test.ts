@@ -36,7 +36,7 @@ beforeAll(async () => {
     bundle: true,
     format: 'esm',
     platform: 'node',
-    external: ['pg', 'pino'],
+    external: ['execa', 'pg', 'pino'],
   });
 });
 afterAll(() => fs.rmSync(root, { recursive: true, force: true }));

@@ -31,12 +31,12 @@ export async function openEmbedded(
   const cluster = await prepareCluster(folder);
   const user = await claim(cluster.sockets, 'user');
   const released = new AbortController();
-  /** An idle connection, whose end is the news that the server died. */
+  /** An idle connection. When it closes, the server has died. */
   let sentinel: pg.Client | undefined;
   let onDeath = (): void => {};
 
   async function keepRunning(): Promise<void> {
-    // Also restores the short path, which a cleaner of /tmp may have removed.
+    // This also restores the link in /tmp to the sockets' folder, which a cleaning job may have removed.
     const current = await prepareCluster(folder);
     sentinel ??= (await exclusively(current.sockets, () => reachServer(current))).once('end', () => {
       sentinel = undefined;

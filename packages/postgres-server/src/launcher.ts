@@ -1,15 +1,13 @@
-import { type ChildProcess, execFile, spawn } from 'node:child_process';
-import { stat } from 'node:fs/promises';
-import { promisify } from 'node:util';
+import { open, stat } from 'node:fs/promises';
+import { execa } from 'execa';
 
-const run = promisify(execFile);
 const NOBODY = 65534;
 
-/** Postgres refuses to run as root, and an ordinary user cannot reach a folder in root's home. */
-const WAYS_FOR_ROOT = [
-  // Root under another number: the files stay root's.
+/** Postgres refuses to run as root, yet an ordinary user cannot reach a folder in root's home. Either wrapper solves both. */
+const WRAPPERS_FOR_ROOT = [
+  // In a user namespace root appears as user 1000, and the files stay root's.
   { owner: 0, wrapper: ['unshare', '--user', '--map-user=1000', '--map-group=1000'] },
-  // Where user namespaces are off, as in a default Docker container: nobody, with root's access to files.
+  // Where user namespaces are off, as in a default Docker container, run as nobody and keep root's access to files.
   {
     owner: NOBODY,
     wrapper: [
@@ -26,10 +24,10 @@ const WAYS_FOR_ROOT = [
 
 async function wrapperFor(data: string): Promise<string[]> {
   if (process.getuid?.() !== 0) return [];
-  for (const { owner, wrapper } of WAYS_FOR_ROOT) {
+  for (const { owner, wrapper } of WRAPPERS_FOR_ROOT) {
     const [program = '', ...options] = wrapper;
-    if (!(await run(program, [...options, 'true'], { timeout: 10_000 }).catch(() => false))) continue;
-    if ((await stat(data)).uid !== owner) await run('chown', ['-R', `${owner}:${owner}`, data], { timeout: 60_000 });
+    if ((await execa(program, [...options, 'true'], { timeout: 10_000, reject: false })).failed) continue;
+    if ((await stat(data)).uid !== owner) await execa('chown', ['-R', `${owner}:${owner}`, data], { timeout: 60_000 });
     return wrapper;
   }
   throw new Error(
@@ -38,18 +36,35 @@ async function wrapperFor(data: string): Promise<string[]> {
   );
 }
 
-/** Runs a Postgres program on `data`, with none of our secrets and in its own process group, which Ctrl+C spares. */
+export interface Launched {
+  succeeded: Promise<boolean>;
+  hasEnded(): boolean;
+}
+
+/** Runs a Postgres program on `data`. It gets none of our secrets, and its own process group so that Ctrl+C spares it. */
 export async function launch(
   command: string[],
   data: string,
-  output: number,
+  logFile: string,
   env: NodeJS.ProcessEnv,
-): Promise<ChildProcess> {
+): Promise<Launched> {
   const [program = '', ...args] = [...(await wrapperFor(data)), ...command];
-  return spawn(program, args, {
+  // The server outlives us, so it gets the file itself. execa's `file` option would pipe the log through this process.
+  const log = await open(logFile, 'a', 0o600);
+  const child = execa(program, args, {
     cwd: data,
     env: { ...env, PATH: process.env.PATH, LC_ALL: 'C', TZ: 'UTC', PGDATA: data },
+    extendEnv: false,
     detached: true,
-    stdio: ['ignore', output, output],
+    stdio: ['ignore', log.fd, log.fd],
+    reject: false,
   });
+  child.unref();
+  let ended = false;
+  const succeeded = child.then(({ failed }) => {
+    ended = true;
+    return !failed;
+  });
+  await log.close();
+  return { succeeded, hasEnded: () => ended };
 }

@@ -1,8 +1,7 @@
-import { execFile } from 'node:child_process';
 import { readdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { promisify } from 'node:util';
 import { errorCode } from '@elisym-fleet/shared/errors';
+import { execa } from 'execa';
 import type { Cluster } from './cluster.ts';
 
 async function commandLines(): Promise<Map<number, string>> {
@@ -15,10 +14,7 @@ async function commandLines(): Promise<Map<number, string>> {
     }
     return lines;
   }
-  const { stdout } = await promisify(execFile)('ps', ['-axww', '-o', 'pid=,command='], {
-    timeout: 10_000,
-    maxBuffer: 2 ** 26,
-  });
+  const { stdout } = await execa('ps', ['-axww', '-o', 'pid=,command='], { timeout: 10_000 });
   for (const [, pid, line = ''] of stdout.matchAll(/^ *(\d+) (.*)$/gm)) lines.set(Number(pid), line);
   return lines;
 }

@@ -8,7 +8,7 @@ import pg from 'pg';
 import { findBinaries } from './binaries.ts';
 import { isListening } from './claims.ts';
 import { type Cluster, PORT, SUPERUSER } from './cluster.ts';
-import { launch } from './launcher.ts';
+import { type Launched, launch } from './launcher.ts';
 import { serverProcesses, signalProcess } from './processes.ts';
 
 const INITDB_MS = 60_000;
@@ -46,25 +46,10 @@ async function failure({ logFile }: Cluster, what: string): Promise<Error> {
 }
 
 /** Starts a Postgres program with a fresh log, and keeps the last log, which may tell why the server died. */
-async function runLogged(cluster: Cluster, data: string, [name, ...args]: [string, ...string[]]): Promise<Run> {
+async function runLogged(cluster: Cluster, data: string, [name, ...args]: [string, ...string[]]): Promise<Launched> {
   const { folder, env } = await findBinaries(join(cluster.sockets, 'lib'));
   if (existsSync(cluster.logFile)) await rename(cluster.logFile, `${cluster.logFile}.old`);
-  const log = await open(cluster.logFile, 'a', 0o600);
-  try {
-    const child = await launch([join(folder, name), ...args], data, log.fd, env);
-    child.unref();
-    const succeeded = new Promise<boolean>((resolve) => {
-      child.on('exit', (code) => resolve(code === 0)).on('error', () => resolve(false));
-    });
-    return { succeeded, hasEnded: () => !child.pid || child.exitCode !== null || child.signalCode !== null };
-  } finally {
-    await log.close();
-  }
-}
-
-interface Run {
-  succeeded: Promise<boolean>;
-  hasEnded(): boolean;
+  return launch([join(folder, name), ...args], data, cluster.logFile, env);
 }
 
 /** Builds the data folder under another name, so that one that exists is always whole. */
@@ -84,10 +69,10 @@ async function initialise(cluster: Cluster): Promise<void> {
 }
 
 /** Clears what a crash left, and starts the server unless it or a remnant of it is still there. */
-async function startIfAbsent(cluster: Cluster): Promise<Run | undefined> {
+async function startIfAbsent(cluster: Cluster): Promise<Launched | undefined> {
   const socket = join(cluster.sockets, `.s.PGSQL.${PORT}`);
   const { postmaster, all } = await serverProcesses(cluster);
-  // A server in another container shows only by its socket.
+  // A server in another container is not among our processes, but its socket answers.
   if (postmaster || (await isListening(socket))) return undefined;
   // Orphaned backends hold the old shared memory, and could write beneath a new server.
   for (const orphan of all) signalProcess(orphan, 'SIGKILL');
@@ -105,9 +90,9 @@ async function startIfAbsent(cluster: Cluster): Promise<Run | undefined> {
 
 /** A connection to the server, which is created and started if need be. The caller holds the lock. */
 export async function reachServer(cluster: Cluster): Promise<pg.Client> {
-  let started: Run | undefined;
+  let started: Launched | undefined;
   for (const deadline = performance.now() + START_MS; ; await pause(POLL_MS)) {
-    // An error also ends the client, and 'end' is what its holder watches.
+    // An error also makes the client emit 'end', which is the event that the caller watches.
     const client = new pg.Client({ connectionString: cluster.url, connectionTimeoutMillis: 5000 });
     client.on('error', () => {});
     try {

@@ -14,8 +14,8 @@ export async function embeddedObligations(
   if (!hasEmbedded({ folder: agent.folder, network })) return undefined;
   const database = await openEmbedded(folder);
   const obligations = await readObligations(database.url, agent.publicKey).finally(() => database.release());
-  // The server outlives us only for another user. Unlike a heartbeat, that shows an agent that is still starting,
-  // and not one that was killed a moment ago.
+  // If the server still runs after we have released it, another process is using it. Heartbeats would be less exact:
+  // they miss an agent that is still starting, and show one that was killed a moment ago.
   return obligations && { ...obligations, running: Boolean(await runningServerUrl(folder)) };
 }
 

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 
-/** A backup is gzip of lines: this, and then the ledger's. Gzip's own check shows a file that is cut short or damaged. */
+/** The first line of a backup, which is gzipped lines of JSON. Gzip's checksum reveals a file that is cut short or damaged. */
 export const header = z.object({
   elisym_backup: z.literal(1),
   name: z.string(),

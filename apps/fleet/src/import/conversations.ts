@@ -4,7 +4,7 @@ import { CONVERSATION_SECS, conversationsOf, type Db, importConversation } from 
 import { hex32, parseJson, SESSION_ID, type Turn } from '@elisym-fleet/shared/protocol';
 import { z } from 'zod';
 
-/** Compaction keeps a conversation far smaller. */
+/** `@elisym/cli` summarises long conversations, so a real one is far smaller than this. */
 const MAX_FILE_BYTES = 8 * 2 ** 20;
 
 const line = z.union([

@@ -13,7 +13,7 @@ const signature = z
   .optional()
   .catch(undefined);
 
-/** What all three providers write. A field that a job can do without never spoils its entry. */
+/** A job as the other providers store it. A malformed optional field is dropped, so that the job is still imported. */
 const wireEntry = z.object({
   job_id: hex32,
   status: z.enum(['paid', 'executed', 'delivered', 'failed']),
@@ -32,7 +32,7 @@ const wireEntry = z.object({
 });
 
 export type Entry = Omit<z.infer<typeof wireEntry>, 'raw_event_json'> & {
-  /** Its content may have been decrypted, and then it no longer fits its signature. */
+  /** The provider may have stored it decrypted, in which case its signature no longer verifies. */
   request: NostrEvent | undefined;
 };
 

@@ -14,7 +14,7 @@ const RELEASE_MS = 10_000;
 export interface AgentLedger {
   ledger: Ledger;
   databaseUrl: string;
-  /** `alongside` is the closing of the database's other users, which an embedded server must outlive. */
+  /** An embedded server is stopped only after `alongside`, the closing of other connections to it, has finished. */
   close(alongside?: Promise<void>): Promise<void>;
 }
 

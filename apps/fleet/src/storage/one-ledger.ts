@@ -8,7 +8,7 @@ import { isReadOnly, type LedgerRecord, readRecord, recordFile } from './ledger-
 export class WrongLedger extends Error {}
 
 const RESTORE = '"elisym restore --ledger-only"';
-const MOVE = `to move it, stop the agent, run "elisym backup" on the ledger that it has, and then ${RESTORE} with the new setting`;
+const MOVE = `To move the ledger, stop the agent, run "elisym backup" with the old setting, and then ${RESTORE} with the new one`;
 
 const placeOf = (agent: LedgerOwner, database: string | null = null): string =>
   database ? `the database ${database}` : `the embedded database in ${ledgerFolder(agent)}`;
@@ -25,7 +25,7 @@ export async function checkEmbeddedIsOwn(agent: LedgerOwner): Promise<void> {
   if (record?.database) {
     throw new WrongLedger(
       `this agent's ledger is in ${placeOf(agent, record.database)}, and DATABASE_URL is not set; ` +
-        `set it as the agent has it, or ${MOVE} ${ifLost(agent)}`,
+        `set it as the agent has it. ${MOVE} ${ifLost(agent)}`,
     );
   }
   if (record && !hasEmbedded(agent)) {
@@ -51,12 +51,12 @@ async function checkMoveFromEmbedded(agent: LedgerOwner, url: string, difference
     const holds = difference ?? (lastJobAt < embedded.lastJobAt ? 'a ledger that lacks its latest jobs' : undefined);
     if (holds) {
       throw new WrongLedger(
-        `this agent's ledger is in ${placeOf(agent)}, and DATABASE_URL leads to ${holds}; unset it, or ${MOVE}`,
+        `this agent's ledger is in ${placeOf(agent)}, and DATABASE_URL leads to ${holds}; unset it. ${MOVE}`,
       );
     }
   }
   if (embedded.running) {
-    throw new WrongLedger(`this agent is running on ${placeOf(agent)}; unset DATABASE_URL, or ${MOVE}`);
+    throw new WrongLedger(`this agent is running on ${placeOf(agent)}; unset DATABASE_URL. ${MOVE}`);
   }
 }
 
@@ -74,7 +74,7 @@ export async function checkLedgerIsOwn(
   throw new WrongLedger(
     url
       ? `this agent's ledger was last in ${placeOf(agent, record.database)}, and DATABASE_URL leads to ${difference}; ` +
-          `correct it, or ${MOVE} ${ifLost(agent)}`
+          `correct it. ${MOVE} ${ifLost(agent)}`
       : `${placeOf(agent)} now holds ${difference}, and not this agent's; ` +
           `bring back a backup with ${RESTORE} ${ifLost(agent)}`,
   );

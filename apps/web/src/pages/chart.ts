@@ -13,7 +13,7 @@ export interface Day {
   delivered: number;
 }
 
-/** The least round amount that is at least `most` and has a whole half. */
+/** The top of the chart's scale: the smallest round, even amount that is at least `most`. */
 function ceiling(most: bigint): bigint {
   const power = 10n ** BigInt(Math.max(0, most.toString().length - 2));
   return (

@@ -19,7 +19,7 @@ function node(reports: ServiceReport[]): Light {
   return light(`checked ${Math.round(sound.scanLagSecs)} s ago`, true);
 }
 
-/** What each part reports of itself. The causes of faults stand at the top of the page. */
+/** One status light for each service, relay and node. The causes of faults are shown at the top of the page instead. */
 export function healthList(reports: ServiceReport[], { relays, skills }: Health, queueProblems: string[]): Markup {
   const workers = reports.filter((report) => report.role === 'worker');
   const models = workers.flatMap((worker) => worker.models ?? []);

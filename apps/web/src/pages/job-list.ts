@@ -24,7 +24,7 @@ function form(flags: FilterFlags): Markup {
 }
 
 async function results(db: Db, filter: Omit<JobFilter, 'limit'>, flags: Record<string, string>): Promise<Markup> {
-  // One more than is shown tells whether there are more.
+  // One extra job is fetched, to learn whether there is a next page.
   const found = await listJobs(db, { ...filter, limit: PAGE_SIZE + 1 });
   const jobs = found.slice(0, PAGE_SIZE);
   const last = found.length > PAGE_SIZE && jobs.at(-1);

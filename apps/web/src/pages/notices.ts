@@ -13,13 +13,13 @@ const FAULTS = {
   page: { title: 'This page could not be made', advice: 'The log of the web service gives the cause.' },
 };
 
-export function awayPage(fault: keyof typeof FAULTS): Page {
+export function unavailablePage(fault: keyof typeof FAULTS): Page {
   const { title, advice } = FAULTS[fault];
   const body = html`<section class="card notice"><h1>${title}</h1><p>${advice}</p></section>`;
   return { title, body, status: fault === 'page' ? 500 : 503, live: fault === 'database' };
 }
 
-export function notDonePage(cause: string): Page {
+export function actionFailedPage(cause: string): Page {
   return {
     title: 'Not done',
     body: html`<section class="card notice"><h1>Not done</h1><p class="sentence">${cause}.</p></section>`,

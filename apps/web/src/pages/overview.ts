@@ -65,7 +65,7 @@ function refunds(owed: Debt[], agentName: string): Markup {
     <p class="faint"><code>elisym refunds ${agentName}</code> lists ${owed.length === 1 ? 'it' : `all ${owed.length}`}.</p>`;
 }
 
-/** What this process sees of the queues, which counts also while no service is alive to probe them. */
+/** Asks the queues directly, so that their problems show even when no service is running to report them. */
 function queueProblems({ bullmq }: Queues): Promise<string[]> {
   const paused = Promise.all(
     bullmq.map(async (queue) => ((await queue.isPaused()) ? [`the ${queue.name} queue is paused`] : [])),
@@ -76,7 +76,7 @@ function queueProblems({ bullmq }: Queues): Promise<string[]> {
   );
 }
 
-/** It reads no finished job but the latest few. Queries go one at a time, to leave connections for the services. */
+/** Totals come from the daily sums, so the page stays quick on a large ledger. Queries go one at a time, to leave connections for the services. */
 export async function overviewPage(agent: Agent, db: Db, queues: Queues): Promise<Page> {
   const since = new Date((Math.floor(Date.now() / DAY_MS) - DAYS + 1) * DAY_MS);
   const facts = await readFacts(db, agent.settings);

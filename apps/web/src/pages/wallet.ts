@@ -10,7 +10,7 @@ import { table } from './table.ts';
 
 const SHOWN = 50;
 
-/** The balances are the payment watcher's, since the node's address is a key that these pages do not hold. */
+/** The balances come from the payment watcher's heartbeat. The node's URL may hold an API key, so the web service has none. */
 export async function walletPage(db: Db, { address, network }: Agent): Promise<Page> {
   const balances = balancesOf(await liveServices(db));
   const cards = (await readStatements(db)).map((statement) => {

@@ -12,15 +12,15 @@ import { owner } from './schema/index.ts';
 
 /** Writes are batched, so a few connections carry any load, and each costs a Postgres process. */
 const CONNECTIONS = 3;
-/** With the one that listens. */
+/** The pool's connections, and one that listens for notifications. */
 export const LEDGER_CONNECTIONS = CONNECTIONS + 1;
 /**
- * A prepared statement keeps the plan that it got while the ledger was small, when reading every row was cheapest.
- * With rows made dear, even that plan looks them up by key. JIT would take the higher costs for real.
+ * A prepared statement keeps the plan that it got while the ledger was small, when a full scan was cheapest. These costs
+ * make the planner choose an index even then. JIT is off because the inflated costs would trigger it.
  */
-const BY_KEY = { enable_seqscan: 'off', cpu_tuple_cost: '1', random_page_cost: '1', jit: 'off' };
-/** The migration or backup of a large ledger, or the wait for another copy's, outlasts the limits meant for queries. */
-export const UNHURRIED = {
+const PREFER_INDEXES = { enable_seqscan: 'off', cpu_tuple_cost: '1', random_page_cost: '1', jit: 'off' };
+/** For migrations, backups and restores, which on a large ledger take longer than any query may. */
+export const NO_TIMEOUTS = {
   settings: { statement_timeout: '0', lock_timeout: '0', idle_in_transaction_session_timeout: '0' },
   queryMs: 3_600_000,
 };
@@ -45,7 +45,7 @@ function checkOwner(held: Owner, agent: Owner): void {
   );
 }
 
-/** Another encoding refuses some results after they are paid for. A ledger that is already in one still opens. */
+/** An encoding other than UTF8 cannot store some results that were paid for. A new ledger refuses it; an old one warns. */
 async function checkEncoding(client: pg.Client, log: Logger): Promise<void> {
   const { rows } = await client.query<{ encoding: string; used: boolean }>(
     "select getdatabaseencoding() as encoding, to_regclass('owner') is not null as used",
@@ -67,7 +67,7 @@ export async function openLedger(
   log: Logger,
   check?: (found: LedgerIdentity | undefined) => Promise<void>,
 ): Promise<Ledger> {
-  const client = await connect(url, UNHURRIED);
+  const client = await connect(url, NO_TIMEOUTS);
   try {
     await checkEncoding(client, log);
     await lockForMigration(client);
@@ -82,7 +82,7 @@ export async function openLedger(
     await client.end();
   }
 
-  const pool = new PrimaryPool(url, CONNECTIONS, BY_KEY);
+  const pool = new PrimaryPool(url, CONNECTIONS, PREFER_INDEXES);
   const notifications = new Notifications(url, log);
   return {
     db: toDb(pool),

@@ -9,7 +9,7 @@ import { printJson } from '../../terminal/output.ts';
 
 const GZIP = 0x1f8b;
 
-/** An earlier backup may be replaced, and a slip must not cost any other file. */
+/** `--out` may name an earlier backup, but a mistyped path must not overwrite any other file. */
 async function checkTarget(out: string): Promise<void> {
   const handle = await open(out).catch(() => undefined);
   if (!handle) return;

@@ -14,7 +14,7 @@ import { printJson, printWarning } from '../../terminal/output.ts';
 import { checkUnitFindsLedger, environmentFile, saveStorageVariables } from './environment-file.ts';
 import { systemdUnit } from './systemd.ts';
 
-/** A default that was written out would stay when a later version changes it. */
+/** Defaults are left out, so that the fleet follows a later version that changes one. */
 function withoutDefaults(value: unknown, fallback: unknown): unknown {
   if (isDeepStrictEqual(value, fallback)) return undefined;
   if (!isTable(value) || !isTable(fallback)) return value;
@@ -33,7 +33,7 @@ function publicConfig({ settings, publicKey, address }: Agent): string {
 function secretsOfServices(agent: Agent, secrets: Secrets): Record<string, Record<string, string | undefined>> {
   const modelKeys = Object.entries(MODEL_KEY_VARIABLES).map(([provider, name]) => [name, secrets.modelKeys[provider]]);
   return {
-    // Either can tell of the other's death.
+    // Ingest and the watcher both get the alerts URL, so that each can report that the other has died.
     ingest: { ELISYM_NOSTR_SECRET_KEY: secrets.nostrKey, ELISYM_ALERTS_URL: secrets.alertsUrl },
     'payment-watcher': {
       ELISYM_ALERTS_URL: secrets.alertsUrl,

@@ -1,6 +1,6 @@
 import { postAlert } from '@elisym-fleet/fleet';
 import { loadAgent } from '@elisym-fleet/shared/config';
-import { type Check, ok } from './finding.ts';
+import { type Check, ok } from './check.ts';
 
 export function alertCheck(name: string, env: NodeJS.ProcessEnv): Check {
   return {

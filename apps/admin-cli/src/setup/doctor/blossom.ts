@@ -1,4 +1,4 @@
-import { type Check, failed, ok } from './finding.ts';
+import { type Check, failed, ok } from './check.ts';
 import { isRedirect, requestOnce } from './http.ts';
 
 const CURE = 'files and long results need it: try later, or name another server in blossom.server';

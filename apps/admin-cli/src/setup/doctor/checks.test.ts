@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { expect, onTestFinished, test } from 'vitest';
 import { blossomCheck } from './blossom.ts';
-import { runCheck } from './finding.ts';
+import { runCheck } from './check.ts';
 import { lookUpName, nip05Url } from './nip05.ts';
 
 const KEY = 'ab'.repeat(32);
@@ -32,10 +32,10 @@ test('a name holds only with our key, and browsers need the CORS header', async 
 });
 
 test('a redirect to the right key is not followed', async () => {
-  const verdict = await nameAt((response, { url }) =>
+  const outcome = await nameAt((response, { url }) =>
     url === '/moved' ? listing({ bob: KEY })(response) : response.writeHead(301, { location: '/moved' }).end(),
   );
-  expect(verdict).toMatchObject({ status: 'failed', detail: expect.stringContaining('redirects') });
+  expect(outcome).toMatchObject({ status: 'failed', detail: expect.stringContaining('redirects') });
 });
 
 test('a server that errs or never answers fails its check with the cure', async () => {

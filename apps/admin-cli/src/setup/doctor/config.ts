@@ -10,44 +10,44 @@ import {
 import { describeError } from '@elisym-fleet/shared/log';
 import { loadPolicies } from '@elisym-fleet/shared/policies';
 import { USUAL_EXPIRY_SECS } from '@elisym-fleet/shared/protocol';
-import { type Check, causeAndCure, failed, ok, skipped, type Verdict, warning } from './finding.ts';
+import { type Check, type CheckOutcome, causeAndCure, failed, ok, skipped, warning } from './check.ts';
 import { problemVerdict } from './skills.ts';
 
 export const UNLOCK = 'set ELISYM_PASSPHRASE, and run this again';
 
 export interface Examined {
-  verdicts: Verdict[];
+  outcomes: CheckOutcome[];
   loaded?: LoadedAgent;
   /** What is known of the agent even when its keys cannot be read. */
   known?: Glimpse;
 }
 
-function verdictsOnFailure(error: unknown): Verdict[] {
+function verdictsOnFailure(error: unknown): CheckOutcome[] {
   if (error instanceof PassphraseNeeded) return [skipped('the keys are encrypted', UNLOCK)];
   if (error instanceof WrongPassphrase) return [failed(error.message, 'correct ELISYM_PASSPHRASE')];
   const lines = describeError(error).split('\n');
   return lines.map((line) => failed(...causeAndCure(line, 'correct that, and run this again')));
 }
 
-function verdictsOn({ agent, secrets, locked, warnings }: LoadedAgent): Verdict[] {
-  const verdicts = [ok(`${agent.file}${agent.receiveOnly ? ' (receive-only)' : ''}`), ...warnings.map(problemVerdict)];
-  if (locked.length > 0) verdicts.push(skipped(`these keys are encrypted: ${locked.join(', ')}`, UNLOCK));
+function verdictsOn({ agent, secrets, locked, warnings }: LoadedAgent): CheckOutcome[] {
+  const outcomes = [ok(`${agent.file}${agent.receiveOnly ? ' (receive-only)' : ''}`), ...warnings.map(problemVerdict)];
+  if (locked.length > 0) outcomes.push(skipped(`these keys are encrypted: ${locked.join(', ')}`, UNLOCK));
   if (!secrets.nostrKey && !locked.includes('nostr')) {
-    verdicts.push(warning('there is no Nostr key, which ingest needs', 'set secret_key or ELISYM_NOSTR_SECRET_KEY'));
+    outcomes.push(warning('there is no Nostr key, which ingest needs', 'set secret_key or ELISYM_NOSTR_SECRET_KEY'));
   }
   if (agent.settings.refunds.auto && agent.receiveOnly) {
-    verdicts.push(warning('refunds.auto is on, with no wallet key', 'set ELISYM_SOLANA_SECRET_KEY, or turn it off'));
+    outcomes.push(warning('refunds.auto is on, with no wallet key', 'set ELISYM_SOLANA_SECRET_KEY, or turn it off'));
   }
   if (agent.settings.payment.payment_timeout_secs < USUAL_EXPIRY_SECS) {
     const detail = `an invoice lasts ${agent.settings.payment.payment_timeout_secs} s, which is short for a person with a wallet`;
-    verdicts.push(
+    outcomes.push(
       warning(detail, `run: elisym config set ${agent.name} payment.payment_timeout_secs ${USUAL_EXPIRY_SECS}`),
     );
   }
   if (agent.network === 'testnet') {
-    verdicts.push(warning('the web app and the MCP server do not see an agent on testnet', 'use devnet or mainnet'));
+    outcomes.push(warning('the web app and the MCP server do not see an agent on testnet', 'use devnet or mainnet'));
   }
-  return verdicts;
+  return outcomes;
 }
 
 /** Says nothing of an agent that has none. */
@@ -67,11 +67,11 @@ export function policiesCheck(folder: string): Check {
 export async function examineConfig(name: string, env: NodeJS.ProcessEnv): Promise<Examined> {
   try {
     const loaded = await loadAgent(name, env);
-    return { verdicts: verdictsOn(loaded), loaded, known: loaded.agent };
+    return { outcomes: verdictsOn(loaded), loaded, known: loaded.agent };
   } catch (error) {
     const loaded = await loadAgent(name, env, { needs: [] }).catch(() => undefined);
     const known = loaded?.agent ?? (await glimpseAgent(name, env).catch(() => undefined));
-    return { verdicts: verdictsOnFailure(error), loaded, known };
+    return { outcomes: verdictsOnFailure(error), loaded, known };
   }
 }
 
@@ -82,8 +82,8 @@ export function addressCheck({ name, network }: Glimpse, address: string, env: N
     cure: 'run: elisym list',
     async run() {
       const others = (await listAgents(env)).filter((other) => other !== name);
-      const verdicts = await Promise.all(
-        others.map(async (other): Promise<Verdict[]> => {
+      const outcomes = await Promise.all(
+        others.map(async (other): Promise<CheckOutcome[]> => {
           const glimpse = await glimpseAgent(other, env).catch(() => undefined);
           if (glimpse && glimpse.network !== network) return [];
           if (!glimpse?.address)
@@ -93,7 +93,7 @@ export function addressCheck({ name, network }: Glimpse, address: string, env: N
           return [failed(detail, 'give each agent a wallet of its own')];
         }),
       );
-      return verdicts.flat().length > 0 ? verdicts.flat() : [ok(`no other agent here uses ${address}`)];
+      return outcomes.flat().length > 0 ? outcomes.flat() : [ok(`no other agent here uses ${address}`)];
     },
   };
 }

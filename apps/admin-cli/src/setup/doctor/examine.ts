@@ -2,16 +2,16 @@ import { type Glimpse, locateAgent } from '@elisym-fleet/shared/config';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { skillsFolderOf } from '../../skills/folder.ts';
 import { blossomCheck } from './blossom.ts';
+import { type Check, type CheckResult, runCheck, skipped } from './check.ts';
 import { addressCheck, type Examined, examineConfig, policiesCheck, UNLOCK } from './config.ts';
 import { feePayerCheck } from './fee-payer.ts';
 import { fileModesCheck } from './file-modes.ts';
-import { type Check, type Finding, runCheck, skipped } from './finding.ts';
 import { modelCheck } from './models.ts';
 import { nip05Check } from './nip05.ts';
 import { nodeCheck } from './node.ts';
 import { relayCheck } from './relays.ts';
 import { sandboxCheck, skillsCheck, skillsOnSale } from './skills.ts';
-import { storageFindings } from './storage.ts';
+import { checkStorage } from './storage.ts';
 
 /** Every check that needs the config. */
 const DEPENDENT = ['address', 'relay', 'policies', 'rpc', 'blossom', 'model', 'nip05', 'database', 'queues', 'refunds'];
@@ -33,10 +33,10 @@ function checksOf(known: Glimpse, { loaded }: Examined, skills: Promise<Skill[]>
 }
 
 /** Runs every check that the state of the config allows, side by side, and names those that it does not. */
-export async function examine(name: string, skillsOption: string, env: NodeJS.ProcessEnv): Promise<Finding[]> {
+export async function examine(name: string, skillsOption: string, env: NodeJS.ProcessEnv): Promise<CheckResult[]> {
   const location = await locateAgent(name, env);
   const config = await examineConfig(name, env);
-  const { loaded, known, verdicts } = config;
+  const { loaded, known, outcomes } = config;
   const folder = skillsFolderOf(known ?? location, skillsOption);
   const skills = skillsOnSale(folder, known);
   const checks = [
@@ -45,13 +45,13 @@ export async function examine(name: string, skillsOption: string, env: NodeJS.Pr
     sandboxCheck(skills),
     ...(known ? checksOf(known, config, skills, env) : []),
   ];
-  const found = (await Promise.all([...checks.map(runCheck), loaded ? storageFindings(loaded.agent, env) : []])).flat();
-  const unchecked = verdicts.some(({ status }) => status === 'failed')
+  const found = (await Promise.all([...checks.map(runCheck), loaded ? checkStorage(loaded.agent, env) : []])).flat();
+  const unchecked = outcomes.some(({ status }) => status === 'failed')
     ? skipped('it needs the config', 'mend that first')
     : skipped('it needs the encrypted keys', UNLOCK);
   const ran = new Set([...checks.map((check) => check.name), ...found.map(({ check }) => check)]);
   return [
-    ...verdicts.map((verdict) => ({ check: 'config', ...verdict })),
+    ...outcomes.map((outcome) => ({ check: 'config', ...outcome })),
     ...found,
     ...DEPENDENT.filter((each) => !ran.has(each)).map((check) => ({ check, ...unchecked })),
   ];

@@ -2,7 +2,7 @@ import type { LoadedAgent } from '@elisym-fleet/shared/config';
 import { formatLamports } from '@elisym-fleet/shared/protocol';
 import { examineFeePayer, feePayerOf } from '@elisym-fleet/shared/solana';
 import { withNode } from '../../money/node.ts';
-import { type Check, causeAndCure, failed, ok } from './finding.ts';
+import { type Check, causeAndCure, failed, ok } from './check.ts';
 
 export function feePayerCheck({ agent, secrets }: LoadedAgent): Check {
   return {

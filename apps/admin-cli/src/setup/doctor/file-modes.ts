@@ -1,7 +1,7 @@
 import { readFile, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { decodeText } from '@elisym-fleet/shared/documents';
-import { type Check, failed, ok, type Verdict, warning } from './finding.ts';
+import { type Check, type CheckOutcome, failed, ok, warning } from './check.ts';
 
 const OTHERS_READ = 0o044;
 const OTHERS_WRITE = 0o022;
@@ -9,7 +9,7 @@ const ANYONE_WRITES = 0o002;
 /** By the names of keys, so that a config that does not parse is judged too. One that is not text counts as secret. */
 const SECRET = /secret|api_?key|ciphertext|rpc_?url/i;
 
-async function judgeFile(file: string): Promise<Verdict[]> {
+async function judgeFile(file: string): Promise<CheckOutcome[]> {
   const info = await stat(file).catch(() => undefined);
   if (!info) return [];
   const described = `${file} has mode ${(info.mode & 0o777).toString(8)}`;
@@ -28,7 +28,7 @@ async function judgeFile(file: string): Promise<Verdict[]> {
   return [ok(described)];
 }
 
-async function judgeFolder(folder: string): Promise<Verdict[]> {
+async function judgeFolder(folder: string): Promise<CheckOutcome[]> {
   if (!((await stat(folder)).mode & ANYONE_WRITES)) return [];
   return [failed(`any user can replace the config in ${folder}`, `run: chmod 700 ${folder}`)];
 }

@@ -8,6 +8,6 @@ export function declareDoctor(program: Command): void {
     .argument('[name]', NAME)
     .addOption(skillsOption())
     .option('--test-alert', 'also send a test to the webhook of [alerts]')
-    .option('--json', 'print the findings as JSON')
+    .option('--json', 'print the results as JSON')
     .action(async (name, options) => (await import('./doctor.ts')).doctor(name, options));
 }

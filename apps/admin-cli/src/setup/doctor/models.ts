@@ -1,8 +1,8 @@
 import { type LoadedAgent, withoutSecrets } from '@elisym-fleet/shared/config';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { probeModels } from '@elisym-fleet/worker';
+import { type Check, type CheckOutcome, causeAndCure, failed, ok, skipped, warning } from './check.ts';
 import { UNLOCK } from './config.ts';
-import { type Check, causeAndCure, failed, ok, skipped, type Verdict, warning } from './finding.ts';
 
 const CURE = "check the key, the account's credit, the model's name and its address";
 
@@ -17,8 +17,8 @@ export function modelCheck(loaded: LoadedAgent, skills: Promise<Skill[]>, env: N
     timeoutMs: 40_000,
     async run(signal) {
       const { models, unset } = await probeModels(await skills, { llm, keys, env: withoutSecrets(env) }, signal);
-      const unchecked = (what: string): Verdict => skipped(`${what}: its key may be encrypted`, UNLOCK);
-      const verdicts = [
+      const unchecked = (what: string): CheckOutcome => skipped(`${what}: its key may be encrypted`, UNLOCK);
+      const outcomes = [
         ...models.map(({ name, problem, unlisted }) => {
           if (!problem && unlisted)
             return warning(
@@ -35,7 +35,7 @@ export function modelCheck(loaded: LoadedAgent, skills: Promise<Skill[]>, env: N
           return (skill ? failed : warning)(...causeAndCure(`${what}: ${problem}`, CURE));
         }),
       ];
-      return verdicts.length > 0 ? verdicts : [ok('no model is set, and no skill needs one')];
+      return outcomes.length > 0 ? outcomes : [ok('no model is set, and no skill needs one')];
     },
   };
 }

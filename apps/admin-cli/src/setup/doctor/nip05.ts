@@ -1,7 +1,7 @@
 import { readCapped } from '@elisym-fleet/shared/async';
 import { parseJson } from '@elisym-fleet/shared/protocol';
 import { z } from 'zod';
-import { type Check, failed, ok, type Verdict, warning } from './finding.ts';
+import { type Check, type CheckOutcome, failed, ok, warning } from './check.ts';
 import { isRedirect, requestOnce } from './http.ts';
 
 const MAX_BYTES = 2 ** 20;
@@ -13,7 +13,7 @@ export function nip05Url(identifier: string): URL {
   return new URL(`https://${domain}/.well-known/nostr.json?name=${name}`);
 }
 
-export async function lookUpName(url: URL, publicKey: string): Promise<Verdict> {
+export async function lookUpName(url: URL, publicKey: string): Promise<CheckOutcome> {
   const name = url.searchParams.get('name') ?? '_';
   const cure = `serve ${JSON.stringify({ names: { [name]: publicKey } })} at ${url}`;
   const response = await requestOnce(url, 'GET');

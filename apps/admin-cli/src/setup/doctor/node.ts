@@ -4,7 +4,7 @@ import { type Glimpse, rpcUrlOf } from '@elisym-fleet/shared/config';
 import { describeError } from '@elisym-fleet/shared/log';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { Nodes } from '@elisym-fleet/shared/solana';
-import { type Check, causeAndCure, failed, ok, warning } from './finding.ts';
+import { type Check, causeAndCure, failed, ok, warning } from './check.ts';
 
 const CURE = 'try later, or name another node in payment.rpc_url or SOLANA_RPC_URL';
 
@@ -40,18 +40,18 @@ export function nodeCheck(
       const urls = rpcUrlOf(settings, env).trim().split(/\s+/);
       const looks = await Promise.all(urls.map((url) => lookAt(new Nodes(url, network), signal)));
       const well = looks.flatMap(({ view }) => (view && !view.problem ? view : []));
-      const verdicts = looks.map(({ view, problem }) => {
+      const outcomes = looks.map(({ view, problem }) => {
         if (!view || problem) return (well.length > 0 ? warning : failed)(...causeAndCure(problem ?? '', CURE));
         return ok(`${view.node.host} answers for ${network}; the protocol fee is ${view.fee.bps / 100}%`);
       });
-      if (!well[0]) return verdicts;
+      if (!well[0]) return outcomes;
       const { node: rpc, fee } = well[0];
       const log = {
-        warn: (message: string) => verdicts.push(failed(...causeAndCure(message, 'raise the price'))),
-        info: (message: string) => verdicts.push(warning(...causeAndCure(message, 'raise the price'))),
+        warn: (message: string) => outcomes.push(failed(...causeAndCure(message, 'raise the price'))),
+        info: (message: string) => outcomes.push(warning(...causeAndCure(message, 'raise the price'))),
       };
       if (address) await reportSmallPrices({ rpc, agent: { address, network }, skills: await skills, fee, log });
-      return verdicts;
+      return outcomes;
     },
   };
 }

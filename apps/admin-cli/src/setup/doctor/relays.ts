@@ -2,14 +2,14 @@ import { printable } from '@elisym-fleet/shared/log';
 import { SteadySocket } from '@elisym-fleet/shared/nostr';
 import { filters, parseJson } from '@elisym-fleet/shared/protocol';
 import { z } from 'zod';
-import { type Check, failed, ok, type Verdict } from './finding.ts';
+import { type Check, type CheckOutcome, failed, ok } from './check.ts';
 
 const CURE = 'check the address and your connection, or take this relay out of relays in the config';
 const SILENCE_MS = 5000;
 const relayMessage = z.tuple([z.string(), z.string()], z.unknown());
 
 /** Asks for what ingest asks for, and publishes nothing. */
-function ask(url: string, publicKey: string, signal: AbortSignal): Promise<Verdict> {
+function ask(url: string, publicKey: string, signal: AbortSignal): Promise<CheckOutcome> {
   // The rest of the address may hold a token.
   const { origin } = new URL(url);
   return new Promise((resolve) => {
@@ -44,9 +44,9 @@ export function relayCheck(urls: string[], publicKey: string): Check {
     cure: CURE,
     timeoutMs: 20_000,
     async run(signal) {
-      const verdicts = await Promise.all(urls.map((url) => ask(url, publicKey, signal)));
-      if (verdicts.every(({ status }) => status === 'failed')) return verdicts;
-      return verdicts.map((verdict) => (verdict.status === 'failed' ? { ...verdict, status: 'warning' } : verdict));
+      const outcomes = await Promise.all(urls.map((url) => ask(url, publicKey, signal)));
+      if (outcomes.every(({ status }) => status === 'failed')) return outcomes;
+      return outcomes.map((outcome) => (outcome.status === 'failed' ? { ...outcome, status: 'warning' } : outcome));
     },
   };
 }

@@ -4,9 +4,9 @@ import { sandboxProblem } from '@elisym-fleet/worker';
 import { folderFlag } from '../../skills/author.ts';
 import { skillInspector } from '../../skills/inspect.ts';
 import { pricingOf } from '../../skills/pricing.ts';
-import { type Check, causeAndCure, failed, ok, type Verdict, warning } from './finding.ts';
+import { type Check, type CheckOutcome, causeAndCure, failed, ok, warning } from './check.ts';
 
-export function problemVerdict(problem: Problem): Verdict {
+export function problemVerdict(problem: Problem): CheckOutcome {
   return (problem.severity === 'error' ? failed : warning)(
     ...causeAndCure(formatProblem(problem), 'correct that line'),
   );
@@ -31,10 +31,10 @@ export function skillsCheck(
     async run() {
       const inspect = await skillInspector(env, Object.keys(keys ?? modelKeys(env)), agent?.settings);
       const { skills, problems } = await loadSkills(folder, pricingOf(agent), inspect);
-      const verdicts = problems.filter(({ file }) => file !== folder).map(problemVerdict);
-      if (skills.length > 0) return [ok(`ready: ${skills.map(({ name }) => name).join(', ')}`), ...verdicts];
+      const outcomes = problems.filter(({ file }) => file !== folder).map(problemVerdict);
+      if (skills.length > 0) return [ok(`ready: ${skills.map(({ name }) => name).join(', ')}`), ...outcomes];
       const cure = `pass --skills, or create one with: elisym skills new <name>${folderFlag(folder)}`;
-      return [...verdicts, failed(`no skill to sell in ${folder}`, cure)];
+      return [...outcomes, failed(`no skill to sell in ${folder}`, cure)];
     },
   };
 }

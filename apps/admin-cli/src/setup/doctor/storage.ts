@@ -7,22 +7,22 @@ import { createLogger, describeError } from '@elisym-fleet/shared/log';
 import { openQueues } from '@elisym-fleet/shared/queues';
 import {
   type Check,
+  type CheckOutcome,
+  type CheckResult,
   causeAndCure,
-  type Finding,
   failed,
   ok,
   runCheck,
   skipped,
-  type Verdict,
   warning,
-} from './finding.ts';
-import { redisVerdict } from './redis.ts';
+} from './check.ts';
+import { checkRedis } from './redis.ts';
 
 /** The first start of an embedded database creates it. */
 const OPEN_MS = 60_000;
 const log = createLogger({ LOG_LEVEL: 'silent' });
 
-const needsDatabase = (): Verdict[] => [skipped('it needs the database', 'mend that first')];
+const needsDatabase = (): CheckOutcome[] => [skipped('it needs the database', 'mend that first')];
 
 function queuesCheck(agent: Agent, env: NodeJS.ProcessEnv, opened: Promise<AgentLedger | undefined>): Check {
   const cure = 'check that the server runs and that REDIS_URL is right; without REDIS_URL the queues are in Postgres';
@@ -33,7 +33,7 @@ function queuesCheck(agent: Agent, env: NodeJS.ProcessEnv, opened: Promise<Agent
     async run() {
       const redisUrl = namedRedis(env);
       const server = redisUrl
-        ? await redisVerdict(redisUrl, agent.publicKey, cure)
+        ? await checkRedis(redisUrl, agent.publicKey, cure)
         : ok('in Postgres, beside the ledger');
       if (server.status === 'failed') return [server];
       const databaseUrl = (await opened)?.databaseUrl ?? '';
@@ -79,8 +79,8 @@ function refundsCheck({ name }: Agent, opened: Promise<AgentLedger | undefined>)
   };
 }
 
-/** With the proofs of `start`. An agent that runs holds part of the room, and must not be crowded out of the rest. */
-async function openProved(agent: Agent, env: NodeJS.ProcessEnv): Promise<AgentLedger> {
+/** Opens the ledger with the checks of `start`. The test of the connection limit is skipped while the agent runs, as it would use them up. */
+async function openChecked(agent: Agent, env: NodeJS.ProcessEnv): Promise<AgentLedger> {
   const url = namedDatabase(env);
   const found = url ? await readActivity(url).catch(() => undefined) : undefined;
   if (!found?.running) await proveDatabaseRoom(env);
@@ -88,9 +88,9 @@ async function openProved(agent: Agent, env: NodeJS.ProcessEnv): Promise<AgentLe
 }
 
 /** The database, the queues and the refunds owed, on one connection. */
-export async function storageFindings(agent: Agent, env: NodeJS.ProcessEnv): Promise<Finding[]> {
+export async function checkStorage(agent: Agent, env: NodeJS.ProcessEnv): Promise<CheckResult[]> {
   const isEmbedded = !env.DATABASE_URL && !env.DATABASE_URL_FILE;
-  const opening = openProved(agent, env);
+  const opening = openChecked(agent, env);
   const opened = withTimeout(opening, OPEN_MS, 'the database').catch(() => undefined);
   const database: Check = {
     name: 'database',
@@ -104,9 +104,9 @@ export async function storageFindings(agent: Agent, env: NodeJS.ProcessEnv): Pro
         (error: unknown) => [failed(...causeAndCure(describeError(error), database.cure))],
       ),
   };
-  const findings = await Promise.all(
+  const results = await Promise.all(
     [database, queuesCheck(agent, env, opened), refundsCheck(agent, opened)].map(runCheck),
   );
   await (await opened)?.close();
-  return findings.flat();
+  return results.flat();
 }

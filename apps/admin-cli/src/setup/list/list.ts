@@ -3,7 +3,7 @@ import { describeError } from '@elisym-fleet/shared/log';
 import { type Network, toNpub } from '@elisym-fleet/shared/protocol';
 import { printJson, printTable, printWarning } from '../../terminal/output.ts';
 
-/** What is not known is null: all of a broken agent, and a public half that follows only from an encrypted key. */
+/** A field is null if the config cannot be read, or if the value could only be worked out from an encrypted key. */
 interface Row {
   name: string;
   layout: Layout;

@@ -1,6 +1,6 @@
 import { connect } from '../connection/connect.ts';
 import { schemaVersion } from '../migrate.ts';
-import { UNHURRIED } from '../open.ts';
+import { NO_TIMEOUTS } from '../open.ts';
 import { BACKED_UP_TABLES, type Heading } from './tables.ts';
 
 /** Rows at a time, by how large one can be. */
@@ -12,7 +12,7 @@ const USUAL_BATCH = 1000;
  * Postgres writes the rows, so that no amount passes through a float. It holds up no writer.
  */
 export async function* dumpLedger(url: string): AsyncGenerator<string> {
-  const client = await connect(url, UNHURRIED);
+  const client = await connect(url, NO_TIMEOUTS);
   try {
     await client.query('begin isolation level repeatable read read only');
     yield `${await schemaVersion(client)}\n`;

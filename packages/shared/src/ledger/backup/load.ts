@@ -5,7 +5,7 @@ import { connect } from '../connection/connect.ts';
 import { lockForMigration, toDb } from '../database.ts';
 import { noteAction } from '../desk/controls.ts';
 import { isInUse, latestSchemaVersion, migrateTo, schemaVersion } from '../migrate.ts';
-import { UNHURRIED } from '../open.ts';
+import { NO_TIMEOUTS } from '../open.ts';
 import { lastJobAt, readIdentity } from '../peek.ts';
 import { restores } from '../schema/index.ts';
 import { ALL_TABLES, type Heading } from './tables.ts';
@@ -88,7 +88,7 @@ export async function loadLedger(
 ): Promise<void> {
   const [version, latest] = [Number((await lines.next()).value), latestSchemaVersion()];
   if (!(version <= latest)) throw new Error('the backup is from a later version; upgrade first');
-  const client = await connect(url, UNHURRIED);
+  const client = await connect(url, NO_TIMEOUTS);
   try {
     const db = toDb(client);
     await lockForMigration(client);

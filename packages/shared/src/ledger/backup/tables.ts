@@ -12,5 +12,5 @@ const LEFT_OUT: string[] = [schema.dailyTotals, schema.services, schema.alerting
 
 export const BACKED_UP_TABLES: string[] = ALL_TABLES.filter((name) => !LEFT_OUT.includes(name));
 
-/** Starts the rows of a table. A row is a JSON object, and this an array. */
+/** The line before a table's rows. It is a JSON array, which tells it from a row, which is an object. */
 export type Heading = [table: string, ...columns: string[]];

@@ -103,7 +103,7 @@ test('a client certificate is shown, and a password is taken from a password fil
   const url = `postgres://agent@127.0.0.1:${port}/ledger?sslmode=require&passfile=${cert}.pass`;
   const certified = `${url}&sslcert=${cert}&sslkey=${key}`;
   expect(await outcome(certified)).toMatch(/asks for a password.*; check the user and the password/);
-  await writeFile(`${cert}.pass`, `*:1:*:*:wrong\n127.0.0.1:${port}:*:agent:a\\:b\n`, { mode: 0o600 });
+  await writeFile(`${cert}.pass`, `*:1:*:*:wrong\n127.0.0.1:${port}:*:agent:a\\:b\n*:*:*:*:wrong\n`, { mode: 0o600 });
   expect(await outcome(certified)).toBe('tls');
   expect(await outcome(url)).toMatch(/^cannot reach the database/);
 });

@@ -1,32 +1,32 @@
 import type pg from 'pg';
 import { describeError } from '../../log/index.ts';
 import { codeOf, withCure } from './cures.ts';
-import { listRoutes, type Route } from './routes.ts';
+import { type Endpoint, listEndpoints } from './endpoints.ts';
 import { configure, inspect, readOnlyError, type Settings } from './session.ts';
 import { type Keywords, readDatabaseUrl } from './url.ts';
 
-interface Reached {
+interface Connected {
   client: pg.Client;
-  route: Route;
-  /** Something between us and the server speaks for it. */
+  endpoint: Endpoint;
+  /** Whether a pooler, such as PgBouncer, stands between us and the server. */
   pooled: boolean;
 }
 
-/** With these, the same host would fail again with or without TLS. */
+/** After these errors there is no point in trying the same host with or without TLS. */
 const HOST_FAILED = /^(ECONNREFUSED|ENO\w+|EAI_\w+|EHOST\w+|ENET\w+|ETIMEDOUT|25006|53300|57P03|3D000)$/;
-/** These are the operator's to mend, even while another host is merely away. */
+/** A wrong password or database. Waiting will not help, even if another host is only down for the moment. */
 const LOGIN_FAILED = /^(28P01|3D000)$/;
 
-/** A connection on which nothing has been set. */
-export async function dial(route: Route, onlyReads = false): Promise<Reached> {
-  const client = new route.Client(route);
+/** Connects to one endpoint, and applies none of our session settings. */
+export async function connectTo(endpoint: Endpoint, onlyReads = false): Promise<Connected> {
+  const client = new endpoint.Client(endpoint);
   // A lost connection also fails the query that uses it, which is where it is handled.
   client.on('error', () => {});
   try {
     await client.connect();
     const { pid, read_only } = await inspect(client);
     if (read_only && !onlyReads) throw readOnlyError();
-    return { client, route, pooled: !('processID' in client) || client.processID !== pid };
+    return { client, endpoint, pooled: !('processID' in client) || client.processID !== pid };
   } catch (error) {
     client.connection.stream.destroy();
     throw error;
@@ -34,21 +34,21 @@ export async function dial(route: Route, onlyReads = false): Promise<Reached> {
 }
 
 /** Tries each host, and each way that `sslmode` allows, until one takes writes. */
-export async function reach(keywords: Keywords, onlyReads = false): Promise<Reached> {
+export async function connectToAnyHost(keywords: Keywords, onlyReads = false): Promise<Connected> {
   const failures: { host: string; error: unknown }[] = [];
-  for (const routes of listRoutes(keywords)) {
+  for (const endpoints of listEndpoints(keywords)) {
     const errors: unknown[] = [];
-    for (const route of routes) {
+    for (const endpoint of endpoints) {
       try {
-        return await dial(route, onlyReads);
+        return await connectTo(endpoint, onlyReads);
       } catch (error) {
         errors.push(error);
         if (HOST_FAILED.test(codeOf(error)) || describeError(error) === 'timeout expired') break;
       }
     }
-    // That the server wants the other way says less than what went wrong on that way.
+    // If the server refused one way only because it wants TLS on or off, report what went wrong on the other way.
     const error = errors.find((each) => !/does not support SSL|pg_hba|SSL required/.test(describeError(each)));
-    failures.push({ host: `${routes[0]?.host}:${routes[0]?.port}`, error: error ?? errors.at(-1) });
+    failures.push({ host: `${endpoints[0]?.host}:${endpoints[0]?.port}`, error: error ?? errors.at(-1) });
   }
   const errors = failures.map(({ error }) => error);
   const told = failures.map(({ host, error }, at) => {
@@ -61,11 +61,11 @@ export async function reach(keywords: Keywords, onlyReads = false): Promise<Reac
 }
 
 /**
- * A pooler in transaction mode lends a server's connection for one transaction, so two clients meet on one, or one
- * client moves. The order of turns shows that whether it lends the last returned or each in turn.
+ * A pooler in transaction mode lends out a server process for one transaction at a time. It is found out when two clients
+ * see the same process id, or one client sees two. This order of queries shows that whichever way the pooler chooses.
  */
-async function proveOwnSession({ client, route }: Reached): Promise<void> {
-  const { client: other } = await dial(route, true).catch((cause: unknown) => {
+async function refuseTransactionPooler({ client, endpoint }: Connected): Promise<void> {
+  const { client: other } = await connectTo(endpoint, true).catch((cause: unknown) => {
     throw new Error(`cannot open a second connection to the database: ${withCure(cause)}`, { cause });
   });
   try {
@@ -85,21 +85,21 @@ async function proveOwnSession({ client, route }: Reached): Promise<void> {
   }
 }
 
-/** A session of the caller's own, on a server that takes writes unless it `onlyReads`. The caller ends it. */
+/** Opens a connection outside any pool, which the caller must end. A read-only server is accepted only with `onlyReads`. */
 export async function connect(
   url: string,
   { onlyReads, settings, queryMs }: { onlyReads?: boolean; settings?: Settings; queryMs?: number } = {},
 ): Promise<pg.Client> {
   const keywords = readDatabaseUrl(url);
   if (queryMs) keywords.query_timeout = String(queryMs);
-  const reached = await reach(keywords, onlyReads);
+  const connected = await connectToAnyHost(keywords, onlyReads);
   try {
-    // First, or our settings would stay behind for the pooler's other clients.
-    if (reached.pooled) await proveOwnSession(reached);
-    await configure(reached.client, keywords, settings);
-    return reached.client;
+    // This comes before our settings, which such a pooler would pass on to its other clients.
+    if (connected.pooled) await refuseTransactionPooler(connected);
+    await configure(connected.client, keywords, settings);
+    return connected.client;
   } catch (error) {
-    reached.client.connection.stream.destroy();
+    connected.client.connection.stream.destroy();
     throw error;
   }
 }

@@ -1,9 +1,9 @@
 import pg from 'pg';
 import { withTimeout } from '../../async/index.ts';
 import { describeError } from '../../log/index.ts';
-import { reach } from './connect.ts';
+import { connectToAnyHost } from './connect.ts';
 import { codeOf, NO_ROOM, withCure } from './cures.ts';
-import { listRoutes } from './routes.ts';
+import { listEndpoints } from './endpoints.ts';
 import { configure, inspect, onReadOnly, readOnlyError, type Settings } from './session.ts';
 import { readDatabaseUrl } from './url.ts';
 
@@ -23,7 +23,7 @@ export class PrimaryPool extends pg.Pool {
   constructor(url: string, max: number, settings: Settings, firstStatement?: string) {
     const keywords = readDatabaseUrl(url);
     super({
-      ...listRoutes(keywords)[0]?.[0],
+      ...listEndpoints(keywords)[0]?.[0],
       max,
       idleTimeoutMillis: 60_000,
       async onConnect(client) {
@@ -73,10 +73,10 @@ export class PrimaryPool extends pg.Pool {
 
   /** This also reads the certificates again, which may have been renewed. */
   async #findPrimary(): Promise<void> {
-    const { client, route } = await reach(readDatabaseUrl(this.#url));
+    const { client, endpoint } = await connectToAnyHost(readDatabaseUrl(this.#url));
     void client.end();
-    Object.assign(this, { Client: route.Client });
-    Object.assign(this.options, route);
+    Object.assign(this, { Client: endpoint.Client });
+    Object.assign(this.options, endpoint);
   }
 
   #dropAll(): void {

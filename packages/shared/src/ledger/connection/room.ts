@@ -1,17 +1,17 @@
 import { z } from 'zod';
-import { dial, reach } from './connect.ts';
+import { connectTo, connectToAnyHost } from './connect.ts';
 import { codeOf, NO_ROOM } from './cures.ts';
 import { readDatabaseUrl } from './url.ts';
 
-/** No limit is -1, and none binds a superuser. */
+/** The lower of the role's and the database's connection limits. Postgres writes -1 for none, and exempts superusers. */
 const LIMIT = `
   select least(nullif(rolconnlimit, -1), nullif(datconnlimit, -1)) as most from pg_roles, pg_database
   where rolname = session_user and datname = current_database() and not rolsuper`;
 const limit = z.object({ most: z.int().nullable() }).optional();
 
-/** Refuses a database that cannot give one process its `needed` connections: the process would starve itself. */
+/** Refuses a database that allows fewer than `needed` connections, since the process would wait for ever for the rest. */
 export async function proveRoom(url: string, needed: number): Promise<void> {
-  const { client, route, pooled } = await reach(readDatabaseUrl(url));
+  const { client, endpoint, pooled } = await connectToAnyHost(readDatabaseUrl(url));
   const clients = [client];
   try {
     const most = limit.parse((await client.query(LIMIT)).rows[0])?.most ?? needed;
@@ -21,8 +21,8 @@ export async function proveRoom(url: string, needed: number): Promise<void> {
           'raise the CONNECTION LIMIT of the role and of the database',
       );
     }
-    // A pooler tells its size to nobody but its administrator.
-    while (pooled && clients.length < needed) clients.push((await dial(route)).client);
+    // Only its administrator can ask a pooler for its size, so the connections are really opened.
+    while (pooled && clients.length < needed) clients.push((await connectTo(endpoint)).client);
   } catch (error) {
     if (codeOf(error) !== NO_ROOM && !/max_client_conn|max clients/i.test(String(error))) throw error;
     throw new Error(

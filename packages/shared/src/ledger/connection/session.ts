@@ -9,7 +9,7 @@ export type Settings = Record<string, string>;
 
 const ANSWER_MS = 8000;
 
-/** What our statements rely on, whatever the server, the role or the URL would have. */
+/** Our SQL relies on these settings, so they override those of the server, the role and the URL. */
 const REQUIRED: Settings = {
   search_path: 'public',
   // A transaction that has waited for a lock must see what its holder wrote.
@@ -19,12 +19,12 @@ const REQUIRED: Settings = {
   idle_in_transaction_session_timeout: '15000',
 };
 
-/** node-postgres's own additions to a URL. */
+/** Settings that node-postgres, unlike libpq, accepts as parameters of a URL. */
 const URL_SETTINGS = ['statement_timeout', 'lock_timeout', 'idle_in_transaction_session_timeout'];
 
 const state = z.object({ pid: z.int(), read_only: z.boolean() });
 
-/** A session's first statement, which changes nothing. A full pooler accepts a client and then lets this wait. */
+/** The first query of a connection. It has a time-out because a full pooler accepts a client and then never answers it. */
 export async function inspect(client: pg.ClientBase): Promise<z.infer<typeof state>> {
   const asked = client.query(
     "select pg_backend_pid() as pid, current_setting('transaction_read_only')::boolean as read_only",
@@ -46,7 +46,7 @@ export async function configure(client: pg.ClientBase, keywords: Keywords, setti
 
 /** Calls back when the server refuses a write, or reports with any answer that it now would. */
 export function onReadOnly(client: pg.Client, listener: () => void): void {
-  // The answer that brings the news is handed over first.
+  // Deferred, so that the query whose answer carried this status gets its result first.
   const tell = (): void => void setImmediate(listener);
   client.connection
     .on('errorMessage', (error) => error instanceof pg.DatabaseError && error.code === READ_ONLY && tell())

@@ -3,68 +3,67 @@ import { isIP } from 'node:net';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { type ConnectionOptions, checkServerIdentity, createSecureContext, type PeerCertificate } from 'node:tls';
+import { parse } from 'pg-connection-string';
 import { describeError } from '../../log/index.ts';
 import { badUrl, type Keywords, oneOf } from './url.ts';
 
-const DEFAULT_FILES = {
-  sslrootcert: 'root.crt',
-  sslcrl: 'root.crl',
-  sslcert: 'postgresql.crt',
-  sslkey: 'postgresql.key',
-};
+// `pg-connection-string` reads the certificates and turns a mode into checks. It does not know libpq's default files,
+// `sslrootcert=system`, revocation lists or the modes that try two ways, so those are added here.
 
-/** The file that the keyword names, or else the one in `~/.postgresql`, if it is there. */
-function readPem(keywords: Keywords, keyword: keyof typeof DEFAULT_FILES): Buffer | undefined {
-  const path = keywords[keyword] ?? join(homedir(), '.postgresql', DEFAULT_FILES[keyword]);
-  if (!keywords[keyword] && !existsSync(path)) return undefined;
-  try {
-    return readFileSync(path);
-  } catch (error) {
-    throw badUrl(`has an ${keyword} that cannot be read: ${describeError(error)}`, 'correct the path or its mode');
-  }
+/** The file that the URL names, or else libpq's default in `~/.postgresql`, if that exists. */
+function fileOr(named: string | undefined, name: string): string | undefined {
+  const fallback = join(homedir(), '.postgresql', name);
+  return named ?? (existsSync(fallback) ? fallback : undefined);
 }
 
-/** libpq also takes an IP address from the common name, where the certificate lists none. */
+/** Unlike Node, libpq accepts an IP address in the common name of a certificate that lists no other. */
 function checkName(host: string, certificate: PeerCertificate): Error | undefined {
   const byCommonName = isIP(host) && certificate.subject?.CN === host;
   if (byCommonName && !certificate.subjectaltname?.includes('IP Address:')) return undefined;
   return checkServerIdentity(host, certificate);
 }
 
-/** The ways to talk to `host` that `sslmode` allows, in libpq's order. False is without TLS. */
-export function tlsChoices(keywords: Keywords, host: string): (ConnectionOptions | false)[] {
+function tlsOptions(keywords: Keywords, mode: string | undefined, host: string): ConnectionOptions {
   const systemRoots = keywords.sslrootcert === 'system';
+  const sslrootcert = systemRoots || mode === 'no-verify' ? undefined : fileOr(keywords.sslrootcert, 'root.crt');
+  const sslcert = fileOr(keywords.sslcert, 'postgresql.crt');
+  const sslkey = sslcert && fileOr(keywords.sslkey, 'postgresql.key');
+  const sslcrl = sslrootcert && fileOr(keywords.sslcrl, 'root.crl');
+  // Anyone can get a certificate from a public authority, so without an authority of our own the name must match too.
+  const checksName = systemRoots || mode === 'verify-full' || (mode === 'verify-ca' && !sslrootcert);
+  const given = Object.entries({ sslmode: checksName ? 'verify-full' : 'require', sslrootcert, sslcert, sslkey });
+  const query = new URLSearchParams(given.map(([name, value = '']): [string, string] => [name, value]));
+  const minVersion = oneOf(keywords, 'ssl_min_protocol_version', ['TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3']);
+  try {
+    const { ssl } = parse(`postgres://?${query}`, { useLibpqCompat: true });
+    const { ca, cert, key, ...checks } = typeof ssl === 'object' ? ssl : {};
+    const crl = sslcrl && readFileSync(sslcrl);
+    const files = { ca, cert: cert ?? undefined, key, crl, passphrase: keywords.sslpassword, minVersion };
+    return {
+      // Stated, so that NODE_TLS_REJECT_UNAUTHORIZED cannot turn the check off.
+      rejectUnauthorized: true,
+      ...checks,
+      ...(checksName && { checkServerIdentity: (_, certificate) => checkName(host, certificate) }),
+      servername: isIP(host) ? undefined : host,
+      secureContext: createSecureContext(files),
+    };
+  } catch (error) {
+    throw badUrl(
+      `names a TLS file that cannot be used: ${describeError(error)}`,
+      'sslrootcert, sslcert, sslkey and sslcrl must be readable PEM files, and an encrypted key needs sslpassword',
+    );
+  }
+}
+
+/** The ways to talk to `host` that `sslmode` allows, in the order in which libpq tries them. False means no TLS. */
+export function tlsChoices(keywords: Keywords, host: string): (ConnectionOptions | false)[] {
   const mode =
     oneOf(keywords, 'sslmode', ['disable', 'allow', 'prefer', 'require', 'verify-ca', 'verify-full', 'no-verify']) ??
-    (systemRoots || keywords.sslnegotiation === 'direct' ? 'verify-full' : undefined);
+    (keywords.sslrootcert === 'system' || keywords.sslnegotiation === 'direct' ? 'verify-full' : undefined);
   if (mode === 'disable' || host.startsWith('/')) return [false];
-
-  const ca = systemRoots || mode === 'no-verify' ? undefined : readPem(keywords, 'sslrootcert');
-  const cert = readPem(keywords, 'sslcert');
-  const verifies = systemRoots || mode === 'verify-ca' || mode === 'verify-full';
-  // Anyone can get a certificate from a public authority, so under those only the name proves anything.
-  const checksName = mode === 'verify-full' || (verifies && !ca);
-  const files = {
-    ca,
-    crl: ca && readPem(keywords, 'sslcrl'),
-    cert,
-    key: cert && readPem(keywords, 'sslkey'),
-    passphrase: keywords.sslpassword,
-    minVersion: oneOf(keywords, 'ssl_min_protocol_version', ['TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3']),
-  };
-  const tls: ConnectionOptions = {
-    rejectUnauthorized: verifies || ca !== undefined,
-    servername: isIP(host) ? undefined : host,
-    checkServerIdentity: (_, certificate) => (checksName ? checkName(host, certificate) : undefined),
-  };
-  try {
-    tls.secureContext = createSecureContext(files);
-  } catch (error) {
-    const cure = 'sslcert, sslkey and sslcrl must be PEM files, and an encrypted key needs sslpassword';
-    throw badUrl(`names TLS files that cannot be used: ${describeError(error)}`, cure);
-  }
+  const tls = tlsOptions(keywords, mode, host);
   if (mode === 'allow') return [false, tls];
-  // Whoever names certificates and no mode does not expect a connection in the clear.
+  // An operator who names certificates and no mode does not expect a connection in the clear.
   const optional = mode ? mode === 'prefer' : !keywords.sslrootcert && !keywords.sslcert;
   return optional ? [tls, false] : [tls];
 }

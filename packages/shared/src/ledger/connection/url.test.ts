@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { listRoutes } from './routes.ts';
+import { listEndpoints } from './endpoints.ts';
 import { readDatabaseUrl } from './url.ts';
 
 test.each([
@@ -7,6 +7,7 @@ test.each([
   ['postgresql://u:a#b?c:d+e%2F%zz@h', { user: 'u', password: 'a#b?c:d+e/%zz', host: 'h' }],
   ['postgres://u@corp:p@h/d%20b', { user: 'u@corp', password: 'p', host: 'h', dbname: 'd b' }],
   ['postgres://a:1,[::1],c:3/d', { host: 'a,::1,c', port: '1,,3', dbname: 'd' }],
+  ['postgres://u@:6/a#b&c+d', { user: 'u', port: '6', dbname: 'a#b&c+d' }],
   ['postgres://%2Frun%2Fpg/d', { host: '/run/pg', dbname: 'd' }],
   ['postgres://u@/d?host=/run/pg&dbname=e', { user: 'u', host: '/run/pg', dbname: 'e' }],
   ['postgres://h?user=a@b&password=x+y', { host: 'h', user: 'a@b', password: 'x+y' }],
@@ -29,9 +30,12 @@ test.each([
   ['postgres://u:hunter2@h:70000', 'wrong port'],
   ['postgres://u:hunter2@a,b,c?port=1,2', '2 ports for 3 hosts'],
   ['postgres://u:hunter2@h?service=s', 'put its values in the URL'],
-  ['postgres://u:hunter2@h?sslrootcert=/nowhere.pem', 'sslrootcert that cannot be read'],
+  [
+    'postgres://u:hunter2@h?sslrootcert=/nowhere.pem',
+    "TLS file that cannot be used: ENOENT: no such file or directory, open '/nowhere.pem'",
+  ],
 ])('%s is refused without its password', (url, words) => {
-  const read = () => listRoutes(readDatabaseUrl(url, {}));
+  const read = () => listEndpoints(readDatabaseUrl(url, {}));
   expect(read).toThrow(words);
   expect(read).not.toThrow('hunter2');
 });

@@ -1,3 +1,5 @@
+import { type ConnectionOptions, parse } from 'pg-connection-string';
+
 /** libpq's keywords and their values. `host`, `hostaddr` and `port` are lists with commas. */
 export type Keywords = Partial<Record<string, string>>;
 
@@ -22,7 +24,7 @@ const VARIABLES = {
   ssl_min_protocol_version: 'PGSSLMINPROTOCOLVERSION',
 };
 
-/** `ssl=true` is libpq's, for JDBC's URLs. The others are node-postgres's. */
+/** The `sslmode` that each value of `ssl` means. libpq accepts `ssl=true`, and node-postgres the others. */
 const SSL_AS_MODE: Keywords = {
   true: 'require',
   'no-verify': 'require',
@@ -31,50 +33,53 @@ const SSL_AS_MODE: Keywords = {
   false: 'disable',
 };
 
-/** A password may hold `?` and `#`, so only a `?name=` ends the search for its `@`. */
+/** The login, the hosts, the database and the query. A password may hold `?`, so only `?name=` starts the query. */
 const PARTS = /^postgres(?:ql)?:\/\/(?:((?:(?!\?\w+=)[^/])*)@)?([^/?]*)(?:\/([^?]*))?(?:\?(.*))?$/s;
-const HOST = /^(?:\[([^\]]+)\]|([^:[\]]*))(?::(\d*))?$/;
-const ESCAPE_CURE = 'write it as postgres://user:password@host:port/database, with %2F for a / in the password';
 
-/** No message quotes the URL: a part in the wrong place may be the password. */
-export const badUrl = (fault: string, cure: string): Error => new Error(`DATABASE_URL ${fault}; ${cure}`);
+/** An error never quotes the URL, because any part of a malformed one may be the password. */
+export const badUrl = (fault: string, advice: string): Error => new Error(`DATABASE_URL ${fault}; ${advice}`);
 
-/** A `%` that starts no escape stands for itself. */
-const decode = (text = ''): string =>
-  text.replace(/(%[\da-f]{2})+/gi, (run) => Buffer.from(run.replaceAll('%', ''), 'hex').toString());
+/** libpq takes these characters as they are, and a URL parser would give them a meaning or refuse them. */
+const escaped = (text = ''): string => text.replace(/%(?![\da-f]{2})|[#?&+ ]/gi, encodeURIComponent);
 
-function splitOnce(text: string, separator: string): [string, string] {
-  const at = text.indexOf(separator);
-  return at < 0 ? [text, ''] : [text.slice(0, at), text.slice(at + 1)];
+/** `pg-connection-string` reads one host, where libpq takes a list, so it is given each host in turn. */
+function parseHost(login: string | undefined, host: string, dbname: string | undefined): ConnectionOptions {
+  const [authority, port] = host.startsWith(':') ? ['', host.slice(1)] : [escaped(host), ''];
+  try {
+    return parse(`postgres://${escaped(login)}@${authority}/?port=${escaped(port)}&dbname=${escaped(dbname)}`);
+  } catch {
+    throw badUrl(
+      'has a wrong port, or a host that cannot be read',
+      'write it as postgres://user:password@host:port/database, with %2F for a / in the password',
+    );
+  }
 }
 
+/** Not left to `pg-connection-string`, which would act on the TLS keywords before libpq's variables have completed them. */
 function readQuery(query: string): Keywords {
-  const pairs = query.split('&').map((pair) => {
-    const [name, value] = splitOnce(pair, '=');
-    // To libpq a + is a plus. Between two options it can only be the space of a URL builder.
-    return [decode(name), decode(name === 'options' ? value.replace(/(?<=(^|\+)-c)\+|\+(?=-)/g, ' ') : value)];
-  });
-  const keywords: Keywords = Object.fromEntries(pairs);
+  // libpq reads + as a plus. Between two options, though, it can only be a space that a URL builder has encoded.
+  const pairs = query
+    .split('&')
+    .map((pair) => (pair.startsWith('options=') ? pair.replace(/(?<=[=+]-c)\+|\+(?=-)/g, ' ') : pair));
+  const keywords: Keywords = Object.fromEntries(new URLSearchParams(pairs.map(escaped).join('&')));
   return { sslmode: SSL_AS_MODE[keywords.ssl ?? ''], ...keywords };
 }
 
-/** Reads a URL as libpq does, which is not as a browser does: it may name several hosts, or none. */
+/** Reads a URL as libpq does, so that any URL that works in `psql` works here. */
 export function readDatabaseUrl(url: string, env: NodeJS.ProcessEnv = process.env): Keywords {
   const parts = PARTS.exec(url.trim());
   if (!parts) throw new Error('DATABASE_URL is not a URL that starts with postgres:// or postgresql://');
-  const [, login = '', authority = '', dbname, query = ''] = parts;
-  const [user, password] = splitOnce(login, ':');
-  const hosts = authority.split(',').map((host) => HOST.exec(host));
-  if (hosts.includes(null)) throw badUrl('has a host or a port that cannot be read', ESCAPE_CURE);
+  const [, login, authority = '', dbname, query = ''] = parts;
+  const hosts = authority.split(',').map((host) => parseHost(login, host, dbname));
 
   const layers: Keywords[] = [
     Object.fromEntries(Object.entries(VARIABLES).map(([keyword, variable]) => [keyword, env[variable]])),
     {
-      user: decode(user),
-      password: decode(password),
-      host: hosts.map((host) => decode(host?.[1] ?? host?.[2])).join(),
-      port: hosts.some((host) => host?.[3]) ? hosts.map((host) => host?.[3]).join() : '',
-      dbname: decode(dbname),
+      user: hosts[0]?.user,
+      password: hosts[0]?.password,
+      host: hosts.map(({ host }) => host).join(),
+      port: hosts.some(({ port }) => port) ? hosts.map(({ port }) => port).join() : '',
+      dbname: String(hosts[0]?.dbname),
     },
     readQuery(query),
   ];

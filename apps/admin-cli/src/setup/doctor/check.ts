@@ -2,15 +2,15 @@ import { withTimeout } from '@elisym-fleet/shared/async';
 import { describeError } from '@elisym-fleet/shared/log';
 
 /** Only `failed` makes the command fail. `skipped` says what could not be checked. */
-export type Verdict =
+export type CheckOutcome =
   { status: 'ok'; detail: string } | { status: 'warning' | 'failed' | 'skipped'; detail: string; cure: string };
 
-export type Finding = { check: string } & Verdict;
+export type CheckResult = { check: string } & CheckOutcome;
 
-export const ok = (detail: string): Verdict => ({ status: 'ok', detail });
-export const warning = (detail: string, cure: string): Verdict => ({ status: 'warning', detail, cure });
-export const failed = (detail: string, cure: string): Verdict => ({ status: 'failed', detail, cure });
-export const skipped = (detail: string, cure: string): Verdict => ({ status: 'skipped', detail, cure });
+export const ok = (detail: string): CheckOutcome => ({ status: 'ok', detail });
+export const warning = (detail: string, cure: string): CheckOutcome => ({ status: 'warning', detail, cure });
+export const failed = (detail: string, cure: string): CheckOutcome => ({ status: 'failed', detail, cure });
+export const skipped = (detail: string, cure: string): CheckOutcome => ({ status: 'skipped', detail, cure });
 
 /** Our own messages read "cause; cure". `otherwise` is the cure for one that has none. */
 export function causeAndCure(message: string, otherwise: string): [cause: string, cure: string] {
@@ -23,17 +23,17 @@ export interface Check {
   /** For when `run` throws or takes too long. */
   cure: string;
   timeoutMs?: number;
-  run(signal: AbortSignal): Promise<Verdict[]>;
+  run(signal: AbortSignal): Promise<CheckOutcome[]>;
 }
 
 const TIMEOUT_MS = 12_000;
 
 /** Never rejects, so that one check cannot hide another. */
-export async function runCheck({ name, cure, timeoutMs = TIMEOUT_MS, run }: Check): Promise<Finding[]> {
+export async function runCheck({ name, cure, timeoutMs = TIMEOUT_MS, run }: Check): Promise<CheckResult[]> {
   const over = new AbortController();
   try {
-    const verdicts = await withTimeout(run(over.signal), timeoutMs, 'the answer');
-    return verdicts.map((verdict) => ({ check: name, ...verdict }));
+    const outcomes = await withTimeout(run(over.signal), timeoutMs, 'the answer');
+    return outcomes.map((outcome) => ({ check: name, ...outcome }));
   } catch (error) {
     return [{ check: name, ...failed(describeError(error), cure) }];
   } finally {

@@ -1,14 +1,12 @@
 import { existsSync } from 'node:fs';
-import { Socket } from 'node:net';
 import { userInfo } from 'node:os';
 import pg from 'pg';
-import { UNBUFFERED } from '../../async/index.ts';
 import { passwordFromFile } from './passfile.ts';
 import { tlsChoices } from './tls.ts';
 import { badUrl, type Keywords, oneOf } from './url.ts';
 
 /** One host, with or without TLS. */
-export interface Route extends pg.ClientConfig {
+export interface Endpoint extends pg.ClientConfig {
   Client: typeof pg.Client;
 }
 
@@ -16,8 +14,8 @@ const CONNECT_MS = 10_000;
 /** Where Debian's, Red Hat's and the original libpq look when no host is named. */
 const SOCKET_FOLDERS = ['/var/run/postgresql', '/tmp'];
 
-/** `pg` offers channel binding, and would go on without it. This hangs up before any password is sent. */
-class BoundClient extends pg.Client {
+/** For `channel_binding=require`. `pg` would log in without it, so this client hangs up before any password is sent. */
+class ChannelBindingClient extends pg.Client {
   constructor(config?: string | pg.ClientConfig) {
     super(config);
     let bound = false;
@@ -55,27 +53,26 @@ function listHosts({ host, hostaddr, port = '' }: Keywords): { name: string; add
   });
 }
 
-/** For each host in turn, the ways to reach it. Every wait has an end, also when the peer has vanished. */
-export function listRoutes(keywords: Keywords): Route[][] {
+/** For each host of the URL, the settings with which to try it. All have time-outs, in case the server vanishes. */
+export function listEndpoints(keywords: Keywords): Endpoint[][] {
   const user = keywords.user ?? process.env.USER ?? userInfo().username;
   const database = keywords.dbname ?? user;
   const binding = oneOf(keywords, 'channel_binding', ['disable', 'prefer', 'require']) ?? 'disable';
   const negotiation = oneOf(keywords, 'sslnegotiation', ['postgres', 'direct']);
   return listHosts(keywords).map(({ name, address, port }) => {
     const isSocket = address.startsWith('/');
-    const login = [isSocket ? 'localhost' : name, String(port), database, user];
+    const login = { host: isSocket ? 'localhost' : name, port, database, user };
     return tlsChoices(keywords, isSocket ? address : name).map((ssl) => ({
-      Client: binding === 'require' ? BoundClient : pg.Client,
+      Client: binding === 'require' ? ChannelBindingClient : pg.Client,
       host: address,
       port,
       user,
       database,
       password: keywords.password ?? (() => passwordFromFile(login, keywords.passfile)),
-      stream: () => new Socket(UNBUFFERED),
-      ssl: ssl && { ...ssl, ...UNBUFFERED },
+      ssl,
       sslnegotiation: (ssl && negotiation) || 'postgres',
       enableChannelBinding: ssl && binding !== 'disable',
-      // Only the operator's own: a pooler refuses or drops what it does not know, so ours are set afterwards.
+      // A pooler refuses or drops start-up options that it does not know, so our own settings are sent after the login.
       options: keywords.options,
       application_name: keywords.application_name ?? 'elisym',
       keepAlive: true,
