@@ -5,6 +5,9 @@ import { expect, onTestFinished, test } from 'vitest';
 import { startMonitored } from '../support/monitored.ts';
 import { createWorld, order, scriptSkill, type World } from '../support/world.ts';
 
+// Copies of one version are replaced here, as after a change of settings. A new version with a migration does not run
+// beside older copies: see ledger/migrate.test.ts.
+
 const replies = ({ relays, agent }: World, kind: number) =>
   relays[0].query({ kinds: [kind], authors: [agent.publicKey] });
 const statuses = (world: World) => replies(world, KIND.feedback).map((event) => readFeedback(event)?.status);

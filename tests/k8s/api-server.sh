@@ -3,7 +3,7 @@
 # pods are admitted and none runs. Build first.
 set -eu
 cd "$(dirname "$0")/../.."
-RELEASE=8f252db
+RELEASE=d488354
 
 fail() {
   echo "FAILED: $*" >&2
@@ -57,7 +57,7 @@ serve kube-apiserver --etcd-servers http://127.0.0.1:2379 --cert-dir "$work/tls"
   --service-account-key-file "$work/accounts.key" --service-account-signing-key-file "$work/accounts.key"
 await kubectl get --raw /readyz
 serve kube-controller-manager --kubeconfig "$KUBECONFIG" --leader-elect=false --secure-port 0 \
-  --controllers deployment,replicaset,statefulset,serviceaccount,disruption
+  --controllers deployment,replicaset,garbagecollector,statefulset,serviceaccount,disruption
 
 elisym() { ANTHROPIC_API_KEY=unused node apps/admin-cli/bin/elisym.js "$@" >/dev/null; }
 elisym init agent --yes --no-first-skill --x402
@@ -77,9 +77,11 @@ pods() { [ "$(kubectl get pods -o name | wc -l)" -eq "$1" ]; }
 
 apply "The release's trial" old/k8s/overlays/trial
 await pods 10
-apply 'The upgrade, over it' new/k8s/overlays/trial
-# No pod gets ready, so each of the four rollouts stops at its one new pod.
-await pods 14
+# The documented upgrade: every service stops, while Postgres and Redis stay.
+kubectl delete deployment ingest payment-watcher worker web gateway --ignore-not-found --cascade=foreground --timeout=120s >/dev/null
+pods 2 || fail "pods of the release outlived their Deployments: $(kubectl get pods -o name)"
+apply 'The upgrade' new/k8s/overlays/trial
+await pods 10
 apply 'Production' new/k8s/overlays/production
 sed -i '/components\/x402$/s/# //; /name: gateway/s/# //' "$work/new/k8s/overlays/trial/kustomization.yaml" "$work/new/k8s/agent/kustomization.yaml"
 apply 'With the x402 door' new/k8s/overlays/trial

@@ -82,6 +82,12 @@ describe.for(OVERLAYS.flatMap((overlay) => [overlay, `${overlay} with every opti
     }
   });
 
+  test('the documented upgrade stops every Deployment', async () => {
+    const docs = await readFile(new URL('../../docs/deploy.md', import.meta.url), 'utf8');
+    const stopped = /kubectl -n elisym delete deployment ([\w -]+?) --/.exec(docs)[1].split(' ');
+    expect(stopped).toEqual(expect.arrayContaining(built[name].all('Deployment').map(({ metadata }) => metadata.name)));
+  });
+
   test('no update, eviction or stop takes a service to zero or cuts its drain short', () => {
     for (const deployment of built[name].all('Deployment')) {
       const { metadata, spec } = deployment;

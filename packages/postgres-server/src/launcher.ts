@@ -50,13 +50,13 @@ export async function launch(
 ): Promise<Launched> {
   const [program = '', ...args] = [...(await wrapperFor(data)), ...command];
   // The server outlives us, so it gets the file itself. execa's `file` option would pipe the log through this process.
-  const log = await open(logFile, 'a', 0o600);
+  const log = (await open(logFile, 'a', 0o600)).createWriteStream();
   const child = execa(program, args, {
     cwd: data,
     env: { ...env, PATH: process.env.PATH, LC_ALL: 'C', TZ: 'UTC', PGDATA: data },
     extendEnv: false,
     detached: true,
-    stdio: ['ignore', log.fd, log.fd],
+    stdio: ['ignore', log, log],
     reject: false,
   });
   child.unref();
@@ -65,6 +65,6 @@ export async function launch(
     ended = true;
     return !failed;
   });
-  await log.close();
+  log.end();
   return { succeeded, hasEnded: () => ended };
 }
