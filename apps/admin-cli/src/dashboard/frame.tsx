@@ -1,7 +1,8 @@
 import stringWidth from 'fast-string-width';
 import { Box, renderToString, Text, Transform } from 'ink';
 import type { ReactElement } from 'react';
-import { clip, harmless } from './text.ts';
+import { clip } from '../terminal/clip.ts';
+import { harmless } from './text.ts';
 import type { Line, Span } from './views/spans.ts';
 
 /** Ink remembers for ever each text that it has measured, so it measures this, and the text goes in afterwards. */

@@ -1,10 +1,9 @@
 import { readFile, realpath } from 'node:fs/promises';
-import { isDeepStrictEqual } from 'node:util';
-import { writePrivateFile } from '@elisym-fleet/shared/config';
+import { renderToml, writePrivateFile } from '@elisym-fleet/shared/config';
 import { decodeDocument } from '@elisym-fleet/shared/documents';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import { execa } from 'execa';
-import { parse, stringify, TomlError } from 'smol-toml';
+import { parse, TomlError } from 'smol-toml';
 import { z } from 'zod';
 
 const MAC_SOUND = '/System/Library/Sounds/Glass.aiff';
@@ -37,24 +36,11 @@ function explain(error: unknown): string {
   return describeError(error instanceof z.ZodError ? error.issues[0]?.message : error);
 }
 
-/** `text` with the setting changed. Where one small edit does it, comments and layout stay too. */
-function withSound(text: string, enabled: boolean): string {
+/** The config's text with the setting changed, and its comments kept. */
+function withSound(text: string, enabled: boolean): Promise<string> {
   const document = parse(text);
   const tui = z.looseObject({}, 'tui must be a [table]').parse(document.tui ?? {});
-  const whole = stringify({ ...document, tui: { ...tui, sound_enabled: enabled } });
-  const edits = [
-    text.replace(/^([ \t]*sound_enabled\s*=\s*)\w+/m, `$1${enabled}`),
-    text.replace(/^\[tui\].*/m, `$&\nsound_enabled = ${enabled}`),
-    `${text}\n[tui]\nsound_enabled = ${enabled}\n`.trimStart(),
-  ];
-  function isRight(edit: string): boolean {
-    try {
-      return isDeepStrictEqual(parse(edit), parse(whole));
-    } catch {
-      return false;
-    }
-  }
-  return edits.find(isRight) ?? whole;
+  return renderToml({ ...document, tui: { ...tui, sound_enabled: enabled } }, text, []);
 }
 
 /** The sound of a payment or a delivery, and its setting under `[tui]` in the global config. */

@@ -38,6 +38,13 @@ async function readDetail(db: Db, state: State): Promise<void> {
   if (!isDeepStrictEqual(detail, state.detail)) state.detail = detail;
 }
 
+/** Messages that have not changed keep their array, and so their cached layout. */
+async function readInbox(db: Db, { inbox }: State): Promise<void> {
+  if (!inbox) return;
+  const messages = await listMessages(db, { limit: MESSAGES });
+  if (!isDeepStrictEqual(messages, inbox.messages)) inbox.messages = messages;
+}
+
 function watchBalance({ agent, state, log, signal, onChange }: Watch): () => void {
   const rpc = new Nodes(agent.rpcUrl, agent.network);
   const assets = assetsOn(agent.network);
@@ -77,7 +84,7 @@ export function watch(options: Watch): () => void {
   async function read(): Promise<void> {
     if (!state.opened && (await state.list.load(db))) loop.wake();
     await readDetail(db, state);
-    if (state.inbox) state.inbox.messages = await listMessages(db, { limit: MESSAGES });
+    await readInbox(db, state);
     // A key that is held down asks for rows many times a second, and for nothing else.
     if (performance.now() - polledAt < LEDGER_MS * 0.9) return;
     polledAt = performance.now();

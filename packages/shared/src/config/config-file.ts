@@ -5,12 +5,12 @@ import {
   findSwallowedKeys,
   formatProblem,
   type KeyPath,
-  locateTomlKey,
   MalformedFile,
   normalizeValues,
   type Problem,
   parseToml,
   textsIn,
+  tomlLineFinder,
 } from '../documents/index.ts';
 import type { ConfigDocument } from './document.ts';
 import { readFailure } from './environment.ts';
@@ -115,9 +115,10 @@ export function parseConfig(file: string, text: string): ConfigDocument {
 /** Throws unless `document` is a config. `text` is its TOML, where it has any, and gives each problem its line. */
 export function checkConfig(file: string, document: ConfigDocument, text = '', earlier: Problem[] = []): ConfigFile {
   const warnings = [...earlier];
+  const lineOf = tomlLineFinder(text);
   const problem = (severity: Problem['severity'], path: KeyPath, message: string): Problem => ({
     file,
-    line: locateTomlKey(text, path) ?? 1,
+    line: lineOf(path) ?? 1,
     severity,
     message: `${z.core.toDotPath(path)} ${message}`,
   });
@@ -140,7 +141,7 @@ export async function readConfigFile(file: string): Promise<ConfigFile> {
   const data = parseConfig(file, text);
   const config = checkConfig(file, data, text);
   for (const { path, message } of findSwallowedKeys({ data, texts: textsIn(data) }, settingsSchema)) {
-    const line = locateTomlKey(text, path) ?? 1;
+    const line = tomlLineFinder(text)(path) ?? 1;
     config.warnings.push({ file, line, severity: 'warning', message: `${z.core.toDotPath(path)} ${message}` });
   }
   return config;

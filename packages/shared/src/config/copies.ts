@@ -5,7 +5,7 @@ import { describeError } from '../log/index.ts';
 import { WrongPassphrase } from './ciphers.ts';
 import { MAX_CONFIG_BYTES, parseConfig, readText } from './config-file.ts';
 import { writePrivateFile } from './private-file.ts';
-import { render } from './render.ts';
+import { renderToml } from './render.ts';
 import { isEncrypted, openDocument, secretsIn, storeDocument } from './sealing.ts';
 
 /*
@@ -52,7 +52,7 @@ async function reseal(copy: string, current: string | undefined, next: string | 
     const stored = parseConfig(copy, text);
     // The config had no passphrase, but this copy has one. It may be the one that is being set again.
     const opened = await openDocument(copy, stored, current ?? next ?? '');
-    return render(await storeDocument(opened, next), text, next ? secretsIn(opened.document) : []);
+    return renderToml(await storeDocument(opened, next), text, next ? secretsIn(opened.document) : []);
   });
 }
 

@@ -12,7 +12,7 @@ import { agentNameFault, type Location, listAgents, locateAgent, ownFolder } fro
 import { hasPassphrase, unlock } from './passphrase.ts';
 import { writePrivateFile } from './private-file.ts';
 import { openConfig, readConfig } from './read.ts';
-import { render } from './render.ts';
+import { renderToml } from './render.ts';
 import { addRustKeys } from './rust-keys.ts';
 import { isEncrypted, openDocument, seal, secretsIn, storeDocument, unseal } from './sealing.ts';
 
@@ -134,8 +134,8 @@ export async function editAgent(
       checkConfig(file, copyOf(document), text);
       if (!isDeepStrictEqual(keysOf(copyOf(document)), keysOf(copyOf(stored)))) throw new PassphraseNeeded(file);
     } else checkKeys(file, copyOf(document), text, env);
-    if (!key) return render(document, text, []);
-    return render(await seal({ ...before, document }, key), text, secretsIn(document));
+    if (!key) return renderToml(document, text, []);
+    return renderToml(await seal({ ...before, document }, key), text, secretsIn(document));
   });
 }
 
@@ -161,7 +161,7 @@ export async function setPassphrase(
     checkKeys(file, opened.document, text, env);
     statePublicHalves(file, opened.document);
     secrets = next ? secretsIn(opened.document) : [];
-    return render(await storeDocument(opened, next), text, secrets);
+    return renderToml(await storeDocument(opened, next), text, secrets);
   });
   // The copies come second: had the config failed, they would be under a passphrase that was never set.
   const file = await editableFile(name, env);

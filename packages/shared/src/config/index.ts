@@ -19,5 +19,6 @@ export {
 export { hasPassphrase } from './passphrase.ts';
 export { writePrivateFile } from './private-file.ts';
 export { DEFAULT_MAX_TOKENS, MODEL_KEY_VARIABLES, PROVIDERS, type Provider } from './providers.ts';
+export { renderToml } from './render.ts';
 export { DEFAULT_JOB_PRICE } from './rust-keys.ts';
 export { type Settings, settingsSchema } from './settings.ts';

@@ -18,7 +18,11 @@ function writeFailure(file: string, error: unknown): Error {
   return new Error(`cannot write ${file}: ${cause ?? describeError(error)}`);
 }
 
-/** After a crash or a power cut, the file is whole: the old one or the new. */
+/**
+ * After a crash or a power cut, the file is whole: the old one or the new.
+ * `write-file-atomic` cannot be trusted with the only copy of a key. It ignores a short write, so on a full disk it
+ * puts half a file in place and reports success, and a crash leaves its draft behind under a random name.
+ */
 async function replace(file: string, text: string): Promise<void> {
   // One name for every draft, so that a crash leaves no copy of the keys that the next edit does not remove.
   const draft = `${file}.new`;

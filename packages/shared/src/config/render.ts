@@ -6,7 +6,7 @@ import { type ConfigDocument, copyOf } from './document.ts';
  * `document` as TOML, with the comments and layout of `earlier`. They give way if the patched text would say
  * anything else than `document`, or would still show one of `hidden`, as a key in a comment does.
  */
-export async function render(document: ConfigDocument, earlier: string, hidden: string[]): Promise<string> {
+export async function renderToml(document: ConfigDocument, earlier: string, hidden: string[]): Promise<string> {
   const afresh = `${stringify(document).trimEnd()}\n`;
   const { patch } = await import('@decimalturn/toml-patch');
   try {

@@ -1,6 +1,6 @@
 export { decodeDocument, decodeText } from './decode.ts';
 export { opensFrontMatter, splitFrontMatter } from './front-matter.ts';
-export { type KeyPath, locateTomlKey } from './key-line.ts';
+export { type KeyPath, tomlLineFinder } from './key-line.ts';
 export { likelyKey } from './likely-key.ts';
 export { normalizeValues } from './normalize.ts';
 export { formatProblem, MalformedFile, type Problem } from './problem.ts';

@@ -1,5 +1,4 @@
 import {
-  locateTomlKey,
   MalformedFile,
   opensFrontMatter,
   type Parsed,
@@ -7,6 +6,7 @@ import {
   readYaml,
   splitFrontMatter,
   textsIn,
+  tomlLineFinder,
 } from '../documents/index.ts';
 
 export type Dialect = 'toml' | 'yaml';
@@ -32,15 +32,19 @@ export function readFrontMatter(text: string): FrontMatter {
   return { ...(dialect === 'toml' ? readToml(head) : readYaml(head)), dialect, body };
 }
 
+/** The price is put in quotes before it is parsed: as a float it would lose digits, and `0,01` would get no advice. */
 function readToml(lines: string[]): Parsed {
-  const source = lines.join('\n');
-  const priceLine = locateTomlKey(source, ['price']);
-  const quoted = lines.map((line, index) => (index + 1 === priceLine ? quoteValue(line) : line));
-  const data = parseToml(quoted.join('\n'));
-  return { data, texts: textsIn(data), lineOf: (path) => locateTomlKey(source, path) };
+  const quoted = lines.map(quotePrice);
+  // The line finder needs valid TOML, and this throws the better error.
+  parseToml(quoted.join('\n'));
+  const lineOf = tomlLineFinder(quoted.join('\n'));
+  // Any other line that looks like a price, as in a long text, stays as it was written.
+  const priceLine = lineOf(['price']);
+  const data = parseToml(lines.map((line, index) => (index + 1 === priceLine ? quoted[index] : line)).join('\n'));
+  return { data, texts: textsIn(data), lineOf };
 }
 
-function quoteValue(line: string): string {
-  const [, key, value] = /^([^=]+=\s*)([^\s"'#“”„‘][^#]*)/.exec(line) ?? [];
-  return value ? `${key}${JSON.stringify(value.trim().replace(/(?<=\d)_(?=\d)/g, ''))}` : line;
+function quotePrice(line: string): string {
+  const [, key, value, comment] = /^(\s*["']?price["']?\s*=\s*)([^\s"'#“”„‘[{][^#"']*)(#.*|$)/.exec(line) ?? [];
+  return value ? `${key}${JSON.stringify(value.trim().replace(/(?<=\d)_(?=\d)/g, ''))}${comment}` : line;
 }

@@ -3,7 +3,7 @@ import type { Job } from '@elisym-fleet/shared/ledger';
 import type { Detail } from '../state.ts';
 import { wrap } from '../text.ts';
 import { age } from './job-table.ts';
-import { dim, type Line, net, price, STATUS_STYLES, type Style } from './spans.ts';
+import { cachedLayout, dim, type Line, net, price, STATUS_STYLES, type Style } from './spans.ts';
 
 const LABEL = 11;
 const MOST_CHARACTERS = 20_000;
@@ -74,15 +74,7 @@ function layOut(detail: Detail, columns: number): Line[] {
   ];
 }
 
-/** Wrapping a long text is too slow to repeat for every key. */
-const laidOut = new WeakMap<Detail, { columns: number; lines: Line[] }>();
-
-export function detailLines(detail: Detail, columns: number): Line[] {
-  const known = laidOut.get(detail);
-  const lines = known?.columns === columns ? known.lines : layOut(detail, columns);
-  laidOut.set(detail, { columns, lines });
-  return lines;
-}
+export const detailLines = cachedLayout(layOut);
 
 const NEXT: Partial<Record<Job['status'], string>> = {
   paid: 'it will be run and delivered',

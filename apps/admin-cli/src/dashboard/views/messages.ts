@@ -1,17 +1,16 @@
 import { messageHeading } from '@elisym-fleet/shared/books';
 import type { StoredMessage } from '@elisym-fleet/shared/ledger';
 import { wrap } from '../text.ts';
-import { dim, type Line } from './spans.ts';
+import { cachedLayout, dim, type Line } from './spans.ts';
 
-/** All of them are wrapped for every frame. */
 const MOST_CHARACTERS = 2000;
 
 /** Newest first, each behind a margin so that it cannot pass for our own words. */
-export function messageLines(messages: StoredMessage[], columns: number): Line[] {
+export const messageLines = cachedLayout((messages: StoredMessage[], columns: number): Line[] => {
   if (messages.length === 0) return [[dim(' No messages.')]];
   return messages.flatMap((message): Line[] => [
     ...wrap(messageHeading(message), columns - 1).map((text) => [{ text: ` ${text}`, bold: !message.readAt }]),
     ...wrap(message.text.slice(0, MOST_CHARACTERS), columns - 3).map((text) => [dim(' │ '), { text }]),
     message.text.length > MOST_CHARACTERS ? [dim(' … "elisym messages" has the rest')] : [],
   ]);
-}
+});

@@ -46,3 +46,14 @@ export function price(job: Pick<JobRow, 'asset' | 'amount'>): string {
 export function net({ asset, amount, received }: JobRow): string {
   return amount === 0n ? 'free' : formatMoney({ asset, amount: received });
 }
+
+/** Wrapping long texts is too slow to repeat for every frame, so the lines are kept until the data or the width changes. */
+export function cachedLayout<T extends object>(layOut: (data: T, columns: number) => Line[]): typeof layOut {
+  const cache = new WeakMap<T, { columns: number; lines: Line[] }>();
+  return (data, columns) => {
+    const last = cache.get(data);
+    const lines = last?.columns === columns ? last.lines : layOut(data, columns);
+    cache.set(data, { columns, lines });
+    return lines;
+  };
+}

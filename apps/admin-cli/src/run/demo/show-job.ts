@@ -6,10 +6,12 @@ import { printable } from '@elisym-fleet/shared/log';
 import { formatMoney } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { printableLines } from '@elisym-fleet/shared/wording';
+import { wrapAnsi } from 'fast-wrap-ansi';
 import { describeInvoice } from '../../jobs/hire/describe-invoice.ts';
 import { narrate } from '../../jobs/hire/narrate.ts';
+import { clip } from '../../terminal/clip.ts';
 
-const EXCERPT_LENGTH = 72;
+const EXCERPT_COLUMNS = 73;
 const MAX_WIDTH = 100;
 
 /** One step, after a blank line. */
@@ -19,17 +21,17 @@ export function show(label: string, ...lines: string[]): void {
 }
 
 function excerpt(text: string): string {
-  const characters = [...text.trim().replace(/\s+/g, ' ')];
-  return printable(characters.slice(0, EXCERPT_LENGTH).join('')) + (characters.length > EXCERPT_LENGTH ? '…' : '');
+  return clip(printable(text.trim().replace(/\s+/g, ' ')), EXCERPT_COLUMNS);
 }
 
 /** Breaks lines at spaces, so that they stay in their column. */
 function wrapped(text: string): string[] {
   const width = Math.max(30, Math.min(process.stdout.columns || MAX_WIDTH, MAX_WIDTH) - 12);
-  const row = new RegExp(`.{1,${width}}(?: |$)|[^ ]+ ?`, 'gu');
   return text.split('\n').flatMap((line) => {
     const hang = line.startsWith('- ') ? '  ' : '';
-    return (line.match(row) ?? ['']).map((part, index) => (index > 0 ? hang : '') + part.trimEnd());
+    const indent = /^\s*/.exec(line)?.[0];
+    const rows = wrapAnsi(line, width).split('\n');
+    return rows.map((row, index) => (index > 0 ? hang : indent) + row);
   });
 }
 

@@ -2,6 +2,7 @@ import { editableFile, glimpseAgent } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { describeError } from '@elisym-fleet/shared/log';
 import { chooseAgent } from '../../open-agent.ts';
+import { clip } from '../../terminal/clip.ts';
 import { askChoice, isInteractive, remark } from '../../terminal/prompts.ts';
 import { Editor, RESTART_NOTE } from './editor.ts';
 import { MENUS } from './menu-items.ts';
@@ -10,9 +11,7 @@ const LABEL_COLUMNS = 21;
 const VALUE_COLUMNS = 50;
 
 function row(label: string, value: string): string {
-  const letters = [...(value.trim() || '(none)')];
-  const shown = letters.length > VALUE_COLUMNS ? [...letters.slice(0, VALUE_COLUMNS - 1), '…'] : letters;
-  return label.padEnd(LABEL_COLUMNS) + shown.join('');
+  return label.padEnd(LABEL_COLUMNS) + clip(value.trim() || '(none)', VALUE_COLUMNS);
 }
 
 /** Each change is saved as it is made, so Ctrl+C loses none. */
