@@ -1,7 +1,7 @@
 import { batched } from '@elisym-fleet/shared/async';
 import {
   exclusively,
-  findBills,
+  findInvoices,
   type Ledger,
   type Payment,
   recordedSignatures,
@@ -12,8 +12,8 @@ import type { Logger } from '@elisym-fleet/shared/log';
 import { formatMoney, type Network } from '@elisym-fleet/shared/protocol';
 import type { Nodes } from '@elisym-fleet/shared/solana';
 import { LRUCache } from 'lru-cache';
+import { matchPayments, referencesOf } from './match.ts';
 import { movementOf } from './movement.ts';
-import { namesOf, settleAll } from './settle.ts';
 import { fetchTransaction, type Transaction } from './transaction.ts';
 
 interface CashierOptions {
@@ -30,10 +30,10 @@ interface CashierOptions {
 /** Records what each transaction means for the invoices that it names. Undefined for one that is booked already. */
 export function book(ledger: Ledger, transactions: Transaction[], wallet: string): Promise<(Payment | undefined)[]> {
   return exclusively(ledger, 'money', async (db) => {
-    const bills = await findBills(db, [...new Set(transactions.flatMap(namesOf))]);
+    const invoices = await findInvoices(db, [...new Set(transactions.flatMap(referencesOf))]);
     const signatures = transactions.map((transaction) => transaction.signature);
     const recorded = await recordedSignatures(db, signatures);
-    const payments = settleAll(transactions, bills, recorded);
+    const payments = matchPayments(transactions, invoices, recorded);
     const others = transactions.filter(({ signature }, index) => !payments[index] && !recorded.booked.has(signature));
     await recordMovements(
       db,

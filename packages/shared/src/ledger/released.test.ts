@@ -149,7 +149,7 @@ describe('a ledger of format 1', () => {
     expect(events.map((event) => isAuthentic(event))).toEqual([true, true, true]);
     expect(await ledgerCode.loadResultFiles(db, jobs.file.id, jobs.file.result)).toMatchObject(FILE);
     expect(await ledgerCode.unfinishedJobs(db, '', 100)).toHaveLength(counts.paid + counts.executed);
-    expect(await ledgerCode.findBills(db, [jobs.expired.reference])).toMatchObject([{ open: true, servable: true }]);
+    expect(await ledgerCode.findInvoices(db, [jobs.expired.reference])).toMatchObject([{ open: true, servable: true }]);
   });
 
   test("today's code reads its earnings, and its debts in every state", async () => {

@@ -47,9 +47,9 @@ export function dTag(name: string): string {
 }
 
 /** What a skill says about its own content, on its card and on its results. */
-export type Marks = Pick<Offer, 'labels' | 'contentWarning'>;
+export type ContentLabels = Pick<Offer, 'labels' | 'contentWarning'>;
 
-export function markTags({ labels, contentWarning }: Marks): string[][] {
+export function labelTags({ labels, contentWarning }: ContentLabels): string[][] {
   const namespaces = new Set(labels.map(({ namespace }) => namespace));
   return [
     ...[...namespaces].map((namespace) => ['L', namespace]),
@@ -77,7 +77,7 @@ export function card(offer: Offer, { network, address }: Payee): Listing {
       ...[...new Set([NETWORK_TAG, ...offer.capabilities])].map((capability) => ['t', capability]),
       ['k', String(KIND.request)],
       ['n', network],
-      ...markTags(offer),
+      ...labelTags(offer),
     ],
     content: JSON.stringify({
       name: offer.name,
@@ -133,7 +133,7 @@ export function needsFile(offer: Pick<Offer, 'takesInput' | 'inputMime' | 'input
 }
 
 /** What a customer reads from a card. */
-export type Card = Omit<Offer, keyof Marks> & Payee;
+export type Card = Omit<Offer, keyof ContentLabels> & Payee;
 
 /** Undefined for a card that is withdrawn, malformed or priced in an asset that we do not know. */
 export function readCard(event: NostrEvent): Card | undefined {

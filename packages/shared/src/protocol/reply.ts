@@ -1,4 +1,4 @@
-import { type Marks, markTags } from './card.ts';
+import { type ContentLabels, labelTags } from './card.ts';
 import { type EventTemplate, findTag, KIND, MAX_EVENT_BYTES, NETWORK_TAG, type NostrEvent, unixTime } from './event.ts';
 import type { Identity } from './identity.ts';
 import type { Form } from './input.ts';
@@ -79,10 +79,10 @@ export function result(
   identity: Identity,
   job: Thread & { form: Form; received: bigint; request?: NostrEvent | null },
   text: string,
-  marks: Marks = { labels: [] },
+  marks: ContentLabels = { labels: [] },
   fits: (event: EventTemplate) => boolean = fitsRelay,
 ): EventTemplate {
-  const tags = [...(job.received > 0n ? [['amount', String(job.received)]] : []), ...markTags(marks)];
+  const tags = [...(job.received > 0n ? [['amount', String(job.received)]] : []), ...labelTags(marks)];
   if (job.form !== 'plain') {
     tags.push(job.form === 'nip44' ? ['encrypted', 'nip44'] : ['encrypted']);
     return reply(job, KIND.result, tags, identity.encrypt(job.form, job.customer, text), new Date());

@@ -1,10 +1,14 @@
 import { findCutTexts, findSwallowedKeys, swallowed, valueAt } from '../documents/index.ts';
+import { ASSETS } from '../protocol/index.ts';
 import { fieldsSchema, LENIENT } from './fields.ts';
 import type { FrontMatter } from './front-matter.ts';
 import type { Report } from './work.ts';
 
 /** A price or a token decides what customers pay, so it is looked for in the middle of a line too, and in any case. */
-const MONEY = { price: /\bprice\s*[:=]\s*["'$]?\.?\d/i, token: /\btoken\s*[:=]\s*["']?(sol|usdc)\b/i };
+const MONEY = {
+  price: /\bprice\s*[:=]\s*["'$]?\.?\d/i,
+  token: new RegExp(`\\btoken\\s*[:=]\\s*["']?(${ASSETS.join('|')})\\b`, 'i'),
+};
 
 /** Reports what the author wrote, and the parser has read as a comment or as part of a text. */
 export function reportSlips(frontMatter: FrontMatter, report: Report): void {

@@ -1,5 +1,5 @@
 import { UsageError } from '@elisym-fleet/shared/errors';
-import { formatAmount, formatMoney, type Money, NATIVE } from '@elisym-fleet/shared/protocol';
+import { formatAmount, formatMoney, type Money, NATIVE, symbolOf } from '@elisym-fleet/shared/protocol';
 import { confirm, isInteractive } from '../../terminal/prompts.ts';
 
 /** The flag that allows exactly this price. */
@@ -12,7 +12,7 @@ export async function obtainConsent(price: Money, limit: Money | undefined, paye
   const cost = formatMoney(price);
   if (limit) {
     if (limit.asset !== price.asset) {
-      throw new Error(`the price is in ${price.asset.toUpperCase()}; to pay ${cost}, pass ${maxPriceFlag(price)}`);
+      throw new Error(`the price is in ${symbolOf(price.asset)}; to pay ${cost}, pass ${maxPriceFlag(price)}`);
     }
     if (price.amount > limit.amount) throw new Error(`${cost} is above --max-price; nothing was paid`);
     return;

@@ -12,7 +12,7 @@ export type Payment = Omit<typeof payments.$inferSelect, 'seenAt'> & {
 };
 
 /** What payment matching needs to know of a job. */
-export type Bill = Pick<Job, 'id' | 'asset' | 'amount' | 'feeAmount' | 'createdAt'> & {
+export type StoredInvoice = Pick<Job, 'id' | 'asset' | 'amount' | 'feeAmount' | 'createdAt'> & {
   reference: string;
   recipient: string;
   feeAddress: string;
@@ -25,7 +25,7 @@ export type Bill = Pick<Job, 'id' | 'asset' | 'amount' | 'feeAmount' | 'createdA
   servable: boolean;
 };
 
-const billsStatement = memo((db: Db) =>
+const invoicesStatement = memo((db: Db) =>
   db
     .select({
       id: jobs.id,
@@ -43,12 +43,12 @@ const billsStatement = memo((db: Db) =>
     })
     .from(jobs)
     .where(sql`${jobs.reference} = any(${sql.placeholder('accounts')})`)
-    .prepare('find_bills'),
+    .prepare('find_invoices'),
 );
 
 /** The invoices whose references are among these accounts. */
-export function findBills(db: Db, accounts: string[]): Promise<Bill[]> {
-  return billsStatement(db).execute({ accounts });
+export function findInvoices(db: Db, accounts: string[]): Promise<StoredInvoice[]> {
+  return invoicesStatement(db).execute({ accounts });
 }
 
 const recordedStatement = memo((db: Db) =>
@@ -65,13 +65,13 @@ const recordedStatement = memo((db: Db) =>
     .prepare('recorded_signatures'),
 );
 
-export interface Recorded {
+export interface RecordedSignatures {
   booked: Set<string>;
   /** The job that each of the others paid at the provider that we replaced, if it paid one. */
   spentOn: Map<string, string>;
 }
 
-export async function recordedSignatures(db: Db, signatures: string[]): Promise<Recorded> {
+export async function recordedSignatures(db: Db, signatures: string[]): Promise<RecordedSignatures> {
   const rows = await recordedStatement(db).execute({ signatures });
   return {
     booked: new Set(rows.flatMap(({ signature, owner }) => (owner ? [] : signature))),
@@ -121,7 +121,7 @@ const markPaidStatement = memo((db: Db) => {
 
 const insertPayments = bulkInsert(payments);
 
-/** Call it under the `money` lock, in the transaction that read the bills. */
+/** Call it under the `money` lock, in the transaction that read the invoices. */
 export async function recordPayments(db: Db, rows: Payment[]): Promise<void> {
   if (rows.length === 0) return;
   await insertPayments(db, rows);

@@ -1,12 +1,12 @@
 import { ASSETS, paymentMemo } from '@elisym-fleet/shared/protocol';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { settle, settleAll } from './settle.ts';
+import { matchPayment, matchPayments } from './match.ts';
 
 const SEEDED = { seed: 3, numRuns: 1000 };
 const DAY = 24 * 3600 * 1000;
 
-const bill = (index, more = {}) => ({
+const invoice = (index, more = {}) => ({
   id: `job${index}.`,
   reference: `ref${index}`,
   asset: 'sol',
@@ -35,7 +35,7 @@ const transaction = (more = {}) => ({
 });
 
 const mostly = fc.nat(9).map((roll) => roll < 9);
-const anyBills = fc
+const anyInvoices = fc
   .array(
     fc.record({
       asset: fc.constantFrom(...ASSETS),
@@ -47,7 +47,7 @@ const anyBills = fc
     }),
     { minLength: 1, maxLength: 4 },
   )
-  .map((all) => all.map((more, index) => bill(index, more)));
+  .map((all) => all.map((more, index) => invoice(index, more)));
 const anyChanges = fc
   .tuple(
     fc.constantFrom(0n, 0n, -3n, 1n, 96n, 97n, 99n, 100n, 197n, 200n, 2n ** 60n),
@@ -79,11 +79,11 @@ function covers({ succeeded, accounts, changes, at }, invoice) {
 test("a transaction pays the memo's invoice if it covers it, and with no memo the oldest that it covers", () => {
   const outcomes = new Set();
   fc.assert(
-    fc.property(anyBills, anyTransaction, (bills, sent) => {
-      const named = bills.filter((each) => sent.accounts.includes(each.reference));
+    fc.property(anyInvoices, anyTransaction, (invoices, sent) => {
+      const named = invoices.filter((each) => sent.accounts.includes(each.reference));
       const meant = named.filter((each) => sent.notes.includes(paymentMemo(each.id)));
       const expected = (meant.length > 0 ? meant : named).find((each) => covers(sent, each));
-      const payment = settle(sent, bills.toReversed());
+      const payment = matchPayment(sent, invoices.toReversed());
       outcomes.add(payment?.outcome);
       expect(payment?.outcome === 'paid' ? payment.jobId : undefined).toBe(expected?.id);
     }),
@@ -94,10 +94,10 @@ test("a transaction pays the memo's invoice if it covers it, and with no memo th
 
 test('every subunit that comes with a reference is either the price of a job or owed to the payer', () => {
   fc.assert(
-    fc.property(anyBills, anyTransaction, (bills, sent) => {
-      const payment = settle(sent, bills);
-      const counts = sent.succeeded && bills.some((each) => sent.accounts.includes(each.reference));
-      const paid = payment?.outcome === 'paid' && bills.find((each) => each.id === payment.jobId);
+    fc.property(anyInvoices, anyTransaction, (invoices, sent) => {
+      const payment = matchPayment(sent, invoices);
+      const counts = sent.succeeded && invoices.some((each) => sent.accounts.includes(each.reference));
+      const paid = payment?.outcome === 'paid' && invoices.find((each) => each.id === payment.jobId);
       for (const asset of ASSETS) {
         const change = sent.changes[asset].get('us');
         const earned = paid?.asset === asset ? paid.amount - (paid.feeAddress === 'us' ? 0n : paid.feeAmount) : 0n;
@@ -113,32 +113,42 @@ test('every subunit that comes with a reference is either the price of a job or 
 test('in any order and with any replays, no transaction is booked twice and no invoice is paid twice', () => {
   const recordedBefore = fc.subarray(['0', '1']);
   fc.assert(
-    fc.property(anyBills, fc.array(anyTransaction, { maxLength: 10 }), recordedBefore, (bills, sent, recorded) => {
-      const payments = settleAll(sent, bills, { booked: new Set(recorded), spentOn: new Map() }).filter(Boolean);
-      const signatures = [...recorded, ...payments.map((payment) => payment.signature)];
-      const paid = payments.filter((payment) => payment.outcome === 'paid').map((payment) => payment.jobId);
-      expect(signatures).toEqual([...new Set(signatures)]);
-      expect(paid).toEqual([...new Set(paid)]);
-    }),
+    fc.property(
+      anyInvoices,
+      fc.array(anyTransaction, { maxLength: 10 }),
+      recordedBefore,
+      (invoices, sent, recorded) => {
+        const payments = matchPayments(sent, invoices, { booked: new Set(recorded), spentOn: new Map() }).filter(
+          Boolean,
+        );
+        const signatures = [...recorded, ...payments.map((payment) => payment.signature)];
+        const paid = payments.filter((payment) => payment.outcome === 'paid').map((payment) => payment.jobId);
+        expect(signatures).toEqual([...new Set(signatures)]);
+        expect(paid).toEqual([...new Set(paid)]);
+      },
+    ),
     SEEDED,
   );
 });
 
 test('of invoices written in the same instant, every watcher picks the same', () => {
-  const bills = [0, 1].map((index) => bill(index, { createdAt: new Date(0) }));
+  const invoices = [0, 1].map((index) => invoice(index, { createdAt: new Date(0) }));
   const sent = transaction({ accounts: ['ref0', 'ref1'] });
-  expect([settle(sent, bills).jobId, settle(sent, bills.toReversed()).jobId]).toEqual(['job0.', 'job0.']);
+  expect([matchPayment(sent, invoices).jobId, matchPayment(sent, invoices.toReversed()).jobId]).toEqual([
+    'job0.',
+    'job0.',
+  ]);
 });
 
 test('an agent that is the treasury needs both shares, and receives the price less the fee', () => {
-  const bills = [bill(0, { feeAddress: 'us' })];
+  const invoices = [invoice(0, { feeAddress: 'us' })];
   const bringing = (amount) => transaction({ changes: { sol: changes(amount, 0n), usdc: new Map() } });
-  expect(settle(bringing(99n), bills)).toMatchObject({ outcome: 'short' });
-  expect(settle(bringing(100n), bills)).toMatchObject({ outcome: 'paid', received: 97n, unearned: [] });
+  expect(matchPayment(bringing(99n), invoices)).toMatchObject({ outcome: 'short' });
+  expect(matchPayment(bringing(100n), invoices)).toMatchObject({ outcome: 'paid', received: 97n, unearned: [] });
 });
 
 test('a transaction that paid a job at the former provider pays no other', () => {
-  const bill = (id) => ({
+  const invoice = (id) => ({
     id,
     reference: id,
     asset: 'sol',
@@ -162,7 +172,8 @@ test('a transaction that paid a job at the former provider pays no other', () =>
     at: new Date(),
   };
   const paidJob = (owner) =>
-    settleAll([both], [bill('a'), bill('b')], { booked: new Set(), spentOn: new Map([['s', owner]]) })[0]?.jobId;
+    matchPayments([both], [invoice('a'), invoice('b')], { booked: new Set(), spentOn: new Map([['s', owner]]) })[0]
+      ?.jobId;
   expect([paidJob('b'), paidJob('finished')]).toEqual(['b', undefined]);
 });
 
@@ -175,5 +186,5 @@ test.each([
 ])('the payer of %s is a signer or unknown', (_, asset, falls, payer) => {
   const changes = { sol: new Map(), usdc: new Map(), [asset]: new Map(Object.entries({ us: 100n, ...falls })) };
   const sent = transaction({ changes, signers: ['cosigner', 'signer'] });
-  expect(settle(sent, [bill(0, { asset, amount: 200n })])).toMatchObject({ payer, unearned: [{ payer }] });
+  expect(matchPayment(sent, [invoice(0, { asset, amount: 200n })])).toMatchObject({ payer, unearned: [{ payer }] });
 });

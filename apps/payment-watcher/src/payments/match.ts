@@ -1,4 +1,4 @@
-import type { Bill, Payment, Recorded } from '@elisym-fleet/shared/ledger';
+import type { Payment, RecordedSignatures, StoredInvoice } from '@elisym-fleet/shared/ledger';
 import { ASSETS, type Asset, NATIVE, paymentMemo } from '@elisym-fleet/shared/protocol';
 import type { Transaction } from './transaction.ts';
 
@@ -6,7 +6,7 @@ import type { Transaction } from './transaction.ts';
 const LATE_MS = 24 * 3600 * 1000;
 
 /** The values by which a transaction can name an invoice: its accounts, or for x402 its own signature. */
-export const namesOf = ({ accounts, signature }: Transaction): string[] => [...accounts, signature];
+export const referencesOf = ({ accounts, signature }: Transaction): string[] => [...accounts, signature];
 
 function rise(transaction: Transaction, asset: Asset, owner: string): bigint {
   const change = transaction.changes[asset].get(owner) ?? 0n;
@@ -28,76 +28,76 @@ function payerOf(transaction: Transaction, asset: Asset, recipient: string): str
   return onlyPaidRent ? null : signer.owner;
 }
 
-function outcomeOf(bill: Bill, transaction: Transaction): Exclude<Payment['outcome'], 'reversed'> {
-  const ours = rise(transaction, bill.asset, bill.recipient);
-  const weAreTreasury = bill.feeAddress === bill.recipient;
+function outcomeOf(invoice: StoredInvoice, transaction: Transaction): Exclude<Payment['outcome'], 'reversed'> {
+  const ours = rise(transaction, invoice.asset, invoice.recipient);
+  const weAreTreasury = invoice.feeAddress === invoice.recipient;
   if (ours === 0n) return 'wrong-asset';
-  if (!bill.open && !bill.credited) return 'second';
-  if (ours < bill.amount - (weAreTreasury ? 0n : bill.feeAmount)) return 'short';
-  if (rise(transaction, bill.asset, bill.feeAddress) < bill.feeAmount) return 'no-fee';
-  if (bill.credited) return 'paid';
-  if (!bill.servable || transaction.at.getTime() > bill.expiresAt.getTime() + LATE_MS) return 'late';
+  if (!invoice.open && !invoice.credited) return 'second';
+  if (ours < invoice.amount - (weAreTreasury ? 0n : invoice.feeAmount)) return 'short';
+  if (rise(transaction, invoice.asset, invoice.feeAddress) < invoice.feeAmount) return 'no-fee';
+  if (invoice.credited) return 'paid';
+  if (!invoice.servable || transaction.at.getTime() > invoice.expiresAt.getTime() + LATE_MS) return 'late';
   return 'paid';
 }
 
 /** A transaction pays one invoice: the one that its signature or memo names, else the oldest that it covers, else the oldest. */
-function choose(named: Bill[], transaction: Transaction): Bill | undefined {
+function choose(named: StoredInvoice[], transaction: Transaction): StoredInvoice | undefined {
   const oldestFirst = named.toSorted((a, b) => a.createdAt.getTime() - b.createdAt.getTime() || (a.id < b.id ? -1 : 1));
   return (
-    oldestFirst.find((bill) => bill.reference === transaction.signature) ??
-    oldestFirst.find((bill) => transaction.notes.some((note) => note.includes(paymentMemo(bill.id)))) ??
-    oldestFirst.find((bill) => outcomeOf(bill, transaction) === 'paid') ??
+    oldestFirst.find((invoice) => invoice.reference === transaction.signature) ??
+    oldestFirst.find((invoice) => transaction.notes.some((note) => note.includes(paymentMemo(invoice.id)))) ??
+    oldestFirst.find((invoice) => outcomeOf(invoice, transaction) === 'paid') ??
     oldestFirst[0]
   );
 }
 
 /** What a transaction means for these invoices. Undefined if it names none of them or brought us nothing. */
-export function settle(transaction: Transaction, bills: Bill[]): Payment | undefined {
-  const named = bills.filter((bill) => namesOf(transaction).includes(bill.reference));
-  const bill = transaction.succeeded ? choose(named, transaction) : undefined;
-  if (!bill) return undefined;
-  const asset = [bill.asset, ...ASSETS].find((candidate) => rise(transaction, candidate, bill.recipient) > 0n);
+export function matchPayment(transaction: Transaction, invoices: StoredInvoice[]): Payment | undefined {
+  const named = invoices.filter((invoice) => referencesOf(transaction).includes(invoice.reference));
+  const invoice = transaction.succeeded ? choose(named, transaction) : undefined;
+  if (!invoice) return undefined;
+  const asset = [invoice.asset, ...ASSETS].find((candidate) => rise(transaction, candidate, invoice.recipient) > 0n);
   if (!asset) return undefined;
-  const outcome = outcomeOf(bill, transaction);
+  const outcome = outcomeOf(invoice, transaction);
   // When our wallet is also the treasury, the protocol's fee arrives with our share.
-  const feeWithin = outcome === 'paid' && bill.feeAddress === bill.recipient ? bill.feeAmount : 0n;
+  const feeWithin = outcome === 'paid' && invoice.feeAddress === invoice.recipient ? invoice.feeAmount : 0n;
   const unearned = ASSETS.flatMap((each): Payment['unearned'] => {
-    const isPrice = each === bill.asset;
-    const earned = isPrice && outcome === 'paid' ? bill.amount - bill.feeAmount + feeWithin : 0n;
-    const amount = rise(transaction, each, bill.recipient) - earned;
+    const isPrice = each === invoice.asset;
+    const earned = isPrice && outcome === 'paid' ? invoice.amount - invoice.feeAmount + feeWithin : 0n;
+    const amount = rise(transaction, each, invoice.recipient) - earned;
     const reason = isPrice ? (outcome === 'paid' ? 'surplus' : outcome) : 'wrong-asset';
-    return amount > 0n ? [{ reason, asset: each, amount, payer: payerOf(transaction, each, bill.recipient) }] : [];
+    return amount > 0n ? [{ reason, asset: each, amount, payer: payerOf(transaction, each, invoice.recipient) }] : [];
   });
-  const received = rise(transaction, asset, bill.recipient) - feeWithin;
+  const received = rise(transaction, asset, invoice.recipient) - feeWithin;
   const { signature } = transaction;
   return {
     signature,
-    jobId: bill.id,
+    jobId: invoice.id,
     outcome,
     asset,
     received,
-    payer: payerOf(transaction, asset, bill.recipient),
+    payer: payerOf(transaction, asset, invoice.recipient),
     unearned,
   };
 }
 
 /** Matches transactions in order, so that a second payment of one invoice in the same batch is owed back. */
-export function settleAll(
+export function matchPayments(
   transactions: Transaction[],
-  bills: Bill[],
-  { booked, spentOn }: Recorded,
+  invoices: StoredInvoice[],
+  { booked, spentOn }: RecordedSignatures,
 ): (Payment | undefined)[] {
-  const current = new Map(bills.map((bill) => [bill.reference, bill]));
+  const current = new Map(invoices.map((invoice) => [invoice.reference, invoice]));
   const seen = new Set(booked);
   return transactions.map((transaction) => {
     if (seen.has(transaction.signature)) return undefined;
     seen.add(transaction.signature);
     const owner = spentOn.get(transaction.signature);
-    const named = [...new Set(namesOf(transaction))]
+    const named = [...new Set(referencesOf(transaction))]
       .flatMap((account) => current.get(account) ?? [])
-      .filter((bill) => owner === undefined || bill.id === owner);
-    const payment = settle(transaction, named);
-    const paid = payment?.outcome === 'paid' ? named.find((bill) => bill.id === payment.jobId) : undefined;
+      .filter((invoice) => owner === undefined || invoice.id === owner);
+    const payment = matchPayment(transaction, named);
+    const paid = payment?.outcome === 'paid' ? named.find((invoice) => invoice.id === payment.jobId) : undefined;
     if (paid) current.set(paid.reference, { ...paid, open: false, credited: false });
     return payment;
   });
