@@ -1,5 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { EventEmitter, once } from 'node:events';
+import { consume } from '../packages/shared/src/queues/consumer.ts';
+import { Fetcher } from '../packages/shared/src/queues/fetcher.ts';
 import { postgresBackend } from '../packages/shared/src/queues/postgres-backend.ts';
 import { redisBackend } from '../packages/shared/src/queues/redis/backend.ts';
 import { IN_FLIGHT, inLanes, measure, median, singleJobs, warmUpJobs } from './measure.ts';
@@ -22,12 +24,13 @@ export const bareHops: Section = async ({ agent }, { databaseUrl, redisUrl, mete
   const arrivals = new EventEmitter().setMaxListeners(0);
 
   function hop(name: string, next: (id: string) => unknown): (id: string) => Promise<unknown> {
-    const queue = backend.queue(name);
+    const queue = backend.queue(name, {});
     defer(() => queue.close());
     // Finished jobs stay: trimming after each would be most of the cost on Postgres, and the agent does not pay it.
-    const options = { concurrency: IN_FLIGHT };
-    const worker = backend.worker(name, async ({ data }) => void (await next(data.id)), options);
-    defer(() => worker.close());
+    const fetcher = new Fetcher(backend, queue, console.error);
+    const reporting = { log: silent, report: console.error };
+    const consumer = consume(fetcher, async (id) => void (await next(id)), IN_FLIGHT, reporting);
+    defer(() => consumer.stop(AbortSignal.abort()));
     return (id) => queue.addBulk([{ name, data: { id } }]);
   }
   const second = hop('second-hop', (id) => arrivals.emit(id));

@@ -82,7 +82,14 @@ test('requests wait for the replacement of the only worker, and another copy tak
   // The replacement's first heartbeat, which a busy machine might not bring within the 10 s.
   heartbeat(
     ledger.db,
-    () => ({ role: 'worker', concurrency: 1, runMs: 0, skills: [{ name: 'shout' }] }),
+    () => ({
+      role: 'worker',
+      queue: { passed: true },
+      models: [],
+      concurrency: 1,
+      runMs: 0,
+      skills: [{ name: 'shout' }],
+    }),
     ended.signal,
     log,
   );

@@ -90,7 +90,7 @@ test('the four Deployments pass their probes and sell a job, and the scaler coun
   const redis = new Redis(redisUrl);
   onTestFinished(() => redis.disconnect());
   expect(await redis.config('GET', 'maxmemory-policy')).toEqual(['maxmemory-policy', 'noeviction']);
-  expect(await redis.keys(`elisym-${world.agent.publicKey}:run:*`)).not.toEqual([]);
+  expect(await redis.keys(`elisym-{${world.agent.publicKey}}:run:*`)).not.toEqual([]);
   // Its drain would wait for the slow jobs.
   await service('worker').program.kill();
 });

@@ -15,7 +15,7 @@ import { afterAll, expect, onTestFinished, test, vi } from 'vitest';
 import { settingsSchema } from '../../../packages/shared/src/config/settings.ts';
 import { addJobs } from '../../../tests/support/jobs.ts';
 import { freshDatabase } from '../../../tests/support/postgres.ts';
-import { Share } from './copies/share.ts';
+import { Partition } from './copies/partition.ts';
 import { deliveryHandler } from './delivery/delivery.ts';
 import { Listings } from './listings/listings.ts';
 import { GuestRelays } from './relays/guest-relays.ts';
@@ -74,9 +74,9 @@ async function setUp(changes = {}) {
   const agent = { publicKey: identity.publicKey, network: 'devnet', address: DEFAULT_FEE.treasury, settings };
   const current = {
     reports: [
-      { role: 'ingest' },
-      { role: 'payment-watcher', fee: DEFAULT_FEE },
-      { role: 'worker', concurrency: 9, runMs: 0, skills },
+      { role: 'ingest', queue: { passed: true } },
+      { role: 'payment-watcher', queue: { passed: true }, fee: DEFAULT_FEE },
+      { role: 'worker', queue: { passed: true }, concurrency: 9, runMs: 0, skills },
     ],
     maxBacklogSecs: 120,
     ingests: 1,
@@ -97,7 +97,7 @@ async function setUp(changes = {}) {
       relays,
       log,
       capacity,
-      share: new Share('only'),
+      partition: new Partition('only'),
       queues: { run: { add: async () => {} } },
     };
   };
@@ -254,11 +254,11 @@ test('a card is shown only while some worker can run its skill, and the profile 
           .sort(),
       ).toEqual(expected),
     );
-  listings.heed([worker(true)]);
+  listings.setWorkers([worker(true)]);
   await cards('fixed', 'gone');
-  listings.heed([worker(true), worker(false)]);
+  listings.setWorkers([worker(true), worker(false)]);
   await cards('fixed', 'free', 'priced');
-  listings.heed([worker(true)]);
+  listings.setWorkers([worker(true)]);
   await cards('fixed', 'gone', 'gone');
   expect(JSON.parse(relay.query({ kinds: [KIND.profile] })[0].content)).toEqual({
     name: 'seller',

@@ -5,7 +5,7 @@ import type { Identity } from '@elisym-fleet/shared/protocol';
 import type { Queues } from '@elisym-fleet/shared/queues';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import type { CapacityWatch } from './admission/capacity.ts';
-import type { Share } from './copies/share.ts';
+import type { Partition } from './copies/partition.ts';
 import type { RelaySet } from './relays/relay-set.ts';
 
 export interface IngestDependencies {
@@ -21,5 +21,5 @@ export interface IngestDependencies {
 export interface IngestParts extends IngestDependencies {
   relays: RelaySet;
   capacity: CapacityWatch;
-  share: Share;
+  partition: Partition;
 }

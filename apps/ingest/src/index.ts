@@ -14,7 +14,7 @@ import { keepProving } from '@elisym-fleet/shared/queues';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { CapacityWatch } from './admission/capacity.ts';
 import { admittingCopies, endOfBan, type IngestCopy, relayReport } from './copies/copies.ts';
-import { Share } from './copies/share.ts';
+import { Partition } from './copies/partition.ts';
 import { deliveryHandler } from './delivery/delivery.ts';
 import { startNotices } from './delivery/notices.ts';
 import type { IngestDependencies, IngestParts } from './dependencies.ts';
@@ -28,8 +28,8 @@ import { COURTESY, RelaySet } from './relays/relay-set.ts';
 /** A delivery only waits for relays, so many can run at once. */
 const DELIVERIES = 256;
 const POLL_MS = 50;
-const LAST_WORDS_MS = 1000;
-/** Another copy that was killed a moment ago still looks alive, so results that are ready get this long in any case. */
+const FLUSH_MS = 1000;
+/** A stopping copy goes on delivering at least this long, since a copy that has just been killed still looks alive. */
 const HAND_OVER_MS = 2000;
 
 export interface Ingest {
@@ -61,8 +61,8 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
   };
   shareRelays(atStart);
   const capacity = new CapacityWatch(dependencies, self.id, admitting.signal);
-  const share = new Share(self.id);
-  const ingest: IngestParts = { ...dependencies, relays, capacity, share };
+  const partition = new Partition(self.id);
+  const ingest: IngestParts = { ...dependencies, relays, capacity, partition };
 
   const inbox = openInbox(ingest, cursors, admitting.signal);
   let listings: Listings | undefined;
@@ -75,23 +75,23 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
   };
   admitting.signal.addEventListener('abort', () => pictures.abort());
   capacity.onReports = (reports) => {
-    // Once each has its own heartbeat in the ledger, of two copies that start together at least one sees the other.
+    // We wait until we have read our own heartbeat. Of two copies that start together, at least one then sees the
+    // other.
     if (admitting.signal.aborted || !admittingCopies(reports).some(({ id }) => id === self.id)) return;
-    share.heed(reports);
+    partition.update(reports);
     shareRelays(reports);
-    ledger.notifications.copies = share.copies();
     if (!listings) {
       listings = new Listings(ingest, admitting.signal, otherCopiesIn(reports), policies, self.startedAt);
       showPictures();
     }
-    listings.heedCopies(otherCopiesIn(reports));
-    listings.heed(reports.filter((report) => report.role === 'worker'));
+    listings.setOtherCopies(otherCopiesIn(reports));
+    listings.setWorkers(reports.filter((report) => report.role === 'worker'));
   };
   capacity.loop.wake();
   const notices = startNotices(ingest, running.signal, capacity.loop.wake);
-  const deliveries = queues.deliver.consume(deliveryHandler(ingest, running.signal), DELIVERIES, share.copies);
+  const deliveries = queues.deliver.consume(deliveryHandler(ingest, running.signal), DELIVERIES);
   ledger.notifications.listen((news) => {
-    if (news.type !== 'paid' || !news.replyRelays || !share.isOurs(news.customer)) return;
+    if (news.type !== 'paid' || !news.replyRelays || !partition.isOurs(news.customer)) return;
     const event = identity.sign(processingFeedback(news, new Date(news.at * 1000)));
     relays.send(event, { id: news.id, carriers: [], replyRelays: news.replyRelays }, COURTESY);
   }, running.signal);
@@ -112,7 +112,7 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
   });
   const beat = heartbeat(ledger.db, report, running.signal, log);
   admitting.signal.addEventListener('abort', beat.wake);
-  // The other copies go on serving our customers until they read that we do.
+  // The other copies serve our customers until our heartbeat says that we are ready, so it is sent at once.
   void capacity.known().then(beat.wake);
 
   async function mustStay(since: Date): Promise<boolean> {
@@ -139,13 +139,13 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
       await deliveries.stop(deadline);
       running.abort();
 
-      const lastWords = AbortSignal.timeout(LAST_WORDS_MS);
+      const flushDeadline = AbortSignal.timeout(FLUSH_MS);
       const unsent = (): boolean =>
         relays.guests.busy || relays.all.some((relay) => relay.connected && relay.unanswered > 0);
-      while (unsent() && !lastWords.aborted) await pause(POLL_MS);
+      while (unsent() && !flushDeadline.aborted) await pause(POLL_MS);
       relays.close();
       const loops = Promise.all([inbox, notices, beat, capacity.loop, ...messages].map(({ done }) => done));
-      await withTimeout(loops, LAST_WORDS_MS, 'stopping').catch(() => {});
+      await withTimeout(loops, FLUSH_MS, 'stopping').catch(() => {});
     },
   };
 }

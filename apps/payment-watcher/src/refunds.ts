@@ -1,4 +1,5 @@
 import type { Loop } from '@elisym-fleet/shared/async';
+import { exponentialDelay } from '@elisym-fleet/shared/async';
 import type { Agent } from '@elisym-fleet/shared/config';
 import { type Ledger, listDueRefunds } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
@@ -9,8 +10,7 @@ import { z } from 'zod';
 
 const EVERY_MS = 2000;
 /** A debt that cannot be paid is tried ever more rarely, so that many of them do not use up our allowance at the node. */
-const FIRST_REST_MS = 5000;
-const LONGEST_REST_MS = 600_000;
+const RETRY = { firstMs: 5000, longestMs: 600_000 };
 
 interface RefundsOptions {
   agent: Agent;
@@ -25,7 +25,7 @@ interface RefundsOptions {
 interface Rest {
   status: RefundOutcome['status'];
   problem: string;
-  ms: number;
+  failures: number;
   until: number;
 }
 
@@ -81,8 +81,8 @@ export function startRefunds(
             { job },
             `${formatMoney(debt)} ${outcome.status === 'unknown' ? 'may be' : 'is still'} owed: ${problem}`,
           );
-        const ms = rest?.status === outcome.status ? Math.min(rest.ms * 2, LONGEST_REST_MS) : FIRST_REST_MS;
-        resting.set(debt.id, { ...outcome, ms, until: Date.now() + ms });
+        const failures = rest?.status === outcome.status ? rest.failures + 1 : 1;
+        resting.set(debt.id, { ...outcome, failures, until: Date.now() + exponentialDelay(failures, RETRY) });
       }
     }
   });

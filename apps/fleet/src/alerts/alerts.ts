@@ -1,4 +1,4 @@
-import { type Loop, repeat } from '@elisym-fleet/shared/async';
+import { exponentialDelay, type Loop, repeat } from '@elisym-fleet/shared/async';
 import type { Agent } from '@elisym-fleet/shared/config';
 import {
   claimAlerting,
@@ -10,49 +10,49 @@ import {
 } from '@elisym-fleet/shared/ledger';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import { readFacts } from '@elisym-fleet/shared/openness';
-import { newsOf, toldSchema } from './news.ts';
-import { troublesOf } from './troubles.ts';
-import { HookFailed, postAlert } from './webhook.ts';
+import { alertState, changesSince } from './changes.ts';
+import { currentProblems } from './problems.ts';
+import { postAlert, WebhookFailed } from './webhook.ts';
 
 const EVERY_MS = 2000;
-/** Longer than a hook may take to answer. */
+/** How long one copy may hold the right to alert. It is longer than the time-out of a webhook call. */
 const LEASE_SECS = 20;
 const HOUR_MS = 3_600_000;
-/** Between two alerts. What happens meanwhile goes in the next. */
+/** The least time between two alerts, which is longer once `busyAfter` have gone out within an hour. */
 const GAP = { secs: 10, busyAfter: 20, busySecs: 300 };
-const MAX_RETRY_SECS = 300;
+const RETRY = { firstMs: 1000, longestMs: 300_000 };
 const MAX_DEBTS = 1000;
 const DATABASE_DOWN_MS = 30_000;
 
 /**
- * Tells the operator's webhook what has changed since it was last told. Copies take turns through the ledger, and an
- * alert that fails is simply news again at the next turn.
+ * Tells the operator's webhook what has changed since the last alert. A lease in the ledger lets one copy do so at a
+ * time. An alert that fails is not recorded as sent, so it goes out with the next.
  */
 export function startAlerts(agent: Agent, url: string, db: Db, signal: AbortSignal, log: Logger): Loop {
-  async function takeTurn(): Promise<void> {
+  async function alertIfChanged(): Promise<void> {
     const turn = await claimAlerting(db, LEASE_SECS);
     if (!turn) return;
-    const before = toldSchema.parse(turn.state);
+    const before = alertState.parse(turn.state);
     const now = Date.now();
-    const troubles = troublesOf(await readFacts(db, agent.settings), await debtTotals(db, { since: new Date() }));
-    const happenings = {
+    const troubles = currentProblems(await readFacts(db, agent.settings), await debtTotals(db, { since: new Date() }));
+    const observed = {
       troubles,
       debts: await debtsAfter(db, before.lastDebt, MAX_DEBTS),
       messages: await unannouncedMessages(db),
     };
-    const { lines, told, announced } = newsOf(before, happenings, now);
-    // Services that leave one by one are no news.
+    const { lines, told, announced } = changesSince(before, observed, now);
+    // During a shutdown the services stop one by one, which must not raise an alert.
     if (signal.aborted) return endAlerting(db, before, 0, []);
     if (lines.length === 0) return endAlerting(db, told, EVERY_MS / 2000, []);
     try {
       await postAlert(url, agent.name, lines);
     } catch (error) {
       if (before.failures === 0) log.warn(`an alert will go again: ${describeError(error)}`);
-      const askedSecs = error instanceof HookFailed ? error.retryAfterMs / 1000 : 0;
+      const askedSecs = error instanceof WebhookFailed ? error.retryAfterMs / 1000 : 0;
       return endAlerting(
         db,
         { ...before, failures: before.failures + 1 },
-        Math.max(askedSecs, Math.min(MAX_RETRY_SECS, 2 ** before.failures)),
+        Math.max(askedSecs, exponentialDelay(before.failures + 1, RETRY) / 1000),
         [],
       );
     }
@@ -65,7 +65,7 @@ export function startAlerts(agent: Agent, url: string, db: Db, signal: AbortSign
     );
   }
 
-  // With the ledger away there are no turns, so each copy says that for itself.
+  // The lease is in the database, so each copy reports by itself that the database is down.
   let answeredAt = Date.now();
   let toldOfDatabase = false;
   const tell = (line: string): Promise<boolean> =>
@@ -74,7 +74,7 @@ export function startAlerts(agent: Agent, url: string, db: Db, signal: AbortSign
       () => false,
     );
   return repeat({ what: 'alerting', everyMs: EVERY_MS, signal, log }, async () => {
-    await takeTurn().catch(async (error: unknown) => {
+    await alertIfChanged().catch(async (error: unknown) => {
       if (!toldOfDatabase && !signal.aborted && Date.now() - answeredAt > DATABASE_DOWN_MS)
         toldOfDatabase = await tell('the database does not answer');
       throw error;

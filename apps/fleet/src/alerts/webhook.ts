@@ -7,7 +7,7 @@ const MAX_CHARACTERS = 1900;
 const MAX_LINE = 300;
 const MAX_RETRY_AFTER_MS = 600_000;
 
-export class HookFailed extends Error {
+export class WebhookFailed extends Error {
   constructor(
     message: string,
     readonly retryAfterMs = 0,
@@ -35,10 +35,10 @@ function bodyOf(agentName: string, lines: string[]): object {
   };
 }
 
-/** Its errors never name the address, which is the hook's whole secret. */
+/** Its errors never name the URL, since anyone who knows it can post to the webhook. */
 export async function postAlert(url: string, agentName: string, lines: string[]): Promise<void> {
   const { username, password, href } = URL.parse(url) ?? {};
-  if (!href) throw new HookFailed('the address of the webhook is not a URL');
+  if (!href) throw new WebhookFailed('the address of the webhook is not a URL');
   const login = username && {
     authorization: `Basic ${Buffer.from(decodeURIComponent(`${username}:${password}`)).toString('base64')}`,
   };
@@ -50,11 +50,11 @@ export async function postAlert(url: string, agentName: string, lines: string[])
     signal: AbortSignal.timeout(TIMEOUT_MS),
   }).catch((error: Error) => {
     const code = error.cause instanceof Error && 'code' in error.cause ? error.cause.code : error.name;
-    throw new HookFailed(`the webhook cannot be reached (${code})`);
+    throw new WebhookFailed(`the webhook cannot be reached (${code})`);
   });
   await response.body?.cancel().catch(() => {});
   if (!response.ok)
-    throw new HookFailed(
+    throw new WebhookFailed(
       `the webhook answers HTTP ${response.status}`,
       retryAfterMs(response.headers.get('retry-after'), MAX_RETRY_AFTER_MS),
     );

@@ -62,7 +62,7 @@ export function gaugesOf(ready: boolean, vitals: Vitals | undefined): Registry {
       if (report.feePayerLamports !== undefined)
         set('elisym_fee_payer_sol', wholeUnits({ asset: NATIVE, amount: BigInt(report.feePayerLamports) }));
     } else {
-      // A watcher that has never seen the chain lags by its whole life.
+      // For a watcher that has never reached the chain, the lag is the time since it started.
       set('elisym_scan_lag_seconds', report.scanLagSecs ?? process.uptime());
       set('elisym_scan_holes', report.holes ?? 0);
     }

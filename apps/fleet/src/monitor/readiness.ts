@@ -1,10 +1,11 @@
 import { MAX_SCAN_LAG_SECS, type ServiceReport } from '@elisym-fleet/shared/ledger';
+import { queueProblemsOf } from '@elisym-fleet/shared/openness';
 import type { Vitals } from './vitals.ts';
 
-function obstacleOf(report: ServiceReport): string | false {
+function whyNotReady(report: ServiceReport): string | false {
   if (report.role === 'ingest') {
     if (!report.relays.some(({ connected }) => connected)) return 'no relay is connected';
-    return report.holding === true && 'starting: waiting for the first proofs';
+    return report.holding && 'starting: waiting for the first proofs';
   }
   if (report.role === 'worker') return report.skills.length === 0 && 'it has no skill';
   // A gateway that can settle nothing still hands over results.
@@ -15,16 +16,16 @@ function obstacleOf(report: ServiceReport): string | false {
 }
 
 /**
- * Why this process cannot do its own work: what another process lacks, or one closed skill, is no reason.
- * In fixed words, since anyone who reaches the port may read them.
+ * Why this process is not ready. A fault of another process, or one closed skill, is no reason. The texts are fixed and
+ * quote no error, since anyone who reaches the port can read them.
  */
 export function reasonsNotReady({ arrears, writable, depths, reports }: Vitals): string[] {
   const reasons = reports.flatMap((report) => {
-    const obstacle = obstacleOf(report);
-    return obstacle ? `${report.role}: ${obstacle}` : [];
+    const reason = whyNotReady(report);
+    return reason ? `${report.role}: ${reason}` : [];
   });
   if (!depths) reasons.unshift('the queues do not answer');
-  else if (reports.some(({ queue }) => queue?.problem)) reasons.unshift('a probe does not pass through the queues');
+  else if (queueProblemsOf(reports).length > 0) reasons.unshift('a probe does not pass through the queues');
   if (!arrears) reasons.unshift('the database does not answer');
   else if (writable === false && reports.length > 0) reasons.unshift('the database takes no writes');
   return reasons;

@@ -45,7 +45,14 @@ async function setUp(x402 = {}) {
   Object.assign(agent.settings.x402, x402);
   const feePayerKey = fundFeePayer(chain, agent.address);
   const ended = new AbortController();
-  const worker = { role: 'worker', concurrency: 100, runMs: 1, skills: skills.map(({ name }) => ({ name })) };
+  const worker = {
+    role: 'worker',
+    queue: { passed: true },
+    models: [],
+    concurrency: 100,
+    runMs: 1,
+    skills: skills.map(({ name }) => ({ name })),
+  };
   const beat = heartbeat(ledger.db, () => worker, ended.signal, log);
   onTestFinished(() => {
     ended.abort();

@@ -20,9 +20,15 @@ async function stage() {
     ended.abort();
     return ledger.close();
   });
-  const beat = (report) => heartbeat(ledger.db, () => report, ended.signal, log);
-  beat({ role: 'ingest', relays: [], admitting: { id: 'us', startedAt: 0, skills: [] } });
-  beat({ role: 'worker', concurrency: 1, runMs: 0, skills: [{ name: 'free' }, { name: 'priced' }] });
+  const beat = (report) => heartbeat(ledger.db, () => ({ queue: { passed: true }, ...report }), ended.signal, log);
+  beat({
+    role: 'ingest',
+    relays: [],
+    skills: [],
+    holding: false,
+    admitting: { id: 'us', startedAt: 0, answeredUntil: 0, beat: 0, skills: [] },
+  });
+  beat({ role: 'worker', models: [], concurrency: 1, runMs: 0, skills: [{ name: 'free' }, { name: 'priced' }] });
   const agent = { settings: settingsSchema.parse({ name: 'seller' }) };
   const capacity = new CapacityWatch({ agent, ledger, skills: [free], log }, 'us', ended.signal);
   await capacity.known();

@@ -12,9 +12,11 @@ const identity = newKey();
 const priced = { name: 'priced', takesInput: true, price: { asset: 'sol', amount: 10_000_000n } };
 const free = { name: 'free', takesInput: true, price: { asset: 'sol', amount: 0n } };
 const limited = { ...priced, name: 'limited', rateLimit: { windowSecs: 60, max: 2 } };
-const watcher = { role: 'payment-watcher', fee: DEFAULT_FEE };
+const queue = { passed: true };
+const watcher = { role: 'payment-watcher', queue, fee: DEFAULT_FEE };
 const worker = {
   role: 'worker',
+  queue,
   concurrency: 10,
   runMs: 0,
   skills: [priced, free, limited].map(({ name }) => ({ name })),
@@ -38,7 +40,7 @@ async function gate(admission = {}) {
     return { request, carrier: 'ws://127.0.0.1', order };
   }
   async function submit(batch, { workers = [worker], watchers = [watcher], backlog = 0 } = {}) {
-    const reports = [{ role: 'ingest' }, ...watchers, ...workers];
+    const reports = [{ role: 'ingest', queue }, ...watchers, ...workers];
     const capacity = {
       reports,
       backlog,

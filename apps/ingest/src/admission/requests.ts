@@ -17,7 +17,7 @@ import {
   unixTime,
 } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
-import { giveWay } from '../copies/copies.ts';
+import { waitForOtherCopy } from '../copies/copies.ts';
 import type { IngestParts } from '../dependencies.ts';
 import type { IsPaid } from '../relays/paid-lately.ts';
 import { COURTESY, LONGEST_WAIT_SECS } from '../relays/relay-set.ts';
@@ -66,7 +66,7 @@ export class Requests {
   readonly #refusals: Allowance;
   readonly #references: References;
   #routing: { skills: Skill[]; route: Route<Skill> } | undefined;
-  readonly #giveWay: (request: NostrEvent) => Promise<void>;
+  readonly #waitForOtherCopy: (request: NostrEvent) => Promise<void>;
   readonly #decide: (request: Held) => Promise<Decision | undefined>;
 
   constructor(
@@ -77,7 +77,7 @@ export class Requests {
     const { agent, ledger, capacity, log } = ingest;
     this.#refusals = new Allowance(agent.settings.admission.refusals_per_minute);
     this.#references = new References(ingest, signal, (id) => this.#isInHand(id));
-    this.#giveWay = giveWay(ledger.db, signal);
+    this.#waitForOtherCopy = waitForOtherCopy(ledger.db, signal);
     this.#decide = batched(async (batch: Held[]) => {
       const decisions = await persist({ what: 'admitting requests', signal, log }, async () => {
         // A proof may have lapsed while the batch waited its turn.
@@ -87,7 +87,7 @@ export class Requests {
         return decide(ingest, batch, known);
       });
       return decisions ?? batch.map(() => undefined);
-    }, ingest.share.copies);
+    });
   }
 
   get #route(): Route<Skill> {
@@ -98,25 +98,25 @@ export class Requests {
 
   /** Whether an unverified request is worth verifying. */
   wanted(request: NostrEvent, relay: Relay, live: boolean): boolean | Promise<boolean> {
-    const { agent, relays, share } = this.ingest;
+    const { agent, relays, partition } = this.ingest;
     if (!this.#isOurs(request) || relays.carried(request.id, relay)) return false;
     if (request.created_at < unixTime() - agent.settings.admission.max_request_age_secs) return false;
     const fresh = live || request.created_at > unixTime() - FRESH_SECS;
     if (this.#weight < MAX_WEIGHT)
-      return (fresh && share.isOurs(request.pubkey, relay)) || this.#watch(request, relay, fresh);
+      return (fresh && partition.isOurs(request.pubkey, relay)) || this.#watch(request, relay, fresh);
     if (!this.#dropped.has(relay)) this.#dropped.set(relay, unixTime());
     return false;
   }
 
   /** False for a replay that needs nothing more. True if it is ours, or its copy has died, hangs, or has not heard it. */
   async #isLeftToUs(request: NostrEvent, relay: Relay, fresh: boolean): Promise<boolean> {
-    const { share } = this.ingest;
+    const { partition } = this.ingest;
     const isOpen = async (): Promise<boolean> => fresh || !(await this.#isFinished(request.id).catch(() => false));
-    const isOurs = (): boolean => share.isOurs(request.pubkey, relay);
+    const isOurs = (): boolean => partition.isOurs(request.pubkey, relay);
     // A long replay must not fill the room while it waits.
     const looksFirst = isOurs() || this.#weight > MAX_WEIGHT / 4;
     if (looksFirst && !(await isOpen())) return false;
-    if (isOurs() || (await share.awaitHolder(request.pubkey, relay, PATIENCE_MS))) return looksFirst || isOpen();
+    if (isOurs() || (await partition.awaitOwner(request.pubkey, relay, PATIENCE_MS))) return looksFirst || isOpen();
     return !this.isPaid(request.id) && !(await this.#isAnswered(request.id).catch(() => false));
   }
 
@@ -144,9 +144,9 @@ export class Requests {
   }
 
   async take(request: NostrEvent, relay: Relay): Promise<void> {
-    const { agent, relays, identity, capacity, share } = this.ingest;
+    const { agent, relays, identity, capacity, partition } = this.ingest;
     if (!relays.remember(request.id, relay)) {
-      if (share.copies() > 1) this.#heardAgain.add(request.id);
+      if (partition.copies() > 1) this.#heardAgain.add(request.id);
       return;
     }
     const inHand = this.#inHand.get(relay) ?? new Map<string, number>();
@@ -155,7 +155,7 @@ export class Requests {
     this.#weight += weight;
     try {
       const order = readOrder(request, this.#route, identity, agent.settings.blossom);
-      if ('reason' in order && order.reason === 'unknown-skill') await this.#giveWay(request);
+      if ('reason' in order && order.reason === 'unknown-skill') await this.#waitForOtherCopy(request);
       const whole = 'parts' in order && order.parts ? await this.#references.resolve(order) : order;
       const since = Date.now();
       const skill =

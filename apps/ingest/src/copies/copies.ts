@@ -4,19 +4,18 @@ import { answeredRequests, type Db, liveServices, type ServiceReport } from '@el
 import type { Relay } from '@elisym-fleet/shared/nostr';
 import { type NostrEvent, requestedCapabilities, router } from '@elisym-fleet/shared/protocol';
 
-const LOOK_MS = 500;
-/** Another copy that has not answered by then does not hear the request's relay. */
-const PATIENCE_MS = 30_000;
+const POLL_MS = 500;
+/** A copy that has not answered by then is probably not connected to the relay that brought the request. */
+const MAX_WAIT_MS = 30_000;
 
-/** A copy of ingest that takes requests. During an upgrade, copies differ in their skills. */
+/** A copy of ingest that takes requests. While an operator rolls out a change, copies differ in their skills. */
 export interface IngestCopy {
   id: string;
   startedAt: number;
-  beat?: number;
   skills: { name: string; capabilities: string[] }[];
 }
 
-export function admittingCopies(reports: ServiceReport[]): IngestCopy[] {
+export function admittingCopies(reports: ServiceReport[]): (IngestCopy & { beat: number })[] {
   return reports.flatMap((report) => (report.role === 'ingest' && report.admitting) || []);
 }
 
@@ -28,10 +27,12 @@ export function relayReport({
   connected,
   bannedUntil: until,
 }: Relay): Extract<ServiceReport, { role: 'ingest' }>['relays'][number] {
-  return { host: new URL(url).host, connected, ...(until && { ban: { until, urlHash: hashOf(url) }, banned: true }) };
+  return { host: new URL(url).host, connected, ...(until && { ban: { until, urlHash: hashOf(url) } }) };
 }
 
-/** A ban of one copy is a ban of all: the others share its key, and as a rule its address. 0 if there is none. */
+/**
+ * When a relay's ban ends, in Unix milliseconds, or 0. A ban of one copy holds for all, since they use the same key.
+ */
 export function endOfBan(reports: ServiceReport[], relayUrl: string): number {
   const ours = hashOf(relayUrl);
   const relays = reports.flatMap((report) => (report.role === 'ingest' ? report.relays : []));
@@ -42,7 +43,7 @@ export function endOfBan(reports: ServiceReport[], relayUrl: string): number {
  * For a request that none of our skills matches: waits while another copy that has the skill may still answer it, since
  * an error from us would end the customer's wait. The heartbeats are read afresh, as the other copy may be brand new.
  */
-export function giveWay(db: Db, signal: AbortSignal): (request: NostrEvent) => Promise<void> {
+export function waitForOtherCopy(db: Db, signal: AbortSignal): (request: NostrEvent) => Promise<void> {
   const isTheirs = batched(async (requests: NostrEvent[]) => {
     const routes = admittingCopies(await liveServices(db)).map(({ skills }) => router(skills));
     const answered = await answeredRequests(
@@ -54,13 +55,13 @@ export function giveWay(db: Db, signal: AbortSignal): (request: NostrEvent) => P
     );
   });
   return async (request) => {
-    let until = Date.now() + PATIENCE_MS;
+    let until = Date.now() + MAX_WAIT_MS;
     while (!signal.aborted && Date.now() < until) {
       const theirs = await isTheirs(request).catch(() => undefined);
       if (theirs === false) return;
       // No copy can answer while the database is away.
-      if (theirs === undefined) until = Date.now() + PATIENCE_MS;
-      await pause(LOOK_MS, signal);
+      if (theirs === undefined) until = Date.now() + MAX_WAIT_MS;
+      await pause(POLL_MS, signal);
     }
   };
 }

@@ -25,7 +25,7 @@ interface Errand {
 
 /** Offers a signed result to the relays, and says how that stands. Call it again for as long as it is `pending`. */
 export function courier(
-  { agent, identity, relays, ledger, share, log }: IngestParts,
+  { agent, identity, relays, ledger, partition, log }: IngestParts,
   running: AbortSignal,
   /** A result has arrived while its job was back in the queue, from which another copy may get it. */
   onLateArrival: (job: NostrJob) => void,
@@ -88,7 +88,7 @@ export function courier(
     // A refusal is believed at the second look, when the other relays have had their say.
     if (verdict === 'pending' || (verdict !== 'arrived' && !earlier)) {
       errands.set(event.id, errand);
-      if (share.copies() > 1 && !waiting.has(event.id)) {
+      if (partition.copies() > 1 && !waiting.has(event.id)) {
         waiting.set(event.id, job.id);
         void reachedCustomer.then((reached) => waiting.delete(event.id) && reached && onLateArrival(job));
       }

@@ -32,7 +32,7 @@ async function setUp() {
     identity,
     ledger,
     relays,
-    share: { copies: () => 1 },
+    partition: { copies: () => 1 },
     log,
   };
   const handler = deliveryHandler(ingest, stop.signal);
@@ -159,7 +159,10 @@ test('a result that waits with two copies leaves once, and its arrival ends the 
   const copies = [0, 1].map(() => {
     const relays = new RelaySet([carrier.url], identity, log);
     onTestFinished(() => relays.close());
-    return { relay: relays.all[0], handle: deliveryHandler({ ...ingest, relays, share: { copies: () => 2 } }, signal) };
+    return {
+      relay: relays.all[0],
+      handle: deliveryHandler({ ...ingest, relays, partition: { copies: () => 2 } }, signal),
+    };
   });
   const id = await executed();
   record(carrier, 'rate-limited: slow down');

@@ -20,11 +20,11 @@ const ENVELOPE_LENGTH = 2048;
 
 /** The handler of the deliver queue: signs a result once, and sends that event until it has arrived. */
 export function deliveryHandler(ingest: IngestParts, running: AbortSignal): Handler {
-  const { agent, identity, ledger, share, log } = ingest;
+  const { agent, identity, ledger, log } = ingest;
   const { db } = ledger;
   const load = batched((ids: string[]) => loadNostrJobs(db, ids));
   const store = batched((signed: { id: string; event: NostrEvent }[]) => storeResultEvents(db, signed));
-  const finish = batched((ids: string[]) => markDelivered(db, ids), share.copies);
+  const finish = batched((ids: string[]) => markDelivered(db, ids));
   const { compose, attach } = resultComposer(ingest);
   // If the ledger fails here, the queue's next look at the job makes up for it.
   const send = courier(ingest, running, (job) => void conclude(job).catch(() => {}));

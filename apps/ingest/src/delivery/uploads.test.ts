@@ -32,7 +32,7 @@ async function setUp(relayOptions = {}) {
     await Promise.all([relay.stop(), blossom.stop()]);
   });
   const settings = { recovery, blossom: { server: blossom.url } };
-  const ingest = { agent: { settings }, skills: [], identity, ledger, relays, share: { copies: () => 1 }, log };
+  const ingest = { agent: { settings }, skills: [], identity, ledger, relays, partition: { copies: () => 1 }, log };
   const handler = deliveryHandler(ingest, stop.signal);
 
   async function executed(form, text, file, blossom) {

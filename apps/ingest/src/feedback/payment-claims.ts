@@ -2,7 +2,7 @@ import { batched, pause } from '@elisym-fleet/shared/async';
 import { type Db, forwardPaymentClaims, type PaymentClaim } from '@elisym-fleet/shared/ledger';
 import type { IsPaid } from '../relays/paid-lately.ts';
 
-/** Claims that follow each other more closely than this mean load. */
+/** When claims come closer together than this, the agent counts as busy. */
 const BUSY_MS = 400;
 /** Time enough for the watcher's own subscription to have found the payment. */
 const HOLD_MS = 400;
@@ -19,7 +19,9 @@ export class PaymentClaims {
     this.forward = batched((claims: PaymentClaim[]) => forwardPaymentClaims(db, claims).then(() => claims));
   }
 
-  /** Whether a claim about this job is worth a signature check and a query. Under load it waits a moment to see. */
+  /**
+   * Whether a claim is worth verifying. A busy agent first waits a moment, in which the watcher may find the payment.
+   */
   async needed(jobId: string): Promise<boolean> {
     const busy = performance.now() - this.#lastAt < BUSY_MS;
     this.#lastAt = performance.now();

@@ -9,14 +9,14 @@ import { PaymentClaims } from './payment-claims.ts';
 
 const FEEDBACK_FOR_EACH_JOB = 4;
 const MAX_PENDING = 1000;
-/** How long another copy's event is kept in case that copy is gone. Nobody waits longer for a pong. */
+/** How long we keep an event that is another copy's to answer, in case that copy turns out to be dead. */
 const KEPT_MS = { ping: 2000, rating: 10_000 };
 
 /** Answers pings, and passes on what customers say about their jobs. */
 export class PingsAndFeedback {
   readonly #seen = new LRUCache<string, true>({ max: 10_000 });
-  /** By job and author, so that a stranger cannot use up the customer's turns. */
-  readonly #heeded = new LRUCache<string, number>({ max: 10_000 });
+  /** By job and author, so that a stranger's feedback cannot use up the customer's limit. */
+  readonly #feedbackCounts = new LRUCache<string, number>({ max: 10_000 });
   readonly #claims: PaymentClaims;
   readonly #pongs: Pongs;
   #pending = 0;
@@ -35,41 +35,43 @@ export class PingsAndFeedback {
     if (this.#seen.has(event.id)) return false;
     if (event.kind === KIND.ping)
       return (
-        this.ingest.capacity.started && this.#pongs.wanted(event, relay) && this.#fallsToUs(event, relay, KEPT_MS.ping)
+        this.ingest.capacity.started &&
+        this.#pongs.wanted(event, relay) &&
+        this.#isOursToAnswer(event, relay, KEPT_MS.ping)
       );
     if (this.#pending >= MAX_PENDING) return false;
     const feedback = readFeedback(event);
     if (feedback?.status !== 'payment-completed')
-      return feedback?.status === 'success' && this.#fallsToUs(event, relay, KEPT_MS.rating);
-    // The scan makes up for a claim that is lost.
-    if (!this.ingest.share.isOurs(event.pubkey, relay)) return false;
+      return feedback?.status === 'success' && this.#isOursToAnswer(event, relay, KEPT_MS.rating);
+    // Another copy's claim is not kept: if it is lost, the scan of the chain still finds the payment.
+    if (!this.ingest.partition.isOurs(event.pubkey, relay)) return false;
     this.#pending++;
     return this.#claims.needed(feedback.jobId).finally(() => this.#pending--);
   }
 
-  #fallsToUs({ pubkey }: NostrEvent, relay: Relay, keptMs: number): boolean | Promise<boolean> {
-    const { share } = this.ingest;
-    if (share.isOurs(pubkey, relay)) return true;
+  #isOursToAnswer({ pubkey }: NostrEvent, relay: Relay, keptMs: number): boolean | Promise<boolean> {
+    const { partition } = this.ingest;
+    if (partition.isOurs(pubkey, relay)) return true;
     if (this.#kept >= MAX_PENDING) return false;
     this.#kept++;
-    return share.awaitHolder(pubkey, relay, keptMs).then((gone) => {
+    return partition.awaitOwner(pubkey, relay, keptMs).then((gone) => {
       this.#kept--;
-      return gone && share.isOurs(pubkey, relay);
+      return gone && partition.isOurs(pubkey, relay);
     });
   }
 
   async take(event: NostrEvent, relay: Relay): Promise<void> {
     if (event.kind === KIND.ping) return this.#pongs.answer(event, relay);
-    // Copies from several relays may have waited side by side.
+    // The same event may have come from several relays while the first was being checked.
     if (this.#seen.has(event.id)) return;
     this.#seen.set(event.id, true);
 
     const feedback = readFeedback(event);
     if (feedback?.status !== 'payment-completed' && feedback?.status !== 'success') return;
     const key = feedback.jobId + event.pubkey;
-    const count = this.#heeded.get(key) ?? 0;
+    const count = this.#feedbackCounts.get(key) ?? 0;
     if (count >= FEEDBACK_FOR_EACH_JOB) return;
-    this.#heeded.set(key, count + 1);
+    this.#feedbackCounts.set(key, count + 1);
     this.#pending++;
     try {
       if (feedback.status === 'success')

@@ -1,6 +1,6 @@
 import { createReadStream } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
-import { pause, persist } from '@elisym-fleet/shared/async';
+import { exponentialDelay, pause, persist } from '@elisym-fleet/shared/async';
 import { Blossom, BlossomDown } from '@elisym-fleet/shared/blossom';
 import { findImageUrl, rememberImage } from '@elisym-fleet/shared/ledger';
 import { describeError } from '@elisym-fleet/shared/log';
@@ -10,12 +10,12 @@ import mimeTypes from 'mime/lite';
 import type { IngestDependencies } from '../dependencies.ts';
 
 const MAX_IMAGE_BYTES = 10 * 2 ** 20;
-/** Nobody waits for a picture, and each try sends all of it. */
-const MAX_PAUSE_MS = 300_000;
+/** Retries are slow, since no customer waits for a picture and each try uploads all of it. */
+const RETRY = { firstMs: 1000, longestMs: 300_000 };
 
 type Image = Omit<JobFile, 'name'>;
 
-/** The upload is public, so a file that is not named as a picture stays where it is. */
+/** Refuses a file that is not named as a picture, since the upload is public. */
 async function readImage(file: string): Promise<Image> {
   const mime = mimeTypes.getType(file);
   if (!mime?.startsWith('image/')) throw new Error('its name must end as a picture does: .png, .jpg, .webp');
@@ -24,7 +24,7 @@ async function readImage(file: string): Promise<Image> {
   return { mime, bytes };
 }
 
-/** Gives `offer` each skill that has an `image_file` again, with the picture's URL. Never rejects. */
+/** Uploads each skill's `image_file`, and then calls `offer` with the skill and the picture's URL. Never rejects. */
 export async function publishImages(
   { agent, identity, skills, ledger, log }: IngestDependencies,
   offer: (skill: Skill) => void,
@@ -44,7 +44,7 @@ export async function publishImages(
       } catch (error) {
         if (!(error instanceof BlossomDown) || signal.aborted) throw error;
         if (failures === 0) log.warn(`uploading a picture failed, trying again: ${error.message}`);
-        await pause(Math.max(error.retryAfterMs, Math.min(1000 * 2 ** failures, MAX_PAUSE_MS)), signal);
+        await pause(Math.max(error.retryAfterMs, exponentialDelay(failures + 1, RETRY)), signal);
       }
     }
   }

@@ -24,33 +24,39 @@ import type { IngestCopy } from '../copies/copies.ts';
 import type { IngestParts } from '../dependencies.ts';
 import { listsToPublish } from './relay-lists.ts';
 
-/** Relays lose events. */
+/** Listings are published again this often, since relays lose events. */
 const REPUBLISH_MS = 600_000;
 /** How long the card of a skill with scripts waits for a worker to say whether it has a sandbox. */
-const WORKER_PATIENCE_MS = 5000;
+const WORKER_WAIT_MS = 5000;
 
-const TURN_MS = 1000;
+const STAGGER_MS = 1000;
 const QUERY_MS = 3000;
 const MAX_LISTINGS = 500;
 const POSTING = { priority: 'listing', keepMs: REPUBLISH_MS } as const;
 
-/** Keeps all that the agent says of itself on every relay, and withdraws what it no longer says. */
+/**
+ * Keeps the agent's listings (its profile, its skills' cards, its policies) current on every relay, and withdraws old
+ * ones.
+ */
 export class Listings {
   readonly #signed = new Map<string, NostrEvent>();
-  /** By card. `runnable` is undefined until that is known, and `found` is what a relay held meanwhile. */
+  /**
+   * By card. `runnable` is undefined until a worker reports on the skill. `found` is a card that a relay held until
+   * then.
+   */
   readonly #offers = new Map<string, { skill: Skill; runnable: boolean | undefined; found?: NostrEvent }>();
   #otherCopies: IngestCopy[];
   #ends: (() => void)[];
   #askingForLists = false;
-  /** By relay and listing: what goes out only if no other copy has put it there. */
-  readonly #owed = new Map<Relay, Map<string, NostrEvent>>();
+  /** By relay and listing: events that we publish only if no other copy has done so first. */
+  readonly #pending = new Map<Relay, Map<string, NostrEvent>>();
 
   constructor(
     private readonly ingest: IngestParts,
     private readonly signal: AbortSignal,
     otherCopies: IngestCopy[] = [],
     policies: Policy[] = [],
-    /** As the other copies know it. */
+    /** The start time in our heartbeat, by which the copies agree on which of them is the newest. */
     private readonly startedAt = Date.now(),
   ) {
     const { agent, relays, skills } = ingest;
@@ -72,7 +78,7 @@ export class Listings {
     });
   }
 
-  /** A skill that is offered again replaces its earlier self. */
+  /** Publishes the skills' cards. A skill that was offered before gets its card replaced. */
   offer(skills: Skill[]): void {
     for (const skill of skills) {
       const offer = { runnable: runsScripts(skill) ? undefined : true, ...this.#offers.get(cardKey(skill)), skill };
@@ -82,12 +88,12 @@ export class Listings {
     }
   }
 
-  /** After an edit: these are all the skills. A card keeps its picture until the new one is uploaded. */
+  /** Makes these the only skills on offer. A card keeps its picture until the new one is uploaded. */
   replace(skills: Skill[]): void {
     for (const [key, { skill }] of this.#offers) {
       if (skills.some((each) => cardKey(each) === key)) continue;
       this.#offers.delete(key);
-      // Another copy that still sells it publishes it again, and must not be answered.
+      // A copy that still sells the skill will publish its card again, and we must not then withdraw it again.
       this.#post(withdrawnCard(dTag(skill.name)));
       if (this.#leftToAnotherCopy(key)) this.#signed.delete(key);
     }
@@ -99,23 +105,23 @@ export class Listings {
   }
 
   /** Shows a card unless every worker that has the skill cannot run it. With no such worker, a card stays as it is. */
-  heed(workers: Extract<ServiceReport, { role: 'worker' }>[]): void {
-    const impatient = Date.now() - this.startedAt > WORKER_PATIENCE_MS;
+  setWorkers(workers: Extract<ServiceReport, { role: 'worker' }>[]): void {
+    const waitedEnough = Date.now() - this.startedAt > WORKER_WAIT_MS;
     for (const [key, offer] of this.#offers) {
       const { skill, found } = offer;
       const reports = workers.flatMap(({ skills }) => skills.filter(({ name }) => name === skill.name));
-      const presumed = offer.runnable ?? (impatient || undefined);
+      const presumed = offer.runnable ?? (waitedEnough || undefined);
       const runnable = reports.length > 0 ? reports.some(({ unoffered }) => !unoffered) : presumed;
       if (runnable === offer.runnable) continue;
       this.#offers.set(key, { skill, runnable });
       if (runnable) this.#post(card(skill, this.ingest.agent), found?.created_at);
       else if (this.#signed.has(key)) this.#post(withdrawnCard(dTag(skill.name)));
-      else if (found) this.#correct(found);
+      else if (found) this.#replaceIfStale(found);
     }
   }
 
   /** When another copy leaves, the listings that were left to it are ours again, so the relays are asked what they hold. */
-  heedCopies(otherCopies: IngestCopy[]): void {
+  setOtherCopies(otherCopies: IngestCopy[]): void {
     const left = this.#otherCopies.some(({ id }) => !otherCopies.some((copy) => copy.id === id));
     this.#otherCopies = otherCopies;
     if (!left) return;
@@ -123,7 +129,10 @@ export class Listings {
     this.#ends = this.ingest.relays.all.map((relay) => this.#follow(relay));
   }
 
-  /** They stay out of `#signed`: the operator may publish lists of their own at any time, so each round asks anew. */
+  /**
+   * Relay lists are not kept in `#signed`, since the operator may publish their own at any time. We look before each
+   * post.
+   */
   async #postRelayLists(signal: AbortSignal): Promise<void> {
     if (this.#askingForLists) return;
     this.#askingForLists = true;
@@ -141,7 +150,10 @@ export class Listings {
     return having.some(({ startedAt }) => startedAt > this.startedAt);
   }
 
-  /** Only what a relay had stored is corrected: two copies with different skills must not answer each other for ever. */
+  /**
+   * Watches our listings on a relay, and replaces stale ones. It ignores newly published ones, or two copies with
+   * different skills would replace each other's for ever.
+   */
   #follow(relay: Relay): () => void {
     let stored = true;
     let askedAt = 0;
@@ -157,7 +169,7 @@ export class Listings {
       },
       {
         wanted: (event) => stored || event.created_at < askedAt,
-        event: (event) => this.#correct(event),
+        event: (event) => this.#replaceIfStale(event),
         stored: () => {
           stored = false;
         },
@@ -165,7 +177,7 @@ export class Listings {
     );
   }
 
-  #correct(theirs: NostrEvent): void {
+  #replaceIfStale(theirs: NostrEvent): void {
     if (this.#leftToAnotherCopy(listingKey(theirs))) return;
     const ours = this.#signed.get(listingKey(theirs));
     const offer = this.#offers.get(listingKey(theirs));
@@ -198,25 +210,25 @@ export class Listings {
 
   #publish(relay: Relay, event: NostrEvent): void {
     if (this.#otherCopies.length === 0) {
-      this.#owed.get(relay)?.delete(listingKey(event));
+      this.#pending.get(relay)?.delete(listingKey(event));
       void relay.publish(event, POSTING);
       return;
     }
-    const owed = this.#owed.get(relay);
-    this.#owed.set(relay, (owed ?? new Map()).set(listingKey(event), event));
-    if (!owed) void this.#publishMissing(relay);
+    const pending = this.#pending.get(relay);
+    this.#pending.set(relay, (pending ?? new Map()).set(listingKey(event), event));
+    if (!pending) void this.#publishMissing(relay);
   }
 
-  /** Copies take turns, the newest first, and each sends only what the relay lacks by then. */
+  /** Each copy waits longer the older it is, and then publishes only what the relay still lacks. */
   async #publishMissing(relay: Relay): Promise<void> {
     const newer = (): number => this.#otherCopies.filter(({ startedAt }) => startedAt > this.startedAt).length;
-    for (let turn = 0; turn <= newer(); turn++) await pause(TURN_MS, this.signal);
-    const owed = this.#owed.get(relay) ?? new Map<string, NostrEvent>();
-    const kinds = [...new Set([...owed.values()].map(({ kind }) => kind))];
+    for (let turn = 0; turn <= newer(); turn++) await pause(STAGGER_MS, this.signal);
+    const pending = this.#pending.get(relay) ?? new Map<string, NostrEvent>();
+    const kinds = [...new Set([...pending.values()].map(({ kind }) => kind))];
     const found = await relay.query({ authors: [this.ingest.agent.publicKey], kinds, limit: MAX_LISTINGS }, QUERY_MS);
-    this.#owed.delete(relay);
+    this.#pending.delete(relay);
     if (this.signal.aborted) return;
-    for (const [key, ours] of owed) {
+    for (const [key, ours] of pending) {
       const [theirs] = (found ?? [])
         .filter((each) => listingKey(each) === key)
         .sort((a, b) => b.created_at - a.created_at);

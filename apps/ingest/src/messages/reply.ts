@@ -12,7 +12,10 @@ const LEASE_SECS = 30;
 
 /** Sends the operator's replies: each is signed once, and offered until one of the agent's relays has it. */
 export function sendReplies({ identity, ledger, relays, log }: IngestParts, signal: AbortSignal): Loop {
-  /** Clients of other networks listen only where their own list says. */
+  /**
+   * The relays where the peer's inbox list says that it reads messages, apart from ours. Many clients read nowhere
+   * else.
+   */
   async function inboxes(peer: string): Promise<string[]> {
     const found = await Promise.all(relays.all.map((relay) => relay.query(filters.relayLists(peer), LOOK_UP_MS)));
     const lists = found.flatMap((page) => page ?? []).filter(({ kind }) => kind === KIND.inboxList);

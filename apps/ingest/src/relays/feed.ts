@@ -1,9 +1,9 @@
 import type { Listener, Relay } from '@elisym-fleet/shared/nostr';
 import { type Filter, type NostrEvent, unixTime } from '@elisym-fleet/shared/protocol';
 
-/** Customers' clocks are a minute or two off, and so are the dates of their events. */
+/** Reading starts this long before the cursor, since customers' clocks, which date their events, may be minutes off. */
 const OVERLAP_SECS = 180;
-/** Every relay's page is larger, so a shorter one is the last. */
+/** A page with fewer events is the last, since no relay limits its pages to so few. */
 const SHORT_PAGE = 20;
 /** Without a limit, some relays choose a much smaller one. */
 const PAGE = 500;
@@ -12,11 +12,11 @@ const MAX_PAGES = 500;
 
 export interface FeedOptions {
   relay: Relay;
-  /** What is read from the cursor on. */
+  /** The events to read from the cursor on, with paging. */
   stored: Filter[];
-  /** What comes by the same subscription, and is not worth paging for. */
-  passing?: Filter;
-  /** By how much more than a clock's error its events may be backdated. */
+  /** Short-lived events that share the subscription, and are not paged for. */
+  unpaged?: Filter;
+  /** How far its events may be backdated on purpose, as wrapped direct messages are. */
   backdatingSecs?: number;
   /** Unix seconds up to which an earlier run had heard this relay. */
   heardUntil: number | undefined;
@@ -30,7 +30,7 @@ interface Page {
   oldest: number;
 }
 
-/** All that one relay has for us: what it stored while we were away, page by page, and then what comes. */
+/** Reads our events from one relay: first those that it stored while we were away, page by page, then new ones. */
 export class Feed {
   #heardUntil: number;
   #live = false;
@@ -62,9 +62,9 @@ export class Feed {
   }
 
   #subscribe(): () => void {
-    const { relay, passing, backdatingSecs = 0, maxAgeSecs, listener } = this.options;
+    const { relay, unpaged, backdatingSecs = 0, maxAgeSecs, listener } = this.options;
     const wanted = (event: NostrEvent): boolean | Promise<boolean> => {
-      if (!passing?.kinds?.includes(event.kind)) this.#storedEvents++;
+      if (!unpaged?.kinds?.includes(event.kind)) this.#storedEvents++;
       return listener.wanted(event, this.#live);
     };
     return relay.subscribe(
@@ -74,7 +74,7 @@ export class Feed {
         const now = unixTime();
         this.#since = Math.max(Math.min(this.#heardUntil, now) - OVERLAP_SECS, now - maxAgeSecs) - backdatingSecs;
         const since = Math.min(this.#since, now - OVERLAP_SECS);
-        return [...this.#pagedFilters(), ...(passing ? [{ ...passing, since }] : [])];
+        return [...this.#pagedFilters(), ...(unpaged ? [{ ...unpaged, since }] : [])];
       },
       { event: listener.event, wanted, stored: () => this.#catchUp(), interrupted: () => this.#interrupted() },
     );
@@ -92,7 +92,7 @@ export class Feed {
   }
 
   async #catchUp(): Promise<void> {
-    // An `EOSE` may come after the relay was taken to be done, and then the paging starts over.
+    // A late `EOSE` can arrive after we stopped waiting for one. Paging then starts over.
     const renewal = ++this.#renewals;
     this.#live = false;
     for (const filter of this.#storedEvents < SHORT_PAGE ? [] : this.#pagedFilters()) {
@@ -109,14 +109,14 @@ export class Feed {
     for (let pages = 0; pages < MAX_PAGES && renewal === this.#renewals; pages++) {
       const page = await this.#page({ ...filter, until }, renewal);
       if (!page) return false;
-      // No filter reaches further into a second that fills a page by itself.
+      // If one second fills a whole page, no filter can reach the rest of that second, so it is skipped.
       until = page.oldest === until ? until - 1 : page.oldest;
       if (page.size < SHORT_PAGE || until < this.#since) break;
     }
     return true;
   }
 
-  /** Hands over one page. Forged events take up room in it, so they count. Undefined if the page did not end. */
+  /** Reads one page. Its size includes forged events, since the relay counts them. Undefined if it timed out. */
   #page(filter: Filter, renewal: number): Promise<Page | undefined> {
     const { relay, listener } = this.options;
     return new Promise((resolve) => {

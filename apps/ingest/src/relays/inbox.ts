@@ -19,12 +19,14 @@ export function openInbox(
   cursors: Map<string, number>,
   signal: AbortSignal,
 ): { done: Promise<unknown>; answeredUntil(): number } {
-  const { agent, ledger, relays, share, log } = ingest;
+  const { agent, ledger, relays, partition, log } = ingest;
   const isPaid = paidLately(ledger, signal);
   const requests = new Requests(ingest, isPaid, signal);
   const pingsAndFeedback = new PingsAndFeedback(ingest, isPaid);
 
-  /** Each cursor stays where it was until the invoices of an earlier run, or of a copy that is gone, are out. */
+  /**
+   * A relay's cursor does not advance until the unsent invoices of an earlier run, or of a dead copy, have been sent.
+   */
   const held = new Set<{ url: string; heardUntil: number }>();
   function resend(url: string, heardUntil: number): void {
     const cursor = { url, heardUntil };
@@ -32,7 +34,7 @@ export function openInbox(
     void resendInvoices(ingest, cursor, signal).then(() => signal.aborted || held.delete(cursor));
   }
   for (const [url, heardUntil] of cursors) if (relays.all.some((relay) => relay.url === url)) resend(url, heardUntil);
-  share.onGone = (answeredUntil, host) => {
+  partition.onGone = (answeredUntil, host) => {
     for (const { url } of relays.all) if (!signal.aborted && new URL(url).host === host) resend(url, answeredUntil);
   };
   const unansweredSince = (relay: Relay): number =>
@@ -46,7 +48,7 @@ export function openInbox(
     feed: new Feed({
       relay,
       stored: [filters.requests(agent.publicKey), filters.broadcasts()],
-      passing: filters.pingsAndFeedback(agent.publicKey),
+      unpaged: filters.pingsAndFeedback(agent.publicKey),
       heardUntil: cursors.get(relay.url),
       maxAgeSecs: agent.settings.admission.max_request_age_secs,
       listener: {

@@ -1,7 +1,7 @@
 import type { Ledger } from '@elisym-fleet/shared/ledger';
 import { LRUCache } from 'lru-cache';
 
-/** Whether a job is known to be paid, without a query. False proves nothing. */
+/** Whether a recent notification said that the job is paid. False may only mean that we missed it. */
 export type IsPaid = (jobId: string) => boolean;
 
 export function paidLately({ notifications }: Ledger, signal: AbortSignal): IsPaid {

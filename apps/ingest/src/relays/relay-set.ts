@@ -1,6 +1,6 @@
 import type { Logger } from '@elisym-fleet/shared/log';
 import type { AddressJudge } from '@elisym-fleet/shared/network';
-import { type Posting, type Receipt, Relay } from '@elisym-fleet/shared/nostr';
+import { type PublishOptions, type Receipt, Relay } from '@elisym-fleet/shared/nostr';
 import type { Identity, NostrEvent } from '@elisym-fleet/shared/protocol';
 import { LRUCache } from 'lru-cache';
 import { GuestRelays } from './guest-relays.ts';
@@ -9,16 +9,18 @@ import { GuestRelays } from './guest-relays.ts';
 export const LONGEST_WAIT_SECS = 600;
 
 /** For events that are worth nothing if they come late. */
-export const COURTESY: Posting = { priority: 'courtesy', keepMs: 10_000 };
+export const COURTESY: PublishOptions = { priority: 'courtesy', keepMs: 10_000 };
 
 /** What each relay has said to one event, by URL. */
 export type Receipts = Map<string, Receipt>;
 
-/** The agent's relays, and which of them carried which request. */
+/**
+ * The agent's relays. A request's carriers are the relays that brought it to us, where its customer is sure to listen.
+ */
 export class RelaySet {
   readonly all: Relay[];
   readonly guests: GuestRelays;
-  /** The ledger has a request's first carrier. Every copy of ingest hears the later ones for itself. */
+  /** By request. The ledger stores the first carrier, and each copy of ingest learns the later ones from the relays. */
   readonly #carriers = new LRUCache<string, Set<string>>({ max: 20_000 });
 
   constructor(urls: string[], identity: Identity, log: Logger, allows?: AddressJudge) {
@@ -33,7 +35,7 @@ export class RelaySet {
     return true;
   }
 
-  /** Whether this relay has already brought a verified copy. A carrier's word ends a delivery, so a forgery makes none. */
+  /** Whether this relay has brought the request with a valid signature. A forgery must not make a relay a carrier. */
   carried(requestId: string, relay: Relay): boolean {
     return this.#carriers.get(requestId)?.has(relay.url) ?? false;
   }
@@ -53,28 +55,27 @@ export class RelaySet {
   }
 
   /**
-   * Sends to every relay at once; a slow one holds up no other. The answers go into `receipts`, and a relay whose last
-   * word is there already is left alone. `reachedCustomer` is true once a carrier has accepted, false once none can.
-   * The relays that the customer named get the event too, and have no say in either. One that rations us is spared
-   * what a carrier has accepted.
+   * Publishes to all relays at once, and records their answers in `receipts`. Relays that have accepted or rejected the
+   * event there already are skipped. `reachedCustomer` becomes true when a carrier accepts, and false when none can any
+   * more. The relays that the customer named get the event too, but their answers are not counted.
    */
   send(
     event: NostrEvent,
     job: { id: string; carriers: string[]; replyRelays: string[] },
-    posting: Posting,
+    options: PublishOptions,
     receipts: Receipts = new Map(),
   ): { reachedCustomer: Promise<boolean> } {
-    this.guests.post(event, job.replyRelays, posting.priority);
+    this.guests.post(event, job.replyRelays, options.priority);
     for (const [url, receipt] of receipts) if (receipt === 'unanswered') receipts.delete(url);
     const reachedCustomer = new Promise<boolean>((resolve) => {
       const judge = (): void => {
         if (this.carriersSay(job, receipts) === 'accepted') resolve(true);
         else if (this.carriersOf(job).every(({ url }) => receipts.has(url))) resolve(false);
       };
-      const needless = (): boolean => this.carriersSay(job, receipts) === 'accepted';
+      const isRedundant = (): boolean => this.carriersSay(job, receipts) === 'accepted';
       for (const relay of this.all.filter(({ url }) => !receipts.has(url))) {
         void relay
-          .publish(event, { ...posting, needless: this.all.length > 1 ? needless : undefined })
+          .publish(event, { ...options, isRedundant: this.all.length > 1 ? isRedundant : undefined })
           .then((receipt) => {
             receipts.set(relay.url, receipt);
             judge();

@@ -206,7 +206,7 @@ describe.concurrent('a relay', () => {
     ]);
   });
 
-  test('gets an event again after a passing refusal, and not after a final one', async (context) => {
+  test('gets an event again after a unpaged refusal, and not after a final one', async (context) => {
     const server = await serve(context);
     const relay = connect(context, server.url);
     const seen = [];

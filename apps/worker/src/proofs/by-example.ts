@@ -1,4 +1,4 @@
-import { pause, TokenBucket } from '@elisym-fleet/shared/async';
+import { exponentialDelay, pause, TokenBucket } from '@elisym-fleet/shared/async';
 import type { Proof, Standing } from './proof.ts';
 
 /** Examples cost the operator money, and anyone can make a job fail. */
@@ -41,7 +41,7 @@ export class ByExample implements Proof {
       const fault = await this.run();
       if (this.signal.aborted) return;
       this.#failures = fault ? this.#failures + 1 : 0;
-      this.#dueAt = Date.now() + Math.min(RETRY.longestMs, RETRY.firstMs * 2 ** (this.#failures - 1));
+      this.#dueAt = Date.now() + exponentialDelay(this.#failures, RETRY);
       this.standing = fault ? { closedBecause: `its example fails: ${fault}` } : {};
       this.onChange();
     }

@@ -1,3 +1,4 @@
+import { exponentialDelay } from '@elisym-fleet/shared/async';
 import { type Db, latestOutcomes } from '@elisym-fleet/shared/ledger';
 import type { Proof, Standing } from './proof.ts';
 
@@ -42,7 +43,7 @@ export class ByRecord implements Proof {
       Date.now() < this.#closedUntil
     )
       return;
-    this.#closedUntil = Date.now() + Math.min(CLOSED.longestMs, CLOSED.firstMs * 2 ** this.#closings++);
+    this.#closedUntil = Date.now() + exponentialDelay(++this.#closings, CLOSED);
     this.onChange();
   }
 }

@@ -1,8 +1,7 @@
 import { pause } from './repeat.ts';
-import { MAX_COPIES } from './rounds.ts';
 
 const MAX_BATCH = 200;
-/** A round trip and a commit cost far more than one more row in them, so under load a batch waits for company. */
+/** A round trip and a commit cost far more than one more row in them, so under load batches start at least this far apart. */
 const SPACING_MS = 25;
 
 interface Call<In, Out> {
@@ -14,13 +13,9 @@ interface Call<In, Out> {
 /**
  * Turns a function of many items into a function of one. A lone call runs at once; calls that arrive during
  * a batch or just after it share the next one, so under load many writes share one commit.
- * `run` returns one result for each item, in order. Where `copies` divide the calls, each waits so much longer, and
- * the fleet makes as many round trips as one copy would.
+ * `run` returns one result for each item, in order.
  */
-export function batched<In, Out>(
-  run: (items: In[]) => Promise<Out[]>,
-  copies: () => number = () => 1,
-): (item: In) => Promise<Out> {
+export function batched<In, Out>(run: (items: In[]) => Promise<Out[]>): (item: In) => Promise<Out> {
   const waiting: Call<In, Out>[] = [];
   let running = false;
   let nextAt = 0;
@@ -29,7 +24,7 @@ export function batched<In, Out>(
     while (waiting.length > 0) {
       const restMs = waiting.length < MAX_BATCH ? nextAt - performance.now() : 0;
       if (restMs > 0) await pause(restMs);
-      nextAt = performance.now() + SPACING_MS * Math.min(copies(), MAX_COPIES);
+      nextAt = performance.now() + SPACING_MS;
       const calls = waiting.splice(0, MAX_BATCH);
       try {
         const results = await run(calls.map((call) => call.item));

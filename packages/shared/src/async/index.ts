@@ -1,9 +1,8 @@
-export { backoff } from './backoff.ts';
+export { backoff, exponentialDelay } from './backoff.ts';
 export { batched } from './batched.ts';
 export { sharedController } from './controller.ts';
 export { readCapped } from './read-capped.ts';
 export { type Loop, pause, persist, repeat } from './repeat.ts';
 export { retryAfterMs } from './retry-after.ts';
-export { Rounds, readInRounds, UNBUFFERED } from './rounds.ts';
 export { withTimeout } from './timeout.ts';
 export { TokenBucket } from './token-bucket.ts';

@@ -50,7 +50,7 @@ export function repeat({ what, everyMs, signal, log }: LoopOptions, step: () => 
       } catch (error) {
         if (failures++ === 0 && !signal.aborted) log.warn(`${what} failed, trying again: ${describeError(error)}`);
       }
-      // Steady wakes must not turn an outage into a spin.
+      // After a failure `wake` is ignored, or frequent wakes would make the loop spin during an outage.
       if (failures > 0) await pause(backoff(failures), signal);
       if (woken || failures > 0) continue;
       await new Promise<void>((resolve) => {

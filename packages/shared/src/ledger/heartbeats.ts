@@ -13,7 +13,10 @@ export const ALIVE_SECS = 8;
 export const MAX_SCAN_LAG_SECS = 60;
 const FORGET_SECS = 3600;
 
-/** What a service's last probe through its queue showed. Neither passed nor a problem: one is still on its way. */
+/**
+ * The outcome of a service's last probe through its queue. While one is under way, it has not passed and has no
+ * problem.
+ */
 const queueProof = z.object({ passed: z.boolean(), problem: z.string().optional() });
 
 export type QueueProof = z.infer<typeof queueProof>;
@@ -26,25 +29,26 @@ const serviceReport = z.discriminatedUnion('role', [
       z.object({
         host: z.string(),
         connected: z.boolean(),
-        /** Unix milliseconds. One host may have several relays, and a URL may hold a secret. */
+        /**
+         * `until` is in Unix milliseconds. The relay is named by a hash, since one host may have several and a URL may
+         * hold a secret.
+         */
         ban: z.object({ until: z.number(), urlHash: z.string() }).optional(),
-        /** A copy that knows only this keeps a ban to itself, and gives a banned copy no share of the relay. */
-        banned: z.boolean().optional(),
       }),
     ),
     /** What it sells, with each price as people read it. */
-    skills: z.array(z.object({ name: z.string(), price: z.string(), badEdit: z.string().optional() })).optional(),
-    /** It has just started and awaits its first proofs, so it answers nobody yet. */
-    holding: z.boolean().optional(),
+    skills: z.array(z.object({ name: z.string(), price: z.string(), badEdit: z.string().optional() })),
+    /** It has just started and is waiting to hear from the other services, so it answers nobody yet. */
+    holding: z.boolean(),
     /** What other copies need to know of it. Absent once it drains. */
     admitting: z
       .object({
         id: z.string(),
         startedAt: z.number(),
-        /** Unix seconds before which its requests have their answers out. A copy without it takes no share, but all. */
-        answeredUntil: z.number().optional(),
-        /** Differs in each heartbeat. */
-        beat: z.number().optional(),
+        /** It has sent the answer to every request that it received before this time, in Unix seconds. */
+        answeredUntil: z.number(),
+        /** Changes with each heartbeat, so that other copies can tell that it is alive without comparing clocks. */
+        beat: z.number(),
         skills: z.array(z.object({ name: z.string(), capabilities: z.array(z.string()) })),
       })
       .optional(),
@@ -52,13 +56,15 @@ const serviceReport = z.discriminatedUnion('role', [
   z.object({
     role: z.literal('payment-watcher'),
     queue: queueProof.optional(),
-    /** The lowest place is on duty, and the others repeat what that one sees. One that has none works regardless. */
+    /**
+     * Its place in the line of watchers. The lowest works, and the others stand by. Absent until it has reached its
+     * node.
+     */
     turn: z.object({ id: z.string(), place: z.int() }).optional(),
-    /** 0 while it works, for which a watcher that knows no turns stands by. */
     seniority: z.number().optional(),
     /** Absent until the watcher has read the fee and stored its cursors. */
     fee: z.object({ bps: z.int(), treasury: z.string() }).optional(),
-    /** Seconds since it last found that no scan was owed. */
+    /** Seconds since it was last up to date with the chain. */
     scanLagSecs: z.number().optional(),
     /** Stretches of slots, found in the last week, that no node has been able to list. */
     holes: z.int().optional(),
@@ -68,7 +74,6 @@ const serviceReport = z.discriminatedUnion('role', [
   }),
   z.object({
     role: z.literal('gateway'),
-    queue: queueProof.optional(),
     skills: z.array(z.object({ name: z.string(), price: z.string() })),
     feePayerLamports: z.number().optional(),
     /** Why it can settle nothing. */
@@ -80,13 +85,13 @@ const serviceReport = z.discriminatedUnion('role', [
     concurrency: z.int(),
     /** A moving mean of the time that a job takes. */
     runMs: z.number(),
-    /** Each as `provider/model`. A problem is a refusal, which closes skills, or an outage, which does not. */
+    /** Each is named `provider/model`. `problem` is set when the model refuses us or is down. */
     models: z.array(z.object({ name: z.string(), problem: z.string().optional() })).optional(),
     skills: z.array(
       z.object({
         name: z.string(),
         closedBecause: z.string().optional(),
-        /** It is closed only until its example has run. */
+        /** It is closed only until its example has run successfully. */
         proving: z.boolean().optional(),
         /** The ledger shows its jobs failing, whichever worker ran them. */
         failing: z.boolean().optional(),
@@ -99,7 +104,7 @@ const serviceReport = z.discriminatedUnion('role', [
 
 export type ServiceReport = z.infer<typeof serviceReport>;
 
-const whereabouts = z.object({ host: z.string(), pid: z.int(), since: z.iso.datetime() });
+const copyInfo = z.object({ host: z.string(), pid: z.int(), since: z.iso.datetime() });
 
 /** Keeps a service's report in the ledger until `signal` aborts, and then takes it out. */
 export function heartbeat(db: Db, report: () => ServiceReport, signal: AbortSignal, log: Logger): Loop {
@@ -123,15 +128,15 @@ export async function tryWriting(db: Db): Promise<void> {
   await db.update(services).set({ seenAt: sql`now()` }).where(sql`false`);
 }
 
-/** The first release does not say where it runs. */
-export type Copy = { role: string } & Partial<z.infer<typeof whereabouts>>;
+/** A running copy of a service, and where it runs. */
+export type Copy = { role: string } & z.infer<typeof copyInfo>;
 
 export async function liveCopies(db: Db): Promise<Copy[]> {
   const rows = await db
     .select({ report: services.report })
     .from(services)
     .where(gt(services.seenAt, secondsAgo(ALIVE_SECS)));
-  const read = z.object({ role: z.string(), copy: whereabouts.optional() });
+  const read = z.object({ role: z.string(), copy: copyInfo });
   return rows
     .flatMap(({ report }) => read.safeParse(report).data ?? [])
     .map(({ role, copy }) => ({ role, ...copy }))

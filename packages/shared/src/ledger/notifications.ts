@@ -1,7 +1,7 @@
 import { EventEmitter } from 'node:events';
 import type pg from 'pg';
 import { z } from 'zod';
-import { type Loop, readInRounds, repeat } from '../async/index.ts';
+import { type Loop, repeat } from '../async/index.ts';
 import type { Logger } from '../log/index.ts';
 import { parseJson } from '../protocol/index.ts';
 import { connect } from './connection/connect.ts';
@@ -19,20 +19,18 @@ const notification = z.discriminatedUnion('type', [
     replyRelays: z.array(z.string()).nullable(),
     at: z.number(),
   }),
-  // A customer's claim to have paid. Released copies send and expect it under this name.
+  // A customer's claim to have paid.
   z.object({ type: z.literal('hint'), signature: z.string() }),
   z.object({ type: z.literal('retried') }),
 ]);
 
-/** `reconnected` means that others may have been missed, and that the database may have restarted. */
+/** `reconnected` means that notifications may have been missed, and that the database may have restarted. */
 export type Notification = z.infer<typeof notification> | { type: 'reconnected' };
 
 const CHECK_MS = 5000;
 
-/** News from other services. It only makes things quick: nothing may depend on a notification arriving. */
+/** Postgres notifications between the services. They only make things quicker: nothing may depend on one arriving. */
 export class Notifications {
-  /** How many processes hear the same news and divide it. */
-  copies = 1;
   readonly #events = new EventEmitter<{ notification: [Notification] }>();
   readonly #stopped = new AbortController();
   #loop: Loop | undefined;
@@ -76,12 +74,10 @@ export class Notifications {
 
   async #connect(): Promise<pg.Client> {
     const client = await connect(this.url, { queryMs: CHECK_MS });
-    // A server that has stepped down still lets us listen, and has no more news.
+    // A primary that has become a replica keeps the connection open, but sends no more notifications.
     onReadOnly(client, () => client.connection.stream.destroy());
     client.on('error', () => client === this.#client && this.#loop?.wake());
-    const read = readInRounds(client.connection.stream, () => this.copies);
     client.on('notification', ({ payload = '' }) => {
-      read(payload.length);
       const parsed = parseJson(payload, notification);
       if (parsed) this.#events.emit('notification', parsed);
     });

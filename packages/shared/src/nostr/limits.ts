@@ -11,7 +11,7 @@ export interface Limits {
   contentLength: number;
 }
 
-/** A default strfry hangs up on a longer frame, and would again after each reconnection. */
+/** For a relay that states no limits. strfry, a common relay, by default drops the connection on a longer frame. */
 export const PRESUMED_LIMITS: Limits = { frameBytes: 131_072, contentLength: Number.POSITIVE_INFINITY };
 
 /** Some relays write 0 for "no limit". */

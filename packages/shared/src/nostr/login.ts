@@ -4,11 +4,11 @@ const MAX_CHALLENGE = 1024;
 /** One challenge is answered no more often than this. */
 const AGAIN_MS = 3000;
 
-/** NIP-42, for one connection. */
+/** Answers a relay's authentication challenges (NIP-42), for one connection. */
 export class Login {
   #challenge: string | undefined;
   #answeredAt = 0;
-  /** The id of our answer, until the relay has judged it. */
+  /** The id of our `AUTH` event, until the relay accepts or rejects it. */
   pendingId: string | undefined;
 
   constructor(
@@ -17,7 +17,7 @@ export class Login {
     private readonly send: (frame: string) => void,
   ) {}
 
-  /** A challenge holds until the next one, so a relay that has forgotten or refused us gets the last one answered. */
+  /** With no argument, answers the last challenge again: it stays valid until the relay sends another. */
   answer(challenge = this.#challenge): void {
     if (challenge === undefined || challenge.length > MAX_CHALLENGE) return;
     if (challenge === this.#challenge && Date.now() - this.#answeredAt < AGAIN_MS) return;

@@ -1,16 +1,17 @@
 import { backoff } from '../async/index.ts';
 import type { NostrEvent } from '../protocol/index.ts';
-import { meaningOf, type Posting, PRIORITIES, type Receipt } from './letter.ts';
 import { PRESUMED_LIMITS } from './limits.ts';
-import { Pace } from './pace.ts';
+import { classifyRejection, PRIORITIES, type PublishOptions, type Receipt } from './publishing.ts';
+import { Throttle } from './throttle.ts';
 
-interface Letter extends Pick<Posting, 'needless'> {
+interface QueuedEvent extends Pick<PublishOptions, 'isRedundant'> {
   id: string;
   frame: string;
-  lane: Set<Letter>;
+  /** The events of its priority that are waiting to be sent. */
+  lane: Set<QueuedEvent>;
   postedAt: number;
   expiresAt: number;
-  /** When to send it again, while it is in no lane. */
+  /** When to send it again if the relay has not accepted it. */
   resendAt: number;
   /** The number of the send that awaits its answer, if one does. */
   send: number | undefined;
@@ -20,29 +21,29 @@ interface Letter extends Pick<Posting, 'needless'> {
   settle(receipt: Receipt): void;
 }
 
-const MAX_LETTERS = 20_000;
+const MAX_QUEUED_EVENTS = 20_000;
 const MAX_CHARACTERS = 32 << 20;
 const ANSWER_MS = 5000;
-/** How long after its time is up a letter that has left may still be answered. */
+/** How long after its expiry we still wait for the answer to an event that was sent. */
 const LATE_ANSWER_MS = 15_000;
 const TICK_MS = 250;
-/** Before a ration is spent on a letter, other relays have this long to make it needless. */
+/** A relay that rate-limits us gets an event this much later, in case another relay accepts it first. */
 const HEAD_START_MS = 500;
-/** Whatever its words, a relay that takes other events and has turned one down so often (half a minute) means it. */
+/** An event counts as rejected when a relay that accepts other events has refused it this often, for any reason. */
 const MAX_FAILURES = 10;
 
 /** The events that one relay has yet to accept. It sends at full speed until the relay asks for less. */
 export class Outbox {
   limits = PRESUMED_LIMITS;
-  readonly #letters = new Map<string, Letter>();
-  readonly #lanes: Record<Posting['priority'], Set<Letter>> = {
+  readonly #queued = new Map<string, QueuedEvent>();
+  readonly #lanes: Record<PublishOptions['priority'], Set<QueuedEvent>> = {
     result: new Set(),
     invoice: new Set(),
     courtesy: new Set(),
     listing: new Set(),
   };
   readonly #ticker = setInterval(() => this.#tick(), TICK_MS).unref();
-  readonly #pace = new Pace(() => this.#flush());
+  readonly #throttle = new Throttle(() => this.#flush());
   #characters = 0;
   #lastAnswer = { send: 0, at: 0 };
   #acceptedAt = 0;
@@ -51,29 +52,29 @@ export class Outbox {
   constructor(private readonly socket: { connected: boolean; congested: boolean; send(text: string): void }) {}
 
   get size(): number {
-    return this.#letters.size;
+    return this.#queued.size;
   }
 
   shareWith(copies: number, bannedUntil: number): void {
-    this.#pace.copies = copies;
-    this.#pace.keepBan(bannedUntil);
+    this.#throttle.copies = copies;
+    this.#throttle.keepBan(bannedUntil);
   }
 
-  get rationed(): boolean {
-    return this.#pace.rationed;
+  get rateLimited(): boolean {
+    return this.#throttle.rateLimited;
   }
 
   get bannedUntil(): number | undefined {
-    return this.#pace.bannedUntil;
+    return this.#throttle.bannedUntil;
   }
 
   fits(frameBytes: number, content: string): boolean {
     return frameBytes <= this.limits.frameBytes && content.length <= this.limits.contentLength;
   }
 
-  post(event: NostrEvent, { priority, keepMs, needless }: Posting): Promise<Receipt> {
+  post(event: NostrEvent, { priority, keepMs, isRedundant }: PublishOptions): Promise<Receipt> {
     const expiresAt = Date.now() + keepMs;
-    const waiting = this.#letters.get(event.id);
+    const waiting = this.#queued.get(event.id);
     if (waiting) {
       waiting.expiresAt = Math.max(waiting.expiresAt, expiresAt);
       return waiting.receipt;
@@ -81,67 +82,67 @@ export class Outbox {
     const frame = JSON.stringify(['EVENT', event]);
     if (this.#closed) return Promise.resolve('unanswered');
     if (!this.fits(Buffer.byteLength(frame), event.content)) return Promise.resolve('rejected');
-    let settle: Letter['settle'] = () => {};
+    let settle: QueuedEvent['settle'] = () => {};
     const receipt = new Promise<Receipt>((resolve) => {
       settle = resolve;
     });
     const lane = this.#lanes[priority];
     const times = { postedAt: Date.now(), expiresAt, resendAt: 0 };
-    const letter = { id: event.id, frame, lane, ...times, send: undefined, failures: 0, needless, receipt, settle };
-    this.#letters.set(letter.id, letter);
+    const queued = { id: event.id, frame, lane, ...times, send: undefined, failures: 0, isRedundant, receipt, settle };
+    this.#queued.set(queued.id, queued);
     this.#characters += frame.length;
-    lane.add(letter);
+    lane.add(queued);
     this.#flush();
-    this.#shed();
+    this.#dropOverflow();
     return receipt;
   }
 
   /** Takes the relay's `OK`. True when it refused the event for good. */
   answer(id: string, accepted: boolean, reason: string): boolean {
-    const letter = this.#letters.get(id);
-    const send = letter?.send ?? 0;
-    const meaning = accepted ? 'accepted' : meaningOf(reason);
-    if (meaning === 'banned' || meaning === 'rationed') this.#pace.refused(meaning, send);
-    if (!letter) return false;
-    letter.send = undefined;
+    const queued = this.#queued.get(id);
+    const send = queued?.send ?? 0;
+    const meaning = accepted ? 'accepted' : classifyRejection(reason);
+    if (meaning === 'banned' || meaning === 'rate-limited') this.#throttle.refused(meaning, send);
+    if (!queued) return false;
+    queued.send = undefined;
     this.#lastAnswer = { send: Math.max(send, this.#lastAnswer.send), at: Date.now() };
     if (meaning === 'accepted') {
       this.#acceptedAt = Date.now();
-      this.#pace.accepted(send);
-      this.#finish(letter, 'accepted');
+      this.#throttle.accepted(send);
+      this.#finish(queued, 'accepted');
       return false;
     }
-    if (meaning === 'banned' || meaning === 'rationed') {
-      letter.lane.add(letter);
+    if (meaning === 'banned' || meaning === 'rate-limited') {
+      queued.lane.add(queued);
       return false;
     }
-    letter.failedAt ??= Date.now();
-    letter.resendAt = Date.now() + backoff(++letter.failures);
-    // Answers that were on their way when a fault began prove nothing.
-    const singledOut = letter.failures >= MAX_FAILURES && this.#acceptedAt > letter.failedAt + ANSWER_MS;
-    if (meaning === 'final' || singledOut) this.#finish(letter, 'rejected');
-    return meaning === 'final' || singledOut;
+    queued.failedAt ??= Date.now();
+    queued.resendAt = Date.now() + backoff(++queued.failures);
+    // An acceptance soon after the first failure may predate an outage, so it does not show that the relay works.
+    const keepsFailing = queued.failures >= MAX_FAILURES && this.#acceptedAt > queued.failedAt + ANSWER_MS;
+    if (meaning === 'final' || keepsFailing) this.#finish(queued, 'rejected');
+    return meaning === 'final' || keepsFailing;
   }
 
-  /** For a relay that asks for less in a notice, and not in the answer to an event. */
-  slowDown(why: 'rationed' | 'banned'): void {
-    this.#pace.refused(why);
+  /** For a relay that rate-limits or bans us in a `NOTICE`, and not in its answer to an event. */
+  slowDown(why: 'rate-limited' | 'banned'): void {
+    this.#throttle.refused(why);
   }
 
   withdraw(id: string): void {
-    const letter = this.#letters.get(id);
-    if (letter) this.#finish(letter, 'unanswered');
+    const queued = this.#queued.get(id);
+    if (queued) this.#finish(queued, 'unanswered');
   }
 
   /** After a reconnection or a log-in, no answer to an earlier send will come. */
   resend(): void {
-    for (const letter of this.#letters.values()) letter.lane.add(letter);
+    for (const queued of this.#queued.values()) queued.lane.add(queued);
     this.#flush();
   }
 
   /** The relay hung up on a frame that was too long. Returns the id of the event that is not sent again. */
   rejectLongest(): string | undefined {
-    const sent = [...this.#letters.values()].filter((letter) => letter.send !== undefined);
+    const sent = [...this.#queued.values()].filter((queued) => queued.send !== undefined);
     const [longest] = sent.sort((a, b) => b.frame.length - a.frame.length);
     if (longest) this.#finish(longest, 'rejected');
     return longest?.id;
@@ -150,61 +151,61 @@ export class Outbox {
   close(): void {
     this.#closed = true;
     clearInterval(this.#ticker);
-    this.#pace.close();
-    for (const letter of this.#letters.values()) this.#finish(letter, 'unanswered');
+    this.#throttle.close();
+    for (const queued of this.#queued.values()) this.#finish(queued, 'unanswered');
   }
 
   #flush(): void {
     for (const priority of PRIORITIES) {
-      for (const letter of this.#lanes[priority]) {
-        if (this.#pace.waiting || !this.socket.connected || this.socket.congested) return;
-        if (letter.expiresAt <= Date.now() || this.#isSpared(letter)) {
-          this.#finish(letter, 'unanswered');
+      for (const queued of this.#lanes[priority]) {
+        if (this.#throttle.waiting || !this.socket.connected || this.socket.congested) return;
+        if (queued.expiresAt <= Date.now() || this.#canSkip(queued)) {
+          this.#finish(queued, 'unanswered');
           continue;
         }
-        if (letter.needless && this.rationed && Date.now() < letter.postedAt + HEAD_START_MS) return;
-        letter.lane.delete(letter);
-        letter.resendAt = Date.now() + ANSWER_MS;
-        letter.send = this.#pace.sent();
-        this.socket.send(letter.frame);
+        if (queued.isRedundant && this.rateLimited && Date.now() < queued.postedAt + HEAD_START_MS) return;
+        queued.lane.delete(queued);
+        queued.resendAt = Date.now() + ANSWER_MS;
+        queued.send = this.#throttle.sent();
+        this.socket.send(queued.frame);
       }
     }
   }
 
-  #isSpared(letter: Letter): boolean {
-    return this.rationed && letter.send === undefined && letter.needless?.() === true;
+  #canSkip(queued: QueuedEvent): boolean {
+    return this.rateLimited && queued.send === undefined && queued.isRedundant?.() === true;
   }
 
   #tick(): void {
     const now = Date.now();
     const answering = now - this.#lastAnswer.at < ANSWER_MS;
-    for (const letter of this.#letters.values()) {
-      const { send, expiresAt, resendAt } = letter;
-      // A slow relay that is still working through earlier events is not helped by copies.
+    for (const queued of this.#queued.values()) {
+      const { send, expiresAt, resendAt } = queued;
+      // While a slow relay is still answering earlier events, sending this one again would only add to its backlog.
       const inLine = answering && send !== undefined && send > this.#lastAnswer.send;
-      if (expiresAt > now && !this.#isSpared(letter)) {
-        if (resendAt <= now && !inLine) letter.lane.add(letter);
+      if (expiresAt > now && !this.#canSkip(queued)) {
+        if (resendAt <= now && !inLine) queued.lane.add(queued);
       } else if (send === undefined || !this.socket.connected || expiresAt + LATE_ANSWER_MS <= now) {
-        this.#finish(letter, 'unanswered');
+        this.#finish(queued, 'unanswered');
       }
     }
     this.#flush();
   }
 
-  /** Over the bounds, the oldest of the least urgent goes first. */
-  #shed(): void {
+  /** Drops events while the outbox is over its limits, beginning with the oldest of the lowest priority. */
+  #dropOverflow(): void {
     for (const priority of PRIORITIES.toReversed()) {
-      for (const letter of this.#lanes[priority]) {
-        if (this.#letters.size <= MAX_LETTERS && this.#characters <= MAX_CHARACTERS) return;
-        this.#finish(letter, 'unanswered');
+      for (const queued of this.#lanes[priority]) {
+        if (this.#queued.size <= MAX_QUEUED_EVENTS && this.#characters <= MAX_CHARACTERS) return;
+        this.#finish(queued, 'unanswered');
       }
     }
   }
 
-  #finish(letter: Letter, receipt: Receipt): void {
-    this.#letters.delete(letter.id);
-    this.#characters -= letter.frame.length;
-    letter.lane.delete(letter);
-    letter.settle(receipt);
+  #finish(queued: QueuedEvent, receipt: Receipt): void {
+    this.#queued.delete(queued.id);
+    this.#characters -= queued.frame.length;
+    queued.lane.delete(queued);
+    queued.settle(receipt);
   }
 }

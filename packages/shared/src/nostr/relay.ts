@@ -9,10 +9,10 @@ import {
   parseJson,
   signedBytes,
 } from '../protocol/index.ts';
-import { meaningOf, type Posting, type Receipt } from './letter.ts';
 import { readLimits } from './limits.ts';
 import { Login } from './login.ts';
 import { Outbox } from './outbox.ts';
+import { classifyRejection, type PublishOptions, type Receipt } from './publishing.ts';
 import { SteadySocket } from './socket.ts';
 import { type Listener, Subscriptions } from './subscriptions.ts';
 
@@ -22,7 +22,7 @@ const MESSAGE_TOO_BIG = 1009;
 const AUTH_REQUIRED = 'auth-required:';
 
 const relayMessage = z.tuple([z.string(), z.string()], z.unknown());
-const wordsOf = (said: unknown): string => (typeof said === 'string' ? printable(said.slice(0, 200)) : '');
+const reasonText = (said: unknown): string => (typeof said === 'string' ? printable(said.slice(0, 200)) : '');
 
 interface RelayOptions {
   /** Answers NIP-42 challenges. */
@@ -66,10 +66,9 @@ export class Relay {
     this.#subscriptions = new Subscriptions(this.#socket, this.#log);
   }
 
-  /** How many processes, this one included, draw on what the relay allows our key, and the end of any ban of theirs. */
+  /** Tells it how many processes, this one included, publish with our key, and until when any of them is banned. */
   shareWith(copies: number, bannedUntil: number): void {
     this.#outbox.shareWith(copies, bannedUntil);
-    this.#socket.copies = copies;
   }
 
   get connected(): boolean {
@@ -102,8 +101,8 @@ export class Relay {
   }
 
   /** Sends the event, across reconnections, until the relay accepts it, refuses it for good or `keepMs` is over. */
-  publish(event: NostrEvent, posting: Posting): Promise<Receipt> {
-    return this.#outbox.post(event, posting);
+  publish(event: NostrEvent, options: PublishOptions): Promise<Receipt> {
+    return this.#outbox.post(event, options);
   }
 
   /** `filters` is asked again at each renewal. Returns a function that ends the subscription. */
@@ -161,12 +160,12 @@ export class Relay {
     if (!message) return;
     const [type, subject, first, second] = message;
     try {
-      if (type === 'OK') this.#answered(subject, first === true, wordsOf(second));
+      if (type === 'OK') this.#answered(subject, first === true, reasonText(second));
       else if (type === 'AUTH') this.#login.answer(subject);
-      else if (type === 'NOTICE') this.#noticed(wordsOf(subject));
-      else if (type === 'CLOSED') this.#closed(subject, wordsOf(first));
-      else if (type === 'EOSE') this.#subscriptions.finished(subject);
-      else if (type === 'EVENT') this.#subscriptions.brought(subject, first);
+      else if (type === 'NOTICE') this.#noticed(reasonText(subject));
+      else if (type === 'CLOSED') this.#closed(subject, reasonText(first));
+      else if (type === 'EOSE') this.#subscriptions.onEndOfStored(subject);
+      else if (type === 'EVENT') this.#subscriptions.onEvent(subject, first);
     } catch (error) {
       this.#log.warn(`could not handle a relay's message: ${describeError(error)}`);
     }
@@ -174,12 +173,12 @@ export class Relay {
 
   #noticed(words: string): void {
     this.#log.debug(`relay says: ${words}`);
-    const meaning = meaningOf(words);
-    if (meaning === 'banned' || meaning === 'rationed') this.#outbox.slowDown(meaning);
+    const meaning = classifyRejection(words);
+    if (meaning === 'banned' || meaning === 'rate-limited') this.#outbox.slowDown(meaning);
   }
 
   #closed(id: string, reason: string): void {
-    if (this.#subscriptions.ended(id, reason) && reason.startsWith(AUTH_REQUIRED)) this.#login.answer();
+    if (this.#subscriptions.onClosed(id, reason) && reason.startsWith(AUTH_REQUIRED)) this.#login.answer();
   }
 
   #answered(id: string, accepted: boolean, reason: string): void {
@@ -190,18 +189,18 @@ export class Relay {
       return;
     }
     if (reason.startsWith(AUTH_REQUIRED)) this.#login.answer();
-    // What a relay says of a stranger is not its last word on us.
+    // While our log-in is pending, `restricted` is not final: the relay does not know us yet.
     const early = this.#login.pendingId !== undefined && reason.startsWith('restricted:');
-    const wasRationed = this.#outbox.rationed;
+    const wasRateLimited = this.#outbox.rateLimited;
     if (this.#outbox.answer(id, accepted, early ? AUTH_REQUIRED : reason) && !reason.startsWith('replaced:')) {
       this.#log.warn({ event: id }, `relay refused an event: ${reason}`);
     }
-    if (this.#outbox.rationed && !wasRationed) this.#log.info(`relay asks for less: ${reason}`);
+    if (this.#outbox.rateLimited && !wasRateLimited) this.#log.info(`relay asks for less: ${reason}`);
   }
 
   /**
-   * Every subscription is renewed: some relays show a stranger nothing, and do not say so. Later log-ins leave it to
-   * the backoff, or a relay that challenges each request would set off a loop.
+   * Renews every subscription, since some relays silently hide events until a client logs in. It does so only once for
+   * each connection, or a relay that challenges every request would cause a loop.
    */
   #loggedIn(): void {
     if (this.#loggedInOn === this.connections) return;

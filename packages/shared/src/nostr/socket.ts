@@ -1,5 +1,5 @@
 import WebSocket from 'ws';
-import { backoff, readInRounds, UNBUFFERED } from '../async/index.ts';
+import { backoff } from '../async/index.ts';
 import { describeError } from '../log/index.ts';
 
 const HANDSHAKE_MS = 8000;
@@ -7,7 +7,7 @@ const HANDSHAKE_MS = 8000;
 const PING_MS = 3000;
 /** A connection that lasted this long was a success, and the backoff starts over. */
 const STEADY_MS = 10_000;
-/** A longer message is skipped. Only a far longer one ends the connection, since a relay would send it again. */
+/** A longer message is skipped. Closing the connection would not help, since the relay would send it again. */
 const MAX_MESSAGE_BYTES = 1 << 20;
 const MAX_FRAME_BYTES = 32 << 20;
 const MAX_UNSENT_BYTES = 1 << 20;
@@ -23,8 +23,6 @@ interface SocketEvents {
 export class SteadySocket {
   /** Unix milliseconds of the peer's last sign of life. */
   heardAt = 0;
-  /** How many processes hear the same messages and divide them. */
-  copies = 1;
   #socket: WebSocket | undefined;
   #timer: NodeJS.Timeout | undefined;
   #failures = 0;
@@ -65,7 +63,6 @@ export class SteadySocket {
       perMessageDeflate: false,
       // One stored event with broken UTF-8 would otherwise end every connection.
       skipUTF8Validation: true,
-      ...UNBUFFERED,
       ...this.options,
     });
     this.#socket = socket;
@@ -83,8 +80,6 @@ export class SteadySocket {
       unanswered = 0;
       this.heardAt = Date.now();
     };
-    // A peer that hangs up during a rest may take its close code with it. The next connection must hear it.
-    const read = readInRounds(socket, () => (Date.now() - openedAt > STEADY_MS ? this.copies : 1));
 
     socket.on('open', () => {
       clearTimeout(handshake);
@@ -100,9 +95,7 @@ export class SteadySocket {
     socket.on('ping', heard);
     socket.on('message', (data) => {
       heard();
-      if (!Buffer.isBuffer(data)) return;
-      read(data.length);
-      if (data.length <= MAX_MESSAGE_BYTES) this.events.message(data.toString());
+      if (Buffer.isBuffer(data) && data.length <= MAX_MESSAGE_BYTES) this.events.message(data.toString());
     });
     socket.on('error', (error) => {
       cause ??= describeError(error);
@@ -112,7 +105,7 @@ export class SteadySocket {
       clearInterval(pings);
       if (this.#closed) return;
       this.#failures = Date.now() - openedAt > STEADY_MS ? 1 : this.#failures + 1;
-      // An attempt that hung has done its waiting.
+      // The time that a failed attempt took counts towards the wait before the next.
       const waited = Number.isFinite(openedAt) ? 0 : Date.now() - startedAt;
       this.#timer = setTimeout(() => this.#connect(), Math.max(0, backoff(this.#failures) - waited));
       this.events.close(cause ?? 'the connection was closed', code);

@@ -2,23 +2,26 @@ import { matchFilters } from 'nostr-tools/filter';
 import { backoff } from '../async/index.ts';
 import type { Logger } from '../log/index.ts';
 import { type Filter, isAuthentic, type NostrEvent, nostrEvent } from '../protocol/index.ts';
-import { meaningOf } from './letter.ts';
-import { BANNED_MS, RATIONED_MS } from './pace.ts';
+import { classifyRejection } from './publishing.ts';
 import type { SteadySocket } from './socket.ts';
+import { BANNED_MS, RATE_LIMITED_MS } from './throttle.ts';
 
 /** A relay that sends no `EOSE` is taken to be done after this much quiet. */
 const QUIET_MS = 3000;
-/** Live events must not put that off for ever. */
+/** After this long, further events no longer restart that wait. */
 const MAX_STORED_MS = 8000;
 /** A subscription that lasted this long was a success, and the backoff starts over. */
 const STEADY_MS = 10_000;
-/** After a minute of ended subscriptions, the relay is asked once a minute. */
-const STUBBORN = { failures: 15, pauseMs: 60_000 };
+/** Once a relay has kept closing a subscription for about a minute, it is asked only once a minute. */
+const SLOW_RETRY = { failures: 15, pauseMs: 60_000 };
 
 export interface Listener {
   /** Gets events that match the filters and whose signatures hold. */
   event(event: NostrEvent): void;
-  /** Sees each event before it is verified, and spares that work by answering false. It must trust nothing, nor reject. */
+  /**
+   * Sees each event before its signature is checked, and returns false to skip it. The event may be forged. It must not
+   * reject.
+   */
   wanted?(event: NostrEvent): boolean | Promise<boolean>;
   /** The relay has sent what it had stored. Called again each time that the subscription is renewed. */
   stored?(): void;
@@ -37,7 +40,7 @@ interface Subscription {
   retry?: NodeJS.Timeout;
 }
 
-function silence(subscription: Subscription): void {
+function clearTimers(subscription: Subscription): void {
   clearTimeout(subscription.quiet);
   clearTimeout(subscription.retry);
   subscription.quiet = undefined;
@@ -45,7 +48,7 @@ function silence(subscription: Subscription): void {
 }
 
 function stored(subscription: Subscription): void {
-  silence(subscription);
+  clearTimers(subscription);
   subscription.listener.stored?.();
 }
 
@@ -53,7 +56,7 @@ function stored(subscription: Subscription): void {
 export class Subscriptions {
   readonly #byId = new Map<string, Subscription>();
   #serial = 0;
-  /** Once a connection has brought an `EOSE`, quiet means that the relay is slow and not that it is done. */
+  /** Once a connection has onEvent an `EOSE`, quiet means that the relay is slow and not that it is done. */
   #sendsEose = false;
 
   constructor(
@@ -67,7 +70,7 @@ export class Subscriptions {
     this.#byId.set(id, subscription);
     this.#request(id, subscription);
     return () => {
-      silence(subscription);
+      clearTimers(subscription);
       if (this.#byId.delete(id)) this.socket.send(JSON.stringify(['CLOSE', id]));
     };
   }
@@ -79,18 +82,18 @@ export class Subscriptions {
   lost(): void {
     this.#sendsEose = false;
     for (const subscription of this.#byId.values()) {
-      silence(subscription);
+      clearTimers(subscription);
       subscription.listener.interrupted?.();
     }
   }
 
   close(): void {
-    for (const subscription of this.#byId.values()) silence(subscription);
+    for (const subscription of this.#byId.values()) clearTimers(subscription);
     this.#byId.clear();
   }
 
-  /** `EVENT`. */
-  brought(id: string, detail: unknown): void {
+  /** Handles an `EVENT` message. */
+  onEvent(id: string, detail: unknown): void {
     const subscription = this.#byId.get(id);
     if (!subscription) return;
     if (Date.now() - subscription.sentAt < MAX_STORED_MS) subscription.quiet?.refresh();
@@ -105,23 +108,25 @@ export class Subscriptions {
     else void wanted.then(handOver);
   }
 
-  /** `EOSE`. */
-  finished(id: string): void {
+  /** Handles an `EOSE` message. */
+  onEndOfStored(id: string): void {
     const subscription = this.#byId.get(id);
     if (!subscription || subscription.retry) return;
     this.#sendsEose = true;
     stored(subscription);
   }
 
-  /** `CLOSED`. False if that is no news. */
-  ended(id: string, reason: string): boolean {
+  /** Handles a `CLOSED` message. False if the subscription is unknown or was closed already. */
+  onClosed(id: string, reason: string): boolean {
     const subscription = this.#byId.get(id);
     if (!subscription || subscription.retry) return false;
-    silence(subscription);
+    clearTimers(subscription);
     if (Date.now() - subscription.sentAt > STEADY_MS) subscription.failures = 0;
     if (subscription.failures === 0) this.log.warn(`relay ended a subscription: ${reason}`);
-    const usualMs = ++subscription.failures > STUBBORN.failures ? STUBBORN.pauseMs : backoff(subscription.failures);
-    const askedMs = { banned: BANNED_MS, rationed: RATIONED_MS, final: 0, passing: 0 }[meaningOf(reason)];
+    const usualMs = ++subscription.failures > SLOW_RETRY.failures ? SLOW_RETRY.pauseMs : backoff(subscription.failures);
+    const askedMs = { banned: BANNED_MS, 'rate-limited': RATE_LIMITED_MS, final: 0, temporary: 0 }[
+      classifyRejection(reason)
+    ];
     subscription.retry = setTimeout(() => this.#request(id, subscription), Math.max(usualMs, askedMs));
     subscription.listener.interrupted?.();
     return true;
@@ -129,7 +134,7 @@ export class Subscriptions {
 
   #request(id: string, subscription: Subscription): void {
     if (!this.socket.connected) return;
-    silence(subscription);
+    clearTimers(subscription);
     subscription.sent = subscription.filters();
     subscription.sentAt = Date.now();
     if (!this.#sendsEose) subscription.quiet = setTimeout(() => stored(subscription), QUIET_MS);

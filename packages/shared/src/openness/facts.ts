@@ -8,9 +8,9 @@ import {
   type ServiceReport,
 } from '../ledger/index.ts';
 
-/** What has lately been measured of the paid path. */
+/** The recent measurements that decide whether skills are on sale. */
 export interface Facts {
-  /** Each was written within the last seconds, so each also proves that the ledger takes its service's writes. */
+  /** The heartbeats of the last few seconds. Each also proves that its service can write to the ledger. */
   reports: ServiceReport[];
   /** Paid jobs that run or wait for a worker. */
   backlog: number;

@@ -1,21 +1,24 @@
 import { expect, test } from 'vitest';
 import { healthOf } from './health.ts';
 
+const queue = { passed: true };
 const ingest = (connected) => ({
   role: 'ingest',
+  queue,
   relays: [{ host: 'relay', connected }],
   skills: [{ name: 'ask', price: '1 SOL' }],
 });
 const facts = (reports) => ({ reports, backlog: 0, maxBacklogSecs: 100 });
-const watcher = { role: 'payment-watcher', fee: { bps: 300, treasury: 'treasury' } };
+const watcher = { role: 'payment-watcher', queue, fee: { bps: 300, treasury: 'treasury' } };
 const worker = (closedBecause) => ({
   role: 'worker',
+  queue,
   skills: [{ name: 'ask', closedBecause }],
   models: [{ name: 'openai/small', problem: closedBecause }],
 });
 
 test('a missing service, a failing node and a refused model key are each named', () => {
-  const reports = [{ role: 'payment-watcher', problem: 'wrong network' }, worker('key refused')];
+  const reports = [{ role: 'payment-watcher', queue, problem: 'wrong network' }, worker('key refused')];
   expect(healthOf(facts(reports), 'seller')).toMatchObject({
     skills: [{ name: 'ask', closed: { reason: 'skill-closed' } }],
     problems: [

@@ -47,7 +47,7 @@ export function servicesOf({ reports, controls }: Facts): { role: Role; alive: b
   return [...new Set([...doors, ...needed])].map((role) => ({ role, alive: running.includes(role) }));
 }
 
-/** A door service may be retired only while another takes orders. */
+/** It suggests retiring an ingest or a gateway only while the other one still takes orders. */
 export function describeMissing(role: Role, { reports }: Facts): string {
   const isDoor = (each: Role): boolean => DOOR_ROLES.some((door) => door === each);
   const mayRetire = isDoor(role) && reports.some((report) => isDoor(report.role));
@@ -76,9 +76,9 @@ export function balancesOf(reports: ServiceReport[]): Record<Asset, bigint> | un
 }
 
 export const queueProblemsOf = (reports: ServiceReport[]): string[] =>
-  distinct(reports.flatMap(({ queue }) => queue?.problem ?? []));
+  distinct(reports.flatMap((report) => (report.role !== 'gateway' && report.queue?.problem) || []));
 
-/** The fleet as one agent, from the heartbeats of however many copies of each service. */
+/** The health of the whole agent, from the heartbeats of all copies of its services. */
 export function healthOf(facts: Facts, agentName: string): Health {
   const { reports } = facts;
   const ingests = reports.filter((report) => report.role === 'ingest');
@@ -93,11 +93,11 @@ export function healthOf(facts: Facts, agentName: string): Health {
   const skills = skillsOf(facts);
   const hasHole = reports.some((report) => report.role === 'payment-watcher' && report.holes);
   const badEdits = ingests.flatMap((report) =>
-    (report.skills ?? []).flatMap(({ name, badEdit }) =>
+    report.skills.flatMap(({ name, badEdit }) =>
       badEdit ? `an edit of skill ${name} is not applied: ${badEdit}` : [],
     ),
   );
-  // One fault closes many skills, and is told once.
+  // A skill is listed only if no fault above explains why it is closed.
   const unexplained = skills.flatMap(({ name, closed }) =>
     closed && !faults.some((fault) => fault.endsWith(closed.detail)) ? `skill ${name} is closed: ${closed.detail}` : [],
   );

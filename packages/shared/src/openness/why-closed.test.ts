@@ -45,13 +45,6 @@ test("a worker's proof counts only for the skills that it can run", () => {
   expect(why([ingest(), watcher(), worker({ queue: dead }), worker({ skills: [] })])?.reason).toBe('queue');
 });
 
-test('a copy that sends no probes is believed, but never against one that does', () => {
-  const older = worker({ queue: undefined });
-  expect(why([ingest(), watcher({ queue: undefined }), older])).toBeUndefined();
-  expect(why([ingest(), watcher(), older, worker({ queue: dead })])?.reason).toBe('queue');
-  expect(why([ingest({ queue: dead }), ingest({ queue: undefined }), watcher(), older])?.reason).toBe('queue');
-});
-
 test('a free skill needs no watcher', () => {
   expect(why([ingest(), worker()], { priced: false })).toBeUndefined();
 });

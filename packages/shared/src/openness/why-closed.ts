@@ -4,7 +4,7 @@ import type { Facts } from './facts.ts';
 
 type Report<Role> = Extract<ServiceReport, { role: Role }>;
 
-/** A skill, as far as its being open depends on it. */
+/** What a skill's availability depends on. */
 export interface Offer {
   name: string;
   priced: boolean;
@@ -12,16 +12,17 @@ export interface Offer {
   delivery?: Delivery;
 }
 
+/** Why a skill is not on sale. */
 export interface Closure {
   /** A fixed word, for metrics and scripts. */
   reason: string;
   /** For the operator alone: it may quote an upstream's error. */
   detail: string;
-  /** The next measurement may end it, so a request is worth holding for one. */
+  /** The next heartbeat may show the skill open, so a request should wait for it and not be refused at once. */
   awaitsProof: boolean;
 }
 
-/** How long a request waits for a proof. With the reading that ends the wait, it stays within 10 s. */
+/** How long a request waits for its skill to open. With the last reading of the ledger, the wait stays within 10 s. */
 export const HOLD_MS = 9500;
 
 export const AGENT_PAUSED = 'the agent is paused; "elisym resume" opens it';
@@ -42,7 +43,7 @@ const seesPayments = ({ fee, problem, scanLagSecs = 0 }: Report<'payment-watcher
 const ableWorkers = ({ name }: Offer, facts: Facts): Report<'worker'>[] =>
   workers(facts).filter(({ skills }) => skills.some((own) => own.name === name && !own.closedBecause));
 
-/** One copy's proof will do. A copy of a version that sends no probes has no say. */
+/** One copy's probe is enough. A service with no live copy is another check's to report. */
 function queueUnproven(copies: { queue?: QueueProof }[]): Closure | false {
   const proofs = copies.flatMap(({ queue }) => queue ?? []);
   if (proofs.length === 0 || proofs.some(({ passed }) => passed)) return false;
@@ -92,10 +93,12 @@ const backlogTooLong: Check = (offer, facts) => {
   );
 };
 
-/** A new fact is a field of `Facts` or of a service's report, and a check here. */
+/** To add a condition, add a field to `Facts` or to the report of a service, and a check here. */
 const checks = [paused, noIngest, noWorker, paymentsUnseen, runQueueUnproven, deliverQueueUnproven, backlogTooLong];
 
-/** Why a skill is not on sale, or undefined when it is open. A reason that no wait would end comes first. */
+/**
+ * Why a skill is not on sale, or undefined if it is. A lasting reason is preferred to one that may pass in a moment.
+ */
 export function whyClosed(offer: Offer, facts: Facts): Closure | undefined {
   const closures = checks.flatMap((check) => check(offer, facts) || []);
   return closures.find(({ awaitsProof }) => !awaitsProof) ?? closures[0];

@@ -1,7 +1,7 @@
-import type { IQueueBackend, Processor, Queue, Worker, WorkerOptions } from 'bullmq';
+import type { IQueueBackend, Queue, QueueOptions, Worker, WorkerOptions } from 'bullmq';
 
-/** A queue job says only "look at this job". */
-export interface Pointer {
+/** All that a queue entry holds: the id of a job in the ledger. */
+export interface JobRef {
   id: string;
 }
 
@@ -10,26 +10,22 @@ interface Closable {
   /** Once this has rejected, every later call fails too. */
   waitUntilReady(): Promise<unknown>;
   close(force?: boolean): Promise<void>;
+  getBackend(): IQueueBackend;
 }
 
-type PointerQueue = Closable &
-  Pick<Queue<Pointer>, 'addBulk' | 'getJobCountByTypes' | 'getJobState' | 'isPaused' | 'remove'>;
-export type PointerWorker = Closable &
-  Pick<Worker<Pointer>, 'getNextJob'> & {
-    backend: Pick<IQueueBackend, 'retryJob' | 'waitForJob'>;
-    on(event: 'active', listener: (job: { id?: string }) => void): unknown;
-    releaseLocks(): Promise<void>;
-    /** Where news of jobs goes on coming after a `waitForJob`: stops it until the next. */
-    unsubscribe?(): Promise<void>;
+/** The parts of BullMQ's classes that we use, typed so that either backend fits. */
+export type BullQueue = Closable &
+  Pick<Queue<JobRef>, 'name' | 'addBulk' | 'getJob' | 'getJobCountByTypes' | 'getJobState' | 'isPaused' | 'remove'>;
+export type BullWorker = Closable &
+  Pick<Worker<JobRef>, 'getNextJob' | 'startStalledCheckTimer'> & {
+    on(event: 'stalled', listener: (entryId: string) => void): unknown;
   };
-export type ConsumerOptions = Omit<WorkerOptions, 'connection'>;
 
 /** Where BullMQ keeps its queues. */
 export interface Backend {
-  queue(name: string): PointerQueue;
-  worker(name: string, processor: Processor<Pointer>, options: ConsumerOptions): PointerWorker;
-  /** Deletes BullMQ's log of a queue's events, which nothing reads, where it would otherwise grow with each probe. */
-  dropEvents?(name: string): Promise<unknown>;
+  queue(name: string, options: Omit<QueueOptions, 'connection'>): BullQueue;
+  /** A worker with no processor, from which jobs are fetched by hand. */
+  worker(name: string, options: Omit<WorkerOptions, 'connection'>): BullWorker;
   /** True once after the queues may have lost jobs. */
   mayHaveLostJobs(): Promise<boolean>;
   close(): Promise<void>;

@@ -1,78 +1,68 @@
-import { createPostgresBackend, Queue, runMigrations } from 'bullmq';
+import { createPostgresBackend, type PgPool, Queue, runMigrations, Worker } from 'bullmq';
 // biome-ignore lint/style/noRestrictedImports: the pool is for BullMQ, which has tables of its own
 import type pg from 'pg';
+import { withTimeout } from '../async/index.ts';
 import { PrimaryPool, withCure } from '../ledger/index.ts';
 import type { Backend } from './backends.ts';
-import { PatientWorker } from './patient-worker.ts';
 
-/** For every queue and worker of the process. Each worker takes one more, to listen for work. */
-const SHARED_CONNECTIONS = 2;
-/** In a process that has every role, each of the two queues has a consumer, and a worker for probes. */
-export const QUEUE_CONNECTIONS = SHARED_CONNECTIONS + 4;
+/** Adding jobs and renewing locks have connections of their own, so that they never wait behind a backlog. */
+const ADDING_CONNECTIONS = 2;
+/** For fetching and finishing jobs. The worker of each of the two queues holds one of them, to listen for new jobs. */
+const WORKING_CONNECTIONS = 4;
+export const QUEUE_CONNECTIONS = ADDING_CONNECTIONS + WORKING_CONNECTIONS;
+const CHECK_MS = 5000;
 
-/** The ledger is the truth, and a sweep follows every restart of the database: queue writes need not wait for disk. */
+/** Queue writes need not wait for the disk: after a restart of the database, a sweep of the ledger restores them. */
 const SETTINGS = { search_path: 'bullmq', synchronous_commit: 'off' };
 
-/**
- * BullMQ announces each move of a job unless another session holds this lock. Nothing listens to that channel, yet
- * Postgres wakes every listener of the database for it.
- */
-const HUSH = `select pg_try_advisory_lock_shared(hashtext('bullmq:evnotify:' || name)) from unnest(array['run', 'deliver']) as name`;
+/** The pool that we give BullMQ. It prepares statements, and ends a listening connection that has gone silent. */
+function queuePool(url: string, size: number): PgPool {
+  const pool = new PrimaryPool(url, size, SETTINGS);
+  // BullMQ leaves an event listener for each worker, also for one that is replaced.
+  pool.setMaxListeners(0);
 
-/** BullMQ sends the same few statements as text, to be parsed and planned each time. With a name they are kept. */
-function preparing(pool: PrimaryPool): PrimaryPool {
-  const send = pool.query.bind(pool);
-  const names = new Map<string, string>();
-  function query(text: string, values?: unknown[]): Promise<pg.QueryResult> {
-    if (!values?.length) return send(text);
-    if (!names.has(text)) names.set(text, `bullmq_${names.size}`);
-    return send({ name: names.get(text), text, values });
-  }
-  return Object.assign(pool, { query });
+  // Only a listener keeps a connection for long. It sends nothing, so it would never learn that its server is gone.
+  const checks = new Map<pg.PoolClient, NodeJS.Timeout>();
+  const check = (client: pg.PoolClient): Promise<unknown> =>
+    withTimeout(client.query('select 1'), CHECK_MS, 'the database').catch(() => client.connection.stream.destroy());
+  pool.on('release', (_error, client) => {
+    clearInterval(checks.get(client));
+    checks.delete(client);
+  });
+
+  const statementNames = new Map<string, string>();
+  return {
+    query(text, values = []) {
+      // A text with no values may hold several statements, which cannot be prepared.
+      if (values.length > 0 && !statementNames.has(text)) statementNames.set(text, `bullmq_${statementNames.size}`);
+      return pool.query<never>({ name: statementNames.get(text), text, values: [...values] });
+    },
+    async connect() {
+      const client = await pool.connect();
+      checks.set(client, setInterval(check, CHECK_MS, client).unref());
+      return client;
+    },
+    end: () => pool.end(),
+    on: pool.on.bind(pool),
+    removeAllListeners: pool.removeAllListeners.bind(pool),
+  };
 }
 
 export async function postgresBackend(url: string): Promise<Backend> {
-  const connection = preparing(new PrimaryPool(url, SHARED_CONNECTIONS, SETTINGS, HUSH));
-  // BullMQ leaves a listener for each worker, also for one that is replaced.
-  connection.setMaxListeners(0);
+  const adding = queuePool(url, ADDING_CONNECTIONS);
+  const working = queuePool(url, WORKING_CONNECTIONS);
+  const close = async (): Promise<void> => void (await Promise.all([adding.end(), working.end()]));
   try {
-    const client = await connection.connect();
+    const client = await adding.connect();
     await runMigrations(client).finally(() => client.release());
   } catch (cause) {
-    await connection.end();
+    await close();
     throw new Error(`cannot set up the queues: ${withCure(cause)}`, { cause });
   }
   return {
-    queue: (name) => new Queue(name, { connection }, createPostgresBackend),
-    worker(name, processor, options) {
-      connection.options.max++;
-      const worker = new PatientWorker(name, processor, { ...options, connection }, createPostgresBackend);
-      // On Redis a stalled job goes to the front. Here it would wait behind the whole backlog once more.
-      worker.on('stalled', (id) => void worker.backend.changePriority(id, 0, true).catch(() => {}));
-      worker.once('closing', () => connection.options.max--);
-      // BullMQ keeps this connection for as long as it is open, also if it answers nothing.
-      const own = worker.backend.connection;
-      const getListenClient = own.getListenClient.bind(own);
-      own.getListenClient = async () => {
-        const client = await getListenClient();
-        connection.watch(client);
-        return client;
-      };
-      async function unsubscribe(): Promise<void> {
-        const client = await own.getListenClient();
-        if (worker.closing) return;
-        // After this, BullMQ sends `listen` again before it next waits.
-        await Promise.all([client.query('unlisten *'), worker.backend.reconnectBlocking()]);
-      }
-      return Object.assign(worker, { unsubscribe });
-    },
-    // Under the lock that BullMQ takes for its own trimming, since two deletions at once could deadlock.
-    dropEvents: (name) =>
-      connection.query(
-        "delete from bullmq.event where queue = $1 and (select pg_try_advisory_xact_lock(hashtext('bullmq:evtrim:' || $1)))",
-        [name],
-      ),
+    queue: (name, options) => new Queue(name, { ...options, connection: adding }, createPostgresBackend),
+    worker: (name, options) => new Worker(name, null, { ...options, connection: working }, createPostgresBackend),
     mayHaveLostJobs: async () => false,
-    close: () => connection.end(),
+    close,
   };
 }

@@ -27,9 +27,7 @@ async function stage({ onTestFinished }: TestContext, backend: string) {
     }
     const client = new pg.Client(databaseUrl);
     await client.connect();
-    const found = client.query(
-      "select id from bullmq.job where name = 'probe' union all select event from bullmq.event",
-    );
+    const found = client.query("select id from bullmq.job where name = 'probe'");
     return (await found.finally(() => client.end())).rows;
   }
   function consume(handler: (id: string) => Promise<undefined>): void {

@@ -1,15 +1,15 @@
 import { randomUUID } from 'node:crypto';
-import { pause, repeat, withTimeout } from '../async/index.ts';
+import { exponentialDelay, pause, repeat, withTimeout } from '../async/index.ts';
 import type { QueueProof } from '../ledger/index.ts';
 import { describeError, type Logger } from '../log/index.ts';
-import type { Backend, PointerWorker } from './backends.ts';
+import type { Fetcher } from './fetcher.ts';
 
 const EVERY_MS = 3000;
 const AFTER_FAILURE_MS = 500;
-/** A probe that takes this long is no failure yet, but the one before it no longer counts. */
-const DOUBT_MS = 2000;
+/** When a probe takes this long, the queue counts as unproved, though the probe has not failed yet. */
+const SLOW_MS = 2000;
 const PROBE_MS = 5000;
-const FIRST_LOOK_MS = 20;
+const POLL = { firstMs: 20, longestMs: 1000 };
 
 const NAME = 'probe';
 
@@ -17,55 +17,47 @@ export const isProbe = ({ name }: { name: string }): boolean => name === NAME;
 
 class Paused extends Error {}
 
-/** Takes the first job of the queue and finishes it if it is a probe. True if it was a customer's, which is put back. */
-async function takeFirst(worker: PointerWorker): Promise<boolean> {
-  const token = randomUUID();
-  const job = await worker.getNextJob(token, { block: false });
-  if (!job?.id) return false;
-  if (isProbe(job)) await job.moveToCompleted(undefined, token, false);
-  // On Postgres, `moveToWait` would send it to the back.
-  else await worker.backend.retryJob(job.id, true, token);
-  return !isProbe(job);
+/** Takes the first entry of the queue and finishes it if it is a probe. True if it was a job, which is put back. */
+async function takeFirst(fetcher: Fetcher): Promise<boolean> {
+  const claim = await fetcher.take();
+  if (!claim) return false;
+  if (isProbe(claim.entry)) await claim.entry.moveToCompleted(undefined, claim.token, false);
+  else await fetcher.putBack(claim);
+  return !isProbe(claim.entry);
 }
 
 /**
  * Sends probes through a queue, one at a time. A probe goes in at the front and is removed as it finishes.
- * `standIn` gives a worker to take it by hand, unless this process has a consumer with room, which must take it itself.
+ * If this process has a consumer with room, that must take it, which proves the consumer too. Otherwise we take it here.
  */
-export function prober(
-  backend: Backend,
-  name: string,
-  queue: ReturnType<Backend['queue']>,
-  standIn: () => PointerWorker | undefined,
-): () => Promise<void> {
+export function prober(fetcher: Fetcher, consumerHasRoom: () => boolean): () => Promise<void> {
+  const { queue } = fetcher;
+  const { name } = queue;
+
   async function pass(): Promise<void> {
-    // No job has such an id, so a consumer that knows nothing of probes finds no row and lets it pass.
     const id = `${NAME}-${randomUUID()}`;
-    // On Postgres, BullMQ adds a job that has no `deduplication` by way of two temporary tables.
-    const opts = { jobId: id, deduplication: { id }, lifo: true, removeOnComplete: true, removeOnFail: true };
+    // Without `deduplication`, BullMQ's Postgres backend would create two temporary tables for each add.
+    const opts = { jobId: id, lifo: true, removeOnComplete: true, removeOnFail: true, deduplication: { id } };
     const add = (): Promise<unknown> => queue.addBulk([{ name: NAME, data: { id }, opts }]);
     await add();
     let overtaken = false;
     const deadline = performance.now() + PROBE_MS;
     try {
-      for (let waitMs = FIRST_LOOK_MS; performance.now() < deadline; waitMs *= 1.5) {
-        await pause(waitMs);
+      for (let polls = 1; performance.now() < deadline; polls++) {
+        await pause(exponentialDelay(polls, POLL));
         const state = await queue.getJobState(id);
         if (state === 'unknown') return;
         if (state !== 'waiting') continue;
         if (await queue.isPaused()) throw new Paused(`the ${name} queue is paused`);
-        const worker = standIn();
-        if (!worker) continue;
-        // A job that stalled, or was put back, goes to the front too.
+        if (consumerHasRoom()) continue;
+        // The job that was put back is now ahead of the probe.
         if (overtaken) await queue.remove(id).then(add);
-        overtaken = await takeFirst(worker);
+        overtaken = await takeFirst(fetcher);
       }
       throw new Error('no consumer took it');
     } catch (error) {
       await queue.remove(id);
       throw error;
-    } finally {
-      await backend.dropEvents?.(name);
     }
   }
 
@@ -97,9 +89,9 @@ export function keepProving(
   }
 
   const loop = repeat({ what: 'probing a queue', everyMs: EVERY_MS, signal, log }, async () => {
-    const doubt = setTimeout(() => learn({ ...proof, passed: false }), DOUBT_MS).unref();
+    const slow = setTimeout(() => learn({ ...proof, passed: false }), SLOW_MS).unref();
     const problem = await queue.probe().then(() => undefined, describeError);
-    clearTimeout(doubt);
+    clearTimeout(slow);
     learn({ passed: problem === undefined, problem });
     if (problem !== undefined) setTimeout(() => loop.wake(), AFTER_FAILURE_MS).unref();
   });

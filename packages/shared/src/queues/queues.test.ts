@@ -3,14 +3,12 @@ import { describe, expect, type TestContext, test, vi } from 'vitest';
 import { startOwnPostgres } from '../../../../tests/support/own-postgres.ts';
 import { freshDatabase } from '../../../../tests/support/postgres.ts';
 import { startOwnRedis } from '../../../../tests/support/redis.ts';
-import { pause } from '../async/index.ts';
 import { createLogger } from '../log/index.ts';
 import { type Handler, openQueues, type Queues } from './index.ts';
 
 // The tests mostly wait, so they all run at once.
 vi.setConfig({ maxConcurrency: 20 });
 
-const LONG_OUTAGE_MS = 20_000;
 const log = createLogger({ LOG_LEVEL: 'silent' });
 const until = <T>(holds: () => T | Promise<T>) => vi.waitFor(holds, { timeout: 30_000 });
 
@@ -43,6 +41,13 @@ function consume({ onTestFinished }: TestContext, queues: Queues, handler?: Hand
   return seen;
 }
 
+async function connected({ onTestFinished }: TestContext, url: string) {
+  const client = new pg.Client(url);
+  await client.connect();
+  onTestFinished(() => client.end());
+  return client;
+}
+
 function gate() {
   let release = () => {};
   const released = new Promise<undefined>((resolve) => {
@@ -72,32 +77,32 @@ describe.for(['Redis', 'Postgres'])('on %s', { concurrent: true }, (backend) => 
     await until(() => expect(seen.slice(3)).toEqual([digits]));
   });
 
-  test('a consumer that is stopped during a rest takes no job after it', async (context) => {
+  test('a consumer that is stopping leaves a new job in the queue', async (context) => {
     const queues = await fresh(context);
-    const seen = [];
-    const ids = Array.from({ length: 20 }, (_, index) => `rush ${index}`);
-    await Promise.all(ids.map((id) => queues.run.add(id)));
-    const consumer = queues.run.consume(
-      async (id) => void seen.push(id),
-      64,
-      () => 4,
-    );
-    await vi.waitFor(() => expect(seen).toHaveLength(ids.length), { timeout: 30_000, interval: 5 });
-    await pause(50);
+    const { released, release } = gate();
+    const handler = vi.fn(() => released);
+    const consumer = queues.run.consume(handler, 4);
+    await queues.run.add('running');
+    await until(() => expect(handler).toHaveBeenCalled());
     const stopped = consumer.stop(AbortSignal.timeout(30_000));
-    await pause(30);
-    await Promise.all([stopped, queues.run.add('late')]);
-    expect(seen).not.toContain('late');
-    expect(await queues.run.depth()).toBe(1);
+    await queues.run.add('late');
+    release();
+    await stopped;
+    expect(handler).toHaveBeenCalledOnce();
+    expect(await queues.bullmq[0].getJobCounts('waiting', 'active')).toMatchObject({ waiting: 1, active: 0 });
   });
 
-  test('jobs are numbered in turn, which is how a copy knows its share', async (context) => {
+  test('a backlog is done once, with no more jobs at a time than the concurrency', async (context) => {
     const queues = await fresh(context);
-    await queues.run.add('a');
-    await queues.deliver.add('of another queue');
-    await Promise.all(['b', 'c'].map((id) => queues.run.add(id)));
-    const serials = (await queues.bullmq[0].getWaiting()).map(({ id }) => Number(id));
-    expect(serials.toSorted()).toEqual([1, 2, 3]);
+    const ids = Array.from({ length: 60 }, (_, index) => `job ${index}`);
+    await Promise.all(ids.map((id) => queues.run.add(id)));
+    const { released, release } = gate();
+    const seen = consume(context, queues, () => released);
+    await until(() => expect(seen).toHaveLength(4));
+    expect(await queues.bullmq[0].getActiveCount()).toBe(4);
+    release();
+    await until(async () => expect(await queues.run.depth()).toBe(0));
+    expect(seen.toSorted()).toEqual(ids.toSorted());
   });
 
   test('a job that is done at once where it is added never reaches the backend', async (context) => {
@@ -138,20 +143,6 @@ describe.for(['Redis', 'Postgres'])('on %s', { concurrent: true }, (backend) => 
     await until(() => expect(seen).toHaveLength(3));
   });
 
-  test('a consumer with company does every job of a rush, one that it put off, and one after the rush', async (context) => {
-    const queues = await fresh(context);
-    const seen: string[] = [];
-    const handler = async (id) => (seen.push(id) === 20 ? { afterMs: 100 } : undefined);
-    const consumer = queues.run.consume(handler, 4, () => 4);
-    context.onTestFinished(() => consumer.stop(AbortSignal.abort()));
-    for (let index = 0; index < 40; index++) await queues.run.add(`job ${index}`);
-    await until(() => expect(seen).toHaveLength(41));
-    await pause(1500);
-    await queues.run.add('late');
-    await until(() => expect(seen).toHaveLength(42));
-    expect(new Set(seen).size).toBe(41);
-  });
-
   test('the job of a worker that is gone passes to another', async (context) => {
     const queues = await fresh(context);
     const started = gate();
@@ -167,77 +158,29 @@ describe.for(['Redis', 'Postgres'])('on %s', { concurrent: true }, (backend) => 
   });
 });
 
-test('on Postgres only adding wakes listeners, and a probe makes no temporary table', async (context) => {
+test('on Postgres a probe makes no temporary table', async (context) => {
   const databaseUrl = await freshDatabase();
   const queues = await open(context, { databaseUrl });
-  const client = new pg.Client(databaseUrl);
-  await client.connect();
-  context.onTestFinished(() => client.end());
-  const { released, release } = gate();
-  const seen = consume(context, queues, () => released);
   await queues.run.probe();
-  await Promise.all(['a', 'b', 'c'].map((id) => queues.run.add(id)));
-  await until(() => expect(seen).toHaveLength(3));
-
-  const heard = vi.fn();
-  await client.on('notification', heard).query('listen bullmq_events');
-  release();
-  await until(async () => expect(await queues.run.depth()).toBe(0));
+  const client = await connected(context, databaseUrl);
   expect((await client.query("select from pg_namespace where nspname like 'pg_temp%'")).rowCount).toBe(0);
-  expect(heard).not.toHaveBeenCalled();
-  await queues.run.add('d');
-  await until(() => expect(heard).toHaveBeenCalled());
 });
 
-describe('on Postgres a busy consumer with company stops listening', { concurrent: true }, () => {
-  async function setUp(context: TestContext) {
-    const { server, queues } = await onPostgres(context);
-    const client = new pg.Client(server.url);
-    await client.connect();
-    context.onTestFinished(() => client.end());
-    /** The pool's check of a connection overwrites its last word, so a miss is tried again with a new rush. */
-    const whoSaid = async (word: string): Promise<number> => {
-      const { rows } = await client.query('select pid from pg_stat_activity where query ~* $1', [`\\m${word} `]);
-      expect(rows).toHaveLength(1);
-      return rows[0].pid;
-    };
-    const seen: string[] = [];
-    const consumer = queues.run.consume(
-      async (id) => void seen.push(id),
-      64,
-      () => 4,
-    );
-    context.onTestFinished(() => consumer.stop(AbortSignal.abort()));
-    let added = 0;
-    /** Adds jobs until it has stopped, and returns the server's process that it had listened through. */
-    const rush = () =>
-      until(async () => {
-        await pause(1500);
-        return vi.waitFor(async () => {
-          await Promise.all([1, 2, 3].map(() => queues.run.add(`rush ${added++}`)));
-          return whoSaid('unlisten');
-        }, 2000);
-      });
-    return { queues, seen, rush, whoSaid };
-  }
-
-  test('and listens again after the rush', async (context) => {
-    const { rush, whoSaid } = await setUp(context);
-    await until(async () => {
-      const pid = await rush();
-      await vi.waitFor(async () => context.expect(await whoSaid('listen')).toBe(pid), 4000);
-    });
+test.concurrent('on Postgres a listening connection that falls silent is replaced', async (context) => {
+  const { server, queues } = await onPostgres(context);
+  const client = await connected(context, server.url);
+  consume(context, queues);
+  const listeners = async () =>
+    (await client.query("select pid from pg_stat_activity where application_name = 'run'")).rows.map(({ pid }) => pid);
+  const silent = await until(async () => {
+    const [pid] = await listeners();
+    expect(pid).toBeDefined();
+    return pid;
   });
-
-  test('and replaces that connection if it falls silent meanwhile', async (context) => {
-    const { queues, seen, rush } = await setUp(context);
-    const pid = await rush();
-    process.kill(pid, 'SIGSTOP');
-    context.onTestFinished(() => void process.kill(pid, 'SIGCONT'));
-    await pause(3000);
-    await queues.run.add('after the rush');
-    await until(() => context.expect(seen).toContain('after the rush'));
-  });
+  process.kill(silent, 'SIGSTOP');
+  context.onTestFinished(() => void process.kill(silent, 'SIGCONT'));
+  await until(async () => expect(await listeners()).toHaveLength(2));
+  await context.expect(queues.run.probe()).resolves.toBeUndefined();
 });
 
 test('on Postgres the job of a worker that is gone goes ahead of the backlog', async (context) => {
@@ -255,7 +198,7 @@ test('on Postgres the job of a worker that is gone goes ahead of the backlog', a
 });
 
 describe.concurrent('outages', () => {
-  test('while Redis is away for 20 s an add fails in time, and afterwards all work resumes', async (context) => {
+  test('while Redis is away an add fails in time, and afterwards all work resumes', async (context) => {
     const { server, queues } = await onRedis(context);
     const { released, release } = gate();
     const seen: string[] = consume(context, queues, async () =>
@@ -267,7 +210,7 @@ describe.concurrent('outages', () => {
 
     await server.halt();
     release();
-    await Promise.all([expect(queues.run.add('during')).rejects.toThrow(/took more/), pause(LONG_OUTAGE_MS)]);
+    await expect(queues.run.add('during')).rejects.toThrow(/took more/);
     await server.resume();
 
     await queues.run.add('after');
@@ -326,14 +269,15 @@ describe.concurrent('outages', () => {
     const consumer = queues.deliver.consume(late, 1);
     context.onTestFinished(() => consumer.stop(AbortSignal.abort()));
     await expect(queues.run.add('during')).rejects.toThrow();
-    await pause(6000);
     const { host } = new pg.Client(server.url);
-    const tries = connect.mock.contexts.filter((pool) => pool.options.host === host).length;
+    const tries = () => connect.mock.contexts.filter((pool) => pool.options.host === host).length;
+    // A loop with no pause would make dozens of tries between two looks of `until`.
+    await until(() => expect(tries()).toBeGreaterThan(20));
+    const counted = tries();
     connect.mockRestore();
     await server.resume();
 
-    expect(tries).toBeGreaterThan(0);
-    expect(tries).toBeLessThan(200);
+    expect(counted).toBeLessThan(40);
     expect(await queues.mayHaveLostJobs()).toBe(true);
     await Promise.all([queues.run.add('after'), queues.deliver.add('after')]);
     await until(() => expect([seen.at(-1), late.mock.calls.length]).toEqual(['after', 1]));

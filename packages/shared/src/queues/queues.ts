@@ -1,7 +1,8 @@
 import { Queue } from 'bullmq';
 import { batched, withTimeout } from '../async/index.ts';
-import type { Logger } from '../log/index.ts';
-import { CLOSE_MS, type Consumer, consume, type Handler, KEPT_JOBS, reporter, standInFor } from './consumer.ts';
+import { describeError, type Logger } from '../log/index.ts';
+import { CLOSE_MS, type Consumer, consume, type Handler, type LocalConsumer } from './consumer.ts';
+import { Fetcher } from './fetcher.ts';
 import { postgresBackend } from './postgres-backend.ts';
 import { prober } from './probe.ts';
 import { redisBackend } from './redis/backend.ts';
@@ -10,13 +11,11 @@ export interface JobQueue {
   /** Does nothing for a job that is already queued. One that is running is looked at once more afterwards. */
   add(id: string): Promise<void>;
   /**
-   * Like `add`, but a process that consumes the queue and has room first tries the job itself, and spares the backend
-   * one that is done within moments. Only for the handler of another queue, whose job covers a crash meanwhile.
-   * If the handler asks for a wait, the queued copy keeps it when it comes to this process.
+   * Like `add`, but if this process consumes the queue and has room, it first runs the job itself. A job that is done
+   * within moments is never queued. Call it only from the handler of another queue, whose entry covers a crash meanwhile.
    */
   doOrAdd(id: string): Promise<void>;
-  /** `copies` says how many processes consume the queue, where a job may wait a moment so that they work less. */
-  consume(handler: Handler, concurrency: number, copies?: () => number): Consumer;
+  consume(handler: Handler, concurrency: number): Consumer;
   /** Passes a probe through the queue, ahead of every job. Rejects with the reason if it is not through in 5 s. */
   probe(): Promise<void>;
   /** Jobs that wait, are delayed or run. While Redis is away it does not settle. */
@@ -36,8 +35,23 @@ export interface Queues {
 const ADD_MS = 5000;
 const HEAD_START_MS = 500;
 const OPEN_MS = 15_000;
+/** Finished jobs that stay for Bull Board. */
+const KEPT_JOBS = 200;
+/** BullMQ logs an event for each move of a job. Nothing of ours reads that log. */
+const KEPT_EVENTS = 100;
 /** Trimming reads every kept job, so only one job in so many does it. */
 const TRIM_EVERY = 50;
+const REPORT_EVERY_MS = 10_000;
+
+/** Logs errors sparingly, since during an outage BullMQ reports the same one many times a second. */
+function reporter(log: Logger): (error: unknown) => void {
+  let reportedAt = 0;
+  return (error) => {
+    if (Date.now() - reportedAt < REPORT_EVERY_MS) return;
+    reportedAt = Date.now();
+    log.warn(`queue trouble: ${describeError(error)}`);
+  };
+}
 
 export async function openQueues(
   { databaseUrl, redisUrl, publicKey }: { databaseUrl: string; redisUrl?: string; publicKey: string },
@@ -49,23 +63,23 @@ export async function openQueues(
   const bullmq: Queue[] = [];
 
   function open(name: string): JobQueue & { ready: Promise<unknown>; close(): Promise<unknown> } {
-    const queue = backend.queue(name);
+    const queue = backend.queue(name, { streams: { events: { maxLen: KEPT_EVENTS } } });
     queue.on('error', report);
     let added = 0;
-    let consumer: ReturnType<typeof consume> | undefined;
+    let consumer: LocalConsumer | undefined;
     if (queue instanceof Queue) bullmq.push(queue);
-    const standIn = standInFor(backend, name, report);
+    const fetcher = new Fetcher(backend, queue, report);
     const add = batched(async (ids: string[]) => {
-      // A running job may have read its row before the change that this add announces.
-      const pointers = ids.map((id) => ({
+      const entries = ids.map((id) => ({
         name: id.slice(0, 8),
         data: { id },
         opts: {
+          // A running job may have read its row before the change that this add announces, so it runs once more.
           deduplication: { id, keepLastIfActive: true },
           removeOnComplete: added++ % TRIM_EVERY === 0 && KEPT_JOBS,
         },
       }));
-      await withTimeout(queue.addBulk(pointers), ADD_MS, `adding to the ${name} queue`).catch((error) => {
+      await withTimeout(queue.addBulk(entries), ADD_MS, `adding to the ${name} queue`).catch((error) => {
         addFailed = true;
         throw error;
       });
@@ -77,12 +91,11 @@ export async function openQueues(
         const done = consumer && (await withTimeout(consumer.tryNow(id), HEAD_START_MS, name).catch(() => false));
         if (!done) await add(id);
       },
-      consume: (handler, concurrency, copies = () => 1) =>
-        (consumer = consume(backend, name, handler, concurrency, copies, log)),
-      probe: prober(backend, name, queue, () => (consumer?.hasRoom() ? undefined : standIn.get())),
+      consume: (handler, concurrency) => (consumer = consume(fetcher, handler, concurrency, { log, report })),
+      probe: prober(fetcher, () => consumer?.hasRoom() === true),
       depth: () => queue.getJobCountByTypes('waiting', 'delayed', 'active'),
       ready: queue.waitUntilReady(),
-      close: () => Promise.all([queue.close(), standIn.close()]),
+      close: () => Promise.all([queue.close(), fetcher.close()]),
     };
   }
 

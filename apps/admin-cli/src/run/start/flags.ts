@@ -22,6 +22,5 @@ export function declareStart(program: Command): void {
     .option('--price <sol>', 'the price of TOML skills that name none, in place of payment.job_price')
     .option('--metrics-listen <host:port>', 'where to serve /healthz, /readyz and /metrics (default: 127.0.0.1:9464)')
     .addOption(sandboxOption())
-    .hook('preAction', async () => (await import('./tune-v8.ts')).tuneV8())
     .action(async (name, options) => (await import('./start.ts')).start(name, options));
 }

@@ -55,7 +55,7 @@ export async function status(name: string | undefined, options: { json?: boolean
       layout,
       config: agent.file,
       running,
-      copies: copies.map(({ role, host = null, pid = null, since = null }) => ({ role, host, pid, started_at: since })),
+      copies: copies.map(({ role, host, pid, since }) => ({ role, host, pid, started_at: since })),
       blocked: blocked.map(toNpub),
       open: skills.some(({ closed }) => !closed),
       skills: skills.map(({ name, closed }) => ({

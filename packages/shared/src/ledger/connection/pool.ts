@@ -1,5 +1,4 @@
 import pg from 'pg';
-import { withTimeout } from '../../async/index.ts';
 import { describeError } from '../../log/index.ts';
 import { connectToAnyHost } from './connect.ts';
 import { codeOf, NO_ROOM, withCure } from './cures.ts';
@@ -9,18 +8,14 @@ import { readDatabaseUrl } from './url.ts';
 
 type Done = (error: Error | undefined, client: pg.PoolClient | undefined, release: (error?: Error) => void) => void;
 
-const CHECK_MS = 5000;
-
 /** Connections to whichever of the URL's hosts takes writes. When that one stops, all of them are replaced. */
 export class PrimaryPool extends pg.Pool {
   readonly #url: string;
   readonly #clients = new Set<pg.PoolClient>();
-  readonly #listeners = new WeakSet<object>();
-  readonly #checks = setInterval(() => this.#checkListeners(), CHECK_MS).unref();
   #search: Promise<void> | undefined;
 
-  /** Each connection gets `settings`, and then runs `firstStatement`. */
-  constructor(url: string, max: number, settings: Settings, firstStatement?: string) {
+  /** Each connection gets `settings`. */
+  constructor(url: string, max: number, settings: Settings) {
     const keywords = readDatabaseUrl(url);
     super({
       ...listEndpoints(keywords)[0]?.[0],
@@ -29,7 +24,6 @@ export class PrimaryPool extends pg.Pool {
       async onConnect(client) {
         if ((await inspect(client)).read_only) throw readOnlyError();
         await configure(client, keywords, settings);
-        if (firstStatement) await client.query(firstStatement);
       },
     });
     this.#url = url;
@@ -55,11 +49,6 @@ export class PrimaryPool extends pg.Pool {
     return undefined;
   }
 
-  /** Checks a connection that is held for listening, which would never learn that its server has stepped down or vanished. */
-  watch(client: object): void {
-    this.#listeners.add(client);
-  }
-
   async #connectAnew(cause: unknown): Promise<pg.PoolClient> {
     const allBusy = describeError(cause) === 'timeout exceeded when trying to connect';
     if (this.ending || allBusy) throw cause;
@@ -82,13 +71,5 @@ export class PrimaryPool extends pg.Pool {
   #dropAll(): void {
     for (const client of this.#clients) client.connection.stream.destroy(readOnlyError());
     this.#clients.clear();
-  }
-
-  #checkListeners(): void {
-    if (this.ending) clearInterval(this.#checks);
-    for (const client of this.#clients) {
-      if (!this.#listeners.has(client)) continue;
-      withTimeout(client.query('select 1'), CHECK_MS, 'the database').catch(() => client.connection.stream.destroy());
-    }
   }
 }

@@ -82,7 +82,7 @@ describe.concurrent('a rented Redis', () => {
       createServer((client) => forward(client, primary.port)),
     );
     const { queues, serves } = await working(context, `redis://127.0.0.1:${port}`);
-    await fresh.client.set('elisym-agent:marker', '1');
+    await fresh.client.set('elisym-{agent}:marker', '1');
     await queues.mayHaveLostJobs();
     primary = fresh;
     await old.client.replicaof('127.0.0.1', fresh.port);
@@ -90,12 +90,12 @@ describe.concurrent('a rented Redis', () => {
     expect(await queues.mayHaveLostJobs()).toBe(true);
   });
 
-  test('keys have the names that released copies use, and the proofs leave none', async (context) => {
+  test('keys start with the hash tag of the agent, and the proofs leave none', async (context) => {
     const { url, client } = await redis(context);
     expect(await probe(`${url}/2?family=4`)).toEqual({});
     expect(await client.info('keyspace')).not.toContain('keys=');
     await (await agent(context, url)).queues.run.add('a');
-    expect(await client.llen('elisym-agent:run:wait')).toBe(1);
+    expect(await client.llen('elisym-{agent}:run:wait')).toBe(1);
   });
 
   test('TLS names its host, and each fault of TLS has a cure that works', async (context) => {
@@ -191,7 +191,7 @@ describe.concurrent('a rented Redis', () => {
       await queues.run.add('a');
       await queues.run.add('a');
       expect(await queues.run.depth()).toBe(1);
-      expect(await client.del(`elisym-agent:run:${key}`)).toBe(1);
+      expect(await client.del(`elisym-{agent}:run:${key}`)).toBe(1);
       work();
       await serves('a');
       expect(new Set(seen)).toEqual(new Set(['a']));
@@ -200,7 +200,7 @@ describe.concurrent('a rented Redis', () => {
 
   test('an eviction calls for a sweep', async (context) => {
     const { url, client } = await redis(context, '--maxmemory-policy', 'volatile-lru');
-    await client.set('elisym-agent:marker', '1');
+    await client.set('elisym-{agent}:marker', '1');
     const { queues } = await agent(context, url);
     await client.set('cached', '1', 'EX', 600);
     await client.config('SET', 'maxmemory', '1');

@@ -1,15 +1,14 @@
-import { type Job, Queue } from 'bullmq';
+import { Queue, Worker } from 'bullmq';
 import { withTimeout } from '../../async/index.ts';
 import type { Logger } from '../../log/index.ts';
-import type { Backend, Pointer } from '../backends.ts';
-import { PatientWorker } from '../patient-worker.ts';
+import type { Backend, JobRef } from '../backends.ts';
 import { ANSWER_MS, connectRedis, readInfo } from './connection.ts';
 import { evictionWarning } from './health.ts';
 
 const INFO_EVERY_MS = 5000;
 
-/** Eviction may take a job, or the list that holds it, and leave the key that makes every later add do nothing. */
-async function forgetIfGone(queue: Queue<Pointer>, deduplicationId: string): Promise<void> {
+/** Redis may evict an entry and keep its deduplication key, after which every add of that job would do nothing. */
+async function forgetIfGone(queue: Queue<JobRef>, deduplicationId: string): Promise<void> {
   const holder = await queue.getDeduplicationJobId(deduplicationId);
   if (holder && ['unknown', 'completed', 'failed'].includes(await queue.getJobState(holder))) {
     await queue.removeDeduplicationKey(deduplicationId);
@@ -20,7 +19,7 @@ export async function redisBackend(url: string, publicKey: string, log: Logger):
   const { connection, prefix, info: first } = await connectRedis(url, publicKey);
   const warning = evictionWarning(first);
   if (warning) log.warn(warning);
-  // Both libraries ask for INFO on each connection, and write to the console of an eviction policy or a refusal.
+  // BullMQ and ioredis each send INFO when they connect, and print to the console if it is refused or shows eviction.
   const shared = { connection, prefix, skipVersionCheck: !first || Boolean(warning) };
   if (!first) connection.options.enableReadyCheck = false;
 
@@ -45,8 +44,8 @@ export async function redisBackend(url: string, publicKey: string, log: Logger):
     info = now;
   }
 
-  class MendingQueue extends Queue<Pointer> {
-    override async addBulk(jobs: Parameters<Queue<Pointer>['addBulk']>[0]): ReturnType<Queue<Pointer>['addBulk']> {
+  class EvictionProofQueue extends Queue<JobRef> {
+    override async addBulk(jobs: Parameters<Queue<JobRef>['addBulk']>[0]): ReturnType<Queue<JobRef>['addBulk']> {
       if (mayEvict) {
         const ids = jobs.flatMap(({ opts }) => opts?.deduplication?.id ?? []);
         await Promise.all(ids.map((id) => forgetIfGone(this, id)));
@@ -56,14 +55,8 @@ export async function redisBackend(url: string, publicKey: string, log: Logger):
   }
 
   return {
-    queue: (name) => new MendingQueue(name, { ...shared, streams: { events: { maxLen: 100 } } }),
-    worker: (name, processor, options) =>
-      new PatientWorker(
-        name,
-        // An entry whose data was evicted points at nothing.
-        async (job: Job<Pointer>, token) => (job.data.id === undefined ? undefined : processor(job, token)),
-        { ...options, ...shared },
-      ),
+    queue: (name, options) => new EvictionProofQueue(name, { ...options, ...shared }),
+    worker: (name, options) => new Worker(name, null, { ...options, ...shared }),
     async mayHaveLostJobs() {
       await withTimeout(lookForLosses(), ANSWER_MS, 'Redis');
       const answer = lost;

@@ -10,7 +10,7 @@ const same = (a: Address, b: Address): boolean => a.host === b.host && a.port ==
 
 export interface ClusterRoute {
   settings: RedisSettings;
-  /** Asks for the other nodes, which lead to the slot when this one is gone. */
+  /** Learns the addresses of the cluster's other nodes, to try when the present one is gone. */
   learnNodes(connection: Redis): Promise<void>;
 }
 
@@ -56,7 +56,7 @@ export function clusterRoute(settings: RedisSettings): ClusterRoute {
     settings: {
       ...settings,
       Connector,
-      // Its hand-overs name an address, which this connector would not dial.
+      // ioredis's maintenance notifications redirect to a new address, which this connector would not dial.
       maintNotifications: 'disabled',
       reconnectOnError(error) {
         const moved = /^MOVED \d+ (\S+)/.exec(error.message)?.[1];

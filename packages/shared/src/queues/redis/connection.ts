@@ -2,16 +2,15 @@ import { createHash, randomUUID } from 'node:crypto';
 import { Redis } from 'ioredis';
 import { backoff, withTimeout } from '../../async/index.ts';
 import { describeError } from '../../log/index.ts';
-import { RETRY_MS } from '../patient-worker.ts';
 import { clusterRoute } from './cluster.ts';
 import { explainFault } from './faults.ts';
 import { parseRedisUrl, type RedisSettings } from './url.ts';
 
 export const ANSWER_MS = 10_000;
 
-const retryDelay = (failures: number): number => Math.min(backoff(failures), RETRY_MS);
+const retryDelay = (failures: number): number => backoff(failures, { firstMs: 250, longestMs: 1000 });
 
-const PATIENT: RedisSettings = {
+const RECONNECTING: RedisSettings = {
   maxRetriesPerRequest: null,
   retryStrategy: retryDelay,
   sentinelRetryStrategy: retryDelay,
@@ -47,7 +46,7 @@ export interface RedisInfo {
   isSentinel: boolean;
 }
 
-/** Nothing where INFO is forbidden. CONFIG GET is forbidden far more often. */
+/** Undefined if the user may not run INFO. We avoid CONFIG GET, which hosts forbid far more often. */
 export async function readInfo(connection: Redis): Promise<RedisInfo | undefined> {
   const info = await connection.info().catch(() => undefined);
   if (info === undefined) return undefined;
@@ -100,18 +99,13 @@ async function open(settings: RedisSettings, prefix: string): Promise<ProvenRedi
   }
 }
 
-/**
- * Keys get a hash tag only on a server that refuses them without one, be it a cluster or a proxy over shards.
- * Everywhere else they have the names that released copies use.
- */
+/** The braces make a hash tag, which keeps all of an agent's keys in one slot of a cluster. */
 async function openAnyLayout(settings: RedisSettings, publicKey: string): Promise<ProvenRedis> {
-  try {
-    return await open(settings, `elisym-${publicKey}`);
-  } catch (error) {
-    if (!/CROSSSLOT|same slot|non local key/i.test(describeError(error))) throw error;
-  }
+  const prefix = `elisym-{${publicKey}}`;
+  if (settings.sentinels) return open(settings, prefix);
+  // A single server is treated as a cluster of one node.
   const route = clusterRoute(settings);
-  const proven = await open(route.settings, `elisym-{${publicKey}}`);
+  const proven = await open(route.settings, prefix);
   const learn = (): Promise<void> =>
     withTimeout(route.learnNodes(proven.connection), ANSWER_MS, 'Redis').catch(() => {});
   proven.connection.on('ready', learn);
@@ -119,9 +113,9 @@ async function openAnyLayout(settings: RedisSettings, publicKey: string): Promis
   return proven;
 }
 
-/** Connects, and proves that queues can work there. Otherwise it throws the cause and the cure. */
+/** Connects, and checks that the queues can work there. Its error says what is wrong and what to change. */
 export async function connectRedis(url: string, publicKey: string): Promise<ProvenRedis> {
-  const settings = { ...parseRedisUrl(url), ...PATIENT };
+  const settings = { ...parseRedisUrl(url), ...RECONNECTING };
   const { username, password } = settings;
   return openAnyLayout(settings, publicKey)
     .catch((error: unknown) => {

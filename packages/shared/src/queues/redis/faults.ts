@@ -7,7 +7,7 @@ import { type Address, type RedisSettings, SENTINEL_FORM, serverName } from './u
 const ANSWER_MS = 2000;
 
 /** The first match wins. */
-const CURES: [fault: RegExp, cure: string][] = [
+const REMEDIES: [fault: RegExp, cure: string][] = [
   [/^it speaks only TLS/, 'start the URL with rediss'],
   [/^it does not speak TLS/, 'start the URL with redis, not rediss'],
   [/unknown command .sentinel/i, 'name the Sentinels, whose port is usually 26379'],
@@ -30,12 +30,12 @@ const CURES: [fault: RegExp, cure: string][] = [
   [/certificate/, 'add ?cacert=FILE with the authority that signed it, or ?insecure=true to encrypt without the check'],
 ];
 
-/** How a server looks that speaks TLS when we do not, or the reverse. So does one that is away. */
+/** The errors that we get when only one side speaks TLS. A server that is down gives the same ones. */
 const UNANSWERED =
   /ECONNRESET|EPIPE|ETIMEDOUT|Connection is closed|took more than|Protocol error|SSL routines|before secure TLS/;
 
 /** Whether the server answers with TLS switched the other way. */
-async function speaksOtherwise(address: Address, tls: ConnectionOptions | undefined): Promise<boolean> {
+async function answersWithTlsSwitched(address: Address, tls: ConnectionOptions | undefined): Promise<boolean> {
   const signal = AbortSignal.timeout(ANSWER_MS);
   const socket = tls
     ? connect(address)
@@ -73,7 +73,7 @@ async function tlsFault({
     (sentinels ?? [{}]).map(async (sentinel) => {
       const address = { host, port, ...sentinel };
       const [otherwise, refused] = await Promise.all([
-        speaksOtherwise(address, options),
+        answersWithTlsSwitched(address, options),
         options && refusedCertificate(address, options),
       ]);
       return otherwise ? new Error(options ? 'it does not speak TLS' : 'it speaks only TLS') : refused;
@@ -89,9 +89,9 @@ export async function explainFault(error: unknown, settings: RedisSettings): Pro
   const said = describeError(cause)
     .replace(/^.*SSL routines:[^:]*:([^:]+).*/s, '$1')
     .trim();
-  const cure = CURES.find(([fault]) => fault.test(said))?.[1];
+  const cure = REMEDIES.find(([fault]) => fault.test(said))?.[1];
   if (!cure) return new Error(`cannot reach Redis at REDIS_URL: ${said}`, { cause });
-  // After these words Redis names a script, and Node a flag: neither is the operator's to mend.
+  // Cuts off the script hash that Redis appends and the flag that Node suggests, since neither helps the operator.
   const fault = said.replace(/[.:]?( script: .*|; .*)?$/s, '');
   return new Error(`cannot use Redis at REDIS_URL: ${fault}; ${cure}`, { cause });
 }

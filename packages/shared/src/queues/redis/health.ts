@@ -6,7 +6,7 @@ export const evictionWarning = ({ policy = 'noeviction' }: Partial<RedisInfo> = 
     ? undefined
     : `Redis has maxmemory-policy ${policy} and may drop queued jobs, which makes them late; set it to noeviction`;
 
-/** The proofs of a start, on a connection of their own. */
+/** Runs the checks that `start` runs, on a connection of its own. */
 export async function probeRedis(url: string, publicKey: string): Promise<{ warning?: string }> {
   const { connection, info } = await connectRedis(url, publicKey);
   connection.disconnect();

@@ -9,7 +9,7 @@ export interface Address {
   port: number;
 }
 
-/** What the URL settles. The shape of replies is not its to choose. */
+/** The options that REDIS_URL may set. `replyMapping` is left out, since BullMQ relies on the default. */
 export type RedisSettings = Omit<RedisOptions, 'replyMapping' | 'tls'> & { tls?: ConnectionOptions };
 
 export const SENTINEL_FORM = 'redis+sentinel://[:PASSWORD@]HOST:PORT,HOST:PORT/PRIMARY';

@@ -10,7 +10,7 @@ import { healthOf } from '@elisym-fleet/shared/openness';
 import { expect, onTestFinished, test } from 'vitest';
 import { freshDatabase } from '../../../../tests/support/postgres.ts';
 import { gaugesOf } from '../monitor/gauges.ts';
-import { troublesOf } from './troubles.ts';
+import { currentProblems } from './problems.ts';
 
 const REPORTS = [
   { role: 'ingest', queue: { passed: true }, relays: [{ host: 'relay', connected: true }], skills: [] },
@@ -36,7 +36,7 @@ test.each(['ingest', 'gateway'])(
       const metrics = await gaugesOf(true, { facts, reports: [] }).metrics();
       return [
         ...healthOf(facts, 'seller').problems,
-        ...troublesOf(facts, []).map(({ text }) => text),
+        ...currentProblems(facts, []).map(({ text }) => text),
         ...(metrics.match(/^elisym_service_alive.* 0$/gm) ?? []),
       ];
     }

@@ -1,15 +1,15 @@
 const FIRST_GAP_MS = 500;
-/** Public relays that ration allow 6 to 8 events a minute, and ban an address that goes on asking. */
-export const RATIONED_MS = 10_000;
+/** The longest gap. Strict public relays allow 6 to 8 events a minute, and ban an address that sends more. */
+export const RATE_LIMITED_MS = 10_000;
 export const BANNED_MS = 300_000;
-/** What is left of the gap after each acceptance in a row. A strict ration is felt at once, and a lifted one soon. */
+/** The gap is multiplied by these after the first, second and later acceptances in a row. */
 const SHRINKING = [0.8, 0.5, 0.25];
 /** A relay that has not complained for this long gets full speed again. */
-const FORGIVEN_MS = 60_000;
+const RESET_AFTER_MS = 60_000;
 
-/** The gap that one relay wants between events: none until it asks, and shrinking as it accepts them. */
-export class Pace {
-  /** A relay rations a key or an address, so each of so many copies keeps a gap so many times as long. */
+/** Spaces out the events for one relay. There is no gap until it rate-limits us, and the gap shrinks as it accepts. */
+export class Throttle {
+  /** How many processes publish with our key. The relay limits them together, so each multiplies its gap by this. */
   copies = 1;
   #gapMs = 0;
   #timer: NodeJS.Timeout | undefined;
@@ -17,7 +17,7 @@ export class Pace {
   #sends = 0;
   #slowedAtSend = 0;
   #streak = 0;
-  #forgivenAt = 0;
+  #resetsAt = 0;
   #bannedUntil = 0;
 
   /** `resume` is called at the end of each gap. */
@@ -27,8 +27,8 @@ export class Pace {
     return this.#timer !== undefined;
   }
 
-  get rationed(): boolean {
-    return this.#gapMs > 0 && Date.now() < this.#forgivenAt;
+  get rateLimited(): boolean {
+    return this.#gapMs > 0 && Date.now() < this.#resetsAt;
   }
 
   /** Unix milliseconds, while a ban lasts. */
@@ -36,38 +36,38 @@ export class Pace {
     return Date.now() < this.#bannedUntil ? this.#bannedUntil : undefined;
   }
 
-  /** Stays away until then, which may be by another copy's clock. */
+  /** Sends nothing before `until`. That time may come from the clock of another machine, so it is capped. */
   keepBan(until: number): void {
     const now = Date.now();
     if (until <= Math.max(now, this.#bannedUntil)) return;
     this.#bannedUntil = Math.min(until, now + BANNED_MS);
-    this.#gapMs = RATIONED_MS;
+    this.#gapMs = RATE_LIMITED_MS;
     this.#slowedAtSend = this.#sends;
     this.#holdOff(this.#bannedUntil - now);
   }
 
   /** Returns the number of this send. */
   sent(): number {
-    if (this.rationed) this.#wait(this.#gapMs * this.copies);
+    if (this.rateLimited) this.#wait(this.#gapMs * this.copies);
     else this.#gapMs = 0;
     return ++this.#sends;
   }
 
-  /** What left at the old pace says nothing of the new one. */
+  /** Only an event that was sent after the last slowdown shows that the present gap is long enough. */
   accepted(send: number): void {
     if (this.#gapMs === 0 || send <= this.#slowedAtSend) return;
     const gapMs = this.#gapMs * (SHRINKING[Math.min(this.#streak++, SHRINKING.length - 1)] ?? 1);
     this.#gapMs = gapMs < 5 ? 0 : gapMs;
   }
 
-  /** The refusals of all that was sent at the old pace count as one request to slow down. */
-  refused(why: 'rationed' | 'banned', send: number = this.#sends): void {
+  /** Widens the gap, but only once for all the events that were sent before the last slowdown. */
+  refused(why: 'rate-limited' | 'banned', send: number = this.#sends): void {
     if (why === 'banned') {
       this.keepBan(Date.now() + BANNED_MS);
       return;
     }
     if (send > this.#slowedAtSend) {
-      this.#gapMs = Math.min(RATIONED_MS, Math.max(FIRST_GAP_MS, this.#gapMs * 4));
+      this.#gapMs = Math.min(RATE_LIMITED_MS, Math.max(FIRST_GAP_MS, this.#gapMs * 4));
       this.#slowedAtSend = this.#sends;
     }
     this.#holdOff(this.#gapMs * this.copies);
@@ -80,7 +80,7 @@ export class Pace {
   #holdOff(ms: number): void {
     this.#streak = 0;
     this.#wait(ms);
-    this.#forgivenAt = this.#resumesAt + FORGIVEN_MS;
+    this.#resetsAt = this.#resumesAt + RESET_AFTER_MS;
   }
 
   #wait(ms: number): void {

@@ -1,5 +1,5 @@
 import { expect, test, vi } from 'vitest';
-import { Share } from './share.ts';
+import { Partition } from './partition.ts';
 
 const relay = { url: 'wss://one.example' };
 const customers = ['00', '01'];
@@ -14,14 +14,13 @@ const report = (id, state = {}) => ({
 });
 
 test.each([
-  ['keeps a ban to itself', [report('b', { banned: true })], ['one.example']],
   ['loses the relay', [report('b', { connected: false })], ['one.example']],
   ['is gone', [], ['one.example', 'two.example']],
 ])('when a copy %s, its customers and its unsent invoices fall to the other', (_, after, hosts) => {
-  const share = Object.assign(new Share('a'), { onGone: vi.fn() });
-  for (const _beat of [1, 2]) share.heed([report('a'), report('b')]);
-  expect(customers.map((key) => share.isOurs(key, relay))).toEqual([true, false]);
-  share.heed([report('a'), ...after]);
-  expect(customers.map((key) => share.isOurs(key, relay))).toEqual([true, true]);
-  expect(share.onGone.mock.calls).toEqual(hosts.map((host) => [7, host]));
+  const partition = Object.assign(new Partition('a'), { onGone: vi.fn() });
+  for (const _beat of [1, 2]) partition.update([report('a'), report('b')]);
+  expect(customers.map((key) => partition.isOurs(key, relay))).toEqual([true, false]);
+  partition.update([report('a'), ...after]);
+  expect(customers.map((key) => partition.isOurs(key, relay))).toEqual([true, true]);
+  expect(partition.onGone.mock.calls).toEqual(hosts.map((host) => [7, host]));
 });

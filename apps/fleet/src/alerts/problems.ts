@@ -10,16 +10,16 @@ import {
 import { formatMoney, NATIVE } from '@elisym-fleet/shared/protocol';
 import { MAX_FEE } from '@elisym-fleet/shared/solana';
 
-/** Something that is wrong, and lasts. */
-export interface Trouble {
-  /** The same for as long as it lasts, though the wording may change. */
+/** A fault that is reported when it begins and again when it ends. */
+export interface Problem {
+  /** Identifies the problem while its text changes. */
   key: string;
   text: string;
   /** What to say once it has ended. */
   over: string;
 }
 
-export function troublesOf(facts: Facts, debts: Pick<DebtTotal, 'asset' | 'owed'>[]): Trouble[] {
+export function currentProblems(facts: Facts, debts: Pick<DebtTotal, 'asset' | 'owed'>[]): Problem[] {
   const { reports } = facts;
   const { skills, relays } = healthOf(facts, '');
   const watchers = reports.filter((report) => report.role === 'payment-watcher');
@@ -32,7 +32,7 @@ export function troublesOf(facts: Facts, debts: Pick<DebtTotal, 'asset' | 'owed'
       balances && (balances[asset] < owed || balances[NATIVE] < (asset === NATIVE ? owed : 0n) + MAX_FEE),
   );
   const [door] = reports.flatMap((report) => (report.role === 'gateway' && report.problem) || []);
-  const found: (Trouble | false | undefined | '')[] = [
+  const found: (Problem | false | undefined | '')[] = [
     ...servicesOf(facts).map(
       ({ role, alive }) =>
         !alive && { key: `service ${role}`, text: describeMissing(role, facts), over: `${role} is no longer missing` },

@@ -1,13 +1,13 @@
 import { expect, test } from 'vitest';
-import { newsOf, toldSchema } from './news.ts';
+import { alertState, changesSince } from './changes.ts';
 
 const quiet = { troubles: [], debts: [], messages: [] };
 const down = { ...quiet, troubles: [{ key: 'relay', text: 'down', over: 'back' }] };
 
 function heard(steps) {
-  let told = toldSchema.parse({});
-  return steps.map(([secs, happenings]) => {
-    const news = newsOf(told, happenings, 1e12 + secs * 1000);
+  let told = alertState.parse({});
+  return steps.map(([secs, observed]) => {
+    const news = changesSince(told, observed, 1e12 + secs * 1000);
     told = news.told;
     return news.lines.join();
   });
@@ -35,7 +35,7 @@ test('a thousand debts make eleven lines', () => {
     amount: 1n,
     reason: 'failed',
   }));
-  const { lines, told } = newsOf(toldSchema.parse({}), { ...quiet, debts }, 0);
+  const { lines, told } = changesSince(alertState.parse({}), { ...quiet, debts }, 0);
   expect([lines.length, told.lastDebt]).toEqual([11, 999]);
 });
 

@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { BANNED_MS, Pace } from './pace.ts';
+import { BANNED_MS, Throttle } from './throttle.ts';
 
 /** How many events so many copies send in ten minutes to a relay that turns every one away. */
 function sends(copies: number): number {
@@ -9,9 +9,9 @@ function sends(copies: number): number {
   const paces = Array.from({ length: copies }, () => {
     const send = () => {
       sent++;
-      pace.refused('rationed', pace.sent());
+      pace.refused('rate-limited', pace.sent());
     };
-    const pace = Object.assign(new Pace(send), { copies });
+    const pace = Object.assign(new Throttle(send), { copies });
     send();
     return pace;
   });
@@ -31,7 +31,7 @@ test('copies that pass a ban to and fro end it together', () => {
   onTestFinished(() => void vi.useRealTimers());
   const start = Date.now();
   const resumed = [];
-  const [banned, other] = [0, 1].map(() => new Pace(() => resumed.push(Date.now() - start)));
+  const [banned, other] = [0, 1].map(() => new Throttle(() => resumed.push(Date.now() - start)));
   banned.refused('banned', banned.sent());
   for (let second = 0; second < 900; second++) {
     vi.advanceTimersByTime(1000);
@@ -44,7 +44,7 @@ test('copies that pass a ban to and fro end it together', () => {
 test("a ban that is dated by a wrong clock is no longer than one's own", () => {
   vi.useFakeTimers();
   onTestFinished(() => void vi.useRealTimers());
-  const pace = new Pace(() => {});
+  const pace = new Throttle(() => {});
   pace.keepBan(Date.now() + 86_400_000);
   expect([pace.waiting, pace.bannedUntil]).toEqual([true, Date.now() + BANNED_MS]);
   pace.close();

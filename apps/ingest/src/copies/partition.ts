@@ -3,44 +3,49 @@ import type { Relay } from '@elisym-fleet/shared/nostr';
 import { admittingCopies } from './copies.ts';
 
 const TICK_MS = 500;
-/** Two heartbeats missed. */
+/** A copy counts as gone after this long, which is two missed heartbeats. */
 const SILENT_MS = 5000;
-/** Each further copy in line waits this much longer, so that one steps in and not all. */
+/** Each further copy waits this much longer before it takes over a request, so that only one does. */
 const STAGGER_MS = 1500;
 const MAX_STAGGERS = 3;
 
 interface Member {
   id: string;
-  /** Of all its relays, and of those that it takes a share of. */
+  /** The hosts of all its relays. */
   all: string[];
+  /** The hosts of those that it is connected to. */
   hosts: string[];
   answeredUntil: number;
 }
 
 interface Waiter {
-  holder: string;
+  owner: string;
   until: number;
   settle(gone: boolean): void;
 }
 
 /**
- * Divides customers among the copies that hear a relay, by their keys, before anything is verified. Copies may
- * disagree for a moment, so this only saves work: the ledger is what gives a request one answer.
+ * Divides customers, by their keys, among the copies of ingest that are connected to a relay, so that only one copy
+ * verifies each event. Copies may disagree for a moment. That is harmless, since the ledger gives each request one
+ * answer.
  */
-export class Share {
-  /** Told when another copy is gone or has lost a relay, and since when (Unix seconds) it may have left invoices unsent. */
+export class Partition {
+  /**
+   * Called when another copy is gone or has lost a relay. It may have left invoices unsent since `answeredUntil` (Unix
+   * seconds).
+   */
   onGone: ((answeredUntil: number, host: string) => void) | undefined;
   #members: Member[] = [];
-  /** When each copy's heartbeat last changed. One that was killed before we started never gets a share. */
-  #beats = new Map<string, { beat: number | undefined; changedAt: number }>();
+  /** When we last saw each copy's heartbeat change. A copy that died before we started is therefore never a member. */
+  #beats = new Map<string, { beat: number; changedAt: number }>();
   #readAt = 0;
-  readonly #lines = new Map<Relay | undefined, string[]>();
+  readonly #copiesByRelay = new Map<Relay | undefined, string[]>();
   readonly #waiting = new Set<Waiter>();
   #timer: NodeJS.Timeout | undefined;
 
   constructor(private readonly id: string) {}
 
-  heed(reports: ServiceReport[]): void {
+  update(reports: ServiceReport[]): void {
     const before = this.#members;
     this.#readAt = Date.now();
     this.#beats = new Map(
@@ -51,16 +56,14 @@ export class Share {
     );
     this.#members = reports
       .flatMap((report): Member[] => {
-        if (report.role !== 'ingest' || report.holding || report.admitting?.answeredUntil === undefined) return [];
+        if (report.role !== 'ingest' || report.holding || !report.admitting) return [];
         const all = report.relays.map(({ host }) => host);
-        const hosts = report.relays
-          .filter(({ connected, ban, banned }) => connected && (ban || !banned))
-          .map(({ host }) => host);
+        const hosts = report.relays.filter(({ connected }) => connected).map(({ host }) => host);
         return [{ id: report.admitting.id, all, hosts, answeredUntil: report.admitting.answeredUntil }];
       })
       .filter(({ id }) => id === this.id || this.#readAt - (this.#beats.get(id)?.changedAt ?? 0) < SILENT_MS)
       .sort((a, b) => a.id.localeCompare(b.id));
-    this.#lines.clear();
+    this.#copiesByRelay.clear();
     const memberOf = (id: string): Member | undefined => this.#members.find((member) => member.id === id);
     const ours = memberOf(this.id)?.hosts ?? [];
     for (const { id, all, hosts, answeredUntil } of before.filter(({ id }) => id !== this.id)) {
@@ -70,33 +73,41 @@ export class Share {
     }
   }
 
-  readonly copies = (): number => Math.max(1, this.#members.length);
+  copies(): number {
+    return Math.max(1, this.#members.length);
+  }
 
-  /** With no relay, among all copies. While the ledger is away, everyone is ours. */
+  /**
+   * Whether this copy serves the customer. With no `relay`, all copies count. While the ledger is down, it is always
+   * true.
+   */
   isOurs(customer: string, relay?: Relay): boolean {
-    const line = this.#line(relay);
-    return line.length === 0 || line[stripeOf(customer) % line.length] === this.id;
+    const copies = this.#copiesHearing(relay);
+    return copies.length === 0 || copies[stripeOf(customer) % copies.length] === this.id;
   }
 
-  /** For a customer who is not ours: true as soon as that copy is gone, and false once it has had its time. */
-  awaitHolder(customer: string, relay: Relay, patienceMs: number): Promise<boolean> {
-    const line = this.#line(relay);
-    const first = stripeOf(customer) % line.length;
-    const ahead = line.includes(this.id)
-      ? (line.indexOf(this.id) - first - 1 + line.length) % line.length
-      : line.length;
-    const until = Date.now() + patienceMs + Math.min(ahead, MAX_STAGGERS) * STAGGER_MS;
+  /**
+   * Waits for the copy that serves a customer. True as soon as that copy is gone, and false once its time to answer is
+   * over.
+   */
+  awaitOwner(customer: string, relay: Relay, waitMs: number): Promise<boolean> {
+    const copies = this.#copiesHearing(relay);
+    const first = stripeOf(customer) % copies.length;
+    const ahead = copies.includes(this.id)
+      ? (copies.indexOf(this.id) - first - 1 + copies.length) % copies.length
+      : copies.length;
+    const until = Date.now() + waitMs + Math.min(ahead, MAX_STAGGERS) * STAGGER_MS;
     this.#timer ??= setInterval(() => this.#tick(), TICK_MS).unref();
-    return new Promise((settle) => this.#waiting.add({ holder: line[first] ?? '', until, settle }));
+    return new Promise((settle) => this.#waiting.add({ owner: copies[first] ?? '', until, settle }));
   }
 
-  #line(relay: Relay | undefined): string[] {
+  #copiesHearing(relay: Relay | undefined): string[] {
     if (Date.now() - this.#readAt > SILENT_MS) return [];
-    const line =
-      this.#lines.get(relay) ??
+    const copies =
+      this.#copiesByRelay.get(relay) ??
       this.#members.filter(({ hosts }) => !relay || hosts.includes(new URL(relay.url).host)).map(({ id }) => id);
-    this.#lines.set(relay, line);
-    return line;
+    this.#copiesByRelay.set(relay, copies);
+    return copies;
   }
 
   #isAlive(id: string): boolean {
@@ -106,7 +117,7 @@ export class Share {
   #tick(): void {
     const now = Date.now();
     for (const waiter of this.#waiting) {
-      const gone = !this.#isAlive(waiter.holder);
+      const gone = !this.#isAlive(waiter.owner);
       if (!gone && now < waiter.until) continue;
       this.#waiting.delete(waiter);
       waiter.settle(gone);

@@ -2,16 +2,16 @@ import type { Debt } from '@elisym-fleet/shared/ledger';
 import { formatMoney, toNpub } from '@elisym-fleet/shared/protocol';
 import { counted, shortId } from '@elisym-fleet/shared/wording';
 import { z } from 'zod';
-import type { Trouble } from './troubles.ts';
+import type { Problem } from './problems.ts';
 
-/** A trouble is told once it has lasted this long, so that a restart or a hiccup is not. */
+/** A problem is reported once it has lasted this long, so that a restart raises no alert. */
 const LASTING_MS = 10_000;
-/** Anyone can write, for nothing. */
+/** Messages from keys that never bought anything are reported at most this often, since anyone can send them. */
 const STRANGERS_GAP_MS = 600_000;
 const NAMED_DEBTS = 10;
 
-/** What the operator knows, as the ledger keeps it. */
-export const toldSchema = z.object({
+/** What the webhook has been told so far. It is stored in the ledger. */
+export const alertState = z.object({
   troubles: z.array(z.object({ key: z.string(), over: z.string(), since: z.number(), told: z.boolean() })).catch([]),
   lastDebt: z.int().catch(0),
   strangersAt: z.number().catch(0),
@@ -20,25 +20,25 @@ export const toldSchema = z.object({
   failures: z.int().catch(0),
 });
 
-export type Told = z.infer<typeof toldSchema>;
+export type AlertState = z.infer<typeof alertState>;
 
-export interface Happenings {
-  troubles: Trouble[];
+export interface Observations {
+  troubles: Problem[];
   /** Since `lastDebt`, oldest first. */
   debts: Debt[];
   messages: { id: string; peer: string; known: boolean }[];
 }
 
-export interface News {
+export interface Changes {
   lines: string[];
-  /** What is known once they have been sent. */
-  told: Told;
+  /** The state to store once the lines have been sent. */
+  told: AlertState;
   /** The ids of the messages among them. */
   announced: string[];
 }
 
-/** All that the operator has yet to hear. No customer's words are in it. */
-export function newsOf(before: Told, { troubles, debts, messages }: Happenings, now: number): News {
+/** The lines of the next alert. They never hold text that a customer wrote. */
+export function changesSince(before: AlertState, { troubles, debts, messages }: Observations, now: number): Changes {
   const lines = debts
     .slice(0, NAMED_DEBTS)
     .map((debt) => `job ${shortId(debt.jobId)} owes ${formatMoney(debt)} back (${debt.reason})`);
@@ -47,9 +47,9 @@ export function newsOf(before: Told, { troubles, debts, messages }: Happenings, 
 
   const tracked = troubles.map(({ key, text, over }) => {
     const { since = now, told = false } = before.troubles.find((each) => each.key === key) ?? {};
-    const isNews = !told && now - since >= LASTING_MS;
-    if (isNews) lines.push(text);
-    return { key, over, since, told: told || isNews };
+    const isDueNow = !told && now - since >= LASTING_MS;
+    if (isDueNow) lines.push(text);
+    return { key, over, since, told: told || isDueNow };
   });
   for (const { key, over, told } of before.troubles)
     if (told && !troubles.some((each) => each.key === key)) lines.push(over);
