@@ -33,14 +33,14 @@ export interface ImportReport {
   jobs: ImportedJob[];
   /** How many entries are delivered or failed. */
   finished: number;
-  /** The ids of those that took money and failed. Whether they were paid back, only the operator knows. */
+  /** The ids of the jobs that were paid and then failed. Only the operator knows whether they were refunded. */
   failedAfterPayment: string[];
-  /** Without an id, the problem is the whole file's. */
+  /** A problem with no id concerns the whole file. */
   problems: { id?: string; cause: string }[];
 }
 
 interface ImportOptions extends Importer {
-  /** A dry run can do without. */
+  /** A dry run needs no ledger. */
   ledger: Ledger | undefined;
   dryRun?: boolean;
 }
@@ -51,13 +51,13 @@ function actionOf({ status }: ImportedRow): ImportedJob['action'] {
   return status === 'paid' || status === 'executed' ? ACTIONS[status] : ACTIONS.quoted;
 }
 
-/** Two layouts can each hold an agent of this name, with different keys. */
-function isAnothers(entries: Entry[], { publicKey }: Agent): boolean {
+/** Whether the file belongs to another agent. `@elisym/cli` may keep one with the same name and different keys. */
+function belongsToAnotherAgent(entries: Entry[], { publicKey }: Agent): boolean {
   const addressees = new Set(entries.map(({ request }) => request && addressee(request, publicKey)));
   return addressees.has('others') && !addressees.has('us');
 }
 
-async function enterUnfinished(entries: Entry[], report: ImportReport, options: ImportOptions): Promise<void> {
+async function importUnfinished(entries: Entry[], report: ImportReport, options: ImportOptions): Promise<void> {
   const { skills } = options;
   const known =
     options.ledger &&
@@ -99,8 +99,8 @@ async function enterUnfinished(entries: Entry[], report: ImportReport, options: 
   }
 }
 
-/** Whatever we could not take over, the other provider may have invoiced or served: a replay gets no answer from us. */
-async function fenceOff(ledger: Ledger, finished: Entry[], report: ImportReport, agent: Agent): Promise<void> {
+/** Marks the other provider's finished and damaged jobs as answered, so that we ignore their requests if a relay replays them. */
+async function preventReplays(ledger: Ledger, finished: Entry[], report: ImportReport, agent: Agent): Promise<void> {
   const oldest = unixTime() - agent.settings.admission.max_request_age_secs;
   const replayable = finished.filter(
     ({ request, created_at }) => (request?.created_at ?? created_at ?? oldest) >= oldest,
@@ -120,7 +120,7 @@ async function importLedger(
   const report: ImportReport = { file, jobs: [], finished: 0, failedAfterPayment: [], problems: [] };
   try {
     const theirs = await readForeignLedger(file);
-    if (nameIsShared && isAnothers(theirs.entries, agent)) return undefined;
+    if (nameIsShared && belongsToAnotherAgent(theirs.entries, agent)) return undefined;
     const finished = theirs.entries.filter(isFinished);
     report.problems = theirs.damaged;
     report.finished = finished.length;
@@ -130,14 +130,14 @@ async function importLedger(
     const spent = theirs.entries.flatMap(({ job_id, payment_signature: signature }) =>
       signature ? { signature, jobId: job_id } : [],
     );
-    // Before their invoices come in, so that none is taken for paid by another's transaction.
+    // Recorded before the invoices are imported, so that a transaction which paid one job cannot be credited to another.
     if (ledger && !dryRun) await markSpent(ledger.db, spent);
-    await enterUnfinished(
+    await importUnfinished(
       theirs.entries.filter((entry) => !isFinished(entry)),
       report,
       options,
     );
-    if (ledger && !dryRun) await fenceOff(ledger, finished, report, agent);
+    if (ledger && !dryRun) await preventReplays(ledger, finished, report, agent);
   } catch (error) {
     report.problems.push({ cause: describeError(error) });
   }

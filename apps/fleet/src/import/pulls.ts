@@ -3,7 +3,7 @@ import { describeError } from '@elisym-fleet/shared/log';
 import { Nodes, verdicts } from '@elisym-fleet/shared/solana';
 import type { Entry } from './foreign-ledger.ts';
 
-/** Whether a delegated entry's transfer has landed. Throws while that cannot be told, so that it is asked again. */
+/** Whether a delegated entry's transfer has landed. Throws if no node can say, so that the next import asks again. */
 export async function wasPulled({ pull_signature: signature }: Entry, { rpcUrl, network }: Agent): Promise<boolean> {
   if (!signature) return false;
   const nodes = new Nodes(rpcUrl, network);

@@ -34,7 +34,7 @@ export interface Importer {
   identity: Identity | undefined;
 }
 
-/** A skill that is gone keeps the name by which it was asked for. */
+/** The skill that serves this entry or, if none does any more, the name that the customer asked for. */
 export function skillOf({ tags, request }: Entry, skills: Skill[]): string {
   const wanted = tags?.filter((tag) => tag !== NETWORK_TAG) ?? (request ? requestedCapabilities(request) : []);
   return router(skills)(wanted)?.name ?? wanted[0] ?? 'unknown';
@@ -60,7 +60,7 @@ function invoiceOf({ payment_request, net_amount }: Entry, { network }: Agent): 
   if (!payment_request) return undefined;
   const invoice = decodeInvoice(payment_request, network);
   if (invoice && invoice.network !== network) throw new Error(`its invoice is for ${invoice.network}, not ${network}`);
-  // A paid job can do without its invoice, as long as nothing says that the money was a token.
+  // A paid job with an unreadable invoice is taken as paid in SOL, unless the invoice mentions an asset.
   if (invoice || (net_amount && !payment_request.includes('"asset"'))) return invoice;
   throw new Error(`its payment_request is not an invoice in ${ANY_ASSET}`);
 }
@@ -72,14 +72,14 @@ function moneyOf(entry: Entry, invoice: Invoice | undefined): Pick<NewJob, 'asse
   if (!invoice) return { asset: NATIVE, amount: received, received };
   const { asset, feeAmount, feeAddress, recipient, reference } = invoice;
   if (feeAmount > invoice.amount) throw new Error("its invoice's fee is above its amount");
-  // A refund is the price less the fee, and must never be more than what came.
+  // A refund is the price less the fee, so the price is lowered if less than that was received.
   const amount = received > 0n && received + feeAmount < invoice.amount ? received + feeAmount : invoice.amount;
   const endsAt = Math.min(invoice.createdAt, unixTime()) + Math.min(invoice.expirySecs, MAX_EXPIRY_SECS);
   const expiresAt = new Date(endsAt * 1000);
   return { asset, amount, received, feeAmount, feeAddress, recipient, reference, expiresAt, untraced: true };
 }
 
-/** `@elisym/cli` marks an entry `paid` before any payment. Only an amount or a transaction says that one came; 0 is a free job. */
+/** `@elisym/cli` marks an entry `paid` before any payment. Only an amount or a transaction proves payment. An amount of 0 is a free job. */
 function statusOf(entry: Entry, invoiced: boolean): 'executed' | 'paid' | 'quoted' | undefined {
   if (entry.status === 'executed' && entry.result) return 'executed';
   if (entry.net_amount || (invoiced && entry.payment_signature)) return 'paid';
@@ -88,8 +88,8 @@ function statusOf(entry: Entry, invoiced: boolean): 'executed' | 'paid' | 'quote
 }
 
 /**
- * Our row for an unfinished entry. Undefined for one that was never invoiced. Throws why an entry cannot be served.
- * `pulled` is whether the chain shows the transfer of a delegated entry: its amount is written before that is sent.
+ * Our row for an unfinished entry. Undefined for one that was never invoiced. Throws if the entry cannot be served.
+ * `pulled` says whether a delegated entry's transfer is on the chain. The entry cannot tell: it is written before the transfer.
  */
 export function toJob(entry: Entry, importer: Importer, pulled: boolean): ImportedRow | undefined {
   const { agent, skills } = importer;
@@ -101,7 +101,7 @@ export function toJob(entry: Entry, importer: Importer, pulled: boolean): Import
   if (!status) return undefined;
   const customer = entry.customer_id ?? request?.pubkey;
   if (!customer) throw new Error('it names no customer');
-  // Where the form is lost, the result must not be public.
+  // If the request is lost, assume that it was encrypted, so that its result is never published in the clear.
   const form = (request && formOf(request)) ?? 'nip44';
   const createdAt = new Date(Math.min((entry.created_at ?? unixTime()) * 1000, Date.now()));
   const executed = status === 'executed' && result;

@@ -15,7 +15,7 @@ export function toDb(client: pg.Pool | pg.PoolClient | pg.Client): Db {
   return drizzle(client, { casing: 'snake_case' });
 }
 
-/** Builds a value once for each key. Statements are kept so for each connection, and then prepared once. */
+/** Caches one value for each key. It is used to prepare a statement only once for each connection or pool. */
 export function memo<K extends object, V>(build: (key: K) => V): (key: K) => V {
   const built = new WeakMap<K, V>();
   return (key) => {
@@ -25,7 +25,7 @@ export function memo<K extends object, V>(build: (key: K) => V): (key: K) => V {
   };
 }
 
-/** For `prepare`: the statement is built once, and planned each time, for a table that may have grown. */
+/** Given to `prepare` in place of a name, it makes Postgres plan the statement at every run, as a growing table needs. */
 export const UNNAMED = '';
 
 const dbOf = memo<pg.PoolClient, Db>(toDb);
@@ -41,12 +41,12 @@ export function exclusively<T>(
   return transaction(pool, lockOf(LOCKS[lock]), work);
 }
 
-/** One of 256 groups of customers, by a key in hex. Copies divide them, so they seldom meet at one's lock. */
+/** Which of 256 locks guards this customer. Copies of ingest divide customers the same way, so they seldom wait for each other. */
 export const stripeOf = (customer: string): number => Number.parseInt(customer.slice(-2), 16) || 0;
 
 /**
- * Runs `work` in a transaction, one process at a time for each of these customers. It also keeps out whoever takes
- * `admission` exclusively: an import, or a copy of the first release.
+ * Runs `work` in a transaction, one process at a time for each of these customers. It also waits for an import,
+ * which takes the `admission` lock exclusively.
  */
 export function admitting<T>(
   { pool }: { pool: pg.Pool },
@@ -96,7 +96,7 @@ export function secondsAgo(seconds: number | Placeholder): SQL {
 
 const MAX_NOTE = 1000;
 
-/** Text from anywhere, made fit for a `text` column. */
+/** Shortens untrusted text, and replaces the characters that a `text` column refuses. */
 export function storable(text: string): string {
   return text.slice(0, MAX_NOTE).replace(/\0|\p{Surrogate}/gu, '\uFFFD');
 }

@@ -1,9 +1,9 @@
 import { and, eq, isNull, ne, type SQL, sql } from 'drizzle-orm';
 import { formatMoney, type Money } from '../../protocol/index.ts';
 import { type Db, exclusively, storable } from '../database.ts';
-import { noteAction } from '../desk/controls.ts';
 import { noteEvent } from '../jobs/setbacks.ts';
 import type { Ledger } from '../open.ts';
+import { noteAction } from '../operator/controls.ts';
 import { type Debt, debts, jobEvents, jobs, payments } from '../schema/index.ts';
 
 async function note(db: Db, jobId: string, kind: string, detail: string): Promise<void> {

@@ -5,19 +5,19 @@ import { codeOf } from '../connection/cures.ts';
 import { type Db, memo, storable } from '../database.ts';
 import { actions, controls, restores } from '../schema/index.ts';
 
-/** Every copy of ingest reads them all each second. */
+/** Bounded, because every copy of ingest reads all the controls once a second. */
 const MAX_CONTROLS = 10_000;
 const UNDEFINED_TABLE = '42P01';
-/** In the place of a skill's name. */
+/** Stands for a skill's name in a pause of the whole agent. */
 export const EVERY_SKILL = '';
 
 export interface Controls {
   paused: string[];
-  /** Keys, in hex. */
+  /** The blocked customers' public keys, in hex. */
   blocked: Set<string>;
   /** The door services that have run and were not retired, so that their absence is a fault. */
   expected: DoorRole[];
-  /** Unix seconds. */
+  /** When the ledger was last restored from a backup, in Unix seconds. */
   restoredAt?: number;
 }
 
@@ -58,10 +58,15 @@ export function listActions(db: Db, limit: number): Promise<{ at: Date; action: 
   return db.select({ at, action, detail }).from(actions).orderBy(desc(actions.id)).limit(limit);
 }
 
-export type Switch = 'pause' | 'resume' | 'block' | 'unblock';
+export type ControlAction = 'pause' | 'resume' | 'block' | 'unblock';
 
-/** False if it was so already. `subject` is a skill's name or `EVERY_SKILL`, or a key in hex. */
-export function setControl(db: Db, action: Switch, subject: string, by: 'command' | 'web page'): Promise<boolean> {
+/** Returns false if nothing changed. `subject` is a skill's name or `EVERY_SKILL`, or a key in hex. */
+export function setControl(
+  db: Db,
+  action: ControlAction,
+  subject: string,
+  by: 'command' | 'web page',
+): Promise<boolean> {
   const isPause = action === 'pause' || action === 'resume';
   const id = `${isPause ? 'pause' : 'block'} ${storable(subject)}`;
   return db.transaction(async (transaction) => {

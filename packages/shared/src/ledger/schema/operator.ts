@@ -17,12 +17,12 @@ export const actions = pgTable('actions', {
   detail: text().notNull(),
 });
 
-/** Each time that this ledger was made from a backup. What happened between the two, it knows only from the chain. */
+/** One row for each time that this ledger was restored from a backup. */
 export const restores = pgTable('restores', {
   at: time().primaryKey().defaultNow(),
 });
 
-/** What the operator has been told, and when a copy may next look for more. */
+/** Which alerts have been sent, and when a copy may next check for new ones. */
 export const alerting = pgTable(
   'alerting',
   {

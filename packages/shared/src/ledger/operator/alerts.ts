@@ -2,7 +2,7 @@ import { and, eq, gt, inArray, isNull, lte, sql } from 'drizzle-orm';
 import { type Db, secondsAgo } from '../database.ts';
 import { alerting, type Debt, debts, messages } from '../schema/index.ts';
 
-/** The stored state, if it is time to look and no other copy is looking. The turn lasts for `leaseSecs`. */
+/** Takes the right to send alerts for `leaseSecs`, and returns what was last reported. Undefined if another copy has it, or none is due. */
 export async function claimAlerting(db: Db, leaseSecs: number): Promise<{ state: unknown } | undefined> {
   const dueAt = secondsAgo(-leaseSecs);
   const [row] = await db
@@ -18,7 +18,7 @@ export async function endAlerting(db: Db, state: object, restSecs: number, annou
   await db.update(alerting).set({ state, dueAt: secondsAgo(-restSecs) });
 }
 
-/** Oldest first. Those that the operator made, and those that were never owed, are no news. */
+/** The debts to alert about, oldest first. It leaves out goodwill, and debts over an hour old that are refunded already. */
 export function debtsAfter(db: Db, id: number, limit: number): Promise<Debt[]> {
   const isNews = sql`${debts.reason} <> 'goodwill' and (${debts.refundedAt} is null or ${debts.createdAt} > ${secondsAgo(3600)})`;
   return db
