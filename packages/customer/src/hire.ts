@@ -1,5 +1,5 @@
 import type { Card } from '@elisym-fleet/shared/protocol';
-import { dTag, type Invoice, unixTime } from '@elisym-fleet/shared/protocol';
+import { dTag, type Invoice, isFreePrice, unixTime } from '@elisym-fleet/shared/protocol';
 import { readFee, type SignedTransaction } from '@elisym-fleet/shared/solana';
 import { invoiceProblem } from './check-invoice.ts';
 import type { Customer, Extras } from './customer.ts';
@@ -36,7 +36,7 @@ export async function hire(
 ): Promise<Receipt> {
   await customer.ping();
   const card = await customer.card(capability);
-  if (card.price.amount > 0n) customer.checkCanPay(card);
+  if (!isFreePrice(card.price)) customer.checkCanPay(card);
   if (extras.session && !card.context) throw new Error('that skill holds no conversations; nothing was paid');
   steps.found(card);
 

@@ -9,6 +9,7 @@ import type { Card } from '@elisym-fleet/shared/protocol';
 import {
   acceptsMime,
   BINARY_MIME,
+  isFreePrice,
   type JobFile,
   MAX_ATTACHED_TEXT_BYTES,
   MAX_FILE_BYTES,
@@ -54,7 +55,7 @@ export function shapeFor(input: Input, card: Card): Input {
   const { name, price, inputMime } = card;
   const isFile = typeof input !== 'string';
   const file = isFile ? input : { name: 'input.txt', mime: 'text/plain', bytes: Buffer.from(input) };
-  const paid = price.amount > 0n;
+  const paid = !isFreePrice(price);
   if (isFile && paid && inputMime && acceptsMime(inputMime, file.mime)) return file;
 
   const skill = JSON.stringify(name.slice(0, 64));

@@ -1,4 +1,5 @@
 import { type Db, type JobRow, recentActivity } from '@elisym-fleet/shared/ledger';
+import { isFree } from '@elisym-fleet/shared/orders';
 import { formatMoney } from '@elisym-fleet/shared/protocol';
 import type { LogFeed, LogLine } from './log-feed.ts';
 
@@ -12,9 +13,9 @@ function line(job: string, time: Date, text: string, level = 'info'): LogLine {
 
 /** A failure is left out: it has an event, which also gives the cause. */
 function stepsOf(job: JobRow): LogLine[] {
-  const { id, skill, status, amount } = job;
+  const { id, skill, status } = job;
   const steps: [Date | null, string | false][] = [
-    [job.createdAt, amount > 0n ? `invoiced ${formatMoney(job)} for ${skill}` : `accepted for ${skill}, free`],
+    [job.createdAt, isFree(job) ? `accepted for ${skill}, free` : `invoiced ${formatMoney(job)} for ${skill}`],
     [job.paidAt, job.received > 0n && `paid ${formatMoney({ asset: job.asset, amount: job.received })}`],
     [job.executedAt, `ran ${skill}`],
     [job.finishedAt, status === 'delivered' ? 'delivered' : status === 'expired' && 'invoice expired'],

@@ -1,13 +1,12 @@
-import { TokenBucket } from '@elisym-fleet/shared/async';
 import type { Settings } from '@elisym-fleet/shared/config';
 import { ERROR_TEXT } from '@elisym-fleet/shared/protocol';
 import { getConnInfo } from '@hono/node-server/conninfo';
 import type { Context, MiddlewareHandler } from 'hono';
-import { LRUCache } from 'lru-cache';
+import { RateLimiterMemory } from 'rate-limiter-flexible';
 
-/** Where a request comes from. One subscriber has a whole /64. */
+/** Where a request comes from: an IPv4 address, or an IPv6 /64, since one subscriber has all of that. */
 export function networkOf(context: Context, { public_url }: Settings['x402']): string {
-  // Only the last entry is the proxy's own word.
+  // The proxy wrote the last entry. The client may have written the others.
   const forwarded = public_url && context.req.header('X-Forwarded-For')?.split(',').at(-1)?.trim().slice(0, 45);
   const address = forwarded || getConnInfo(context).remote.address || '';
   if (address.includes('.')) return address;
@@ -15,20 +14,30 @@ export function networkOf(context: Context, { public_url }: Settings['x402']): s
   return [...head, ...Array(Math.max(0, 8 - head.length - tail.length)).fill('0'), ...tail].slice(0, 4).join();
 }
 
-/** For each address. Buyers who have paid draw on an allowance apart, and get back what was theirs to ask. */
+/** Takes a point for `key`, or else says in how many seconds there are more. A refusal uses up nothing. */
+export async function takePoint(limiter: RateLimiterMemory, key: string): Promise<number | undefined> {
+  const { consumedPoints, msBeforeNext } = await limiter.penalty(key);
+  if (consumedPoints <= limiter.points) return undefined;
+  await limiter.reward(key);
+  return Math.ceil(msBeforeNext / 1000);
+}
+
+/**
+ * Limits the requests of each address, in windows of about 10 s. Payments and requests for a job's address are counted
+ * apart from the others, so that browsing does not block them, and those that get 200 are not counted at all.
+ */
 export function rateLimit(settings: Settings['x402']): MiddlewareHandler {
-  const { requests_per_minute } = settings;
-  const buckets = new LRUCache<string, TokenBucket>({ max: 50_000 });
+  const points = Math.ceil(settings.requests_per_minute / 6);
+  const limiter = new RateLimiterMemory({ points, duration: (60 * points) / settings.requests_per_minute });
   return async (context, next) => {
     const { method, path } = context.req;
-    const claims =
+    const isBuyer =
       method === 'POST' ? context.req.header('PAYMENT-SIGNATURE') !== undefined : path.startsWith('/jobs/');
-    const key = `${claims} ${networkOf(context, settings)}`;
-    const bucket = buckets.get(key) ?? new TokenBucket(requests_per_minute / 60, Math.ceil(requests_per_minute / 6));
-    buckets.set(key, bucket);
-    if (!bucket.take()) return context.json({ error: ERROR_TEXT.rateLimited }, 429, { 'Retry-After': '1' });
+    const key = `${isBuyer} ${networkOf(context, settings)}`;
+    const waitSecs = await takePoint(limiter, key);
+    if (waitSecs) return context.json({ error: ERROR_TEXT.rateLimited }, 429, { 'Retry-After': String(waitSecs) });
     await next();
-    if (claims && context.res.status === 200) bucket.giveBack();
+    if (isBuyer && context.res.status === 200) await limiter.reward(key);
     return undefined;
   };
 }

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { pause, TokenBucket } from '@elisym-fleet/shared/async';
+import { pause } from '@elisym-fleet/shared/async';
 import {
   admitting,
   type Db,
@@ -17,9 +17,10 @@ import type { Skill } from '@elisym-fleet/shared/skills';
 import { RpcError } from '@elisym-fleet/shared/solana';
 import { base58, hex } from '@scure/base';
 import type { VersionedTransaction } from '@solana/web3.js';
-import { LRUCache } from 'lru-cache';
+import { RateLimiterMemory } from 'rate-limiter-flexible';
 import type { GatewayParts } from '../dependencies.ts';
 import type { Catalogue } from '../jobs/catalogue.ts';
+import { takePoint } from '../jobs/rate-limit.ts';
 import { ChainChecks } from './chain-checks.ts';
 import { checkPayment } from './check-payment.ts';
 import type { FeePayerWatch } from './fee-payer.ts';
@@ -69,10 +70,10 @@ function keysOf({ transaction, ticket }: SignedPayment): { jobId: string; token:
 export class PaymentAcceptor {
   readonly #chain: ChainChecks;
   /**
-   * For each origin and for each payer, simulations that have brought no money, or none yet. No allowance is shared
+   * Counts, for each origin and for each payer, the simulations that have brought no money yet. No limit is shared
    * by all buyers, and a payer with no money uses none.
    */
-  readonly #tries = new LRUCache<string, TokenBucket>({ max: 50_000, memoMethod: () => new TokenBucket(0.2, 60) });
+  readonly #tries = new RateLimiterMemory({ points: 60, duration: 300 });
 
   constructor(
     private readonly parts: GatewayParts,
@@ -158,7 +159,7 @@ export class PaymentAcceptor {
 
   /** Has a node try the payment. Undefined if it would succeed. */
   async #simulate({ transaction, origin }: SignedPayment, customer: string): Promise<Rejection | undefined> {
-    if (![customer, origin].every((key) => this.#tries.memo(key).take())) return RATE_LIMITED;
+    for (const key of [customer, origin]) if (await takePoint(this.#tries, key)) return RATE_LIMITED;
     const succeeds = await this.#chain.wouldSucceed(transaction).catch((error: unknown) => {
       // An outage is not the buyer's doing.
       if (!(error instanceof RpcError)) this.restoreTry(origin, customer);
@@ -209,8 +210,8 @@ export class PaymentAcceptor {
     };
   }
 
-  /** Gives back what one simulation took from the allowances. */
+  /** Stops counting one simulation, because its payment has landed or the node was away. */
   restoreTry(origin: string, customer: string): void {
-    for (const key of [customer, origin]) this.#tries.memo(key).giveBack();
+    for (const key of [customer, origin]) void this.#tries.reward(key);
   }
 }

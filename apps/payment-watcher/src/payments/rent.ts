@@ -3,6 +3,7 @@ import {
   feeAmount,
   formatLamports,
   formatMoney,
+  isFreePrice,
   NATIVE,
   type Offer,
   type ProtocolFee,
@@ -29,7 +30,7 @@ export async function reportSmallPrices({ rpc, agent, skills, fee, log }: RentOp
     return balance + share < minimum;
   };
 
-  for (const { name, price } of skills.filter((skill) => skill.price.amount > 0n)) {
+  for (const { name, price } of skills.filter((skill) => !isFreePrice(skill.price))) {
     const theirs = feeAmount(price.amount, fee);
     const ours = price.amount - theirs;
     const unpayable = `${name} cannot be paid for at ${formatMoney(price)}`;

@@ -1,6 +1,6 @@
 import { customerOf } from '@elisym-fleet/shared/books';
 import type { JobSummary, Status } from '@elisym-fleet/shared/ledger';
-import { formatMoney } from '@elisym-fleet/shared/protocol';
+import { formatJobPrice } from '@elisym-fleet/shared/orders';
 import { duration, formatTime } from '@elisym-fleet/shared/wording';
 import { html } from 'hono/html';
 import type { Markup } from './layout.ts';
@@ -19,8 +19,8 @@ function row(job: JobSummary): Markup {
   return html`<tr>
     <td>${jobLink(job.id)}</td>
     <td>${statusBadge(job.status)}</td>
-    <td class="skill">${job.skill}${job.door === 'x402' && html` <span class="faint">x402</span>`}</td>
-    <td class="number">${job.amount === 0n ? 'free' : formatMoney(job)}</td>
+    <td class="skill">${job.skill}${job.delivery === 'fetched' && html` <span class="faint">${job.door}</span>`}</td>
+    <td class="number">${formatJobPrice(job)}</td>
     <td class="number wide">${paidAt && duration((finishedAt ?? new Date()).getTime() - paidAt.getTime())}</td>
     <td class="wide"><a class="id faint" href="/jobs?customer=${encodeURIComponent(customer)}">${customer.slice(0, 14)}…</a></td>
     <td class="number faint time">${formatTime(job.createdAt)}</td>

@@ -1,6 +1,7 @@
 import type { Job, ListedDebt } from '../ledger/index.ts';
 import { filesOf } from '../ledger/index.ts';
 import { printable } from '../log/index.ts';
+import { isFree } from '../orders/index.ts';
 import { formatMoney } from '../protocol/index.ts';
 import { formatTime, printableLines } from '../wording/index.ts';
 import { debtNote } from './describe-debts.ts';
@@ -31,10 +32,10 @@ export function jobFacts({ job, payer, explorer, debts }: JobRecord): { label: s
     ['Refused', job.result?.refused && 'by the skill; a refusal is charged'],
     ['Customer', customerOf(job)],
     ['Conversation', job.session],
-    ['Price', job.amount === 0n ? 'free' : `${money(job.amount)}, of which ${money(job.feeAmount)} is the fee`],
+    ['Price', isFree(job) ? 'free' : `${money(job.amount)}, of which ${money(job.feeAmount)} is the fee`],
     ['Invoice ends', job.status === 'quoted' && job.expiresAt && `${formatTime(job.expiresAt)} UTC`],
-    ['Received', job.amount > 0n && money(job.received)],
-    ['Earned', job.amount > 0n && job.status === 'delivered' && money(job.amount - job.feeAmount)],
+    ['Received', !isFree(job) && money(job.received)],
+    ['Earned', !isFree(job) && job.status === 'delivered' && money(job.amount - job.feeAmount)],
     ['Transaction', job.signature],
     ['Explorer', explorer],
     ['Payer', payer],

@@ -1,4 +1,5 @@
 import { Counter, Histogram, Registry } from 'prom-client';
+import type { Door } from '../orders/doors.ts';
 import { ANY_ASSET, ASSETS, decimalsOf, type Money } from '../protocol/index.ts';
 
 /*
@@ -57,9 +58,12 @@ for (const asset of ASSETS) earnings.inc({ asset }, 0);
 /** Prometheus holds floats, so this is for graphs. The ledger has the exact amount. */
 export const wholeUnits = ({ asset, amount }: Money): number => Number(amount) / 10 ** decimalsOf(asset);
 
-export function countJobs(outcome: (typeof OUTCOMES)[number], count = 1, door = 'nostr'): void {
+/** Doors whose jobs have a metric of their own too. */
+const jobsByDoor: Partial<Record<Door, typeof x402Jobs>> = { x402: x402Jobs };
+
+export function countJobs(outcome: (typeof OUTCOMES)[number], count = 1, door?: Door): void {
   jobs.inc({ outcome }, count);
-  if (door === 'x402') x402Jobs.inc({ outcome }, count);
+  if (door) jobsByDoor[door]?.inc({ outcome }, count);
 }
 
 export function countRefusal(reason: string): void {

@@ -3,5 +3,5 @@ export { isBlocked } from './blocklist.ts';
 export { earlyRefusal, offerAt } from './checks.ts';
 export { DOORS, type Door, methodFor, whyNotSoldAt } from './doors.ts';
 export { inputMissing, inputTooLarge } from './input-checks.ts';
-export { isFree } from './methods.ts';
+export { formatJobPrice, isFree } from './methods.ts';
 export { type Order, type Refusal, rateLimited, unavailable } from './order.ts';

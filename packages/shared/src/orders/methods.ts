@@ -1,4 +1,4 @@
-import { isFreePrice, type Money, STABLECOIN, symbolOf } from '../protocol/index.ts';
+import { formatMoney, isFreePrice, type Money, STABLECOIN, symbolOf } from '../protocol/index.ts';
 
 interface MethodRules {
   /** Why a job of this price cannot be paid for in this way, if it cannot. */
@@ -24,3 +24,5 @@ export type Method = keyof typeof METHODS;
 
 /** Of an order or a job. */
 export const isFree = ({ method }: { method: Method }): boolean => method === 'free';
+
+export const formatJobPrice = (job: Money & { method: Method }): string => (isFree(job) ? 'free' : formatMoney(job));

@@ -1,6 +1,6 @@
 import { customerOf, type FilterFlags, jobJson, parseJobFilter, ratingOf } from '@elisym-fleet/shared/books';
 import { type JobFilter, listJobs } from '@elisym-fleet/shared/ledger';
-import { formatMoney } from '@elisym-fleet/shared/protocol';
+import { formatJobPrice } from '@elisym-fleet/shared/orders';
 import { formatTime, shortId } from '@elisym-fleet/shared/wording';
 import { parseLimit } from '../../limit.ts';
 import { openAgent, withLedger } from '../../open-agent.ts';
@@ -61,7 +61,7 @@ export async function jobsList(name: string | undefined, options: ListOptions): 
       formatTime(job.createdAt),
       job.status,
       job.skill,
-      job.amount === 0n ? 'free' : formatMoney(job),
+      formatJobPrice(job),
       `${customerOf(job).slice(0, 12)}…`,
       ratingOf(job) ?? '',
     ]),
