@@ -2,9 +2,9 @@
 export class Outage extends Error {
   constructor(
     message: string,
-    /** How long the upstream asked us to stay away. */
+    /** How long the service asked us to wait before the next try. */
     readonly retryAfterMs?: number,
-    /** Set where the job is to wait only while its customer still listens. */
+    /** If set, the job fails once the outage has lasted this long, so that its customer is still there to hear. */
     readonly withinSecs?: number,
   ) {
     super(message);
@@ -14,12 +14,12 @@ export class Outage extends Error {
 /** The job cannot succeed, so it is not tried again. */
 export class Fatal extends Error {}
 
-/** A failure of the job's own whose tries cost money, so they are fewer or further apart than usual. */
+/** The job may succeed on another attempt, but attempts cost money, so it gets fewer or slower ones than usual. */
 export class Costly extends Error {
   constructor(
     message: string,
     readonly maxAttempts: number,
-    /** Before the second attempt. It doubles after each. */
+    /** The pause before the second attempt. It doubles after each. */
     readonly firstPauseMs = 0,
   ) {
     super(message);

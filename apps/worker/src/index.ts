@@ -61,7 +61,7 @@ export async function startWorker(dependencies: WorkerDependencies): Promise<{
   stock(skills);
 
   const logged = new Map<string, string | undefined>();
-  /** Logs each change once. */
+  /** What the heartbeat says of one skill. Also logs when the skill closes or opens. */
   function stateOf({
     skill,
     proof,

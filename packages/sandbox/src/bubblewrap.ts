@@ -21,7 +21,10 @@ import { type Resources, wrap } from './wrapper.ts';
 const MB = 1024 * 1024;
 const PROBE = { timeoutMs: 10_000, maxOutputBytes: 100_000, cwd: '/', env: {}, stdin: '' };
 const PROBE_RESOURCES: Resources = { memory_mb: 128, processes: 32, tmp_mb: 1 };
-/** A file, since /dev/stdin cannot be opened on a socket, and hangs on a named pipe whose writer has finished. */
+/**
+ * Standard input is a file, since /dev/stdin cannot be opened on a socket, and hangs on a named pipe whose writer has
+ * finished.
+ */
 const STDIN = '/run/elisym/stdin';
 const OPT_OUT = 'or, to run scripts with all of your own rights, pass --sandbox none';
 
@@ -29,19 +32,19 @@ export interface Cell {
   view: View;
   resources: Resources;
   network: 'none' | 'host' | Route;
-  /** Files that appear in it. */
+  /** Files to create inside the sandbox. */
   given?: { path: string; bytes: Buffer }[];
-  /** A folder of ours that it may write to, and where that appears. */
+  /** A folder on the host that the sandbox may write to, and its path inside. */
   writable?: { folder: string; path: string };
 }
 
 /** Runs a command that sees the system, its view read-only, and an empty /tmp. */
 export type Confine = (command: Command, cell: Cell, options: ProcessOptions) => Promise<Outcome>;
 
-/** What works on this machine. */
+/** The bubblewrap features that work on this machine. */
 interface Setup {
   bwrap: string;
-  /** Its list of options. */
+  /** The output of `bwrap --help`, which shows the options that it has. */
   help: string;
   proc: boolean;
   root?: Demotion;
@@ -55,8 +58,9 @@ export async function probeBubblewrap(env: NodeJS.ProcessEnv): Promise<{ confine
   let failure = '';
   try {
     const [{ stdout: help }, demoted] = await Promise.all([runProcess([bwrap, '--help'], PROBE), demotion()]);
-    // Many containers allow namespaces but not a fresh /proc. Ours would show other processes, so they get none.
-    // There /proc/sys is often read-only too, and --disable-userns writes to it.
+    // Tries the strictest setup first. Many containers allow namespaces but not a fresh /proc; the host's would show
+    // other processes, so the sandbox then gets none. There /proc/sys is often read-only too, which breaks --disable-
+    // userns.
     const setups = [...new Set([demoted, undefined])].flatMap((root) =>
       [help, help.replaceAll('--disable-userns', '')].flatMap((options) =>
         [true, false].map((proc): Setup => ({ bwrap, help: options, proc, root })),
@@ -128,7 +132,7 @@ function confiner(setup: Setup): Confine {
         path,
       ]),
       ...(options.maxOutputFileBytes === undefined ? [] : ['--dir', outputFolder('/tmp')]),
-      // Each of these is memory, and has no limit on its size.
+      // These are held in memory with no limit on their size, so they are made read-only.
       ...[...view.hidden, '/dev', '/'].flatMap((path) => ['--remount-ro', path]),
       ...['--chdir', options.cwd, '--', ...(user?.prefix ?? [])],
       ...wrap([...(route?.bridge ?? []), ...command], options.maxOutputFileBytes !== undefined, resources, STDIN),
@@ -149,7 +153,7 @@ function confiner(setup: Setup): Confine {
       given: files.map(({ bytes }) => bytes),
       realPipes: true,
       namespace: root?.namespace,
-      // Beyond what the kernel allows, and bubblewrap's own two: this is for where the kernel does not count.
+      // A backstop for kernels that do not enforce the limits. Two of the processes are bubblewrap's own.
       maxUsage: { memoryBytes: resources.memory_mb * MB, threads: resources.processes + 2 },
     });
   };

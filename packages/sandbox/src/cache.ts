@@ -4,19 +4,22 @@ import { pause } from '@elisym-fleet/shared/async';
 import { errorCode } from '@elisym-fleet/shared/errors';
 
 const EVERY_MS = 500;
-/** What an entry counts for at least, so that their number is bounded too. */
+/** Every entry counts as at least this size, which bounds the number of entries too. */
 const ENTRY_BYTES = 4096;
 
 export interface Cache {
-  /** Of ours. It must exist. */
+  /** A folder on the host. It must exist. */
   folder: string;
   maxBytes: number;
 }
 
-/** Empties the cache from inside a sandbox: out here, a link that another run swaps in could lead us anywhere. */
+/**
+ * A shell command that empties the cache. It runs in a sandbox, since on the host a link that another run puts in place
+ * could make it delete other files.
+ */
 export const EMPTY_CACHE = 'cd "$ELISYM_CACHE_DIR" && { chmod -R u+rwx .; rm -rf -- ./* ./.[!.]* ./..?*; }';
 
-/** A folder that cannot be read may hide anything, and so counts as too large. */
+/** Whether the cache is over its limit. A folder that cannot be read may hide anything, so it counts as over. */
 export async function isOverfull({ folder, maxBytes }: Cache): Promise<boolean> {
   let bytes = 0;
   const folders = [folder];

@@ -1,18 +1,18 @@
 import { join } from 'node:path';
 
 /*
- * What a script leaves besides its output. A shell in the sandbox reads it with the script's own view and rights, so a
- * link leads to nothing that the script could not print. Each file travels as `<kind><name>\0<size>\0<bytes>`.
+ * How the files that a script writes leave the sandbox. A shell inside reads them with the script's own rights, so a
+ * symbolic link cannot reach anything that the script could not read. Each is sent as `<kind><name>\0<size>\0<bytes>`.
  */
 
-/** So that the envelope which lists them fits a default relay, however long their names. */
+/** Few enough that the event which lists the files fits a relay with default limits, however long their names. */
 export const MAX_FILES = 32;
 const MAX_REFUSAL_BYTES = 8192;
-/** The most that a hand-over holds besides the bytes of output files. */
+/** The most that the stream holds besides the contents of output files. */
 export const FRAMING_BYTES = MAX_REFUSAL_BYTES + (MAX_FILES + 2) * 300;
 
 export interface Left {
-  /** What is at $ELISYM_OUTPUT_FILE, unless that is nothing or the folder has files. */
+  /** The contents of $ELISYM_OUTPUT_FILE. Absent if that is empty, or $ELISYM_OUTPUT_DIR has files. */
   file?: Buffer;
   /** The files in $ELISYM_OUTPUT_DIR, by name. */
   files?: { name: string; bytes: Buffer }[];
@@ -30,7 +30,10 @@ export function placesIn(temp: string): Record<string, string> {
   };
 }
 
-/** Shell commands to follow the script. They start no program unless there is a file, and keep its exit code. */
+/**
+ * Shell commands that run after the script and write its files to `descriptor`. They keep the script's exit code, and
+ * start no program unless there is a file.
+ */
 export function handOver(descriptor: number): string {
   return `code=$?
 send() {
@@ -46,7 +49,7 @@ done
 [ -n "$several" ] || [ ! -f "$ELISYM_OUTPUT_FILE" ] || send o "$ELISYM_OUTPUT_FILE"`;
 }
 
-/** Undefined when the files are too many or too large, or one shrank while it was read. */
+/** Parses that stream. Undefined when the files are too many or too large, or one shrank while it was read. */
 export function readHandOver(stream: Buffer, maxBytes: number): Left | undefined {
   const left: Left = {};
   const files: NonNullable<Left['files']> = [];

@@ -24,7 +24,7 @@ function survivesExec(descriptor: number): boolean {
     const flags = /^flags:\s*(\d+)/m.exec(readFileSync(`${LISTING}/${descriptor}`, 'latin1'))?.[1] ?? '0';
     return (Number.parseInt(flags, 8) & O_CLOEXEC) === 0;
   } catch {
-    // It has been closed since the listing, as the listing's own has.
+    // It was closed after the listing, like the descriptor that the listing itself used.
     return false;
   }
 }

@@ -13,7 +13,9 @@ const PORT = '3128';
 export interface Route {
   /** Arguments of bubblewrap. */
   mounts: string[];
-  /** Put before the script: it listens on the sandbox's loopback, and only then starts what follows. */
+  /**
+   * A command to put before the script's. It forwards the sandbox's loopback port to the proxy, then starts the script.
+   */
   bridge: Command;
   env: Record<string, string>;
   javaOptions: string;
@@ -36,7 +38,7 @@ export function routeTo(proxyPath: string, bridge: Command, nodeOptions = ''): R
       .join(' '),
     env: {
       ...Object.fromEntries(variables),
-      // curl reads only these.
+      // curl reads only the lower-case names.
       ...Object.fromEntries(variables.map(([name, value]) => [name.toLowerCase(), value])),
       NODE_OPTIONS: `--require ${GUEST}/preload.cjs ${nodeOptions}`.trim(),
     },

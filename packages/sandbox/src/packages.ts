@@ -22,7 +22,10 @@ function importsOneOf(file: string, modules: string[]): boolean {
   }
 }
 
-/** The commands that came with those packages. Their folder holds the operator's own scripts too. */
+/**
+ * The commands that `pip install --user` installed. Their folder may also hold the operator's own scripts, which are
+ * left out.
+ */
 export function userCommands(userBase: string): string[] {
   const bin = join(userBase, 'bin');
   const entries = userPackages(userBase).flatMap((site) => namesIn(site).map((name) => ({ site, name })));

@@ -14,7 +14,7 @@ const BATCH = 32;
 
 export interface Pipe {
   reader: Socket;
-  /** For the child. Close it once that has started. */
+  /** The descriptor to give to the child. Close it here once the child has started. */
   writeEnd: number;
 }
 
@@ -37,7 +37,7 @@ function refill(): void {
   }
 }
 
-/** Undefined where none can be made; a socket then has to do. */
+/** Returns an unused pipe, or undefined if none can be made. The caller then uses one of Node's sockets. */
 export function takePipe(): Pipe | undefined {
   try {
     if (spare.length === 0) refill();

@@ -17,7 +17,7 @@ export interface Script {
   cwd: string;
   /** Changes with the folder's files, so that the script is planned anew. */
   revision?: string;
-  /** Another folder that it may read. */
+  /** The skill's folder from `sandbox.data`, which the script may also read. */
   data?: string;
 }
 
@@ -37,7 +37,10 @@ function programsOf(command: string, search: string[]): string[] {
   }
 }
 
-/** `bridge` is the program that a sandbox needs for its network; without one, nothing is confined. */
+/**
+ * Works out how to start a script. `bridge` is the program that a sandbox needs for its network, and is absent when
+ * scripts run without a sandbox.
+ */
 export function plan(
   { command, folder, cwd, data }: Script,
   hostSearch: string[],

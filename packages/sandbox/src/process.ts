@@ -9,8 +9,9 @@ import { type Usage, watchUsage } from './usage.ts';
 const STDERR_TAIL_BYTES = 2000;
 
 /**
- * Beyond the standard three. A write to `lifeline` fails once we are gone.
- * `given` is the first of one for each file that the program is given.
+ * The descriptors that a program gets beyond the standard three. `output` carries the files that it writes, and
+ * `namespace` is a user namespace to join. A write to `lifeline` fails once this process has died. The input files take
+ * one each, from `given` on.
  */
 export const DESCRIPTORS = { output: 3, namespace: 4, lifeline: 5, given: 6 };
 
@@ -19,7 +20,7 @@ export type Command = [string, ...string[]];
 export interface Limits {
   timeoutMs: number;
   maxOutputBytes: number;
-  /** When set, the script may leave files of this size in all. */
+  /** If set, the script may write output files, of this size in all. */
   maxOutputFileBytes?: number;
 }
 
@@ -28,24 +29,30 @@ export interface ProcessOptions extends Limits {
   /** The whole environment: nothing is inherited. */
   env: Record<string, string>;
   stdin: string;
-  /** Each is written to a descriptor of its own. */
+  /** The contents of input files. Each is written to a descriptor of its own. */
   given?: Buffer[];
-  /** An open descriptor to pass on. */
+  /** The descriptor of an open user namespace. */
   namespace?: number;
-  /** For the process and its descendants together. */
+  /** Limits for the process and its descendants together. */
   maxUsage?: Usage;
-  /** Gives it real pipes to write to. Only for a program whose whole tree ends with it. */
+  /**
+   * Gives the program real pipes for its output, in place of Node's sockets. Use it only if all its descendants end
+   * with it.
+   */
   realPipes?: boolean;
-  /** Given a way to stop the run at a limit that only the caller can see. Returns how to end the watch. */
+  /**
+   * Watches a limit that only the caller can see, and calls `stopAt` if it is passed. Returns a function that ends the
+   * watch.
+   */
   watchLimit?(stopAt: (limit: 'cache-limit') => void): () => void;
   observer?: Observer;
   signal?: AbortSignal;
 }
 
-/** For an author who is trying a skill. */
+/** Follows a run, for `skills run` to show. */
 export interface Observer {
   onStderr(chunk: Buffer): void;
-  /** Often, with what the program and its descendants hold. */
+  /** Called often, with the memory that the program and its descendants use. */
   onMemory(bytes: number): void;
 }
 
@@ -61,7 +68,7 @@ export interface Outcome extends Left {
     | 'memory-limit'
     | 'process-limit';
   stdout: string;
-  /** Only its last part. */
+  /** The end of standard error. */
   stderr: string;
 }
 
@@ -168,7 +175,10 @@ function killGroup(pid: number): void {
   }
 }
 
-/** Why a run failed, reading on from the program's name. What it printed is quoted: a customer may have chosen it. */
+/**
+ * Why a run failed, as words to follow the program's name. Its standard error is quoted, since a customer may have
+ * chosen it.
+ */
 export function describeFailure({ end, stderr }: Outcome, limits: Limits): string {
   const { timeoutMs, maxOutputBytes, maxOutputFileBytes } = limits;
   if (end === 'time-limit') return `ran for more than ${timeoutMs / 1000} s and was stopped`;

@@ -21,8 +21,9 @@ const BY_EXTENSION: Record<string, string> = {
 };
 
 /**
- * The operator's PATH, then our own Node and the system's folders. A version manager's shims (pyenv, asdf, mise)
- * need the home folder, so the folders that they lead to take their place.
+ * The folders to search for programs: the operator's PATH, then our own Node's folder and the system's. A version
+ * manager's shims (pyenv, asdf, mise) need the home folder, which scripts cannot see, so they are replaced by the
+ * folders of the real programs.
  */
 export async function searchPath(env: NodeJS.ProcessEnv): Promise<string[]> {
   const written = (env.PATH ?? '').split(delimiter).filter((folder) => isAbsolute(folder));

@@ -17,7 +17,7 @@ const MAX_TMPDIR_BYTES = 60;
 const HOP_HEADERS = ['connection', 'keep-alive', 'proxy-authorization', 'proxy-connection', 'upgrade'];
 
 export interface Proxy {
-  /** Of its Unix socket. */
+  /** The path of its Unix socket. */
   path: string;
   /** Ends every connection, and removes the socket. */
   close(): void;
@@ -33,7 +33,7 @@ export async function startProxy(allows: AddressJudge): Promise<Proxy> {
 
   const dial: Dial = async (host, port, client) => {
     if (isForbiddenHost(host, allows)) throw new ForbiddenAddress(host);
-    // One client can ask for many, by pipelining.
+    // Outgoing connections are counted too, since one client can ask for many by pipelining.
     if (upstreams.size >= MAX_CONNECTIONS) throw failure('EMFILE');
     const socket = connect({ host, port, lookup, allowHalfOpen: true, noDelay: true, timeout: CONNECT_MS });
     track(upstreams, socket);
@@ -55,7 +55,7 @@ export async function startProxy(allows: AddressJudge): Promise<Proxy> {
   const base = Buffer.byteLength(tmpdir()) <= MAX_TMPDIR_BYTES ? tmpdir() : '/tmp';
   const path = join(base, `elisym-${randomUUID()}`);
   await once(server.listen(path), 'listening');
-  // A connection that cannot be accepted is the script's loss alone.
+  // A failure to accept a connection affects only the script, and must not crash the worker.
   server.on('error', () => {});
   return {
     path,
@@ -113,7 +113,7 @@ function failure(code: string): Error {
   return Object.assign(new Error(code), { code });
 }
 
-/** Tells only a code: Node's messages quote addresses. */
+/** Tells the script only the error's code, since Node's messages quote addresses. */
 function refuse(client: Duplex, error: unknown): void {
   const known = errorCode(error) ?? 'EPROTO';
   const [status, reason, code] =

@@ -9,8 +9,8 @@ const FIRST_UID = 2_000_000_000;
 const UIDS = 1_000_000;
 const SETUP_MS = 10_000;
 /**
- * The second shell starts after the ids are mapped, and so has the right to forbid namespaces within.
- * Where /proc/sys is read-only it fails, and the namespace serves without that.
+ * Keeps a new user namespace alive until we have mapped its ids. The second shell starts after that, and so has the
+ * right to forbid further namespaces inside. Where /proc/sys is read-only it fails, and the namespace is used anyway.
  */
 const HOLD = `echo; read go && exec /bin/sh -c 'echo 0 > /proc/sys/user/max_user_namespaces'`;
 
@@ -21,7 +21,7 @@ const HOLD = `echo; read go && exec /bin/sh -c 'echo 0 > /proc/sys/user/max_user
 export interface Demotion {
   /** An open user namespace, for bubblewrap to join. */
   namespace: number;
-  /** Each call gives another user, and what to put before a command to run it so. */
+  /** Returns a new user id, and the words to put before a command to run it as that user. */
   nextUser(): { id: number; prefix: string[] };
 }
 

@@ -17,11 +17,11 @@ import { startProxy } from './proxy.ts';
 import { Slots } from './slots.ts';
 import { type Resources, wrap } from './wrapper.ts';
 
-/** Scripts spend most of their time waiting on the network. */
+/** Scripts mostly wait on the network, so several can share a core. */
 const SCRIPTS_PER_CORE = 4;
 const MAX_NAME_CHARS = 100;
 const CACHE_PATH = '/run/elisym/cache';
-/** What is installed outside a skill's folder is noticed after this long. */
+/** How long a script's plan is cached. A program installed outside the skill's folder is noticed after this long. */
 const PLAN_MS = 60_000;
 
 export type SandboxKind = 'bubblewrap' | 'none';
@@ -30,7 +30,7 @@ export interface Run extends Script, Limits {
   jobId: string;
   stdin: string;
   network: Skill['network'];
-  /** Ready values, beside the few variables that every script gets. */
+  /** Variables to set, beside the few that every script gets. */
   env: Record<string, string>;
   /** Files for the script to read, by the variable in which it finds each one's path. */
   files?: Record<string, { name: string; bytes: Buffer } | undefined>;
@@ -38,7 +38,7 @@ export interface Run extends Script, Limits {
   cache?: Cache;
   observer?: Observer;
   signal: AbortSignal;
-  /** When the wait for a slot is over. */
+  /** Called when the wait for a slot is over. */
   onStart?(): void;
 }
 
@@ -71,7 +71,7 @@ export async function createSandbox(
     searchPath(hostEnv),
   ]);
   const places = new Slots(slots);
-  /** One for each script and tool of the operator's skills. */
+  /** The plan of each script and tool. */
   const plans = new LRUCache<string, Plan>({ max: 2000, ttl: PLAN_MS });
 
   function planFor(script: Script): Plan {
@@ -167,7 +167,10 @@ interface Given {
   bytes: Buffer;
 }
 
-/** `ELISYM_INPUT_FILE` lies in `input/`. A customer may have chosen a name; programs go by its end, so that is kept. */
+/**
+ * Gives each input file a path, such as `input/photo.png` for `ELISYM_INPUT_FILE`. A customer may have chosen the name,
+ * so it is cleaned. Its extension is kept, since programs go by that.
+ */
 function givenTo({ files = {} }: Run, base: string): Given[] {
   return Object.entries(files).flatMap(([variable, file]) => {
     if (!file) return [];

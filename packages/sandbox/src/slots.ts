@@ -4,8 +4,8 @@ interface Waiter {
 }
 
 /**
- * Places for scripts to run in. A skill that is running already leaves some free for the others, so that its hung
- * scripts cannot take them all, and a place goes to whoever has the fewest.
+ * Limits how many scripts run at once. A free slot goes to the waiting skill that has the fewest. Some slots are
+ * reserved for skills that have none, so that one skill's hung scripts cannot block the others.
  */
 export class Slots {
   /** How many skills have scripts. */
@@ -16,7 +16,7 @@ export class Slots {
 
   constructor(private readonly size: number) {}
 
-  /** Runs `work` once there is a place. Rejects with the signal's reason if that aborts first. */
+  /** Runs `work` once a slot is free. Rejects with the signal's reason if that aborts first. */
   async use<T>(owner: string, signal: AbortSignal, work: () => Promise<T>): Promise<T> {
     signal.throwIfAborted();
     await new Promise<void>((resolve, reject) => {

@@ -36,7 +36,9 @@ export function systemSettings(): string[] {
   return [...SETTINGS, ...runtimes.map((name) => `/etc/${name}`)].filter((path) => existsSync(path));
 }
 
-/** Within those, what may hold passwords: Java's for remote management, and a browser's policies. */
+/**
+ * The paths within `systemSettings` that may hold passwords: Java's for remote management, and a browser's policies.
+ */
 export function systemSecrets(): string[] {
   const secrets = systemSettings().flatMap((path) =>
     /^\/etc\/(java|chromium)/.test(path) ? [`${path}/management`, `${path}/policies`] : [],

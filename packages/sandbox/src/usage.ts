@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 
 const EVERY_MS = 200;
-/** For a figure that a person will read, of a script that may be over in a moment. */
+/** The interval for `skills run`, which shows the peak memory of a script that may last only a moment. */
 const CLOSELY_MS = 5;
 
 export interface Usage {
@@ -10,9 +10,9 @@ export interface Usage {
   threads: number;
 }
 
-/** By the id of the first process of each tree. */
+/** The callbacks, by the id of the first process of the tree that each watches. */
 const watchers = new Map<number, (usage: Usage) => void>();
-/** The parent of each process when first seen, so that a look at a busy machine reads only what is new or ours. */
+/** Each process's parent, cached so that a scan of a busy machine reads only new processes and our own. */
 let parents = new Map<number, number>();
 let timer: NodeJS.Timeout | undefined;
 
@@ -34,7 +34,7 @@ export function watchUsage(pid: number, report: (usage: Usage) => void, closely 
 
 function look(): void {
   const pids = orNothing(() => readdirSync('/proc'))?.map(Number) ?? [];
-  // An orphan's new parent is the sandbox's first process, so a parent that is gone is asked for again.
+  // When a parent dies, the sandbox's first process adopts its children, so their parent is read again.
   const alive = new Set(pids.filter(Number.isInteger));
   const parentOf = (pid: number): number => {
     const known = parents.get(pid);
@@ -65,7 +65,10 @@ function statusOf(pid: number): string {
   return orNothing(() => readFileSync(`/proc/${pid}/status`, 'latin1')) ?? '';
 }
 
-/** A process may hide a carriage return in its own name, so only a line feed begins a field. */
+/**
+ * Reads a number from /proc/<pid>/status. Only a line feed starts a field: a process could put a carriage return in its
+ * own name to forge one.
+ */
 function field(status: string, name: string): number {
   const at = status.indexOf(`\n${name}:`);
   return at < 0 ? 0 : Number.parseInt(status.slice(at + name.length + 2), 10);

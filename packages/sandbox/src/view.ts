@@ -5,7 +5,10 @@ import { SYSTEM_FOLDERS, systemSecrets } from './system.ts';
 
 /** A venv can be a project's own folder, so only these parts of an installation are shown. */
 const INSTALLED_PARTS = ['bin', 'lib', 'lib64', 'libexec', 'pyvenv.cfg'];
-/** By a file that marks the kind: conda has its own certificates, and a JDK its settings. */
+/**
+ * More parts to show, by the file that identifies the kind of installation: conda has its own certificates, and a JDK
+ * its settings.
+ */
 const MORE_PARTS = { 'conda-meta': ['ssl', 'share', 'fonts', 'etc/fonts'], release: ['conf', 'release'] };
 const MAX_LINKS = 10;
 
@@ -63,7 +66,10 @@ export function checkData(folder: string, home: string, elisymHome: string): voi
   }
 }
 
-/** What a script sees beyond the system's folders, and the folders within all those that it finds empty. */
+/**
+ * `shown` are the paths that a script sees beyond the system's folders. `hidden` are folders within those that it finds
+ * empty.
+ */
 export interface View {
   shown: string[];
   hidden: string[];
@@ -81,7 +87,8 @@ export function viewOf(folder: string, installed: string[], home: string, elisym
   const wanted = [...new Set([folder, ...installed])];
   const siblings = basename(dirname(folder)) === 'skills' ? [dirname(folder)] : [];
   const secret = [home, elisymHome, agents, ...siblings].filter((path) => existsSync(path)).map(real);
-  // A shown path may be a link, so a secret appears under it at the place that it has under the link's target.
+  // Finds each secret folder that lies inside a shown path. A shown path may be a link, so its target is what is
+  // compared.
   const exposed = [...SYSTEM_FOLDERS.filter((path) => real(path) === path), ...wanted].flatMap((path) => {
     const target = real(path);
     const within = secret.filter((each) => each !== target && isInside(each, target));
@@ -89,7 +96,7 @@ export function viewOf(folder: string, installed: string[], home: string, elisym
   });
   const hidden = [...new Set(exposed)].filter((path) => !liesIn(path, exposed));
   const needed = (path: string): boolean => !liesIn(path, wanted) || liesIn(path, hidden);
-  // Build tools keep what they have seen there, settings included.
+  // Build tools may copy secrets from the environment into node_modules/.cache.
   const caches = wanted.filter((path) => basename(path) === 'node_modules').map((path) => join(path, '.cache'));
   return {
     shown: wanted.filter(needed),

@@ -7,7 +7,7 @@ export type Resources = Pick<Settings['sandbox'], 'memory_mb' | 'processes' | 't
 
 /** What glibc gives a thread when the stack has no limit; it gives 8 MB otherwise. Each counts as data. */
 const THREAD_STACK_MB = 2;
-/** The stacks of so many threads take half of the usual memory. Those of any more come on top. */
+/** The stacks of this many threads fit in half of the default memory limit. The limit is raised for any beyond that. */
 const USUAL_THREADS = 256;
 
 /** Before Linux 5.14 the limit counts all of the user's processes, not only those of the sandbox. */
@@ -19,13 +19,13 @@ function limitsOf({ memory_mb, processes, tmp_mb }: Resources): string[] {
     // On data, not on address space, of which V8 reserves gigabytes that it never touches.
     // A limit fails to be set only where a lower one holds already.
     `ulimit -d ${(memory_mb + Math.max(0, processes - USUAL_THREADS) * THREAD_STACK_MB) * 1024}`,
-    // The first thread's stack counts in the sum of memory that is watched.
+    // The main thread's stack needs no limit of its own, since it counts in the memory that `watchUsage` sums.
     'ulimit -s unlimited',
     `ulimit -f ${tmp_mb * 2048}`,
     'ulimit -c 0',
     // bash says -u, and dash -p.
     ...(COUNTS_BY_NAMESPACE ? [`ulimit -u ${processes} || ulimit -p ${processes}`] : []),
-    // A machine that runs out of memory is to kill scripts first, and not the ledger.
+    // If the machine runs out of memory, the kernel should kill scripts first, and not the database.
     'echo 1000 > /proc/self/oom_score_adj',
   ];
 }
@@ -35,7 +35,8 @@ export function wrap(command: string[], leavesFiles: boolean, resources?: Resour
   const { output, namespace, lifeline } = DESCRIPTORS;
   const start = `"$@" ${stdinFile ? `<${stdinFile} ` : ''}${output}>&- ${namespace}>&- ${lifeline}>&-`;
   const lines = [
-    // --die-with-parent misses a worker that died while the sandbox was being built, and its time limit died with it.
+    // Stops here if the worker died while the sandbox was being built. --die-with-parent misses that case, and nothing
+    // would enforce the time limit.
     `echo >&${lifeline} || exit`,
     ...(resources ? [`{ ${limitsOf(resources).join('; ')}; } 2>/dev/null`] : []),
     ...(leavesFiles ? [start, handOver(output)] : [`exec ${start}`]),

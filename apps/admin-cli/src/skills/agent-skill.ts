@@ -57,7 +57,7 @@ export async function readAgentSkill(given: string): Promise<AgentSkill> {
   }
 }
 
-/** Whole sentences where they fit. */
+/** Shortens a description to fit a card, at the end of a sentence where possible. */
 function fitted(description: string): string {
   const text = description.replace(/\s+/g, ' ').trim();
   if (text.length <= CARD_LIMITS.description) return text;

@@ -9,7 +9,10 @@ export interface AuthorOptions {
   json?: boolean;
 }
 
-/** The named agent, or else the only one. An author needs none, so one that was not asked for may fail to load. */
+/**
+ * The named agent, or else the only one. These commands work without an agent, so if one that was not named fails to
+ * load, that is only a warning.
+ */
 export async function authorsAgent(name: string | undefined, env: NodeJS.ProcessEnv): Promise<LoadedAgent | undefined> {
   if (name !== undefined) return withPassphrase(name, (passphrase) => loadAgent(name, env, { passphrase }));
   const [only, ...others] = await listAgents(env);
@@ -20,12 +23,12 @@ export async function authorsAgent(name: string | undefined, env: NodeJS.Process
   });
 }
 
-/** As compilers write it, so that an editor can jump to the line. */
+/** Formats a problem as compilers do, so that an editor can jump to the line. */
 export function problemLine(problem: Problem): string {
   return printable(formatProblem({ ...problem, message: `${problem.severity}: ${problem.message}` }));
 }
 
-/** For the commands that we suggest. */
+/** The `--skills` flag to append to a suggested command, quoted for a shell. Empty for the default folder. */
 export function folderFlag(folder: string): string {
   if (folder === './skills') return '';
   return ` --skills ${/^[\w./-]+$/.test(folder) ? folder : `'${folder.replaceAll("'", "'\\''")}'`}`;

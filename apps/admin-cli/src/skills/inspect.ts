@@ -12,7 +12,10 @@ async function readSource(file: string): Promise<string> {
   return info?.isFile() && info.size <= MAX_SOURCE_BYTES ? readFile(file, 'utf8').catch(() => '') : '';
 }
 
-/** The author's own code: installed packages mention every key there is. */
+/**
+ * The source files that the author wrote. Installed packages are skipped, since they mention keys that the skill never
+ * uses.
+ */
 async function sourcesIn(folder: string, depth = 3): Promise<string[]> {
   const entries = await readdir(folder, { withFileTypes: true }).catch(() => []);
   const nested = entries

@@ -5,7 +5,7 @@ import type { Tokens } from '@elisym-fleet/shared/ledger';
 import { modelWorkOf, runsScripts, type Skill } from '@elisym-fleet/shared/skills';
 import { duration, printableLines } from '@elisym-fleet/shared/wording';
 
-/** Passes on what a trial's scripts write to standard error, and measures the run. */
+/** Measures a local run of a skill, and passes on what its scripts write to standard error. */
 export class Meter {
   readonly #startedAt = performance.now();
   readonly #tokens: Tokens = { input: 0, output: 0 };

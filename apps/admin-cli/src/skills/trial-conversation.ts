@@ -13,7 +13,10 @@ const conversation = z.object({
 
 type Conversation = z.infer<typeof conversation>;
 
-/** A file that is not there, or is empty, starts a conversation. Any other is never overwritten unless it holds one. */
+/**
+ * Reads the file of `--conversation`. A missing or empty file starts a new conversation. A file that holds anything
+ * else is an error, so that it is never overwritten.
+ */
 export async function readConversation(file: string): Promise<Conversation> {
   const text = await readFile(file, 'utf8').catch((error: NodeJS.ErrnoException) => {
     if (error.code === 'ENOENT') return '';

@@ -8,7 +8,7 @@ import { USUAL_MODELS } from '../setup/usual-models.ts';
 export interface Trial {
   runner: Awaited<ReturnType<typeof createRunner>>;
   settings: Settings;
-  /** Scripts run in process groups of their own, which Ctrl+C does not reach. */
+  /** Aborts on Ctrl+C, which does not reach scripts by itself, since they run in process groups of their own. */
   signal: AbortSignal;
 }
 

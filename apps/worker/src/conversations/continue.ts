@@ -6,7 +6,7 @@ import type { Runner, RunOptions } from '../skills/runner.ts';
 import type { Job } from '../skills/scripts.ts';
 import { asSeen, compacted, turnsOf } from './history.ts';
 
-/** Runs a job as the next turn of a conversation. Only a success gives a history to keep. */
+/** Runs a job as the next turn of a conversation. Returns the history to store, unless the skill refused the job. */
 export async function continueConversation(
   runner: Runner,
   skill: Skill,
@@ -14,7 +14,7 @@ export async function continueConversation(
   { id, ...stored }: History & { id: string },
   options: RunOptions,
 ): Promise<{ result: Result; history?: History }> {
-  // A job that runs again neither sees nor repeats its own turns.
+  // A job that is run a second time may have stored its turns already. They are left out, and written anew.
   const earlier = { ...stored, turns: stored.turns.filter((turn) => turn.job !== job.id) };
   let tokensSpent = job.tokensSpent ?? 0;
   const onTokens: RunOptions['onTokens'] = (used) => {

@@ -4,14 +4,17 @@ import type { Result } from '../skills/result.ts';
 import type { Job } from '../skills/scripts.ts';
 
 const MAX_TURN_BYTES = 256 * 1024;
-/** A longer history is compacted, and keeps its newest turns up to half of this. */
+/** A history longer than this is compacted: its newest half is kept, and the rest summarised. */
 const MAX_CHARACTERS = 120_000;
 const SUMMARY = '[Conversation summary]';
 const NO_SUMMARY = '[earlier context unavailable]';
 
 const lengthOf = (turns: Turn[]): number => turns.reduce((sum, { content }) => sum + content.length, 0);
 
-/** As model APIs want it: from the customer to the skill, by turns, and none empty. */
+/**
+ * The history in the form that model APIs accept: user and assistant alternate, starting with the user and ending with
+ * the assistant, and no turn is empty.
+ */
 export function asSeen(turns: Turn[]): Turn[] {
   const seen: Turn[] = [];
   for (const { role, content } of turns) {
@@ -23,7 +26,7 @@ export function asSeen(turns: Turn[]): Turn[] {
   return seen.at(-1)?.role === 'user' ? seen.slice(0, -1) : seen;
 }
 
-/** The last answer stays even if only its end fits, since a history ends with one. */
+/** Splits a history into the turns to summarise and those to keep. The end of the last answer is always kept. */
 function split(turns: Turn[]): { older: Turn[]; kept: Turn[] } {
   const room = MAX_CHARACTERS / 2;
   let from = turns.length;
@@ -36,7 +39,10 @@ function split(turns: Turn[]): { older: Turn[]; kept: Turn[] } {
   return { older: turns, kept: [{ ...last, content: Buffer.from(last.content.slice(-room)).toString() }] };
 }
 
-/** The history that a job is to get. `summarise` gives undefined when it fails, or when there is no model. */
+/**
+ * Shortens a history that is too long. `summarise` returns undefined when it fails or there is no model. After one
+ * failure the history is left as it is; after a second, the older turns are dropped.
+ */
 export async function compacted(
   history: History,
   summarise: (older: Turn[]) => Promise<string | undefined>,
@@ -53,15 +59,15 @@ export async function compacted(
 function turnOf(role: Turn['role'], job: string, text: string, lines: string[]): Turn {
   const tail = lines.join('\n');
   const room = MAX_TURN_BYTES - Buffer.byteLength(tail) - 1;
-  // A stream's decoder holds back a character that the cut has split.
+  // With `stream`, a character that the cut has split is dropped, and does not become U+FFFD.
   const kept = new TextDecoder().decode(Buffer.from(text).subarray(0, room), { stream: true });
   return { role, job, content: [kept, tail].filter(Boolean).join('\n') };
 }
 
-/** Both turns of a job that went well. */
+/** The customer's turn and the skill's turn, for a job that succeeded. */
 export function turnsOf({ id, input, file }: Job, { text, files = [] }: Result): Turn[] {
   const sent = input.attachment ?? file;
-  // The note of a file that came without one is its name.
+  // A result that is only a file has the file's name as its text, which need not be recorded twice.
   const answer = text === files[0]?.name ? '' : text.trim();
   return [
     turnOf('user', id, input.text, sent ? [`[file input: ${sent.name}]`] : []),

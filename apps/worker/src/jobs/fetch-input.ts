@@ -5,7 +5,9 @@ import type { JobFile, JobInput } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { Fatal, Outage } from '../failures.ts';
 
-/** With a try of 20 s before and after, the customer hears within its 120 s. */
+/**
+ * How long a download is retried. With a try of 20 s at each end, a failure is told within the 120 s that clients wait.
+ */
 const PATIENCE_SECS = 70;
 
 /** Downloads a paid job's attachment. */

@@ -5,13 +5,13 @@ import { LRUCache } from 'lru-cache';
 const FRESH_MS = 1000;
 const SOONEST_MS = 20;
 const LATEST_MS = 2000;
-/** Between one job's return and the next, so that a long queue of others' jobs does not keep this worker spinning. */
+/** Deferred jobs come back at least this far apart, so that a long queue of them does not keep this worker busy. */
 const SPACING_MS = 10;
 const LONGEST_LINE_MS = 10_000;
 
 /**
- * For a job whose skill this worker lacks: when the queue should offer it again, if a live worker has the skill.
- * That is no setback, so it starts no deadline and leaves no mark on the job.
+ * For a job whose skill this worker lacks: when the queue should offer it again, or undefined if no live worker has the
+ * skill. Deferring a job is not a failure, so it uses no attempt and starts no deadline.
  */
 export function leaveToOthers(db: Db): (job: Job) => Promise<Later | undefined> {
   const fleet = new LRUCache<'live', ServiceReport[]>({ max: 1, ttl: FRESH_MS, fetchMethod: () => liveServices(db) });
@@ -22,7 +22,8 @@ export function leaveToOthers(db: Db): (job: Job) => Promise<Later | undefined> 
     if (!served) return undefined;
     const now = Date.now();
     lineEndsAt = Math.min(Math.max(lineEndsAt, now) + SPACING_MS, now + LONGEST_LINE_MS);
-    // Quick at first, when the next worker to look may be the one. A job that has waited long waits for a busy one.
+    // A new job comes back quickly, since the next worker to take it may have the skill. If it has waited long, the
+    // workers that have the skill are busy, and asking often would not help.
     const waitedMs = now - (job.paidAt?.getTime() ?? now);
     const pauseMs = Math.min(LATEST_MS, Math.max(SOONEST_MS, waitedMs / 100));
     return { afterMs: lineEndsAt - now + pauseMs * Math.random() };

@@ -12,7 +12,7 @@ export class Pace {
   #meanMs = 0;
   readonly #running = new Set<{ since: number }>();
 
-  /** The jobs under way count too: when a model turns slow, none finishes to say so. */
+  /** The mean time of a job. Running jobs count too, or a model that hangs would never raise it. */
   get runMs(): number {
     const now = performance.now();
     const elapsed = [...this.#running].reduce((sum, run) => sum + now - run.since, 0);

@@ -52,13 +52,13 @@ export function connect(endpoint: Endpoint): Client {
           const body: Request = { model, max_tokens: Math.min(maxTokens, room), system: prompt, messages };
           if (effort === 'none') body.thinking = { type: 'disabled' };
           else if (effort) body.output_config = { effort: effort === 'minimal' ? 'low' : effort };
-          // The API wants the tools declared for as long as the conversation holds calls to them.
+          // The API needs the tools declared as long as the messages hold calls to them, even when no more are allowed.
           if (tools.length > 0) body.tools = tools;
           if (tools.length > 0 && !mayCallTools) body.tool_choice = { type: 'none' };
           const reply = await send(body, signal);
           if (!Array.isArray(reply?.content)) throw notTheApi(endpoint);
 
-          // The API sends blank text blocks, and refuses to be sent them.
+          // The API may reply with a blank text block, but rejects a request that contains one.
           const content = reply.content.filter((block) => block.type !== 'text' || block.text.trim());
           if (content.length > 0) messages.push({ role: 'assistant', content });
           return {

@@ -1,14 +1,14 @@
 import { Fatal } from '../failures.ts';
 import type { Conversation, Question, Tokens } from './model.ts';
 
-/** Few texts take more tokens than this. */
+/** A cautious estimate: most text has more bytes to a token. */
 const BYTES_PER_TOKEN = 3;
-/** With less room than this, a call could only waste its input. */
+/** If fewer tokens than this are left for the reply, the call is not worth what its input costs. */
 const MIN_ANSWER = 16;
 
 const estimate = (value: unknown): number => Math.ceil(Buffer.byteLength(JSON.stringify(value)) / BYTES_PER_TOKEN);
 
-/** What a server's silence about its tokens is taken for, so that the cap holds there too. */
+/** Uses estimates for the counts that a server did not report, so that the cap holds there too. */
 const orEstimate = ({ input, output }: Tokens, read: number, written: number): Tokens => ({
   input: input || read,
   output: output || written,
@@ -38,7 +38,7 @@ export function withinBudget(
     async ask(options) {
       const room = cap - spent() - reading;
       if (room < Math.min(MIN_ANSWER, question.maxTokens)) throw overBudget();
-      // A tool's result could not be read any more, so it is time to answer.
+      // After a tool call the whole chat is read again. If the budget cannot pay for that, the model must answer now.
       const mayCallTools = options.mayCallTools && room > reading;
       const turn = await conversation.ask({ ...options, mayCallTools, room });
       const tokens = orEstimate(turn.tokens, reading, estimate([turn.text, turn.calls]));

@@ -6,13 +6,13 @@ import { mayBeCut } from './cut-prompt.ts';
 import { modelAccess } from './endpoint.ts';
 
 export interface CostCheck {
-  /** Each reads on from the name of its field. */
+  /** Each message is printed after the name of its field. */
   warnings: { field: string; message: string }[];
   /** The most that one job can cost, where the cap and the model's prices are both given. */
   worst?: { dollars: number; text: string };
 }
 
-/** What can be said of a model skill's bill before it has run. */
+/** Warns of settings that leave the cost of a job open, and works out the worst cost where that is possible. */
 export function checkCost(skill: Skill, settings: Settings, env: NodeJS.ProcessEnv): CostCheck {
   const { maxInputChars } = skill;
   const work = modelWorkOf(skill);
@@ -21,7 +21,7 @@ export function checkCost(skill: Skill, settings: Settings, env: NodeJS.ProcessE
   const warnings = (skill.price.amount > 0n ? unset : []).flatMap((field) =>
     field ? { field, message: 'is not set, so one job can cost you far more than its price; set it' } : [],
   );
-  // The key does not matter here.
+  // Only the address and the model are needed here, so any key will do.
   const access = modelAccess(work, skill.env, {
     llm: settings.llm,
     keys: { [work.provider ?? settings.llm?.provider ?? '']: '-' },

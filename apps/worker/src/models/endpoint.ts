@@ -5,7 +5,7 @@ import { APIS } from './providers.ts';
 
 export interface ModelSources {
   llm: Settings['llm'];
-  /** By provider. */
+  /** API keys, by provider. */
   keys: Record<string, string>;
   env: NodeJS.ProcessEnv;
 }

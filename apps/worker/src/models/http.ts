@@ -9,7 +9,7 @@ import type { Endpoint } from './model.ts';
 const MAX_RETRY_AFTER_MS = 600_000;
 const MAX_DETAIL_CHARS = 300;
 
-/** Not "quota" or "billing": Google and OpenAI use both words in plain rate limits. */
+/** Error texts that mean no credit. "quota" and "billing" alone do not: Google and OpenAI use both in rate limits. */
 const OUT_OF_CREDIT =
   /credit balance|insufficient[_ ](quota|balance|credit)|usage limits|spending limit|out of credit|available credits|any credits|credits are depleted|billing_(hard_limit|not_active|error)/i;
 /** Only Google's `quotaId` tells a day's quota from a minute's. OpenAI and others name the day in their message. */
@@ -34,13 +34,16 @@ export class Refusal extends Outage {
     super(message, retryAfterMs);
   }
 
-  /** A content filter, an error that quotes the customer's words, or a 200 of an unknown shape can pass for a refusal. */
+  /**
+   * Whether one job's input could have caused this. A content filter, an error that quotes the customer's words, or a
+   * 200 of an unknown shape can look like a rejection of the account.
+   */
   get mayBeTheInput(): boolean {
     return this.status === undefined || (this.status >= 400 && !NEVER_THE_INPUT.includes(this.status));
   }
 }
 
-/** A 429: it is about the account's pace, and says nothing of one input. */
+/** A 429. The account is calling too fast, which is no fault of any one job. */
 export class Throttled extends Outage {}
 
 const httpError = z.object({
@@ -87,13 +90,13 @@ export function modelFailure(endpoint: Endpoint, error: unknown, model?: string)
   return new Error(`${provider} refused the request: ${printable(detail)}`);
 }
 
-/** Names no address: some gateways keep a key in theirs. */
+/** The server answered, but not as a model API does. The message omits the address, which may contain a key. */
 export function notTheApi({ provider }: Endpoint, status?: number): Refusal {
   const what = `the server for ${provider} does not answer as its API does${status ? ` (HTTP ${status})` : ''}`;
   return new Refusal(`${what}; check the base URL`, 'address', status);
 }
 
-/** A code or a class name: a message could quote a URL or a header, and so a secret. */
+/** The code or class name of an error's first cause. Its message is not used, since it could quote a secret. */
 function innermostCause(error: unknown): string {
   if (!(error instanceof Error)) return 'unknown cause';
   if (error.cause) return innermostCause(error.cause);

@@ -24,22 +24,26 @@ export interface ToolResult {
 export interface Turn {
   text: string;
   calls: ToolCall[];
-  /** The turn stopped before the model had finished, so a call in it may be incomplete. */
+  /** A token limit stopped the reply, so its text or a call in it is incomplete. */
   cutOff: boolean;
   refused: boolean;
-  /** Why the turn, though it is billed, ends the job. */
+  /** Set if the job must fail with this error. The tokens of the reply are still counted. */
   unusable?: Error;
   tokens: Tokens;
 }
 
+/** The messages that one job exchanges with a model. */
 export interface Conversation {
-  /** A call that throws leaves the conversation as it was, so it can be made again. */
+  /**
+   * Calls the model. `room` is how many tokens the job may still spend on the reply. A call that throws leaves the chat
+   * as it was, so it can be made again.
+   */
   ask(options: {
     mayCallTools: boolean;
-    signal: AbortSignal /** What is left of the job's tokens. */;
+    signal: AbortSignal;
     room?: number;
   }): Promise<Turn>;
-  /** Takes one result for every call of the last turn. */
+  /** Takes one result for every tool call of the last reply. */
   answer(results: ToolResult[]): void;
   /** Adds a user's message after a reply that called no tool. */
   say(text: string): void;
@@ -76,7 +80,7 @@ export interface Client {
   list(signal: AbortSignal): Promise<string[]>;
 }
 
-/** A count that is missing or absurd is 0: it must not keep a result out of the ledger. */
+/** A count that is missing or absurd is read as 0, so that it cannot stop a result from being stored. */
 export const tokenCount = z.int().min(0).max(20_000_000).catch(0);
 
 /** Both APIs list their models alike. */
@@ -93,7 +97,7 @@ export function inputSchema({ parameters }: Tool): { type: 'object'; properties:
   };
 }
 
-/** The API says JSON text; some local servers send the object itself. */
+/** Reads a tool call's arguments. OpenAI sends them as JSON text, and some local servers as an object. */
 export function readArguments(given: unknown): unknown {
   return typeof given === 'string' ? parseJson(given.trim() || '{}', z.unknown()) : (given ?? {});
 }

@@ -13,16 +13,16 @@ type LimitField = 'max_completion_tokens' | 'max_tokens';
 
 const OPENAI_MODEL = /^(gpt-\d|o\d|chatgpt)/;
 const UNKNOWN_FIELD = /unsupported|not supported|unknown|unrecogni[sz]ed|unexpected|not permitted|extra/i;
-/** With these DeepSeek and gateways end an answer that their own failure broke off. */
+/** The `finish_reason`s with which DeepSeek and gateways say that their own failure interrupted the answer. */
 const BROKEN_OFF = ['insufficient_system_resource', 'aborted', 'error'];
 /** The `finish_reason` of an answer that a token limit cut. Mistral and some gateways have names of their own. */
 const CUT_OFF = /^(length|model_length|max_tokens)$/i;
 
 const USE_RESPONSES = /v1\/responses|responses api/i;
-/** DeepSeek, OpenRouter and Google each refuse a turn of calls that comes back without such a field. */
+/** Fields of a reply that must be sent back unchanged, or DeepSeek, OpenRouter and Google reject the next call. */
 const OPAQUE = /reasoning|thought|thinking|signature|extra_content|provider_specific/;
 
-/** Loose, because Google wants a call's signature back with the call. */
+/** Unknown fields are kept, because Google needs the signature of a tool call sent back with it. */
 const toolCall = z.looseObject({
   id: z.string().nullish(),
   function: z.object({ name: z.string(), arguments: z.unknown().optional() }),
@@ -118,7 +118,7 @@ export function connect(endpoint: Endpoint): Client {
             text: message?.content || message?.refusal || '',
             calls,
             cutOff: CUT_OFF.test(ending),
-            // Google adds the filter's name.
+            // Google appends the name of the filter to `content_filter`.
             refused: Boolean(message?.refusal) || ending.startsWith('content_filter'),
             // The prompt's count holds its cached tokens. xAI and Google count reasoning in the total alone.
             tokens: { input: prompt_tokens, output: Math.max(completion_tokens, total_tokens - prompt_tokens) },

@@ -2,14 +2,14 @@ import type { ModelWork, Skill } from '@elisym-fleet/shared/skills';
 import type { ModelSources } from './endpoint.ts';
 import { openModels } from './skill-models.ts';
 
-/** Stands for a skill that overrides nothing. No skill has an empty name. */
+/** `[llm]` itself is probed as a skill that overrides nothing, under the empty name, which no real skill has. */
 const PLAIN: ModelWork = { mode: 'llm', prompt: '', tools: [], maxToolRounds: 0 };
 const NO_SKILL = '';
 
 interface Probed {
-  /** By `provider/model`, with what is wrong with it. */
+  /** Each model, named `provider/model`, and what is wrong with it. */
   models: { name: string; problem?: string; unlisted?: boolean }[];
-  /** Where a key or a setting is missing, so that nothing could be asked. Without `skill`, it is `[llm]` itself. */
+  /** Skills whose model could not be probed, for lack of a key or a setting. With no `skill`, it is `[llm]` itself. */
   unset: { skill?: string; problem: string }[];
 }
 

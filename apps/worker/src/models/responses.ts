@@ -7,7 +7,10 @@ import { type Endpoint, inputSchema, type Model, readArguments, tokenCount } fro
 /** The API takes no smaller limit. */
 const MIN_TOKENS = 16;
 
-/** Loose, because every item goes back as it came: reasoning is encrypted, and belongs to the calls after it. */
+/**
+ * Unknown fields are kept, because each item is sent back unchanged: tool calls need the encrypted reasoning before
+ * them.
+ */
 const item = z.looseObject({
   type: z.string(),
   call_id: z.string().optional(),
@@ -78,7 +81,7 @@ export function overResponses(client: OpenAI, endpoint: Endpoint, model: string)
  * mostly lack that, so it is never tried unasked.
  */
 export function preferring(chat: Model, responses: Model): Model {
-  /** The kinds of question, with tools or without, that the Responses API has answered in chat's place. */
+  /** Holds `true` once a request with tools has needed the Responses API, and `false` once one without tools has. */
   const moved = new Set<boolean>();
   return (question) => {
     const kind = question.tools.length > 0;

@@ -10,7 +10,7 @@ export async function openModels(
   sources: ModelSources,
   stopping: AbortSignal,
   onChange: () => void,
-  /** Those that are open already, by address, and keep their health. It is added to. */
+  /** The models that are open already. They are reused, so that they keep their health, and new ones are added. */
   opened = new Map<string, WatchedModel>(),
 ): Promise<{ bySkill: Map<string, SkillModel>; all: WatchedModel[] }> {
   const bySkill = new Map<string, SkillModel>();

@@ -2,7 +2,7 @@ import { describeError } from '@elisym-fleet/shared/log';
 import { Outage } from '../failures.ts';
 import type { Model } from './model.ts';
 
-/** How each API names the most that a model writes, when it is asked for more. */
+/** How each API states a model's output limit in the error for a `max_tokens` above it. */
 const CEILINGS = [
   { pattern: /max_tokens: \d+ > (\d+)/, excess: 0 }, // Anthropic
   { pattern: /supports at most (\d+) completion tokens/, excess: 0 }, // OpenAI
@@ -17,8 +17,9 @@ function ceilingIn(error: unknown): number | undefined {
 }
 
 /**
- * `max_tokens` is only an upper bound, so a model that refuses it is asked again with its own. That is learnt anew for
- * each job: an error may quote a customer, who must not shorten the answers of others.
+ * If the API rejects `max_tokens` as too high, asks again with the limit that its error states. The limit is not
+ * remembered between jobs: an error may quote a customer's text, and one customer must not be able to shorten the
+ * answers of others.
  */
 export function withinCeiling(model: Model): Model {
   return (question) => {

@@ -30,7 +30,7 @@ export async function converse(conversation: Conversation, work: ModelWork, opti
   const { signal } = clock;
   let hasProgress = false;
   const toolsThatWorked = new Set<Tool>();
-  /** The failure of the last tool that ran, unless that tool has also worked in this job. */
+  /** The failure of the last tool that ran, unless that tool has also succeeded in this job. */
   let toolError: Error | undefined;
 
   /** Once a tool has run or the answer has begun, an outage is waited out here: a new attempt would repeat that work. */
@@ -107,7 +107,7 @@ export async function converse(conversation: Conversation, work: ModelWork, opti
 }
 
 function textOf({ text, calls, cutOff }: Turn): string {
-  // Text beside a call only announces the call.
+  // Text that comes with a tool call only announces the call, and is no answer.
   if (calls.length > 0) throw new Costly('the model still calls tools; raise max_tool_rounds', 2);
   if (text.trim()) return text;
   if (cutOff)

@@ -9,17 +9,20 @@ import type { Client, Conversation, Endpoint, Model, Question, Turn } from './mo
 import { APIS, openClient } from './providers.ts';
 import { withinCeiling } from './token-ceiling.ts';
 
-/** A completion, since a key without credit still lists models. Reasoning models take no smaller limit. */
+/**
+ * A probe asks for a real completion, since a key with no credit can still list models. Reasoning models accept no
+ * smaller limit.
+ */
 const PROBE: Question = { prompt: 'Reply with OK.', tools: [], input: 'ping', maxTokens: 16 };
 const PROBE_TIMEOUT_MS = 30_000;
 const MIN_PROBE_PAUSE_MS = 1000;
 const MAX_PROBE_PAUSE_MS = 30_000;
 const MAX_NAMES_SHOWN = 12;
-/** An outage with no answer to anyone for this long closes the skills: a quota may be called anything. */
+/** An outage that lasts this long closes the skills, since it may be a used-up quota that we did not recognise. */
 const LONG_OUTAGE_MS = 60_000;
 /** During an outage, failing jobs cause a probe no more often than this. */
 const PROBE_GAP_MS = 2000;
-/** Five attempts, spread over a minute of the customer's two. */
+/** For a call that fails while probes pass: five attempts within a minute, half of the time that clients wait. */
 const OWN_FAILURE = { attempts: 5, firstPauseMs: 4000 };
 
 const isAboutAccount = (failure: Outage): boolean =>
@@ -57,12 +60,15 @@ export class WatchedModel {
     return this.#refusal;
   }
 
-  /** Also an outage, which closes nothing at first. */
+  /** What is wrong with the model, including an outage that has not closed it. */
   get problem(): string | undefined {
     return this.#refusal ?? this.#outage;
   }
 
-  /** Before any job. Only a definite no closes: a server may be down, or have no answer for a probe. */
+  /**
+   * The probe at start. Only a clear rejection closes the model: its server may just be down, or unable to answer a
+   * probe.
+   */
   async check(): Promise<void> {
     const failure = await this.probe();
     if (failure instanceof Refusal && failure.about !== 'address') this.#close(failure);
@@ -88,7 +94,8 @@ export class WatchedModel {
           if (!(error instanceof Outage)) throw error;
           if (!(await this.#servesOthers(error))) throw await this.#judge(error);
         }
-        // A failure on either side of a probe that passed is no outage. One before it may have been an outage's end.
+        // The call failed, but a probe then passed. That may have been the end of an outage, so the call is made once
+        // more. If it fails again, the cause is this job's input.
         return ask().catch(async (error: unknown) => {
           if (!(error instanceof Outage)) throw error;
           if (isAboutAccount(error)) throw await this.#judge(error);
@@ -107,14 +114,14 @@ export class WatchedModel {
     return (await this.probe()) === undefined;
   }
 
-  /** What a failed call means for its job. */
+  /** Closes the model if the failure calls for it, and returns the error that the job is to fail with. */
   async #judge(failure: Outage): Promise<Error> {
     if (!(failure instanceof Refusal)) {
       this.#note(failure);
       const isLong = Date.now() - this.#outageSince > LONG_OUTAGE_MS;
       if (isLong && (await this.probe())) this.#close(failure);
     } else if (failure.mayBeTheInput) {
-      // One customer must not close the skill to all.
+      // A probe decides, so that one customer's input cannot close the skill for everyone.
       const probed = await this.probe();
       if (!probed)
         return new Error(`${this.access.provider} refused this job's request (HTTP ${failure.status ?? 200})`);
@@ -139,7 +146,7 @@ export class WatchedModel {
     void this.#probeUntilOpen(refusal.retryAfterMs ?? 0);
   }
 
-  /** `firstMs` is the wait that was asked for: a probe is small, and may pass a quota that no job would. */
+  /** Waits at least `firstMs`, as the API asked: a probe is small, and could pass a quota that no job would. */
   async #probeUntilOpen(firstMs: number): Promise<void> {
     const since = Date.now();
     while (this.#refusal) {
@@ -153,7 +160,7 @@ export class WatchedModel {
     }
   }
 
-  /** Undefined when it passes. Jobs that fail together share one. */
+  /** Sends a small request, and returns its failure, if any. Callers at the same time share one probe. */
   probe(): Promise<Outage | undefined> {
     this.#probing ??= this.#ask().finally(() => {
       this.#probing = undefined;
@@ -171,7 +178,7 @@ export class WatchedModel {
       this.#note(undefined);
       return undefined;
     } catch (error) {
-      // A complaint about the probe itself comes from a server that has accepted the key.
+      // The server objects only to the request, so it has accepted the key.
       if (!(error instanceof Outage)) return undefined;
       this.#probeFailedAt = Date.now();
       if (!(error instanceof Refusal)) this.#note(error);
@@ -182,7 +189,10 @@ export class WatchedModel {
     }
   }
 
-  /** A retired name may go on answering, as another model at another price. False if there is no list to go by. */
+  /**
+   * Whether the provider's list of models lacks this one. A retired name may go on answering, as another model at
+   * another price. False if there is no list.
+   */
   async isUnlisted(signal: AbortSignal): Promise<boolean> {
     const { model } = this.access;
     const names = await this.client.list(signal).catch((): string[] => []);
@@ -190,7 +200,8 @@ export class WatchedModel {
     return names.length > 0 && !names.some((name) => name.replace(/-\d{8}$|:latest$/, '') === model || name === model);
   }
 
-  async #withChoice(refusal: Refusal, signal: AbortSignal): Promise<Refusal> {
+  /** Adds the names of the models on offer to an "unknown model" error. */
+async #withChoice(refusal: Refusal, signal: AbortSignal): Promise<Refusal> {
     const { apiKey } = this.access;
     const names = await this.client.list(signal).catch((): string[] => []);
     if (names.length === 0) return refusal;

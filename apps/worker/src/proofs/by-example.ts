@@ -1,12 +1,14 @@
 import { exponentialDelay, pause, TokenBucket } from '@elisym-fleet/shared/async';
 import type { Proof, Standing } from './proof.ts';
 
-/** Examples cost the operator money, and anyone can make a job fail. */
+/**
+ * How often failed jobs may make the example run again. It costs the operator money, and anyone can make a job fail.
+ */
 const DOUBTS = { atOnce: 3, everySecs: 300 };
 const RETRY = { firstMs: 15_000, longestMs: 3_600_000 };
 const LOOK_MS = 1000;
 
-/** A skill with an example is open while that passes, whatever becomes of strangers' inputs. */
+/** A skill with an example is open as long as the example passes. Failed jobs only make the example run again. */
 export class ByExample implements Proof {
   standing: Standing = { closedBecause: 'its example has yet to pass', proving: true };
   readonly #doubts = new TokenBucket(1 / DOUBTS.everySecs, DOUBTS.atOnce);

@@ -2,11 +2,14 @@ import { exponentialDelay } from '@elisym-fleet/shared/async';
 import { type Db, latestOutcomes } from '@elisym-fleet/shared/ledger';
 import type { Proof, Standing } from './proof.ts';
 
-/** One more may be invoiced before ingest hears of the last. */
+/** Failed jobs in a row that close the skill. One more job may be invoiced before ingest learns of it. */
 const IN_A_ROW = 4;
 const CLOSED = { firstMs: 60_000, longestMs: 1_800_000 };
 
-/** A skill with no example is judged by its paid jobs. One customer's failures may be that customer's doing. */
+/**
+ * A skill with no example is closed for a while when its paid jobs keep failing. The failures must come from two
+ * customers or more, since one customer's input may be the cause.
+ */
 export class ByRecord implements Proof {
   readonly #since = new Date();
   #closedUntil = 0;
@@ -33,7 +36,7 @@ export class ByRecord implements Proof {
 
   async failed(forGood: boolean): Promise<void> {
     if (!forGood || Date.now() < this.#closedUntil) return;
-    // More than a row's worth, so that one eager customer among several does not hide the others.
+    // Reads more jobs than are needed, so that many failures of one customer do not hide those of the others.
     const latest = await latestOutcomes(this.db, this.skill, this.#since, 10 * IN_A_ROW);
     const lastSuccess = latest.findIndex(({ ran }) => ran);
     const row = lastSuccess < 0 ? latest : latest.slice(0, lastSuccess);

@@ -1,14 +1,14 @@
-/** As the heartbeat reports it. Empty while the skill is open. */
+/** A skill's state as the heartbeat reports it. Empty while the skill is open. */
 export interface Standing {
   closedBecause?: string;
   proving?: true;
   failing?: true;
 }
 
-/** What shows that one version of a skill works. */
+/** Decides whether one version of a skill works well enough to be sold. */
 export interface Proof {
   readonly standing: Standing;
   succeeded(): void;
-  /** After an attempt at a paid job. */
+  /** Called when an attempt at a paid job fails. `forGood` is true if there will be no other attempt. */
   failed(forGood: boolean): Promise<void>;
 }

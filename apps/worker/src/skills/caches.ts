@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { dTag } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 
-/** Gives each skill's cache folder: under `root`, or where that is read-only, under one that lasts as long as we do. */
+/** Gives each skill's cache folder, under `root`. If that is read-only, a temporary folder takes its place. */
 export function cacheFolders(root: string): (skill: Skill) => string {
   let fallback: string | undefined;
   return ({ name }) => {

@@ -3,7 +3,7 @@ import { Fatal } from '../failures.ts';
 /** The longest wait that a timer can hold. */
 const MAX_TIMER_MS = 2 ** 31 - 1;
 
-/** A job's time limit. It stands still while the job waits its turn or waits out an outage, which are not its doing. */
+/** A job's time limit. It is paused while the job waits for a script slot or for an outage to end. */
 export class JobClock {
   readonly #controller = new AbortController();
   /** Aborts when the time is up, or with the signal that the clock was given. */

@@ -1,4 +1,4 @@
-/** A shorter value is no secret, and hiding it would garble the text. */
+/** Shorter values are left alone: they are hardly secrets, and replacing them would garble the text. */
 const MIN_SECRET_CHARS = 6;
 
 /** `text` without these secrets, as they are or as JSON and URLs spell them. */

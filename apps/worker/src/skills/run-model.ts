@@ -9,15 +9,15 @@ import type { Result } from './result.ts';
 import { runTool, type Task } from './scripts.ts';
 
 export interface ModelHooks {
-  /** Before a tool runs. */
+  /** Called before a tool runs. */
   onToolCall?(name: string, args: Record<string, unknown>): void;
-  /** After it, with what the model is told. */
+  /** Called after a tool has run, with what the model is told. */
   onToolResult?(name: string, result: { text: string; failed: boolean }): void;
-  /** After each model call. */
+  /** Called after each model call. */
   onTokens?(tokens: Tokens): void;
 }
 
-/** Puts the question to the model, within what the skill allows one job. */
+/** Starts a chat that stays within the skill's `max_job_tokens`. */
 export function budgeted(
   model: WatchedModel,
   question: Question,

@@ -30,21 +30,25 @@ import { fileProblem, readStaticFile } from './static-file.ts';
 const DEFAULT_MAX_EXECUTION_MS = 30 * 60_000;
 /** How long a start waits for the probes. One that answers later still counts. */
 const PROBE_WAIT_MS = 5000;
-/** A script cannot be probed without a job, so its skill opens again by the clock. */
+/**
+ * How long a script's exit code 42 closes its skill. A script cannot be probed without a job, so it reopens on a timer.
+ */
 const OUT_OF_CREDIT_MS = 60_000;
 
 export interface RunnerOptions {
   settings: Settings;
   /** The skills to be run. */
   skills: Skill[];
-  /** By provider. */
+  /** API keys, by provider. */
   modelKeys: Record<string, string>;
   env: NodeJS.ProcessEnv;
   sandbox: SandboxKind;
-  /** The agent's, where skills' caches lie. */
+  /** The agent's folder, which holds the skills' caches. */
   folder?: string;
   log: Logger;
-  /** For a runner that lives on: until `signal` aborts, a closed model is probed, and each change is told. */
+  /**
+   * Set for a long-lived runner. Until `signal` aborts, closed models are probed, and `onChange` hears of each change.
+   */
   watch?: { signal: AbortSignal; onChange(): void };
 }
 
@@ -54,7 +58,7 @@ export interface RunOptions extends ModelHooks {
 }
 
 export interface Runner {
-  /** Makes ready for these skills. Those that it had before can still be run. */
+  /** Prepares the models of these skills. Skills that were added earlier can still be run. */
   take(skills: Skill[]): Promise<void>;
   /** Tries each model that is new once, and closes the skills of those that refuse us. */
   probe(): Promise<void>;
@@ -63,7 +67,7 @@ export interface Runner {
   models(): { name: string; problem?: string }[];
   /** Throws `Outage` when the job is not at fault, `Fatal` when another try is no use, and the signal's reason on abort. */
   run(skill: Skill, job: Job, options: RunOptions): Promise<Result>;
-  /** By the skill's own model. Undefined when it has none, or that fails. */
+  /** Summarises old turns with the skill's model. Undefined if the skill has no model, or the call fails. */
   summarise(skill: Skill, turns: Turn[], tokensSpent: number, options: RunOptions): Promise<string | undefined>;
 }
 
@@ -83,7 +87,10 @@ export async function createRunner(options: RunnerOptions): Promise<Runner> {
   const outOfCredit = new Map<string, { reason: string; until: number }>();
   const opened = new Map<string, WatchedModel>();
   const probed = new WeakSet<WatchedModel>();
-  /** By the skill's very object: a job that began before an edit ends on the model that it began with. */
+  /**
+   * Keyed by the skill object and not its name, so that a job which began before an edit keeps the model that it began
+   * with.
+   */
   const modelOfSkill = new WeakMap<Skill, SkillModel>();
   let inUse: WatchedModel[] = [];
   const opening = createSandbox(options.sandbox, env, settings.worker.scripts, { resources: settings.sandbox });

@@ -31,11 +31,16 @@ const MAX_TOOL_OUTPUT_BYTES = 256 * 1024;
 const MAX_PARAMS_BYTES = 128_000;
 /** With this exit code a script says that its own upstream is out of credit. */
 const OUT_OF_CREDIT = 42;
-/** With a refusal file. Alone it is a failure, since curl exits with it too. */
+/**
+ * With this exit code and a refusal file, a script refuses its job. The code alone is a failure, since curl uses it
+ * too.
+ */
 const REFUSED = 43;
-/** EX_TEMPFAIL. The model never hears of it, so that its apology for an outage is not sold as a result. */
+/** EX_TEMPFAIL: the script or tool asks to be run again. The model is not told. */
 const TRY_AGAIN = 75;
-/** Web services limit by the minute, and the customer waits for two. */
+/**
+ * How exit code 75 is retried. Long enough to outlast a per-minute rate limit, and within the 120 s that clients wait.
+ */
 const TRYING = { forSecs: 100, everyMs: 5000 };
 /** The same input would pass these limits again, so the job gets no second attempt. A full cache is emptied, and is not among them. */
 const LASTING_LIMITS: Outcome['end'][] = ['time-limit', 'output-limit', 'file-limit', 'memory-limit', 'process-limit'];
@@ -44,13 +49,13 @@ export interface Job {
   id: string;
   input: JobInput;
   file?: JobFile;
-  /** Of its earlier attempts. */
+  /** The tokens that the job's earlier attempts used. */
   tokensSpent?: number;
-  /** `history` is as a skill is to see it. */
+  /** Set if the job continues a conversation. `history` is ready to be given to the skill. */
   conversation?: { id: string; history: Turn[] };
 }
 
-/** One run of one job. */
+/** Everything that one attempt at a job needs. */
 export interface Task {
   skill: Skill;
   job: Job;
@@ -143,7 +148,7 @@ export async function runScript(task: Task, work: ScriptWork, maxOutputFileBytes
   return { text: output };
 }
 
-/** A tool's failure goes to the model, which may try another way. */
+/** Runs a tool. A failure is returned and not thrown, since the model may find another way. */
 export async function runTool(task: Task, tool: Tool, argv: string[], stdin: string): Promise<ToolOutput> {
   const { place, clock } = task;
   const call: Call = {

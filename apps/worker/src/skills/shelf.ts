@@ -15,10 +15,10 @@ interface Stocked {
   retire(): void;
 }
 
-/** A worker's skills as they are now, each with its proof. */
+/** The skills that a worker has loaded, each with its health. */
 export class Shelf {
   #stock = new Map<string, Stocked>();
-  /** Those that were renamed or removed, for the jobs that were invoiced before. */
+  /** Skills that were renamed or removed. They are kept for jobs that were invoiced before that. */
   readonly #retired = new LRUCache<string, Skill>({ max: 200 });
 
   constructor(
@@ -39,7 +39,7 @@ export class Shelf {
     return this.#stock.get(name)?.proof;
   }
 
-  /** The runner must have taken them. A skill that has not changed keeps its proof. */
+  /** Replaces the loaded skills. Call `Runner.addSkills` first. A skill that has not changed keeps its health. */
   stock(skills: Skill[]): void {
     const earlier = this.#stock;
     this.#stock = new Map(

@@ -35,8 +35,8 @@ net.Socket.prototype.connect = function (...args) {
   const [options, onConnect] = readArguments(args);
   if (options.path || !options.host || OWN_LOOPBACK.includes(options.host)) return connect.apply(this, args);
 
-  // TLS takes over a socket's descriptor, so the socket cannot speak to the proxy first. It connects to a door of
-  // its own instead, and its "lookup" holds it back until the tunnel behind the door is open.
+  // TLS takes over a socket's descriptor, so the socket cannot speak to the proxy first. It connects to a local
+  // listener instead, and its "lookup" holds it back until the tunnel behind that listener is open.
   const door = net.createServer({ allowHalfOpen: true }).listen({ port: 0, exclusive: true }).unref();
   this.once('close', () => door.close());
   const lookup = (_name, _options, found) =>

@@ -94,7 +94,7 @@ async function exampleOf({ example, example_file }: Fields, folder: string, repo
   return undefined;
 }
 
-/** A picture that is missing is no reason to stop selling. */
+/** The card's picture. A missing one is only a warning, since the skill can be sold without it. */
 async function imageFileOf(fields: Fields, folder: string, report: Report): Promise<string | undefined> {
   if (fields.image || !fields.image_file) return undefined;
   const found = await findInside(folder, fields.image_file);
