@@ -15,7 +15,7 @@ export class Outage extends Error {
 export class Fatal extends Error {}
 
 /** The job may succeed on another attempt, but attempts cost money, so it gets fewer or slower ones than usual. */
-export class Costly extends Error {
+export class CostlyFailure extends Error {
   constructor(
     message: string,
     readonly maxAttempts: number,

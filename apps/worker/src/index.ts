@@ -5,19 +5,19 @@ import { heartbeat, type Ledger, rememberModels, type ServiceReport } from '@eli
 import type { Logger } from '@elisym-fleet/shared/log';
 import { keepProving, type Queues } from '@elisym-fleet/shared/queues';
 import { modelWorkOf, type Skill } from '@elisym-fleet/shared/skills';
-import { Pace } from './jobs/pace.ts';
+import type { SkillHealth } from './health/skill-health.ts';
+import { JobTimer } from './jobs/job-timer.ts';
 import { runHandler } from './jobs/run-job.ts';
-import type { Proof } from './proofs/proof.ts';
+import { LoadedSkills } from './skills/loaded-skills.ts';
 import { createRunner } from './skills/runner.ts';
-import { Shelf } from './skills/shelf.ts';
 
 export { programChecker, SOURCE_FILE, sandboxProblem } from '@elisym-fleet/sandbox';
 export { continueConversation } from './conversations/continue.ts';
+export { exampleFault } from './health/example.ts';
+export { ApiRejection } from './models/api-errors.ts';
 export { checkCost } from './models/cost-check.ts';
-export { Refusal } from './models/http.ts';
 export { probeModels } from './models/probe-models.ts';
 export { APIS, listModels } from './models/providers.ts';
-export { exampleFault } from './proofs/example.ts';
 export { createRunner } from './skills/runner.ts';
 
 const STOP_MS = 1000;
@@ -46,9 +46,9 @@ export async function startWorker(dependencies: WorkerDependencies): Promise<{
   const watch = { signal: stopping.signal, onChange: () => beat?.wake() };
   const runner = await createRunner({ ...dependencies, settings, folder: agent.folder, watch });
   await runner.probe();
-  const shelf = new Shelf(runner, ledger.db, watch.onChange);
-  function stock(all: Skill[]): void {
-    shelf.stock(all);
+  const loadedSkills = new LoadedSkills(runner, ledger.db, watch.onChange);
+  function load(all: Skill[]): void {
+    loadedSkills.replace(all);
     const models = all.flatMap((skill) => {
       const work = modelWorkOf(skill);
       const model = work && (work.model ?? settings.llm?.model);
@@ -58,38 +58,41 @@ export async function startWorker(dependencies: WorkerDependencies): Promise<{
       rememberModels(ledger.db, models),
     );
   }
-  stock(skills);
+  load(skills);
 
   const logged = new Map<string, string | undefined>();
   /** What the heartbeat says of one skill. Also logs when the skill closes or opens. */
   function stateOf({
     skill,
-    proof,
+    health,
   }: {
     skill: Skill;
-    proof: Proof;
+    health: SkillHealth;
   }): Extract<ServiceReport, { role: 'worker' }>['skills'][number] {
     const { name } = skill;
-    const obstacle = runner.closedBecause(skill);
-    const standing = obstacle ? { closedBecause: obstacle } : proof.standing;
-    const { closedBecause } = standing;
-    if (!standing.proving && closedBecause !== logged.get(name)) {
+    const problem = runner.closedBecause(skill);
+    const status = problem ? { closedBecause: problem } : health.status;
+    const { closedBecause } = status;
+    if (!status.proving && closedBecause !== logged.get(name)) {
       if (closedBecause) log.warn(`skill ${name} is closed: ${closedBecause}`);
       else log.info(`skill ${name} is open again`);
       logged.set(name, closedBecause);
     }
-    return { name, ...standing, ...(isLackOfSandbox(closedBecause) && { unoffered: true }) };
+    return { name, ...status, ...(isLackOfSandbox(closedBecause) && { unoffered: true }) };
   }
 
-  const pace = new Pace();
-  const consumer = queues.run.consume(runHandler({ ...dependencies, settings, shelf, runner, pace }), concurrency);
+  const jobTimer = new JobTimer();
+  const consumer = queues.run.consume(
+    runHandler({ ...dependencies, settings, loadedSkills, runner, jobTimer }),
+    concurrency,
+  );
   const queueProof = keepProving(queues.run, { ...watch, log });
   const report = (): ServiceReport => ({
     role: 'worker',
     queue: queueProof(),
     concurrency,
-    runMs: pace.runMs,
-    skills: shelf.all.map(stateOf),
+    runMs: jobTimer.runMs,
+    skills: loadedSkills.all.map(stateOf),
     models: runner.models(),
   });
   beat = heartbeat(ledger.db, report, stopping.signal, log);
@@ -97,12 +100,12 @@ export async function startWorker(dependencies: WorkerDependencies): Promise<{
   return {
     report,
     async setSkills(next) {
-      await runner.take(next);
+      await runner.addSkills(next);
       await runner.probe();
-      if (!stopping.signal.aborted) stock(next);
+      if (!stopping.signal.aborted) load(next);
     },
     async stop(deadline) {
-      shelf.stop();
+      loadedSkills.stop();
       stopping.abort();
       await consumer.stop(deadline);
       await withTimeout(beat.done, STOP_MS, 'stopping').catch(() => {});

@@ -1,8 +1,8 @@
 import { lstatSync, readlinkSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { describeError } from '@elisym-fleet/shared/log';
-import { outputFolder } from './hand-over.ts';
-import type { Route } from './network.ts';
+import type { ProxyAccess } from './network.ts';
+import { outputFolder } from './output-files.ts';
 import {
   type Command,
   DESCRIPTORS,
@@ -12,10 +12,10 @@ import {
   runProcess,
 } from './process.ts';
 import { findOnPath } from './programs.ts';
-import { DEMOTION_CAPABILITIES, type Demotion, demotion } from './root.ts';
 import { SYSTEM_FOLDERS, SYSTEM_PATH, systemSettings } from './system.ts';
+import { type UnprivilegedUsers, USER_SWITCH_CAPABILITIES, unprivilegedUsers } from './unprivileged-users.ts';
 import { USER_NAME, userFiles } from './user.ts';
-import type { View } from './view.ts';
+import type { FileView } from './view.ts';
 import { type Resources, wrap } from './wrapper.ts';
 
 const MB = 1024 * 1024;
@@ -28,18 +28,18 @@ const PROBE_RESOURCES: Resources = { memory_mb: 128, processes: 32, tmp_mb: 1 };
 const STDIN = '/run/elisym/stdin';
 const OPT_OUT = 'or, to run scripts with all of your own rights, pass --sandbox none';
 
-export interface Cell {
-  view: View;
+export interface Confinement {
+  view: FileView;
   resources: Resources;
-  network: 'none' | 'host' | Route;
+  network: 'none' | 'host' | ProxyAccess;
   /** Files to create inside the sandbox. */
-  given?: { path: string; bytes: Buffer }[];
+  inputFiles?: { path: string; bytes: Buffer }[];
   /** A folder on the host that the sandbox may write to, and its path inside. */
   writable?: { folder: string; path: string };
 }
 
 /** Runs a command that sees the system, its view read-only, and an empty /tmp. */
-export type Confine = (command: Command, cell: Cell, options: ProcessOptions) => Promise<Outcome>;
+export type Confine = (command: Command, confinement: Confinement, options: ProcessOptions) => Promise<Outcome>;
 
 /** The bubblewrap features that work on this machine. */
 interface Setup {
@@ -47,7 +47,7 @@ interface Setup {
   /** The output of `bwrap --help`, which shows the options that it has. */
   help: string;
   proc: boolean;
-  root?: Demotion;
+  root?: UnprivilegedUsers;
 }
 
 /** Starts a sandbox to learn whether one starts here. */
@@ -57,19 +57,22 @@ export async function probeBubblewrap(env: NodeJS.ProcessEnv): Promise<{ confine
 
   let failure = '';
   try {
-    const [{ stdout: help }, demoted] = await Promise.all([runProcess([bwrap, '--help'], PROBE), demotion()]);
+    const [{ stdout: help }, unprivileged] = await Promise.all([
+      runProcess([bwrap, '--help'], PROBE),
+      unprivilegedUsers(),
+    ]);
     // Tries the strictest setup first. Many containers allow namespaces but not a fresh /proc; the host's would show
     // other processes, so the sandbox then gets none. There /proc/sys is often read-only too, which breaks --disable-
     // userns.
-    const setups = [...new Set([demoted, undefined])].flatMap((root) =>
+    const setups = [...new Set([unprivileged, undefined])].flatMap((root) =>
       [help, help.replaceAll('--disable-userns', '')].flatMap((options) =>
         [true, false].map((proc): Setup => ({ bwrap, help: options, proc, root })),
       ),
     );
     for (const setup of setups) {
       const confine = confiner(setup);
-      const cell: Cell = { view: { shown: [], hidden: [] }, resources: PROBE_RESOURCES, network: 'none' };
-      const outcome = await confine(['/bin/sh', '-c', ':'], cell, PROBE);
+      const confinement: Confinement = { view: { shown: [], hidden: [] }, resources: PROBE_RESOURCES, network: 'none' };
+      const outcome = await confine(['/bin/sh', '-c', ':'], confinement, PROBE);
       if (outcome.end === 0) return { confine };
       failure = describeFailure(outcome, PROBE);
       if (outcome.end === 'time-limit') break;
@@ -108,49 +111,49 @@ function confiner(setup: Setup): Confine {
     ...(proc ? ['--proc', '/proc'] : []),
     ...['--dev', '/dev'],
   ];
-  return (command, { view, resources, network, given = [], writable }, options) => {
+  return (command, { view, resources, network, inputFiles = [], writable }, options) => {
     const user = root?.nextUser();
     const files = [
-      ...given,
+      ...inputFiles,
       ...userFiles(user?.id ?? process.getuid?.() ?? 0, user?.id ?? process.getgid?.() ?? 0),
       { path: STDIN, bytes: Buffer.from(options.stdin) },
     ];
-    const route = typeof network === 'object' ? network : undefined;
+    const access = typeof network === 'object' ? network : undefined;
     const size = help.includes('--size') ? ['--size', String(resources.tmp_mb * MB)] : [];
     const args = [
       ...system,
       ...(network === 'host' ? [] : ['--unshare-net']),
       ...['/tmp', '/dev/shm'].flatMap((path) => [...size, '--tmpfs', path]),
       ...mountsOf(view),
-      ...(route?.mounts ?? []),
+      ...(access?.mounts ?? []),
       ...(writable ? ['--bind', writable.folder, writable.path] : []),
       ...files.flatMap(({ path }, index) => [
         '--dir',
         dirname(path),
         '--file',
-        String(DESCRIPTORS.given + index),
+        String(DESCRIPTORS.inputFiles + index),
         path,
       ]),
       ...(options.maxOutputFileBytes === undefined ? [] : ['--dir', outputFolder('/tmp')]),
       // These are held in memory with no limit on their size, so they are made read-only.
       ...[...view.hidden, '/dev', '/'].flatMap((path) => ['--remount-ro', path]),
       ...['--chdir', options.cwd, '--', ...(user?.prefix ?? [])],
-      ...wrap([...(route?.bridge ?? []), ...command], options.maxOutputFileBytes !== undefined, resources, STDIN),
+      ...wrap([...(access?.bridge ?? []), ...command], options.maxOutputFileBytes !== undefined, resources, STDIN),
     ];
     // Java sizes its heap by the machine's memory, and ignores the proxy's variables.
-    const java = [`-XX:MaxRAM=${resources.memory_mb}m`, route?.javaOptions, options.env.JAVA_TOOL_OPTIONS];
+    const java = [`-XX:MaxRAM=${resources.memory_mb}m`, access?.javaOptions, options.env.JAVA_TOOL_OPTIONS];
     return runProcess([bwrap, ...args], {
       ...options,
       // bwrap gets the cleared environment too: a script can read that of its first process.
       env: {
         ...options.env,
-        ...route?.env,
+        ...access?.env,
         USER: USER_NAME,
         LOGNAME: USER_NAME,
         JAVA_TOOL_OPTIONS: java.filter(Boolean).join(' '),
       },
       stdin: '',
-      given: files.map(({ bytes }) => bytes),
+      inputFiles: files.map(({ bytes }) => bytes),
       realPipes: true,
       namespace: root?.namespace,
       // A backstop for kernels that do not enforce the limits. Two of the processes are bubblewrap's own.
@@ -161,13 +164,17 @@ function confiner(setup: Setup): Confine {
 
 function userOptions({ help, root }: Setup): string[] {
   if (root) {
-    return ['--userns', String(DESCRIPTORS.namespace), ...DEMOTION_CAPABILITIES.flatMap((name) => ['--cap-add', name])];
+    return [
+      '--userns',
+      String(DESCRIPTORS.namespace),
+      ...USER_SWITCH_CAPABILITIES.flatMap((name) => ['--cap-add', name]),
+    ];
   }
   return help.includes('--disable-userns') ? ['--unshare-user', '--disable-userns'] : ['--unshare-user-try'];
 }
 
 /** Outer paths first, so that a hidden folder can lie in a shown one, and the other way round. */
-function mountsOf({ shown, hidden }: View): string[] {
+function mountsOf({ shown, hidden }: FileView): string[] {
   return [...shown, ...hidden]
     .sort((a, b) => a.length - b.length)
     .flatMap((path) => (hidden.includes(path) ? ['--tmpfs', path] : show(path)));

@@ -1,6 +1,6 @@
 export { isLackOfSandbox, sandboxProblem } from './bubblewrap.ts';
 export type { Cache } from './cache.ts';
-export type { Left } from './hand-over.ts';
+export type { OutputFiles } from './output-files.ts';
 export { type Script, SOURCE_FILE } from './plan.ts';
 export { describeFailure, type Observer, type Outcome } from './process.ts';
 export { programChecker } from './programs.ts';

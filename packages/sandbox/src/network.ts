@@ -10,7 +10,7 @@ const SOCKET = '/run/elisym/proxy';
 const PORT = '3128';
 
 /** What a sandbox needs in order to reach the proxy. */
-export interface Route {
+export interface ProxyAccess {
   /** Arguments of bubblewrap. */
   mounts: string[];
   /**
@@ -27,7 +27,7 @@ export function findBridge(path: string[] = SYSTEM_PATH): Command {
   return perl ? [perl, `${GUEST}/bridge.pl`] : [process.execPath, `${GUEST}/bridge.cjs`];
 }
 
-export function routeTo(proxyPath: string, bridge: Command, nodeOptions = ''): Route {
+export function proxyAccess(proxyPath: string, bridge: Command, nodeOptions = ''): ProxyAccess {
   const url = `http://127.0.0.1:${PORT}`;
   const variables = Object.entries({ HTTP_PROXY: url, HTTPS_PROXY: url, NO_PROXY: 'localhost,127.0.0.1,::1' });
   return {

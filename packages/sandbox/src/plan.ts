@@ -5,7 +5,7 @@ import { elisymHome } from '@elisym-fleet/shared/config';
 import { projectModules, userCommands, userPackages } from './packages.ts';
 import type { Command } from './process.ts';
 import { findOnPath, INTERPRETERS, launcher, pathFor } from './programs.ts';
-import { checkData, installationOf, isSystemPath, type View, viewOf } from './view.ts';
+import { checkData, type FileView, installationOf, isSystemPath, viewOf } from './view.ts';
 
 /** A word of a command that names a script. */
 export const SOURCE_FILE = /^[^-\s]\S*\.([cm]?[jt]s|py|sh|bash|rb|pl|php)$/;
@@ -24,7 +24,7 @@ export interface Script {
 /** What is the same for every run of a script: how it starts, and what it sees. */
 export interface Plan {
   start: Command;
-  view: View;
+  view: FileView;
   env: Record<string, string>;
 }
 

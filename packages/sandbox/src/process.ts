@@ -1,8 +1,8 @@
 import { Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { execa } from 'execa';
-import { FRAMING_BYTES, type Left, MAX_FILES, readHandOver } from './hand-over.ts';
 import { closingInherited } from './inherited.ts';
+import { FRAMING_BYTES, MAX_FILES, type OutputFiles, parseOutputFiles } from './output-files.ts';
 import { closeWriteEnds, takePipe } from './pipes.ts';
 import { type Usage, watchUsage } from './usage.ts';
 
@@ -11,9 +11,9 @@ const STDERR_TAIL_BYTES = 2000;
 /**
  * The descriptors that a program gets beyond the standard three. `output` carries the files that it writes, and
  * `namespace` is a user namespace to join. A write to `lifeline` fails once this process has died. The input files take
- * one each, from `given` on.
+ * one each, from `inputFiles` on.
  */
-export const DESCRIPTORS = { output: 3, namespace: 4, lifeline: 5, given: 6 };
+export const DESCRIPTORS = { output: 3, namespace: 4, lifeline: 5, inputFiles: 6 };
 
 export type Command = [string, ...string[]];
 
@@ -30,7 +30,7 @@ export interface ProcessOptions extends Limits {
   env: Record<string, string>;
   stdin: string;
   /** The contents of input files. Each is written to a descriptor of its own. */
-  given?: Buffer[];
+  inputFiles?: Buffer[];
   /** The descriptor of an open user namespace. */
   namespace?: number;
   /** Limits for the process and its descendants together. */
@@ -56,7 +56,7 @@ export interface Observer {
   onMemory(bytes: number): void;
 }
 
-export interface Outcome extends Left {
+export interface Outcome extends OutputFiles {
   /** The exit code, the signal that killed it, or the limit at which we stopped it. */
   end:
     | number
@@ -77,12 +77,22 @@ const passOn = (descriptor: number | undefined): 3 | undefined => descriptor as 
 
 /** Runs a program and leaves nothing of its process group behind. Rejects if it cannot start or `signal` aborts. */
 export async function runProcess(command: Command, options: ProcessOptions): Promise<Outcome> {
-  const { cwd, env, signal, given = [], namespace, maxOutputBytes, maxOutputFileBytes, maxUsage, observer } = options;
+  const {
+    cwd,
+    env,
+    signal,
+    inputFiles = [],
+    namespace,
+    maxOutputBytes,
+    maxOutputFileBytes,
+    maxUsage,
+    observer,
+  } = options;
   signal?.throwIfAborted();
   const pipes = options.realPipes ? [takePipe(), takePipe()] : [];
   const [out, errors] = pipes;
   const closed = pipes.map((pipe) => pipe && finished(pipe.reader.resume()).catch(() => {}));
-  const [program, ...args] = closingInherited(command, DESCRIPTORS.given + given.length);
+  const [program, ...args] = closingInherited(command, DESCRIPTORS.inputFiles + inputFiles.length);
   const child = execa(program, args, {
     cwd,
     env,
@@ -102,7 +112,7 @@ export async function runProcess(command: Command, options: ProcessOptions): Pro
       passOn(namespace) ?? 'ignore',
       'pipe',
       // As iterators, since execa would copy a buffer, and a file may be large.
-      ...given.map((bytes) => [bytes].values()),
+      ...inputFiles.map((bytes) => [bytes].values()),
     ],
   });
   closeWriteEnds(pipes);
@@ -148,9 +158,9 @@ export async function runProcess(command: Command, options: ProcessOptions): Pro
   for (const unwatch of watches) unwatch?.();
   signal?.removeEventListener('abort', stop);
   signal?.throwIfAborted();
-  const left = limit ? {} : readHandOver(output(), maxOutputFileBytes ?? 0);
-  const end = left ? (limit ?? exitCode ?? killedBy ?? 'SIGKILL') : 'file-limit';
-  return { end, stdout: stdout().toString(), stderr: stderr.toString().trim(), ...left };
+  const written = limit ? {} : parseOutputFiles(output(), maxOutputFileBytes ?? 0);
+  const end = written ? (limit ?? exitCode ?? killedBy ?? 'SIGKILL') : 'file-limit';
+  return { end, stdout: stdout().toString(), stderr: stderr.toString().trim(), ...written };
 }
 
 /** Keeps at most `maxBytes` of a stream, for the returned function to give. */

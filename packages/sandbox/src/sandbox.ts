@@ -8,8 +8,8 @@ import type { Skill } from '@elisym-fleet/shared/skills';
 import { LRUCache } from 'lru-cache';
 import { type Confine, probeBubblewrap } from './bubblewrap.ts';
 import { type Cache, EMPTY_CACHE, isOverfull, watchCache } from './cache.ts';
-import { outputFolder, placesIn } from './hand-over.ts';
-import { findBridge, routeTo } from './network.ts';
+import { findBridge, proxyAccess } from './network.ts';
+import { outputFolder, outputVariables } from './output-files.ts';
 import { missingSource, type Plan, plan, type Script } from './plan.ts';
 import { type Command, type Limits, type Observer, type Outcome, type ProcessOptions, runProcess } from './process.ts';
 import { searchPath } from './programs.ts';
@@ -70,7 +70,7 @@ export async function createSandbox(
     kind === 'bubblewrap' ? probeBubblewrap(hostEnv) : undefined,
     searchPath(hostEnv),
   ]);
-  const places = new Slots(slots);
+  const scriptSlots = new Slots(slots);
   /** The plan of each script and tool. */
   const plans = new LRUCache<string, Plan>({ max: 2000, ttl: PLAN_MS });
 
@@ -84,16 +84,16 @@ export async function createSandbox(
   }
 
   async function runConfined(confine: Confine, command: Command, run: Run, { view, env }: Plan): Promise<Outcome> {
-    const given = givenTo(run, '/run/elisym');
+    const inputFiles = inputFilesOf(run, '/run/elisym');
     const proxy = run.network === 'none' || run.network === 'host' ? undefined : await startProxy(allows);
     try {
-      const route = proxy && routeTo(proxy.path, bridge, run.env.NODE_OPTIONS);
-      const network = route ?? (run.network === 'host' ? 'host' : 'none');
+      const access = proxy && proxyAccess(proxy.path, bridge, run.env.NODE_OPTIONS);
+      const network = access ?? (run.network === 'host' ? 'host' : 'none');
       const writable = run.cache && { folder: run.cache.folder, path: CACHE_PATH };
       return await confine(
         command,
-        { view, resources, network, given, writable },
-        processOf(run, env, '/tmp', given, writable?.path),
+        { view, resources, network, inputFiles, writable },
+        processOf(run, env, '/tmp', inputFiles, writable?.path),
       );
     } finally {
       proxy?.close();
@@ -125,7 +125,7 @@ export async function createSandbox(
 
   return {
     shareAmong(skills) {
-      places.owners = skills;
+      scriptSlots.owners = skills;
     },
     problemWith(script) {
       if (probe && 'problem' in probe) return probe.problem;
@@ -138,7 +138,7 @@ export async function createSandbox(
       }
     },
     run: (run) =>
-      places.use(run.folder, run.signal, () => {
+      scriptSlots.use(run.folder, run.signal, () => {
         run.onStart?.();
         return run.cache ? startCached(run, run.cache) : start(run);
       }),
@@ -148,20 +148,20 @@ export async function createSandbox(
 async function runUnconfined(command: Command, run: Run, { env }: Plan): Promise<Outcome> {
   const temp = await mkdtemp(join(tmpdir(), 'elisym-script-'));
   try {
-    const given = givenTo(run, temp);
-    for (const { path, bytes } of given) {
+    const inputFiles = inputFilesOf(run, temp);
+    for (const { path, bytes } of inputFiles) {
       await mkdir(dirname(path));
       await writeFile(path, bytes);
     }
-    if (run.maxOutputFileBytes === undefined) return await runProcess(command, processOf(run, env, temp, given));
+    if (run.maxOutputFileBytes === undefined) return await runProcess(command, processOf(run, env, temp, inputFiles));
     await mkdir(outputFolder(temp));
-    return await runProcess(wrap(command, true), processOf(run, env, temp, given));
+    return await runProcess(wrap(command, true), processOf(run, env, temp, inputFiles));
   } finally {
     await rm(temp, { recursive: true, force: true });
   }
 }
 
-interface Given {
+interface InputFile {
   variable: string;
   path: string;
   bytes: Buffer;
@@ -171,7 +171,7 @@ interface Given {
  * Gives each input file a path, such as `input/photo.png` for `ELISYM_INPUT_FILE`. A customer may have chosen the name,
  * so it is cleaned. Its extension is kept, since programs go by that.
  */
-function givenTo({ files = {} }: Run, base: string): Given[] {
+function inputFilesOf({ files = {} }: Run, base: string): InputFile[] {
   return Object.entries(files).flatMap(([variable, file]) => {
     if (!file) return [];
     const folder = variable.replace(/^ELISYM_|_FILE$/g, '').toLowerCase();
@@ -184,7 +184,7 @@ function processOf(
   run: Run,
   planned: Plan['env'],
   temp: string,
-  given: Given[],
+  inputFiles: InputFile[],
   cachePath = run.cache?.folder,
 ): ProcessOptions {
   const env = {
@@ -195,8 +195,8 @@ function processOf(
     TMPDIR: temp,
     ELISYM_JOB_ID: run.jobId,
     ...(cachePath && { ELISYM_CACHE_DIR: cachePath }),
-    ...Object.fromEntries(given.map(({ variable, path }) => [variable, path])),
-    ...(run.maxOutputFileBytes !== undefined && placesIn(temp)),
+    ...Object.fromEntries(inputFiles.map(({ variable, path }) => [variable, path])),
+    ...(run.maxOutputFileBytes !== undefined && outputVariables(temp)),
   };
   const { cache } = run;
   const isBounded = cache && Number.isFinite(cache.maxBytes);

@@ -31,17 +31,17 @@ export class Slots {
       const waiter = { owner, start };
       signal.addEventListener('abort', giveUp, { once: true });
       this.#waiting.add(waiter);
-      this.#deal();
+      this.#startWaiting();
     });
     try {
       return await work();
     } finally {
       this.#count(owner, -1);
-      this.#deal();
+      this.#startWaiting();
     }
   }
 
-  #deal(): void {
+  #startWaiting(): void {
     const held = ({ owner }: Waiter): number => this.#running.get(owner) ?? 0;
     const reserve = Math.min(this.owners - 1, Math.ceil(this.size / 4));
     for (;;) {

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 
 const EVERY_MS = 200;
 /** The interval for `skills run`, which shows the peak memory of a script that may last only a moment. */
-const CLOSELY_MS = 5;
+const FAST_MS = 5;
 
 export interface Usage {
   /** Resident or swapped, and backed by no file on disk. */
@@ -20,9 +20,9 @@ let timer: NodeJS.Timeout | undefined;
  * Reports what a process and its descendants use together, until the returned function is called. The kernel's own
  * limit on memory is for one process, and control groups are not ours to make.
  */
-export function watchUsage(pid: number, report: (usage: Usage) => void, closely = false): () => void {
+export function watchUsage(pid: number, report: (usage: Usage) => void, fast = false): () => void {
   watchers.set(pid, report);
-  timer ??= setInterval(look, closely ? CLOSELY_MS : EVERY_MS);
+  timer ??= setInterval(scanProcesses, fast ? FAST_MS : EVERY_MS);
   return () => {
     watchers.delete(pid);
     if (watchers.size > 0) return;
@@ -32,7 +32,7 @@ export function watchUsage(pid: number, report: (usage: Usage) => void, closely 
   };
 }
 
-function look(): void {
+function scanProcesses(): void {
   const pids = orNothing(() => readdirSync('/proc'))?.map(Number) ?? [];
   // When a parent dies, the sandbox's first process adopts its children, so their parent is read again.
   const alive = new Set(pids.filter(Number.isInteger));

@@ -70,13 +70,13 @@ export function checkData(folder: string, home: string, elisymHome: string): voi
  * `shown` are the paths that a script sees beyond the system's folders. `hidden` are folders within those that it finds
  * empty.
  */
-export interface View {
+export interface FileView {
   shown: string[];
   hidden: string[];
 }
 
 /** Throws if the skill's folder cannot be shown without the operator's secrets. */
-export function viewOf(folder: string, installed: string[], home: string, elisymHome: string): View {
+export function viewOf(folder: string, installed: string[], home: string, elisymHome: string): FileView {
   const agents = join(elisymHome, 'agents');
   const own = real(folder);
   // The later @elisym/cli keeps each agent directly in the home.

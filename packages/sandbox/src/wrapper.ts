@@ -1,6 +1,6 @@
 import { release } from 'node:os';
 import type { Settings } from '@elisym-fleet/shared/config';
-import { handOver } from './hand-over.ts';
+import { sendOutputFiles } from './output-files.ts';
 import { type Command, DESCRIPTORS } from './process.ts';
 
 export type Resources = Pick<Settings['sandbox'], 'memory_mb' | 'processes' | 'tmp_mb'>;
@@ -39,7 +39,7 @@ export function wrap(command: string[], leavesFiles: boolean, resources?: Resour
     // would enforce the time limit.
     `echo >&${lifeline} || exit`,
     ...(resources ? [`{ ${limitsOf(resources).join('; ')}; } 2>/dev/null`] : []),
-    ...(leavesFiles ? [start, handOver(output)] : [`exec ${start}`]),
+    ...(leavesFiles ? [start, sendOutputFiles(output)] : [`exec ${start}`]),
   ];
   return ['/bin/sh', '-c', lines.join('\n'), 'sandbox', ...command];
 }

@@ -46,7 +46,7 @@ interface ModelSource {
 
 async function fetchModels(source: ModelSource, env: NodeJS.ProcessEnv): Promise<{ names: string[]; apiKey?: string }> {
   const { provider, variableKey } = source;
-  const { APIS, listModels, Refusal } = await import('@elisym-fleet/worker');
+  const { APIS, listModels, ApiRejection } = await import('@elisym-fleet/worker');
   const baseUrl = source.baseUrl ?? (env[APIS[provider].urlVariable] || undefined);
   let { apiKey } = source;
   // A server of the operator's own may need no key.
@@ -55,7 +55,7 @@ async function fetchModels(source: ModelSource, env: NodeJS.ProcessEnv): Promise
     try {
       return { names: await listModels(provider, variableKey ?? apiKey, baseUrl), apiKey };
     } catch (error) {
-      if (variableKey || !(error instanceof Refusal && error.about === 'key')) {
+      if (variableKey || !(error instanceof ApiRejection && error.about === 'key')) {
         remark(`The models cannot be listed: ${describeError(error)}`, 'warn');
         break;
       }

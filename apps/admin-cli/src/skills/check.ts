@@ -7,19 +7,19 @@ import { loadSkills } from '@elisym-fleet/shared/skills';
 import { counted } from '@elisym-fleet/shared/wording';
 import { checkCost, exampleFault } from '@elisym-fleet/worker';
 import { printJson } from '../terminal/output.ts';
-import { type AuthorOptions, authorsAgent, noSkillIn, problemLine } from './author.ts';
+import { noSkillIn, optionalAgent, problemLine, type SkillsOptions } from './common.ts';
 import { skillsFolderOf } from './folder.ts';
 import { skillInspector } from './inspect.ts';
+import { localRunners } from './local-runner.ts';
 import { pricingOf } from './pricing.ts';
-import { trials } from './trial-runner.ts';
 
-interface CheckOptions extends AuthorOptions {
+interface CheckOptions extends SkillsOptions {
   run?: boolean;
   sandbox: 'bubblewrap' | 'none';
 }
 
 /** One after another, so that they do not slow each other past their limits. */
-function withExamples(inspect: Inspect, open: ReturnType<typeof trials>): Inspect {
+function withExamples(inspect: Inspect, open: ReturnType<typeof localRunners>): Inspect {
   return async (skill, report) => {
     await inspect(skill, report);
     if (!skill.example)
@@ -34,14 +34,14 @@ function withExamples(inspect: Inspect, open: ReturnType<typeof trials>): Inspec
 
 export async function skillsCheck(options: CheckOptions): Promise<void> {
   const { env } = process;
-  const loaded = await authorsAgent(options.agent, env);
+  const loaded = await optionalAgent(options.agent, env);
   const root = skillsFolderOf(loaded?.agent, options.skills);
   const keyed = Object.keys(loaded?.secrets.modelKeys ?? modelKeys(env));
   // A key that is merely encrypted is not missing.
   if (loaded?.locked.includes('model') && loaded.agent.settings.llm) keyed.push(loaded.agent.settings.llm.provider);
   const settings = loaded?.agent.settings;
-  const atRest = await skillInspector(env, keyed, settings);
-  const inspect = options.run ? withExamples(atRest, trials(loaded, options.sandbox, env)) : atRest;
+  const staticChecks = await skillInspector(env, keyed, settings);
+  const inspect = options.run ? withExamples(staticChecks, localRunners(loaded, options.sandbox, env)) : staticChecks;
   const { skills, problems: found } = await loadSkills(root, pricingOf(loaded?.agent), inspect);
   const unreadable = found.find(({ file }) => file === root);
   if (unreadable) throw new Error(`${unreadable.message}: ${noSkillIn(root)}`);

@@ -2,12 +2,12 @@ import { printable } from '@elisym-fleet/shared/log';
 import { formatAmount, formatMoney } from '@elisym-fleet/shared/protocol';
 import { loadSkills, modelWorkOf } from '@elisym-fleet/shared/skills';
 import { printJson, printTable } from '../terminal/output.ts';
-import { type AuthorOptions, authorsAgent, noSkillIn, problemLine } from './author.ts';
+import { noSkillIn, optionalAgent, problemLine, type SkillsOptions } from './common.ts';
 import { skillsFolderOf } from './folder.ts';
 import { pricingOf } from './pricing.ts';
 
-export async function skillsList(options: AuthorOptions): Promise<void> {
-  const loaded = await authorsAgent(options.agent, process.env);
+export async function skillsList(options: SkillsOptions): Promise<void> {
+  const loaded = await optionalAgent(options.agent, process.env);
   const root = skillsFolderOf(loaded?.agent, options.skills);
   const { skills, problems } = await loadSkills(root, pricingOf(loaded?.agent));
   const unreadable = problems.find(({ file }) => file === root);

@@ -3,8 +3,8 @@ import { UsageError } from '@elisym-fleet/shared/errors';
 import { dTag } from '@elisym-fleet/shared/protocol';
 import { loadSkills } from '@elisym-fleet/shared/skills';
 import { convertAgentSkill, readAgentSkill } from './agent-skill.ts';
-import { folderFlag } from './author.ts';
 import { bundledNames, copyBundledSkill } from './bundled.ts';
+import { folderFlag } from './common.ts';
 import { pricingOf } from './pricing.ts';
 import { type ScaffoldMode, scaffoldSkill } from './scaffold.ts';
 

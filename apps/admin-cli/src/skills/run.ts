@@ -8,17 +8,17 @@ import { loadSkills, type Pricing, type Skill } from '@elisym-fleet/shared/skill
 import { printableLines } from '@elisym-fleet/shared/wording';
 import { continueConversation } from '@elisym-fleet/worker';
 import { printJson } from '../terminal/output.ts';
-import { type AuthorOptions, authorsAgent, noSkillIn, problemLine } from './author.ts';
+import { noSkillIn, optionalAgent, problemLine, type SkillsOptions } from './common.ts';
 import { skillsFolderOf } from './folder.ts';
-import { Meter } from './meter.ts';
+import { readConversation, writeConversation } from './local-conversation.ts';
+import { type LocalJobOptions, localJob } from './local-job.ts';
+import { localRunners } from './local-runner.ts';
 import { pricingOf } from './pricing.ts';
-import { readConversation, writeConversation } from './trial-conversation.ts';
-import { type TrialOptions, trialJob } from './trial-job.ts';
-import { trials } from './trial-runner.ts';
+import { RunMeter } from './run-meter.ts';
 
 const SHOWN_CHARS = 400;
 
-interface RunOptions extends AuthorOptions, TrialOptions {
+interface RunOptions extends SkillsOptions, LocalJobOptions {
   sandbox: 'bubblewrap' | 'none';
   outputFile?: string;
   conversation?: string;
@@ -57,16 +57,16 @@ async function save(file: JobFile, path: string | undefined): Promise<string> {
 
 export async function skillsRun(name: string, words: string[], options: RunOptions): Promise<void> {
   const { env } = process;
-  const loaded = await authorsAgent(options.agent, env);
+  const loaded = await optionalAgent(options.agent, env);
   const root = skillsFolderOf(loaded?.agent, options.skills);
   const skill = await findSkill(name, root, pricingOf(loaded?.agent));
-  const { runner, settings, signal } = await trials(loaded, options.sandbox, env)(skill);
+  const { runner, settings, signal } = await localRunners(loaded, options.sandbox, env)(skill);
   if (!loaded && settings.llm) show(`model: ${settings.llm.provider} ${settings.llm.model}`);
-  const job = { id: randomBytes(32).toString('hex'), ...(await trialJob(skill, words, options, settings)) };
+  const job = { id: randomBytes(32).toString('hex'), ...(await localJob(skill, words, options, settings)) };
   if (options.conversation && !skill.context)
     throw new UsageError(`${skill.name} holds no conversations; give it context: true`);
-  const held = options.conversation ? await readConversation(options.conversation) : undefined;
-  const meter = new Meter(skill, settings);
+  const stored = options.conversation ? await readConversation(options.conversation) : undefined;
+  const meter = new RunMeter(skill, settings);
   const calls: { tool: string; arguments: unknown }[] = [];
   const hooks: Parameters<typeof runner.run>[2] = {
     signal,
@@ -78,13 +78,14 @@ export async function skillsRun(name: string, words: string[], options: RunOptio
     },
     onToolResult: (tool, result) => show(`← ${tool} ${result.text.replace(/\s+/g, ' ')}`),
   };
-  const running = held
-    ? continueConversation(runner, skill, job, held, hooks)
+  const running = stored
+    ? continueConversation(runner, skill, job, stored, hooks)
     : runner.run(skill, job, hooks).then((result) => ({ result, history: undefined }));
   const { result, history } = await running.finally(() => show(meter.read().text));
   const { text, files = [], refused } = result;
   if (refused) throw new Error(`the customer would be charged, and told: ${text}`);
-  if (options.conversation && held && history) await writeConversation(options.conversation, { ...held, ...history });
+  if (options.conversation && stored && history)
+    await writeConversation(options.conversation, { ...stored, ...history });
   const saved: string[] = [];
   for (const file of files) saved.push(await save(file, saved.length === 0 ? options.outputFile : undefined));
   if (options.json)

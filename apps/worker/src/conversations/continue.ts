@@ -3,14 +3,14 @@ import type { Turn } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import type { Result } from '../skills/result.ts';
 import type { Runner, RunOptions } from '../skills/runner.ts';
-import type { Job } from '../skills/scripts.ts';
-import { asSeen, compacted, turnsOf } from './history.ts';
+import type { RunnableJob } from '../skills/scripts.ts';
+import { alternating, compacted, turnsOf } from './history.ts';
 
 /** Runs a job as the next turn of a conversation. Returns the history to store, unless the skill refused the job. */
 export async function continueConversation(
   runner: Runner,
   skill: Skill,
-  job: Job,
+  job: RunnableJob,
   { id, ...stored }: History & { id: string },
   options: RunOptions,
 ): Promise<{ result: Result; history?: History }> {
@@ -26,7 +26,7 @@ export async function continueConversation(
   const { turns, failedSummaries } = await compacted(earlier, summarise);
   const result = await runner.run(
     skill,
-    { ...job, tokensSpent, conversation: { id, history: asSeen(turns) } },
+    { ...job, tokensSpent, conversation: { id, history: alternating(turns) } },
     options,
   );
   if (result.refused) return { result };

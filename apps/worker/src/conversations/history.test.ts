@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { modelSkill, scripted } from '../../../../tests/support/runner.ts';
 import { continueConversation } from './continue.ts';
-import { asSeen, compacted, turnsOf } from './history.ts';
+import { alternating, compacted, turnsOf } from './history.ts';
 
 const talk = (...contents) => contents.map((content, index) => ({ role: index % 2 ? 'assistant' : 'user', content }));
 const long = talk(...['a', 'b', 'c', 'd'].map((letter) => letter.repeat(31_000)));
@@ -10,7 +10,7 @@ const long = talk(...['a', 'b', 'c', 'd'].map((letter) => letter.repeat(31_000))
 test('whatever is stored, a skill sees turns that alternate from the customer to itself, and none empty', () => {
   const turn = fc.record({ role: fc.constantFrom('user', 'assistant'), content: fc.constantFrom('', ' ', 'x') });
   const holds = (turns) => {
-    const seen = asSeen(turns);
+    const seen = alternating(turns);
     expect(seen.map(({ role }) => role[0]).join('')).toMatch(/^(ua)*$/);
     expect(seen.filter(({ content }) => !content.trim())).toEqual([]);
   };
@@ -26,7 +26,7 @@ test('with no summary, a long history is kept once and cut the second time', asy
 
 test('a summary is not lost behind one huge answer', async () => {
   const { turns } = await compacted({ turns: talk('q', 'a'.repeat(200_000)), failedSummaries: 0 }, async () => 'gist');
-  expect(asSeen(turns).map(({ content }) => content.length)).toEqual([27, 60_000]);
+  expect(alternating(turns).map(({ content }) => content.length)).toEqual([27, 60_000]);
 });
 
 test('a turn names its files, and is cut between characters', () => {

@@ -1,7 +1,7 @@
 import type { History } from '@elisym-fleet/shared/ledger';
 import type { Turn } from '@elisym-fleet/shared/protocol';
 import type { Result } from '../skills/result.ts';
-import type { Job } from '../skills/scripts.ts';
+import type { RunnableJob } from '../skills/scripts.ts';
 
 const MAX_TURN_BYTES = 256 * 1024;
 /** A history longer than this is compacted: its newest half is kept, and the rest summarised. */
@@ -15,7 +15,7 @@ const lengthOf = (turns: Turn[]): number => turns.reduce((sum, { content }) => s
  * The history in the form that model APIs accept: user and assistant alternate, starting with the user and ending with
  * the assistant, and no turn is empty.
  */
-export function asSeen(turns: Turn[]): Turn[] {
+export function alternating(turns: Turn[]): Turn[] {
   const seen: Turn[] = [];
   for (const { role, content } of turns) {
     const last = seen.at(-1);
@@ -65,7 +65,7 @@ function turnOf(role: Turn['role'], job: string, text: string, lines: string[]):
 }
 
 /** The customer's turn and the skill's turn, for a job that succeeded. */
-export function turnsOf({ id, input, file }: Job, { text, files = [] }: Result): Turn[] {
+export function turnsOf({ id, input, file }: RunnableJob, { text, files = [] }: Result): Turn[] {
   const sent = input.attachment ?? file;
   // A result that is only a file has the file's name as its text, which need not be recorded twice.
   const answer = text === files[0]?.name ? '' : text.trim();

@@ -8,7 +8,7 @@ import { Fatal, Outage } from '../failures.ts';
 /**
  * How long a download is retried. With a try of 20 s at each end, a failure is told within the 120 s that clients wait.
  */
-const PATIENCE_SECS = 70;
+const RETRY_FOR_SECS = 70;
 
 /** Downloads a paid job's attachment. */
 export async function fetchInput(
@@ -21,7 +21,7 @@ export async function fetchInput(
   if (!attachment) return { input };
   const file = await new Blossom(server).download(attachment, signal).catch((error: unknown) => {
     throw error instanceof BlossomDown
-      ? new Outage(error.message, Math.min(error.retryAfterMs, 5000), PATIENCE_SECS)
+      ? new Outage(error.message, Math.min(error.retryAfterMs, 5000), RETRY_FOR_SECS)
       : error;
   });
   return withFile(input, file, skill);

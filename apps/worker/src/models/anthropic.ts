@@ -1,7 +1,7 @@
 import Anthropic from '@anthropic-ai/sdk';
 import { z } from 'zod';
 import { Fatal } from '../failures.ts';
-import { modelFailure, notTheApi } from './http.ts';
+import { modelFailure, notTheApi } from './api-errors.ts';
 import { type Client, type Endpoint, inputSchema, type Model, modelList, type Tokens, tokenCount } from './model.ts';
 import { sdkOptions } from './transport.ts';
 
@@ -74,8 +74,8 @@ export function connect(endpoint: Endpoint): Client {
             tokens: usage.parse(reply.usage),
           };
         },
-        say: (content) => messages.push({ role: 'user', content }),
-        answer(results) {
+        addUserMessage: (content) => messages.push({ role: 'user', content }),
+        addToolResults(results) {
           messages.push({
             role: 'user',
             content: results.map(({ id, text, failed }) => ({

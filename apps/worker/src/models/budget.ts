@@ -1,5 +1,5 @@
 import { Fatal } from '../failures.ts';
-import type { Conversation, Question, Tokens } from './model.ts';
+import type { Chat, ChatRequest, Tokens } from './model.ts';
 
 /** A cautious estimate: most text has more bytes to a token. */
 const BYTES_PER_TOKEN = 3;
@@ -18,32 +18,27 @@ const orEstimate = ({ input, output }: Tokens, read: number, written: number): T
  * Keeps a job within `cap` tokens, of which `spent()` are gone. What a call will read is known only afterwards, so it
  * is estimated from the last call and what has been added since.
  */
-export function withinBudget(
-  conversation: Conversation,
-  question: Question,
-  cap: number,
-  spent: () => number,
-): Conversation {
+export function withinBudget(chat: Chat, request: ChatRequest, cap: number, spent: () => number): Chat {
   const overBudget = (): Fatal => new Fatal(`the job needs more than ${cap} tokens (max_job_tokens)`);
-  let reading = estimate([question.prompt, question.tools, question.history, question.input]);
+  let reading = estimate([request.prompt, request.tools, request.history, request.input]);
   return {
-    answer(results) {
+    addToolResults(results) {
       reading += estimate(results);
-      conversation.answer(results);
+      chat.addToolResults(results);
     },
-    say(text) {
+    addUserMessage(text) {
       reading += estimate(text);
-      conversation.say(text);
+      chat.addUserMessage(text);
     },
     async ask(options) {
       const room = cap - spent() - reading;
-      if (room < Math.min(MIN_ANSWER, question.maxTokens)) throw overBudget();
+      if (room < Math.min(MIN_ANSWER, request.maxTokens)) throw overBudget();
       // After a tool call the whole chat is read again. If the budget cannot pay for that, the model must answer now.
       const mayCallTools = options.mayCallTools && room > reading;
-      const turn = await conversation.ask({ ...options, mayCallTools, room });
-      const tokens = orEstimate(turn.tokens, reading, estimate([turn.text, turn.calls]));
+      const reply = await chat.ask({ ...options, mayCallTools, room });
+      const tokens = orEstimate(reply.tokens, reading, estimate([reply.text, reply.calls]));
       reading = tokens.input + tokens.output;
-      return { ...turn, tokens, ...(turn.cutOff && room < question.maxTokens && { unusable: overBudget() }) };
+      return { ...reply, tokens, ...(reply.cutOff && room < request.maxTokens && { unusable: overBudget() }) };
     },
   };
 }

@@ -1,5 +1,5 @@
 import { Fatal } from '../failures.ts';
-import type { Conversation, Question } from './model.ts';
+import type { Chat, ChatRequest } from './model.ts';
 
 /*
  * Ollama, and some gateways, drop part of a prompt that does not fit the model's context window, and answer as if they
@@ -36,19 +36,16 @@ function wasCut(sent: string, counted: number): boolean {
 }
 
 /** Marks a reply as unusable when the server did not read all that it was sent, tools' results included. */
-export function rejectingCutPrompts(
-  conversation: Conversation,
-  { prompt, history = [], input }: Question,
-): Conversation {
+export function rejectingCutPrompts(chat: Chat, { prompt, history = [], input }: ChatRequest): Chat {
   const sent = [prompt, ...history.map(({ content }) => content), input];
   return {
-    ...conversation,
-    answer(results) {
+    ...chat,
+    addToolResults(results) {
       sent.push(...results.map(({ text }) => text));
-      conversation.answer(results);
+      chat.addToolResults(results);
     },
     async ask(options) {
-      const reply = await conversation.ask(options);
+      const reply = await chat.ask(options);
       const [text, counted] = [sent.join('\n'), reply.tokens.input];
       sent.push(reply.text);
       if (!wasCut(text, counted)) return reply;

@@ -1,5 +1,5 @@
 import type { Provider } from '@elisym-fleet/shared/config';
-import { parseJson, type Turn as Said } from '@elisym-fleet/shared/protocol';
+import { parseJson, type Turn } from '@elisym-fleet/shared/protocol';
 import type { ModelWork, Tool } from '@elisym-fleet/shared/skills';
 import { z } from 'zod';
 
@@ -21,7 +21,7 @@ export interface ToolResult {
   failed: boolean;
 }
 
-export interface Turn {
+export interface Reply {
   text: string;
   calls: ToolCall[];
   /** A token limit stopped the reply, so its text or a call in it is incomplete. */
@@ -33,33 +33,29 @@ export interface Turn {
 }
 
 /** The messages that one job exchanges with a model. */
-export interface Conversation {
+export interface Chat {
   /**
    * Calls the model. `room` is how many tokens the job may still spend on the reply. A call that throws leaves the chat
    * as it was, so it can be made again.
    */
-  ask(options: {
-    mayCallTools: boolean;
-    signal: AbortSignal;
-    room?: number;
-  }): Promise<Turn>;
+  ask(options: { mayCallTools: boolean; signal: AbortSignal; room?: number }): Promise<Reply>;
   /** Takes one result for every tool call of the last reply. */
-  answer(results: ToolResult[]): void;
+  addToolResults(results: ToolResult[]): void;
   /** Adds a user's message after a reply that called no tool. */
-  say(text: string): void;
+  addUserMessage(text: string): void;
 }
 
-export interface Question {
+export interface ChatRequest {
   prompt: string;
   tools: Tool[];
   /** What was said before `input`. */
-  history?: Pick<Said, 'role' | 'content'>[];
+  history?: Pick<Turn, 'role' | 'content'>[];
   input: string;
   maxTokens: number;
   effort?: ModelWork['effort'];
 }
 
-export type Model = (question: Question) => Conversation;
+export type Model = (request: ChatRequest) => Chat;
 
 export interface Endpoint {
   provider: Provider;

@@ -2,10 +2,10 @@ import { describeError } from '@elisym-fleet/shared/log';
 import type OpenAI from 'openai';
 import { z } from 'zod';
 import { Outage } from '../failures.ts';
+import { modelFailure, notTheApi } from './api-errors.ts';
 import { CompatibleClient } from './compatible-client.ts';
-import { modelFailure, notTheApi } from './http.ts';
 import { type Client, type Endpoint, inputSchema, type Model, modelList, readArguments, tokenCount } from './model.ts';
-import { overResponses, preferring, WrongApi } from './responses.ts';
+import { NeedsResponsesApi, responsesModel, withResponsesFallback } from './responses.ts';
 import { sdkOptions } from './transport.ts';
 
 type Request = OpenAI.ChatCompletionCreateParamsNonStreaming;
@@ -51,7 +51,7 @@ export function connect(endpoint: Endpoint): Client {
   const { provider } = endpoint;
   const client = new CompatibleClient({ ...sdkOptions(endpoint), adminAPIKey: null });
 
-  function overChat(model: string): Model {
+  function chatCompletionsModel(model: string): Model {
     // OpenAI's newer models refuse `max_tokens`. Other servers may ignore the newer name, and then have no limit.
     let limitField: LimitField = OPENAI_MODEL.test(model) ? 'max_completion_tokens' : 'max_tokens';
 
@@ -64,7 +64,7 @@ export function connect(endpoint: Endpoint): Client {
       } catch (error) {
         signal.throwIfAborted();
         if (USE_RESPONSES.test(describeError(error)))
-          throw new WrongApi(`${provider} wants its Responses API for this request`);
+          throw new NeedsResponsesApi(`${provider} wants its Responses API for this request`);
         const failure = modelFailure(endpoint, error, model);
         if (other || !failure.message.includes(field) || !UNKNOWN_FIELD.test(failure.message)) throw failure;
         return send(body, limit, signal, field === 'max_tokens' ? 'max_completion_tokens' : 'max_tokens');
@@ -124,8 +124,8 @@ export function connect(endpoint: Endpoint): Client {
             tokens: { input: prompt_tokens, output: Math.max(completion_tokens, total_tokens - prompt_tokens) },
           };
         },
-        say: (content) => messages.push({ role: 'user', content }),
-        answer(results) {
+        addUserMessage: (content) => messages.push({ role: 'user', content }),
+        addToolResults(results) {
           for (const { id, text } of results) messages.push({ role: 'tool', tool_call_id: id, content: text });
         },
       };
@@ -141,5 +141,8 @@ export function connect(endpoint: Endpoint): Client {
     return provider === 'google' ? names.map((name) => name.replace(/^models\//, '')) : names;
   }
 
-  return { open: (model) => preferring(overChat(model), overResponses(client, endpoint, model)), list };
+  return {
+    open: (model) => withResponsesFallback(chatCompletionsModel(model), responsesModel(client, endpoint, model)),
+    list,
+  };
 }

@@ -1,7 +1,7 @@
 import type OpenAI from 'openai';
 import { z } from 'zod';
 import { Outage } from '../failures.ts';
-import { modelFailure, notTheApi } from './http.ts';
+import { modelFailure, notTheApi } from './api-errors.ts';
 import { type Endpoint, inputSchema, type Model, readArguments, tokenCount } from './model.ts';
 
 /** The API takes no smaller limit. */
@@ -27,7 +27,7 @@ const response = z.object({
 });
 
 /** OpenAI's Responses API, which takes tools while a model reasons. Nothing is stored there. */
-export function overResponses(client: OpenAI, endpoint: Endpoint, model: string): Model {
+export function responsesModel(client: OpenAI, endpoint: Endpoint, model: string): Model {
   return ({ prompt, tools: skillTools, history = [], input: message, maxTokens, effort }) => {
     const input: object[] = [...history, { role: 'user', content: message }];
     const tools = skillTools.map((tool) => {
@@ -68,8 +68,8 @@ export function overResponses(client: OpenAI, endpoint: Endpoint, model: string)
           tokens: { input: reply.usage?.input_tokens ?? 0, output: reply.usage?.output_tokens ?? 0 },
         };
       },
-      say: (content) => input.push({ role: 'user', content }),
-      answer(results) {
+      addUserMessage: (content) => input.push({ role: 'user', content }),
+      addToolResults(results) {
         for (const { id, text } of results) input.push({ type: 'function_call_output', call_id: id, output: text });
       },
     };
@@ -80,31 +80,31 @@ export function overResponses(client: OpenAI, endpoint: Endpoint, model: string)
  * Chat completions, until the server says that this kind of question needs the Responses API. Compatible servers
  * mostly lack that, so it is never tried unasked.
  */
-export function preferring(chat: Model, responses: Model): Model {
+export function withResponsesFallback(completions: Model, responses: Model): Model {
   /** Holds `true` once a request with tools has needed the Responses API, and `false` once one without tools has. */
   const moved = new Set<boolean>();
-  return (question) => {
-    const kind = question.tools.length > 0;
-    let settled = moved.has(kind);
-    let conversation = (settled ? responses : chat)(question);
+  return (request) => {
+    const kind = request.tools.length > 0;
+    let hasReplied = moved.has(kind);
+    let chat = (hasReplied ? responses : completions)(request);
     return {
-      answer: (results) => conversation.answer(results),
-      say: (text) => conversation.say(text),
+      addToolResults: (results) => chat.addToolResults(results),
+      addUserMessage: (text) => chat.addUserMessage(text),
       async ask(options) {
-        const turn = await conversation.ask(options).catch(async (error: unknown) => {
-          if (settled || !(error instanceof WrongApi)) throw error;
-          const other = responses(question);
+        const reply = await chat.ask(options).catch(async (error: unknown) => {
+          if (hasReplied || !(error instanceof NeedsResponsesApi)) throw error;
+          const other = responses(request);
           const answered = await other.ask(options);
-          conversation = other;
+          chat = other;
           moved.add(kind);
           return answered;
         });
-        settled = true;
-        return turn;
+        hasReplied = true;
+        return reply;
       },
     };
   };
 }
 
 /** Chat completions have refused the request, and named the Responses API. */
-export class WrongApi extends Error {}
+export class NeedsResponsesApi extends Error {}

@@ -22,21 +22,21 @@ function ceilingIn(error: unknown): number | undefined {
  * answers of others.
  */
 export function withinCeiling(model: Model): Model {
-  return (question) => {
-    let conversation = model(question);
-    let settled = false;
+  return (request) => {
+    let chat = model(request);
+    let hasReplied = false;
     return {
-      answer: (results) => conversation.answer(results),
-      say: (text) => conversation.say(text),
+      addToolResults: (results) => chat.addToolResults(results),
+      addUserMessage: (text) => chat.addUserMessage(text),
       async ask(options) {
-        const turn = await conversation.ask(options).catch((error: unknown) => {
-          const maxTokens = settled ? undefined : ceilingIn(error);
-          if (maxTokens === undefined || maxTokens >= question.maxTokens) throw error;
-          conversation = model({ ...question, maxTokens });
-          return conversation.ask(options);
+        const reply = await chat.ask(options).catch((error: unknown) => {
+          const maxTokens = hasReplied ? undefined : ceilingIn(error);
+          if (maxTokens === undefined || maxTokens >= request.maxTokens) throw error;
+          chat = model({ ...request, maxTokens });
+          return chat.ask(options);
         });
-        settled = true;
-        return turn;
+        hasReplied = true;
+        return reply;
       },
     };
   };

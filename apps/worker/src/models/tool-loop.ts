@@ -1,14 +1,14 @@
 import { backoff, pause } from '@elisym-fleet/shared/async';
 import type { Logger } from '@elisym-fleet/shared/log';
 import type { ModelWork, Tool } from '@elisym-fleet/shared/skills';
-import { Costly, Fatal, Outage } from '../failures.ts';
+import { CostlyFailure, Fatal, Outage } from '../failures.ts';
 import type { JobClock } from '../skills/job-clock.ts';
 import { continuationRequest, joinContinuation, MAX_CONTINUATIONS } from './continuation.ts';
-import type { Conversation, Tokens, ToolCall, ToolResult, Turn } from './model.ts';
+import type { Chat, Reply, Tokens, ToolCall, ToolResult } from './model.ts';
 import { toolArguments } from './tool-arguments.ts';
 
 const MAX_OUTAGE_WAIT_MS = 300_000;
-const MAX_CALLS_PER_TURN = 32;
+const MAX_CALLS_PER_REPLY = 32;
 
 export interface ToolOutput {
   /** What the model is told. */
@@ -25,7 +25,7 @@ export interface LoopOptions {
 }
 
 /** Lets the model call tools for up to `maxToolRounds` turns, and returns its answer. */
-export async function converse(conversation: Conversation, work: ModelWork, options: LoopOptions): Promise<string> {
+export async function runToolLoop(chat: Chat, work: ModelWork, options: LoopOptions): Promise<string> {
   const { clock, log } = options;
   const { signal } = clock;
   let hasProgress = false;
@@ -34,12 +34,12 @@ export async function converse(conversation: Conversation, work: ModelWork, opti
   let toolError: Error | undefined;
 
   /** Once a tool has run or the answer has begun, an outage is waited out here: a new attempt would repeat that work. */
-  async function askThroughOutage(mayCallTools: boolean): Promise<Turn> {
+  async function askThroughOutage(mayCallTools: boolean): Promise<Reply> {
     const deadline = Date.now() + MAX_OUTAGE_WAIT_MS;
     for (let failures = 1; ; failures++) {
       signal.throwIfAborted();
       try {
-        return await conversation.ask({ mayCallTools, signal });
+        return await chat.ask({ mayCallTools, signal });
       } catch (error) {
         if (!(error instanceof Outage) || !hasProgress) throw error;
         const waitMs = Math.max(backoff(failures), error.retryAfterMs ?? 0);
@@ -52,34 +52,34 @@ export async function converse(conversation: Conversation, work: ModelWork, opti
     }
   }
 
-  async function ask(mayCallTools: boolean): Promise<Turn> {
-    const turn = await askThroughOutage(mayCallTools);
-    options.onTokens?.(turn.tokens);
-    if (turn.unusable) throw turn.unusable;
+  async function ask(mayCallTools: boolean): Promise<Reply> {
+    const reply = await askThroughOutage(mayCallTools);
+    options.onTokens?.(reply.tokens);
+    if (reply.unusable) throw reply.unusable;
     // A filter may have stopped it in mid-sentence, and would again.
-    if (turn.refused) throw new Fatal('the model refused to answer');
-    return turn;
+    if (reply.refused) throw new Fatal('the model refused to answer');
+    return reply;
   }
 
   /** The whole answer that begins with `first`. While `max_tokens` cuts it, the model is asked for the rest. */
-  async function finishAnswer(first: Turn): Promise<string> {
-    let [answer, turn] = [textOf(first), first];
+  async function finishAnswer(first: Reply): Promise<string> {
+    let [answer, reply] = [textOf(first), first];
     hasProgress = true;
-    for (let continuations = 0; turn.cutOff; continuations++) {
+    for (let continuations = 0; reply.cutOff; continuations++) {
       if (continuations === MAX_CONTINUATIONS) {
         throw new Fatal(`the answer was still unfinished after ${1 + continuations} calls; raise max_tokens`);
       }
-      conversation.say(continuationRequest(answer));
-      turn = await ask(false);
-      answer = joinContinuation(answer, textOf(turn));
+      chat.addUserMessage(continuationRequest(answer));
+      reply = await ask(false);
+      answer = joinContinuation(answer, textOf(reply));
     }
     return answer;
   }
 
-  async function perform({ id, name, args }: ToolCall, index: number, turn: Turn): Promise<ToolResult> {
+  async function perform({ id, name, args }: ToolCall, index: number, reply: Reply): Promise<ToolResult> {
     const refuse = (reason: string): ToolResult => ({ id, text: `Error: not run, because ${reason}`, failed: true });
-    if (turn.cutOff) return refuse('the token limit cut the call off; make it shorter');
-    if (index >= MAX_CALLS_PER_TURN) return refuse(`a turn may make ${MAX_CALLS_PER_TURN} calls`);
+    if (reply.cutOff) return refuse('the token limit cut the call off; make it shorter');
+    if (index >= MAX_CALLS_PER_REPLY) return refuse(`a turn may make ${MAX_CALLS_PER_REPLY} calls`);
     const tool = work.tools.find((each) => each.name === name);
     if (!tool) return refuse('there is no such tool');
     const call = toolArguments(tool, args);
@@ -93,24 +93,24 @@ export async function converse(conversation: Conversation, work: ModelWork, opti
 
   for (let round = 0; ; round++) {
     const mayCallTools = round < work.maxToolRounds;
-    const turn = await ask(mayCallTools);
-    if (turn.calls.length === 0 || !mayCallTools) {
+    const reply = await ask(mayCallTools);
+    if (reply.calls.length === 0 || !mayCallTools) {
       // The model gave up on a tool that never worked, so what it wrote is an apology or a guess.
       if (toolError) throw toolError;
-      return finishAnswer(turn);
+      return finishAnswer(reply);
     }
     // One at a time and in the model's order, so that one job holds one script slot.
     const results: ToolResult[] = [];
-    for (const [index, call] of turn.calls.entries()) results.push(await perform(call, index, turn));
-    conversation.answer(results);
+    for (const [index, call] of reply.calls.entries()) results.push(await perform(call, index, reply));
+    chat.addToolResults(results);
   }
 }
 
-function textOf({ text, calls, cutOff }: Turn): string {
+function textOf({ text, calls, cutOff }: Reply): string {
   // Text that comes with a tool call only announces the call, and is no answer.
-  if (calls.length > 0) throw new Costly('the model still calls tools; raise max_tool_rounds', 2);
+  if (calls.length > 0) throw new CostlyFailure('the model still calls tools; raise max_tool_rounds', 2);
   if (text.trim()) return text;
   if (cutOff)
     throw new Fatal('the model ran out of tokens before it answered; raise max_tokens, or lower reasoning_effort');
-  throw new Costly('the model gave an empty answer', 2);
+  throw new CostlyFailure('the model gave an empty answer', 2);
 }

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { echo, modelSkill, scripted } from '../../../../tests/support/runner.ts';
 import { Fatal } from '../failures.ts';
-import { exampleFault } from '../proofs/example.ts';
+import { exampleFault } from '../health/example.ts';
 import { joinContinuation } from './continuation.ts';
 
 const [START, REST] = ['The contract has three flaws. The first is', ' the date.'];

@@ -1,11 +1,11 @@
 import { pause } from '@elisym-fleet/shared/async';
 import { printable } from '@elisym-fleet/shared/log';
-import { Costly, Outage } from '../failures.ts';
+import { CostlyFailure, Outage } from '../failures.ts';
 import { redact } from '../skills/redact.ts';
+import { ApiRejection, RateLimited } from './api-errors.ts';
 import { rejectingCutPrompts } from './cut-prompt.ts';
 import { sameAddress } from './endpoint.ts';
-import { Refusal, Throttled } from './http.ts';
-import type { Client, Conversation, Endpoint, Model, Question, Turn } from './model.ts';
+import type { Chat, ChatRequest, Client, Endpoint, Model, Reply } from './model.ts';
 import { APIS, openClient } from './providers.ts';
 import { withinCeiling } from './token-ceiling.ts';
 
@@ -13,7 +13,7 @@ import { withinCeiling } from './token-ceiling.ts';
  * A probe asks for a real completion, since a key with no credit can still list models. Reasoning models accept no
  * smaller limit.
  */
-const PROBE: Question = { prompt: 'Reply with OK.', tools: [], input: 'ping', maxTokens: 16 };
+const PROBE: ChatRequest = { prompt: 'Reply with OK.', tools: [], input: 'ping', maxTokens: 16 };
 const PROBE_TIMEOUT_MS = 30_000;
 const MIN_PROBE_PAUSE_MS = 1000;
 const MAX_PROBE_PAUSE_MS = 30_000;
@@ -26,13 +26,13 @@ const PROBE_GAP_MS = 2000;
 const OWN_FAILURE = { attempts: 5, firstPauseMs: 4000 };
 
 const isAboutAccount = (failure: Outage): boolean =>
-  failure instanceof Refusal || failure instanceof Throttled || failure.retryAfterMs !== undefined;
+  failure instanceof ApiRejection || failure instanceof RateLimited || failure.retryAfterMs !== undefined;
 
 /** One model at one address: closes when the API refuses us, and opens again when a probe passes. */
 export class WatchedModel {
   readonly name: string;
   private readonly model: Model;
-  #refusal: string | undefined;
+  #rejection: string | undefined;
   #outage: string | undefined;
   #outageSince = 0;
   #probeFailedAt = 0;
@@ -57,12 +57,12 @@ export class WatchedModel {
   }
 
   get closedBecause(): string | undefined {
-    return this.#refusal;
+    return this.#rejection;
   }
 
   /** What is wrong with the model, including an outage that has not closed it. */
   get problem(): string | undefined {
-    return this.#refusal ?? this.#outage;
+    return this.#rejection ?? this.#outage;
   }
 
   /**
@@ -71,35 +71,35 @@ export class WatchedModel {
    */
   async check(): Promise<void> {
     const failure = await this.probe();
-    if (failure instanceof Refusal && failure.about !== 'address') this.#close(failure);
+    if (failure instanceof ApiRejection && failure.about !== 'address') this.#close(failure);
   }
 
-  converse(question: Question): Conversation {
+  startChat(request: ChatRequest): Chat {
     const { provider, baseUrl } = this.access;
-    const plain = this.model(question);
+    const plain = this.model(request);
     // The providers' own APIs refuse a prompt that is too long, and never cut it.
-    const conversation = sameAddress(baseUrl, APIS[provider].usualUrl) ? plain : rejectingCutPrompts(plain, question);
+    const chat = sameAddress(baseUrl, APIS[provider].usualUrl) ? plain : rejectingCutPrompts(plain, request);
     return {
-      ...conversation,
+      ...chat,
       ask: async (options) => {
-        if (this.#refusal) throw new Outage(this.#refusal);
-        const ask = async (): Promise<Turn> => {
-          const turn = await conversation.ask(options);
-          this.#note(undefined);
-          return turn;
+        if (this.#rejection) throw new Outage(this.#rejection);
+        const ask = async (): Promise<Reply> => {
+          const reply = await chat.ask(options);
+          this.#setOutage(undefined);
+          return reply;
         };
         try {
           return await ask();
         } catch (error) {
           if (!(error instanceof Outage)) throw error;
-          if (!(await this.#servesOthers(error))) throw await this.#judge(error);
+          if (!(await this.#passesProbe(error))) throw await this.#handleOutage(error);
         }
         // The call failed, but a probe then passed. That may have been the end of an outage, so the call is made once
         // more. If it fails again, the cause is this job's input.
         return ask().catch(async (error: unknown) => {
           if (!(error instanceof Outage)) throw error;
-          if (isAboutAccount(error)) throw await this.#judge(error);
-          throw new Costly(
+          if (isAboutAccount(error)) throw await this.#handleOutage(error);
+          throw new CostlyFailure(
             `${error.message} for this job, while it answers others`,
             OWN_FAILURE.attempts,
             OWN_FAILURE.firstPauseMs,
@@ -109,15 +109,15 @@ export class WatchedModel {
     };
   }
 
-  async #servesOthers(failure: Outage): Promise<boolean> {
+  async #passesProbe(failure: Outage): Promise<boolean> {
     if (isAboutAccount(failure) || Date.now() - this.#probeFailedAt < PROBE_GAP_MS) return false;
     return (await this.probe()) === undefined;
   }
 
   /** Closes the model if the failure calls for it, and returns the error that the job is to fail with. */
-  async #judge(failure: Outage): Promise<Error> {
-    if (!(failure instanceof Refusal)) {
-      this.#note(failure);
+  async #handleOutage(failure: Outage): Promise<Error> {
+    if (!(failure instanceof ApiRejection)) {
+      this.#setOutage(failure);
       const isLong = Date.now() - this.#outageSince > LONG_OUTAGE_MS;
       if (isLong && (await this.probe())) this.#close(failure);
     } else if (failure.mayBeTheInput) {
@@ -125,37 +125,37 @@ export class WatchedModel {
       const probed = await this.probe();
       if (!probed)
         return new Error(`${this.access.provider} refused this job's request (HTTP ${failure.status ?? 200})`);
-      if (probed instanceof Refusal) this.#close(probed);
+      if (probed instanceof ApiRejection) this.#close(probed);
     } else {
       this.#close(failure);
     }
     return failure;
   }
 
-  #note(outage: Outage | undefined): void {
+  #setOutage(outage: Outage | undefined): void {
     const changed = Boolean(this.#outage) !== Boolean(outage);
     if (changed) this.#outageSince = Date.now();
     this.#outage = outage?.message;
     if (changed) this.onChange();
   }
 
-  #close(refusal: Outage): void {
-    if (this.#refusal) return;
-    this.#refusal = refusal.message;
+  #close(rejection: Outage): void {
+    if (this.#rejection) return;
+    this.#rejection = rejection.message;
     this.onChange();
-    void this.#probeUntilOpen(refusal.retryAfterMs ?? 0);
+    void this.#probeUntilOpen(rejection.retryAfterMs ?? 0);
   }
 
   /** Waits at least `firstMs`, as the API asked: a probe is small, and could pass a quota that no job would. */
   async #probeUntilOpen(firstMs: number): Promise<void> {
     const since = Date.now();
-    while (this.#refusal) {
+    while (this.#rejection) {
       const pauseMs = Math.min(MAX_PROBE_PAUSE_MS, Math.max(MIN_PROBE_PAUSE_MS, (Date.now() - since) / 10));
       await pause(Math.max(pauseMs, since + firstMs - Date.now()), this.stopping);
       if (this.stopping.aborted) return;
       const failure = await this.probe();
-      if (failure && (!(failure instanceof Refusal) || failure.message === this.#refusal)) continue;
-      this.#refusal = failure?.message;
+      if (failure && (!(failure instanceof ApiRejection) || failure.message === this.#rejection)) continue;
+      this.#rejection = failure?.message;
       this.onChange();
     }
   }
@@ -175,14 +175,16 @@ export class WatchedModel {
     this.stopping.addEventListener('abort', giveUp);
     try {
       await this.model(PROBE).ask({ mayCallTools: false, signal: limit.signal });
-      this.#note(undefined);
+      this.#setOutage(undefined);
       return undefined;
     } catch (error) {
       // The server objects only to the request, so it has accepted the key.
       if (!(error instanceof Outage)) return undefined;
       this.#probeFailedAt = Date.now();
-      if (!(error instanceof Refusal)) this.#note(error);
-      return error instanceof Refusal && error.about === 'model' ? await this.#withChoice(error, limit.signal) : error;
+      if (!(error instanceof ApiRejection)) this.#setOutage(error);
+      return error instanceof ApiRejection && error.about === 'model'
+        ? await this.#withModelNames(error, limit.signal)
+        : error;
     } finally {
       clearTimeout(timer);
       this.stopping.removeEventListener('abort', giveUp);
@@ -201,12 +203,12 @@ export class WatchedModel {
   }
 
   /** Adds the names of the models on offer to an "unknown model" error. */
-async #withChoice(refusal: Refusal, signal: AbortSignal): Promise<Refusal> {
+  async #withModelNames(rejection: ApiRejection, signal: AbortSignal): Promise<ApiRejection> {
     const { apiKey } = this.access;
     const names = await this.client.list(signal).catch((): string[] => []);
-    if (names.length === 0) return refusal;
+    if (names.length === 0) return rejection;
     const shown = names.slice(0, MAX_NAMES_SHOWN).join(', ') + (names.length > MAX_NAMES_SHOWN ? ', …' : '');
-    const message = `${refusal.message}; it offers ${printable(redact(shown, [apiKey]))}`;
-    return new Refusal(message, refusal.about, refusal.status);
+    const message = `${rejection.message}; it offers ${printable(redact(shown, [apiKey]))}`;
+    return new ApiRejection(message, rejection.about, rejection.status);
   }
 }

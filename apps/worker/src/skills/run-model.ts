@@ -2,11 +2,11 @@ import type { Logger } from '@elisym-fleet/shared/log';
 import type { ModelWork } from '@elisym-fleet/shared/skills';
 import { withinBudget } from '../models/budget.ts';
 import { customerMessage } from '../models/customer-message.ts';
-import type { Conversation, Question, Tokens } from '../models/model.ts';
-import { converse } from '../models/tool-loop.ts';
+import type { Chat, ChatRequest, Tokens } from '../models/model.ts';
+import { runToolLoop } from '../models/tool-loop.ts';
 import type { WatchedModel } from '../models/watched-model.ts';
 import type { Result } from './result.ts';
-import { runTool, type Task } from './scripts.ts';
+import { type JobContext, runTool } from './scripts.ts';
 
 export interface ModelHooks {
   /** Called before a tool runs. */
@@ -18,27 +18,27 @@ export interface ModelHooks {
 }
 
 /** Starts a chat that stays within the skill's `max_job_tokens`. */
-export function budgeted(
+export function startBudgetedChat(
   model: WatchedModel,
-  question: Question,
+  request: ChatRequest,
   { maxJobTokens }: ModelWork,
   spent: () => number,
-): Conversation {
-  const conversation = model.converse(question);
-  return maxJobTokens === undefined ? conversation : withinBudget(conversation, question, maxJobTokens, spent);
+): Chat {
+  const chat = model.startChat(request);
+  return maxJobTokens === undefined ? chat : withinBudget(chat, request, maxJobTokens, spent);
 }
 
 export async function runModel(
-  task: Task,
+  context: JobContext,
   work: ModelWork,
   { model, maxTokens }: { model: WatchedModel; maxTokens: number },
   hooks: ModelHooks,
   parentLog: Logger,
 ): Promise<Result> {
-  const { job, clock } = task;
+  const { job, clock } = context;
   const { prompt, tools, effort } = work;
   const log = parentLog.child({ job: job.id });
-  const question = {
+  const request = {
     prompt,
     tools,
     history: job.conversation?.history,
@@ -47,8 +47,8 @@ export async function runModel(
     effort,
   };
   let spent = job.tokensSpent ?? 0;
-  const text = await converse(
-    budgeted(model, question, work, () => spent),
+  const text = await runToolLoop(
+    startBudgetedChat(model, request, work, () => spent),
     work,
     {
       clock,
@@ -59,7 +59,7 @@ export async function runModel(
       },
       async runTool(tool, argv, stdin) {
         hooks.onToolCall?.(tool.name, JSON.parse(stdin));
-        const result = await runTool(task, tool, argv, stdin);
+        const result = await runTool(context, tool, argv, stdin);
         if (result.error) log.warn(result.error.message);
         hooks.onToolResult?.(tool.name, { text: result.text, failed: result.error !== undefined });
         return result;

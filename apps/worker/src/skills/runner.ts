@@ -14,16 +14,16 @@ import {
   type Skill,
   type Work,
 } from '@elisym-fleet/shared/skills';
-import { summaryQuestion } from '../conversations/summarise.ts';
+import { summaryRequest } from '../conversations/summarise.ts';
 import { Outage } from '../failures.ts';
 import { openModels, type SkillModel } from '../models/skill-models.ts';
 import type { WatchedModel } from '../models/watched-model.ts';
 import { cacheFolders } from './caches.ts';
 import { JobClock } from './job-clock.ts';
 import type { Result } from './result.ts';
-import { budgeted, type ModelHooks, runModel } from './run-model.ts';
-import { type Job, OutOfCredit, runScript, scriptOf, type Task } from './scripts.ts';
-import { grantable, whyMissing } from './skill-env.ts';
+import { type ModelHooks, runModel, startBudgetedChat } from './run-model.ts';
+import { type JobContext, OutOfCredit, type RunnableJob, runScript, scriptOf } from './scripts.ts';
+import { grantableVariables, whyMissing } from './skill-env.ts';
 import { fileProblem, readStaticFile } from './static-file.ts';
 
 /** For a skill without `max_execution_secs`. */
@@ -59,14 +59,14 @@ export interface RunOptions extends ModelHooks {
 
 export interface Runner {
   /** Prepares the models of these skills. Skills that were added earlier can still be run. */
-  take(skills: Skill[]): Promise<void>;
+  addSkills(skills: Skill[]): Promise<void>;
   /** Tries each model that is new once, and closes the skills of those that refuse us. */
   probe(): Promise<void>;
   /** For the operator: why this skill takes no new customers now, if it takes none. */
   closedBecause(skill: Skill): string | undefined;
   models(): { name: string; problem?: string }[];
   /** Throws `Outage` when the job is not at fault, `Fatal` when another try is no use, and the signal's reason on abort. */
-  run(skill: Skill, job: Job, options: RunOptions): Promise<Result>;
+  run(skill: Skill, job: RunnableJob, options: RunOptions): Promise<Result>;
   /** Summarises old turns with the skill's model. Undefined if the skill has no model, or the call fails. */
   summarise(skill: Skill, turns: Turn[], tokensSpent: number, options: RunOptions): Promise<string | undefined>;
 }
@@ -75,14 +75,14 @@ export interface Runner {
 interface Executor<W extends Work> {
   /** Why no job of this skill can run now, not even one that is already paid. */
   problem(skill: Skill, work: W): string | undefined;
-  run(task: Task, work: W, hooks: ModelHooks): Promise<Result>;
+  run(context: JobContext, work: W, hooks: ModelHooks): Promise<Result>;
 }
 
 export async function createRunner(options: RunnerOptions): Promise<Runner> {
   const { settings, modelKeys, env, log, watch } = options;
   const maxFileBytes = settings.blossom.max_output_bytes;
   const onChange = (): void => watch?.onChange();
-  const variables = grantable(env, modelKeys);
+  const variables = grantableVariables(env, modelKeys);
   const cacheOf = cacheFolders(join(options.folder ?? elisymHome(env), 'cache'));
   const outOfCredit = new Map<string, { reason: string; until: number }>();
   const opened = new Map<string, WatchedModel>();
@@ -95,7 +95,7 @@ export async function createRunner(options: RunnerOptions): Promise<Runner> {
   let inUse: WatchedModel[] = [];
   const opening = createSandbox(options.sandbox, env, settings.worker.scripts, { resources: settings.sandbox });
 
-  async function take(skills: Skill[]): Promise<void> {
+  async function addSkills(skills: Skill[]): Promise<void> {
     const sources = { llm: settings.llm, keys: modelKeys, env };
     const { bySkill, all } = await openModels(skills, sources, watch?.signal ?? AbortSignal.abort(), onChange, opened);
     inUse = all;
@@ -108,11 +108,11 @@ export async function createRunner(options: RunnerOptions): Promise<Runner> {
     }
   }
 
-  const [sandbox] = await Promise.all([opening, take(options.skills)]);
+  const [sandbox] = await Promise.all([opening, addSkills(options.skills)]);
   const modelOf = (skill: Skill): SkillModel =>
     modelOfSkill.get(skill) ?? { problem: 'the runner has not been given the skill' };
 
-  function placeOf({ folder, revision }: Skill): Task['place'] {
+  function locationOf({ folder, revision }: Skill): JobContext['location'] {
     return { folder, revision, data: new Map(Object.entries(settings.sandbox.data)).get(basename(folder)) };
   }
 
@@ -121,24 +121,24 @@ export async function createRunner(options: RunnerOptions): Promise<Runner> {
       const own = modelOf(skill);
       if ('problem' in own) return own.problem;
       const problems = tools.map(({ command }) =>
-        sandbox.problemWith({ ...placeOf(skill), command, cwd: skill.folder }),
+        sandbox.problemWith({ ...locationOf(skill), command, cwd: skill.folder }),
       );
       return own.model.closedBecause ?? problems.find(Boolean);
     },
-    run(task, work, hooks) {
-      const own = modelOf(task.skill);
+    run(context, work, hooks) {
+      const own = modelOf(context.skill);
       if ('problem' in own) throw new Outage(own.problem);
-      return runModel(task, work, own, hooks, log);
+      return runModel(context, work, own, hooks, log);
     },
   };
 
   const scriptExecutor: Executor<ScriptWork> = {
-    problem: (skill, work) => sandbox.problemWith(scriptOf(work, placeOf(skill))),
+    problem: (skill, work) => sandbox.problemWith(scriptOf(work, locationOf(skill))),
     // Paid jobs keep trying while a skill is out of credit, and the first that works opens it again.
-    async run(task, work) {
-      const { name } = task.skill;
+    async run(context, work) {
+      const { name } = context.skill;
       try {
-        const result = await runScript(task, work, maxFileBytes);
+        const result = await runScript(context, work, maxFileBytes);
         if (outOfCredit.delete(name)) onChange();
         return result;
       } catch (error) {
@@ -162,10 +162,10 @@ export async function createRunner(options: RunnerOptions): Promise<Runner> {
     'static-script': scriptExecutor,
     'static-file': fileExecutor,
   };
-  const obstacle = (skill: Skill): string | undefined => executors[skill.work.mode].problem(skill, skill.work);
+  const problemOf = (skill: Skill): string | undefined => executors[skill.work.mode].problem(skill, skill.work);
 
   return {
-    take,
+    addSkills,
     async probe() {
       const fresh = inUse.filter((model) => !probed.has(model));
       for (const model of fresh) probed.add(model);
@@ -173,23 +173,26 @@ export async function createRunner(options: RunnerOptions): Promise<Runner> {
       await withTimeout(checks, PROBE_WAIT_MS, 'probing').catch(() => log.warn('a model is slow to answer its probe'));
     },
     closedBecause(skill) {
-      const broke = outOfCredit.get(skill.name);
-      return obstacle(skill) ?? (broke && Date.now() < broke.until ? broke.reason : undefined);
+      const noCredit = outOfCredit.get(skill.name);
+      return problemOf(skill) ?? (noCredit && Date.now() < noCredit.until ? noCredit.reason : undefined);
     },
     models: () => inUse.map(({ name, problem }) => ({ name, problem })),
     async summarise(skill, turns, tokensSpent, { signal, onTokens }) {
       const own = modelOf(skill);
       const work = modelWorkOf(skill);
       if ('problem' in own || !work) return undefined;
-      const question = summaryQuestion(turns, own.maxTokens);
-      const asking = budgeted(own.model, question, work, () => tokensSpent).ask({ mayCallTools: false, signal });
-      const turn = await asking.catch((error) => void log.warn(`a summary failed: ${describeError(error)}`));
-      if (turn) onTokens?.(turn.tokens);
-      return (turn && !turn.refused && !turn.unusable && turn.text.trim()) || undefined;
+      const request = summaryRequest(turns, own.maxTokens);
+      const asking = startBudgetedChat(own.model, request, work, () => tokensSpent).ask({
+        mayCallTools: false,
+        signal,
+      });
+      const reply = await asking.catch((error) => void log.warn(`a summary failed: ${describeError(error)}`));
+      if (reply) onTokens?.(reply.tokens);
+      return (reply && !reply.refused && !reply.unusable && reply.text.trim()) || undefined;
     },
     async run(skill, job, hooks) {
       const { work } = skill;
-      const reason = obstacle(skill);
+      const reason = problemOf(skill);
       if (reason) throw new Outage(reason);
       const limitMs = skill.maxExecutionMs ?? Math.max(DEFAULT_MAX_EXECUTION_MS, skill.scriptTimeoutMs);
       const clock = new JobClock(limitMs, hooks.signal);
@@ -198,17 +201,17 @@ export async function createRunner(options: RunnerOptions): Promise<Runner> {
         const cache = skill.cache
           ? { folder: cacheOf(skill), maxBytes: settings.sandbox.cache_mb * 2 ** 20 }
           : undefined;
-        const task: Task = {
+        const context: JobContext = {
           skill,
           job,
           clock,
           sandbox,
           env: granted,
-          place: placeOf(skill),
+          location: locationOf(skill),
           cache,
           observer: hooks.observer,
         };
-        return await executors[work.mode].run(task, work, hooks);
+        return await executors[work.mode].run(context, work, hooks);
       } finally {
         clock.end();
       }

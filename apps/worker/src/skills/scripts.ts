@@ -2,9 +2,9 @@ import { basename, dirname } from 'node:path';
 import {
   type Cache,
   describeFailure,
-  type Left,
   type Observer,
   type Outcome,
+  type OutputFiles,
   type Sandbox,
   type Script,
 } from '@elisym-fleet/sandbox';
@@ -19,7 +19,7 @@ import {
 } from '@elisym-fleet/shared/protocol';
 import type { ScriptWork, Skill, Tool } from '@elisym-fleet/shared/skills';
 import mimeTypes from 'mime/lite';
-import { Costly, Fatal, Outage } from '../failures.ts';
+import { CostlyFailure, Fatal, Outage } from '../failures.ts';
 import type { ToolOutput } from '../models/tool-loop.ts';
 import type { JobClock } from './job-clock.ts';
 import { redact } from './redact.ts';
@@ -41,11 +41,11 @@ const TRY_AGAIN = 75;
 /**
  * How exit code 75 is retried. Long enough to outlast a per-minute rate limit, and within the 120 s that clients wait.
  */
-const TRYING = { forSecs: 100, everyMs: 5000 };
+const RETRYING = { forSecs: 100, everyMs: 5000 };
 /** The same input would pass these limits again, so the job gets no second attempt. A full cache is emptied, and is not among them. */
 const LASTING_LIMITS: Outcome['end'][] = ['time-limit', 'output-limit', 'file-limit', 'memory-limit', 'process-limit'];
 
-export interface Job {
+export interface RunnableJob {
   id: string;
   input: JobInput;
   file?: JobFile;
@@ -56,15 +56,15 @@ export interface Job {
 }
 
 /** Everything that one attempt at a job needs. */
-export interface Task {
+export interface JobContext {
   skill: Skill;
-  job: Job;
+  job: RunnableJob;
   clock: JobClock;
   sandbox: Sandbox;
   /** The values of the variables that the skill's `env` names. */
   env: Record<string, string>;
   /** Where its scripts lie, and what they may read. */
-  place: Omit<Script, 'command' | 'cwd'>;
+  location: Omit<Script, 'command' | 'cwd'>;
   cache?: Cache;
   observer?: Observer;
 }
@@ -77,14 +77,14 @@ interface Call extends Script {
   maxOutputFileBytes?: number;
 }
 
-export function scriptOf({ script, args }: ScriptWork, place: Task['place']): Script {
-  return { ...place, command: [script, ...args], cwd: dirname(script) };
+export function scriptOf({ script, args }: ScriptWork, location: JobContext['location']): Script {
+  return { ...location, command: [script, ...args], cwd: dirname(script) };
 }
 
 async function execute(
-  { skill, job, clock, sandbox, env, cache, observer }: Task,
+  { skill, job, clock, sandbox, env, cache, observer }: JobContext,
   call: Call,
-): Promise<Left & { output: string; code?: number; failure?: string; overLimit?: boolean }> {
+): Promise<OutputFiles & { output: string; code?: number; failure?: string; overLimit?: boolean }> {
   const params = JSON.stringify(job.input.params ?? {});
   if (Buffer.byteLength(params) > MAX_PARAMS_BYTES)
     throw new Fatal(`the parameters are over ${MAX_PARAMS_BYTES} bytes`);
@@ -121,10 +121,10 @@ async function execute(
   };
 }
 
-export async function runScript(task: Task, work: ScriptWork, maxOutputFileBytes: number): Promise<Result> {
-  const { skill, job } = task;
-  const { output, file, files, refusal, code, failure, overLimit } = await execute(task, {
-    ...scriptOf(work, task.place),
+export async function runScript(context: JobContext, work: ScriptWork, maxOutputFileBytes: number): Promise<Result> {
+  const { skill, job } = context;
+  const { output, file, files, refusal, code, failure, overLimit } = await execute(context, {
+    ...scriptOf(work, context.location),
     stdin: skill.takesInput ? job.input.text : '',
     maxOutputBytes: MAX_RESULT_BYTES,
     maxOutputFileBytes,
@@ -133,7 +133,7 @@ export async function runScript(task: Task, work: ScriptWork, maxOutputFileBytes
   const reason = refusalReason(refusal ?? '');
   if (failure ? code === REFUSED && refusal !== undefined : reason) return { text: refusalText(reason), refused: true };
   if (code === OUT_OF_CREDIT) throw new OutOfCredit(`${script} says that its upstream is out of credit`);
-  if (code === TRY_AGAIN) throw new Outage(`${script} ${failure}`, TRYING.everyMs, TRYING.forSecs);
+  if (code === TRY_AGAIN) throw new Outage(`${script} ${failure}`, RETRYING.everyMs, RETRYING.forSecs);
   if (failure) throw new (overLimit ? Fatal : Error)(`${script} ${failure}`);
   const mime = skill.outputMime ?? BINARY_MIME;
   if (files) return { text: output, files: files.map((each) => ({ ...each, mime })) };
@@ -149,29 +149,29 @@ export async function runScript(task: Task, work: ScriptWork, maxOutputFileBytes
 }
 
 /** Runs a tool. A failure is returned and not thrown, since the model may find another way. */
-export async function runTool(task: Task, tool: Tool, argv: string[], stdin: string): Promise<ToolOutput> {
-  const { place, clock } = task;
+export async function runTool(context: JobContext, tool: Tool, argv: string[], stdin: string): Promise<ToolOutput> {
+  const { location, clock } = context;
   const call: Call = {
-    ...place,
+    ...location,
     command: [...tool.command, ...argv],
-    cwd: place.folder,
+    cwd: location.folder,
     stdin,
     maxOutputBytes: MAX_TOOL_OUTPUT_BYTES,
   };
-  const deadline = Date.now() + TRYING.forSecs * 1000;
-  let outcome = await execute(task, call);
+  const deadline = Date.now() + RETRYING.forSecs * 1000;
+  let outcome = await execute(context, call);
   // The tool alone is tried again, since starting the job anew would pay for the model's turns again.
   while (outcome.code === TRY_AGAIN) {
     if (Date.now() > deadline) throw new Fatal(`${tool.name} ${outcome.failure}`);
     clock.suspend();
-    await pause(TRYING.everyMs, clock.signal);
-    outcome = await execute(task, call);
+    await pause(RETRYING.everyMs, clock.signal);
+    outcome = await execute(context, call);
   }
   const { output, failure, overLimit } = outcome;
   if (!failure) return { text: output || '(no output)' };
   const cause = `tool ${tool.name} ${failure}`;
   return {
     text: `Error: ${tool.name} ${failure}\n${output}`.trimEnd(),
-    error: overLimit ? new Fatal(cause) : new Costly(cause, 2),
+    error: overLimit ? new Fatal(cause) : new CostlyFailure(cause, 2),
   };
 }

@@ -1,7 +1,7 @@
 import { MODEL_KEY_VARIABLES, withoutSecrets } from '@elisym-fleet/shared/config';
 
 /** The variables that a skill may ask for: the operator's own and the model keys, wherever those are kept. */
-export function grantable(env: NodeJS.ProcessEnv, modelKeys: Record<string, string>): Map<string, string> {
+export function grantableVariables(env: NodeJS.ProcessEnv, modelKeys: Record<string, string>): Map<string, string> {
   const keys = Object.entries(MODEL_KEY_VARIABLES).map(([provider, name]) => [name, modelKeys[provider]] as const);
   const values = new Map<string, string>();
   for (const [name, value] of [...Object.entries(withoutSecrets(env)), ...keys]) {

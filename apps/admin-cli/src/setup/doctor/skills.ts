@@ -1,7 +1,7 @@
 import { type Glimpse, modelKeys } from '@elisym-fleet/shared/config';
 import { formatProblem, loadSkills, type Problem, runsScripts, type Skill } from '@elisym-fleet/shared/skills';
 import { sandboxProblem } from '@elisym-fleet/worker';
-import { folderFlag } from '../../skills/author.ts';
+import { folderFlag } from '../../skills/common.ts';
 import { skillInspector } from '../../skills/inspect.ts';
 import { pricingOf } from '../../skills/pricing.ts';
 import { type Check, type CheckOutcome, causeAndCure, failed, ok, warning } from './check.ts';

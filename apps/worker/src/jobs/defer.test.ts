@@ -5,7 +5,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { addJobs } from '../../../../tests/support/jobs.ts';
 import { freshDatabase } from '../../../../tests/support/postgres.ts';
 import { startOwnRedis } from '../../../../tests/support/redis.ts';
-import { Pace } from './pace.ts';
+import { JobTimer } from './job-timer.ts';
 import { runHandler } from './run-job.ts';
 
 const log = createLogger({ LOG_LEVEL: 'silent' });
@@ -14,10 +14,10 @@ const settings = { recovery: { deadline_secs: 1, max_retries: 1 }, blossom: {} }
 const runner = { run: async () => ({ text: 'done' }) };
 const { signal } = new AbortController();
 
-const shelfOf = (skills) => ({
+const loaded = (skills) => ({
   all: skills,
   find: (name) => skills.find((skill) => skill.name === name),
-  proofOf() {},
+  healthOf() {},
 });
 
 async function setUp({ withSkill = true, redisUrl = undefined } = {}) {
@@ -47,7 +47,15 @@ async function setUp({ withSkill = true, redisUrl = undefined } = {}) {
       onTestFinished(() => queues.close());
       return {
         queues,
-        handler: runHandler({ settings, shelf: shelfOf(skills), runner, ledger, queues, log, pace: new Pace() }),
+        handler: runHandler({
+          settings,
+          loadedSkills: loaded(skills),
+          runner,
+          ledger,
+          queues,
+          log,
+          jobTimer: new JobTimer(),
+        }),
       };
     },
   };

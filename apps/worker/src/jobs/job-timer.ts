@@ -8,7 +8,7 @@ interface Stopwatch {
 }
 
 /** How long a job takes on this worker, from which ingest judges the backlog. */
-export class Pace {
+export class JobTimer {
   #meanMs = 0;
   readonly #running = new Set<{ since: number }>();
 

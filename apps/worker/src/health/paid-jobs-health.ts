@@ -1,6 +1,6 @@
 import { exponentialDelay } from '@elisym-fleet/shared/async';
 import { type Db, latestOutcomes } from '@elisym-fleet/shared/ledger';
-import type { Proof, Standing } from './proof.ts';
+import type { HealthStatus, SkillHealth } from './skill-health.ts';
 
 /** Failed jobs in a row that close the skill. One more job may be invoiced before ingest learns of it. */
 const IN_A_ROW = 4;
@@ -10,7 +10,7 @@ const CLOSED = { firstMs: 60_000, longestMs: 1_800_000 };
  * A skill with no example is closed for a while when its paid jobs keep failing. The failures must come from two
  * customers or more, since one customer's input may be the cause.
  */
-export class ByRecord implements Proof {
+export class PaidJobsHealth implements SkillHealth {
   readonly #since = new Date();
   #closedUntil = 0;
   #closings = 0;
@@ -21,7 +21,7 @@ export class ByRecord implements Proof {
     private readonly onChange: () => void,
   ) {}
 
-  get standing(): Standing {
+  get status(): HealthStatus {
     if (Date.now() >= this.#closedUntil) return {};
     const until = new Date(this.#closedUntil).toISOString().slice(11, 19);
     return {
@@ -39,10 +39,10 @@ export class ByRecord implements Proof {
     // Reads more jobs than are needed, so that many failures of one customer do not hide those of the others.
     const latest = await latestOutcomes(this.db, this.skill, this.#since, 10 * IN_A_ROW);
     const lastSuccess = latest.findIndex(({ ran }) => ran);
-    const row = lastSuccess < 0 ? latest : latest.slice(0, lastSuccess);
+    const failures = lastSuccess < 0 ? latest : latest.slice(0, lastSuccess);
     if (
-      row.length < IN_A_ROW ||
-      new Set(row.map(({ customer }) => customer)).size < 2 ||
+      failures.length < IN_A_ROW ||
+      new Set(failures.map(({ customer }) => customer)).size < 2 ||
       Date.now() < this.#closedUntil
     )
       return;

@@ -10,16 +10,16 @@ import {
 import { LRUCache } from 'lru-cache';
 
 /** Checking the total size of conversations reads them all, so the answer is kept for this long. */
-const WEIGHED_MS = 10_000;
+const SIZE_CHECK_MS = 10_000;
 
-export type Place = { key: ConversationKey; history: History } | 'alone' | 'not-yet';
+export type ConversationState = { key: ConversationKey; history: History } | 'alone' | 'not-yet';
 
 /**
  * Finds a job's conversation and its history. A job is `alone` if it has no conversation, or there is no room for a new
  * one, and `not-yet` while an earlier job of its conversation is unfinished.
  */
-export function turnTaking(db: Db): (job: Job) => Promise<Place> {
-  const room = new LRUCache<'room', boolean>({ max: 1, ttl: WEIGHED_MS, fetchMethod: () => trimConversations(db) });
+export function conversationLoader(db: Db): (job: Job) => Promise<ConversationState> {
+  const room = new LRUCache<'room', boolean>({ max: 1, ttl: SIZE_CHECK_MS, fetchMethod: () => trimConversations(db) });
   return async ({ id, customer, session }) => {
     if (!session) return 'alone';
     const key = { customer, session };

@@ -18,24 +18,24 @@ const HOLD = `echo; read go && exec /bin/sh -c 'echo 0 > /proc/sys/user/max_user
  * The kernel does not limit root's processes, so root's scripts each run as a user of their own. They keep one
  * capability, which counts only in our user namespace, to read a skill whose files are root's alone.
  */
-export interface Demotion {
+export interface UnprivilegedUsers {
   /** An open user namespace, for bubblewrap to join. */
   namespace: number;
   /** Returns a new user id, and the words to put before a command to run it as that user. */
   nextUser(): { id: number; prefix: string[] };
 }
 
-export const DEMOTION_CAPABILITIES = ['CAP_SETUID', 'CAP_SETGID', 'CAP_SETPCAP', 'CAP_DAC_OVERRIDE'];
+export const USER_SWITCH_CAPABILITIES = ['CAP_SETUID', 'CAP_SETGID', 'CAP_SETPCAP', 'CAP_DAC_OVERRIDE'];
 
-let shared: Promise<Demotion | undefined> | undefined;
+let shared: Promise<UnprivilegedUsers | undefined> | undefined;
 
 /** Absent for an ordinary user, and for a root that may not map ids, as in a rootless container. */
-export function demotion(): Promise<Demotion | undefined> {
+export function unprivilegedUsers(): Promise<UnprivilegedUsers | undefined> {
   shared ??= prepare().catch(() => undefined);
   return shared;
 }
 
-async function prepare(): Promise<Demotion | undefined> {
+async function prepare(): Promise<UnprivilegedUsers | undefined> {
   const [unshare, setpriv] = ['unshare', 'setpriv'].map((name) => findOnPath(name, SYSTEM_PATH));
   if (process.getuid?.() !== 0 || !unshare || !setpriv) return undefined;
   const namespace = await openNamespace(unshare);

@@ -27,6 +27,6 @@ export async function readConversation(file: string): Promise<Conversation> {
   return read;
 }
 
-export function writeConversation(file: string, held: Conversation): Promise<void> {
-  return writeFile(file, `${JSON.stringify(held, null, 2)}\n`);
+export function writeConversation(file: string, stored: Conversation): Promise<void> {
+  return writeFile(file, `${JSON.stringify(stored, null, 2)}\n`);
 }

@@ -5,7 +5,7 @@ import { createRunner } from '@elisym-fleet/worker';
 import { openAgent } from '../open-agent.ts';
 import { USUAL_MODELS } from '../setup/usual-models.ts';
 
-export interface Trial {
+export interface LocalRunner {
   runner: Awaited<ReturnType<typeof createRunner>>;
   settings: Settings;
   /** Aborts on Ctrl+C, which does not reach scripts by itself, since they run in process groups of their own. */
@@ -25,11 +25,11 @@ function settingsWithoutAgent(skill: Skill, keys: Record<string, string>): Setti
 }
 
 /** Gives what it takes to run a skill here and now, with or without an agent. The passphrase is asked for at most once. */
-export function trials(
+export function localRunners(
   loaded: LoadedAgent | undefined,
   sandbox: 'bubblewrap' | 'none',
   env: NodeJS.ProcessEnv,
-): (skill: Skill) => Promise<Trial> {
+): (skill: Skill) => Promise<LocalRunner> {
   const interrupt = new AbortController();
   const log = createLogger({ ...env, LOG_LEVEL: env.LOG_LEVEL || 'error' }, process.stderr);
   let opened = loaded;

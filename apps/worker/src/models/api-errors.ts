@@ -24,7 +24,7 @@ const NEVER_FITS = /request too large/i;
 const NEVER_THE_INPUT = [401, 402, 404, 405, 429];
 
 /** The API will go on saying no until the operator mends the key, the credit, the model's name or the address. */
-export class Refusal extends Outage {
+export class ApiRejection extends Outage {
   constructor(
     message: string,
     readonly about: 'key' | 'credit' | 'model' | 'address',
@@ -44,7 +44,7 @@ export class Refusal extends Outage {
 }
 
 /** A 429. The account is calling too fast, which is no fault of any one job. */
-export class Throttled extends Outage {}
+export class RateLimited extends Outage {}
 
 const httpError = z.object({
   status: z.int(),
@@ -62,16 +62,16 @@ export function modelFailure(endpoint: Endpoint, error: unknown, model?: string)
   const { status, headers } = answer;
   const said = `${describeError(error)} ${JSON.stringify(answer.error) ?? ''}`;
   const waitMs = retryAfterMs(headers?.get('retry-after'), MAX_RETRY_AFTER_MS);
-  const refusal = (about: Refusal['about'], what: string, cure = ''): Refusal =>
-    new Refusal(`${provider} ${what} (HTTP ${status})${cure && `; ${cure}`}`, about, status);
+  const rejection = (about: ApiRejection['about'], what: string, cure = ''): ApiRejection =>
+    new ApiRejection(`${provider} ${what} (HTTP ${status})${cure && `; ${cure}`}`, about, status);
   const variable = MODEL_KEY_VARIABLES[provider];
 
   if (status === 408 || status === 409 || status >= 500)
     return new Outage(`${provider} is unavailable (HTTP ${status})`, waitMs);
-  if (status === 402 || OUT_OF_CREDIT.test(said)) return refusal('credit', 'says that the account is out of credit');
+  if (status === 402 || OUT_OF_CREDIT.test(said)) return rejection('credit', 'says that the account is out of credit');
   if (status === 429 && !NEVER_FITS.test(said)) {
-    if (!LONG_QUOTA.test(said)) return new Throttled(`${provider} asks us to slow down (HTTP 429)`, waitMs);
-    return new Refusal(
+    if (!LONG_QUOTA.test(said)) return new RateLimited(`${provider} asks us to slow down (HTTP 429)`, waitMs);
+    return new ApiRejection(
       `${provider} says that the day's or the month's quota is used up (HTTP 429)`,
       'credit',
       status,
@@ -79,11 +79,11 @@ export function modelFailure(endpoint: Endpoint, error: unknown, model?: string)
     );
   }
   if (status === 401 || status === 403 || BAD_KEY.test(said)) {
-    if (apiKey) return refusal('key', 'refuses the API key', `check ${variable} or llm.api_key`);
-    return refusal('key', 'wants a key', `set ${variable}, and name it in the env of a skill with its own base_url`);
+    if (apiKey) return rejection('key', 'refuses the API key', `check ${variable} or llm.api_key`);
+    return rejection('key', 'wants a key', `set ${variable}, and name it in the env of a skill with its own base_url`);
   }
   if (model && (BAD_MODEL.test(said) || (status === 404 && (/\bmodels?\b/i.test(said) || said.includes(model))))) {
-    return refusal('model', `does not know the model "${model}"`);
+    return rejection('model', `does not know the model "${model}"`);
   }
   if (status < 400 || status === 404 || status === 405) return notTheApi(endpoint, status);
   const detail = redact(describeError(error), [apiKey]).slice(0, MAX_DETAIL_CHARS);
@@ -91,9 +91,9 @@ export function modelFailure(endpoint: Endpoint, error: unknown, model?: string)
 }
 
 /** The server answered, but not as a model API does. The message omits the address, which may contain a key. */
-export function notTheApi({ provider }: Endpoint, status?: number): Refusal {
+export function notTheApi({ provider }: Endpoint, status?: number): ApiRejection {
   const what = `the server for ${provider} does not answer as its API does${status ? ` (HTTP ${status})` : ''}`;
-  return new Refusal(`${what}; check the base URL`, 'address', status);
+  return new ApiRejection(`${what}; check the base URL`, 'address', status);
 }
 
 /** The code or class name of an error's first cause. Its message is not used, since it could quote a secret. */

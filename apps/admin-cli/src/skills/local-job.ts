@@ -16,7 +16,7 @@ import type { Skill } from '@elisym-fleet/shared/skills';
 
 import { parseParams } from '../params.ts';
 
-export interface TrialOptions {
+export interface LocalJobOptions {
   inputFile?: string;
   param?: string[];
 }
@@ -47,10 +47,10 @@ async function readText(stream: Readable, what: string): Promise<string> {
 }
 
 /** What a customer would have sent, from the command line, a file or standard input. */
-export async function trialJob(
+export async function localJob(
   skill: Skill,
   words: string[],
-  { inputFile, param = [] }: TrialOptions,
+  { inputFile, param = [] }: LocalJobOptions,
   settings: Settings,
 ): Promise<{ input: JobInput; file?: JobFile }> {
   const params = readParams(parseParams(param).map((pair) => ['param', ...pair]));

@@ -7,25 +7,25 @@ const SOONEST_MS = 20;
 const LATEST_MS = 2000;
 /** Deferred jobs come back at least this far apart, so that a long queue of them does not keep this worker busy. */
 const SPACING_MS = 10;
-const LONGEST_LINE_MS = 10_000;
+const MAX_DELAY_MS = 10_000;
 
 /**
  * For a job whose skill this worker lacks: when the queue should offer it again, or undefined if no live worker has the
  * skill. Deferring a job is not a failure, so it uses no attempt and starts no deadline.
  */
-export function leaveToOthers(db: Db): (job: Job) => Promise<Later | undefined> {
+export function deferToOtherWorkers(db: Db): (job: Job) => Promise<Later | undefined> {
   const fleet = new LRUCache<'live', ServiceReport[]>({ max: 1, ttl: FRESH_MS, fetchMethod: () => liveServices(db) });
-  let lineEndsAt = 0;
+  let lastReturnAt = 0;
   return async (job) => {
     const reports = await fleet.forceFetch('live');
     const served = reports.some((each) => each.role === 'worker' && each.skills.some(({ name }) => name === job.skill));
     if (!served) return undefined;
     const now = Date.now();
-    lineEndsAt = Math.min(Math.max(lineEndsAt, now) + SPACING_MS, now + LONGEST_LINE_MS);
+    lastReturnAt = Math.min(Math.max(lastReturnAt, now) + SPACING_MS, now + MAX_DELAY_MS);
     // A new job comes back quickly, since the next worker to take it may have the skill. If it has waited long, the
     // workers that have the skill are busy, and asking often would not help.
     const waitedMs = now - (job.paidAt?.getTime() ?? now);
     const pauseMs = Math.min(LATEST_MS, Math.max(SOONEST_MS, waitedMs / 100));
-    return { afterMs: lineEndsAt - now + pauseMs * Math.random() };
+    return { afterMs: lastReturnAt - now + pauseMs * Math.random() };
   };
 }

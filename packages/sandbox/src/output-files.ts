@@ -11,7 +11,7 @@ const MAX_REFUSAL_BYTES = 8192;
 /** The most that the stream holds besides the contents of output files. */
 export const FRAMING_BYTES = MAX_REFUSAL_BYTES + (MAX_FILES + 2) * 300;
 
-export interface Left {
+export interface OutputFiles {
   /** The contents of $ELISYM_OUTPUT_FILE. Absent if that is empty, or $ELISYM_OUTPUT_DIR has files. */
   file?: Buffer;
   /** The files in $ELISYM_OUTPUT_DIR, by name. */
@@ -22,7 +22,7 @@ export interface Left {
 
 export const outputFolder = (temp: string): string => join(temp, 'elisym-outputs');
 
-export function placesIn(temp: string): Record<string, string> {
+export function outputVariables(temp: string): Record<string, string> {
   return {
     ELISYM_OUTPUT_FILE: join(temp, 'elisym-output'),
     ELISYM_OUTPUT_DIR: outputFolder(temp),
@@ -34,7 +34,7 @@ export function placesIn(temp: string): Record<string, string> {
  * Shell commands that run after the script and write its files to `descriptor`. They keep the script's exit code, and
  * start no program unless there is a file.
  */
-export function handOver(descriptor: number): string {
+export function sendOutputFiles(descriptor: number): string {
   return `code=$?
 send() {
   size=$(($(wc -c < "$2"))) && { [ "$size" -le "\${3:-$size}" ] || size=$3; } &&
@@ -50,9 +50,9 @@ done
 }
 
 /** Parses that stream. Undefined when the files are too many or too large, or one shrank while it was read. */
-export function readHandOver(stream: Buffer, maxBytes: number): Left | undefined {
-  const left: Left = {};
-  const files: NonNullable<Left['files']> = [];
+export function parseOutputFiles(stream: Buffer, maxBytes: number): OutputFiles | undefined {
+  const written: OutputFiles = {};
+  const files: NonNullable<OutputFiles['files']> = [];
   let total = 0;
   for (let at = 0; at < stream.length; ) {
     const labelEnd = stream.indexOf(0, at);
@@ -63,13 +63,13 @@ export function readHandOver(stream: Buffer, maxBytes: number): Left | undefined
     at = start + Number(size);
     const bytes = stream.subarray(start, at);
     if (label === 'r') {
-      left.refusal = bytes.toString();
+      written.refusal = bytes.toString();
     } else if (bytes.length > 0) {
       total += bytes.length;
-      if (label === 'o') left.file = bytes;
+      if (label === 'o') written.file = bytes;
       else files.push({ name: label.slice(1), bytes });
     }
   }
   if (total > maxBytes || files.length > MAX_FILES) return undefined;
-  return files.length > 0 ? { ...left, files: files.sort((a, b) => (a.name < b.name ? -1 : 1)) } : left;
+  return files.length > 0 ? { ...written, files: files.sort((a, b) => (a.name < b.name ? -1 : 1)) } : written;
 }

@@ -3,7 +3,7 @@ import { describeError, printable } from '@elisym-fleet/shared/log';
 import { formatProblem, type Problem } from '@elisym-fleet/shared/skills';
 import { withPassphrase } from '../open-agent.ts';
 
-export interface AuthorOptions {
+export interface SkillsOptions {
   skills: string;
   agent?: string;
   json?: boolean;
@@ -13,7 +13,10 @@ export interface AuthorOptions {
  * The named agent, or else the only one. These commands work without an agent, so if one that was not named fails to
  * load, that is only a warning.
  */
-export async function authorsAgent(name: string | undefined, env: NodeJS.ProcessEnv): Promise<LoadedAgent | undefined> {
+export async function optionalAgent(
+  name: string | undefined,
+  env: NodeJS.ProcessEnv,
+): Promise<LoadedAgent | undefined> {
   if (name !== undefined) return withPassphrase(name, (passphrase) => loadAgent(name, env, { passphrase }));
   const [only, ...others] = await listAgents(env);
   if (!only || others.length > 0) return undefined;

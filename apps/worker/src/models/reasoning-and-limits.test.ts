@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { modelSkill, scripted } from '../../../../tests/support/runner.ts';
-import { Costly, Fatal } from '../failures.ts';
+import { CostlyFailure, Fatal } from '../failures.ts';
 
 const ok = (body) => ({ status: 200, body });
 const isProbe = (request) => JSON.stringify(request).includes('"ping"');
@@ -42,7 +42,7 @@ test("a 500 for one input, while a probe passes, is that job's failure and close
   const { failure, closedBecause } = await scripted('openai', (request) =>
     isProbe(request) ? { text: 'OK' } : { status: 500, message: 'cannot parse' },
   );
-  expect(await failure()).toBeInstanceOf(Costly);
+  expect(await failure()).toBeInstanceOf(CostlyFailure);
   expect(closedBecause()).toBeUndefined();
 });
 

@@ -6,7 +6,7 @@ import { modelWorkOf, runsScripts, type Skill } from '@elisym-fleet/shared/skill
 import { duration, printableLines } from '@elisym-fleet/shared/wording';
 
 /** Measures a local run of a skill, and passes on what its scripts write to standard error. */
-export class Meter {
+export class RunMeter {
   readonly #startedAt = performance.now();
   readonly #tokens: Tokens = { input: 0, output: 0 };
   readonly #decoder = new StringDecoder();
