@@ -1,12 +1,12 @@
 import type { RequestListener } from 'node:http';
 import { fileURLToPath } from 'node:url';
 import { withTimeout } from '@elisym-fleet/shared/async';
+import { healthOf, readFacts } from '@elisym-fleet/shared/availability';
 import { readRecord } from '@elisym-fleet/shared/books';
 import type { Agent } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { type Ledger, liveServices, UnknownJob } from '@elisym-fleet/shared/ledger';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
-import { healthOf, readFacts } from '@elisym-fleet/shared/openness';
 import type { Queues } from '@elisym-fleet/shared/queues';
 import { getRequestListener } from '@hono/node-server';
 import { serveStatic } from '@hono/node-server/serve-static';

@@ -1,4 +1,5 @@
 import { exponentialDelay, type Loop, repeat } from '@elisym-fleet/shared/async';
+import { readFacts } from '@elisym-fleet/shared/availability';
 import type { Agent } from '@elisym-fleet/shared/config';
 import {
   claimAlerting,
@@ -9,7 +10,6 @@ import {
   unannouncedMessages,
 } from '@elisym-fleet/shared/ledger';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
-import { readFacts } from '@elisym-fleet/shared/openness';
 import { alertState, changesSince } from './changes.ts';
 import { currentProblems } from './problems.ts';
 import { postAlert, WebhookFailed } from './webhook.ts';

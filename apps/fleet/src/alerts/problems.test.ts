@@ -1,3 +1,4 @@
+import { healthOf } from '@elisym-fleet/shared/availability';
 import {
   expectServices,
   openLedger,
@@ -6,7 +7,6 @@ import {
   retireService,
 } from '@elisym-fleet/shared/ledger';
 import { createLogger } from '@elisym-fleet/shared/log';
-import { healthOf } from '@elisym-fleet/shared/openness';
 import { expect, onTestFinished, test } from 'vitest';
 import { freshDatabase } from '../../../../tests/support/postgres.ts';
 import { gaugesOf } from '../monitor/gauges.ts';

@@ -1,4 +1,3 @@
-import type { DebtTotal } from '@elisym-fleet/shared/ledger';
 import {
   balancesOf,
   describeMissing,
@@ -6,7 +5,8 @@ import {
   healthOf,
   queueProblemsOf,
   servicesOf,
-} from '@elisym-fleet/shared/openness';
+} from '@elisym-fleet/shared/availability';
+import type { DebtTotal } from '@elisym-fleet/shared/ledger';
 import { formatMoney, NATIVE } from '@elisym-fleet/shared/protocol';
 import { MAX_FEE } from '@elisym-fleet/shared/solana';
 

@@ -1,5 +1,5 @@
+import { servicesOf, skillsOf } from '@elisym-fleet/shared/availability';
 import { wholeUnits } from '@elisym-fleet/shared/metrics';
-import { servicesOf, skillsOf } from '@elisym-fleet/shared/openness';
 import { ANY_ASSET, ASSETS, NATIVE } from '@elisym-fleet/shared/protocol';
 import { Gauge, Registry } from 'prom-client';
 import type { Vitals } from './vitals.ts';

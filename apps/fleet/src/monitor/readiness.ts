@@ -1,5 +1,5 @@
+import { queueProblemsOf } from '@elisym-fleet/shared/availability';
 import { MAX_SCAN_LAG_SECS, type ServiceReport } from '@elisym-fleet/shared/ledger';
-import { queueProblemsOf } from '@elisym-fleet/shared/openness';
 import type { Vitals } from './vitals.ts';
 
 function whyNotReady(report: ServiceReport): string | false {

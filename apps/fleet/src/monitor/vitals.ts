@@ -1,7 +1,7 @@
 import { withTimeout } from '@elisym-fleet/shared/async';
+import { type Facts, readFacts } from '@elisym-fleet/shared/availability';
 import type { Settings } from '@elisym-fleet/shared/config';
 import { type Arrears, type Ledger, readArrears, type ServiceReport, tryWriting } from '@elisym-fleet/shared/ledger';
-import { type Facts, readFacts } from '@elisym-fleet/shared/openness';
 import type { Queues } from '@elisym-fleet/shared/queues';
 
 /** Below the one second that Kubernetes gives a probe by default. */

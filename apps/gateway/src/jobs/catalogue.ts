@@ -1,5 +1,5 @@
 import { pause } from '@elisym-fleet/shared/async';
-import { type Closure, type Facts, HOLD_MS, readFacts, whyClosed } from '@elisym-fleet/shared/openness';
+import { type Closure, type Facts, HOLD_MS, readFacts, whyClosed } from '@elisym-fleet/shared/availability';
 import { DOORS, type Door, offerAt, whyNotSoldAt } from '@elisym-fleet/shared/orders';
 import { dTag } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';

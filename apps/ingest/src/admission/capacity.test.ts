@@ -1,6 +1,6 @@
+import { whyClosed } from '@elisym-fleet/shared/availability';
 import { heartbeat, openLedger } from '@elisym-fleet/shared/ledger';
 import { createLogger } from '@elisym-fleet/shared/log';
-import { whyClosed } from '@elisym-fleet/shared/openness';
 import { offerAt } from '@elisym-fleet/shared/orders';
 import { DEFAULT_FEE } from '@elisym-fleet/shared/protocol';
 import { expect, onTestFinished, test } from 'vitest';

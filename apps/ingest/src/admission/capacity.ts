@@ -1,8 +1,8 @@
 import { type Loop, repeat } from '@elisym-fleet/shared/async';
+import { type Facts, HOLD_MS, readFacts, whyClosed } from '@elisym-fleet/shared/availability';
 import type { Agent } from '@elisym-fleet/shared/config';
 import { ALIVE_SECS, countOpenInvoices, type Ledger, type ServiceReport } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
-import { type Facts, HOLD_MS, readFacts, whyClosed } from '@elisym-fleet/shared/openness';
 import { offerAt } from '@elisym-fleet/shared/orders';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { admittingCopies } from '../copies/copies.ts';

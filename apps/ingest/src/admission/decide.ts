@@ -1,3 +1,4 @@
+import { currentFee } from '@elisym-fleet/shared/availability';
 import {
   admitting,
   findRequests,
@@ -6,7 +7,6 @@ import {
   type KnownRequest,
   type NewNostrRow,
 } from '@elisym-fleet/shared/ledger';
-import { currentFee } from '@elisym-fleet/shared/openness';
 import { admit, type Refusal } from '@elisym-fleet/shared/orders';
 import { addressee, type NostrEvent, replyRelaysOf } from '@elisym-fleet/shared/protocol';
 import type { IngestDependencies } from '../dependencies.ts';

@@ -1,5 +1,5 @@
+import { type Health, problemsOf } from '@elisym-fleet/shared/availability';
 import type { ServiceReport } from '@elisym-fleet/shared/ledger';
-import { type Health, problemsOf } from '@elisym-fleet/shared/openness';
 import { html } from 'hono/html';
 import type { Markup } from './layout.ts';
 

@@ -1,4 +1,5 @@
 import { withTimeout } from '@elisym-fleet/shared/async';
+import { healthOf, queueProblemsOf, readFacts } from '@elisym-fleet/shared/availability';
 import { formatTotal } from '@elisym-fleet/shared/books';
 import type { Agent } from '@elisym-fleet/shared/config';
 import {
@@ -12,7 +13,6 @@ import {
   listOwed,
   type Status,
 } from '@elisym-fleet/shared/ledger';
-import { healthOf, queueProblemsOf, readFacts } from '@elisym-fleet/shared/openness';
 import { ASSETS, type Asset, formatMoney, NATIVE, symbolOf } from '@elisym-fleet/shared/protocol';
 import type { Queues } from '@elisym-fleet/shared/queues';
 import { counted, formatDay } from '@elisym-fleet/shared/wording';

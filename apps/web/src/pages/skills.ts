@@ -1,7 +1,7 @@
+import { readFacts, skillsOf } from '@elisym-fleet/shared/availability';
 import { MARGIN_NEEDS, parseDays, readSkillStats, SKILL_STATS_COLUMNS } from '@elisym-fleet/shared/books';
 import type { Agent } from '@elisym-fleet/shared/config';
 import { type Db, EVERY_SKILL } from '@elisym-fleet/shared/ledger';
-import { readFacts, skillsOf } from '@elisym-fleet/shared/openness';
 import { html } from 'hono/html';
 import { button } from './button.ts';
 import type { Markup, Page } from './layout.ts';

@@ -1,7 +1,7 @@
+import { balancesOf } from '@elisym-fleet/shared/availability';
 import { describeMovement, explorerLink, statementLines } from '@elisym-fleet/shared/books';
 import type { Agent } from '@elisym-fleet/shared/config';
 import { type Db, listUnexplained, liveServices, readStatements } from '@elisym-fleet/shared/ledger';
-import { balancesOf } from '@elisym-fleet/shared/openness';
 import { formatAmount, symbolOf } from '@elisym-fleet/shared/protocol';
 import { formatTime } from '@elisym-fleet/shared/wording';
 import { html } from 'hono/html';

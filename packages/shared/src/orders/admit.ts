@@ -1,6 +1,6 @@
+import type { Facts } from '../availability/index.ts';
 import type { Settings } from '../config/index.ts';
 import { type Db, insertJobs, type NewJob } from '../ledger/index.ts';
-import type { Facts } from '../openness/index.ts';
 import { refusalByLoad, refusalByRules } from './checks.ts';
 import { DOORS } from './doors.ts';
 import { isFree } from './methods.ts';

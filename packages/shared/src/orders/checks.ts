@@ -1,6 +1,6 @@
+import { type Facts, type Offer, whyClosed } from '../availability/index.ts';
 import type { Settings } from '../config/index.ts';
 import type { Controls } from '../ledger/index.ts';
-import { type Facts, type Offer, whyClosed } from '../openness/index.ts';
 import { ERROR_TEXT, formatMoney } from '../protocol/index.ts';
 import type { Skill } from '../skills/index.ts';
 import { mayBuy } from './blocklist.ts';

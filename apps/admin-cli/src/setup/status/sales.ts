@@ -1,10 +1,10 @@
 import { checkBeforePeek, ledgerFolder, namedDatabase, WrongLedger } from '@elisym-fleet/fleet';
 import { runningServerUrl } from '@elisym-fleet/postgres-server';
 import { withTimeout } from '@elisym-fleet/shared/async';
+import { type Health, healthOf, readFacts } from '@elisym-fleet/shared/availability';
 import type { Agent } from '@elisym-fleet/shared/config';
 import { type Copy, liveCopies, peekLedger } from '@elisym-fleet/shared/ledger';
 import { describeError } from '@elisym-fleet/shared/log';
-import { type Health, healthOf, readFacts } from '@elisym-fleet/shared/openness';
 
 const ANSWER_MS = 5000;
 

@@ -1,0 +1,13 @@
+export { type Facts, readFacts } from './facts.ts';
+export {
+  balancesOf,
+  describeMissing,
+  type Health,
+  healthOf,
+  problemsOf,
+  queueProblemsOf,
+  servicesOf,
+  skillsOf,
+} from './health.ts';
+export type { Closure } from './why-closed.ts';
+export { currentFee, HOLD_MS, type Offer, whyClosed } from './why-closed.ts';
