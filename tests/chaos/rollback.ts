@@ -1,6 +1,6 @@
 import { pause } from '@elisym-fleet/shared/async';
 import { isSettled } from './audit.ts';
-import { buy, type Purchase, type Wish } from './customers.ts';
+import { buy, type PlannedJob, type Purchase } from './customers.ts';
 import { gatherEvidence } from './evidence.ts';
 import type { Stage } from './stage.ts';
 
@@ -23,7 +23,7 @@ export function awaitSettled(stage: Stage, purchases: Purchase[], signal: AbortS
   }, signal);
 }
 
-const doomed = (asset: Wish['asset'], beforePaying: Wish['beforePaying']): Wish => ({
+const doomed = (asset: PlannedJob['asset'], beforePaying: PlannedJob['beforePaying']): PlannedJob => ({
   ...{ asset, skill: `${asset}-script`, input: `fail around a rollback, in ${asset}` },
   ...{ relays: [0, 1], freeloads: false, beforePaying },
 });

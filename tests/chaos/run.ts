@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { pause, sharedController } from '@elisym-fleet/shared/async';
 import { generateNostrSecret } from '@elisym-fleet/shared/protocol';
 import { count, violations } from './audit.ts';
-import { buy, newCustomer, type Purchase, type Wish } from './customers.ts';
+import { buy, newCustomer, type PlannedJob, type Purchase } from './customers.ts';
 import { gatherEvidence } from './evidence.ts';
 import { buyByX402 } from './http-buyers.ts';
 import { awaitSettled, rollBackLedger } from './rollback.ts';
@@ -34,7 +34,7 @@ export interface Outage {
 }
 
 /** A sandbox costs as much as all the rest of a job, so in a long run most jobs go to the model. */
-function wishOf(index: number, jobs: number): Wish {
+function planJob(index: number, jobs: number): PlannedJob {
   const asset = index % 2 === 0 ? 'sol' : 'usdc';
   const byScript = index % Math.ceil(jobs / 3000) === 0 || index % 201 === 0;
   const fails = byScript && index % 15 === 7;
@@ -84,7 +84,7 @@ function play(stage: Stage, options: ChaosOptions, signal: AbortSignal) {
     const purchases: Purchase[] = [];
     for (const [index, atMs] of line) {
       if (!(await until(atMs))) break;
-      purchases.push(await (index % 6 === 1 ? buyByX402 : buy)(stage, wishOf(index, options.jobs), signal));
+      purchases.push(await (index % 6 === 1 ? buyByX402 : buy)(stage, planJob(index, options.jobs), signal));
       counted();
       // The audit reads transactions, and only a failed job's wallet has a refund to receive.
       const { input, wallet } = purchases.at(-1) ?? {};
@@ -95,7 +95,7 @@ function play(stage: Stage, options: ChaosOptions, signal: AbortSignal) {
   return { began, lanes, buying, inflicted };
 }
 
-function aftermath({ target, endedAt }: { target: string; endedAt: number }, purchases: Purchase[]): Outage {
+function waitsAfter({ target, endedAt }: { target: string; endedAt: number }, purchases: Purchase[]): Outage {
   const waits = purchases
     .filter((job) => job.paidAt < endedAt && job.endedAt > endedAt)
     .map((job) => job.endedAt - endedAt);
@@ -142,7 +142,7 @@ export async function runChaos(options: ChaosOptions) {
         ...(ownExits === 0 ? [] : [`${ownExits} processes exited by themselves`]),
       ],
       faults: inflicted,
-      outages: inflicted.filter(({ kind }) => kind === 'stop').map((fault) => aftermath(fault, purchases)),
+      outages: inflicted.filter(({ kind }) => kind === 'stop').map((fault) => waitsAfter(fault, purchases)),
       waitsMs: purchases.map(({ paidAt, endedAt }) => endedAt - paidAt).sort((a, b) => a - b),
       turnedAway: purchases.reduce((sum, { turnedAway }) => sum + turnedAway, 0),
     };

@@ -7,7 +7,8 @@ import type { ProtocolFee } from '@elisym-fleet/shared/protocol';
 import { keepProving, type Queues } from '@elisym-fleet/shared/queues';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { Nodes } from '@elisym-fleet/shared/solana';
-import { Duty, isSound, type WatcherReport } from './duty.ts';
+import { ChainStatus } from './chain-status.ts';
+import { isHealthy, Leadership, type WatcherReport } from './leadership.ts';
 import { Cashier } from './payments/cashier.ts';
 import { reportSmallPrices } from './payments/rent.ts';
 import { traceImported } from './payments/trace.ts';
@@ -18,20 +19,19 @@ import { Scanner } from './scan/scanner.ts';
 import { subscribe } from './scan/subscription.ts';
 import { readUnread } from './scan/unread.ts';
 import { ScannedHistory } from './scan/wallet-history.ts';
-import { Sight } from './sight.ts';
 import { startSweep } from './upkeep/sweep.ts';
 
-export { Lookout, type View } from './scan/lookout.ts';
+export { type ChainSnapshot, NodeSelector } from './scan/node-selector.ts';
 export { type Rescan, rescan } from './scan/rescan.ts';
 export { catchUp, walletHistory } from './scan/wallet-history.ts';
 export { reportSmallPrices };
 
 const SCAN_MS = 2000;
-/** An older hole is still asked about, and `recover` lists it, but it is no longer news. */
+/** How long dashboards show a hole. After that, nodes are still asked for it and `recover` lists it. */
 const HOLE_SHOWN_MS = 7 * 86_400_000;
-/** Past this many readings at once, news waits for the scan. */
+/** How many announced transactions are read at once, ahead of the scan. The rest wait for the scan. */
 const MAX_EAGER = 256;
-/** The same for news without a payment's memo: dust must not fill the line to the node. */
+/** The same for transactions without a payment's memo, so that a flood of dust does not delay payments. */
 const MAX_EAGER_UNLIKELY = 16;
 const STOP_MS = 2000;
 
@@ -55,24 +55,23 @@ export async function startPaymentWatcher(
   const rpc = new Nodes(agent.rpcUrl, agent.network);
   const accounts = watchedAccounts(agent);
 
-  const sight = new Sight(log);
+  const status = new ChainStatus(log);
   const report = (): WatcherReport => ({
-    ...sight.report(),
-    turn: duty.turn,
-    seniority: duty.standsBy ? undefined : 0,
+    ...status.report(),
+    turn: leadership.position,
     queue: queueProof(),
   });
-  const duty = new Duty(db, {
+  const leadership = new Leadership(db, {
     report,
-    mayRest: () => scanner.upToDateAt !== undefined,
-    isRationed: () => rpc.rationed,
-    follow: (ahead) => sight.follow(ahead),
+    mayStandBy: () => scanner.upToDateAt !== undefined,
+    isRateLimited: () => rpc.isRateLimited,
+    follow: (ahead) => status.follow(ahead),
     onChange() {
       socket?.close();
-      socket = duty.standsBy || signal.aborted ? undefined : subscribe(rpc, accounts, readEagerly, log);
-      if (!duty.standsBy) {
+      socket = leadership.standsBy || signal.aborted ? undefined : subscribe(rpc, accounts, readEagerly, log);
+      if (!leadership.standsBy) {
         scanner.resume();
-        // The one before may have booked a payment and not queued its job.
+        // The last leader may have booked a payment and not queued its job.
         sweep.restart();
       }
       for (const loop of [beat, scanning, reading]) loop.wake();
@@ -80,18 +79,18 @@ export async function startPaymentWatcher(
     signal,
     log,
   });
-  const onDuty = (what: string, everyMs: number, work: () => Promise<void>): Loop =>
+  const whileLeading = (what: string, everyMs: number, work: () => Promise<void>): Loop =>
     repeat({ what, everyMs, signal, log }, async () => {
-      if (!duty.standsBy) await work();
+      if (!leadership.standsBy) await work();
     });
 
   const onPaid = (id: string): void => sweep.queuePaid(id);
   const cashier = new Cashier({ nodes: rpc, network: agent.network, address: agent.address, ledger, log, onPaid });
-  const scanned = { db, nodes: rpc, cashier, accounts, log };
-  const scanner = new Scanner(scanned);
+  const scanContext = { db, nodes: rpc, cashier, accounts, log };
+  const scanner = new Scanner(scanContext);
   const history = new ScannedHistory(ledger, cashier, () => scanner.scanNow());
   const scan = async (): Promise<void> => {
-    if (!duty.standsBy && (await scanner.turn()) > 0) reading.wake();
+    if (!leadership.standsBy && (await scanner.poll()) > 0) reading.wake();
   };
   ledger.notifications.listen(({ type }) => {
     if (type !== 'reconnected') return;
@@ -102,40 +101,40 @@ export async function startPaymentWatcher(
   }, signal);
   const sweep = startSweep({ ledger, queues, rpc, history, scan, settings: agent.settings, signal, log });
   const { walletKey } = dependencies;
-  const refunds = startRefunds({ agent, ledger, rpc, history, walletKey, signal, log }, onDuty);
+  const refunds = startRefunds({ agent, ledger, rpc, history, walletKey, signal, log }, whileLeading);
 
   let pricesCheckedFor: ProtocolFee | undefined;
   const queueProof = keepProving(queues.run, { signal, log, onChange: () => beat.wake() });
   const beat = heartbeat(db, report, signal, log);
 
   const prices = repeat({ what: 'checking the prices', everyMs: SCAN_MS, signal, log }, async () => {
-    const fee = scanner.view?.fee;
+    const fee = scanner.snapshot?.fee;
     if (!fee || isDeepStrictEqual(fee, pricesCheckedFor)) return;
     await reportSmallPrices({ rpc, agent, skills: dependencies.skills, fee, log });
     pricesCheckedFor = fee;
   });
-  const reading = onDuty('reading transactions', 1000, () =>
-    readUnread(db, cashier, log, () => !signal.aborted && !duty.standsBy),
+  const reading = whileLeading('reading transactions', 1000, () =>
+    readUnread(db, cashier, log, () => !signal.aborted && !leadership.standsBy),
   );
-  const tracing = onDuty('looking up imported invoices', SCAN_MS, async () => {
-    if (scanner.upToDateAt && !sight.problem) await traceImported(db, rpc, cashier, signal);
+  const tracing = whileLeading('looking up imported invoices', SCAN_MS, async () => {
+    if (scanner.upToDateAt && !status.problem) await traceImported(db, rpc, cashier, signal);
   });
-  const filling = onDuty('scanning holes', SCAN_MS, async () => {
+  const filling = whileLeading('scanning holes', SCAN_MS, async () => {
     const all = await listHoles(db);
-    sight.holes = all.filter(({ foundAt }) => Date.now() - foundAt.getTime() < HOLE_SHOWN_MS).length;
-    if (all.length > 0 && (await fillHoles(scanned)) > 0) reading.wake();
+    status.holes = all.filter(({ foundAt }) => Date.now() - foundAt.getTime() < HOLE_SHOWN_MS).length;
+    if (all.length > 0 && (await fillHoles(scanContext)) > 0) reading.wake();
   });
-  const gist = (): unknown[] => [sight.problem, report().fee, isSound(report())];
-  const scanning = onDuty('the scan for payments', SCAN_MS, async () => {
-    const told = gist();
+  const statusSummary = (): unknown[] => [status.problem, report().fee, isHealthy(report())];
+  const scanning = whileLeading('the scan for payments', SCAN_MS, async () => {
+    const before = statusSummary();
     try {
-      if ((await scanner.turn()) > 0) reading.wake();
-      sight.saw(scanner);
+      if ((await scanner.poll()) > 0) reading.wake();
+      status.recordScan(scanner);
     } catch (error) {
-      if (!signal.aborted) sight.failed(error);
+      if (!signal.aborted) status.recordFailure(error);
       throw error;
     } finally {
-      if (!isDeepStrictEqual(told, gist())) for (const loop of [beat, prices, tracing]) loop.wake();
+      if (!isDeepStrictEqual(before, statusSummary())) for (const loop of [beat, prices, tracing]) loop.wake();
     }
   });
 
@@ -148,12 +147,18 @@ export async function startPaymentWatcher(
         });
   let socket: ReturnType<typeof subscribe> | undefined = subscribe(rpc, accounts, readEagerly, log);
 
-  // Claims of payment come from strangers, who must not be able to spend our allowance at the node.
+  // Anyone can claim to have paid, so false claims are rate-limited before they cost calls to the node.
   const claims = new TokenBucket(2, 20);
-  ledger.notifications.listen(async (news) => {
-    if (news.type !== 'hint' || duty.standsBy || (await cashier.finished(news.signature)) || !claims.take()) return;
-    await readEagerly(news.signature, true);
-    if (cashier.paidAJob(news.signature)) claims.giveBack();
+  ledger.notifications.listen(async (notification) => {
+    if (
+      notification.type !== 'hint' ||
+      leadership.standsBy ||
+      (await cashier.finished(notification.signature)) ||
+      !claims.take()
+    )
+      return;
+    await readEagerly(notification.signature, true);
+    if (cashier.paidAJob(notification.signature)) claims.giveBack();
   }, signal);
 
   return {
@@ -162,7 +167,7 @@ export async function startPaymentWatcher(
       stopped.abort();
       socket?.close();
       await rpc.close();
-      const loops = [duty.loop, sweep, refunds, beat, prices, filling, reading, scanning, tracing].map(
+      const loops = [leadership.loop, sweep, refunds, beat, prices, filling, reading, scanning, tracing].map(
         (loop) => loop.done,
       );
       await withTimeout(Promise.all(loops), STOP_MS, 'stopping').catch(() => {});

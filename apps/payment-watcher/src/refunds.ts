@@ -1,5 +1,4 @@
-import type { Loop } from '@elisym-fleet/shared/async';
-import { exponentialDelay } from '@elisym-fleet/shared/async';
+import { exponentialDelay, type Loop } from '@elisym-fleet/shared/async';
 import type { Agent } from '@elisym-fleet/shared/config';
 import { type Ledger, listDueRefunds } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
@@ -9,7 +8,7 @@ import { FINALIZED, latestBlockhash, type Nodes } from '@elisym-fleet/shared/sol
 import { z } from 'zod';
 
 const EVERY_MS = 2000;
-/** A debt that cannot be paid is tried ever more rarely, so that many of them do not use up our allowance at the node. */
+/** A debt that cannot be paid is tried ever more rarely, so that many of them do not use up the node's rate limit. */
 const RETRY = { firstMs: 5000, longestMs: 600_000 };
 
 interface RefundsOptions {
@@ -22,7 +21,7 @@ interface RefundsOptions {
   log: Logger;
 }
 
-interface Rest {
+interface Postponement {
   status: RefundOutcome['status'];
   problem: string;
   failures: number;
@@ -32,7 +31,7 @@ interface Rest {
 /** Finishes refunds that were signed and interrupted, which takes no key. With `refunds.auto` it also signs new ones. */
 export function startRefunds(
   { agent, ledger, rpc, history, walletKey, signal, log }: RefundsOptions,
-  onDuty: (what: string, everyMs: number, work: () => Promise<void>) => Loop,
+  whileLeading: (what: string, everyMs: number, work: () => Promise<void>) => Loop,
 ): Loop {
   const settings = agent.settings.refunds;
   const auto = settings.auto && walletKey !== undefined;
@@ -43,7 +42,7 @@ export function startRefunds(
   }
   const dailyCaps = perAsset((asset) => parseAmount(String(settings[`daily_cap_${asset}`]), asset));
   const refunder = new Refunder({ agent, ledger, rpc, history, walletKey, dailyCaps });
-  const resting = new Map<number, Rest>();
+  const postponed = new Map<number, Postponement>();
 
   // After a failover, the ledger may lack a refund that was signed and sent, and that the chain does not show yet.
   // So nothing is signed until every blockhash from before the reconnection has expired.
@@ -60,29 +59,29 @@ export function startRefunds(
     return heldUntil === undefined;
   }
 
-  return onDuty('paying refunds', EVERY_MS, async () => {
+  return whileLeading('paying refunds', EVERY_MS, async () => {
     const due = await listDueRefunds(ledger.db, auto && (await maySign()));
     const ids = new Set(due.map((debt) => debt.id));
-    for (const id of resting.keys()) if (!ids.has(id)) resting.delete(id);
+    for (const id of postponed.keys()) if (!ids.has(id)) postponed.delete(id);
 
     for (const debt of due) {
-      const rest = resting.get(debt.id);
-      if (rest && Date.now() < rest.until) continue;
+      const last = postponed.get(debt.id);
+      if (last && Date.now() < last.until) continue;
       if (!debt.refundSignature && heldUntil !== undefined) return;
-      // What the operator signed and the chain let expire goes back to the operator, unless it is ours to pay anyway.
+      // `finish` signs nothing. If a refund by command has expired, its debt is paid again only if it is due automatically.
       const outcome = await (debt.refundSignature ? refunder.finish(debt.id, signal) : refunder.pay(debt.id, signal));
       const job = debt.jobId;
       if (outcome.status === 'refunded') {
         log.info({ job, signature: outcome.signature }, `refunded ${formatMoney(debt)} to ${debt.payer}`);
       } else if (outcome.status !== 'cancelled') {
         const { problem } = outcome;
-        if (problem !== rest?.problem)
+        if (problem !== last?.problem)
           log.warn(
             { job },
             `${formatMoney(debt)} ${outcome.status === 'unknown' ? 'may be' : 'is still'} owed: ${problem}`,
           );
-        const failures = rest?.status === outcome.status ? rest.failures + 1 : 1;
-        resting.set(debt.id, { ...outcome, failures, until: Date.now() + exponentialDelay(failures, RETRY) });
+        const failures = last?.status === outcome.status ? last.failures + 1 : 1;
+        postponed.set(debt.id, { ...outcome, failures, until: Date.now() + exponentialDelay(failures, RETRY) });
       }
     }
   });

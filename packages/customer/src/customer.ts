@@ -34,7 +34,7 @@ import {
   land,
   Nodes,
   type SignedTransaction,
-  setAsideLaggards,
+  setAsideLaggingNodes,
   signTransaction,
   TransactionRefused,
   walletFromSecret,
@@ -160,7 +160,7 @@ export class Customer {
   async pay(jobId: string, invoice: Invoice): Promise<SignedTransaction> {
     const wallet = this.#wallet();
     const payer = wallet.publicKey.toBase58();
-    await setAsideLaggards(this.rpc);
+    await setAsideLaggingNodes(this.rpc);
     const signed = await signTransaction(this.rpc, wallet, invoiceInstructions(payer, invoice, jobId));
     const landing = await withTimeout(land(this.rpc.all, signed, this.#closed.signal), LANDING_MS, 'paying').catch(
       (error) => {

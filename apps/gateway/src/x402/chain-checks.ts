@@ -6,7 +6,7 @@ import {
   parseTokenAccount,
   type Rpc,
   RpcError,
-  setAsideLaggards,
+  setAsideLaggingNodes,
 } from '@elisym-fleet/shared/solana';
 import type { VersionedTransaction } from '@solana/web3.js';
 import { z } from 'zod';
@@ -74,7 +74,7 @@ export class ChainChecks {
 
   async #balances(draws: Transfer[]): Promise<bigint[]> {
     if (performance.now() - this.#comparedAt > COMPARE_NODES_MS) {
-      await setAsideLaggards(this.nodes);
+      await setAsideLaggingNodes(this.nodes);
       this.#comparedAt = performance.now();
     }
     if (this.#restUntil > performance.now()) await pause(this.#restUntil - performance.now());

@@ -1,7 +1,7 @@
 import { repeat } from '@elisym-fleet/shared/async';
 import { type Db, feesAtRisk } from '@elisym-fleet/shared/ledger';
 import { NATIVE, parseAmount } from '@elisym-fleet/shared/protocol';
-import { examineFeePayer, NETWORK_FEE, setAsideLaggards } from '@elisym-fleet/shared/solana';
+import { examineFeePayer, NETWORK_FEE, setAsideLaggingNodes } from '@elisym-fleet/shared/solana';
 import type { GatewayParts } from '../dependencies.ts';
 import type { DoorClosure } from '../jobs/catalogue.ts';
 import { LEAST_FEE } from './check-payment.ts';
@@ -24,7 +24,7 @@ export class FeePayerWatch {
       const before = this.problem;
       this.#isOverLoss = !(await this.canRisk(ledger.db, LEAST_FEE));
       if (this.funds.problem || Date.now() - readAt > READ_EVERY_MS[this.hasSpent ? 'busy' : 'idle']) {
-        await setAsideLaggards(nodes);
+        await setAsideLaggingNodes(nodes);
         this.funds = await examineFeePayer(nodes, feePayer.publicKey.toBase58(), agent);
         [readAt, this.hasSpent] = [Date.now(), false];
       }

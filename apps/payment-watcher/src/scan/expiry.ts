@@ -1,11 +1,11 @@
-import { type Db, expireInvoices, promisingUnread } from '@elisym-fleet/shared/ledger';
+import { type Db, expireInvoices, pendingUnread } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
 import { countJobs } from '@elisym-fleet/shared/metrics';
 
 /** A payment sent in the invoice's last second needs time to be confirmed. */
 export const GRACE_MS = 5000;
 /** How long a transaction that cannot be read keeps invoices from expiring. */
-const UNREAD_PATIENCE_SECS = 120;
+const UNREAD_HOLDS_EXPIRY_SECS = 120;
 const MAX_WAITING_SCANS = 100;
 
 /**
@@ -13,7 +13,7 @@ const MAX_WAITING_SCANS = 100;
  * after a stop, the first one lists payments for invoices that ended long before.
  */
 export class Expiry {
-  /** Oldest first, each with the listing time of the last transaction that it waits for. */
+  /** Scans that wait for their transactions to be read, oldest first. `waitsFor` is when the last of those was listed. */
   readonly #scans: { start: Date; waitsFor: Date | undefined }[] = [];
 
   constructor(
@@ -23,7 +23,7 @@ export class Expiry {
 
   /** `start`: the time up to which a complete scan of all our accounts has seen the chain. */
   async afterScan(start: Date): Promise<void> {
-    const unread = await promisingUnread(this.db, UNREAD_PATIENCE_SECS);
+    const unread = await pendingUnread(this.db, UNREAD_HOLDS_EXPIRY_SECS);
     if (this.#scans.length === MAX_WAITING_SCANS) this.#scans.pop();
     this.#scans.push({ start, waitsFor: unread?.newest });
     const read = this.#scans.findLastIndex(({ waitsFor }) => !unread || !waitsFor || waitsFor < unread.oldest);

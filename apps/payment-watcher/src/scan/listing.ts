@@ -12,7 +12,7 @@ import { CONFIRMED, type Rpc, RpcError } from '@elisym-fleet/shared/solana';
 import { z } from 'zod';
 import type { Cashier } from '../payments/cashier.ts';
 import { hasPaymentMemo } from '../payments/transaction.ts';
-import type { View } from './lookout.ts';
+import type { ChainSnapshot } from './node-selector.ts';
 
 const PAGE = 1000;
 /** One 429 or one lagging node must not send a long scan back to its first page. */
@@ -45,8 +45,8 @@ function list(rpc: Rpc, account: string, range: Range): Promise<Listed[]> {
 }
 
 /**
- * The page after a full one. Some nodes answer a `before` that they do not know with an empty list, which looks like
- * the end; so pages overlap by one entry, and an empty one is never the truth.
+ * Lists the page after a full one. Some nodes answer a `before` that they do not know with an empty list, which looks
+ * like the end of the history. Pages therefore overlap by one entry, so that an empty page is always an error.
  */
 async function listAfter(rpc: Rpc, account: string, range: Range, full: Listed[]): Promise<Listed[]> {
   for (let tries = 1; ; tries++) {
@@ -60,7 +60,7 @@ async function listAfter(rpc: Rpc, account: string, range: Range, full: Listed[]
   }
 }
 
-/** Newest first. Neighbours share an entry. */
+/** The account's transactions, newest first. Each page begins with the last entry of the page before. */
 export async function* pages(rpc: Rpc, account: string, range: Range): AsyncGenerator<Listed[]> {
   for (let page = await list(rpc, account, range); ; page = await listAfter(rpc, account, range, page)) {
     yield page;
@@ -86,8 +86,8 @@ function isNew({ signature, slot, blockTime }: Listed, cursor: AccountCursor): b
   return blockTime !== null && cursor.blockTime !== null && blockTime > cursor.blockTime;
 }
 
-/** A wallet may have years of history, and none of it can pay an invoice that we have yet to write. */
-async function ensureCursor(db: Db, { node, slot }: Sight, account: string): Promise<AccountCursor> {
+/** The first cursor is the newest transaction: a wallet may have years of history, and none of it pays our invoices. */
+async function ensureCursor(db: Db, { node, slot }: NodeAtSlot, account: string): Promise<AccountCursor> {
   const stored = await loadAccountCursor(db, account);
   if (stored) return stored;
   const [newest] = await list(node, account, { limit: 1 });
@@ -95,24 +95,24 @@ async function ensureCursor(db: Db, { node, slot }: Sight, account: string): Pro
   return ensureCursor(db, { node, slot }, account);
 }
 
-type Sight = Pick<View, 'node' | 'slot'>;
+type NodeAtSlot = Pick<ChainSnapshot, 'node' | 'slot'>;
 
 export interface AccountScan {
   cursor: AccountCursor;
-  /** Where the cursor may go, once the slots up to the view's are accounted for. */
+  /** The new cursor. It is stored only once each slot before it is known to be scanned, or is stored as a hole. */
   next?: Position;
   listed: number;
   stored: number;
 }
 
 /** Lists the account's transactions since the cursor, and stores those that nobody has read. */
-export async function scan(db: Db, view: Sight, cashier: Cashier, account: string): Promise<AccountScan> {
-  const cursor = await ensureCursor(db, view, account);
+export async function scan(db: Db, snapshot: NodeAtSlot, cashier: Cashier, account: string): Promise<AccountScan> {
+  const cursor = await ensureCursor(db, snapshot, account);
   const listSince = async (until: string | undefined): Promise<AccountScan> => {
     const found: AccountScan = { cursor, listed: 0, stored: 0 };
-    for await (const page of pages(view.node, account, { until, minContextSlot: view.slot })) {
+    for await (const page of pages(snapshot.node, account, { until, minContextSlot: snapshot.slot })) {
       const fresh = page.filter((entry) => isNew(entry, cursor));
-      const newest = fresh.find(({ slot }) => slot <= view.slot);
+      const newest = fresh.find(({ slot }) => slot <= snapshot.slot);
       found.next ??= newest && cursorAt(account, newest);
       found.listed += fresh.length;
       found.stored += await storeUnread(db, cashier, fresh);
@@ -127,11 +127,12 @@ export async function scan(db: Db, view: Sight, cashier: Cashier, account: strin
     if (!cursor.signature || !(error instanceof RpcError) || error.code !== SIGNATURE_NOT_FOUND) throw error;
     const found = await listSince(undefined);
     const { slot, blockTime } = cursor;
-    const forgotten = slot < view.slot ? { account, signature: null, slot, blockTime } : undefined;
+    const forgotten = slot < snapshot.slot ? { account, signature: null, slot, blockTime } : undefined;
     return { ...found, next: found.next ?? forgotten };
   }
 }
 
+/** Stores the page's successful transactions that the ledger lacks, to be read later. Returns how many. */
 export async function storeUnread(db: Db, cashier: Cashier, page: Listed[]): Promise<number> {
   const succeeded = page.filter((entry) => !entry.err);
   // A refund is read before the payment that it gave back, or a ledger that has seen neither would run the job.

@@ -5,7 +5,7 @@ import { historyStart, type Nodes, type Rpc } from '@elisym-fleet/shared/solana'
 import { fillAllHoles } from './holes.ts';
 import { pages, storeUnread } from './listing.ts';
 import { readUnread } from './unread.ts';
-import { commandScanning } from './wallet-history.ts';
+import { commandScanContext } from './wallet-history.ts';
 
 interface RescanOptions {
   agent: Agent;
@@ -24,11 +24,11 @@ export interface Rescan {
   unbooked: number;
   /** Those of them that named an invoice, and are booked now. */
   booked: number;
-  /** What may still hide a payment, in words. */
+  /** Reasons why a payment may still be missing. */
   doubts: string[];
 }
 
-/** Says so if the node's history begins after `since`. */
+/** A warning, if the node's history begins after `since`. */
 async function shortHistory(node: Rpc, since: Date): Promise<string[]> {
   const start = await historyStart(node);
   return start > since ? [`the history of ${node.host} begins at ${start.toISOString()}`] : [];
@@ -37,15 +37,15 @@ async function shortHistory(node: Rpc, since: Date): Promise<string[]> {
 /** Books every payment since a time that any node can list, whatever the cursors say. Booking twice is impossible. */
 export async function rescan({ agent, ledger, nodes, since, dryRun, log }: RescanOptions): Promise<Rescan> {
   const { db } = ledger;
-  const scanning = commandScanning(agent, ledger, nodes, log);
-  const { cashier } = scanning;
+  const context = commandScanContext(agent, ledger, nodes, log);
+  const { cashier } = context;
   const listed = new Set<string>();
   const doubts: string[] = [];
   const failures: unknown[] = [];
   const unbooked = new Set<string>();
   for (const node of nodes.all) {
     try {
-      for (const account of scanning.accounts) {
+      for (const account of context.accounts) {
         for await (const page of pages(node, account, {})) {
           const inside = page.filter(({ blockTime }) => blockTime === null || blockTime + 1 > since.getTime() / 1000);
           const signatures = inside.map(({ signature }) => signature);
@@ -67,7 +67,7 @@ export async function rescan({ agent, ledger, nodes, since, dryRun, log }: Resca
   }
   if (failures.length === nodes.all.length) throw failures[0];
   if (!dryRun) {
-    await fillAllHoles(scanning);
+    await fillAllHoles(context);
     await readUnread(db, cashier, log);
   }
   const booked = (await recordedSignatures(db, [...unbooked])).booked.size;

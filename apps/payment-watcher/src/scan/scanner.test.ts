@@ -1,5 +1,5 @@
 import { startChain } from '@elisym-fleet/localnet';
-import { hastenHoles, listHoles } from '@elisym-fleet/shared/ledger';
+import { listHoles, makeHolesDue } from '@elisym-fleet/shared/ledger';
 import { Nodes, RpcError } from '@elisym-fleet/shared/solana';
 import { onTestFinished, test, vi } from 'vitest';
 import { open } from '../../../../tests/support/watched-chain.ts';
@@ -18,8 +18,8 @@ function watch({ agent, ledger, log }, before = []) {
   const scanning = { db: ledger.db, nodes, cashier, accounts: watchedAccounts(agent), log };
   const scanner = new Scanner(scanning);
   async function turn() {
-    await scanner.turn();
-    await hastenHoles(ledger.db);
+    await scanner.poll();
+    await makeHolesDue(ledger.db);
     await fillHoles(scanning);
     await readUnread(ledger.db, cashier, log);
     return scanner;
@@ -43,11 +43,11 @@ test('a node that is behind is not sold on, and no invoice expires on its word',
   const ended = await invoice({ expiresAt: ago(30) });
   chain.stall(90);
   const stalled = await watch(world).turn();
-  expect(stalled.view.problem).toContain('is behind the chain');
+  expect(stalled.snapshot.problem).toContain('is behind the chain');
   expect(stalled.upToDateAt).toBeUndefined();
   expect(await statuses(ended)).toEqual(['quoted']);
   chain.catchUp();
-  expect((await watch(world).turn()).view.problem).toBeUndefined();
+  expect((await watch(world).turn()).snapshot.problem).toBeUndefined();
   expect(await statuses(ended)).toEqual(['expired']);
 });
 
@@ -60,7 +60,9 @@ test('nodes that are stalled, throttled or of another network are passed over fo
   stalled.stall(90);
   throttled.throttled = true;
   const { turn } = watch(world, [mainnet, stalled, throttled]);
-  context.expect((await turn()).view).toMatchObject({ node: { host: new URL(chain.url).host }, problem: undefined });
+  context
+    .expect((await turn()).snapshot)
+    .toMatchObject({ node: { host: new URL(chain.url).host }, problem: undefined });
   const job = await invoice();
   await send(instructions(job));
   await turn();
@@ -202,7 +204,7 @@ test('an idle minute has six calls at most, and a late payment is found within i
   for (let second = 2; second <= 60; second += 2) {
     vi.setSystemTime(Date.now() + 2000);
     chain.nextSlot(4);
-    await scanner.turn();
+    await scanner.poll();
   }
   context.expect(calls() - before).toBeLessThanOrEqual(6);
   await turn();

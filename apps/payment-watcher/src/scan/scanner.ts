@@ -1,134 +1,140 @@
 import { addHoles, advanceAccountCursor, firstInvoiceEnd, markScanned } from '@elisym-fleet/shared/ledger';
 import pLimit from 'p-limit';
+import { agreedCoverage, coverage } from './coverage.ts';
 import { Expiry, GRACE_MS } from './expiry.ts';
-import { agreedCoverage, coverage } from './gaps.ts';
-import type { Scanning } from './holes.ts';
+import type { ScanContext } from './holes.ts';
 import { type AccountScan, scan } from './listing.ts';
-import { Lookout, SLOT_MS, type View } from './lookout.ts';
+import { type ChainSnapshot, NodeSelector, SLOT_MS } from './node-selector.ts';
 
-/** While no node is well, or an invoice waits to expire. */
-const URGENT_LOOK_MS = 3500;
-/** Customers refuse an invoice whose fee differs from the chain's. */
-const BUSY_LOOK_MS = 15_000;
-/** Three calls a minute, which leaves three for a scan. */
-const IDLE_LOOK_MS = 20_500;
-/** For money that came and went between two looks, and to check the node's history before it is pruned. */
+/** How often the nodes are checked while none is well, or while an invoice waits to expire. */
+const URGENT_CHECK_MS = 3500;
+/** How often while an invoice is open. The check reads the protocol's fee, and customers refuse an outdated one. */
+const BUSY_CHECK_MS = 15_000;
+/** How often otherwise. An idle agent makes at most six calls a minute: three of these, and three for a scan. */
+const IDLE_CHECK_MS = 20_500;
+/** An idle agent scans this often, to see money that came and went between checks before the node forgets it. */
 const IDLE_SCAN_MS = 600_000;
-/** A listing this long is not repeated until the next look is due. */
+/** After a listing this long the node is checked at once, since only a check lets the cursor move past it. */
 const LONG_LISTING = 200;
-/** A ledger with no record of the slots scanned is checked from this long before its first open invoice ends. */
-const ADOPTED_MS = 3_600_000;
+/** The first release stored no scanned slot. Its ledger is checked for holes from this long before its first open invoice ends. */
+const FIRST_CHECK_BACK_MS = 3_600_000;
 /** A well node that is this far below what was scanned is on a test network that has been reset. */
 const RESET_SLOTS = 1000;
-/** A minute. In a longer stretch, one of the nodes behind a URL may have restarted and come back. */
-const LONG_STRETCH = 150;
+/** A minute of slots. Over a longer range, one of the nodes behind a URL may have restarted, so it is checked repeatedly. */
+const LONG_RANGE_SLOTS = 150;
 
 /**
- * Follows our accounts: at every turn while an invoice is open, and otherwise when a balance has changed. The cursors
+ * Follows our accounts: at every poll while an invoice is open, and otherwise when a balance has changed. The cursors
  * move only over slots that the listing node has shown it holds, or that are stored as holes.
  */
 export class Scanner {
-  /** The latest look at the chain. */
-  view: View | undefined;
-  /** When the last turn began that left nothing undone, on a node that is well. */
+  /** The chain as the selected node last showed it. */
+  snapshot: ChainSnapshot | undefined;
+  /** When the last poll began that ran on a healthy node and left nothing to scan. */
   upToDateAt: Date | undefined;
-  /** Whether the latest scan accounted for every slot up to a view of a node that was well. */
+  /** Whether the latest scan accounted for every slot up to a snapshot of a node that was well. */
   #isComplete = false;
   readonly #oneAtATime = pLimit(1);
-  readonly #lookout: Lookout;
+  readonly #selector: NodeSelector;
   readonly #expiry: Expiry;
-  /** The latest view whose slots are accounted for. */
-  #covered: View | undefined;
-  #lookAgain = false;
-  /** A balance has changed and the listing, which a node writes later, did not show why. */
+  /** The latest snapshot whose slots are accounted for. */
+  #covered: ChainSnapshot | undefined;
+  #checkAgain = false;
+  /** A balance changed and the listing did not show why. Nodes update listings later than balances, so it is listed again. */
   #unexplained = false;
 
-  constructor(private readonly scanning: Scanning) {
-    this.#lookout = new Lookout(scanning.nodes, scanning.accounts);
-    this.#expiry = new Expiry(scanning.db, scanning.log);
+  constructor(private readonly context: ScanContext) {
+    this.#selector = new NodeSelector(context.nodes, context.accounts);
+    this.#expiry = new Expiry(context.db, context.log);
   }
 
-  /** After a rest, the next turn judges the nodes afresh. */
+  /** Makes the next poll check the nodes and scan afresh. Call it after standing by, or when the ledger may have changed. */
   resume(): void {
-    this.#lookout.forget();
-    this.#lookAgain = true;
+    this.#selector.forget();
+    this.#checkAgain = true;
     this.#covered = undefined;
   }
 
-  /** Returns how many transactions it stored to be read. */
-  turn(): Promise<number> {
-    return this.#oneAtATime(() => this.#turn(false));
+  /** Scans if a scan is due. Returns how many transactions it stored to be read. */
+  poll(): Promise<number> {
+    return this.#oneAtATime(() => this.#poll(false));
   }
 
   /** Lists all that our accounts have done until now, whether or not a scan is due. Throws if the node cannot. */
   scanNow(): Promise<void> {
     return this.#oneAtATime(async () => {
-      await this.#turn(true);
-      if (!this.#isComplete) throw new Error(this.view?.problem ?? 'the node has not shown all of its blocks yet');
+      await this.#poll(true);
+      if (!this.#isComplete) throw new Error(this.snapshot?.problem ?? 'the node has not shown all of its blocks yet');
     });
   }
 
-  async #turn(forced: boolean): Promise<number> {
-    const { db, nodes, cashier, accounts } = this.scanning;
+  async #poll(forced: boolean): Promise<number> {
+    const { db, nodes, cashier, accounts } = this.context;
     const start = new Date();
     const invoiceEnd = await firstInvoiceEnd(db);
     const expiring = invoiceEnd !== undefined && invoiceEnd.getTime() + GRACE_MS < start.getTime();
-    const last = this.view;
-    const everyMs = expiring || last?.problem ? URGENT_LOOK_MS : invoiceEnd ? BUSY_LOOK_MS : IDLE_LOOK_MS;
-    const stale = forced || !last || this.#lookAgain || start.getTime() - last.askedAt >= everyMs;
-    const view = stale ? await this.#lookout.look(expiring) : last;
-    this.view = view;
-    this.#lookAgain = false;
+    const last = this.snapshot;
+    const everyMs = expiring || last?.problem ? URGENT_CHECK_MS : invoiceEnd ? BUSY_CHECK_MS : IDLE_CHECK_MS;
+    const stale = forced || !last || this.#checkAgain || start.getTime() - last.askedAt >= everyMs;
+    const snapshot = stale ? await this.#selector.select(expiring) : last;
+    this.snapshot = snapshot;
+    this.#checkAgain = false;
 
-    const changed = view.holdings !== this.#covered?.holdings;
-    const owed = changed || this.#unexplained || view.askedAt - (this.#covered?.askedAt ?? 0) > IDLE_SCAN_MS;
+    const changed = snapshot.holdings !== this.#covered?.holdings;
+    const isDue = changed || this.#unexplained || snapshot.askedAt - (this.#covered?.askedAt ?? 0) > IDLE_SCAN_MS;
     const scans: AccountScan[] = [];
-    if (forced || invoiceEnd || (stale && owed)) {
+    if (forced || invoiceEnd || (stale && isDue)) {
       try {
-        for (const account of accounts) scans.push(await scan(db, view, cashier, account));
+        for (const account of accounts) scans.push(await scan(db, snapshot, cashier, account));
         const listed = scans.reduce((sum, each) => sum + each.listed, 0);
-        this.#lookAgain = listed >= LONG_LISTING;
+        this.#checkAgain = listed >= LONG_LISTING;
         if (stale) {
-          const complete = await this.#cover(view, scans, invoiceEnd, changed);
+          const complete = await this.#cover(snapshot, scans, invoiceEnd, changed);
           this.#unexplained = changed && listed === 0 && this.#covered !== undefined;
-          this.#covered = view;
-          this.#isComplete = complete && !view.problem;
-          if (expiring && complete) await this.#expiry.afterScan(new Date(Math.min(view.askedAt, view.chainTime)));
+          this.#covered = snapshot;
+          this.#isComplete = complete && !snapshot.problem;
+          if (expiring && complete)
+            await this.#expiry.afterScan(new Date(Math.min(snapshot.askedAt, snapshot.chainTime)));
         }
       } catch (error) {
-        nodes.setAside(view.node);
-        this.#lookAgain = true;
+        nodes.setAside(snapshot.node);
+        this.#checkAgain = true;
         throw error;
       }
     }
-    if (!view.problem) this.upToDateAt = start;
+    if (!snapshot.problem) this.upToDateAt = start;
     return scans.reduce((sum, each) => sum + each.stored, 0);
   }
 
-  /** Stores the holes up to the view's slot, and then moves the cursors. False if the node showed only part of it. */
-  async #cover(view: View, scans: AccountScan[], invoiceEnd: Date | undefined, changed: boolean): Promise<boolean> {
-    const { db, cashier, accounts, log } = this.scanning;
-    const adoptedMs = ADOPTED_MS + Math.max(0, view.askedAt - (invoiceEnd?.getTime() ?? view.askedAt));
-    const adopted = view.slot - Math.round(adoptedMs / SLOT_MS);
-    const scanned = Math.min(...scans.map(({ cursor }) => cursor.scannedSlot ?? Math.max(cursor.slot, adopted)));
-    const reset = !view.problem && view.slot < scanned - RESET_SLOTS;
-    if (view.slot < scanned && !reset) return true;
-    const stretch = { afterSlot: reset ? 0 : scanned, beforeSlot: view.slot };
-    const doubtful = changed && view.slot - scanned > LONG_STRETCH;
-    const { gaps, through } = await (doubtful ? agreedCoverage : coverage)(view.node, stretch);
-    // The node may have got these blocks after it was listed.
-    if (doubtful) for (const account of accounts) await scan(db, view, cashier, account);
+  /** Stores the holes up to the snapshot's slot, and then moves the cursors. False if the node showed only part of it. */
+  async #cover(
+    snapshot: ChainSnapshot,
+    scans: AccountScan[],
+    invoiceEnd: Date | undefined,
+    changed: boolean,
+  ): Promise<boolean> {
+    const { db, cashier, accounts, log } = this.context;
+    const backMs = FIRST_CHECK_BACK_MS + Math.max(0, snapshot.askedAt - (invoiceEnd?.getTime() ?? snapshot.askedAt));
+    const earliest = snapshot.slot - Math.round(backMs / SLOT_MS);
+    const scanned = Math.min(...scans.map(({ cursor }) => cursor.scannedSlot ?? Math.max(cursor.slot, earliest)));
+    const reset = !snapshot.problem && snapshot.slot < scanned - RESET_SLOTS;
+    if (snapshot.slot < scanned && !reset) return true;
+    const range = { afterSlot: reset ? 0 : scanned, beforeSlot: snapshot.slot };
+    const needsRepeats = changed && snapshot.slot - scanned > LONG_RANGE_SLOTS;
+    const { gaps, through } = await (needsRepeats ? agreedCoverage : coverage)(snapshot.node, range);
+    // The node may have received these blocks after our accounts were listed, so they are listed again.
+    if (needsRepeats) for (const account of accounts) await scan(db, snapshot, cashier, account);
     const holes = gaps.map((gap) => ({
       ...gap,
-      since: new Date(view.chainTime - (view.slot - gap.afterSlot) * SLOT_MS),
+      since: new Date(snapshot.chainTime - (snapshot.slot - gap.afterSlot) * SLOT_MS),
     }));
     await addHoles(db, holes);
     for (const { afterSlot, beforeSlot } of holes) {
       log.warn(
-        `${view.node.host} has no history of slots ${afterSlot} to ${beforeSlot}, so a payment made then is not seen yet; add a node that has it to SOLANA_RPC_URL`,
+        `${snapshot.node.host} has no history of slots ${afterSlot} to ${beforeSlot}, so a payment made then is not seen yet; add a node that has it to SOLANA_RPC_URL`,
       );
     }
-    const complete = through === view.slot;
+    const complete = through === snapshot.slot;
     for (const { next } of scans) if (next && complete) await advanceAccountCursor(db, next);
     await markScanned(db, accounts, through, reset);
     return complete;

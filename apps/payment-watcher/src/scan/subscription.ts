@@ -13,7 +13,7 @@ const logsNotification = z.object({
   }),
 });
 
-/** Each node has two tries in turn: providers take WebSockets on the RPC port, and a validator on the next one. */
+/** Each node is tried twice: on its RPC port, where hosts serve WebSockets, and on the next, where a validator does. */
 function socketUrl(rpcUrls: string[], failures: number): string {
   const rpcUrl = rpcUrls[Math.floor(failures / 2) % rpcUrls.length] ?? '';
   const url = new URL(rpcUrl.replace(/^http/i, 'ws'));
@@ -22,7 +22,7 @@ function socketUrl(rpcUrls: string[], failures: number): string {
   return url.href;
 }
 
-/** Reports transactions that mention the accounts as they land. It misses some; the scan does not. */
+/** Reports transactions that mention the accounts as they land. It can miss some, which the scan then finds. */
 export function subscribe(
   nodes: Nodes,
   accounts: string[],

@@ -9,15 +9,15 @@ const SOON_SECS = 5;
 /** The transaction is of a version newer than we can read, so trying again soon is no use. */
 export const isUnsupported = (error: unknown): boolean => error instanceof RpcError && error.code === -32015;
 
-/** Soon while a customer may be waiting; after that seldom, but for ever. */
+/** When to try an unreadable transaction again: soon while a customer may be waiting, and later at least hourly. */
 function retrySecs(listedAt: Date): number {
   const ageSecs = (Date.now() - listedAt.getTime()) / 1000;
   return ageSecs < 600 ? Math.min(SOON_SECS, 0.5 + ageSecs / 10) : Math.min(3600, ageSecs / 10);
 }
 
 /**
- * Reads the stored transactions that are due. One that cannot be read steps aside for those behind it, and is no
- * failure of the loop, whose backoff would hold them up.
+ * Reads the stored transactions that are due. One that cannot be read is postponed. It does not make this
+ * throw, because the caller's backoff would then delay all the others.
  */
 export async function readUnread(db: Db, cashier: Cashier, log: Logger, goesOn = (): boolean => true): Promise<void> {
   while (goesOn()) {
@@ -31,15 +31,16 @@ export async function readUnread(db: Db, cashier: Cashier, log: Logger, goesOn =
           if (await cashier.read(signature)) return read.push(signature);
         } catch (error) {
           failures.push({ error, first: !retryAt });
-          // However long an outage lasts, the payment is seen soon after it.
+          // After an error the wait stays short, so that the payment is seen soon after an outage of any length.
           if (!isUnsupported(error)) waitSecs = Math.min(waitSecs, SOON_SECS);
         }
         await postponeUnread(db, signature, waitSecs);
       }),
     );
     await removeUnread(db, read);
-    const news = failures.find((failure) => failure.first);
-    if (news && goesOn()) log.warn(`a transaction cannot be read yet, trying again: ${describeError(news.error)}`);
+    const firstFailure = failures.find((failure) => failure.first);
+    if (firstFailure && goesOn())
+      log.warn(`a transaction cannot be read yet, trying again: ${describeError(firstFailure.error)}`);
     if (due.length < AT_ONCE || failures.length === due.length) return;
   }
 }

@@ -12,7 +12,7 @@ import { HistoryIncomplete, type WalletHistory } from '@elisym-fleet/shared/refu
 import { Nodes } from '@elisym-fleet/shared/solana';
 import { Cashier } from '../payments/cashier.ts';
 import { watchedAccounts } from '../payments/transaction.ts';
-import { fillAllHoles, type Scanning } from './holes.ts';
+import { fillAllHoles, type ScanContext } from './holes.ts';
 import { Scanner } from './scanner.ts';
 import { isUnsupported, readUnread } from './unread.ts';
 
@@ -67,21 +67,21 @@ export class ScannedHistory implements WalletHistory {
 }
 
 /** The parts of a scan, for a command. The next sweep of a running agent queues the jobs that it finds paid. */
-export function commandScanning(agent: Agent, ledger: Ledger, nodes: Nodes, log: Logger): Scanning {
+export function commandScanContext(agent: Agent, ledger: Ledger, nodes: Nodes, log: Logger): ScanContext {
   const cashier = new Cashier({ nodes, network: agent.network, address: agent.address, ledger, log, onPaid() {} });
   return { db: ledger.db, nodes, cashier, accounts: watchedAccounts(agent), log };
 }
 
 /** The wallet's history for a command. Its nodes may not be the running agent's, so it asks them about every hole. */
 export function walletHistory(agent: Agent, ledger: Ledger, nodes: Nodes, log: Logger): WalletHistory {
-  const scanning = commandScanning(agent, ledger, nodes, log);
-  const scanner = new Scanner(scanning);
+  const context = commandScanContext(agent, ledger, nodes, log);
+  const scanner = new Scanner(context);
   let holesTried: Promise<void> | undefined;
-  return new ScannedHistory(ledger, scanning.cashier, async () => {
+  return new ScannedHistory(ledger, context.cashier, async () => {
     await scanner.scanNow();
-    holesTried ??= fillAllHoles(scanning);
+    holesTried ??= fillAllHoles(context);
     await holesTried;
-    await readUnread(ledger.db, scanning.cashier, log);
+    await readUnread(ledger.db, context.cashier, log);
   });
 }
 
@@ -89,9 +89,9 @@ export function walletHistory(agent: Agent, ledger: Ledger, nodes: Nodes, log: L
 export async function catchUp(agent: Agent, ledger: Ledger, log: Logger): Promise<void> {
   const nodes = new Nodes(agent.rpcUrl, agent.network);
   try {
-    const scanning = commandScanning(agent, ledger, nodes, log);
-    await new Scanner(scanning).scanNow();
-    await readUnread(ledger.db, scanning.cashier, log);
+    const context = commandScanContext(agent, ledger, nodes, log);
+    await new Scanner(context).scanNow();
+    await readUnread(ledger.db, context.cashier, log);
     await bookFoundRefunds(ledger);
     if ((await countUnread(ledger.db)) > 0)
       throw new Error('the node lists transactions that it does not give yet; try again');

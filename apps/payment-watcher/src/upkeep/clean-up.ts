@@ -11,7 +11,7 @@ import {
 import type { Logger } from '@elisym-fleet/shared/log';
 
 const CLEAN_UP_MS = 60_000;
-/** For customers whose clocks run ahead. */
+/** A refusal is remembered this much longer than its request could be replayed, as a customer's clock may run ahead. */
 const REFUSAL_MARGIN_SECS = 600;
 
 interface CleanUpOptions {
@@ -21,7 +21,7 @@ interface CleanUpOptions {
   log: Logger;
 }
 
-/** Drops from the ledger what has had its time. */
+/** Deletes what is past its retention time from the ledger, and compacts the totals. */
 export function startCleanUp({ ledger, settings, signal, log }: CleanUpOptions): Loop {
   let first = true;
   return repeat({ what: 'the clean-up', everyMs: CLEAN_UP_MS, signal, log }, async () => {

@@ -19,7 +19,7 @@ interface Rehearsal {
 export class Bank {
   /** Micro-lamports for a compute unit. Leaders pass over a transaction that is sent with less. */
   minPriorityFee = 0;
-  /** Hear of each transaction that lands. */
+  /** Called with each transaction that lands. */
   readonly listeners = new Set<(landed: Landed) => void>();
   readonly accounts: Accounts;
   readonly blocks: Blocks;

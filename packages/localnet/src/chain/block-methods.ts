@@ -3,7 +3,7 @@ import { z } from 'zod';
 import type { Header } from './blocks.ts';
 import { INVALID_PARAMS, type Method, method } from './json-rpc.ts';
 import { address, commitment } from './read-methods.ts';
-import type { View } from './view.ts';
+import type { NodeView } from './view.ts';
 
 const SLOTS_IN_EPOCH = 432_000;
 const MAX_BLOCKS = 500_000;
@@ -16,8 +16,8 @@ const slotNumber = z.int().min(0);
 const headerOnly = z.object({ commitment, transactionDetails: z.literal('none') });
 const options = z.object({ commitment }).nullish();
 
-/** The methods that tell where the node is, and which slots it can speak for. */
-export function blockMethods(view: View): Record<string, Method> {
+/** The methods that tell where the node is, and which slots it holds. */
+export function blockMethods(view: NodeView): Record<string, Method> {
   function list(from: number, to: number, limit: number): number[] {
     const last = Math.min(to, view.bank.blocks.slot);
     const slots: number[] = [];

@@ -10,7 +10,7 @@ import { honourMinContextSlot } from './min-context-slot.ts';
 import { readMethods } from './read-methods.ts';
 import { sendMethods } from './send-methods.ts';
 import { Subscriptions } from './subscriptions.ts';
-import { View } from './view.ts';
+import { NodeView } from './view.ts';
 
 /** A validator's limit. */
 const MAX_REQUEST_BYTES = 50 * 1024;
@@ -45,7 +45,7 @@ export class LocalNode {
   readonly network: Network;
   readonly #subscriptions = new Subscriptions();
   readonly #bank: Bank;
-  readonly #view: View;
+  readonly #view: NodeView;
   readonly #methods: Record<string, Method>;
   readonly #servers = [this.#createServer(), this.#createServer()] as const;
   readonly #host: string;
@@ -57,7 +57,7 @@ export class LocalNode {
     this.#port = port;
     this.network = network;
     this.#bank = bank;
-    this.#view = new View(bank);
+    this.#view = new NodeView(bank);
     this.#methods = honourMinContextSlot(this.#view, {
       ...blockMethods(this.#view),
       ...readMethods(this.#view, network, this.hidden, () => this.finalizing),

@@ -1,10 +1,10 @@
 import { RpcError } from '@elisym-fleet/shared/solana';
 import { z } from 'zod';
 import type { Method } from './json-rpc.ts';
-import type { View } from './view.ts';
+import type { NodeView } from './view.ts';
 
 const MIN_CONTEXT_SLOT_NOT_REACHED = -32016;
-/** The others, `getSignatureStatuses` and `getTransaction` among them, ignore the option without a word. */
+/** The methods that obey `minContextSlot`. The others, such as `getSignatureStatuses`, silently ignore it. */
 const TAKE_MIN_CONTEXT_SLOT = new Set([
   'getAccountInfo',
   'getBalance',
@@ -23,7 +23,7 @@ const TAKE_MIN_CONTEXT_SLOT = new Set([
 const contextOptions = z.object({ minContextSlot: z.int().nullish() });
 
 /** The same methods, which refuse a caller who has seen a later slot than the node has. */
-export function honourMinContextSlot(view: View, methods: Record<string, Method>): Record<string, Method> {
+export function honourMinContextSlot(view: NodeView, methods: Record<string, Method>): Record<string, Method> {
   const guard =
     (run: Method): Method =>
     (params) => {

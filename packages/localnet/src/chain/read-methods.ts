@@ -5,7 +5,7 @@ import { z } from 'zod';
 import type { Landed } from './history.ts';
 import { INVALID_PARAMS, type Method, method } from './json-rpc.ts';
 import { accountJson, listingJson, statusJson, tokenAmountJson, transactionJson } from './shapes.ts';
-import type { View } from './view.ts';
+import type { NodeView } from './view.ts';
 import { decodeMessage } from './wire.ts';
 
 const MAX_PAGE = 1000;
@@ -36,7 +36,7 @@ const transactionOptions = z.object({
 });
 
 export function readMethods(
-  view: View,
+  view: NodeView,
   network: Network,
   hidden: ReadonlySet<string>,
   isFinal: () => boolean,

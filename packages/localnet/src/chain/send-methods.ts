@@ -22,7 +22,7 @@ import type { Bank } from './bank.ts';
 import { INVALID_PARAMS, type Method, method } from './json-rpc.ts';
 import { address } from './read-methods.ts';
 import { describeTransactionError } from './transaction-error.ts';
-import type { View } from './view.ts';
+import type { NodeView } from './view.ts';
 import { assertWellFormed, decodeMessage, priorityFeeOf } from './wire.ts';
 
 const PREFLIGHT_FAILED = -32002;
@@ -70,7 +70,7 @@ export function signAndExecute(bank: Bank, wallet: Keypair, instructions: Transa
 /** The preflight runs on what the node sees; the transaction then goes to the cluster's `bank`. */
 export function sendMethods(
   bank: Bank,
-  view: View,
+  view: NodeView,
   network: Network,
   isDropping: () => boolean,
 ): Record<string, Method> {

@@ -3,7 +3,7 @@ import { covers, type Span } from './blocks.ts';
 import type { Landed } from './history.ts';
 
 /** What one node knows of the chain. */
-export class View {
+export class NodeView {
   /** The cluster's bank, or a frozen copy while the node is stalled. */
   bank: Bank;
   /** Slots whose blocks and transactions the node lacks. Its balances are right all the same. */

@@ -22,7 +22,7 @@ export interface Recovery {
   dryRun?: boolean;
 }
 
-export interface Finding extends Pick<UnfinishedJob, 'id' | 'status' | 'skill'> {
+export interface RecoveredJob extends Pick<UnfinishedJob, 'id' | 'status' | 'skill'> {
   /** What the chain says today. Absent when the job need not run, has no payment, or the node gave no answer. */
   payment?: Verdict;
   action: 'run' | 'deliver' | 'cancel' | 'wait' | 'none';
@@ -30,11 +30,11 @@ export interface Finding extends Pick<UnfinishedJob, 'id' | 'status' | 'skill'> 
   reason?: string;
 }
 
-/** Nodes forget their history after days, so a payment that is not found stands. Only one that failed does not. */
-async function examine(rpc: Rpc, jobs: UnfinishedJob[]): Promise<Finding[]> {
+/** Decides each job's next step. Only a payment that failed cancels a job: one that is not found may just be forgotten. */
+async function examine(rpc: Rpc, jobs: UnfinishedJob[]): Promise<RecoveredJob[]> {
   const signatures = jobs.flatMap((job) => (job.status === 'paid' && job.signature ? job.signature : []));
   const chain = await verdicts(rpc, signatures).catch(describeError);
-  return jobs.map(({ id, status, skill, signature }): Finding => {
+  return jobs.map(({ id, status, skill, signature }): RecoveredJob => {
     const job = { id, status, skill };
     if (status !== 'paid') return { ...job, action: 'deliver' };
     if (!signature) return { ...job, action: 'run' };
@@ -45,7 +45,7 @@ async function examine(rpc: Rpc, jobs: UnfinishedJob[]): Promise<Finding[]> {
 }
 
 /** A job that had failed goes on only once the chain shows that it was not refunded. */
-async function holdIfRefunded({ ledger, history }: Recovery, finding: Finding): Promise<Finding> {
+async function holdIfRefunded({ ledger, history }: Recovery, finding: RecoveredJob): Promise<RecoveredJob> {
   const reason = await history.bookRefundsOf(finding.id).then(() => undefined, describeError);
   if (reason) return { ...finding, action: 'wait', reason };
   const isRefunded = (await loadJobs(ledger.db, [finding.id]))[0]?.status === 'failed';
@@ -53,7 +53,7 @@ async function holdIfRefunded({ ledger, history }: Recovery, finding: Finding): 
 }
 
 /** Enqueues each of up to `MAX_SIGNATURES` jobs. One that is still queued or running is not affected. */
-export async function recoverJobs(recovery: Recovery, jobs: UnfinishedJob[]): Promise<Finding[]> {
+export async function recoverJobs(recovery: Recovery, jobs: UnfinishedJob[]): Promise<RecoveredJob[]> {
   const { ledger, queues, rpc, dryRun } = recovery;
   const findings = await examine(rpc, jobs);
   if (dryRun || jobs.length === 0) return findings;
@@ -77,8 +77,8 @@ export async function recoverJobs(recovery: Recovery, jobs: UnfinishedJob[]): Pr
 }
 
 /** Recovers every unfinished job. */
-export async function recover(recovery: Recovery): Promise<Finding[]> {
-  const findings: Finding[] = [];
+export async function recover(recovery: Recovery): Promise<RecoveredJob[]> {
+  const findings: RecoveredJob[] = [];
   for (;;) {
     const page = await unfinishedJobs(recovery.ledger.db, findings.at(-1)?.id ?? '', MAX_SIGNATURES);
     findings.push(...(await recoverJobs(recovery, page)));

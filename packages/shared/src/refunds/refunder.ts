@@ -3,10 +3,10 @@ import type { Agent } from '../config/index.ts';
 import {
   countVoidRefunds,
   type Debt,
-  doubtRefund,
   type Ledger,
   loadDebt,
   markRefunded,
+  markRefundUnknown,
   paymentSeenAt,
   refundedAutomatically,
   storeRefund,
@@ -18,7 +18,7 @@ import {
   land,
   type Nodes,
   type SignedTransaction,
-  setAsideLaggards,
+  setAsideLaggingNodes,
   signTransaction,
   TransactionRefused,
   WrongNetwork,
@@ -28,18 +28,18 @@ import { awaitFinality } from './finality.ts';
 import { Dust, planRefund, RefundBlocked } from './plan.ts';
 import { HistoryIncomplete, type WalletHistory } from './wallet-history.ts';
 
-/** For each call. A transaction that fails on the chain still costs its fee. */
+/** The most transactions that one call of `pay` signs. Each that fails on the chain still costs its fee. */
 const MAX_SIGNINGS = 3;
 /** How long a node may fail or stand still before it counts as unable to say. */
-const PATIENCE_MS = 30_000;
-/** A refund that is in doubt already must not hold up the others each time that it is asked about. */
-const PATIENCE_IN_DOUBT_MS = 3000;
+const NODE_TIMEOUT_MS = 30_000;
+/** The same for a refund that is unknown already, which must not hold up the others each time it is checked. */
+const RECHECK_TIMEOUT_MS = 3000;
 
 export type RefundOutcome =
   | { status: 'refunded'; signature: string }
   /** The debt stays listed. With `unknown` its refund may have landed, and `dust` was not worth paying. */
   | { status: 'owed' | 'unknown' | 'dust'; problem: string }
-  /** The job was taken back, its payment reversed, or the debt settled another way. */
+  /** The job was retried, its payment reversed, or the debt settled another way. */
   | { status: 'cancelled' };
 
 interface RefunderOptions {
@@ -56,7 +56,7 @@ interface RefunderOptions {
 }
 
 /** What to tell the operator about a refund of which no node can say whether it landed. */
-export function describeDoubt(signature: string, doubt: string): string {
+export function describeUnknownRefund(signature: string, doubt: string): string {
   return (
     `it is unknown whether refund ${signature} landed (${doubt}). Do not pay it another way: ` +
     'add a node with full history to SOLANA_RPC_URL or payment.rpc_url, and run "elisym refund" or restart the agent'
@@ -70,7 +70,7 @@ function storedRefund(debt: Debt): SignedTransaction | undefined {
     : undefined;
 }
 
-/** Throws what is no obstacle to one debt, but a failure of the node or the ledger. */
+/** The outcome for an error that concerns this debt alone. A failure of the node or the ledger is thrown again. */
 function obstacle(error: unknown): RefundOutcome {
   if (error instanceof LandingUnknown || error instanceof HistoryIncomplete)
     return { status: 'unknown', problem: error.message };
@@ -112,12 +112,12 @@ export class Refunder {
       // After a failover to a replica that was behind, the id may belong to another job's debt.
       if (!debt || debt.jobId !== jobId || debt.settlement) return { status: 'cancelled' };
       if (debt.refundedAt && debt.refundSignature) return { status: 'refunded', signature: debt.refundSignature };
-      // An obstacle counts only if the debt has not moved: the wallet may be short because another process just paid it.
+      // An obstacle is reported only if the debt is unchanged. The wallet may have been short because another process paid it.
       if (blocked?.at === debt.refundSignature) return blocked.outcome;
       blocked = undefined;
       signal.throwIfAborted();
       try {
-        await setAsideLaggards(this.options.rpc);
+        await setAsideLaggingNodes(this.options.rpc);
         const stored = storedRefund(debt);
         if (stored) await this.#send(debt, stored, signal);
         else if (!wallet)
@@ -136,15 +136,15 @@ export class Refunder {
     const current = await loadDebt(ledger.db, debt.id);
     if (current?.refundedAt !== null || current.amount !== debt.amount) return;
     const cap = dailyCaps?.[debt.asset];
-    // The ledger has the last word on the cap. This look spares the node, and names the cause.
+    // `storeRefund` enforces the cap. Checking it here too saves calls to the node, and names the cause.
     if (cap !== undefined && (await refundedAutomatically(ledger.db, debt.asset)) + debt.amount > cap) {
       throw new RefundBlocked(
         `it would pass refunds.daily_cap_${debt.asset}, ${formatMoney({ ...debt, amount: cap })} in 24 hours; ` +
           '"elisym refund" has no cap',
       );
     }
-    const terms = { mayCreateAccount: !dailyCaps, paysDust, lost: await countVoidRefunds(ledger.db, debt.jobId) };
-    const { instructions, priority } = await planRefund(rpc, agent, debt, terms);
+    const policy = { mayCreateAccount: !dailyCaps, paysDust, lost: await countVoidRefunds(ledger.db, debt.jobId) };
+    const { instructions, priority } = await planRefund(rpc, agent, debt, policy);
     if (debt.signature) await awaitFinality(rpc, debt.signature, await paymentSeenAt(ledger.db, debt), signal);
     await storeRefund(ledger, debt, await signTransaction(rpc, wallet, instructions, priority), cap);
   }
@@ -152,11 +152,11 @@ export class Refunder {
   async #send(debt: Debt, refund: SignedTransaction, signal: AbortSignal): Promise<void> {
     const { ledger, rpc } = this.options;
     const { signature } = refund;
-    const patienceMs = debt.refundDoubt ? PATIENCE_IN_DOUBT_MS : PATIENCE_MS;
-    const landing = await land(rpc.all, refund, signal, patienceMs).catch(async (error) => {
+    const nodeTimeoutMs = debt.refundDoubt ? RECHECK_TIMEOUT_MS : NODE_TIMEOUT_MS;
+    const landing = await land(rpc.all, refund, signal, nodeTimeoutMs).catch(async (error) => {
       if (!(error instanceof LandingUnknown)) throw error;
-      await doubtRefund(ledger, debt, signature, error.message);
-      throw new LandingUnknown(describeDoubt(signature, error.message));
+      await markRefundUnknown(ledger, debt, signature, error.message);
+      throw new LandingUnknown(describeUnknownRefund(signature, error.message));
     });
     if (landing === 'landed') return markRefunded(ledger, debt, signature);
     await voidRefund(ledger, debt, signature, landing === 'failed' ? 'failed on the chain' : 'expired');

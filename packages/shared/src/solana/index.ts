@@ -1,7 +1,7 @@
 export * from './accounts.ts';
 export * from './fee-payer.ts';
 export * from './fees.ts';
-export * from './laggards.ts';
+export * from './lagging-nodes.ts';
 export * from './landing.ts';
 export { FINALIZED } from './lifetime.ts';
 export * from './nodes.ts';

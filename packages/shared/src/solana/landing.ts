@@ -1,7 +1,7 @@
 import { base58 } from '@scure/base';
 import { type Keypair, Transaction, type TransactionInstruction } from '@solana/web3.js';
 import { z } from 'zod';
-import { backoff, pause } from '../async/index.ts';
+import { backoff, pause, sharedController } from '../async/index.ts';
 import { describeError } from '../log/index.ts';
 import { CONFIRMED } from './accounts.ts';
 import { priorityFee, priorityInstructions } from './fees.ts';
@@ -56,38 +56,47 @@ export class LandingUnknown extends Error {}
 /** Public nodes allow 40 calls of one method in 10 s. */
 const POLL_MS = 500;
 const POLLS_PER_SEND = 4;
-/** One URL may hide several nodes, so the one that holds the blocks need not be the one that was silent. */
-const PROOFS = 3;
-/** For the same reason, the newest finalized blocks may not be listed yet. */
-const SETTLING_BLOCKS = 32;
+/** Expiry is proved this often. One URL may hide several nodes, and one may hold the blocks while another says "not found". */
+const EXPIRY_PROOFS = 3;
+/** How many of the newest finalized blocks another node behind the same URL may not list yet. */
+const UNLISTED_BLOCKS = 32;
 
 /**
  * Sends the same bytes until one of the nodes can say what became of them. Throws `TransactionRefused` when the first
  * send fails its preflight. After `LandingUnknown`, or the signal's reason on abort, the money may have moved. A node
- * that fails or stands still for `patienceMs` counts as unable to say.
+ * that fails or stands still for `nodeTimeoutMs` counts as unable to say.
  */
 export async function land(
   nodes: Rpc[],
   signed: SignedTransaction,
   signal: AbortSignal,
-  patienceMs = Number.POSITIVE_INFINITY,
+  nodeTimeoutMs = Number.POSITIVE_INFINITY,
 ): Promise<Landing> {
   signal.throwIfAborted();
   await unlessAborted(sendChecked(nodes, signed), signal);
-  const decided = new AbortController();
-  const waiting = AbortSignal.any([signal, decided.signal]);
+  signal.throwIfAborted();
+  const decided = sharedController();
+  // Not `AbortSignal.any`: on Node 20 it leaks for as long as `signal` lives.
+  const abort = (): void => decided.abort(signal.reason);
+  signal.addEventListener('abort', abort);
   try {
-    return await Promise.any(nodes.map((node) => follow(node, signed, waiting, patienceMs)));
+    return await Promise.any(nodes.map((node) => follow(node, signed, decided.signal, nodeTimeoutMs)));
   } catch (error) {
     signal.throwIfAborted();
     throw error instanceof AggregateError ? new LandingUnknown(error.errors.map(describeError).join('; ')) : error;
   } finally {
+    signal.removeEventListener('abort', abort);
     decided.abort();
   }
 }
 
-/** Takes all its evidence from this one node. Throws why, if the node cannot say. */
-async function follow(node: Rpc, signed: SignedTransaction, signal: AbortSignal, patienceMs: number): Promise<Landing> {
+/** Polls one node, and resends through it, until it knows the outcome. Throws the reason if it cannot know. */
+async function follow(
+  node: Rpc,
+  signed: SignedTransaction,
+  signal: AbortSignal,
+  nodeTimeoutMs: number,
+): Promise<Landing> {
   let advanced = { slot: -1, at: performance.now() };
   for (let poll = 1, failures = 0; ; poll++) {
     let trouble = `${node.host} is behind the chain`;
@@ -106,7 +115,7 @@ async function follow(node: Rpc, signed: SignedTransaction, signal: AbortSignal,
       trouble = describeError(error);
       failures++;
     }
-    if (performance.now() - advanced.at > patienceMs) throw new LandingUnknown(trouble);
+    if (performance.now() - advanced.at > nodeTimeoutMs) throw new LandingUnknown(trouble);
     await pause(Math.max(POLL_MS, backoff(failures)), signal);
     signal.throwIfAborted();
   }
@@ -126,8 +135,8 @@ const UNDECIDED = /already ?(been )?processed|blockhash ?not ?found/i;
 const SHORT_OF_FUNDS = /insufficient|AccountNotFound/i;
 
 /**
- * Only the first node's refusal is the last word. One that gave no answer may have passed the transaction on, and one
- * that is undecided may have seen it land, which a later node with older balances has not.
+ * Sends with a preflight through the first node that takes it. Only a refusal by the first node throws. A later node's
+ * refusal proves nothing: the earlier node may have passed the transaction on, or have seen it land already.
  */
 export async function sendChecked(nodes: Rpc[], signed: Sendable): Promise<void> {
   for (const node of nodes) {
@@ -150,9 +159,9 @@ function refusal(error: RpcError): TransactionRefused {
 
 const epochInfo = z.object({ absoluteSlot: z.int(), blockHeight: z.int() });
 
-type Finding = Landing | 'pending' | 'lagging';
+type Progress = Landing | 'pending' | 'lagging';
 
-async function statusAt(node: Rpc, signature: string, tip: Tip): Promise<Finding | undefined> {
+async function statusAt(node: Rpc, signature: string, tip: Tip): Promise<Progress | undefined> {
   const { context, value } = await signatureStatuses(node, [signature]);
   const [status] = value;
   // Behind a load balancer, this answer may come from a node that has not reached the tip.
@@ -162,14 +171,14 @@ async function statusAt(node: Rpc, signature: string, tip: Tip): Promise<Finding
   return status.confirmationStatus === 'confirmed' && !status.err ? 'landed' : 'pending';
 }
 
-/** `tip` must be read first: read second, it could pass the limit after the transaction landed between the calls. */
-async function lookUp(node: Rpc, signed: SignedTransaction, tip: Tip): Promise<Finding> {
-  const status = (): Promise<Finding | undefined> => statusAt(node, signed.signature, tip);
+/** `tip` must be read before the status. Otherwise a transaction that landed between the two calls could look expired. */
+async function lookUp(node: Rpc, signed: SignedTransaction, tip: Tip): Promise<Progress> {
+  const status = (): Promise<Progress | undefined> => statusAt(node, signed.signature, tip);
   const found = await status();
   if (found || tip.blockHeight <= signed.lastValidBlockHeight) return found ?? 'pending';
-  for (let proof = 0; proof < PROOFS; proof++) {
+  for (let proof = 0; proof < EXPIRY_PROOFS; proof++) {
     if (!(await holdsLifetime(node, signed, tip))) {
-      if (tip.blockHeight <= signed.lastValidBlockHeight + SETTLING_BLOCKS) return 'pending';
+      if (tip.blockHeight <= signed.lastValidBlockHeight + UNLISTED_BLOCKS) return 'pending';
       throw new LandingUnknown(`${node.host} does not show all the blocks in which it could have landed`);
     }
     // Twice, or a balancer that takes turns would give every one of these questions to the same node.
@@ -179,7 +188,7 @@ async function lookUp(node: Rpc, signed: SignedTransaction, tip: Tip): Promise<F
   return 'expired';
 }
 
-/** A call can wait out a minute of `Retry-After`; an abort does not wait with it. */
+/** Rejects as soon as `signal` aborts, since a call to the node may be waiting out a minute of `Retry-After`. */
 function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
   return new Promise((resolve, reject) => {
     const abort = (): void => reject(signal.reason);

@@ -4,7 +4,7 @@ import { type Rpc, RpcError } from './rpc.ts';
 /** When a transaction can land. */
 export interface Lifetime {
   lastValidBlockHeight: number;
-  /** The slot of the blockhash's own block. An older release did not store it. */
+  /** The slot of the blockhash's own block. Null for a refund that the first release stored. */
   blockhashSlot: number | null;
 }
 
@@ -15,7 +15,7 @@ export interface Tip {
 }
 
 const BLOCKHASH_AGE = 150;
-/** From the blockhash's own block to the one after `lastValidBlockHeight`, which still takes the transaction. */
+/** How many blocks could hold the transaction: from the blockhash's own block to the one after `lastValidBlockHeight`, which still takes the transaction. */
 const BLOCKS = BLOCKHASH_AGE + 2;
 /** The widest range that `getBlocks` takes. */
 const MAX_RANGE = 500_000;
@@ -41,7 +41,7 @@ async function headerAt(node: Rpc, slot: number | undefined): Promise<z.infer<ty
   return node.call('getBlock', [slot, options], header).catch(unanswered);
 }
 
-/** The slot of the block at `height`, or else a later one: each step back allows for no skipped slot. */
+/** Searches back from the tip for the slot of the block at `height`. If it cannot finish, it returns a later slot. */
 async function slotOf(node: Rpc, height: number, tip: Tip): Promise<number> {
   let slot = Math.max(tip.absoluteSlot - (tip.blockHeight - height), 0);
   for (let step = 0; step < MAX_SEARCH_STEPS; step++) {
@@ -67,7 +67,7 @@ export async function holdsLifetime(node: Rpc, lifetime: Lifetime, tip: Tip): Pr
   if (lifetime.blockhashSlot !== null && last === from + BLOCKS - 1) return true;
   const block = await headerAt(node, last);
   if (block) return block.blockHeight === firstHeight + BLOCKS - 1;
-  // Some hosts serve no blocks. The tip's height is known without one.
+  // Some hosts lack `getBlock`. Then the blocks up to the tip are counted, since the tip's height is known.
   if (tip.absoluteSlot - from > MAX_RANGE) return false;
   const held = await node.call('getBlocks', [from, tip.absoluteSlot, FINALIZED], slots).catch(unanswered);
   return held?.length === tip.blockHeight - firstHeight + 1;

@@ -3,12 +3,12 @@ import type { Network } from '../protocol/index.ts';
 import { wrongNetwork } from './accounts.ts';
 import { type Rpc, RpcClient, RpcError } from './rpc.ts';
 
-/** As long as the longest `Retry-After` that is heeded, so that no call waits for a node while another is free. */
+/** How long a failed node goes last. It covers the longest `Retry-After`, so no call waits while another node is free. */
 const ASIDE_MS = 60_000;
 /** Errors about the call and not about the node: bad parameters, a failed preflight or signature, a newer version. */
 const ANSWERS = [-32602, -32002, -32003, -32015];
 
-/** Nothing that such a node says may count: test coins would buy real work, and its silence would prove a refund lost. */
+/** The node serves another network. It is never used: test coins would buy real work, and a refund would look lost. */
 export class WrongNetwork extends Error {}
 
 function onNetwork(client: Rpc, network: Network): Rpc {
@@ -45,12 +45,12 @@ export class Nodes implements Rpc {
     this.#nodes = opened.map(({ url, client }) => ({ rpc: onNetwork(client, network), url, asideUntil: 0 }));
   }
 
-  /** Each node by itself, the well ones first: for evidence, all of which must come from one node. */
+  /** The nodes, well ones first. Use it where several answers must come from the same node. */
   get all(): Rpc[] {
     return this.#ranked().map(({ rpc }) => rpc);
   }
 
-  /** In the order of `all`. They may hold keys. */
+  /** In the order of `all`. They may hold API keys, so never log them. */
   get urls(): string[] {
     return this.#ranked().map(({ url }) => url);
   }
@@ -59,8 +59,8 @@ export class Nodes implements Rpc {
     return this.all[0]?.host ?? '';
   }
 
-  get rationed(): boolean {
-    return this.#clients.some((client) => client.rationed);
+  get isRateLimited(): boolean {
+    return this.#clients.some((client) => client.isRateLimited);
   }
 
   /** Puts the node behind the others for a while. */
@@ -68,7 +68,7 @@ export class Nodes implements Rpc {
     for (const node of this.#nodes) if (node.rpc === rpc) node.asideUntil = Date.now() + ASIDE_MS;
   }
 
-  /** A failure is that of the first node tried: when that one fell silent, what was sent to it may have arrived. */
+  /** Throws the first node's error, not the last's: if the first timed out, a transaction sent to it may have arrived. */
   async call<T>(method: string, params: unknown[], schema: z.ZodType<T>): Promise<T> {
     const failures: unknown[] = [];
     for (const rpc of this.all) {

@@ -8,13 +8,13 @@ import { parseJson } from '../protocol/index.ts';
 const TIMEOUT_MS = 10_000;
 const CONNECTIONS = 16;
 const MAX_RETRY_AFTER_MS = 60_000;
-/** Longer than any pause between two tries, so that a node which goes on refusing stays rationed. */
-const RATIONED_MS = 10_000;
+/** How long after a 429 a node counts as rate-limited. It is longer than any pause between two tries. */
+const RATE_LIMITED_MS = 10_000;
 const MAX_ANSWER_BYTES = 16 * 2 ** 20;
 const TOO_MANY_REQUESTS = 429;
 /** The HTTP statuses with which hosts refuse a method that they do not offer, or a range that is too wide. */
 const CALL_REFUSED = [400, 403, 404, 405, 410, 413, 501];
-/** A shorter part of a URL is no key, and may be a word of the node's message. */
+/** Parts of a URL that may be an API key, and are cut from errors. A shorter part could be an ordinary word. */
 const URL_SECRET = /[\w.~%-]{8,}/g;
 
 /** The node answered, and the answer is an error. Any other failure says nothing about the chain. */
@@ -55,7 +55,7 @@ export class RpcClient implements Rpc {
   readonly #path: string;
   readonly #headers: Record<string, string> = { 'content-type': 'application/json' };
   readonly #secrets: string[];
-  /** Calls wait here and not in the pool, so that those in line heed a `Retry-After` too. */
+  /** Calls wait here and not in the pool, so that those in line obey a `Retry-After` too. */
   readonly #inTurn = pLimit(CONNECTIONS);
   readonly #closed = sharedController();
   #quietUntil = 0;
@@ -95,8 +95,8 @@ export class RpcClient implements Rpc {
   }
 
   /** Whether the node has lately asked for fewer calls. */
-  get rationed(): boolean {
-    return Date.now() < this.#quietUntil + RATIONED_MS;
+  get isRateLimited(): boolean {
+    return Date.now() < this.#quietUntil + RATE_LIMITED_MS;
   }
 
   /** Fails the calls that are under way. */

@@ -12,7 +12,7 @@ import {
   type UnfinishedJob,
 } from '@elisym-fleet/shared/ledger';
 import { describeError } from '@elisym-fleet/shared/log';
-import { type Finding, type Recovery, recover, recoverJobs } from '@elisym-fleet/shared/recovery';
+import { type RecoveredJob, type Recovery, recover, recoverJobs } from '@elisym-fleet/shared/recovery';
 import { Nodes } from '@elisym-fleet/shared/solana';
 import { formatTime, shortId } from '@elisym-fleet/shared/wording';
 import { commandLog, openAgent, withStore } from '../../open-agent.ts';
@@ -26,7 +26,7 @@ interface RecoverOptions {
   json?: boolean;
 }
 
-const DONE: Record<Finding['action'], [done: string, planned: string]> = {
+const DONE: Record<RecoveredJob['action'], [done: string, planned: string]> = {
   run: ['queued to run', 'would run'],
   deliver: ['queued for delivery', 'would be delivered'],
   cancel: ['cancelled', 'would be cancelled'],
@@ -37,11 +37,11 @@ const DONE: Record<Finding['action'], [done: string, planned: string]> = {
 /** Jobs with any other obstacle stay failed whatever the chain says. */
 const CHAIN_MAY_DECIDE = [undefined, 'maybe-refunded'];
 
-function left({ id, status, skill }: UnfinishedJob, reason: string): Finding {
+function left({ id, status, skill }: UnfinishedJob, reason: string): RecoveredJob {
   return { id, status, skill, action: 'none', reason };
 }
 
-async function retry(recovery: Recovery, job: UnfinishedJob & Pick<Job, 'resultSigned'>): Promise<Finding[]> {
+async function retry(recovery: Recovery, job: UnfinishedJob & Pick<Job, 'resultSigned'>): Promise<RecoveredJob[]> {
   const { ledger, history, dryRun } = recovery;
   // A retry ends the job's debt, so the chain is asked first.
   if (!dryRun && job.signature && CHAIN_MAY_DECIDE.includes(await obstacleToRetry(ledger.db, job.id))) {
@@ -55,25 +55,26 @@ async function retry(recovery: Recovery, job: UnfinishedJob & Pick<Job, 'resultS
   return findings.map((finding) => ({ ...finding, status: 'failed' }));
 }
 
-async function recoverOne(recovery: Recovery, id: string, failed: boolean): Promise<Finding[]> {
+async function recoverOne(recovery: Recovery, id: string, failed: boolean): Promise<RecoveredJob[]> {
   const job = await findJob(recovery.ledger.db, id);
   if (job.status === 'paid' || job.status === 'executed') return recoverJobs(recovery, [job]);
   if (job.status === 'failed') return failed ? retry(recovery, job) : [left(job, 'add --failed to try it again')];
   return [left(job, job.status === 'delivered' ? 'it is finished' : 'it is not paid')];
 }
 
-async function recoverAll(recovery: Recovery, failed: boolean): Promise<Finding[]> {
-  const lines: Finding[] = await recover(recovery);
+async function recoverAll(recovery: Recovery, failed: boolean): Promise<RecoveredJob[]> {
+  const lines: RecoveredJob[] = await recover(recovery);
   for (const job of failed ? await failedJobs(recovery.ledger.db) : []) lines.push(...(await retry(recovery, job)));
   return lines;
 }
 
-function lineJson({ id, status, skill, payment, action, reason }: Finding): Record<string, unknown> {
+function lineJson({ id, status, skill, payment, action, reason }: RecoveredJob): Record<string, unknown> {
   return { id, status, skill, payment: payment ?? null, action, reason: reason ?? null };
 }
 
-function print(lines: Finding[], dryRun: boolean): void {
-  const outcome = ({ action, reason }: Finding): string => DONE[action][dryRun ? 1 : 0] + (reason ? `: ${reason}` : '');
+function print(lines: RecoveredJob[], dryRun: boolean): void {
+  const outcome = ({ action, reason }: RecoveredJob): string =>
+    DONE[action][dryRun ? 1 : 0] + (reason ? `: ${reason}` : '');
   printTable(
     ['JOB', 'SKILL', 'FOUND', 'PAYMENT', 'OUTCOME'],
     lines.map((line) => [shortId(line.id), line.skill, line.status, line.payment ?? '-', outcome(line)]),

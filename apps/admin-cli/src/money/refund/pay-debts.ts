@@ -4,25 +4,25 @@ import { describeError } from '@elisym-fleet/shared/log';
 import type { Refunder, RefundOutcome } from '@elisym-fleet/shared/refunds';
 
 /** A blockhash lasts 60 to 90 s: time for one refund to expire and the next to land. */
-const PATIENCE_MS = 180_000;
+const TIMEOUT_MS = 180_000;
 /** Public nodes throttle a long run of refunds. */
 const TRIES = 4;
 
-async function payPatiently(refunder: Refunder, debtId: number): Promise<RefundOutcome> {
-  const signal = AbortSignal.timeout(PATIENCE_MS);
+async function payWithRetries(refunder: Refunder, debtId: number): Promise<RefundOutcome> {
+  const signal = AbortSignal.timeout(TIMEOUT_MS);
   for (let failures = 1; ; failures++) {
     try {
       return await refunder.pay(debtId, signal);
     } catch (error) {
-      if (signal.aborted) throw new Error(`no refund was confirmed in ${PATIENCE_MS / 1000} s`);
+      if (signal.aborted) throw new Error(`no refund was confirmed in ${TIMEOUT_MS / 1000} s`);
       if (failures === TRIES) throw error;
       await pause(backoff(failures));
     }
   }
 }
 
-/** What the ledger says of a debt that the run could not finish. To call it owed could have it paid another way. */
-function unsettled({ refundedAt, refundSignature: signature }: Debt, cause: string): RefundOutcome {
+/** The outcome of a debt that the run could not finish. One with a signed refund is not called owed, or it might be paid twice. */
+function outcomeFromLedger({ refundedAt, refundSignature: signature }: Debt, cause: string): RefundOutcome {
   if (!signature) return { status: 'owed', problem: cause };
   if (refundedAt) return { status: 'refunded', signature };
   return { status: 'unknown', problem: `refund ${signature} may have landed, so do not pay it another way: ${cause}` };
@@ -37,12 +37,12 @@ export async function* payDebts(
   let outage = false;
   for (const debt of debts) {
     const outcome = outage
-      ? unsettled(debt, 'not tried, because of the failure before it')
-      : await payPatiently(refunder, debt.id).catch(async (error) => {
+      ? outcomeFromLedger(debt, 'not tried, because of the failure before it')
+      : await payWithRetries(refunder, debt.id).catch(async (error) => {
           outage = true;
           const cause = `${describeError(error)}; run this again, which never pays twice`;
           const stored = await loadDebt(db, debt.id);
-          return stored ? unsettled(stored, cause) : { status: 'cancelled' as const };
+          return stored ? outcomeFromLedger(stored, cause) : { status: 'cancelled' as const };
         });
     yield [debt, outcome];
   }

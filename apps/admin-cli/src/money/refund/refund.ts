@@ -39,7 +39,7 @@ async function debtsOfJob(db: Db, prefix: string): Promise<ListedDebt[]> {
   throw new Error(`job ${prefix} owes nothing; "elisym refunds" lists what is owed`);
 }
 
-/** Books the debt, once the operator has agreed to it. */
+/** Books the debt, once the operator has confirmRefunds to it. */
 async function bookGoodwill(
   ledger: Ledger,
   history: WalletHistory,
@@ -66,7 +66,7 @@ async function bookGoodwill(
   await grantGoodwill(ledger, id, { asset, amount }, reason);
 }
 
-function agreed(agent: Agent, debts: ListedDebt[], { all }: RefundOptions): Promise<boolean> {
+function confirmRefunds(agent: Agent, debts: ListedDebt[], { all }: RefundOptions): Promise<boolean> {
   const payers = [...new Set(debts.map((debt) => debt.payer ?? 'an unknown payer'))];
   const to = payers.length === 1 ? payers[0] : `${payers.length} payers`;
   const sent = debts.some((debt) => debt.reason === 'failed' && debt.resultSigned);
@@ -75,7 +75,7 @@ function agreed(agent: Agent, debts: ListedDebt[], { all }: RefundOptions): Prom
   return confirm({ message, flag: '--yes' });
 }
 
-function tell(debt: ListedDebt, outcome: RefundOutcome): void {
+function printOutcome(debt: ListedDebt, outcome: RefundOutcome): void {
   const about = `${shortId(debt.jobId)}: ${formatMoney(debt)}`;
   if (outcome.status === 'owed') console.error(printable(`${about} is still owed: ${outcome.problem}`));
   else if (outcome.status === 'unknown') console.error(printable(`${about} may be owed: ${outcome.problem}`));
@@ -119,13 +119,13 @@ export async function refund(job: string | undefined, options: RefundOptions): P
     const owed = debts.filter((debt) => !debt.refundedAt);
     if (!walletKey && owed.some((debt) => !debt.refundSignature)) throw keyless;
     const asks = owed.length > 0 && !options.yes && options.goodwill === undefined && isInteractive();
-    if (asks && !(await agreed(agent, owed, options))) throw new Error('declined; nothing was paid');
+    if (asks && !(await confirmRefunds(agent, owed, options))) throw new Error('declined; nothing was paid');
 
     const outcomes: [ListedDebt, RefundOutcome][] = [];
     const refunder = new Refunder({ agent, ledger, rpc, history, walletKey, paysDust: !options.all });
     for await (const [debt, outcome] of payDebts(ledger.db, refunder, debts)) {
       outcomes.push([{ ...debt, ...(await loadDebt(ledger.db, debt.id)) }, outcome]);
-      if (!options.json) tell(debt, outcome);
+      if (!options.json) printOutcome(debt, outcome);
     }
 
     if (options.json) printJson(outcomes.map(([debt, outcome]) => outcomeJson(debt, outcome)));

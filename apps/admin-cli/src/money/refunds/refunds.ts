@@ -2,7 +2,7 @@ import { debtJson, debtNote, formatTotal } from '@elisym-fleet/shared/books';
 import { listOwed } from '@elisym-fleet/shared/ledger';
 import { printable } from '@elisym-fleet/shared/log';
 import { formatMoney } from '@elisym-fleet/shared/protocol';
-import { describeDoubt } from '@elisym-fleet/shared/refunds';
+import { describeUnknownRefund } from '@elisym-fleet/shared/refunds';
 import { formatTime, shortId } from '@elisym-fleet/shared/wording';
 import { openAgent, withLedger } from '../../open-agent.ts';
 import { printJson, printTable } from '../../terminal/output.ts';
@@ -26,7 +26,7 @@ export async function refunds(name: string | undefined, options: { json?: boolea
   );
   for (const { jobId, refundSignature, refundDoubt } of debts) {
     if (!refundSignature || !refundDoubt) continue;
-    console.log(`\n${shortId(jobId)}: ${printable(describeDoubt(refundSignature, refundDoubt))}`);
+    console.log(`\n${shortId(jobId)}: ${printable(describeUnknownRefund(refundSignature, refundDoubt))}`);
   }
   const flag = name === undefined ? '' : ` --agent ${name}`;
   console.log(`\n${formatTotal(debts)} owed. Pay with "elisym refund <job>${flag}" or "elisym refund --all${flag}".`);

@@ -13,7 +13,7 @@ import {
 import {
   generateWalletSecret,
   NETWORK_FEE,
-  setAsideLaggards,
+  setAsideLaggingNodes,
   signTransaction,
   transferInstructions,
   walletFromSecret,
@@ -89,7 +89,7 @@ export async function send(words: string[], options: SendOptions): Promise<void>
   const say = options.json ? console.error : console.log;
 
   await withNode(agent, async (rpc) => {
-    await setAsideLaggards(rpc);
+    await setAsideLaggingNodes(rpc);
     const plan = await planTransfer(
       rpc,
       agent,

@@ -1,4 +1,4 @@
-import { Lookout, reportSmallPrices, type View } from '@elisym-fleet/payment-watcher';
+import { type ChainSnapshot, NodeSelector, reportSmallPrices } from '@elisym-fleet/payment-watcher';
 import { pause, withTimeout } from '@elisym-fleet/shared/async';
 import { type Glimpse, rpcUrlOf } from '@elisym-fleet/shared/config';
 import { describeError } from '@elisym-fleet/shared/log';
@@ -13,12 +13,12 @@ const SECOND_LOOK_MS = 2000;
 const LOOK_MS = 15_000;
 
 /** A node that is a little late is well if it advances, which takes a second look to tell. */
-async function lookAt(nodes: Nodes, signal: AbortSignal): Promise<{ view?: View; problem?: string }> {
+async function lookAt(nodes: Nodes, signal: AbortSignal): Promise<{ view?: ChainSnapshot; problem?: string }> {
   signal.addEventListener('abort', () => void nodes.close());
-  const lookout = new Lookout(nodes, []);
-  const twice = async (): Promise<View> => {
-    const first = await lookout.look(true);
-    return first.problem ? pause(SECOND_LOOK_MS, signal).then(() => lookout.look(true)) : first;
+  const selector = new NodeSelector(nodes, []);
+  const twice = async (): Promise<ChainSnapshot> => {
+    const first = await selector.select(true);
+    return first.problem ? pause(SECOND_LOOK_MS, signal).then(() => selector.select(true)) : first;
   };
   return withTimeout(twice(), LOOK_MS, `asking ${nodes.host}`).then(
     (view) => ({ view, problem: view.problem }),

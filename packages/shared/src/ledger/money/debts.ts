@@ -17,9 +17,9 @@ export type ListedDebt = Debt & {
 };
 
 const owed = isNull(debts.refundedAt);
-/** Of a job that is older than a restore, the ledger may not know that it was served or settled. */
+/** The job began after every restore. For an older job, the ledger may not know that it was served or settled. */
 const sinceRestore = sql`not exists (select from ${restores} where ${restores.at} > ${jobs.createdAt})`;
-const payableUnasked = and(
+const payableAutomatically = and(
   eq(debts.reason, 'failed'),
   eq(jobs.resultSigned, false),
   isNotNull(debts.payer),
@@ -35,28 +35,28 @@ function debtsWhere(db: Db, condition: SQL | undefined): Promise<ListedDebt[]> {
     .orderBy(debts.id);
 }
 
-/** Oldest first. */
+/** The debts that are still owed, oldest first. */
 export function listOwed(db: Db): Promise<ListedDebt[]> {
   return debtsWhere(db, owed);
 }
 
-/** Those that are owed, oldest first, or those that have ended, latest first. */
+/** The debts that are owed, oldest first, or those that have ended, latest first. */
 export function pageOfDebts(db: Db, which: 'owed' | 'ended', limit: number): Promise<Debt[]> {
   const [where, order] = which === 'owed' ? [owed, debts.id] : [isNotNull(debts.refundedAt), desc(debts.refundedAt)];
   return db.select().from(debts).where(where).orderBy(order).limit(limit);
 }
 
-/** The refunded ones too. */
+/** All of a job's debts, the refunded ones too. */
 export function listDebtsOfJob(db: Db, jobId: string): Promise<ListedDebt[]> {
   return debtsWhere(db, eq(debts.jobId, jobId));
 }
 
-/** Debts whose refund is signed and not yet known to have landed, and with `auto` those that may be paid unasked. */
+/** Debts whose refund is signed and not yet known to have landed, and with `auto` those that may be refunded automatically. */
 export function listDueRefunds(db: Db, auto: boolean): Promise<ListedDebt[]> {
-  return debtsWhere(db, and(owed, or(isNotNull(debts.refundSignature), auto ? payableUnasked : undefined)));
+  return debtsWhere(db, and(owed, or(isNotNull(debts.refundSignature), auto ? payableAutomatically : undefined)));
 }
 
-/** Undefined once its job has been taken back, or its payment reversed. */
+/** Undefined if the debt was cancelled, because its job was retried or its payment failed. */
 export async function loadDebt(db: Db, id: number): Promise<Debt | undefined> {
   const [debt] = await db.select().from(debts).where(eq(debts.id, id));
   return debt;
@@ -81,7 +81,9 @@ export async function refundedAutomatically(db: Db, asset: Asset): Promise<bigin
 }
 
 /**
- * Only a refund that this has stored may be sent. `dailyCap` marks it as automatic. The `money` lock orders this
+ * Stores a signed refund, unless the debt has one or has ended. Only a stored refund may be sent.
+ * `dailyCap` marks it as automatic, and it is not stored if it would pass the cap.
+ * The `money` lock orders this
  * against a retry of the job, and against the other refunds that count towards the cap.
  */
 export function storeRefund(
@@ -128,16 +130,16 @@ export function markRefunded(ledger: Ledger, debt: Debt, signature: string): Pro
   });
 }
 
-/** No node can say whether this refund landed. It stays stored, so no other can be signed. */
-export function doubtRefund(ledger: Ledger, debt: Debt, signature: string, doubt: string): Promise<void> {
+/** Records that no node can say whether this refund landed. It stays stored, so no other can be signed. */
+export function markRefundUnknown(ledger: Ledger, debt: Debt, signature: string, doubt: string): Promise<void> {
   return exclusively(ledger, 'money', async (db) => {
-    const isNews = (await db.$count(debts, and(awaiting(debt, signature), isNull(debts.refundDoubt)))) > 0;
+    const isFirst = (await db.$count(debts, and(awaiting(debt, signature), isNull(debts.refundDoubt)))) > 0;
     await db.update(debts).set({ refundDoubt: doubt }).where(awaiting(debt, signature));
-    if (isNews) await noteEvent(db, debt.jobId, 'refund-unknown', `${signature}: ${doubt}`);
+    if (isFirst) await noteEvent(db, debt.jobId, 'refund-unknown', `${signature}: ${doubt}`);
   });
 }
 
-/** How many refunds of the job came to nothing. */
+/** How many refunds of the job expired or failed. */
 export async function countVoidRefunds(db: Db, jobId: string): Promise<number> {
   return await db.$count(jobEvents, and(eq(jobEvents.jobId, jobId), eq(jobEvents.kind, 'refund-void')));
 }

@@ -11,12 +11,12 @@ export async function loadAccountCursor(db: Db, account: string): Promise<Accoun
   return row;
 }
 
-/** Of two watchers that start together, the first decides where history begins. */
+/** Does nothing if the account has a cursor, as when two watchers start together. */
 export async function createAccountCursor(db: Db, cursor: AccountCursor): Promise<void> {
   await db.insert(accountCursors).values(cursor).onConflictDoNothing();
 }
 
-/** Never backwards, whatever a slower watcher has seen. */
+/** Moves the cursor forwards only, so that a slower watcher cannot move it back. */
 export async function advanceAccountCursor(db: Db, { account, ...to }: Position): Promise<void> {
   const behind = or(lte(accountCursors.slot, to.slot), lt(accountCursors.blockTime, to.blockTime ?? 0));
   await db
@@ -25,7 +25,7 @@ export async function advanceAccountCursor(db: Db, { account, ...to }: Position)
     .where(and(eq(accountCursors.account, account), behind));
 }
 
-/** Backwards only when the chain was `reset`. */
+/** Records that every slot up to `slot` is scanned or lies in a hole. It moves back only after a test network's `reset`. */
 export async function markScanned(db: Db, accounts: string[], slot: number, reset: boolean): Promise<void> {
   const scannedSlot = reset ? slot : sql`greatest(${accountCursors.scannedSlot}, ${slot})`;
   await db.update(accountCursors).set({ scannedSlot }).where(inArray(accountCursors.account, accounts));

@@ -4,17 +4,17 @@ import { jobs, scanHoles } from '../schema/index.ts';
 
 export type Hole = typeof scanHoles.$inferSelect;
 /** The slots between these two. */
-export type Stretch = Pick<Hole, 'afterSlot' | 'beforeSlot'>;
+export type SlotRange = Pick<Hole, 'afterSlot' | 'beforeSlot'>;
 
-/** No customer waits longer, and a payment that is found later is still served or owed back. */
+/** How long a hole keeps invoices from expiring. A payment that is found later is still served or owed back. */
 const HOLDS_INVOICES_SECS = 600;
 
-/** Of a job: its payment may lie in a hole, so it is too early to call it unpaid. */
+/** A condition on a job: its payment may lie in a hole, so it is too early to call it unpaid. */
 export const paymentMayBeInHole: SQL = sql`exists (
   select from ${scanHoles} where ${scanHoles.foundAt} > ${secondsAgo(HOLDS_INVOICES_SECS)}
   and ${jobs.createdAt} < ${scanHoles.foundAt} and ${jobs.expiresAt} > ${scanHoles.since} - interval '1 minute')`;
 
-const is = ({ afterSlot, beforeSlot }: Stretch): SQL | undefined =>
+const is = ({ afterSlot, beforeSlot }: SlotRange): SQL | undefined =>
   and(eq(scanHoles.afterSlot, afterSlot), eq(scanHoles.beforeSlot, beforeSlot));
 
 export async function addHoles(db: Db, holes: (typeof scanHoles.$inferInsert)[]): Promise<void> {
@@ -36,20 +36,19 @@ export function dueHoles(db: Db, limit: number): Promise<Hole[]> {
   return db.select().from(scanHoles).where(lte(scanHoles.retryAt, sql`now()`)).orderBy(scanHoles.retryAt).limit(limit);
 }
 
-export async function postponeHole(db: Db, hole: Stretch, seconds: number): Promise<void> {
+export async function postponeHole(db: Db, hole: SlotRange, seconds: number): Promise<void> {
   await db
     .update(scanHoles)
     .set({ retryAt: secondsAgo(-seconds) })
     .where(is(hole));
 }
 
-/** Makes every hole due. */
-export async function hastenHoles(db: Db): Promise<void> {
+export async function makeHolesDue(db: Db): Promise<void> {
   await db.update(scanHoles).set({ retryAt: sql`now()` });
 }
 
-/** What is left is stored first, so a crash between the two steps forgets nothing. */
-export async function replaceHole(db: Db, hole: Hole, left: Stretch[]): Promise<void> {
+/** Replaces a hole by the parts of it that are still unscanned. They are stored first, so a crash loses none. */
+export async function replaceHole(db: Db, hole: Hole, left: SlotRange[]): Promise<void> {
   await addHoles(
     db,
     left.map((part) => ({ ...hole, ...part })),

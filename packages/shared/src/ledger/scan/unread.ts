@@ -6,7 +6,7 @@ export type Unread = typeof unreadSignatures.$inferSelect;
 
 export async function addUnread(db: Db, listed: Pick<Unread, 'signature' | 'likely'>[]): Promise<void> {
   if (listed.length === 0) return;
-  // In one order, so that two watchers cannot deadlock.
+  // Sorted, so that two watchers cannot deadlock.
   const rows = listed.toSorted((a, b) => (a.signature < b.signature ? -1 : 1));
   await db.insert(unreadSignatures).values(rows).onConflictDoNothing();
 }
@@ -37,16 +37,13 @@ export async function removeUnread(db: Db, signatures: string[]): Promise<void> 
   if (signatures.length > 0) await db.delete(unreadSignatures).where(inArray(unreadSignatures.signature, signatures));
 }
 
-/** When the transactions were listed that are untried, or unreadable for less than `patienceSecs`. */
-export async function promisingUnread(
-  db: Db,
-  patienceSecs: number,
-): Promise<{ oldest: Date; newest: Date } | undefined> {
+/** The first and last listing time among the transactions that are untried, or were listed within `withinSecs`. */
+export async function pendingUnread(db: Db, withinSecs: number): Promise<{ oldest: Date; newest: Date } | undefined> {
   const { listedAt, retryAt } = unreadSignatures;
   const [row] = await db
     .select({ oldest: min(listedAt), newest: max(listedAt) })
     .from(unreadSignatures)
-    .where(or(isNull(retryAt), gt(listedAt, secondsAgo(patienceSecs))));
+    .where(or(isNull(retryAt), gt(listedAt, secondsAgo(withinSecs))));
   return row?.oldest && row.newest ? { oldest: row.oldest, newest: row.newest } : undefined;
 }
 

@@ -1,9 +1,9 @@
 import { Nodes } from '@elisym-fleet/shared/solana';
 import { test } from 'vitest';
 import { open } from '../../../../tests/support/watched-chain.ts';
-import { Lookout } from './lookout.ts';
+import { NodeSelector } from './node-selector.ts';
 
-test('after a rest, a node that advances half a minute late is still well', async (context) => {
+test('after standing by, a node that advances half a minute late is still well', async (context) => {
   const { chain, agent } = await open(context);
   const nodes = new Nodes(chain.url, 'devnet');
   context.onTestFinished(() => nodes.close());
@@ -14,9 +14,9 @@ test('after a rest, a node that advances half a minute late is still well', asyn
     chain.nextSlot();
     return method === 'getBlockTime' ? answer - 30 : answer;
   };
-  const lookout = new Lookout(nodes, [agent.address]);
-  context.expect((await lookout.look(false)).problem).toContain('behind the chain');
-  context.expect((await lookout.look(false)).problem).toBeUndefined();
-  lookout.forget();
-  context.expect((await lookout.look(false)).problem).toBeUndefined();
+  const selector = new NodeSelector(nodes, [agent.address]);
+  context.expect((await selector.select(false)).problem).toContain('behind the chain');
+  context.expect((await selector.select(false)).problem).toBeUndefined();
+  selector.forget();
+  context.expect((await selector.select(false)).problem).toBeUndefined();
 });

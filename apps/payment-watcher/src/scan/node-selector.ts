@@ -16,15 +16,15 @@ import { z } from 'zod';
 export const SLOT_MS = 400;
 /** A node whose slot stands still is stalled once its last block is this old. */
 const STALLED_MS = 15_000;
-/** One that advances may be further behind, since the chain's clock and ours are never quite right. */
+/** A node whose slot advances is allowed a longer lag, since the chain's clock and ours are never quite right. */
 const BEHIND_MS = 60_000;
-/** Counting slots tells a node's time for nothing. Once that leaves it this late, the node is asked. */
-const DOUBT_MS = 10_000;
-/** Long enough for a node that is well to advance. */
-const SECOND_LOOK_MS = 1000;
+/** A node's time is estimated from its slot, which costs no call. If the estimate is this late, the node is asked. */
+const MAX_ESTIMATED_LAG_MS = 10_000;
+/** The wait before a node is checked a second time, which is long enough for a healthy one to advance. */
+const RECHECK_MS = 1000;
 
 /** The chain as one node sees it. */
-export interface View {
+export interface ChainSnapshot {
   node: Rpc;
   slot: number;
   /** Unix milliseconds, by our clock, when the node was asked. */
@@ -32,10 +32,10 @@ export interface View {
   /** Unix milliseconds of the slot: the node knows nothing of what came later. */
   chainTime: number;
   fee: ProtocolFee;
-  /** Differs between two views when the balance of one of our accounts does. */
+  /** The state of our accounts, as text. Comparing two snapshots by it tells whether a balance has changed. */
   holdings: string;
   balances: Record<Asset, bigint>;
-  /** Why this node's view is too old to sell on. */
+  /** Set when the node is too far behind for us to sell on its word. */
   problem?: string;
 }
 
@@ -52,8 +52,8 @@ function balancesIn([wallet, ...others]: z.infer<typeof accountsAtSlot>['value']
   return perAsset((asset) => held(asset) ?? 0n);
 }
 
-/** With no word from the node, all that is known is whether it has moved since it was last asked. */
-async function timeOf(node: Rpc, slot: number, last: View | undefined): Promise<number> {
+/** The slot's time. If the node does not give it, it is guessed from whether the node has advanced since the last check. */
+async function timeOf(node: Rpc, slot: number, last: ChainSnapshot | undefined): Promise<number> {
   const seconds = await node.call('getBlockTime', [slot], z.number().nullable()).catch((error) => {
     if (error instanceof RpcError) return null;
     throw error;
@@ -64,33 +64,33 @@ async function timeOf(node: Rpc, slot: number, last: View | undefined): Promise<
 }
 
 /** Finds the first node that sees the chain as it is now. A node that is cut off goes on answering, `getHealth` too. */
-export class Lookout {
-  readonly #last = new Map<Rpc, View>();
-  #hasRested = false;
+export class NodeSelector {
+  readonly #last = new Map<Rpc, ChainSnapshot>();
+  #hasStoodBy = false;
 
   constructor(
     private readonly nodes: Nodes,
     private readonly accounts: string[],
   ) {}
 
-  /** For after a rest: a node that has advanced since long ago may have stalled since. */
+  /** Call this after standing by. That a node has advanced since a check long ago does not show that it advances now. */
   forget(): void {
     this.#last.clear();
-    this.#hasRested = true;
+    this.#hasStoodBy = true;
   }
 
-  /** When no node is well, the view of the one that is least behind. `dated`: the time must be the node's own word. */
-  async look(dated: boolean): Promise<View> {
-    const behind: View[] = [];
+  /** When no node is well, picks the one that is least behind. With `exactTime`, the time is asked for and not estimated. */
+  async select(exactTime: boolean): Promise<ChainSnapshot> {
+    const behind: ChainSnapshot[] = [];
     const failures: unknown[] = [];
     for (const node of this.nodes.all) {
       try {
-        const isUnknown = this.#hasRested && !this.#last.has(node);
-        let view = await this.#lookAt(node, dated);
-        // Skills are open, and one look cannot tell a node that has stalled from one that advances a little late.
-        if (view.problem && isUnknown) view = await pause(SECOND_LOOK_MS).then(() => this.#lookAt(node, dated));
-        if (!view.problem) return view;
-        behind.push(view);
+        const isUnknown = this.#hasStoodBy && !this.#last.has(node);
+        let snapshot = await this.#check(node, exactTime);
+        // One check cannot tell a stalled node from one that runs a little late, and a wrong guess would close the skills.
+        if (snapshot.problem && isUnknown) snapshot = await pause(RECHECK_MS).then(() => this.#check(node, exactTime));
+        if (!snapshot.problem) return snapshot;
+        behind.push(snapshot);
       } catch (error) {
         failures.push(error);
       }
@@ -101,18 +101,19 @@ export class Lookout {
     return best;
   }
 
-  async #lookAt(node: Rpc, dated: boolean): Promise<View> {
+  async #check(node: Rpc, exactTime: boolean): Promise<ChainSnapshot> {
     const askedAt = Date.now();
     const params = [[FEE_ACCOUNT, ...this.accounts], { ...CONFIRMED, encoding: 'base64' }];
     const { context, value } = await node.call('getMultipleAccounts', params, accountsAtSlot);
     const { slot } = context;
     const [feeAccount, ...ours] = value;
     const last = this.#last.get(node);
-    const counted = last ? Math.min(askedAt, last.chainTime + (slot - last.slot) * SLOT_MS) : 0;
-    const chainTime = dated || askedAt - counted > DOUBT_MS ? await timeOf(node, slot, last) : counted;
+    const estimated = last ? Math.min(askedAt, last.chainTime + (slot - last.slot) * SLOT_MS) : 0;
+    const chainTime =
+      exactTime || askedAt - estimated > MAX_ESTIMATED_LAG_MS ? await timeOf(node, slot, last) : estimated;
     const lagMs = askedAt - chainTime;
     const late = lagMs > (last && slot > last.slot ? BEHIND_MS : STALLED_MS);
-    const view = {
+    const snapshot = {
       ...{ node, slot, askedAt, chainTime },
       fee: feeFrom(Buffer.from(feeAccount?.data[0] ?? '', 'base64')),
       holdings: ours.map((account) => `${account?.lamports} ${account?.data[0]}`).join(),
@@ -121,7 +122,7 @@ export class Lookout {
         ? `the Solana node at ${node.host} is behind the chain; name another in SOLANA_RPC_URL, or check this machine's clock`
         : undefined,
     };
-    this.#last.set(node, view);
-    return view;
+    this.#last.set(node, snapshot);
+    return snapshot;
   }
 }
