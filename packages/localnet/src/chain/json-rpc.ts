@@ -1,7 +1,7 @@
-import { randomUUID } from 'node:crypto';
 import { describeError } from '@elisym-fleet/shared/log';
 import { parseJson } from '@elisym-fleet/shared/protocol';
 import { RpcError } from '@elisym-fleet/shared/solana';
+import { stringify } from 'lossless-json';
 import { z } from 'zod';
 
 export const INVALID_PARAMS = -32602;
@@ -18,13 +18,9 @@ export function method<T>(schema: z.ZodType<T>, run: (params: T) => unknown): Me
   };
 }
 
-const BIGINT_MARK = randomUUID();
-const MARKED_BIGINT = new RegExp(`"${BIGINT_MARK}(\\d+)"`, 'g');
-
 /** Writes a bigint as a JSON number with all its digits, as a node writes a u64. */
 export function toJson(value: unknown): string {
-  const marked = JSON.stringify(value, (_, each) => (typeof each === 'bigint' ? BIGINT_MARK + each : each));
-  return marked.replace(MARKED_BIGINT, '$1');
+  return stringify(value) ?? 'null';
 }
 
 const request = z.object({

@@ -1,9 +1,9 @@
+import { isInteger, isSafeNumber, parse } from 'lossless-json';
 import pLimit from 'p-limit';
 import { Pool } from 'undici';
 import { z } from 'zod';
 import { pause, retryAfterMs, sharedController } from '../async/index.ts';
 import { describeError } from '../log/index.ts';
-import { parseJson } from '../protocol/index.ts';
 
 const TIMEOUT_MS = 10_000;
 const CONNECTIONS = 16;
@@ -33,11 +33,15 @@ const response = z.object({
   error: z.object({ code: z.number(), message: z.string(), data: z.unknown().optional() }).optional(),
 });
 
-/** Nodes write u64 values as JSON numbers, which lose digits past 2^53: such a number is read as text. */
-const LONG_INTEGER = /"(?:[^"\\]|\\.)*"|(?<![\d.-])(\d{16,})(?![\d.eE])/g;
+/** Nodes write u64 values as JSON numbers, which lose digits past 2^53, so such a number is kept as text. */
+const readNumber = (text: string): number | string => (isInteger(text) && !isSafeNumber(text) ? text : Number(text));
 
-function quoteLongIntegers(json: string): string {
-  return /\d{16}\s*[,\]}]/.test(json) ? json.replace(LONG_INTEGER, (all, digits) => (digits ? `"${all}"` : all)) : json;
+function parseAnswer(text: string): z.infer<typeof response> | undefined {
+  try {
+    return response.parse(parse(text, null, readNumber));
+  } catch {
+    return undefined;
+  }
 }
 
 /** A u64 in a node's answer. */
@@ -82,7 +86,7 @@ export class RpcClient implements Rpc {
     const { status, text } = await this.#inTurn(() => this.#post(body)).catch((error) => {
       throw new Error(failed(describeError(error)));
     });
-    const answer = parseJson(quoteLongIntegers(text), response);
+    const answer = parseAnswer(text);
     if (status !== 200) {
       const message = failed(`HTTP ${status}${answer?.error ? `: ${answer.error.message}` : ''}`);
       throw CALL_REFUSED.includes(status) ? new RpcError(message, status, undefined) : new Error(message);
