@@ -93,11 +93,13 @@ export async function startPaymentWatcher(
     if (!leadership.standsBy && (await scanner.poll()) > 0) reading.wake();
   };
   ledger.notifications.listen(({ type }) => {
+    if (type === 'retried') sweep.wake();
     if (type !== 'reconnected') return;
     // The database may now be a replica that was behind.
     cashier.forget();
     scanner.resume();
     sweep.restart();
+    refunds.holdSigning();
   }, signal);
   const sweep = startSweep({ ledger, queues, rpc, history, scan, settings: agent.settings, signal, log });
   const { walletKey } = dependencies;

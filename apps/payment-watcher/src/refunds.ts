@@ -28,11 +28,14 @@ interface Postponement {
   until: number;
 }
 
-/** Finishes refunds that were signed and interrupted, which takes no key. With `refunds.auto` it also signs new ones. */
+/**
+ * Finishes refunds that were signed and interrupted, which takes no key. With `refunds.auto` it also signs new ones.
+ * Call `holdSigning` on reconnecting to the ledger.
+ */
 export function startRefunds(
   { agent, ledger, rpc, history, walletKey, signal, log }: RefundsOptions,
   whileLeading: (what: string, everyMs: number, work: () => Promise<void>) => Loop,
-): Loop {
+): Loop & { holdSigning(): void } {
   const settings = agent.settings.refunds;
   const auto = settings.auto && walletKey !== undefined;
   if (settings.auto && !auto) {
@@ -47,9 +50,6 @@ export function startRefunds(
   // After a failover, the ledger may lack a refund that was signed and sent, and that the chain does not show yet.
   // So nothing is signed until every blockhash from before the reconnection has expired.
   let heldUntil: number | 'not-asked' | undefined;
-  ledger.notifications.listen(({ type }) => {
-    if (type === 'reconnected') heldUntil = 'not-asked';
-  }, signal);
   async function maySign(): Promise<boolean> {
     if (heldUntil === 'not-asked') heldUntil = (await latestBlockhash(rpc)).value.lastValidBlockHeight;
     const height = heldUntil;
@@ -59,7 +59,7 @@ export function startRefunds(
     return heldUntil === undefined;
   }
 
-  return whileLeading('paying refunds', EVERY_MS, async () => {
+  const loop = whileLeading('paying refunds', EVERY_MS, async () => {
     const due = await listDueRefunds(ledger.db, auto && (await maySign()));
     const ids = new Set(due.map((debt) => debt.id));
     for (const id of postponed.keys()) if (!ids.has(id)) postponed.delete(id);
@@ -85,4 +85,10 @@ export function startRefunds(
       }
     }
   });
+  return {
+    ...loop,
+    holdSigning() {
+      heldUntil = 'not-asked';
+    },
+  };
 }

@@ -15,7 +15,7 @@ interface SweepOptions extends Recovery {
   log: Logger;
 }
 
-interface Sweep extends Pick<Loop, 'done'> {
+interface Sweep extends Loop {
   /** Queues a job whose payment has just been booked. */
   queuePaid(id: string): void;
   /** Scans and then sweeps, as at start. For when the ledger may be an older copy, or another watcher has left off. */
@@ -50,9 +50,9 @@ export function startSweep(options: SweepOptions): Sweep {
   const check = repeat({ what: 'checking the queues', everyMs: CHECK_MS, signal, log }, async () => {
     if (await queues.mayHaveLostJobs()) sweep.wake();
   });
-  ledger.notifications.listen(({ type }) => type === 'retried' && sweep.wake(), signal);
   const loops = [sweep, check, startCleanUp(options)];
   return {
+    wake: sweep.wake,
     done: Promise.all(loops.map((loop) => loop.done)).then(() => {}),
     queuePaid(id) {
       if (refunded && !refunded.has(id)) queues.run.add(id).catch(sweep.wake);

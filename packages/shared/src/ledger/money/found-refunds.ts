@@ -69,10 +69,11 @@ async function bookRefund(db: Db, movement: Movement, jobId: string): Promise<bo
     return ended.length > 0;
   }
 
-  if (job.status === 'quoted' || job.status === 'expired' || (await scanIsIncomplete(db, jobId))) return false;
-  await db.insert(debts).values({ ...debt, reason: 'goodwill' });
+  if (job.status === 'quoted' || job.status === 'expired') return false;
   // The payer of a failed job is owed only what it has not had back yet.
   const rest = owed.find((each) => each.reason === 'failed' && each.amount > money.amount && !each.refundSignature);
+  if (!rest && (await scanIsIncomplete(db, jobId))) return false;
+  await db.insert(debts).values({ ...debt, reason: 'goodwill' });
   if (rest) {
     await db
       .update(debts)
