@@ -3,7 +3,7 @@ import { launchChromium } from '../support/browser.ts';
 import { PICTURES } from './list.ts';
 import { startSampleAgent } from './sample-agent.ts';
 
-const VIEWPORT = { width: 1200, height: 740 };
+const VIEWPORT = { width: 1200, height: 764 };
 
 /** Saves the pictures with these names in docs/, or all of them when no name is given. */
 export async function takePictures(names: string[]): Promise<void> {
