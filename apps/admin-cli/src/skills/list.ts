@@ -1,5 +1,5 @@
 import { printable } from '@elisym-fleet/shared/log';
-import { formatAmount, formatMoney } from '@elisym-fleet/shared/protocol';
+import { formatAmount, formatPrice } from '@elisym-fleet/shared/protocol';
 import { loadSkills, modelWorkOf } from '@elisym-fleet/shared/skills';
 import { printJson, printTable } from '../terminal/output.ts';
 import { noSkillIn, optionalAgent, problemLine, type SkillsOptions } from './common.ts';
@@ -32,7 +32,7 @@ export async function skillsList(options: SkillsOptions): Promise<void> {
       ['NAME', 'PRICE', 'MODE', 'CAPABILITIES'],
       skills.map(({ name, price, work, capabilities }) => [
         name,
-        price.amount === 0n ? 'free' : formatMoney(price),
+        formatPrice(price),
         work.mode,
         capabilities.join(', '),
       ]),

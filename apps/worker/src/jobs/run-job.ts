@@ -12,6 +12,7 @@ import {
 } from '@elisym-fleet/shared/ledger';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import { countEarnings, countJobs, countTokens, timeStage } from '@elisym-fleet/shared/metrics';
+import { isFree } from '@elisym-fleet/shared/orders';
 import type { Handler, Later, Queues } from '@elisym-fleet/shared/queues';
 import { type Setback, setback } from '@elisym-fleet/shared/recovery';
 import { runsScripts, type Skill } from '@elisym-fleet/shared/skills';
@@ -55,7 +56,7 @@ function classify(job: Job, error: unknown): Setback {
 }
 
 function timeStages(job: Job, began: Date, ended: Date): void {
-  if (job.amount > 0n) timeStage('payment', job.createdAt, job.paidAt);
+  if (!isFree(job)) timeStage('payment', job.createdAt, job.paidAt);
   timeStage('queue', job.paidAt, began);
   timeStage('run', began, ended);
 }
@@ -83,11 +84,11 @@ export function runHandler({
     runsScripts(skill) &&
     (runningBySkill.get(skill.name) ?? 0) >= Math.max(1, Math.floor(settings.worker.concurrency * 0.75));
 
-  async function recordFailure(job: Job, what: Setback): Promise<Later | undefined> {
+  async function handleFailure(job: Job, what: Setback): Promise<Later | undefined> {
     const later = await setback({ ledger, job, recovery: settings.recovery, log }, what);
     // An outage of the model does not count against the skill: if it lasts, the model closes its skills by itself.
     const mayBeTheSkill = what.kind !== 'outage' || what.withinSecs !== undefined;
-    if (job.amount > 0n && mayBeTheSkill) await loadedSkills.healthOf(job.skill)?.failed(later === undefined);
+    if (!isFree(job) && mayBeTheSkill) await loadedSkills.healthOf(job.skill)?.failed(later === undefined);
     return later;
   }
 
@@ -153,7 +154,7 @@ export function runHandler({
       const outcome = await run(job, state, signal);
       const ended = new Date();
       if (!outcome) return { afterMs: 0 };
-      if ('kind' in outcome) return recordFailure(job, outcome);
+      if ('kind' in outcome) return handleFailure(job, outcome);
       // The work is done and paid for, so an outage of the database must not throw it away.
       const stored = await persist({ what: 'storing a result', signal, log }, () =>
         outcome.files.length > 0 || outcome.conversation

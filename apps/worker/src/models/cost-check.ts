@@ -1,5 +1,6 @@
 import { dollarsFor, formatDollars } from '@elisym-fleet/shared/books';
 import type { Settings } from '@elisym-fleet/shared/config';
+import { isFreePrice } from '@elisym-fleet/shared/protocol';
 import { modelWorkOf, type Skill } from '@elisym-fleet/shared/skills';
 import { MAX_CONTINUATIONS } from './continuation.ts';
 import { mayBeCut } from './cut-prompt.ts';
@@ -18,7 +19,7 @@ export function checkCost(skill: Skill, settings: Settings, env: NodeJS.ProcessE
   const work = modelWorkOf(skill);
   if (!work) return { warnings: [] };
   const unset = [maxInputChars === undefined && 'max_input_chars', work.maxJobTokens === undefined && 'max_job_tokens'];
-  const warnings = (skill.price.amount > 0n ? unset : []).flatMap((field) =>
+  const warnings = (isFreePrice(skill.price) ? [] : unset).flatMap((field) =>
     field ? { field, message: 'is not set, so one job can cost you far more than its price; set it' } : [],
   );
   // Only the address and the model are needed here, so any key will do.
