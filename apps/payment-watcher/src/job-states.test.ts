@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import * as books from '@elisym-fleet/shared/ledger';
+import { perAsset } from '@elisym-fleet/shared/protocol';
 import fc from 'fast-check';
 import { pino } from 'pino';
 import { afterAll, expect, test } from 'vitest';
@@ -28,7 +29,7 @@ async function newJob() {
   const pay = (amount) => {
     const sol = new Map(Object.entries({ us: amount, treasury: 3n, payer: -amount - 3n }));
     const signature = `${id}/${sent.length}`;
-    const changes = { sol, usdc: new Map() };
+    const changes = { ...perAsset(() => new Map()), sol };
     sent.push({
       signature,
       succeeded: true,

@@ -1,4 +1,4 @@
-import { ASSETS, paymentMemo } from '@elisym-fleet/shared/protocol';
+import { ASSETS, paymentMemo, perAsset } from '@elisym-fleet/shared/protocol';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { matchPayment, matchPayments } from './match.ts';
@@ -23,13 +23,15 @@ const invoice = (index, more = {}) => ({
 
 const changes = (us, treasury) => new Map(Object.entries({ us, treasury, payer: -us - treasury }));
 
+const onlyIn = (asset, changed) => perAsset((each) => (each === asset ? changed : new Map()));
+
 const transaction = (more = {}) => ({
   signature: 'sig',
   succeeded: true,
   at: new Date(0),
   accounts: ['ref0'],
   signers: ['payer'],
-  changes: { sol: changes(97n, 3n), usdc: new Map() },
+  changes: onlyIn('sol', changes(97n, 3n)),
   notes: [],
   ...more,
 });
@@ -60,7 +62,7 @@ const anyTransaction = fc.record({
   signers: fc.constant(['payer']),
   at: fc.constantFrom(0, 1000 + DAY, 1001 + DAY).map((ms) => new Date(ms)),
   accounts: fc.shuffledSubarray(['ref0', 'ref1', 'ref2', 'ref3', 'other']),
-  changes: fc.record({ sol: anyChanges, usdc: anyChanges }),
+  changes: fc.record(perAsset(() => anyChanges)),
   notes: fc.subarray(
     [0, 1, 2, 3].map((index) => paymentMemo(`job${index}.`)),
     { maxLength: 1 },
@@ -142,7 +144,7 @@ test('of invoices written in the same instant, every watcher picks the same', ()
 
 test('an agent that is the treasury needs both shares, and receives the price less the fee', () => {
   const invoices = [invoice(0, { feeAddress: 'us' })];
-  const bringing = (amount) => transaction({ changes: { sol: changes(amount, 0n), usdc: new Map() } });
+  const bringing = (amount) => transaction({ changes: onlyIn('sol', changes(amount, 0n)) });
   expect(matchPayment(bringing(99n), invoices)).toMatchObject({ outcome: 'short' });
   expect(matchPayment(bringing(100n), invoices)).toMatchObject({ outcome: 'paid', received: 97n, unearned: [] });
 });
@@ -161,7 +163,7 @@ test('a transaction that paid a job at the former provider pays no other', () =>
     open: true,
     servable: true,
   });
-  const changes = { sol: new Map([['us', 100n]]), usdc: new Map() };
+  const changes = onlyIn('sol', new Map([['us', 100n]]));
   const both = {
     signature: 's',
     succeeded: true,
@@ -184,7 +186,7 @@ test.each([
   ["a vault's payment whose signer paid only rent", 'sol', { vault: -100n, signer: -2n }, null],
   ['a payment that two signers shared', 'sol', { cosigner: -40n, signer: -60n }, 'signer'],
 ])('the payer of %s is a signer or unknown', (_, asset, falls, payer) => {
-  const changes = { sol: new Map(), usdc: new Map(), [asset]: new Map(Object.entries({ us: 100n, ...falls })) };
+  const changes = onlyIn(asset, new Map(Object.entries({ us: 100n, ...falls })));
   const sent = transaction({ changes, signers: ['cosigner', 'signer'] });
   expect(matchPayment(sent, [invoice(0, { asset, amount: 200n })])).toMatchObject({ payer, unearned: [{ payer }] });
 });

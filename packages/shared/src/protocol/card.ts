@@ -18,14 +18,17 @@ export interface Offer {
   /** False for a skill that answers the same whatever it is sent. */
   takesInput: boolean;
   inputMime?: string;
-  /** Beside `inputMime`. `none`: a file alone. `required`: both. `optional`: text, and perhaps a file. Absent: a file, and perhaps text. */
+  /**
+   * What a skill with an `inputMime` takes: a file alone (`none`), a file and text (`required`), or text and perhaps a
+   * file (`optional`). If it is not set, the skill takes a file and perhaps text.
+   */
   inputText?: 'none' | 'optional' | 'required';
   outputMime?: string;
-  /** It holds conversations. */
+  /** The skill remembers the earlier jobs of a conversation. */
   context?: boolean;
-  /** NIP-32. */
+  /** Labels for the skill's content, as in NIP-32. */
   labels: { namespace: string; value: string }[];
-  /** NIP-36: the reason, which may be empty. */
+  /** The reason for a NIP-36 content warning. An empty text warns without a reason. */
   contentWarning?: string;
 }
 
@@ -34,10 +37,10 @@ export interface Payee {
   address: string;
 }
 
-/** A replaceable event, less the date that decides which version wins. */
+/** A replaceable Nostr event, such as a card or a profile. It gets its `created_at` when it is signed. */
 export type Listing = Omit<EventTemplate, 'created_at'>;
 
-/** The form in which clients name a skill or a capability. Applying it twice changes it. */
+/** A skill's or a capability's name as clients write it in tags. Apply it only once, since it escapes its own escapes. */
 export function dTag(name: string): string {
   return name
     .toLowerCase()
@@ -94,7 +97,7 @@ export function card(offer: Offer, { network, address }: Payee): Listing {
   };
 }
 
-/** Mainnet's clients ask by the `n` tag, and the card may have been published for either network. */
+/** Replaces a card that is no longer on sale. It has both networks' `n` tags, since clients filter by that tag. */
 export function withdrawnCard(d: string): Listing {
   const tags = [
     ['d', d],

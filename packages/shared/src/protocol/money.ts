@@ -36,8 +36,9 @@ export function parseAmount(text: string, asset: Asset): bigint {
 export function formatAmount({ asset, amount }: Money): string {
   const decimals = decimalsOf(asset);
   const digits = (amount < 0n ? -amount : amount).toString().padStart(decimals + 1, '0');
-  const fraction = digits.slice(-decimals).replace(/0+$/, '');
-  return `${amount < 0n ? '-' : ''}${digits.slice(0, -decimals)}${fraction && `.${fraction}`}`;
+  const point = digits.length - decimals;
+  const fraction = digits.slice(point).replace(/0+$/, '');
+  return `${amount < 0n ? '-' : ''}${digits.slice(0, point)}${fraction && `.${fraction}`}`;
 }
 
 /** `0.0097 SOL` */

@@ -2,7 +2,7 @@ import { catchUp } from '@elisym-fleet/payment-watcher';
 import { amountsJson, describeMovement, statementLines } from '@elisym-fleet/shared/books';
 import { listUnexplained, readStatements } from '@elisym-fleet/shared/ledger';
 import { describeError } from '@elisym-fleet/shared/log';
-import { ASSETS, formatAmount, symbolOf } from '@elisym-fleet/shared/protocol';
+import { ASSETS, assetsOn, formatAmount, symbolOf } from '@elisym-fleet/shared/protocol';
 import { balanceOf } from '@elisym-fleet/shared/solana';
 import { formatTime } from '@elisym-fleet/shared/wording';
 import { parseLimit } from '../../limit.ts';
@@ -46,11 +46,12 @@ export async function books(name: string | undefined, options: { limit: string; 
         })),
       });
     }
+    const shown = columns.filter(({ asset }) => assetsOn(agent.network).includes(asset));
     printTable(
-      ['', ...columns.map(({ asset }) => symbolOf(asset))],
+      ['', ...shown.map(({ asset }) => symbolOf(asset))],
       (columns[0]?.lines ?? []).map(({ label }, row) => [
         label,
-        ...columns.map(({ asset, lines }) => formatAmount({ asset, amount: lines[row]?.amount ?? 0n })),
+        ...shown.map(({ asset, lines }) => formatAmount({ asset, amount: lines[row]?.amount ?? 0n })),
       ]),
     );
     if (unexplained.length === 0) return;

@@ -1,12 +1,13 @@
 import { expect, test } from 'vitest';
 import { setUp } from '../../../../../tests/support/refunds.ts';
+import { perAsset } from '../../protocol/index.ts';
 import { listUnexplained, readStatements, recordMovements } from '../index.ts';
 
 test('a transaction that moves two assets is one movement, and counts once in each of the books', async () => {
   const { ledger, owe } = await setUp();
   const { jobId } = await owe();
   const movement = (signature, second, sol, usdc, refundOf = null) => ({
-    ...{ signature, at: new Date(second * 1000), changes: { sol, usdc } },
+    ...{ signature, at: new Date(second * 1000), changes: { ...perAsset(() => 0n), sol, usdc } },
     ...{ fee: 5000n, refundOf, refundTo: null },
   });
   const large = 2n ** 53n + 1n;

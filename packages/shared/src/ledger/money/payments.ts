@@ -7,7 +7,7 @@ import { paymentMayBeInHole } from '../scan/holes.ts';
 import { type Debt, debts, type Job, jobs, nostrJobs, payments, spentSignatures } from '../schema/index.ts';
 
 export type Payment = Omit<typeof payments.$inferSelect, 'seenAt'> & {
-  /** The part of the transaction's money that buys nothing. */
+  /** The parts of the transaction's money that buy nothing, and so become debts. */
   unearned: Pick<Debt, 'reason' | 'asset' | 'amount' | 'payer'>[];
 };
 
@@ -19,9 +19,9 @@ export type StoredInvoice = Pick<Job, 'id' | 'asset' | 'amount' | 'feeAmount' | 
   expiresAt: Date;
   /** Nothing has paid it yet. */
   open: boolean;
-  /** Another provider saw it paid, and kept no record of the transaction. */
+  /** The job was imported as paid, with no record of which transaction paid it. */
   credited?: boolean;
-  /** Its input is still there to work on. */
+  /** The job's input is still stored, so a late payment can be served. */
   servable: boolean;
 };
 
@@ -66,8 +66,9 @@ const recordedStatement = memo((db: Db) =>
 );
 
 export interface RecordedSignatures {
+  /** Those that the payments table holds. */
   booked: Set<string>;
-  /** The job that each of the others paid at the provider that we replaced, if it paid one. */
+  /** Those that an imported ledger had used, each with the only job that it may pay. */
   spentOn: Map<string, string>;
 }
 
@@ -137,7 +138,7 @@ export async function recordPayments(db: Db, rows: Payment[]): Promise<void> {
   }
 }
 
-/** Gives imported jobs the transactions that paid them, and their debts a payer. Returns how many jobs. */
+/** Stores the signature and the payer on jobs that were imported as paid, and on their debts. Returns how many jobs. */
 async function attachToCredited(db: Db, signatures: string[]): Promise<number> {
   const found = inArray(payments.signature, signatures);
   await db
@@ -188,7 +189,7 @@ export async function expireInvoices(db: Db, cutoff: Date): Promise<string[]> {
       .update(nostrJobs)
       .set({
         invoiceEvent: sql`null`,
-        // Another provider may be serving a broadcast, and an error would end the customer's wait.
+        // A broadcast request gets no error: another provider may be serving it, and the customer would stop waiting.
         notice: sql`case when not ${nostrJobs.broadcast} then ${ERROR_TEXT.paymentTimeout} end`,
         noticeAt: sql`now()`,
       })
