@@ -52,7 +52,7 @@ function markFetchedOnceSent(
 /** What a job's state means to its buyer. */
 export async function answer(
   context: Context,
-  { job, token, unfetched }: Purchase,
+  { job, token, unfetched, signature }: Purchase,
   parts: GatewayParts,
 ): Promise<Response> {
   const location = `/jobs/${token}`;
@@ -64,7 +64,7 @@ export async function answer(
     'PAYMENT-RESPONSE',
     encodePaymentResponseHeader({
       success,
-      transaction: job.reference ?? '',
+      transaction: signature,
       network: chainId(parts.agent.network),
       payer: base58.encode(hex.decode(job.customer)),
       ...(!success && { errorReason: unpaid }),

@@ -55,12 +55,11 @@ export function seller(
   }
 
   /** Waits until a stored payment is booked or rejected. Meanwhile it is sent, unless its skill has closed. */
-  async function sendPayment({ job, transaction, unfetched }: Purchase, until: AbortSignal): Promise<void> {
+  async function sendPayment({ job, signature, transaction, unfetched }: Purchase, until: AbortSignal): Promise<void> {
     if (!unfetched) return;
-    if (!transaction || !job.reference || !(await catalogue.canServe(job.skill)))
-      return waitWhile(job.id, 'quoted', until);
+    if (!transaction || !(await catalogue.canServe(job.skill))) return waitWhile(job.id, 'quoted', until);
     feePayerWatch.hasSpent = true;
-    return sender.send(job, { signature: job.reference, transaction }, until);
+    return sender.send(job, { signature, transaction }, until);
   }
 
   /** Answers a request that came with a payment: with its rejection, or with the job once that has ended or the time is up. */

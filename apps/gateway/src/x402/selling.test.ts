@@ -168,6 +168,19 @@ test('a new identifier orders a second job beside one at work, and stays bound t
   expect([(await buyAs('c')).result, spent(buyer)]).toEqual(['the first', 2n * PRICE]);
 });
 
+test("orders by x402 share the limits on open invoices and on unpaid inputs with Nostr's, and cost nothing past them", async () => {
+  const { agent, chain, gateway, invoice, spent } = await setUp();
+  const { ask } = await gateway();
+  const buyer = await stockBuyer(chain, inAHurry);
+  await invoice({ input: { text: 'x'.repeat(250_000) } });
+  Object.assign(agent.settings.admission, { open_invoices: 1, unpaid_input_mb: 1 });
+  expect((await buyer.buy(ask, 'text')).status).toBe(429);
+  agent.settings.admission.open_invoices = 2;
+  expect((await buyer.buy(ask, 'x'.repeat(70_000))).status).toBe(429);
+  expect(spent(buyer)).toBe(0n);
+  expect((await buyer.buy(ask, 'text')).status).toBe(202);
+});
+
 test('a payment that a dead gateway stored is sent by the next, when its buyer signs again', async () => {
   const { chain, gateway, jobsIn, spent } = await setUp();
   const dying = await gateway();

@@ -21,38 +21,38 @@ import { waitForOtherCopy } from '../copies/copies.ts';
 import type { IngestParts } from '../dependencies.ts';
 import type { IsPaid } from '../relays/paid-lately.ts';
 import { COURTESY, LONGEST_WAIT_SECS } from '../relays/relay-set.ts';
-import { Allowance } from './allowance.ts';
 import { type Decision, decide, type IncomingRequest } from './decide.ts';
+import { LinkedInputs } from './linked-inputs.ts';
 import { readOrder } from './read-order.ts';
-import { References } from './references.ts';
+import { ReplyLimiter } from './reply-limiter.ts';
 
-/** Requests in hand, by weight: a character of a request weighs one, and each request some more. */
+/** Bounds the memory of requests that await an answer. A request weighs its characters, and `BASE_WEIGHT` more. */
 const MAX_WEIGHT = 64 << 20;
 const BASE_WEIGHT = 4096;
 
-/** How long the copy whose request it is has for the answer, before the next in line looks. */
-const PATIENCE_MS = 2500;
+/** How long the copy that serves a customer has to answer a request, before another copy may take it. */
+const OWNER_WAIT_MS = 2500;
 
-/** An older request among a relay's stored ones is as a rule a replay. */
+/** A stored request that is older than this has usually been answered, so the ledger is asked before its signature is checked. */
 const FRESH_SECS = 10;
 const FINISHED: (KnownRequest['status'] | undefined)[] = ['delivered', 'failed', 'expired', 'refused'];
 
 const weightOf = ({ content, tags }: NostrEvent): number => BASE_WEIGHT + content.length + tags.flat().join('').length;
 
-interface Held extends IncomingRequest {
-  /** Waits for the proof that the request's skill lacks, if any, for what is left of the request's time. */
+interface HeldRequest extends IncomingRequest {
+  /** Waits while the request's skill is closed and a measurement may yet open it, for 10 s in all at most. */
   hold(): Promise<void>;
 }
 
 /** Takes requests from the relays as far as an invoice, a refusal or the run queue. */
 export class Requests {
   /** For each relay, when each request arrived that has no answer yet. */
-  readonly #inHand = new Map<Relay, Map<string, number>>();
-  /** For each relay, when the first request arrived for which there was no room. */
+  readonly #unanswered = new Map<Relay, Map<string, number>>();
+  /** For each relay, when we began to drop its requests for lack of memory. */
   readonly #dropped = new Map<Relay, number>();
-  /** Old requests and other copies', unverified, until the ledger has been asked about them. */
+  /** Requests that are old or belong to another copy. They wait here, unverified, until we know that they lack an answer. */
   readonly #watched = new Map<NostrEvent, Relay>();
-  /** Requests that more relays have brought since the ledger was told. */
+  /** Requests that a further relay has brought, which the ledger does not know yet. */
   readonly #heardAgain = new Set<string>();
   readonly #isAnswered = batched(async (ids: string[]) => {
     const answered = await answeredRequests(this.ingest.ledger.db, ids);
@@ -63,11 +63,11 @@ export class Requests {
     return ids.map((id) => FINISHED.includes(known.get(id)?.status));
   });
   #weight = 0;
-  readonly #refusals: Allowance;
-  readonly #references: References;
+  readonly #refusals: ReplyLimiter;
+  readonly #linkedInputs: LinkedInputs;
   #routing: { skills: Skill[]; route: Route<Skill> } | undefined;
   readonly #waitForOtherCopy: (request: NostrEvent) => Promise<void>;
-  readonly #decide: (request: Held) => Promise<Decision | undefined>;
+  readonly #decide: (request: HeldRequest) => Promise<Decision | undefined>;
 
   constructor(
     private readonly ingest: IngestParts,
@@ -75,12 +75,12 @@ export class Requests {
     private readonly signal: AbortSignal,
   ) {
     const { agent, ledger, capacity, log } = ingest;
-    this.#refusals = new Allowance(agent.settings.admission.refusals_per_minute);
-    this.#references = new References(ingest, signal, (id) => this.#isInHand(id));
+    this.#refusals = new ReplyLimiter(agent.settings.admission.refusals_per_minute);
+    this.#linkedInputs = new LinkedInputs(ingest, signal, (id) => this.#isUnanswered(id));
     this.#waitForOtherCopy = waitForOtherCopy(ledger.db, signal);
-    this.#decide = batched(async (batch: Held[]) => {
+    this.#decide = batched(async (batch: HeldRequest[]) => {
       const decisions = await persist({ what: 'admitting requests', signal, log }, async () => {
-        // A proof may have lapsed while the batch waited its turn.
+        // A skill may have closed while this batch waited for the one before it.
         await Promise.all(batch.map(({ hold }) => hold()));
         const known = signal.aborted ? undefined : await capacity.known();
         if (!known || signal.aborted) throw new Error('the database is away');
@@ -108,15 +108,15 @@ export class Requests {
     return false;
   }
 
-  /** False for a replay that needs nothing more. True if it is ours, or its copy has died, hangs, or has not heard it. */
+  /** Whether this copy must handle the request: it is not finished, and its customer is ours or the other copy has not answered. */
   async #isLeftToUs(request: NostrEvent, relay: Relay, fresh: boolean): Promise<boolean> {
     const { partition } = this.ingest;
     const isOpen = async (): Promise<boolean> => fresh || !(await this.#isFinished(request.id).catch(() => false));
     const isOurs = (): boolean => partition.isOurs(request.pubkey, relay);
-    // A long replay must not fill the room while it waits.
+    // When memory runs short, finished requests are sorted out before the wait for the other copy.
     const looksFirst = isOurs() || this.#weight > MAX_WEIGHT / 4;
     if (looksFirst && !(await isOpen())) return false;
-    if (isOurs() || (await partition.awaitOwner(request.pubkey, relay, PATIENCE_MS))) return looksFirst || isOpen();
+    if (isOurs() || (await partition.awaitOwner(request.pubkey, relay, OWNER_WAIT_MS))) return looksFirst || isOpen();
     return !this.isPaid(request.id) && !(await this.#isAnswered(request.id).catch(() => false));
   }
 
@@ -130,16 +130,16 @@ export class Requests {
     return left && !this.signal.aborted;
   }
 
-  #isInHand(id: string): boolean {
-    return [...this.#inHand.values()].some((ids) => ids.has(id));
+  #isUnanswered(id: string): boolean {
+    return [...this.#unanswered.values()].some((ids) => ids.has(id));
   }
 
-  /** No other copy has verified what the later relays brought, and any may deliver the result. */
+  /** Records the further relays that brought each request. Only this copy knows them, and any copy may deliver the result. */
   async saveCarriers(): Promise<void> {
     const { ledger, relays } = this.ingest;
     const ids = [...this.#heardAgain];
     const heard = ids.map((id) => ({ id, urls: relays.carriersOf({ id, carriers: [] }).map(({ url }) => url) }));
-    for (const id of ids) if (!this.#isInHand(id)) this.#heardAgain.delete(id);
+    for (const id of ids) if (!this.#isUnanswered(id)) this.#heardAgain.delete(id);
     if (heard.length > 0) await setCarriers(ledger.db, heard);
   }
 
@@ -149,14 +149,14 @@ export class Requests {
       if (partition.copies() > 1) this.#heardAgain.add(request.id);
       return;
     }
-    const inHand = this.#inHand.get(relay) ?? new Map<string, number>();
-    this.#inHand.set(relay, inHand.set(request.id, Math.min(unixTime(), request.created_at)));
+    const unanswered = this.#unanswered.get(relay) ?? new Map<string, number>();
+    this.#unanswered.set(relay, unanswered.set(request.id, Math.min(unixTime(), request.created_at)));
     const weight = weightOf(request);
     this.#weight += weight;
     try {
       const order = readOrder(request, this.#route, identity, agent.settings.blossom);
       if ('reason' in order && order.reason === 'unknown-skill') await this.#waitForOtherCopy(request);
-      const whole = 'parts' in order && order.parts ? await this.#references.resolve(order) : order;
+      const whole = 'parts' in order && order.parts ? await this.#linkedInputs.resolve(order) : order;
       const since = Date.now();
       const skill =
         'reason' in whole || earlyRefusal(whole, { limits: agent.settings.admission }) ? undefined : whole.skill;
@@ -172,18 +172,18 @@ export class Requests {
       if (decision) await this.#answer(request, relay, decision);
     } finally {
       this.#weight -= weight;
-      if (!this.signal.aborted) inHand.delete(request.id);
+      if (!this.signal.aborted) unanswered.delete(request.id);
     }
   }
 
   /** The relay's cursor must not pass this time, so that after a crash these requests come again. */
   unansweredSince(relay: Relay): number {
-    let [oldest = Number.POSITIVE_INFINITY] = this.#inHand.get(relay)?.values() ?? [];
+    let [oldest = Number.POSITIVE_INFINITY] = this.#unanswered.get(relay)?.values() ?? [];
     for (const [{ created_at }, carrier] of this.#watched) if (carrier === relay) oldest = Math.min(oldest, created_at);
     return Math.min(oldest, this.#dropped.get(relay) ?? oldest);
   }
 
-  /** Once there is room again: since when the relay's requests were dropped, if any were. */
+  /** Once memory is free again, the time from which the relay must be asked again for requests that we dropped. */
   takeDropped(relay: Relay): number | undefined {
     const since = this.#weight < MAX_WEIGHT / 4 ? this.#dropped.get(relay) : undefined;
     if (since !== undefined) this.#dropped.delete(relay);
@@ -209,6 +209,7 @@ export class Requests {
       const told = targeted && (await this.#refusals.take(request.pubkey, capacity.current?.ingests ?? 1));
       log[told ? 'info' : 'debug'](`refused: ${decision.refused.reason}`);
       if (!told) return;
+      // A blocked key must not make us connect to relays of its choice.
       if (decision.refused.reason === 'blocked') route.replyRelays = [];
       relays.send(identity.sign(errorFeedback(threadOf(request), decision.refused.text, new Date())), route, COURTESY);
       return;
@@ -226,7 +227,7 @@ export class Requests {
       log.info(`accepted for ${decision.admitted.skill.name}, free`);
       relays.send(identity.sign(processingFeedback(threadOf(request), new Date())), route, COURTESY);
     }
-    // Also for one that is known: the copy that stored it may have died before it queued it.
+    // A job that was stored earlier is queued too, since the copy that stored it may have died before it queued it.
     if (status === 'paid')
       await persist({ what: 'queueing a job', signal: this.signal, log }, () => queues.run.add(request.id));
   }

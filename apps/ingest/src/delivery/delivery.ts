@@ -12,10 +12,10 @@ import type { NostrEvent } from '@elisym-fleet/shared/protocol';
 import type { Handler, Later } from '@elisym-fleet/shared/queues';
 import { type Setback, setback } from '@elisym-fleet/shared/recovery';
 import type { IngestParts } from '../dependencies.ts';
-import { courier } from './courier.ts';
 import { resultComposer } from './result-event.ts';
+import { resultPublisher } from './result-publisher.ts';
 
-/** An envelope with one attachment and no note is shorter, so a longer content is text, and worth attaching. */
+/** A refused result that is longer than this is tried again as a file. An event that points at one file is shorter. */
 const ENVELOPE_LENGTH = 2048;
 
 /** The handler of the deliver queue: signs a result once, and sends that event until it has arrived. */
@@ -26,8 +26,8 @@ export function deliveryHandler(ingest: IngestParts, running: AbortSignal): Hand
   const store = batched((signed: { id: string; event: NostrEvent }[]) => storeResultEvents(db, signed));
   const finish = batched((ids: string[]) => markDelivered(db, ids));
   const { compose, attach } = resultComposer(ingest);
-  // If the ledger fails here, the queue's next look at the job makes up for it.
-  const send = courier(ingest, running, (job) => void conclude(job).catch(() => {}));
+  // If the ledger fails here, the job is still in the queue, and its next try marks it delivered.
+  const send = resultPublisher(ingest, running, (job) => void conclude(job).catch(() => {}));
 
   async function conclude(job: NostrJob): Promise<undefined> {
     if (!(await finish(job.id))) return;
@@ -43,7 +43,7 @@ export function deliveryHandler(ingest: IngestParts, running: AbortSignal): Hand
     result: StoredResult,
     signal: AbortSignal,
   ): Promise<Setback | Later | undefined> {
-    // Another provider may be serving a broadcast that has not paid us.
+    // A refusal goes out as an error. An unpaid broadcast gets none, since another provider may be serving it.
     if (result.refused && job.broadcast && job.received === 0n) return undefined;
     let event = job.resultEvent ?? undefined;
     if (!event) {
@@ -53,9 +53,9 @@ export function deliveryHandler(ingest: IngestParts, running: AbortSignal): Hand
     }
     if (!event) return { afterMs: 0 };
 
-    const verdict = await send(job, event, signal);
-    if (verdict === 'arrived') return undefined;
-    if (verdict === 'pending') {
+    const status = await send(job, event, signal);
+    if (status === 'arrived') return undefined;
+    if (status === 'pending') {
       return {
         kind: 'outage',
         cause: 'no relay that the customer used has accepted the result yet',
@@ -63,7 +63,7 @@ export function deliveryHandler(ingest: IngestParts, running: AbortSignal): Hand
       };
     }
     const isText = !result.file && !result.files && !result.refused && !result.verbatim;
-    if (verdict === 'astray' || !isText || event.content.length <= ENVELOPE_LENGTH) {
+    if (status === 'wrong-relays' || !isText || event.content.length <= ENVELOPE_LENGTH) {
       return { kind: 'fatal', cause: 'the relays that the customer used refused the result' };
     }
     const attached = await attach(job, result, signal);
@@ -75,9 +75,9 @@ export function deliveryHandler(ingest: IngestParts, running: AbortSignal): Hand
   return async (id, signal) => {
     const job = await load(id);
     if (job?.status !== 'executed' || !job.result) return undefined;
-    const hitch = await deliver(job, job.result, signal);
-    if (hitch)
-      return 'cause' in hitch ? setback({ ledger, job, recovery: agent.settings.recovery, log }, hitch) : hitch;
+    const problem = await deliver(job, job.result, signal);
+    if (problem)
+      return 'cause' in problem ? setback({ ledger, job, recovery: agent.settings.recovery, log }, problem) : problem;
     return conclude(job);
   };
 }

@@ -7,11 +7,11 @@ import type { IngestParts } from '../dependencies.ts';
 import { LONGEST_WAIT_SECS, type Receipts } from '../relays/relay-set.ts';
 
 const EVERY_MS = 1000;
-/** Also the bound on how many leave in a second, whatever number of invoices a flood left unpaid. */
+/** At most this many notices go out in a second, however many invoices a flood has left unpaid. */
 const AT_ONCE = 20;
 /**
- * Short, because the job may yet be paid or retried, and then its error must not arrive. That of a failure outlasts
- * the gap that a rationing relay wants.
+ * A notice waits only briefly in a relay's outbox: its job may yet be paid or retried, and then it must not arrive.
+ * That of a failure waits longer than the pause that a relay with a rate limit asks for.
  */
 const POSTINGS = {
   timeout: { priority: 'courtesy', keepMs: 2000 },
@@ -23,7 +23,8 @@ const LEASE_SECS = 4;
 export function startNotices(
   { ledger, relays, identity, log }: IngestParts,
   signal: AbortSignal,
-  /** A failure may have closed its skill. */ onFailure?: () => void,
+  /** Called when a job has failed, which may have closed its skill. */
+  onFailure?: () => void,
 ): Loop {
   /** For notices that are still on their way, so that a relay which has answered is not asked again. */
   const pending = new LRUCache<string, Receipts>({ max: 20_000 });
@@ -46,7 +47,7 @@ export function startNotices(
     const due = await claimNotices(ledger.db, AT_ONCE, LEASE_SECS);
     if (due.length === 0) return;
     if (due.some(({ status }) => status === 'failed')) onFailure?.();
-    // No round waits for a relay's answer, or a slow one would hold up the customers of the others.
+    // The loop does not wait for a relay's answer, or a slow one would hold up the customers of the others.
     for (const notice of due) {
       tell(notice).catch((error) => log.debug({ job: notice.id }, `a notice will go again: ${describeError(error)}`));
     }

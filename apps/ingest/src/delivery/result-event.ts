@@ -26,7 +26,7 @@ export function resultComposer(ingest: IngestParts): { compose: Compose; attach:
   const { agent, identity, ledger, relays } = ingest;
   const uploads = new Uploads(agent.settings.blossom.server, identity);
 
-  /** Not ruled out by what the customer's relays say of themselves. One that is out of reach has no say. */
+  /** Whether one of the customer's relays states size limits (NIP-11) that allow the event. Connected relays count first. */
   function mayFit(job: NostrJob, event: EventTemplate): boolean {
     const carriers = relays.carriersOf(job);
     const alive = carriers.filter((relay) => relay.connected);
@@ -41,7 +41,7 @@ export function resultComposer(ingest: IngestParts): { compose: Compose; attach:
     return result(identity, job, payload, skill, (event) => surelyFits(job, event));
   }
 
-  /** The text beside a script's files can only be cut. */
+  /** The event for a result with files. The text beside them is cut until the event fits. */
   function enveloped(job: NostrJob, attachments: Attachment[], note: string): EventTemplate | Setback {
     for (let length = note.length; ; length = Math.min(USUAL_INLINE_BYTES, Math.floor(length * 0.9))) {
       const text = length < note.length ? wellFormed(note.slice(0, length)) + CUT_MARK : note;
@@ -71,21 +71,21 @@ export function resultComposer(ingest: IngestParts): { compose: Compose; attach:
     if (stored.refused) return errorFeedback(job, stored.text, new Date());
     if (stored.file ?? stored.files) return attach(job, stored, signal);
     const text = wellFormed(stored.text);
-    // Clients would open it, and skip the result in silence if it is invalid.
+    // A text that looks like an envelope is wrapped in a real one. Clients would open it, and drop it if it is invalid.
     const isLookalike = !stored.verbatim && isEnvelope(text);
     const inline = carrying(job, isLookalike ? writeEnvelope(identity, job.customer, { text, attachments: [] }) : text);
     if (!inline || !mayFit(job, inline)) return attach(job, stored, signal);
-    // Some customers that name no transport drop attachments.
+    // A large text goes as a file only to a customer that names Blossom, since some others drop attachments.
     if (fitsRelay(inline) || job.input?.blossom !== true) return inline;
     const attached = await attach(job, stored, signal);
-    // Before the job is given up for Blossom's sake, a relay may take it after all.
+    // If Blossom has failed for good, the large event is worth a try: a relay may take it after all.
     return 'cause' in attached && attached.kind === 'fatal' ? inline : attached;
   };
 
   return { compose, attach };
 }
 
-/** Relays refuse JSON that holds a lone surrogate; UTF-8 has a stand-in for it. */
+/** Relays refuse JSON that holds a lone surrogate; a round trip through UTF-8 replaces it with U+FFFD. */
 function wellFormed(text: string): string {
   return Buffer.from(text).toString();
 }

@@ -7,12 +7,12 @@ import type { Later } from '@elisym-fleet/shared/queues';
 import type { Setback } from '@elisym-fleet/shared/recovery';
 import pLimit from 'p-limit';
 
-/** Each holds its files in memory. */
+/** Each upload holds its files in memory, so only a few run at once. */
 const AT_ONCE = 4;
-/** Results that wait for Blossom must not fill the places of those that need only a relay. */
+/** Past this many, results go back to the queue, and leave their delivery slots to those that need no upload. */
 const MAX_WAITING = 32;
-/** With one more try, which a silent server makes 20 s long, the customer hears within its 120 s. */
-const PATIENCE_MS = 60_000;
+/** How long the server may be down before a job fails. One more try takes up to 20 s, so its customer hears within the 120 s that it waits. */
+const GIVE_UP_MS = 60_000;
 /** An older failure says nothing about the server now. */
 const RECENT_MS = 30_000;
 
@@ -58,7 +58,7 @@ export class Uploads {
       this.#down = { since: this.#down?.since ?? Date.now(), at: Date.now(), cause };
       const afterMs = Math.max(backoff(job.waitingSince ? 6 : 3), Math.min(error.retryAfterMs, RECENT_MS / 2));
       // The deadline is for a server that takes other jobs' files and never this one's.
-      return this.#givenUp(job) ?? { kind: 'outage', cause, afterMs, withinSecs: (1.25 * PATIENCE_MS) / 1000 };
+      return this.#givenUp(job) ?? { kind: 'outage', cause, afterMs, withinSecs: (1.25 * GIVE_UP_MS) / 1000 };
     }
   }
 
@@ -66,6 +66,6 @@ export class Uploads {
     const down = this.#down;
     if (!down || Date.now() - down.at > RECENT_MS) return undefined;
     const waitedMs = Date.now() - Math.max(down.since, executedAt?.getTime() ?? 0);
-    return waitedMs > PATIENCE_MS ? { kind: 'fatal', cause: down.cause } : undefined;
+    return waitedMs > GIVE_UP_MS ? { kind: 'fatal', cause: down.cause } : undefined;
   }
 }

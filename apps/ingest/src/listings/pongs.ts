@@ -4,7 +4,7 @@ import type { Relay } from '@elisym-fleet/shared/nostr';
 import { isBlocked } from '@elisym-fleet/shared/orders';
 import { type NostrEvent, presence, readNonce, unixTime } from '@elisym-fleet/shared/protocol';
 import { LRUCache } from 'lru-cache';
-import { Allowance } from '../admission/allowance.ts';
+import { ReplyLimiter } from '../admission/reply-limiter.ts';
 import type { IngestParts } from '../dependencies.ts';
 
 /** An older ping comes from a relay's store, and its sender has left. */
@@ -19,7 +19,7 @@ export class Pongs {
   readonly #seen = new LRUCache<string, true>({ max: 10_000 });
   /** By ping, so that all relays carry the same event. */
   readonly #signed = new LRUCache<string, NostrEvent>({ max: 1000 });
-  readonly #allowances = new WeakMap<Relay, Allowance>();
+  readonly #limiters = new WeakMap<Relay, ReplyLimiter>();
   readonly #lookUp = batched(async (keys: string[]) => {
     const paying = await payingCustomers(this.ingest.ledger.db, keys);
     return keys.map((key) => paying.has(key));
@@ -39,9 +39,9 @@ export class Pongs {
     this.#seen.set(ping.id + relay.url, true);
     const nonce = readNonce('ping', ping);
     if (nonce === undefined || isBlocked(ping.pubkey, agent.settings.admission, capacity.current?.controls)) return;
-    const allowance = this.#allowances.get(relay) ?? new Allowance(pongs_per_minute, (key) => this.#hasPaid(key));
-    this.#allowances.set(relay, allowance);
-    if (!(await allowance.take(ping.pubkey, capacity.current?.ingests ?? 1))) return;
+    const limiter = this.#limiters.get(relay) ?? new ReplyLimiter(pongs_per_minute, (key) => this.#hasPaid(key));
+    this.#limiters.set(relay, limiter);
+    if (!(await limiter.take(ping.pubkey, capacity.current?.ingests ?? 1))) return;
     const pong = this.#signed.get(ping.id) ?? identity.sign(presence('pong', ping.pubkey, nonce));
     this.#signed.set(ping.id, pong);
     void relay.publish(pong, { priority: 'courtesy', keepMs: PONG_MS });

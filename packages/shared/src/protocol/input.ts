@@ -27,19 +27,19 @@ export interface Turn {
 }
 
 /** An input that stands for the content of an event, or for the result of an earlier job. */
-export interface Reference {
+export interface InputLink {
   type: 'event' | 'job';
   id: string;
   /** Where the customer says that it can be found. */
   relay: string | undefined;
 }
 
-export type Part = string | Reference;
+export type Part = string | InputLink;
 
 export interface Reading {
   form: Form;
   input: JobInput;
-  /** Every input in order, if any is a reference. `input.text` lacks those until they are looked up. */
+  /** Every input in order, if any is a link. `input.text` lacks those until they are looked up. */
   parts?: Part[];
 }
 
@@ -47,7 +47,7 @@ export interface Reading {
 export class MalformedRequest extends Error {}
 
 const MAX_INPUTS = 32;
-const MAX_REFERENCES = 4;
+const MAX_LINKS = 4;
 const MAX_PARAMS = 64;
 /** As JSON they become one environment variable, and the system bounds those. */
 const MAX_PARAMS_BYTES = 32_768;
@@ -78,11 +78,10 @@ export function readRequest(request: NostrEvent, identity: Identity): Reading {
   const inputs = tags.filter(([name]) => name === 'i');
   if (inputs.length > MAX_INPUTS) throw new MalformedRequest(`A request may have ${MAX_INPUTS} inputs`);
   const parts = inputs.map(readPart);
-  const references = parts.filter((part) => typeof part !== 'string').length;
-  if (references > MAX_REFERENCES)
-    throw new MalformedRequest(`A request may have ${MAX_REFERENCES} inputs of type event or job`);
+  const links = parts.filter((part) => typeof part !== 'string').length;
+  if (links > MAX_LINKS) throw new MalformedRequest(`A request may have ${MAX_LINKS} inputs of type event or job`);
   const params = readParams(tags.filter(([name]) => name === 'param'));
-  return { form, input: { text: joinParts(parts), ...(params && { params }) }, ...(references > 0 && { parts }) };
+  return { form, input: { text: joinParts(parts), ...(params && { params }) }, ...(links > 0 && { parts }) };
 }
 
 /** Brings every form to one: all the input is in `i` and `param` tags. */

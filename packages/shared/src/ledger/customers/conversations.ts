@@ -33,7 +33,7 @@ export async function openJobsByConversation(db: Db, customers: string[]): Promi
   return new Map(rows.map(({ key, open }) => [key, open]));
 }
 
-/** Deletes what has had its time, and then the longest idle until all fit. False if there is still no room. */
+/** Deletes the conversations that have ended, and then those idle for longest until the rest fit in `roomBytes`. False if there is still no room. */
 export async function trimConversations(db: Db, roomBytes: number = ROOM_BYTES): Promise<boolean> {
   await db.delete(conversations).where(and(lt(conversations.usedAt, secondsAgo(CONVERSATION_SECS)), idle));
   const [all] = await db.select({ bytes: sql`coalesce(sum(${bytes}), 0)`.mapWith(Number) }).from(conversations);
@@ -122,7 +122,7 @@ export async function conversationsOf(db: Db, customer: string): Promise<Set<str
   return new Set(rows.map(({ id }) => id));
 }
 
-/** Takes over another provider's conversation. It replaces nothing and pushes nothing out. */
+/** Takes over another provider's conversation. False if it exists already, or its customer has no room for another. */
 export async function importConversation(db: Db, key: ConversationKey, turns: Turn[], usedAt: Date): Promise<boolean> {
   if ((await db.$count(conversations, eq(conversations.customer, key.customer))) >= FOR_ONE_CUSTOMER) return false;
   const added = await db

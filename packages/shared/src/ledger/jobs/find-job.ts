@@ -10,7 +10,7 @@ export async function findJob(db: Db, start: string): Promise<Job> {
   const prefix = start.toLowerCase();
   if (!/^[0-9a-f]{4,64}$/.test(prefix))
     throw new UnknownJob('a job is named by 4 to 64 hex digits from the start of its id');
-  // A range, since LIKE cannot use the key in every collation.
+  // A range, since LIKE cannot use the primary key's index in every collation.
   const range = and(gte(jobs.id, prefix), lt(jobs.id, `${prefix}g`));
   const [job, other] = await db.select().from(jobs).where(range).limit(2);
   if (!job) throw new UnknownJob(`there is no job ${prefix}`);

@@ -5,7 +5,7 @@ import type { Ledger } from '../open.ts';
 import { type Job, jobEvents, jobs, type NewJob, refusals, spentSignatures } from '../schema/index.ts';
 import { noteEvent } from './setbacks.ts';
 
-/* Jobs from another provider's ledger. A job's row is never deleted, so its id is what lets it in only once. */
+/* Jobs from another provider's ledger. A job's row is never deleted, so its primary key keeps it from being imported twice. */
 
 const BATCH = 500;
 const IMPORTED = 'imported';
@@ -44,7 +44,7 @@ export async function importJobs(ledger: Ledger, rows: ImportedRow[], file: stri
   return entered;
 }
 
-/** For a job that is unpaid here, and that the other provider has seen paid since. False if it has moved on. */
+/** Marks a job as paid that the other provider has seen paid since it was imported. False if it is no longer unpaid here. */
 export function creditImported(ledger: Ledger, job: NewJob, file: string): Promise<boolean> {
   const { status, input, received, result, paidAt, executedAt } = job;
   return exclusively(ledger, 'money', async (db) => {
@@ -69,7 +69,7 @@ export async function markSpent(db: Db, spent: { signature: string; jobId: strin
   }
 }
 
-/** For a job that came in while its skill was missing. */
+/** Names the skill of a job that was imported while that skill was missing. */
 export async function assignSkill(db: Db, id: string, skill: string): Promise<void> {
   await db.update(jobs).set({ skill }).where(eq(jobs.id, id));
 }

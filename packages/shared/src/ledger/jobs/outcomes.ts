@@ -2,10 +2,10 @@ import { and, desc, eq, gt, sql } from 'drizzle-orm';
 import type { Db } from '../database.ts';
 import { jobs } from '../schema/index.ts';
 
-/** So that a skill which is seldom bought is as quick to judge as any. */
+/** Only this many of all the latest jobs are searched, so that a skill which is seldom bought makes no slow query. */
 const LOOKED_AT = 20_000;
 
-/** How the latest paid jobs of a skill that ended after `since` came out of their runs, newest first. */
+/** For a skill's latest paid jobs that ended after `since`, whether the run gave a result. Newest first. */
 export function latestOutcomes(
   db: Db,
   skill: string,

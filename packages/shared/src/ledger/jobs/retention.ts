@@ -31,7 +31,7 @@ export function scrubFinished(ledger: Ledger, retentionDays: number): Promise<bo
       )
       .orderBy(jobs.finishedAt)
       .limit(BATCH);
-    // These take up the room for unpaid inputs, so they go as soon as no payment can need them.
+    // Large unpaid inputs go as soon as no payment can come for them, whatever the retention time.
     const unpayable = db
       .select({ id: jobs.id })
       .from(jobs)

@@ -2,7 +2,7 @@ import { and, eq, gt, inArray, lte, sql } from 'drizzle-orm';
 import type { Db } from '../database.ts';
 import { type Job, jobEvents, jobs } from '../schema/index.ts';
 
-/** Spelt as in the index, so that the planner can use it whatever the parameters are. */
+/** Written exactly as in the partial index `jobs_unfinished`, so that the planner can use it whatever the parameters are. */
 const unfinished = sql`${jobs.status} in ('paid', 'executed')`;
 
 export type UnfinishedJob = Pick<Job, 'id' | 'status' | 'skill' | 'signature'>;

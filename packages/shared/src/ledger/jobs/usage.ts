@@ -3,7 +3,7 @@ import { type Db, lockMoney, memo, secondsAgo, UNNAMED } from '../database.ts';
 import { eraseEvents } from '../nostr/jobs.ts';
 import { holdsUnpaidInput, jobs, type Status, storedBytes } from '../schema/index.ts';
 
-/* What admission counts. Conditions are spelt as in the partial indexes, so that the planner can use them. */
+/* What admission counts. Conditions are written exactly as in the partial indexes, so that the planner can use them. */
 
 const quoted = sql`${jobs.status} = 'quoted'`;
 const ofCustomers = sql`${jobs.customer} = any(${sql.placeholder('customers')})`;

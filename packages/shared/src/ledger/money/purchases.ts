@@ -3,7 +3,11 @@ import { DAY_SECS, type Db, exclusively, secondsAgo } from '../database.ts';
 import type { Ledger } from '../open.ts';
 import { debts, isUnsettled, type Job, jobs, movements, purchases, sparePayments } from '../schema/index.ts';
 
-export type Purchase = typeof purchases.$inferSelect & { job: Job };
+export type Purchase = typeof purchases.$inferSelect & {
+  job: Job;
+  /** Of the buyer's payment. */
+  signature: string;
+};
 
 /** Signing a spare payment costs its buyer nothing, so only this many are remembered for one purchase. */
 const MAX_SPARE_PAYMENTS = 100;
@@ -20,7 +24,7 @@ async function oldestPurchase(db: Db, condition: SQL | undefined): Promise<Purch
     .where(condition)
     .orderBy(jobs.createdAt)
     .limit(1);
-  return row && { ...row.purchases, job: row.jobs };
+  return row && { ...row.purchases, job: row.jobs, signature: row.jobs.reference ?? '' };
 }
 
 const hasSpare = (condition: SQL): SQL =>

@@ -53,7 +53,7 @@ export const jobs = pgTable(
     feeAmount: subunits().notNull().default(ZERO),
     feeAddress: text(),
     recipient: text(),
-    /** What its payment names: an account, or for x402 the transaction's own signature. */
+    /** What the watcher knows the job's payment by: an account that it must name, or its signature if we have signed it. */
     reference: text(),
     expiresAt: time(),
     /** What our balance rose by, fee excluded. */

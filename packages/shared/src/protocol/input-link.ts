@@ -1,27 +1,27 @@
 import { findTag, KIND, type NostrEvent, tagValues } from './event.ts';
 import type { Filter } from './filters.ts';
 import type { Identity } from './identity.ts';
-import { formOf, type Reference } from './input.ts';
+import { formOf, type InputLink } from './input.ts';
 
 /** NIP-90: requests are of kinds 5000 to 5999, and each one's result is 1000 higher. */
 const isResult = ({ kind }: NostrEvent): boolean => kind >= 6000 && kind < 7000;
 
 /** A job's request is asked for too, since it says who may answer it. */
-export function referenceFilters({ type, id }: Reference): Filter[] {
+export function linkFilters({ type, id }: InputLink): Filter[] {
   return type === 'event' ? [{ ids: [id] }] : [{ ids: [id] }, { '#e': [id], limit: 100 }];
 }
 
-/** Whether the event can matter to the reference. */
-export function concerns({ type, id }: Reference, event: NostrEvent): boolean {
+/** Whether the event can matter to the link. */
+export function concerns({ type, id }: InputLink, event: NostrEvent): boolean {
   return event.id === id || (type === 'job' && isResult(event) && findTag(event, 'e')?.[1] === id);
 }
 
 /**
- * The event that a reference stands for, among verified `events`. Anyone can publish a result for any job: where the
+ * The event that a link stands for, among verified `events`. Anyone can publish a result for any job: where the
  * request names providers only theirs counts, and otherwise the earliest. `certain` means that no other can turn up.
  */
-export function referredEvent(
-  { type, id }: Reference,
+export function linkedEvent(
+  { type, id }: InputLink,
   events: NostrEvent[],
 ): { event: NostrEvent; certain: boolean } | undefined {
   const named = events.find((event) => event.id === id);

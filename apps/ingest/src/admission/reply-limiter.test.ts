@@ -1,16 +1,16 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
-import { Allowance } from './allowance.ts';
+import { ReplyLimiter } from './reply-limiter.ts';
 
 beforeEach(() => void vi.useFakeTimers());
 afterEach(() => void vi.useRealTimers());
 
 /** Twenty seconds of 200 calls a second. Once the burst is spent, `honest` calls ten times, a second apart. */
 async function duringFlood(flooder: (call: number) => string, honest: (second: number) => string, copies = 1) {
-  const allowance = new Allowance(600, async (sender) => sender.startsWith('paying'));
+  const limiter = new ReplyLimiter(600, async (sender) => sender.startsWith('paying'));
   const [flood, answers] = [[], []];
   for (let call = 0; call < 4000; call++) {
-    flood.push(allowance.take(flooder(call), copies));
-    if (call >= 2000 && call % 200 === 7) answers.push(allowance.take(honest(answers.length), copies));
+    flood.push(limiter.take(flooder(call), copies));
+    if (call >= 2000 && call % 200 === 7) answers.push(limiter.take(honest(answers.length), copies));
     await vi.advanceTimersByTimeAsync(5);
   }
   await vi.advanceTimersByTimeAsync(3000);
@@ -26,10 +26,10 @@ test.for([1, 3])('in a flood from fresh keys, whoever asks again is answered (%i
 });
 
 test("one key's flood leaves most of the allowance to others", async () => {
-  const allowance = new Allowance(600);
-  const flood = await Promise.all(Array.from({ length: 500 }, () => allowance.take('flooder', 1)));
+  const limiter = new ReplyLimiter(600);
+  const flood = await Promise.all(Array.from({ length: 500 }, () => limiter.take('flooder', 1)));
   expect(flood.filter(Boolean)).toHaveLength(67);
-  expect(await allowance.take('honest', 1)).toBe(true);
+  expect(await limiter.take('honest', 1)).toBe(true);
 });
 
 test.for([50, 1000])('in a flood from %i keys that repeat, a new key is answered', async (keys) => {
@@ -51,9 +51,9 @@ test('in a flood from both new and returning keys, a customer who has paid is an
 });
 
 test('whoever comes just after a flood from many keys gets the next turn', async () => {
-  const allowance = new Allowance(180);
-  const flood = Array.from({ length: 200 }, (_, index) => allowance.take(`${index}`, 1));
-  const honest = allowance.take('honest', 1);
+  const limiter = new ReplyLimiter(180);
+  const flood = Array.from({ length: 200 }, (_, index) => limiter.take(`${index}`, 1));
+  const honest = limiter.take('honest', 1);
   await vi.advanceTimersByTimeAsync(3000);
   expect(await honest).toBe(true);
   expect((await Promise.all(flood)).filter(Boolean).length).toBeLessThan(70);

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
-import { verdictOn } from './verdict.ts';
+import { deliveryStatus } from './delivery-status.ts';
 
 /** `c` is a carrier and `o` another relay; then `+` accepted, `-` refused, `?` undecided or `x` dead. */
-const voices = (text) =>
+const answers = (text) =>
   text.split(' ').map(([kind, state]) => ({
     carrier: kind === 'c',
     receipt: { '+': 'accepted', '-': 'rejected' }[state],
@@ -16,8 +16,8 @@ test.each([
   ['c- cx ox', false, 0, 'refused'],
   ['c- c?', false, 0, 'pending'],
   ['c- c?', false, 45_000, 'refused'],
-  ['c- o+', false, 0, 'astray'],
+  ['c- o+', false, 0, 'wrong-relays'],
   ['c- o-', true, 0, 'arrived'],
-])('%s, taken by a named relay: %s, %i ms after the refusal, is %s', (relays, named, ms, verdict) => {
-  expect(verdictOn(voices(relays), named, ms)).toBe(verdict);
+])('%s, taken by a named relay: %s, %i ms after the refusal, is %s', (relays, named, ms, status) => {
+  expect(deliveryStatus(answers(relays), named, ms)).toBe(status);
 });

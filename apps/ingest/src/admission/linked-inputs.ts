@@ -6,12 +6,12 @@ import {
   concerns,
   contentFor,
   type Identity,
+  type InputLink,
   isEnvelope,
   joinParts,
+  linkedEvent,
+  linkFilters,
   type NostrEvent,
-  type Reference,
-  referenceFilters,
-  referredEvent,
 } from '@elisym-fleet/shared/protocol';
 import type { IngestParts } from '../dependencies.ts';
 import type { NostrOrder } from './order.ts';
@@ -24,11 +24,11 @@ const MAX_AT_ONCE = 32;
 /** More places, for customers who have paid before. Keys that never pay cannot fill these. */
 const RESERVED_FOR_PAYING = 32;
 const MAX_FOR_ONE_CUSTOMER = 8;
-/** From one relay for one reference, forged ones included: each costs a verification. */
+/** How many events one relay may offer for one link. Each costs a signature check, even if it is forged. */
 const MAX_CANDIDATES = 120;
 
-/** Looks up `event` and `job` inputs. Only the request that has them waits. */
-export class References {
+/** Looks up NIP-90 inputs that name an event or an earlier job. A slow look-up delays only its own request. */
+export class LinkedInputs {
   /** The customer of each request that is being looked up. */
   readonly #busy: string[] = [];
   readonly #hasPaid = batched(async (customers: string[]) => {
@@ -58,7 +58,7 @@ export class References {
       const texts = await Promise.all(
         parts.map((part) => (typeof part === 'string' ? part : this.#text(part, customer))),
       );
-      // One text for "missing" and "not yours", since feedback is public.
+      // A private job gets the same error as a missing one, so the error reveals nothing about it.
       if (!texts.every((text) => text !== undefined))
         return { reason: 'unresolved-input', text: 'An event or job input could not be found or read' };
       return { ...order, input: { ...order.input, text: joinParts(texts) } };
@@ -67,34 +67,34 @@ export class References {
     }
   }
 
-  async #text(reference: Reference, customer: string): Promise<string | undefined> {
+  async #text(link: InputLink, customer: string): Promise<string | undefined> {
     const own = async (): Promise<NostrJob | undefined> =>
-      reference.type === 'job' ? this.#ownJob(reference.id, customer) : undefined;
+      link.type === 'job' ? this.#ownJob(link.id, customer) : undefined;
     const job = await own();
-    if (job) return this.#resultOf(job, reference, customer);
-    const text = await this.#fromRelays(reference, customer);
+    if (job) return this.#resultOf(job, link, customer);
+    const text = await this.#fromRelays(link, customer);
     if (text !== undefined) return text;
     // Relays hand over stored requests newest first, so the earlier job may have reached us only now.
     const late = await own();
-    return late && this.#resultOf(late, reference, customer);
+    return late && this.#resultOf(late, link, customer);
   }
 
-  async #resultOf(job: NostrJob, reference: Reference, customer: string): Promise<string | undefined> {
+  async #resultOf(job: NostrJob, link: InputLink, customer: string): Promise<string | undefined> {
     if (job.status !== 'executed' && job.status !== 'delivered') {
       // Another provider may have served a broadcast that we only quoted.
-      return job.broadcast ? this.#fromRelays(reference, customer) : undefined;
+      return job.broadcast ? this.#fromRelays(link, customer) : undefined;
     }
     const { identity } = this.ingest;
     const { result, resultEvent } = job;
     if (!mayRead(job, customer) || result?.file || result?.files || result?.refused) return undefined;
-    if (!result) return this.#fromRelays(reference, customer, identity.publicKey);
+    if (!result) return this.#fromRelays(link, customer, identity.publicKey);
     if (job.customer === customer) return result.text;
     // Anyone else gets only what a relay has published. A long text went out as a file that only its buyer can open.
     return job.status === 'delivered' && resultEvent ? textOf(resultEvent, customer, identity) : undefined;
   }
 
-  async #fromRelays(reference: Reference, customer: string, author?: string): Promise<string | undefined> {
-    const event = await this.#search(reference, author);
+  async #fromRelays(link: InputLink, customer: string, author?: string): Promise<string | undefined> {
+    const event = await this.#search(link, author);
     return event && textOf(event, customer, this.ingest.identity);
   }
 
@@ -110,11 +110,11 @@ export class References {
     }
   }
 
-  /** Asks our relays and the hinted one together, until the answer is certain, all have spoken or the time is up. */
-  async #search(reference: Reference, author: string | undefined): Promise<NostrEvent | undefined> {
+  /** Asks our relays and the hinted one together, until the answer is certain, all have answered or the time is up. */
+  async #search(link: InputLink, author: string | undefined): Promise<NostrEvent | undefined> {
     const { relays } = this.ingest;
     const found = new Map<string, NostrEvent>();
-    const best = (): ReturnType<typeof referredEvent> => referredEvent(reference, [...found.values()]);
+    const best = (): ReturnType<typeof linkedEvent> => linkedEvent(link, [...found.values()]);
     const over = new AbortController();
     const end = (): void => over.abort();
     const endings: (() => void)[] = [];
@@ -122,9 +122,9 @@ export class References {
     const ask = (relay: Relay): Promise<void> =>
       new Promise((resolve) => {
         let candidates = 0;
-        const unsubscribe = relay.subscribe(() => referenceFilters(reference), {
+        const unsubscribe = relay.subscribe(() => linkFilters(link), {
           wanted: (event) =>
-            concerns(reference, event) &&
+            concerns(link, event) &&
             (author === undefined || event.pubkey === author) &&
             !found.has(event.id) &&
             candidates++ < MAX_CANDIDATES,
@@ -141,7 +141,7 @@ export class References {
         endings.push(leave);
       });
 
-    const { relay: hint } = reference;
+    const { relay: hint } = link;
     const asked = relays.all.map(ask);
     if (hint && !relays.all.some(({ url }) => new URL(url).href === hint))
       asked.push(relays.guests.visit(hint, false, ask));
@@ -164,6 +164,7 @@ function mayRead(job: NostrJob, customer: string): boolean {
   return job.isPublic || job.customer === customer;
 }
 
+/** Whether the job will soon have a result that this customer may read. */
 function isComing(job: NostrJob, customer: string): boolean {
   if (job.status === 'paid') return mayRead(job, customer);
   if (job.status === 'executed') return job.isPublic && job.customer !== customer;
