@@ -49,7 +49,7 @@ function queriesOf(ledger: books.Ledger, job: books.JobSummary): Record<string, 
     'overview, metrics: countByStatus': () => books.countByStatus(db),
     'overview: earnings': () => books.earnings(db, { by: 'day', since: since(30) }),
     'overview: listOwed': () => books.listOwed(db),
-    'metrics: readArrears': () => books.readArrears(db),
+    'metrics: readOutstanding': () => books.readOutstanding(db),
     'job list: listJobs': () => books.listJobs(db, { limit: 50 }),
     'earnings: debtTotals, one day': () => books.debtTotals(db, { since: since(1) }),
   };

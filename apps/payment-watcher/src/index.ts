@@ -9,7 +9,7 @@ import type { Skill } from '@elisym-fleet/shared/skills';
 import { Nodes } from '@elisym-fleet/shared/solana';
 import { ChainStatus } from './chain-status.ts';
 import { isHealthy, Leadership, type WatcherReport } from './leadership.ts';
-import { Cashier } from './payments/cashier.ts';
+import { PaymentRecorder } from './payments/recorder.ts';
 import { reportSmallPrices } from './payments/rent.ts';
 import { traceImported } from './payments/trace.ts';
 import { watchedAccounts } from './payments/transaction.ts';
@@ -85,10 +85,17 @@ export async function startPaymentWatcher(
     });
 
   const onPaid = (id: string): void => sweep.queuePaid(id);
-  const cashier = new Cashier({ nodes: rpc, network: agent.network, address: agent.address, ledger, log, onPaid });
-  const scanContext = { db, nodes: rpc, cashier, accounts, log };
+  const recorder = new PaymentRecorder({
+    nodes: rpc,
+    network: agent.network,
+    address: agent.address,
+    ledger,
+    log,
+    onPaid,
+  });
+  const scanContext = { db, nodes: rpc, recorder, accounts, log };
   const scanner = new Scanner(scanContext);
-  const history = new ScannedHistory(ledger, cashier, () => scanner.scanNow());
+  const history = new ScannedHistory(ledger, recorder, () => scanner.scanNow());
   const scan = async (): Promise<void> => {
     if (!leadership.standsBy && (await scanner.poll()) > 0) reading.wake();
   };
@@ -96,7 +103,7 @@ export async function startPaymentWatcher(
     if (type === 'retried') sweep.wake();
     if (type !== 'reconnected') return;
     // The database may now be a replica that was behind.
-    cashier.forget();
+    recorder.forget();
     scanner.resume();
     sweep.restart();
     refunds.holdSigning();
@@ -116,10 +123,10 @@ export async function startPaymentWatcher(
     pricesCheckedFor = fee;
   });
   const reading = whileLeading('reading transactions', 1000, () =>
-    readUnread(db, cashier, log, () => !signal.aborted && !leadership.standsBy),
+    readUnread(db, recorder, log, () => !signal.aborted && !leadership.standsBy),
   );
   const tracing = whileLeading('looking up imported invoices', SCAN_MS, async () => {
-    if (scanner.upToDateAt && !status.problem) await traceImported(db, rpc, cashier, signal);
+    if (scanner.upToDateAt && !status.problem) await traceImported(db, rpc, recorder, signal);
   });
   const filling = whileLeading('scanning holes', SCAN_MS, async () => {
     const all = await listHoles(db);
@@ -141,9 +148,9 @@ export async function startPaymentWatcher(
   });
 
   const readEagerly = (signature: string, likely: boolean): Promise<boolean> =>
-    cashier.busyWith >= (likely ? MAX_EAGER : MAX_EAGER_UNLIKELY)
+    recorder.busyWith >= (likely ? MAX_EAGER : MAX_EAGER_UNLIKELY)
       ? Promise.resolve(false)
-      : cashier.read(signature).catch((error) => {
+      : recorder.read(signature).catch((error) => {
           log.debug({ signature }, `left to the scan: ${describeError(error)}`);
           return false;
         });
@@ -155,12 +162,12 @@ export async function startPaymentWatcher(
     if (
       notification.type !== 'hint' ||
       leadership.standsBy ||
-      (await cashier.finished(notification.signature)) ||
+      (await recorder.finished(notification.signature)) ||
       !claims.take()
     )
       return;
     await readEagerly(notification.signature, true);
-    if (cashier.paidAJob(notification.signature)) claims.giveBack();
+    if (recorder.paidAJob(notification.signature)) claims.giveBack();
   }, signal);
 
   return {

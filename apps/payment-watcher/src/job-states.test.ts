@@ -6,7 +6,7 @@ import { pino } from 'pino';
 import { afterAll, expect, test } from 'vitest';
 import { addJobs } from '../../../tests/support/jobs.ts';
 import { freshDatabase } from '../../../tests/support/postgres.ts';
-import { book } from './payments/cashier.ts';
+import { book } from './payments/recorder.ts';
 
 const SHARE = 97n;
 const owner = { publicKey: 'a'.repeat(64), network: 'devnet' };

@@ -7,6 +7,7 @@ import { describeError } from '@elisym-fleet/shared/log';
 import { CARD_LIMITS, formatAmount, type Money } from '@elisym-fleet/shared/protocol';
 import { readFrontMatter } from '@elisym-fleet/shared/skills';
 import { z } from 'zod';
+import { MONEY_HINT } from '../common-flags.ts';
 import { typedMoney } from '../money/amount.ts';
 import { askText, remark } from '../terminal/prompts.ts';
 import { TOOLS_FIELDS, TOOLS_FILE, TOOLS_SOURCE } from './agent-skill-tools.ts';
@@ -80,7 +81,7 @@ async function priceOf(flag: string | undefined): Promise<Money> {
     }
   };
   return typedMoney(
-    await askText({ message: 'Price of a job (0.01 is SOL, 2usdc is USDC)', flag: '--price <amount>', validate }),
+    await askText({ message: `Price of a job (${MONEY_HINT})`, flag: '--price <amount>', validate }),
     '--price',
   );
 }

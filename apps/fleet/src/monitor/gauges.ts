@@ -35,14 +35,14 @@ export function gaugesOf(ready: boolean, vitals: Vitals | undefined): Registry {
 
   set('elisym_ready', ready);
   if (!vitals) return registry;
-  const { arrears, facts, depths, reports } = vitals;
-  set('elisym_dependency_up', arrears !== undefined, { dependency: 'database' });
+  const { outstanding, facts, depths, reports } = vitals;
+  set('elisym_dependency_up', outstanding !== undefined, { dependency: 'database' });
   set('elisym_dependency_up', depths !== undefined, { dependency: 'queues' });
   for (const [queue, depth] of Object.entries(depths ?? {})) set('elisym_queue_depth', depth, { queue });
-  if (arrears) {
-    set('elisym_oldest_paid_job_age_seconds', arrears.oldestPaidSecs);
+  if (outstanding) {
+    set('elisym_oldest_paid_job_age_seconds', outstanding.oldestPaidSecs);
     for (const asset of ASSETS) {
-      const owed = arrears.owed.find((each) => each.asset === asset);
+      const owed = outstanding.owed.find((each) => each.asset === asset);
       set('elisym_refunds_owed', owed?.debts ?? 0, { asset });
       set('elisym_refunds_owed_amount', owed ? wholeUnits(owed) : 0, { asset });
       set('elisym_refunds_unknown', owed?.unknown ?? 0, { asset });

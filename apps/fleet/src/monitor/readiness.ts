@@ -19,14 +19,14 @@ function whyNotReady(report: ServiceReport): string | false {
  * Why this process is not ready. A fault of another process, or one closed skill, is no reason. The texts are fixed and
  * quote no error, since anyone who reaches the port can read them.
  */
-export function reasonsNotReady({ arrears, writable, depths, reports }: Vitals): string[] {
+export function reasonsNotReady({ outstanding, writable, depths, reports }: Vitals): string[] {
   const reasons = reports.flatMap((report) => {
     const reason = whyNotReady(report);
     return reason ? `${report.role}: ${reason}` : [];
   });
   if (!depths) reasons.unshift('the queues do not answer');
   else if (queueProblemsOf(reports).length > 0) reasons.unshift('a probe does not pass through the queues');
-  if (!arrears) reasons.unshift('the database does not answer');
+  if (!outstanding) reasons.unshift('the database does not answer');
   else if (writable === false && reports.length > 0) reasons.unshift('the database takes no writes');
   return reasons;
 }

@@ -1,7 +1,13 @@
 import { withTimeout } from '@elisym-fleet/shared/async';
 import { type Facts, readFacts } from '@elisym-fleet/shared/availability';
 import type { Settings } from '@elisym-fleet/shared/config';
-import { type Arrears, type Ledger, readArrears, type ServiceReport, tryWriting } from '@elisym-fleet/shared/ledger';
+import {
+  type Ledger,
+  type Outstanding,
+  readOutstanding,
+  type ServiceReport,
+  tryWriting,
+} from '@elisym-fleet/shared/ledger';
 import type { Queues } from '@elisym-fleet/shared/queues';
 
 /** Below the one second that Kubernetes gives a probe by default. */
@@ -9,7 +15,7 @@ const ANSWER_MS = 800;
 
 /** The state of a running process at one instant. What did not answer in time is undefined. */
 export interface Vitals {
-  arrears: Arrears | undefined;
+  outstanding: Outstanding | undefined;
   facts: Facts | undefined;
   /** False when the ledger refuses this process's writes. */
   writable: boolean | undefined;
@@ -35,7 +41,7 @@ export function vitalsReader(
   settings: Settings,
   reports: () => ServiceReport[],
 ): () => Promise<Vitals> {
-  const askLedger = shared(() => readArrears(ledger.db));
+  const askLedger = shared(() => readOutstanding(ledger.db));
   const askFacts = shared(() => readFacts(ledger.db, settings));
   const askWritable = shared(() =>
     tryWriting(ledger.db).then(
@@ -45,7 +51,12 @@ export function vitalsReader(
   );
   const askQueues = shared(async () => ({ run: await queues.run.depth(), deliver: await queues.deliver.depth() }));
   return async () => {
-    const [arrears, facts, writable, depths] = await Promise.all([askLedger(), askFacts(), askWritable(), askQueues()]);
-    return { arrears, facts, writable, depths, reports: reports() };
+    const [outstanding, facts, writable, depths] = await Promise.all([
+      askLedger(),
+      askFacts(),
+      askWritable(),
+      askQueues(),
+    ]);
+    return { outstanding, facts, writable, depths, reports: reports() };
   };
 }

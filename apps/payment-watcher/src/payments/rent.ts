@@ -1,11 +1,11 @@
 import type { Agent } from '@elisym-fleet/shared/config';
 import {
+  type CardDetails,
   feeAmount,
   formatLamports,
   formatMoney,
   isFreePrice,
   NATIVE,
-  type Offer,
   type ProtocolFee,
 } from '@elisym-fleet/shared/protocol';
 import { balanceOf, type Rpc, rentMinimum } from '@elisym-fleet/shared/solana';
@@ -13,7 +13,7 @@ import { balanceOf, type Rpc, rentMinimum } from '@elisym-fleet/shared/solana';
 interface RentOptions {
   rpc: Rpc;
   agent: Pick<Agent, 'address' | 'network'>;
-  skills: Pick<Offer, 'name' | 'price'>[];
+  skills: Pick<CardDetails, 'name' | 'price'>[];
   fee: ProtocolFee;
   log: Record<'warn' | 'info', (message: string) => void>;
 }

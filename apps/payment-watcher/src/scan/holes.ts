@@ -11,7 +11,7 @@ import {
 } from '@elisym-fleet/shared/ledger';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import type { Nodes, Rpc } from '@elisym-fleet/shared/solana';
-import type { Cashier } from '../payments/cashier.ts';
+import type { PaymentRecorder } from '../payments/recorder.ts';
 import { agreedCoverage, type Coverage, coverage, REPEATED_CHECKS } from './coverage.ts';
 import { pages, storeUnread } from './listing.ts';
 
@@ -22,7 +22,7 @@ const LATEST_SECS = 900;
 export interface ScanContext {
   db: Db;
   nodes: Nodes;
-  cashier: Cashier;
+  recorder: PaymentRecorder;
   /** The wallet, and its token account. */
   accounts: string[];
   log: Logger;
@@ -37,7 +37,7 @@ function partsLeft(hole: Hole, { gaps, through }: Coverage): SlotRange[] | undef
 /** Stores what this node can list of a hole. Returns the parts that are left, or undefined if it proves none of it. */
 async function fillFrom(
   node: Rpc,
-  { db, cashier, accounts }: ScanContext,
+  { db, recorder, accounts }: ScanContext,
   hole: Hole,
 ): Promise<SlotRange[] | undefined> {
   const claimed = await coverage(node, hole);
@@ -46,7 +46,7 @@ async function fillFrom(
     for (let asked = 0; asked < (claimed.listsBlocks ? REPEATED_CHECKS : 1); asked++) {
       for await (const page of pages(node, account, { minContextSlot: claimed.through })) {
         const inside = page.filter(({ slot }) => slot >= hole.afterSlot && slot <= hole.beforeSlot);
-        await storeUnread(db, cashier, inside);
+        await storeUnread(db, recorder, inside);
         if (page.some(({ slot }) => slot < hole.afterSlot)) break;
       }
     }

@@ -13,7 +13,7 @@ import { Nodes } from '@elisym-fleet/shared/solana';
 import { pino } from 'pino';
 import { afterAll, beforeEach, expect, test } from 'vitest';
 import { freshDatabase } from '../../../../tests/support/postgres.ts';
-import { Cashier } from '../payments/cashier.ts';
+import { PaymentRecorder } from '../payments/recorder.ts';
 import { reportSmallPrices } from '../payments/rent.ts';
 import { scan } from './listing.ts';
 import { readUnread } from './unread.ts';
@@ -41,7 +41,7 @@ const node = createServer(async (request, response) => {
 });
 await once(node.listen(0, '127.0.0.1'), 'listening');
 const rpc = new Nodes(`http://127.0.0.1:${node.address().port}`, 'devnet');
-const cashier = new Cashier({ nodes: rpc, network: 'devnet', ledger, log, onPaid() {} });
+const recorder = new PaymentRecorder({ nodes: rpc, network: 'devnet', ledger, log, onPaid() {} });
 
 function land(many, more) {
   const entries = Array.from({ length: many }, () => ({
@@ -55,7 +55,7 @@ function land(many, more) {
 }
 
 async function scanOnce() {
-  const { next, stored } = await scan(ledger.db, { node: rpc, slot: count }, cashier, 'us');
+  const { next, stored } = await scan(ledger.db, { node: rpc, slot: count }, recorder, 'us');
   if (next) await advanceAccountCursor(ledger.db, next);
   await markScanned(ledger.db, ['us'], count, false);
   return stored;
@@ -144,7 +144,7 @@ test('transactions that cannot be read are kept, and hold up no other', async ()
   await scanOnce();
   misbehave = (_, signature) =>
     stuck.includes(signature) ? unreadable[stuck.indexOf(signature) % 5] : { result: { transaction, meta } };
-  await readUnread(ledger.db, cashier, log);
+  await readUnread(ledger.db, recorder, log);
   expect(await stored()).toEqual(stuck.toSorted());
   expect(calls.at(-1)).toEqual({ commitment: 'confirmed', encoding: 'json', maxSupportedTransactionVersion: 1 });
 });
@@ -156,7 +156,7 @@ test('a watcher that gives up its duty leaves the rest of a backlog to the next'
   let asked = 0;
   misbehave = () =>
     ++asked && { result: { transaction, meta: { err: null, fee: 0, preBalances: [1], postBalances: [2] } } };
-  await readUnread(ledger.db, cashier, log, () => asked === 0);
+  await readUnread(ledger.db, recorder, log, () => asked === 0);
   expect(await stored()).toHaveLength(24);
 });
 

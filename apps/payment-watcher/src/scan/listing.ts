@@ -10,7 +10,7 @@ import {
 import { REFUND_MEMO_PREFIX } from '@elisym-fleet/shared/protocol';
 import { CONFIRMED, type Rpc, RpcError } from '@elisym-fleet/shared/solana';
 import { z } from 'zod';
-import type { Cashier } from '../payments/cashier.ts';
+import type { PaymentRecorder } from '../payments/recorder.ts';
 import { hasPaymentMemo } from '../payments/transaction.ts';
 import type { ChainSnapshot } from './node-selector.ts';
 
@@ -106,7 +106,12 @@ export interface AccountScan {
 }
 
 /** Lists the account's transactions since the cursor, and stores those that nobody has read. */
-export async function scan(db: Db, snapshot: NodeAtSlot, cashier: Cashier, account: string): Promise<AccountScan> {
+export async function scan(
+  db: Db,
+  snapshot: NodeAtSlot,
+  recorder: PaymentRecorder,
+  account: string,
+): Promise<AccountScan> {
   const cursor = await ensureCursor(db, snapshot, account);
   const listSince = async (until: string | undefined): Promise<AccountScan> => {
     const found: AccountScan = { cursor, listed: 0, stored: 0 };
@@ -115,7 +120,7 @@ export async function scan(db: Db, snapshot: NodeAtSlot, cashier: Cashier, accou
       const newest = fresh.find(({ slot }) => slot <= snapshot.slot);
       found.next ??= newest && cursorAt(account, newest);
       found.listed += fresh.length;
-      found.stored += await storeUnread(db, cashier, fresh);
+      found.stored += await storeUnread(db, recorder, fresh);
       if (fresh.at(-1) !== page.at(-1)) break;
     }
     return found;
@@ -133,12 +138,12 @@ export async function scan(db: Db, snapshot: NodeAtSlot, cashier: Cashier, accou
 }
 
 /** Stores the page's successful transactions that the ledger lacks, to be read later. Returns how many. */
-export async function storeUnread(db: Db, cashier: Cashier, page: Listed[]): Promise<number> {
+export async function storeUnread(db: Db, recorder: PaymentRecorder, page: Listed[]): Promise<number> {
   const succeeded = page.filter((entry) => !entry.err);
   // A refund is read before the payment that it gave back, or a ledger that has seen neither would run the job.
   const refunds = succeeded.filter(({ memo }) => memo?.includes(REFUND_MEMO_PREFIX)).slice(0, MAX_EARLY_REFUNDS);
-  await Promise.allSettled(refunds.map(({ signature }) => cashier.read(signature)));
-  const finished = await Promise.all(succeeded.map((entry) => cashier.finished(entry.signature)));
+  await Promise.allSettled(refunds.map(({ signature }) => recorder.read(signature)));
+  const finished = await Promise.all(succeeded.map((entry) => recorder.finished(entry.signature)));
   const candidates = succeeded.filter((_, index) => !finished[index]);
   if (candidates.length === 0) return 0;
   const { booked: recorded } = await recordedSignatures(

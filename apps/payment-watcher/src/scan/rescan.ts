@@ -38,7 +38,7 @@ async function shortHistory(node: Rpc, since: Date): Promise<string[]> {
 export async function rescan({ agent, ledger, nodes, since, dryRun, log }: RescanOptions): Promise<Rescan> {
   const { db } = ledger;
   const context = commandScanContext(agent, ledger, nodes, log);
-  const { cashier } = context;
+  const { recorder } = context;
   const listed = new Set<string>();
   const doubts: string[] = [];
   const failures: unknown[] = [];
@@ -53,7 +53,7 @@ export async function rescan({ agent, ledger, nodes, since, dryRun, log }: Resca
           for (const signature of signatures)
             if (!listed.has(signature) && !recorded.has(signature)) unbooked.add(signature);
           for (const signature of signatures) listed.add(signature);
-          if (!dryRun) await storeUnread(db, cashier, inside);
+          if (!dryRun) await storeUnread(db, recorder, inside);
           if (inside.length < page.length) break;
         }
       }
@@ -68,7 +68,7 @@ export async function rescan({ agent, ledger, nodes, since, dryRun, log }: Resca
   if (failures.length === nodes.all.length) throw failures[0];
   if (!dryRun) {
     await fillAllHoles(context);
-    await readUnread(db, cashier, log);
+    await readUnread(db, recorder, log);
   }
   const booked = (await recordedSignatures(db, [...unbooked])).booked.size;
   return { listed: listed.size, unbooked: unbooked.size, booked, doubts };

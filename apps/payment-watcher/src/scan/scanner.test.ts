@@ -3,7 +3,7 @@ import { listHoles, makeHolesDue } from '@elisym-fleet/shared/ledger';
 import { Nodes, RpcError } from '@elisym-fleet/shared/solana';
 import { onTestFinished, test, vi } from 'vitest';
 import { open } from '../../../../tests/support/watched-chain.ts';
-import { Cashier } from '../payments/cashier.ts';
+import { PaymentRecorder } from '../payments/recorder.ts';
 import { watchedAccounts } from '../payments/transaction.ts';
 import { fillHoles } from './holes.ts';
 import { rescan } from './rescan.ts';
@@ -14,14 +14,14 @@ import { readUnread } from './unread.ts';
 function watch({ agent, ledger, log }, before = []) {
   const nodes = new Nodes([...before.map(({ url }) => url), agent.rpcUrl].join(' \n'), 'devnet');
   onTestFinished(() => nodes.close());
-  const cashier = new Cashier({ nodes, network: 'devnet', ledger, log, onPaid() {} });
-  const scanning = { db: ledger.db, nodes, cashier, accounts: watchedAccounts(agent), log };
+  const recorder = new PaymentRecorder({ nodes, network: 'devnet', ledger, log, onPaid() {} });
+  const scanning = { db: ledger.db, nodes, recorder, accounts: watchedAccounts(agent), log };
   const scanner = new Scanner(scanning);
   async function turn() {
     await scanner.poll();
     await makeHolesDue(ledger.db);
     await fillHoles(scanning);
-    await readUnread(ledger.db, cashier, log);
+    await readUnread(ledger.db, recorder, log);
     return scanner;
   }
   return { nodes, scanner, turn };

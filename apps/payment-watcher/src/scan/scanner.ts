@@ -69,7 +69,7 @@ export class Scanner {
   }
 
   async #poll(forced: boolean): Promise<number> {
-    const { db, nodes, cashier, accounts } = this.context;
+    const { db, nodes, recorder, accounts } = this.context;
     const start = new Date();
     const invoiceEnd = await firstInvoiceEnd(db);
     const expiring = invoiceEnd !== undefined && invoiceEnd.getTime() + GRACE_MS < start.getTime();
@@ -85,7 +85,7 @@ export class Scanner {
     const scans: AccountScan[] = [];
     if (forced || invoiceEnd || (stale && isDue)) {
       try {
-        for (const account of accounts) scans.push(await scan(db, snapshot, cashier, account));
+        for (const account of accounts) scans.push(await scan(db, snapshot, recorder, account));
         const listed = scans.reduce((sum, each) => sum + each.listed, 0);
         this.#checkAgain = listed >= LONG_LISTING;
         if (stale) {
@@ -113,7 +113,7 @@ export class Scanner {
     invoiceEnd: Date | undefined,
     changed: boolean,
   ): Promise<boolean> {
-    const { db, cashier, accounts, log } = this.context;
+    const { db, recorder, accounts, log } = this.context;
     const backMs = FIRST_CHECK_BACK_MS + Math.max(0, snapshot.askedAt - (invoiceEnd?.getTime() ?? snapshot.askedAt));
     const earliest = snapshot.slot - Math.round(backMs / SLOT_MS);
     const scanned = Math.min(...scans.map(({ cursor }) => cursor.scannedSlot ?? Math.max(cursor.slot, earliest)));
@@ -123,7 +123,7 @@ export class Scanner {
     const needsRepeats = changed && snapshot.slot - scanned > LONG_RANGE_SLOTS;
     const { gaps, through } = await (needsRepeats ? agreedCoverage : coverage)(snapshot.node, range);
     // The node may have received these blocks after our accounts were listed, so they are listed again.
-    if (needsRepeats) for (const account of accounts) await scan(db, snapshot, cashier, account);
+    if (needsRepeats) for (const account of accounts) await scan(db, snapshot, recorder, account);
     const holes = gaps.map((gap) => ({
       ...gap,
       since: new Date(snapshot.chainTime - (snapshot.slot - gap.afterSlot) * SLOT_MS),

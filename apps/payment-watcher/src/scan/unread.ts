@@ -1,7 +1,7 @@
 import { type Db, dueUnread, postponeUnread, removeUnread } from '@elisym-fleet/shared/ledger';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import { RpcError } from '@elisym-fleet/shared/solana';
-import type { Cashier } from '../payments/cashier.ts';
+import type { PaymentRecorder } from '../payments/recorder.ts';
 
 const AT_ONCE = 16;
 const SOON_SECS = 5;
@@ -19,7 +19,12 @@ function retrySecs(listedAt: Date): number {
  * Reads the stored transactions that are due. One that cannot be read is postponed. It does not make this
  * throw, because the caller's backoff would then delay all the others.
  */
-export async function readUnread(db: Db, cashier: Cashier, log: Logger, goesOn = (): boolean => true): Promise<void> {
+export async function readUnread(
+  db: Db,
+  recorder: PaymentRecorder,
+  log: Logger,
+  goesOn = (): boolean => true,
+): Promise<void> {
   while (goesOn()) {
     const due = await dueUnread(db, AT_ONCE);
     const read: string[] = [];
@@ -28,7 +33,7 @@ export async function readUnread(db: Db, cashier: Cashier, log: Logger, goesOn =
       due.map(async ({ signature, listedAt, retryAt }) => {
         let waitSecs = retrySecs(listedAt);
         try {
-          if (await cashier.read(signature)) return read.push(signature);
+          if (await recorder.read(signature)) return read.push(signature);
         } catch (error) {
           failures.push({ error, first: !retryAt });
           // After an error the wait stays short, so that the payment is seen soon after an outage of any length.

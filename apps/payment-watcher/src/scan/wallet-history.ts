@@ -10,7 +10,7 @@ import {
 import type { Logger } from '@elisym-fleet/shared/log';
 import { HistoryIncomplete, type WalletHistory } from '@elisym-fleet/shared/refunds';
 import { Nodes } from '@elisym-fleet/shared/solana';
-import { Cashier } from '../payments/cashier.ts';
+import { PaymentRecorder } from '../payments/recorder.ts';
 import { watchedAccounts } from '../payments/transaction.ts';
 import { fillAllHoles, type ScanContext } from './holes.ts';
 import { Scanner } from './scanner.ts';
@@ -29,7 +29,7 @@ export class ScannedHistory implements WalletHistory {
 
   constructor(
     private readonly ledger: Ledger,
-    private readonly cashier: Cashier,
+    private readonly recorder: PaymentRecorder,
     private readonly scan: () => Promise<void>,
   ) {}
 
@@ -55,7 +55,7 @@ export class ScannedHistory implements WalletHistory {
   async #firstUnreadable(signatures: string[]): Promise<string | undefined> {
     for (const signature of signatures) {
       try {
-        if (!(await this.cashier.read(signature))) return signature;
+        if (!(await this.recorder.read(signature))) return signature;
         await removeUnread(this.ledger.db, [signature]);
       } catch (error) {
         // We sign no transaction that we cannot read.
@@ -68,8 +68,15 @@ export class ScannedHistory implements WalletHistory {
 
 /** The parts of a scan, for a command. The next sweep of a running agent queues the jobs that it finds paid. */
 export function commandScanContext(agent: Agent, ledger: Ledger, nodes: Nodes, log: Logger): ScanContext {
-  const cashier = new Cashier({ nodes, network: agent.network, address: agent.address, ledger, log, onPaid() {} });
-  return { db: ledger.db, nodes, cashier, accounts: watchedAccounts(agent), log };
+  const recorder = new PaymentRecorder({
+    nodes,
+    network: agent.network,
+    address: agent.address,
+    ledger,
+    log,
+    onPaid() {},
+  });
+  return { db: ledger.db, nodes, recorder, accounts: watchedAccounts(agent), log };
 }
 
 /** The wallet's history for a command. Its nodes may not be the running agent's, so it asks them about every hole. */
@@ -77,11 +84,11 @@ export function walletHistory(agent: Agent, ledger: Ledger, nodes: Nodes, log: L
   const context = commandScanContext(agent, ledger, nodes, log);
   const scanner = new Scanner(context);
   let holesTried: Promise<void> | undefined;
-  return new ScannedHistory(ledger, context.cashier, async () => {
+  return new ScannedHistory(ledger, context.recorder, async () => {
     await scanner.scanNow();
     holesTried ??= fillAllHoles(context);
     await holesTried;
-    await readUnread(ledger.db, context.cashier, log);
+    await readUnread(ledger.db, context.recorder, log);
   });
 }
 
@@ -91,7 +98,7 @@ export async function catchUp(agent: Agent, ledger: Ledger, log: Logger): Promis
   try {
     const context = commandScanContext(agent, ledger, nodes, log);
     await new Scanner(context).scanNow();
-    await readUnread(ledger.db, context.cashier, log);
+    await readUnread(ledger.db, context.recorder, log);
     await bookFoundRefunds(ledger);
     if ((await countUnread(ledger.db)) > 0)
       throw new Error('the node lists transactions that it does not give yet; try again');

@@ -1,7 +1,7 @@
 import { balancesOf } from '@elisym-fleet/shared/availability';
-import { describeMovement, explorerLink, statementLines } from '@elisym-fleet/shared/books';
+import { describeMovement, explorerLink, reconciliationLines } from '@elisym-fleet/shared/books';
 import type { Agent } from '@elisym-fleet/shared/config';
-import { type Db, listUnexplained, liveServices, readStatements } from '@elisym-fleet/shared/ledger';
+import { type Db, listUnexplained, liveServices, reconcile } from '@elisym-fleet/shared/ledger';
 import { formatAmount, symbolOf } from '@elisym-fleet/shared/protocol';
 import { formatTime } from '@elisym-fleet/shared/wording';
 import { html } from 'hono/html';
@@ -13,9 +13,9 @@ const SHOWN = 50;
 /** The balances come from the payment watcher's heartbeat. The node's URL may hold an API key, so the web service has none. */
 export async function walletPage(db: Db, { address, network }: Agent): Promise<Page> {
   const balances = balancesOf(await liveServices(db));
-  const cards = (await readStatements(db)).map((statement) => {
-    const { asset } = statement;
-    const rows = statementLines(statement, balances?.[asset]).map(
+  const cards = (await reconcile(db)).map((reconciliation) => {
+    const { asset } = reconciliation;
+    const rows = reconciliationLines(reconciliation, balances?.[asset]).map(
       ({ key, label, amount }) =>
         html`<tr class="${key}"><td>${label}</td><td class="number">${formatAmount({ asset, amount })}</td></tr>`,
     );

@@ -1,5 +1,5 @@
 import { EVERY_SKILL, type ServiceReport } from '../ledger/index.ts';
-import type { Asset } from '../protocol/index.ts';
+import { type Asset, perAsset } from '../protocol/index.ts';
 import { DOOR_ROLES, type Role, SELLING_ROLES } from '../roles/index.ts';
 import type { Facts } from './facts.ts';
 import { AGENT_PAUSED, type Closure, type Offer, whyClosed } from './why-closed.ts';
@@ -72,7 +72,7 @@ export function skillsOf(facts: Facts): Health['skills'] {
 /** As a payment watcher last saw them. */
 export function balancesOf(reports: ServiceReport[]): Record<Asset, bigint> | undefined {
   const [seen] = reports.flatMap((report) => (report.role === 'payment-watcher' && report.balances) || []);
-  return seen && { sol: BigInt(seen.sol), usdc: BigInt(seen.usdc) };
+  return seen && perAsset((asset) => BigInt(seen[asset] ?? 0));
 }
 
 export const queueProblemsOf = (reports: ServiceReport[]): string[] =>

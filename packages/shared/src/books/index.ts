@@ -1,7 +1,7 @@
 export { debtJson, debtNote, formatTotal } from './describe-debts.ts';
 export { describeJob, jobFacts, jobTexts } from './describe-job.ts';
 export { messageHeading, messageJson, messageMarks } from './describe-message.ts';
-export { describeMovement, statementLines } from './describe-statement.ts';
+export { describeMovement, reconciliationLines } from './describe-reconciliation.ts';
 export { explorerLink } from './explorer.ts';
 export { type FilterFlags, parseJobFilter, parseSearch } from './job-filter.ts';
 export { amountsJson, customerOf, jobJson, ratingOf } from './job-json.ts';

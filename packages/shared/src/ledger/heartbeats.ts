@@ -4,6 +4,7 @@ import { desc, eq, gt, lt, or, sql } from 'drizzle-orm';
 import { z } from 'zod';
 import { type Loop, repeat } from '../async/index.ts';
 import type { Logger } from '../log/index.ts';
+import { ASSETS } from '../protocol/index.ts';
 import { type Db, memo, secondsAgo } from './database.ts';
 import { services } from './schema/index.ts';
 
@@ -69,7 +70,7 @@ const serviceReport = z.discriminatedUnion('role', [
     /** Stretches of slots, found in the last week, that no node has been able to list. */
     holes: z.int().optional(),
     /** The wallet's, in subunits. */
-    balances: z.object({ sol: z.string(), usdc: z.string() }).optional(),
+    balances: z.partialRecord(z.enum(ASSETS), z.string()).optional(),
     problem: z.string().optional(),
   }),
   z.object({

@@ -1,4 +1,4 @@
-import { type Money, needsFile, type Offer } from '../protocol/index.ts';
+import { type CardDetails, type Money, needsFile } from '../protocol/index.ts';
 import { METHODS, type Method } from './methods.ts';
 
 /** `pushed`: we send the answer until it has arrived. `fetched`: it waits in the ledger for its customer to ask. */
@@ -26,7 +26,7 @@ export function methodFor(door: Door, price: Money): Method {
 }
 
 /** Why this door can never sell the skill, if it cannot. */
-export function whyNotSoldAt(door: Door, skill: Offer): string | undefined {
+export function whyNotSoldAt(door: Door, skill: CardDetails): string | undefined {
   const lacksFiles = needsFile(skill) && !DOORS[door].takesFiles;
   return METHODS[methodFor(door, skill.price)].whyNot(skill.price) ?? (lacksFiles ? 'it needs a file' : undefined);
 }

@@ -8,7 +8,7 @@ import { formatMoney, type Money } from './money.ts';
 export const CARD_LIMITS = { name: 64, description: 500, capabilities: 20, capability: 64 } as const;
 
 /** What a card says about one skill. */
-export interface Offer {
+export interface CardDetails {
   name: string;
   description: string;
   capabilities: string[];
@@ -50,7 +50,7 @@ export function dTag(name: string): string {
 }
 
 /** What a skill says about its own content, on its card and on its results. */
-export type ContentLabels = Pick<Offer, 'labels' | 'contentWarning'>;
+export type ContentLabels = Pick<CardDetails, 'labels' | 'contentWarning'>;
 
 export function labelTags({ labels, contentWarning }: ContentLabels): string[][] {
   const namespaces = new Set(labels.map(({ namespace }) => namespace));
@@ -61,8 +61,8 @@ export function labelTags({ labels, contentWarning }: ContentLabels): string[][]
   ];
 }
 
-export function card(offer: Offer, { network, address }: Payee): Listing {
-  const { asset, amount } = offer.price;
+export function card(details: CardDetails, { network, address }: Payee): Listing {
+  const { asset, amount } = details.price;
   const payment = {
     chain: 'solana',
     network,
@@ -76,22 +76,22 @@ export function card(offer: Offer, { network, address }: Payee): Listing {
   return {
     kind: KIND.card,
     tags: [
-      ['d', dTag(offer.name)],
-      ...[...new Set([NETWORK_TAG, ...offer.capabilities])].map((capability) => ['t', capability]),
+      ['d', dTag(details.name)],
+      ...[...new Set([NETWORK_TAG, ...details.capabilities])].map((capability) => ['t', capability]),
       ['k', String(KIND.request)],
       ['n', network],
-      ...labelTags(offer),
+      ...labelTags(details),
     ],
     content: JSON.stringify({
-      name: offer.name,
-      description: offer.description,
-      capabilities: offer.capabilities,
-      image: offer.image,
-      ...(!offer.takesInput && { static: true }),
-      inputMime: offer.inputMime,
-      inputText: offer.inputText,
-      outputMime: offer.outputMime,
-      ...(offer.context && { context: true }),
+      name: details.name,
+      description: details.description,
+      capabilities: details.capabilities,
+      image: details.image,
+      ...(!details.takesInput && { static: true }),
+      inputMime: details.inputMime,
+      inputText: details.inputText,
+      outputMime: details.outputMime,
+      ...(details.context && { context: true }),
       payment,
     }),
   };
@@ -131,21 +131,21 @@ export const isFreePrice = ({ amount }: Money): boolean => amount === 0n;
 export const formatPrice = (price: Money): string => (isFreePrice(price) ? 'free' : formatMoney(price));
 
 /** Whether a request without a file is of no use to the skill. */
-export function needsFile(offer: Pick<Offer, 'takesInput' | 'inputMime' | 'inputText'>): boolean {
-  return offer.takesInput && offer.inputMime !== undefined && offer.inputText !== 'optional';
+export function needsFile(details: Pick<CardDetails, 'takesInput' | 'inputMime' | 'inputText'>): boolean {
+  return details.takesInput && details.inputMime !== undefined && details.inputText !== 'optional';
 }
 
 /** What a customer reads from a card. */
-export type Card = Omit<Offer, keyof ContentLabels> & Payee;
+export type Card = Omit<CardDetails, keyof ContentLabels> & Payee;
 
 /** Undefined for a card that is withdrawn, malformed or priced in an asset that we do not know. */
 export function readCard(event: NostrEvent): Card | undefined {
   const wire = parseJson(event.content, wireCard);
   const asset = wire && assetOf(wire.payment, wire.payment.network);
   if (!wire || !asset) return undefined;
-  const { payment, static: isStatic, ...offer } = wire;
+  const { payment, static: isStatic, ...details } = wire;
   const price = { asset, amount: BigInt(payment.job_price ?? 0) };
-  return { ...offer, takesInput: !isStatic, price, network: payment.network, address: payment.address };
+  return { ...details, takesInput: !isStatic, price, network: payment.network, address: payment.address };
 }
 
 export interface Profile {

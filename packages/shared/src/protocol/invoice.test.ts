@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { assetsOn, tokenOf } from './assets.ts';
+import { ASSETS, assetsOn, tokenOf } from './assets.ts';
 import { DEFAULT_FEE } from './fee.ts';
 import { decodeInvoice, encodeInvoice, type Invoice } from './invoice.ts';
 import { MAX_AMOUNT } from './money.ts';
@@ -37,15 +37,18 @@ test('an invoice has the keys that clients read, and names its asset only for a 
 
 test('every invoice survives the wire', () => {
   const terms = fc.record({
-    asset: fc.constantFrom(...assetsOn('devnet')),
+    asset: fc.constantFrom(...ASSETS),
     network: fc.constantFrom('devnet', 'mainnet'),
     amount: fc.bigInt(1n, MAX_AMOUNT),
     feeAmount: fc.bigInt(0n, MAX_AMOUNT),
   });
   fc.assert(
-    fc.property(terms, (changes) => {
-      expect(decodeInvoice(encodeInvoice({ ...invoice, ...changes }), 'testnet')).toEqual({ ...invoice, ...changes });
-    }),
+    fc.property(
+      terms.filter(({ asset, network }) => assetsOn(network).includes(asset)),
+      (changes) => {
+        expect(decodeInvoice(encodeInvoice({ ...invoice, ...changes }), 'testnet')).toEqual({ ...invoice, ...changes });
+      },
+    ),
     { seed: 1 },
   );
 });

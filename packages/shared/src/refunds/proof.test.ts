@@ -1,7 +1,7 @@
 import { startChain } from '@elisym-fleet/localnet';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { OWED, sending, setUp, through } from '../../../../tests/support/refunds.ts';
-import { listOwed, readArrears } from '../ledger/index.ts';
+import { listOwed, readOutstanding } from '../ledger/index.ts';
 import { Nodes, RpcError } from '../solana/index.ts';
 
 function nodesOf(...nodes) {
@@ -61,7 +61,7 @@ describe.each(['this release', 'the first release'])('a refund that %s signed', 
           });
         }
         expect(await listOwed(ledger.db)).toMatchObject([{ refundDoubt: expect.stringContaining(rpc.host) }]);
-        expect((await readArrears(ledger.db)).owed).toMatchObject([{ debts: 1, unknown: 1 }]);
+        expect((await readOutstanding(ledger.db)).owed).toMatchObject([{ debts: 1, unknown: 1 }]);
         chain.restoreHistory();
         expect(await pay(debt)).toMatchObject({ status: 'refunded' });
         expect(chain.balance(debt.payer, 'sol')).toBe(OWED);

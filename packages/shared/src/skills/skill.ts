@@ -1,5 +1,5 @@
 import type { Provider } from '../config/index.ts';
-import type { Offer } from '../protocol/index.ts';
+import type { CardDetails } from '../protocol/index.ts';
 
 export interface ToolParameter {
   name: string;
@@ -47,7 +47,7 @@ export interface FileWork {
 /** What a skill does for a job. `MODES` says how each kind is read and what it needs. */
 export type Work = ModelWork | ScriptWork | FileWork;
 
-export interface Skill extends Offer {
+export interface Skill extends CardDetails {
   /** The absolute path of the folder that holds SKILL.md. */
   folder: string;
   /** An absolute path inside the folder. Absent when `image` is set. */

@@ -1,6 +1,6 @@
 import { catchUp } from '@elisym-fleet/payment-watcher';
-import { amountsJson, describeMovement, statementLines } from '@elisym-fleet/shared/books';
-import { listUnexplained, readStatements } from '@elisym-fleet/shared/ledger';
+import { amountsJson, describeMovement, reconciliationLines } from '@elisym-fleet/shared/books';
+import { listUnexplained, reconcile } from '@elisym-fleet/shared/ledger';
 import { describeError } from '@elisym-fleet/shared/log';
 import { ASSETS, assetsOn, formatAmount, symbolOf } from '@elisym-fleet/shared/protocol';
 import { balanceOf } from '@elisym-fleet/shared/solana';
@@ -22,13 +22,13 @@ export async function books(name: string | undefined, options: { limit: string; 
   };
   await withLedger(agent, env, async (ledger) => {
     await catchUp(agent, ledger, commandLog(env)).catch(failed);
-    const statements = await readStatements(ledger.db);
+    const reconciliations = await reconcile(ledger.db);
     const balances = await withNode(agent, (rpc) =>
-      Promise.all(statements.map(({ asset }) => balanceOf(rpc, agent.address, asset, agent.network))),
+      Promise.all(reconciliations.map(({ asset }) => balanceOf(rpc, agent.address, asset, agent.network))),
     ).catch(failed);
-    const columns = statements.map((statement, index) => ({
-      asset: statement.asset,
-      lines: statementLines(statement, balances?.[index]),
+    const columns = reconciliations.map((reconciliation, index) => ({
+      asset: reconciliation.asset,
+      lines: reconciliationLines(reconciliation, balances?.[index]),
     }));
     const unexplained = await listUnexplained(ledger.db, limit);
     if (options.json) {

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { setUp } from '../../../../../tests/support/refunds.ts';
 import { perAsset } from '../../protocol/index.ts';
-import { listUnexplained, readStatements, recordMovements } from '../index.ts';
+import { listUnexplained, reconcile, recordMovements } from '../index.ts';
 
 test('a transaction that moves two assets is one movement, and counts once in each of the books', async () => {
   const { ledger, owe } = await setUp();
@@ -20,7 +20,7 @@ test('a transaction that moves two assets is one movement, and counts once in ea
   await recordMovements(ledger.db, stored);
 
   expect(await listUnexplained(ledger.db, 3)).toMatchObject(stored);
-  const books = Object.fromEntries((await readStatements(ledger.db)).map((row) => [row.asset, row]));
+  const books = Object.fromEntries((await reconcile(ledger.db)).map((row) => [row.asset, row]));
   expect(books.sol).toMatchObject({ costs: 17_000n, unexplainedIn: 0n, unexplainedOut: 7n });
   expect(books.usdc).toMatchObject({ costs: 0n, unexplainedIn: large, unexplainedOut: 30n });
 });

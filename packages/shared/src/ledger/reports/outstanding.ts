@@ -3,16 +3,16 @@ import type { Money } from '../../protocol/index.ts';
 import type { Db } from '../database.ts';
 import { debts, jobs } from '../schema/index.ts';
 
-/** What customers are still waiting for. */
-export interface Arrears {
+/** The paid jobs and the refunds that customers are still waiting for. */
+export interface Outstanding {
   /** Since the payment of the oldest job that is not delivered; 0 when there is none. */
   oldestPaidSecs: number;
-  /** `unknown` counts the debts of whose refund no node can say whether it landed. */
+  /** For each asset. `unknown` counts the debts whose refund was sent, and no node can say whether it landed. */
   owed: (Money & { debts: number; unknown: number })[];
 }
 
 /** Reads only unfinished jobs and open debts, each through its partial index. */
-export async function readArrears(db: Db): Promise<Arrears> {
+export async function readOutstanding(db: Db): Promise<Outstanding> {
   const [oldest] = await db
     .select({ secs: sql`greatest(extract(epoch from now() - min(${jobs.paidAt})), 0)`.mapWith(Number) })
     .from(jobs)

@@ -6,7 +6,7 @@ import { debts, jobs, movements, purchases } from '../schema/index.ts';
 import { earnings, sum } from './earnings.ts';
 
 /** Where the money in the wallet comes from, as far as the ledger knows. The figures add up to `explained`. */
-export interface Statement {
+export interface Reconciliation {
   asset: Asset;
   earned: bigint;
   /** The part of `earned` that x402 buyers paid. */
@@ -27,7 +27,7 @@ export interface Statement {
 }
 
 /** One for each asset, all from one snapshot of the ledger. */
-export function readStatements(ledgerDb: Db): Promise<Statement[]> {
+export function reconcile(ledgerDb: Db): Promise<Reconciliation[]> {
   return ledgerDb.transaction(
     async (db) => {
       const total = (column: SQLWrapper, condition?: ReturnType<typeof sql>) => sum(column, condition).mapWith(BigInt);

@@ -16,10 +16,10 @@ import { matchPayments, referencesOf } from './match.ts';
 import { movementOf } from './movement.ts';
 import { fetchTransaction, type Transaction } from './transaction.ts';
 
-interface CashierOptions {
+interface RecorderOptions {
   nodes: Nodes;
   network: Network;
-  /** Our wallet's. */
+  /** Our wallet's address. */
   address: string;
   ledger: Ledger;
   log: Logger;
@@ -47,15 +47,18 @@ export function book(ledger: Ledger, transactions: Transaction[], wallet: string
   });
 }
 
-/** Reads transactions and books them. The subscription, customers' claims and the scan all name the same ones; it reads each once. */
-export class Cashier {
+/**
+ * Fetches transactions from the nodes and records them in the ledger. The subscription, customers' messages and the
+ * scan all report the same signatures, so it remembers which it has read.
+ */
+export class PaymentRecorder {
   readonly #done = new LRUCache<string, 'paid' | 'other'>({ max: 20_000 });
   readonly #reading = new Map<string, Promise<boolean>>();
   readonly #book = batched((transactions: Transaction[]) =>
     book(this.options.ledger, transactions, this.options.address),
   );
 
-  constructor(private readonly options: CashierOptions) {}
+  constructor(private readonly options: RecorderOptions) {}
 
   get busyWith(): number {
     return this.#reading.size;
@@ -70,7 +73,7 @@ export class Cashier {
     return this.#done.get(signature) === 'paid';
   }
 
-  /** Waits for a reading that is under way. True if the transaction needs no other. */
+  /** Whether the transaction has been recorded. If it is being read, this waits for the result. */
   async finished(signature: string): Promise<boolean> {
     return this.#done.has(signature) || ((await this.#reading.get(signature)?.catch(() => false)) ?? false);
   }
@@ -84,7 +87,7 @@ export class Cashier {
     return reading;
   }
 
-  /** For a transaction that may have been read before the ledger knew its invoice. */
+  /** Like `read`, but does not trust an earlier read that found no invoice: the invoice may have been imported since. */
   async readAgain(signature: string): Promise<boolean> {
     await this.finished(signature);
     if (!this.paidAJob(signature)) this.#done.delete(signature);
