@@ -1,9 +1,9 @@
 import { DEFAULT_FEE, type Invoice } from '@elisym-fleet/shared/protocol';
 import { expect, test } from 'vitest';
-import { invoiceProblem, type Terms } from './check-invoice.ts';
+import { type InvoiceExpectation, invoiceProblem } from './check-invoice.ts';
 
 const price = { asset: 'sol', amount: 10_000_000n } as const;
-const terms: Terms = {
+const terms: InvoiceExpectation = {
   card: { name: 'a', description: '', capabilities: [], price, network: 'devnet', address: 'provider' },
   fee: DEFAULT_FEE,
   now: 1000,

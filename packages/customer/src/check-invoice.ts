@@ -7,8 +7,8 @@ import {
   type ProtocolFee,
 } from '@elisym-fleet/shared/protocol';
 
-/** What the customer knows without the invoice. */
-export interface Terms {
+/** What an invoice is checked against. None of it comes from the invoice itself. */
+export interface InvoiceExpectation {
   card: Card;
   fee: ProtocolFee;
   /** Unix seconds. */
@@ -18,8 +18,8 @@ export interface Terms {
 /** How far ahead of ours a provider's clock may run. */
 export const CLOCK_SKEW_SECS = 300;
 
-/** Why this invoice must not be paid, if there is a reason. It reads on from "the invoice". */
-export function invoiceProblem(invoice: Invoice, { card, fee, now }: Terms): string | undefined {
+/** Why this invoice must not be paid, if there is a reason. The text continues a sentence that begins "the invoice". */
+export function invoiceProblem(invoice: Invoice, { card, fee, now }: InvoiceExpectation): string | undefined {
   const { asset, amount } = invoice;
   if (invoice.network !== card.network) return `is for ${invoice.network}, but the card is for ${card.network}`;
   if (invoice.recipient !== card.address) return `pays ${invoice.recipient}, but the card names ${card.address}`;

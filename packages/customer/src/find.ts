@@ -18,11 +18,11 @@ import {
 const PAGE = 500;
 const MAX_PAGES = 10;
 const PAGE_MS = 5000;
-/** The MCP server waits as long, and leaves out an agent that is slower. */
+/** elisym's MCP server waits this long for a pong too, and does not list an agent that is slower. */
 const PONG_MS = 3000;
 const POLL_MS = 50;
 
-export interface Found {
+export interface FoundAgent {
   /** Hex. */
   agent: string;
   cards: Card[];
@@ -52,7 +52,7 @@ async function cardsOn(relay: Relay, network: Network): Promise<NostrEvent[] | u
   return events;
 }
 
-async function answering(relays: Relay[], asker: Identity, agents: string[]): Promise<Set<string>> {
+async function pingAll(relays: Relay[], asker: Identity, agents: string[]): Promise<Set<string>> {
   const [nonce, heard] = [randomUUID(), new Set<string>()];
   const event = (pong: NostrEvent): unknown => readNonce('pong', pong) === nonce && heard.add(pong.pubkey);
   const pings = agents.map((agent) => asker.sign(presence('ping', agent, nonce)));
@@ -65,13 +65,16 @@ async function answering(relays: Relay[], asker: Identity, agents: string[]): Pr
   return heard;
 }
 
-/** The agents that have a card for the capability, those that answer first. It asks under a key of its own. */
+/**
+ * The agents that have a card for the capability, with those that answer a ping first. The pings are signed with a
+ * throwaway key.
+ */
 export async function findAgents({
   relayUrls,
   network,
   capability,
   limit,
-}: Search): Promise<{ found: Found[]; total: number }> {
+}: Search): Promise<{ found: FoundAgent[]; total: number }> {
   const identity = new Identity(generateNostrSecret());
   const relays = relayUrls.map((url) => new Relay(url, { identity, log: createLogger({ LOG_LEVEL: 'silent' }) }));
   try {
@@ -90,7 +93,7 @@ export async function findAgents({
       .map(([agent, events]) => ({ agent, cards: currentCards(events).filter(matches) }))
       .filter(({ cards }) => cards.length > 0);
     const shown = sellers.slice(0, limit);
-    const alive = await answering(
+    const alive = await pingAll(
       relays,
       identity,
       shown.map(({ agent }) => agent),

@@ -5,7 +5,7 @@ import * as protocol from '@elisym-fleet/shared/protocol';
 import { generateWalletSecret, walletFromSecret } from '@elisym-fleet/shared/solana';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { Customer } from './customer.ts';
-import { hire, type Steps } from './hire.ts';
+import { type HireListener, hire } from './hire.ts';
 
 const { DEFAULT_FEE, filters, unixTime } = protocol;
 const price = { asset: 'sol', amount: 10_000_000n } as const;
@@ -47,7 +47,7 @@ async function market({ invoices = [{}] as Partial<protocol.Invoice>[], error = 
     await Promise.all([relay.stop(), chain.stop()]);
   });
   return {
-    buy: (invoiced: Steps['invoiced'] = () => {}) =>
+    buy: (invoiced: HireListener['invoiced'] = () => {}) =>
       hire(customer, { capability: 'repeat', input: 'hi' }, { found() {}, requested() {}, invoiced, paid() {} }),
     earned: () => chain.balance(address, 'sol'),
   };

@@ -6,13 +6,13 @@ import type { Customer, Extras } from './customer.ts';
 import { type Input, shapeFor } from './input.ts';
 import type { Delivery } from './save-result.ts';
 
-export interface Order extends Extras {
+export interface HireRequest extends Extras {
   capability: string;
   input: Input;
 }
 
-/** Told of each step as it happens. A step that throws ends the job there. */
-export interface Steps {
+/** Called as each step of the job happens. A listener that throws ends the job there. */
+export interface HireListener {
   found(card: Card): void;
   requested(jobId: string): void;
   /** The invoice has passed its checks, and is paid once this returns. */
@@ -20,7 +20,7 @@ export interface Steps {
   paid(payment: SignedTransaction): void;
 }
 
-export interface Receipt {
+export interface HireResult {
   jobId: string;
   card: Card;
   /** Absent for a free job. */
@@ -31,9 +31,9 @@ export interface Receipt {
 /** One job from ping to result. It reads one invoice and signs one transaction, so it pays at most once. */
 export async function hire(
   customer: Customer,
-  { capability, input, ...extras }: Order,
-  steps: Steps,
-): Promise<Receipt> {
+  { capability, input, ...extras }: HireRequest,
+  steps: HireListener,
+): Promise<HireResult> {
   await customer.ping();
   const card = await customer.card(capability);
   if (!isFreePrice(card.price)) customer.checkCanPay(card);

@@ -19,7 +19,7 @@ export class Inbox {
     this.#arrivals.emit('event');
   }
 
-  /** The first thing that `find` makes of the events, or undefined when `timeoutMs` passes without one. */
+  /** Waits until `find` returns a value for the events so far. Undefined if `timeoutMs` passes first. */
   async waitFor<T>(find: (events: NostrEvent[]) => T | undefined, timeoutMs: number): Promise<T | undefined> {
     const signal = AbortSignal.timeout(timeoutMs);
     for (;;) {

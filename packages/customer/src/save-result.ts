@@ -10,14 +10,16 @@ export interface Delivery {
   files: JobFile[];
 }
 
-/** One attached text joins the note, so that a long result reads as a short one does. */
+/**
+ * If the only file is text, appends it to the text, so that a long result that came attached prints like a short one.
+ */
 export function asText({ text, files }: Delivery): Delivery {
   const [file, another] = files;
   if (another || !file?.mime.startsWith('text/') || !isUtf8(file.bytes)) return { text, files };
   return { text: text ? `${text.trimEnd()}\n\n${file.bytes}` : file.bytes.toString(), files: [] };
 }
 
-/** Before any money moves. */
+/** Throws unless `output` can be written. Call it before paying, so that a paid result is never lost. */
 export async function checkOutput(output: string): Promise<void> {
   const existing = await stat(output).catch(() => undefined);
   if (existing?.isDirectory() || /(^|\/)$/.test(output))
@@ -27,7 +29,9 @@ export async function checkOutput(output: string): Promise<void> {
   });
 }
 
-/** The provider chose the name, so it replaces nothing: a name that is taken gets a number. */
+/**
+ * Saves the file without overwriting another, since the provider chose its name. A name that is taken gets a number.
+ */
 async function saveAsNew({ name: wanted, bytes }: JobFile): Promise<string> {
   const { name, ext } = parse(safeFileName(wanted));
   for (let copy = 1; ; copy++) {
@@ -41,7 +45,10 @@ async function saveAsNew({ name: wanted, bytes }: JobFile): Promise<string> {
   }
 }
 
-/** Saves the files in the working folder; the first, or else the text, as `output`. Returns what is left to print. */
+/**
+ * Saves the files in the working folder. With `output`, the first file goes there, or the text if there is no file.
+ * Returns the text that is left to print.
+ */
 export async function saveResult(
   delivery: Delivery,
   output: string | undefined,

@@ -2,17 +2,20 @@ import stringWidth from 'fast-string-width';
 import { Box, renderToString, Text, Transform } from 'ink';
 import type { ReactElement } from 'react';
 import { clip } from '../terminal/clip.ts';
-import { harmless } from './text.ts';
+import { sanitize } from './text.ts';
 import type { Line, Span } from './views/spans.ts';
 
-/** Ink remembers for ever each text that it has measured, so it measures this, and the text goes in afterwards. */
+/**
+ * Ink caches every text that it measures and never frees it. So Ink lays out this placeholder, and the real text is put
+ * in afterwards.
+ */
 const SLOT = '#';
 
-/** All text passes here on its way to the terminal: it is made harmless, and cut at the edge. */
+/** All text passes here on its way to the terminal: it is sanitized, and cut at the edge. */
 function fitted(line: Line, columns: number): Span[] {
   let left = columns;
   return line.flatMap((span) => {
-    const text = clip(harmless(span.text), left);
+    const text = clip(sanitize(span.text), left);
     left = text.endsWith('…') && stringWidth(span.text) > left ? 0 : left - stringWidth(text);
     return text ? [{ ...span, text }] : [];
   });

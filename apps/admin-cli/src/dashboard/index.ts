@@ -5,7 +5,7 @@ import type { Ledger } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
 import { frameRenderer } from './frame.tsx';
 import { followLedger } from './ledger-log.ts';
-import { isTrouble, type LogFeed } from './log-feed.ts';
+import { isWarningOrWorse, type LogFeed } from './log-feed.ts';
 import { navigate } from './navigate.ts';
 import { typeSearch } from './search.ts';
 import { Sound } from './sound.ts';
@@ -14,7 +14,7 @@ import { takeTerminal, terminalSize } from './terminal.ts';
 import { type View, viewOf } from './view.ts';
 import { watch } from './watch.ts';
 
-/** Clocks and the log go on while the database is silent. */
+/** How often to redraw, so that clocks and the log keep moving while the database does not answer. */
 const TICK_MS = 1000;
 
 export interface DashboardOptions {
@@ -24,7 +24,7 @@ export interface DashboardOptions {
   feed: LogFeed;
   env: NodeJS.ProcessEnv;
   log: Logger;
-  /** From `shutdownSignal`, which the keys that quit set off too. */
+  /** From `shutdownSignal`. The keys that quit abort it too. */
   stopping: AbortSignal;
   /** Services run in this process: the log is theirs, and the dashboard stays open to show their drain. */
   serving: boolean;
@@ -42,7 +42,7 @@ export async function openDashboard(options: DashboardOptions): Promise<Dashboar
   const sound = new Sound(join(elisymHome(env), 'config.toml'), log);
   await sound.load();
   const state = new State();
-  state.startupWarnings = feed.lines.filter(({ level }) => isTrouble(level)).map(({ text }) => text);
+  state.startupWarnings = feed.lines.filter(({ level }) => isWarningOrWorse(level)).map(({ text }) => text);
   const render = frameRenderer(!env.NO_COLOR);
   const open = new AbortController();
   const { signal } = open;
@@ -88,7 +88,7 @@ export async function openDashboard(options: DashboardOptions): Promise<Dashboar
     else close();
   }
 
-  /** `closed` rejects, so that no caller takes the end for a clean one and exits before the crash is reported. */
+  /** Makes `closed` reject, so that the caller does not exit as if all were well before the crash is reported. */
   function onCrash(error: Error): void {
     failure = error;
     close();
@@ -109,7 +109,8 @@ export async function openDashboard(options: DashboardOptions): Promise<Dashboar
   feed.hold();
   const terminal = takeTerminal(onKey, onResize);
   const ticks = setInterval(draw, TICK_MS);
-  // The monitor runs before a crash is reported, so that the report lands on the screen that stays.
+  // `uncaughtExceptionMonitor` fires before Node prints a crash, so the report appears on the normal screen and stays
+  // there.
   process.once('exit', close).once('uncaughtExceptionMonitor', onCrash);
   process.on('warning', ({ message }) => signal.aborted || log.warn(message));
   draw();

@@ -3,7 +3,7 @@ import { type Db, type JobRow, jobsAround, type Section } from '@elisym-fleet/sh
 export interface Page {
   rows: JobRow[];
   selected: string | undefined;
-  /** The selection is on the top row, whichever job that is. */
+  /** The selection stays on the newest job as new ones arrive. */
   following: boolean;
   moreAbove: boolean;
   moreBelow: boolean;
@@ -17,10 +17,10 @@ export class JobList {
   #line = 0;
   #showsTop = true;
   #height = 1;
-  /** Steps that went past the rows in hand, to be taken after the next load. */
-  #owed = 0;
+  /** Moves beyond the loaded rows, which are applied after the next load. */
+  #pendingSteps = 0;
 
-  /** A function gives all the rows at once. */
+  /** `source` is the sections of the ledger to page through, or a function that returns all the rows at once. */
   constructor(private readonly source: Section[] | ((db: Db) => Promise<JobRow[]>)) {}
 
   get #index(): number {
@@ -37,16 +37,16 @@ export class JobList {
   move(steps: number): void {
     const from = this.#index;
     if (steps === -Infinity || (steps < 0 && from === 0 && this.#showsTop)) {
-      [this.#place, this.#line, this.#owed, this.#showsTop] = ['top', 0, 0, true];
+      [this.#place, this.#line, this.#pendingSteps, this.#showsTop] = ['top', 0, 0, true];
     } else if (steps === Infinity) {
-      [this.#place, this.#line, this.#owed, this.#showsTop] = ['bottom', this.#height - 1, 0, false];
+      [this.#place, this.#line, this.#pendingSteps, this.#showsTop] = ['bottom', this.#height - 1, 0, false];
     } else {
-      const wanted = from + steps + this.#owed;
+      const wanted = from + steps + this.#pendingSteps;
       const to = Math.max(0, Math.min(wanted, this.#rows.length - 1));
       const job = this.#rows[to];
       if (!job) return;
       this.#place = { id: job.id };
-      this.#owed = wanted - to;
+      this.#pendingSteps = wanted - to;
       this.#line = Math.max(0, Math.min(this.#line + to - from, this.#height - 1));
     }
   }
@@ -61,10 +61,10 @@ export class JobList {
     if (place !== this.#place) return true;
     this.#rows = rows;
     if (this.#index < 0) this.move(-Infinity);
-    if (place !== 'bottom' && this.#owed === 0) return false;
+    if (place !== 'bottom' && this.#pendingSteps === 0) return false;
     const from = this.#index;
     this.move(0);
-    if (this.#index === from) this.#owed = 0;
+    if (this.#index === from) this.#pendingSteps = 0;
     return true;
   }
 

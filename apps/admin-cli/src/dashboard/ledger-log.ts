@@ -11,7 +11,7 @@ function line(job: string, time: Date, text: string, level = 'info'): LogLine {
   return { at: time.getTime(), level, text: `[${job.slice(0, 8)}] ${text}` };
 }
 
-/** A failure is left out: it has an event, which also gives the cause. */
+/** The log lines for a job's steps. A failure is not among them: the job's events report it, with its cause. */
 function stepsOf(job: JobRow): LogLine[] {
   const { id, skill, status } = job;
   const steps: [Date | null, string | false][] = [
@@ -23,7 +23,10 @@ function stepsOf(job: JobRow): LogLine[] {
   return steps.flatMap(([time, text]) => (time && text ? [line(id, time, text)] : []));
 }
 
-/** A step that adds to `feed` what the ledger has recorded since the last call, for services that log elsewhere. */
+/**
+ * Returns a function that adds the ledger's new activity to `feed`. It serves as the log when the services run in
+ * another process.
+ */
 export function followLedger(db: Db, feed: LogFeed): () => Promise<void> {
   const seen = new Set<string>();
   return async () => {
@@ -35,7 +38,7 @@ export function followLedger(db: Db, feed: LogFeed): () => Promise<void> {
       );
     for (const entry of [...jobs.flatMap(stepsOf), ...noted]) {
       const key = `${entry.at} ${entry.text}`;
-      // Added anew each time, so that what the ledger still reports is the last to be forgotten.
+      // Deleting and adding moves the key to the end, so entries that the ledger still reports are evicted last.
       if (!seen.delete(key)) feed.add(entry);
       seen.add(key);
     }

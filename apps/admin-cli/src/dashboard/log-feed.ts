@@ -32,7 +32,7 @@ export class LogFeed extends Writable {
     const { level }: { level: string } = JSON.parse(json);
     this.add({ at: Date.now(), level, text: readableLine(json, false).slice(PREFIX, -1) });
     if (!this.#held) process.stdout.write(readableLine(json, this.#coloured));
-    else if (isTrouble(level) && this.#held.push(json) > KEPT_WARNINGS) {
+    else if (isWarningOrWorse(level) && this.#held.push(json) > KEPT_WARNINGS) {
       this.#held.shift();
       this.#dropped++;
     }
@@ -56,6 +56,6 @@ export class LogFeed extends Writable {
   }
 }
 
-export function isTrouble(level: string): boolean {
+export function isWarningOrWorse(level: string): boolean {
   return level === 'warn' || level === 'error' || level === 'fatal';
 }

@@ -6,7 +6,7 @@ import type { State } from './state.ts';
 const MAX_TYPED = 200;
 const MAX_FOUND = 200;
 
-/** `/` starts a search, and keys are then its text until Enter or Esc. False for a key that is none of that. */
+/** `/` starts a search, and later keys type its text until Enter or Esc. False if the key was not for the search. */
 export function typeSearch(state: State, key: string, text: string | undefined): boolean {
   const { typed } = state;
   if (typed === undefined) {

@@ -7,7 +7,7 @@ import { parse, TomlError } from 'smol-toml';
 import { z } from 'zod';
 
 const MAC_SOUND = '/System/Library/Sounds/Glass.aiff';
-/** A busy agent must not become an alarm. */
+/** The least time between two sounds, so that a busy agent does not ring constantly. */
 const QUIET_MS = 2000;
 
 const VOLUME = 'tui.sound_volume must be a number from 0 to 1';
@@ -30,7 +30,7 @@ function readText(file: string): Promise<string> {
   });
 }
 
-/** A TOML error's own message quotes the file. */
+/** Describes the error without a TOML error's own message, which quotes the file. */
 function explain(error: unknown): string {
   if (error instanceof TomlError) return `line ${error.line} is not valid TOML`;
   return describeError(error instanceof z.ZodError ? error.issues[0]?.message : error);
@@ -76,7 +76,7 @@ export class Sound {
   }
 
   async #save(): Promise<void> {
-    // A link into the operator's dotfiles stays a link.
+    // Write to the real path, so that a symbolic link into the operator's dotfiles stays a link.
     const file = await realpath(this.file).catch(() => this.file);
     await writePrivateFile(file, async () => withSound(await readText(file), this.enabled));
   }

@@ -15,7 +15,7 @@ export class State {
   workload?: Workload;
   balance?: Money[];
   balanceProblem?: string;
-  /** While there is one, everything from the ledger is as it was last read. */
+  /** Why the ledger cannot be read. Meanwhile the dashboard shows what it last read. */
   ledgerProblem?: string;
   /** Shown in the header until Esc is pressed. */
   startupWarnings: string[] = [];
@@ -26,7 +26,7 @@ export class State {
   inbox?: { messages?: StoredMessage[]; scroll: number };
   /** A search that is being typed. */
   typed?: string;
-  /** The last search, whose jobs stand in the place of all. */
+  /** The last search. Its jobs are shown instead of the full list. */
   found?: { text: string; list: JobList };
   screen: 'main' | 'recovery' = 'main';
   focus: 'jobs' | 'log' = 'jobs';

@@ -34,7 +34,7 @@ export function takeTerminal(onKey: (name: string, text?: string) => void, onRes
   let shown: string[] = [];
 
   function pressed(text: string | undefined, { name = '', ctrl, meta }: Key): void {
-    // A key that follows Esc closely arrives as one with Alt.
+    // Node reports Esc followed quickly by another key as Alt with that key.
     if (meta && name !== 'escape') onKey('escape');
     onKey(ctrl ? `ctrl+${name}` : name, text);
   }
@@ -50,7 +50,7 @@ export function takeTerminal(onKey: (name: string, text?: string) => void, onRes
   emitKeypressEvents(stdin, reader);
   stdin.setRawMode(true).on('keypress', pressed);
   stdout.on('resize', resized).write(ENTER);
-  // Node prints its own warnings over the screen.
+  // Node prints its own warnings over the dashboard, so redraw after one.
   process.on('warning', resized);
 
   return {

@@ -3,24 +3,24 @@ import stringWidth from 'fast-string-width';
 import { wrapAnsi } from 'fast-wrap-ansi';
 import { clip } from '../terminal/clip.ts';
 
-/** A pile of accents spills into the lines around it. */
+/** Many combining marks on one letter are drawn over the lines around it, so only three are kept. */
 const PILED_MARKS = /(\p{M}{3})\p{M}+/gu;
 
-/** Anyone's text as one line that a terminal only shows. */
-export function harmless(text: string): string {
+/** Untrusted text as one line, with nothing that a terminal would take as a command. */
+export function sanitize(text: string): string {
   return printable(text).replace(PILED_MARKS, '$1');
 }
 
-/** Anyone's text in exactly `width` cells. */
+/** Untrusted text, cut or padded to exactly `width` cells. */
 export function cell(text: string, width: number, align: 'left' | 'right' = 'left'): string {
-  const clipped = clip(harmless(text), width);
+  const clipped = clip(sanitize(text), width);
   const gap = ' '.repeat(Math.max(0, width - stringWidth(clipped)));
   return align === 'left' ? clipped + gap : gap + clipped;
 }
 
-/** Anyone's text as harmless lines of at most `width` cells, broken between words where it can be. */
+/** Untrusted text as sanitized lines of at most `width` cells, broken between words where possible. */
 export function wrap(text: string, width: number): string[] {
-  const paragraphs = text.split(/\r?\n/).map((paragraph) => harmless(paragraph.replaceAll('\t', '  ')));
+  const paragraphs = text.split(/\r?\n/).map((paragraph) => sanitize(paragraph.replaceAll('\t', '  ')));
   return wrapAnsi(paragraphs.join('\n'), Math.max(2, width), { hard: true, trim: false }).split('\n');
 }
 

@@ -1,5 +1,5 @@
+import type { FrameData } from './frame-data.ts';
 import type { Page } from './job-list.ts';
-import type { Scene } from './scene.ts';
 import { detailLines, summaryLines } from './views/detail.ts';
 import { footerLines } from './views/footer.ts';
 import { headerLines } from './views/header.ts';
@@ -27,7 +27,7 @@ function position({ following, moreAbove, moreBelow }: Page): string {
   return [moreAbove && '↑ more', moreBelow && '↓ more', !following && 'Home: top'].filter(Boolean).join(' · ');
 }
 
-/** Lines that cover the screen. `place` is brought back within them. */
+/** A scrolling view that fills the screen. It corrects `place.scroll` if that points past the last line. */
 function scrolled(
   title: string,
   lines: Line[],
@@ -42,16 +42,16 @@ function scrolled(
   return { lines: exactly(room, [rule(title, columns, true, note), ...lines.slice(start, start + height)]), height };
 }
 
-function detailBody({ state: { opened, detail }, columns }: Scene, room: number): View {
+function detailBody({ state: { opened, detail }, columns }: FrameData, room: number): View {
   const lines = detail && detail.job.id === opened?.id ? detailLines(detail, columns) : [];
   return scrolled(`Job ${opened?.id.slice(0, 8)}`, lines, opened, columns, room);
 }
 
-function inboxBody({ state: { inbox }, columns }: Scene, room: number): View {
+function inboxBody({ state: { inbox }, columns }: FrameData, room: number): View {
   return scrolled('Messages', inbox?.messages ? messageLines(inbox.messages, columns) : [], inbox, columns, room);
 }
 
-function recoveryBody({ state, columns, now }: Scene, room: number): View {
+function recoveryBody({ state, columns, now }: FrameData, room: number): View {
   const lowerRows = room >= 2 * SUMMARY_ROWS ? SUMMARY_ROWS : 0;
   const height = Math.max(1, room - lowerRows - TABLE_CHROME);
   const page = state.list.page(height);
@@ -61,7 +61,7 @@ function recoveryBody({ state, columns, now }: Scene, room: number): View {
   return { lines: [...exactly(room - lowerRows, upper), ...exactly(lowerRows, lower)], height };
 }
 
-function mainBody({ state, log, columns, now }: Scene, room: number): View {
+function mainBody({ state, log, columns, now }: FrameData, room: number): View {
   const inLog = state.focus === 'log';
   // A short terminal has room only for the pane that has the focus.
   const lowerRows = room >= 8 ? Math.round(room * 0.4) : inLog ? room : 0;
@@ -81,12 +81,12 @@ function mainBody({ state, log, columns, now }: Scene, room: number): View {
 }
 
 /** A line for each row of the terminal. */
-export function viewOf(scene: Scene): View {
-  const { state, rows } = scene;
-  const footer = footerLines(scene).slice(0, rows);
-  const header = headerLines(scene).slice(0, Math.floor((rows - footer.length) / 2));
+export function viewOf(frame: FrameData): View {
+  const { state, rows } = frame;
+  const footer = footerLines(frame).slice(0, rows);
+  const header = headerLines(frame).slice(0, Math.floor((rows - footer.length) / 2));
   const room = rows - header.length - footer.length;
   const bodyOf = state.opened ? detailBody : state.screen === 'recovery' ? recoveryBody : mainBody;
-  const body = (state.inbox ? inboxBody : bodyOf)(scene, room);
+  const body = (state.inbox ? inboxBody : bodyOf)(frame, room);
   return { ...body, lines: [...header, ...body.lines, ...footer] };
 }

@@ -9,20 +9,23 @@ import { balanceOf, Nodes } from '@elisym-fleet/shared/solana';
 import type { State } from './state.ts';
 
 const LEDGER_MS = 500;
-/** A database that has fallen silent fails its query only much later. */
+/** Report a problem after this long without an answer. The query's own timeout comes much later. */
 const SILENT_MS = 5000;
 const MESSAGES = 50;
 const BALANCE_MS = 30_000;
-/** A public node allows few calls, and the payment watcher needs them more. */
+/**
+ * The least time between two reads of the balance. A public node allows few calls, and the payment watcher needs them
+ * more.
+ */
 const BALANCE_REST_MS = 3000;
 
-interface Watch {
+interface WatchOptions {
   agent: Agent;
   ledger: Ledger;
   state: State;
   log: Logger;
   signal: AbortSignal;
-  /** Run at every other poll of the ledger, as the heartbeats are read. */
+  /** Called at every second poll of the ledger. */
   readLog?: () => Promise<void>;
   onChange(): void;
   /** A job was paid or delivered. */
@@ -45,7 +48,7 @@ async function readInbox(db: Db, { inbox }: State): Promise<void> {
   if (!isDeepStrictEqual(messages, inbox.messages)) inbox.messages = messages;
 }
 
-function watchBalance({ agent, state, log, signal, onChange }: Watch): () => void {
+function watchBalance({ agent, state, log, signal, onChange }: WatchOptions): () => void {
   const rpc = new Nodes(agent.rpcUrl, agent.network);
   const assets = assetsOn(agent.network);
   const loop = repeat({ what: 'reading the balance', everyMs: BALANCE_MS, signal, log }, async () => {
@@ -69,7 +72,7 @@ function watchBalance({ agent, state, log, signal, onChange }: Watch): () => voi
  * Keeps `state` up to date until `signal` aborts, and returns a way to ask for the selection's rows at once.
  * Queries go one at a time, so that the services beside it keep the rest of the connections.
  */
-export function watch(options: Watch): () => void {
+export function watch(options: WatchOptions): () => void {
   const { agent, ledger, state, log, signal, readLog, onChange, onSale } = options;
   const { db } = ledger;
   const refreshBalance = watchBalance(options);
@@ -85,7 +88,7 @@ export function watch(options: Watch): () => void {
     if (!state.opened && (await state.list.load(db))) loop.wake();
     await readDetail(db, state);
     await readInbox(db, state);
-    // A key that is held down asks for rows many times a second, and for nothing else.
+    // A held key wakes this loop many times a second. Only the rows above are read that often.
     if (performance.now() - polledAt < LEDGER_MS * 0.9) return;
     polledAt = performance.now();
     const before = state.workload;

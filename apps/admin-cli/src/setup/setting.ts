@@ -39,7 +39,8 @@ export function requireKey(word: string): string {
   const part = likelyKey(lastPart(word), ALL_KEYS.map(lastPart));
   const byPart = ALL_KEYS.find((key) => lastPart(key) === part);
   const likely = word.includes('.') ? (likelyKey(word, ALL_KEYS) ?? byPart) : (byPart ?? likelyKey(word, ALL_KEYS));
-  // What is not shaped like a key may be a secret in the wrong place.
+  // A word that does not look like a setting's name is not repeated, because it may be a secret typed in the wrong
+  // place.
   const shown = /^[a-z][a-z_.-]{0,39}(05)?$/i.test(word) ? `"${word}"` : 'that';
   const cure = likely ? `did you mean ${likely}?` : '"elisym config get" lists them';
   throw new UsageError(`${shown} is not a setting; ${cure}`);
@@ -71,7 +72,10 @@ function items(text: string): string[] {
     .filter(Boolean);
 }
 
-/** Typed text as the config holds it, read as leniently as the file is. A fault reads on from the name of the key. */
+/**
+ * Converts typed text to a setting's value, as leniently as the file is read. `fault` continues a sentence that begins
+ * with the key.
+ */
 function readSetting(key: string, text: string): { value?: unknown; fault?: string } {
   const schema = SCHEMAS.get(key);
   if (!schema) return text.trim() ? { value: text.trim() } : { fault: 'must not be empty' };

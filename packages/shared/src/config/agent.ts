@@ -2,7 +2,9 @@ import type { Network } from '../protocol/index.ts';
 import type { Layout } from './locate.ts';
 import type { Settings } from './settings.ts';
 
-/** Whom the services serve. Only `rpcUrl` can hold a secret: providers put API keys in it. */
+/**
+ * The agent that the services run. Only `rpcUrl` can hold a secret, since node providers put API keys in their URLs.
+ */
 export interface Agent {
   name: string;
   /** Where our own files for the agent lie, its embedded database among them. It may not exist yet. */
@@ -16,7 +18,7 @@ export interface Agent {
   formerFolder: string;
   policiesFolder: string;
   encrypted: boolean;
-  /** Whether it has no wallet key. Unknown while a sealed bundle, which may hold one, is shut. */
+  /** Whether it has no wallet key. Undefined while the encrypted keys, which may include one, have not been opened. */
   receiveOnly: boolean | undefined;
   publicKey: string;
   address: string;
@@ -27,13 +29,13 @@ export interface Agent {
 
 export type SecretKind = 'nostr' | 'wallet' | 'model' | 'fee-payer';
 
-/** Each is absent where the agent has none or this process is not given it. */
+/** A secret is absent if the agent has none, or if this process was not given it. */
 export interface Secrets {
   /** Hex. */
   nostrKey?: string;
   /** Base58 of the seed and the public key. */
   walletKey?: string;
-  /** The same form. It pays the network's fees for x402 buyers. */
+  /** In the same form as `walletKey`. It pays the network's fees for x402 buyers. */
   feePayerKey?: string;
   alertsUrl?: string;
   /** By provider. */

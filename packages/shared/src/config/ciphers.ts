@@ -4,7 +4,7 @@ import { argon2id } from '@noble/hashes/argon2.js';
 import { base58, base64 } from '@scure/base';
 import { z } from 'zod';
 
-// The files do not record these, so they can never change.
+// Encrypted files do not record these parameters, so changing one would make stored keys unreadable.
 const ARGON2 = { version: 0x13, m: 19_456, t: 2, p: 1, dkLen: 32 };
 const SCRYPT = { N: 2 ** 17, r: 8, p: 1, maxmem: 2 ** 28 };
 const SALT_BYTES = 16;
@@ -28,10 +28,10 @@ export class WrongPassphrase extends Error {
 const damaged = (file: string, what: string): Error =>
   new Error(`${file}: ${what} is damaged; restore the file from a backup`);
 
-interface Box {
+interface EncryptedData {
   salt: Uint8Array;
   nonce: Uint8Array;
-  /** Ends with the tag. */
+  /** Its last bytes are the GCM authentication tag. */
   ciphertext: Uint8Array;
 }
 
@@ -53,7 +53,7 @@ function attempt<T>(work: () => T): T | undefined {
 }
 
 /** One keyboard types "é" as one character and another as two, so each spelling is tried, the typed one first. */
-async function openBox(file: string, box: Box, passphrase: string, deriveKey: DeriveKey): Promise<string> {
+async function decrypt(file: string, box: EncryptedData, passphrase: string, deriveKey: DeriveKey): Promise<string> {
   const spellings = new Set([passphrase, ...['NFC', 'NFD', 'NFKC', 'NFKD'].map((form) => passphrase.normalize(form))]);
   for (const spelling of spellings) {
     const key = await deriveKey(spelling, box.salt);
@@ -80,28 +80,28 @@ const bundleSchema = z.looseObject({ llm_api_keys: z.record(z.string(), z.string
 /** The secrets of a config.toml, under the Rust client's names. */
 export type Bundle = z.infer<typeof bundleSchema>;
 
-export function parseBlock(file: string, block: unknown): Box {
+export function parseBlock(file: string, block: unknown): EncryptedData {
   const box = blockSchema.safeParse(block);
   if (box.success) return box.data;
   throw damaged(file, `the [encryption] block's ${String(box.error.issues[0]?.path[0] ?? 'content')}`);
 }
 
 export async function openBundle(file: string, block: unknown, passphrase: string): Promise<Bundle> {
-  const json = await openBox(file, parseBlock(file, block), passphrase, argonKey);
+  const json = await decrypt(file, parseBlock(file, block), passphrase, argonKey);
   const bundle = bundleSchema.safeParse(attempt(() => JSON.parse(json)));
   if (!bundle.success) throw damaged(file, 'the content of the [encryption] block');
   return bundle.data;
 }
 
 /** The `[encryption]` block, under a new salt and nonce. */
-export async function sealBundle(bundle: Bundle, passphrase: string): Promise<Record<keyof Box, string>> {
+export async function sealBundle(bundle: Bundle, passphrase: string): Promise<Record<keyof EncryptedData, string>> {
   const salt = randomBytes(SALT_BYTES);
   const nonce = randomBytes(NONCE_BYTES);
   const ciphertext = gcm(await argonKey(passphrase, salt), nonce).encrypt(Buffer.from(JSON.stringify(bundle)));
   return { ciphertext: base58.encode(ciphertext), salt: base58.encode(salt), nonce: base58.encode(nonce) };
 }
 
-/** `@elisym/cli` encrypts each secret where it stands. */
+/** Whether this is a secret that `@elisym/cli` encrypted. That program encrypts each value on its own. */
 export function isSealedValue(value: unknown): boolean {
   return typeof value === 'string' && value.startsWith(VALUE_PREFIX);
 }
@@ -111,5 +111,5 @@ export async function openValue(file: string, key: string, value: string, passph
   const start = SALT_BYTES + NONCE_BYTES;
   if (!all || all.length < start + TAG_BYTES) throw damaged(file, `the encrypted ${key}`);
   const box = { salt: all.slice(0, SALT_BYTES), nonce: all.slice(SALT_BYTES, start), ciphertext: all.slice(start) };
-  return openBox(file, box, passphrase, scryptKey);
+  return decrypt(file, box, passphrase, scryptKey);
 }

@@ -43,7 +43,7 @@ const yamlSchema = z.object({
   ...common,
   ...profile,
   display_name: text,
-  /** A bad claim is no reason to stop selling, so these are checked apart. */
+  /** Checked separately, so that an invalid identity claim only warns and the agent keeps selling. */
   identities: z.unknown().optional(),
   execution_timeout_secs: z.unknown().optional(),
   security: z.unknown().optional(),
@@ -58,7 +58,7 @@ const secretsSchema = z.object({
 });
 
 type Warn = (path: KeyPath, message: string) => void;
-type Theirs = z.infer<typeof jsonSchema> & { more?: ConfigDocument };
+type CliConfig = z.infer<typeof jsonSchema> & { more?: ConfigDocument };
 
 function checked<T>(where: (path: KeyPath) => string, value: unknown, schema: z.ZodType<T>): T {
   const parsed = schema.safeParse(value, { error: explain });
@@ -69,7 +69,7 @@ function checked<T>(where: (path: KeyPath) => string, value: unknown, schema: z.
   throw new Error(faults.slice(0, 5).join('\n'));
 }
 
-/** A parser's own message quotes the text, which holds keys. */
+/** The parser's error is not shown, because it quotes the file, which holds secret keys. */
 async function readJson<T>(file: string, schema: z.ZodType<T>): Promise<T> {
   const source = await readText(file);
   let value: unknown;
@@ -106,8 +106,12 @@ function claimsOf(written: unknown, warn: Warn): z.infer<typeof claimsSchema> {
   return claimsSchema.parse(Object.fromEntries(sound));
 }
 
-/** An `elisym.yaml`, in the shape of the earlier layout. */
-async function readLater(file: string, warnings: Problem[], secrets = secretsSchema.parse({})): Promise<Theirs> {
+/** Reads an `elisym.yaml` into the same shape as the `config.json` of `@elisym/cli` 0.2. */
+async function readYamlLayout(
+  file: string,
+  warnings: Problem[],
+  secrets = secretsSchema.parse({}),
+): Promise<CliConfig> {
   const parsed = await parseYamlFile(file);
   const { data, lineOf } = parsed;
   const warn: Warn = (path, message) =>
@@ -145,8 +149,8 @@ async function readLater(file: string, warnings: Problem[], secrets = secretsSch
   };
 }
 
-function asOurs(file: string, name: string, theirs: Theirs, warnings: Problem[]): ConfigFile {
-  const { identity, relays, payments, wallet, llm, more } = theirs;
+function toConfigFile(file: string, name: string, cliConfig: CliConfig, warnings: Problem[]): ConfigFile {
+  const { identity, relays, payments, wallet, llm, more } = cliConfig;
   const warn = (message: string): undefined => void warnings.push({ file, line: 1, severity: 'warning', message });
   const image = (key: 'picture' | 'banner'): string | undefined =>
     !identity[key] || /^https?:\/\//i.test(identity[key])
@@ -176,16 +180,16 @@ function asOurs(file: string, name: string, theirs: Theirs, warnings: Problem[])
 /** An agent of `@elisym/cli`, as the config.toml that says the same. Its secrets stay as they are stored. */
 export async function readCliLayout({ name, layout, file }: Location): Promise<ConfigFile> {
   const warnings: Problem[] = [];
-  if (layout !== 'yaml') return asOurs(file, name, await readJson(file, jsonSchema), warnings);
-  // They are missing where the environment gives them.
+  if (layout !== 'yaml') return toConfigFile(file, name, await readJson(file, jsonSchema), warnings);
+  // The file of secrets does not exist for an agent whose keys come from the environment.
   const secretsFile = join(dirname(file), '.secrets.json');
   const secrets = existsSync(secretsFile) ? await readJson(secretsFile, secretsSchema) : undefined;
-  return asOurs(file, name, await readLater(file, warnings, secrets), warnings);
+  return toConfigFile(file, name, await readYamlLayout(file, warnings, secrets), warnings);
 }
 
-/** What a file in the form of `elisym.yaml` says for a new agent. It gives no key, and no name unless it has one. */
+/** Reads a file in the form of `elisym.yaml` as a template for `init`. A template never supplies secret keys. */
 export async function readTemplate(file: string): Promise<ConfigFile & { displayName?: string }> {
   const warnings: Problem[] = [];
-  const theirs = await readLater(file, warnings);
-  return { ...asOurs(file, 'template', theirs, warnings), displayName: theirs.identity.name };
+  const cliConfig = await readYamlLayout(file, warnings);
+  return { ...toConfigFile(file, 'template', cliConfig, warnings), displayName: cliConfig.identity.name };
 }

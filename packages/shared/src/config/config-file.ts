@@ -35,14 +35,14 @@ const secretsSchema = z.object({
   encryption: z.object({}).optional(),
 });
 
-/** The Rust client writes these. They mean nothing to us, and are no slips. */
-const foreignSchema = z.object({
+/** Keys that only the Rust client uses. They are listed so that they get no warning as unknown keys. */
+const rustOnlySchema = z.object({
   capabilities: z.unknown(),
   inactive_capabilities: z.unknown(),
   capability_prompts: z.unknown(),
   customer_llm: z.unknown(),
   social: z.unknown(),
-  /** What a removed passphrase guarded, and has no other place in the file. */
+  /** Secrets that were encrypted until the passphrase was removed, and that have no key of their own in the config. */
   unsealed: z.unknown(),
 });
 
@@ -64,7 +64,7 @@ const TYPE_NAMES: Record<string, string> = {
   object: 'a [table]',
 };
 
-/** Says what a key must be and never what it is: a secret may have been put under any key. */
+/** Words a zod issue. It never quotes the value, because a secret may have been put under any key. */
 export function explain(issue: z.core.$ZodRawIssue): string | undefined {
   if (issue.input === undefined) return 'is missing';
   switch (issue.code) {
@@ -122,7 +122,7 @@ export function checkConfig(file: string, document: ConfigDocument, text = '', e
     severity,
     message: `${z.core.toDotPath(path)} ${message}`,
   });
-  const normalized = normalizeValues(document, [settingsSchema, secretsSchema, foreignSchema], (path, message) =>
+  const normalized = normalizeValues(document, [settingsSchema, secretsSchema, rustOnlySchema], (path, message) =>
     warnings.push(problem('warning', path, message)),
   );
   const settings = settingsSchema.safeParse(normalized, { error: explain });
@@ -132,7 +132,7 @@ export function checkConfig(file: string, document: ConfigDocument, text = '', e
   }
   const issues = (settings.error ?? stored.error)?.issues ?? [];
   const errors = issues.map(({ path, message }) => problem('error', path, message));
-  // A key that is missing is often there, misspelt.
+  // The warnings are shown too, because a key that is reported missing is often there with a typo.
   throw new Error([...errors.slice(0, 5), ...warnings.slice(0, 5)].map(formatProblem).join('\n'));
 }
 

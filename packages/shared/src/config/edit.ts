@@ -22,8 +22,8 @@ function checkKeys(file: string, document: ConfigDocument, text: string, env: No
   for (const pair of [NOSTR, WALLET]) if (!halvesOf(pair, config, {}).publicHalf) resolvePair(pair, config, env);
 }
 
-/** So that a service or a command needs no secret to know whom it serves. */
-function statePublicHalves(file: string, document: ConfigDocument): void {
+/** Writes the public key and the address into the config, so that they can be read without any secret. */
+function addPublicKeys(file: string, document: ConfigDocument): void {
   const config = checkConfig(file, document);
   document.public_key ??= halvesOf(NOSTR, config, {}).publicHalf;
   tableAt(document, 'payment').address ??= halvesOf(WALLET, config, {}).publicHalf;
@@ -38,7 +38,7 @@ async function writeNew(
   const folder = ownFolder(name, env);
   const file = join(folder, 'config.toml');
   const document = copyOf(draft);
-  statePublicHalves(file, document);
+  addPublicKeys(file, document);
   addRustKeys(document);
   checkKeys(file, document, '', env);
   const stored = passphrase ? await seal({ document, rest: {} }, passphrase) : document;
@@ -97,15 +97,15 @@ type Rewrite = (file: string, stored: ConfigDocument, text: string) => Promise<s
 
 async function rewrite(name: string, env: NodeJS.ProcessEnv, produce: Rewrite): Promise<void> {
   const file = await editableFile(name, env);
-  // A link stays a link, and every name of the file shares one lock.
+  // Writing to the real path keeps a symbolic link intact, and gives all links to the file one lock.
   await writePrivateFile(await realpath(file), async () => {
     const text = await readText(file);
     return produce(file, parseConfig(file, text), text);
   });
 }
 
-/** What cannot be changed without seeing into the bundle. */
-function keysOf(document: ConfigDocument): unknown[] {
+/** The parts of an encrypted config that must not change without the passphrase. */
+function protectedParts(document: ConfigDocument): unknown[] {
   const { public_key, encryption, llm } = document;
   return [secretsIn(document), public_key, tableAt(document, 'payment').address, encryption, llm === undefined];
 }
@@ -132,7 +132,8 @@ export async function editAgent(
     addRustKeys(document, before.document);
     if (encrypted && !key) {
       checkConfig(file, copyOf(document), text);
-      if (!isDeepStrictEqual(keysOf(copyOf(document)), keysOf(copyOf(stored)))) throw new PassphraseNeeded(file);
+      if (!isDeepStrictEqual(protectedParts(copyOf(document)), protectedParts(copyOf(stored))))
+        throw new PassphraseNeeded(file);
     } else checkKeys(file, copyOf(document), text, env);
     if (!key) return renderToml(document, text, []);
     return renderToml(await seal({ ...before, document }, key), text, secretsIn(document));
@@ -159,7 +160,7 @@ export async function setPassphrase(
         })
       : await openDocument(file, stored, '');
     checkKeys(file, opened.document, text, env);
-    statePublicHalves(file, opened.document);
+    addPublicKeys(file, opened.document);
     secrets = next ? secretsIn(opened.document) : [];
     return renderToml(await storeDocument(opened, next), text, secrets);
   });

@@ -5,7 +5,7 @@ import { decodeText } from '../documents/decode.ts';
 import { errorCode } from '../errors/index.ts';
 import { MODEL_KEY_VARIABLES } from './providers.ts';
 
-/** What could spend the agent's money, speak in its name or open its ledger. */
+/** The variables that would let someone spend the agent's money, sign in its name or open its ledger. */
 export const AGENT_SECRETS = [
   'ELISYM_PASSPHRASE',
   'ELISYM_NEW_PASSPHRASE',

@@ -13,7 +13,7 @@ interface KeyPair {
   publicKey: string;
   form: string;
   /** What to say when an `@elisym/cli` agent has neither half. */
-  lackInCli: string;
+  missingMessageForCli: string;
   read(config: ConfigFile): [secret: string | undefined, stated: string | undefined];
   derive(secret: string): string;
 }
@@ -23,7 +23,7 @@ export const NOSTR: KeyPair = {
   secretKey: 'secret_key',
   publicKey: 'public_key',
   form: 'a Nostr secret key (64 hex digits)',
-  lackInCli: 'the agent has no Nostr key; restore its secrets from a backup',
+  missingMessageForCli: 'the agent has no Nostr key; restore its secrets from a backup',
   read: ({ stored, settings }) => [stored.secret_key, settings.public_key],
   derive: (secret) => new Identity(secret).publicKey,
 };
@@ -31,7 +31,7 @@ export const NOSTR: KeyPair = {
 /** What precedes an Ed25519 seed in PKCS #8 (RFC 8410). */
 const SEED_HEADER = Buffer.from('302e020100300506032b657004220420', 'hex');
 
-/** Not by web3.js, which every command that reads a config would then have to load. */
+/** Uses node:crypto, so that commands which only read a config need not load web3.js. */
 function addressOf(secret: string): string {
   const bytes = base58.decode(secret);
   const key = Buffer.concat([SEED_HEADER, bytes.subarray(0, 32)]);
@@ -46,7 +46,7 @@ export const WALLET: KeyPair = {
   secretKey: 'payment.solana_secret_key',
   publicKey: 'payment.address',
   form: 'a Solana secret key (64 bytes in base58: the seed, then its public key)',
-  lackInCli: 'the agent has no Solana address; add one under payments, with its chain and network',
+  missingMessageForCli: 'the agent has no Solana address; add one under payments, with its chain and network',
   read: ({ stored, settings }) => [stored.payment?.solana_secret_key, settings.payment.address],
   derive: addressOf,
 };
@@ -56,7 +56,10 @@ interface Halves {
   publicHalf?: string;
 }
 
-/** The halves that can be had, from the environment or else from an open or plain config. They must match. */
+/**
+ * The secret and public keys, from the environment or else from a decrypted or plain config. Throws if they do not
+ * match.
+ */
 export function halvesOf(pair: KeyPair, config: ConfigFile, env: NodeJS.ProcessEnv): Halves {
   const { file } = config;
   const [stored, stated] = pair.read(config);
@@ -79,7 +82,7 @@ export function halvesOf(pair: KeyPair, config: ConfigFile, env: NodeJS.ProcessE
   return { secret, publicHalf: derived };
 }
 
-/** `halvesOf`, for an agent that cannot do without the public half. */
+/** Like `halvesOf`, but throws if the public key is unknown. */
 export function resolvePair(
   pair: KeyPair,
   config: ConfigFile,
@@ -88,7 +91,7 @@ export function resolvePair(
   const { secret, publicHalf } = halvesOf(pair, config, env);
   if (publicHalf) return { secret, publicHalf };
   if (!config.file.endsWith('.toml')) {
-    throw new Error(`${config.file}: ${pair.lackInCli}, or set ${pair.variable}`);
+    throw new Error(`${config.file}: ${pair.missingMessageForCli}, or set ${pair.variable}`);
   }
   const otherCure = pair === WALLET ? ', or state the address that is to be paid' : '';
   const message = `${config.file}: ${pair.secretKey} is missing; set it there or in ${pair.variable}${otherCure}`;

@@ -29,7 +29,7 @@ export function rpcUrlOf({ payment }: Agent['settings'], env: NodeJS.ProcessEnv)
   return given ?? payment.rpc_url ?? PUBLIC_RPC[payment.network];
 }
 
-/** By provider: those of the environment, and the config's where there is one. */
+/** The model keys by provider. A key in the environment wins over one in the config. */
 export function modelKeys(env: NodeJS.ProcessEnv, config?: ConfigFile): Secrets['modelKeys'] {
   const keys: Secrets['modelKeys'] = {};
   for (const [provider, variable] of Object.entries(MODEL_KEY_VARIABLES)) {
@@ -40,18 +40,22 @@ export function modelKeys(env: NodeJS.ProcessEnv, config?: ConfigFile): Secrets[
   return keys;
 }
 
-/** The secrets that only the passphrase can give. A bundle does not show what it holds, so it may hold any. */
+/**
+ * The secrets that need the passphrase. The `[encryption]` block does not list its contents, so it is assumed to hold
+ * every one.
+ */
 function lockedSecrets(config: ConfigFile, env: NodeJS.ProcessEnv): SecretKind[] {
   const { stored, settings } = config;
-  const isShut = (value: string | undefined): boolean => (value ? isSealedValue(value) : !!stored.encryption);
+  const isLocked = (value: string | undefined): boolean => (value ? isSealedValue(value) : !!stored.encryption);
   const keys = modelKeys(env, config);
   const locked: SecretKind[] = [];
-  if (isShut(stored.secret_key) && !readSecret(env, NOSTR.variable)) locked.push('nostr');
-  if (isShut(stored.payment?.solana_secret_key) && !readSecret(env, WALLET.variable)) locked.push('wallet');
-  if (stored.x402 && isShut(stored.x402.fee_payer_secret_key) && !readSecret(env, FEE_PAYER)) locked.push('fee-payer');
+  if (isLocked(stored.secret_key) && !readSecret(env, NOSTR.variable)) locked.push('nostr');
+  if (isLocked(stored.payment?.solana_secret_key) && !readSecret(env, WALLET.variable)) locked.push('wallet');
+  if (stored.x402 && isLocked(stored.x402.fee_payer_secret_key) && !readSecret(env, FEE_PAYER))
+    locked.push('fee-payer');
   const lacksModelKey = settings.llm
-    ? isShut(stored.llm?.api_key) && !keys[settings.llm.provider]
-    : Object.entries(stored.llm_api_keys ?? {}).some(([provider, key]) => isShut(key) && !keys[provider]);
+    ? isLocked(stored.llm?.api_key) && !keys[settings.llm.provider]
+    : Object.entries(stored.llm_api_keys ?? {}).some(([provider, key]) => isLocked(key) && !keys[provider]);
   if (lacksModelKey) locked.push('model');
   return locked;
 }
@@ -80,7 +84,7 @@ export interface LoadOptions {
 export interface LoadedAgent {
   agent: Agent;
   secrets: Secrets;
-  /** What is missing from `secrets` for want of the passphrase. */
+  /** The secrets that are missing from `secrets` because no passphrase was given. */
   locked: SecretKind[];
   /** About keys of the config that are not known. */
   warnings: Problem[];
@@ -88,7 +92,7 @@ export interface LoadedAgent {
 
 /**
  * The environment overrides the file. Encrypted secrets are opened when a passphrase is at hand, unless `needs` is
- * empty. Without one, throws `PassphraseNeeded` if a needed secret is shut, or a public half follows only from one.
+ * empty. Without one, throws `PassphraseNeeded` if a needed secret is encrypted, or a public key depends on one.
  */
 export async function loadAgent(name: string, env: NodeJS.ProcessEnv, options: LoadOptions = {}): Promise<LoadedAgent> {
   const location = options.location ?? (await locateAgent(name, env));

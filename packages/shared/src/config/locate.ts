@@ -20,7 +20,10 @@ export interface Location {
   policiesFolder: string;
 }
 
-/** A path that we may not look at counts, so that its agent is reported as unreadable and not as absent. */
+/**
+ * A path that we have no permission to see counts as present, so that its agent is reported as unreadable, not as
+ * missing.
+ */
 function isPresent(path: string): boolean {
   try {
     return statSync(path, { throwIfNoEntry: false }) !== undefined;
@@ -33,7 +36,7 @@ export const ownFolder = (name: string, env: NodeJS.ProcessEnv): string => join(
 
 const yamlIn = (formerFolder: string): string => join(formerFolder, 'elisym.yaml');
 
-/** What follows from the folder in which the later `@elisym/cli` keeps the agent. */
+/** The paths that depend on the folder where the later `@elisym/cli` keeps the agent. */
 export function formerlyIn(formerFolder: string): Pick<Location, 'formerFolder' | 'skillsFolder'> {
   const skills = join(formerFolder, 'skills');
   return { formerFolder, skillsFolder: existsSync(yamlIn(formerFolder)) && existsSync(skills) ? skills : undefined };
@@ -60,7 +63,10 @@ function find(name: string, env: NodeJS.ProcessEnv): Location | undefined {
   return findYaml(name, later, env) ?? (existsSync(json) ? { ...found, layout: 'json', file: json } : undefined);
 }
 
-/** The agents in the first `.elisym/` from `start` upwards, short of the home folder and within a repository. */
+/**
+ * The agents in the nearest `.elisym/` at or above `start`. The search stops at the home folder and at the root of a
+ * repository.
+ */
 export async function projectAgents(start: string, env: NodeJS.ProcessEnv): Promise<Location[]> {
   const home = resolve(env.HOME || homedir());
   for (let folder = resolve(start); folder !== home; folder = dirname(folder)) {
@@ -89,7 +95,7 @@ export async function listAgents(env: NodeJS.ProcessEnv): Promise<string[]> {
   return [...names].filter((name) => find(name, env)).sort();
 }
 
-/** Only a listed name is looked up, so none can lead out of the folder. */
+/** Only the names of existing agents are accepted, so that a name such as `../x` cannot reach another folder. */
 export async function locateAgent(name: string, env: NodeJS.ProcessEnv): Promise<Location> {
   const names = await listAgents(env);
   const location = names.includes(name) ? find(name, env) : undefined;

@@ -24,7 +24,7 @@ function writeFailure(file: string, error: unknown): Error {
  * puts half a file in place and reports success, and a crash leaves its draft behind under a random name.
  */
 async function replace(file: string, text: string): Promise<void> {
-  // One name for every draft, so that a crash leaves no copy of the keys that the next edit does not remove.
+  // The draft always has the same name, so the next edit removes any copy of the keys that a crash left behind.
   const draft = `${file}.new`;
   await rm(draft, { force: true });
   const handle = await open(draft, 'wx', 0o600);
@@ -49,7 +49,7 @@ export async function writePrivateFile(file: string, produce: () => Promise<stri
   const fail = (error: unknown): never => {
     throw writeFailure(file, error);
   };
-  // It hooks the process's signals as it loads, which only a writer should pay for.
+  // Imported here because it installs signal handlers as it loads, which only a process that writes should get.
   const { default: lockfile } = await import('proper-lockfile');
   let lost: Error | undefined;
   const onCompromised = (): void => {

@@ -7,7 +7,7 @@ import type { Location } from './locate.ts';
 import { unseal } from './sealing.ts';
 
 /** `@elisym/cli` lets payments go to one address while it holds the key of another. We keep the address. */
-function withoutStrayWallet(config: ConfigFile): ConfigFile {
+function withoutUnusedWalletKey(config: ConfigFile): ConfigFile {
   const { file, settings, stored, warnings } = config;
   const key = stored.payment?.solana_secret_key;
   const { address, ...payment } = settings.payment;
@@ -22,7 +22,7 @@ function withoutStrayWallet(config: ConfigFile): ConfigFile {
 
 /** The agent's config in any layout, with its secrets as they are stored. */
 export async function readConfig(location: Location): Promise<ConfigFile> {
-  if (location.layout !== 'toml') return withoutStrayWallet(await readCliLayout(location));
+  if (location.layout !== 'toml') return withoutUnusedWalletKey(await readCliLayout(location));
   const config = await readConfigFile(location.file);
   if (config.stored.encryption) parseBlock(config.file, config.document.encryption);
   return config;
@@ -32,5 +32,5 @@ export async function readConfig(location: Location): Promise<ConfigFile> {
 export async function openConfig({ layout }: Location, config: ConfigFile, passphrase: string): Promise<ConfigFile> {
   const { document } = await unseal(config.file, config.document, passphrase);
   const opened = { ...checkConfig(config.file, document), warnings: config.warnings };
-  return layout === 'toml' ? opened : withoutStrayWallet(opened);
+  return layout === 'toml' ? opened : withoutUnusedWalletKey(opened);
 }

@@ -3,8 +3,8 @@ import { parse, stringify } from 'smol-toml';
 import { type ConfigDocument, copyOf } from './document.ts';
 
 /**
- * `document` as TOML, with the comments and layout of `earlier`. They give way if the patched text would say
- * anything else than `document`, or would still show one of `hidden`, as a key in a comment does.
+ * `document` as TOML, with the comments and layout of the `earlier` text. It is written afresh, without them, if the
+ * patched text would not parse to `document` or would still show one of the `hidden` secrets, as in a comment.
  */
 export async function renderToml(document: ConfigDocument, earlier: string, hidden: string[]): Promise<string> {
   const afresh = `${stringify(document).trimEnd()}\n`;

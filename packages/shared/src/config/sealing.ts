@@ -19,7 +19,7 @@ function slotsOf(document: ConfigDocument): Slot[] {
   return places.flatMap(({ table, ...names }) => (isTable(table) ? [{ table, ...names }] : []));
 }
 
-/** The slots, and the keys of further providers. */
+/** Every place that can hold a secret: the slots, and the keys under `[llm_api_keys]`. */
 function placesOf(document: ConfigDocument): Omit<Slot, 'member'>[] {
   const table = isTable(document.llm_api_keys) ? document.llm_api_keys : {};
   return [...slotsOf(document), ...Object.keys(table).map((key) => ({ table, key }))];
@@ -45,7 +45,7 @@ export interface Unsealed {
 
 export async function unseal(file: string, sealed: ConfigDocument, passphrase: string): Promise<Unsealed> {
   const { encryption, ...document } = copyOf(sealed);
-  // In turn: each takes 128 MiB.
+  // One at a time, because each scrypt key takes 128 MiB of memory.
   for (const { table, key } of placesOf(document)) {
     if (isSealedValue(table[key])) table[key] = await openValue(file, key, textOf(table[key]), passphrase);
   }
@@ -55,7 +55,8 @@ export async function unseal(file: string, sealed: ConfigDocument, passphrase: s
   document.payment ??= {};
   for (const { table, key, member } of slotsOf(document)) {
     const [plain, hidden] = [textOf(table[key]), textOf(rest[member])];
-    // A model key can be had again. Choosing between two wallets or identities would destroy one at the next edit.
+    // A model key can be replaced, so the plain one wins. Picking one of two wallet or Nostr keys would destroy the
+    // other at the next edit.
     if (plain && hidden && plain !== hidden && key !== 'api_key') {
       throw new Error(
         `${file}: ${key} differs from the key in the [encryption] block; move it elsewhere, and leave ""`,
@@ -70,7 +71,7 @@ export async function unseal(file: string, sealed: ConfigDocument, passphrase: s
   return { document, rest };
 }
 
-/** Parts a plain document into its secrets and the rest, where they are left as empty strings. */
+/** Moves the secrets of a plain config into a bundle, and leaves empty strings in their places. */
 function takeSecrets({ document, rest }: Unsealed): { cleared: ConfigDocument; bundle: Bundle } {
   const { llm_api_keys, ...cleared } = copyOf(document);
   // The Rust client requires these three.

@@ -121,7 +121,7 @@ export const settingsSchema = z.object({
     .optional(),
   /** By model: what a million tokens cost, in US dollars. */
   token_prices: z.record(z.string(), z.object({ input: z.number().min(0), output: z.number().min(0) })).default({}),
-  /** For margins. No price is ever fetched. */
+  /** Exchange rates, used only to show margins. We never fetch a rate. */
   ...assetFields(
     'usd_per_',
     ASSETS.filter((asset) => asset !== STABLECOIN),
@@ -184,12 +184,15 @@ export const settingsSchema = z.object({
     .prefault({}),
   x402: z
     .object({
-      /** How buyers reach the door, where a proxy stands before it. */
+      /** The gateway's address as buyers see it, when it is behind a proxy. */
       public_url: z.url({ protocol: /^https?$/ }).optional(),
-      /** What one buyer may ask us to pay for: micro-lamports a compute unit, and units. */
+      /**
+       * The largest fee that a buyer's transaction may ask us to pay: the price of a compute unit in micro-lamports,
+       * and the number of units.
+       */
       max_unit_price: z.int().min(1).max(5_000_000).default(50_000),
       max_units: z.int().min(20_000).max(1_400_000).default(400_000),
-      /** What settlements that bring no payment may cost in any 24 hours. */
+      /** The most that we spend in 24 hours on the fees of transactions that bring us no payment. */
       daily_loss_sol: coins(NATIVE).default(0.01),
       requests_per_minute: count(600),
     })

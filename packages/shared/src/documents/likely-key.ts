@@ -2,7 +2,7 @@ import { distance } from 'fastest-levenshtein';
 
 const letters = (key: string): string => key.toLowerCase().replace(/[^a-z0-9]/g, '');
 
-/** The one of `known` that `key` is a slip or a part of, if any is near enough. */
+/** The known key that `key` most likely misspells or shortens, if any is close enough. */
 export function likelyKey(key: string, known: string[]): string | undefined {
   const written = letters(key.slice(0, 64));
   const [nearest] = known
@@ -14,12 +14,12 @@ export function likelyKey(key: string, known: string[]): string | undefined {
   return nearest?.name;
 }
 
-/** `timeout` for `script_timeout_ms`, or `price_sol` for `price`. */
+/** Whether one name contains the other, as with `timeout` and `script_timeout_ms`, or `price_sol` and `price`. */
 function overlap(written: string, name: string): boolean {
   return (written.length > 3 && letters(name).includes(written)) || written.startsWith(letters(name));
 }
 
-/** Letters in the wrong order are the likeliest slip: `modle` is model, though mode is one edit nearer. */
+/** Swapped letters are the most common typo, so they count as no edit: `modle` means `model`, not `mode`. */
 function editsBetween(a: string, b: string): number {
   return [...a].sort().join('') === [...b].sort().join('') ? 0 : distance(a, b);
 }

@@ -5,7 +5,7 @@ import { invisibleCharacterAdvice } from './problem.ts';
 
 type Shape = z.core.JSONSchema.JSONSchema;
 
-/** `message` reads on from the name of the key. */
+/** `message` continues a sentence that begins with the name of the key. */
 type Warn = (path: KeyPath, message: string) => void;
 
 const BOOLEANS = new Map([
@@ -14,7 +14,7 @@ const BOOLEANS = new Map([
 ]);
 /** Solana's own tools say mainnet-beta. */
 const SYNONYMS = new Map([['mainnet-beta', 'mainnet']]);
-/** "1.000" is left out: to some it is one, to others a thousand. */
+/** "1.000" does not match, because it means one in some countries and a thousand in others. */
 const WHOLE = /^[+-]?\d+(_\d+)*(\.0|e\d+)?$/i;
 const DECIMAL = /^[+-]?(\d+(_\d+)*(\.\d+)?|\.\d+)(e[+-]?\d+)?$/i;
 
@@ -27,9 +27,9 @@ export function isTable(value: unknown): value is Record<string, unknown> {
 }
 
 /**
- * A hand-written document, with each value that can mean only one thing put in the form that `schemas` expect:
- * `"5"` for a number, `" Devnet"` for a choice, one item for a list. The rest is left for the schemas to refuse.
- * The items of a list marked `.meta({ argv: true })` keep their spaces. Keys that no schema has are warned of.
+ * Converts the values of a hand-written document to the types that `schemas` expect, wherever the meaning is plain:
+ * `"5"` becomes a number, `" Devnet"` a choice, and a single item a list. Other values are left for the schemas to refuse.
+ * The items of a list marked `.meta({ argv: true })` keep their spaces. `warn` is called for each unknown key.
  */
 export function normalizeValues(document: unknown, schemas: z.ZodType[], warn: Warn): unknown {
   const roots = schemas.map(shapeOf);
@@ -60,7 +60,7 @@ export function normalizeValues(document: unknown, schemas: z.ZodType[], warn: W
   return visit(document, roots, []);
 }
 
-/** Undefined for text that may be one item or several. */
+/** A single value as a list of one. Undefined for text such as "a, b", which may be one item or several. */
 function asList(value: unknown, shape: Shape): unknown[] | undefined {
   if (typeof value !== 'string') return [value];
   const text = value.trim();
@@ -92,7 +92,7 @@ function scalar(value: unknown, shape: Shape): unknown {
 function advice(key: string, siblings: string[], roots: Shape[]): string {
   const invisible = invisibleCharacterAdvice(key);
   if (invisible) return `; ${invisible}`;
-  const [home] = roots.flatMap((root) => homesOf(key, root, []));
+  const [home] = roots.flatMap((root) => tablesWithKey(key, root, []));
   if (home) return home.length > 0 ? `; move it under ${home.join('.')}` : '; move it to the top, outside any table';
   const likely = likelyKey(key, siblings);
   return likely ? `; did you mean ${likely}?` : '';
@@ -112,9 +112,11 @@ export function keysAround(schema: z.ZodType, path: KeyPath): KeyPath[] {
 }
 
 /** The tables in which `key` is known. */
-function homesOf(key: string, shape: Shape, path: string[]): string[][] {
-  if (isShape(shape.items)) return homesOf(key, shape.items, path);
+function tablesWithKey(key: string, shape: Shape, path: string[]): string[][] {
+  if (isShape(shape.items)) return tablesWithKey(key, shape.items, path);
   const children = Object.entries(shape.properties ?? {});
-  const deeper = children.flatMap(([name, child]) => (isShape(child) ? homesOf(key, child, [...path, name]) : []));
+  const deeper = children.flatMap(([name, child]) =>
+    isShape(child) ? tablesWithKey(key, child, [...path, name]) : [],
+  );
   return children.some(([name]) => name === key) ? [path, ...deeper] : deeper;
 }

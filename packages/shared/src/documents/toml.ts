@@ -1,7 +1,7 @@
 import { parse, TomlError } from 'smol-toml';
 import { invisibleCharacterAdvice, MalformedFile } from './problem.ts';
 
-/** The usual slips, by what the faulty line looks like. */
+/** Advice for common mistakes, chosen by a pattern that the faulty line matches. */
 const ADVICE: [RegExp, string][] = [
   [/[=[,]\s*[“”„‘’«]|=\s*"[^"]*[“”]\s*$/, 'replace the curly quotes with straight ones (")'],
   [/=\s*\d+(,\d+)+\s*(#|$)/, 'write a number with no comma, and with a point before its decimals: 1000 or 0.01'],
@@ -12,7 +12,7 @@ const ADVICE: [RegExp, string][] = [
   [/^\s*[\w-]+\s*:/, 'write key = value'],
 ];
 
-/** Throws `MalformedFile`, which never quotes the text: any line may hold a key. */
+/** Throws `MalformedFile`. Its message never quotes the text, because any line may hold a secret key. */
 export function parseToml(text: string): Record<string, unknown> {
   try {
     return parse(text);
@@ -22,7 +22,7 @@ export function parseToml(text: string): Record<string, unknown> {
     const line = text.split('\n')[error.line - 1]?.slice(0, 1000) ?? '';
     const advice = /redefine/.test(cause)
       ? 'remove one'
-      : (invisibleCharacterAdvice(line.replace(/"[^"]*"/g, '')) ?? ADVICE.find(([slip]) => slip.test(line))?.[1]);
+      : (invisibleCharacterAdvice(line.replace(/"[^"]*"/g, '')) ?? ADVICE.find(([mistake]) => mistake.test(line))?.[1]);
     throw new MalformedFile(error.line, `not valid TOML: ${cause}${advice ? `; ${advice}` : ''}`);
   }
 }

@@ -4,7 +4,7 @@ import type { KeyPath } from './key-line.ts';
 import { invisibleCharacterAdvice, MalformedFile } from './problem.ts';
 
 export interface Parsed {
-  /** A number is the text as written: as a float, a price or an id would lose digits. */
+  /** Numbers stay text, exactly as written, because a price or an id would lose digits as a float. */
   data: unknown;
   lineOf(path: KeyPath): number | undefined;
   /** Every text value, with its line breaks as they are in the file. */
@@ -16,14 +16,14 @@ export interface Parsed {
 /** The keys whose values are sentences, and so may hold a colon or begin with a quotation. */
 const PROSE = /^(description|content_warning|display_name|title|summary|example)$/;
 
-/** YAML refuses `description: Note: this`, whose meaning is plain. */
+/** Puts a sentence in quotes. YAML refuses `description: Note: this`, although its meaning is plain. */
 function quoteProse(line: string): string {
   const [, lead, key = '', value = ''] = /^([\s-]*(\w+):\s+)([^\s"'|>].*)$/.exec(line) ?? [];
   return PROSE.test(key) ? `${lead}${JSON.stringify(value.trim())}` : line;
 }
 
-/** What to do about a line that does not parse, if it shows a slip that the parser's own message would not name. */
-function usualSlip(line: string): string | undefined {
+/** Advice for a line that does not parse, if it shows a common mistake that the parser would not name. */
+function commonMistake(line: string): string | undefined {
   if (/^\s*```/.test(line)) return 'remove the lines of backticks';
   if (/^ *\t/.test(line)) return 'YAML allows no tab at the start of a line; indent with spaces';
   return invisibleCharacterAdvice(line.replace(/: +\S.*/, ''));
@@ -35,7 +35,7 @@ function parseYaml(lines: string[]): { document: Document; lineAt(offset: number
   return { document, lineAt: (offset) => lineCounter.linePos(offset).line };
 }
 
-/** Every scalar comes as text, for `normalizeValues` to convert. Throws `MalformedFile`. */
+/** Parses YAML with every scalar left as text, for `normalizeValues` to convert. Throws `MalformedFile`. */
 export function readYaml(lines: string[]): Parsed {
   const asWritten = parseYaml(lines);
   const faulty = new Set(asWritten.document.errors.map(({ pos }) => asWritten.lineAt(pos[0])));
@@ -45,8 +45,8 @@ export function readYaml(lines: string[]): Parsed {
   const [error] = document.errors;
   if (error) {
     const at = lineAt(error.pos[0]);
-    const slip = usualSlip(mended[at - 1] ?? '');
-    if (slip) throw new MalformedFile(at, slip);
+    const mistake = commonMistake(mended[at - 1] ?? '');
+    if (mistake) throw new MalformedFile(at, mistake);
     const advice = error.code === 'BLOCK_AS_IMPLICIT_KEY' ? '; put a value that holds ": " in quotes' : '';
     throw new MalformedFile(at, `not valid YAML: ${firstLine(error)}${advice}`);
   }
@@ -54,7 +54,7 @@ export function readYaml(lines: string[]): Parsed {
   const texts: Parsed['texts'] = [];
   visit(document, {
     Scalar(key, node, ancestors) {
-      // The field decides what a value is: YAML would read the model 4.10 as 4.1, and round a price.
+      // Keep the source text: YAML would read the model name 4.10 as the number 4.1, and would round a price.
       if (node.value !== null) node.value = node.source;
       const pair = ancestors.at(-1);
       const isProse = isPair(pair) && PROSE.test(String(pair.key));
@@ -80,7 +80,7 @@ export function readYaml(lines: string[]): Parsed {
   }
 
   try {
-    // A key with no value is a key left out.
+    // A key that has no value is treated as if it were absent.
     return { data: document.toJS({ reviver: (_key, value) => value ?? undefined }) ?? {}, lineOf, texts, comments };
   } catch (cause) {
     throw new MalformedFile(1, `not valid YAML: ${firstLine(cause)}`);

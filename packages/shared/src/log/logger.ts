@@ -5,7 +5,7 @@ import { printable } from './printable.ts';
 import { readableLine } from './readable.ts';
 
 const LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'];
-/** Past this, lines are dropped: a reader that has stalled must not fill our memory. */
+/** Lines are dropped while this much is unwritten, so that a stalled reader cannot fill our memory. */
 const MAX_UNWRITTEN_BYTES = 8 * 2 ** 20;
 
 /** Readable lines on a terminal, JSON lines elsewhere. */
@@ -14,7 +14,7 @@ export function createLogger(env: NodeJS.ProcessEnv, stream: Writable & { isTTY?
   if (!LEVELS.includes(level)) throw new Error(`LOG_LEVEL is "${env.LOG_LEVEL}"; use one of ${LEVELS.join(', ')}`);
 
   let open = level !== 'silent';
-  // Paid jobs go on when the log's reader has gone.
+  // If the log's reader goes away, stop logging. A crash would interrupt paid jobs.
   if (open) stream.on('error', () => (open = false));
   const coloured = !env.NO_COLOR && env.TERM !== 'dumb';
 

@@ -87,7 +87,7 @@ export const fieldsSchema = z.object({
   rate_limit: z.object({ per_window_secs: z.int().min(1).max(YEAR_SECS), max_per_window: z.int().min(1) }).optional(),
 });
 
-/** The first release sells a skill whatever these hold, so a fault in one only warns. */
+/** A fault in one of these fields only warns, because skills that the first release sold may have any value there. */
 export const LENIENT: unknown[] = ['input_text', 'context', 'example', 'cache', 'reasoning_effort'];
 
 /** Values that `@elisym/cli` knows, and that we cannot sell by. */
@@ -104,7 +104,7 @@ const KINDS: Record<string, string> = {
   object: 'a set of keys and values',
 };
 
-/** Words a zod issue so that it reads on from the field's name. */
+/** Words a zod issue so that it continues a sentence which begins with the field's name. */
 export function explainIssue(issue: z.core.$ZodRawIssue): string | undefined {
   switch (issue.code) {
     case 'invalid_type':

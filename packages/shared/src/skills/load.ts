@@ -6,15 +6,15 @@ import { describeError } from '../log/index.ts';
 import { dTag } from '../protocol/index.ts';
 import { buildSkill } from './build.ts';
 import { readFrontMatter } from './front-matter.ts';
+import { reportMisreadings } from './misreadings.ts';
 import type { Pricing } from './price.ts';
 import type { Skill } from './skill.ts';
-import { reportSlips } from './slips.ts';
 import type { Report } from './work.ts';
 
 const FILE_NAME = 'SKILL.md';
 const MAX_FILE_BYTES = 1024 * 1024;
 
-/** Looks for further faults, in drafts of bad skills too. */
+/** An extra check of each skill. It also runs on skills that already have an error. */
 export type Inspect = (skill: Skill, report: Report) => Promise<void>;
 
 /** Every `<folder>/<name>/SKILL.md`, by folder name. A bad skill is left out and has a problem; nothing throws. */
@@ -35,7 +35,7 @@ export async function loadSkills(
       const field = z.core.toDotPath(path) || 'the front matter';
       found.push({ file, line: frontMatter.lineOf(path) ?? 1, severity, message: `${field} ${message}` });
     };
-    reportSlips(frontMatter, report);
+    reportMisreadings(frontMatter, report);
     const skill = await buildSkill(await realpath(dirname(file)), frontMatter, pricing, report);
     if (skill) {
       const rival = fileByTag.get(dTag(skill.name));
@@ -79,7 +79,7 @@ export async function loadSkills(
   return { skills, problems };
 }
 
-/** Where the file system ignores letter case, an author never learns that `skill.md` is another name. */
+/** Accepts `skill.md` too: on a file system that ignores case, its author would never notice the difference. */
 function skillFileAmong(names: string[]): string | undefined {
   return names.includes(FILE_NAME) ? FILE_NAME : names.find((name) => name.toLowerCase() === 'skill.md');
 }

@@ -46,8 +46,8 @@ export function looksLikePrice(data: unknown, path: KeyPath): boolean {
   return isAboutMoney(String(path.at(-1))) || holdsMoney(valueAt(data, path));
 }
 
-/** What the author wrote about the price, and the parser has dropped. */
-function reportDropped({ token }: Fields, frontMatter: FrontMatter, report: Report): void {
+/** Reports a `price` or `token` with no value, and an asset that is named only in a comment. */
+function reportIncompletePrice({ token }: Fields, frontMatter: FrontMatter, report: Report): void {
   const { data, lineOf, comments = [] } = frontMatter;
   for (const key of ['price', 'token']) {
     const isEmpty = lineOf([key]) !== undefined && valueAt(data, [key]) === undefined;
@@ -67,7 +67,7 @@ function reportDropped({ token }: Fields, frontMatter: FrontMatter, report: Repo
 /** Undefined once an error has been reported. */
 export function priceOf(fields: Fields, frontMatter: FrontMatter, pricing: Pricing, report: Report): Money | undefined {
   const { price, token, mint } = fields;
-  reportDropped(fields, frontMatter, report);
+  reportIncompletePrice(fields, frontMatter, report);
   if (mint !== undefined && mint !== findToken(token, pricing.network)?.mint) {
     report('error', ['mint'], `is not that of ${token} on ${pricing.network}; remove it, and name the token alone`);
   }

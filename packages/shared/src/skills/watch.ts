@@ -9,17 +9,17 @@ import type { Pricing } from './price.ts';
 import type { Skill } from './skill.ts';
 
 /*
- * The folders are read again and again, since network volumes and containers' mounts send no events, and since what
- * matters is not that something changed but that it has stopped changing.
+ * The folders are polled, because network volumes and container mounts send no file events. Polling also shows when
+ * a folder has stopped changing, and only then is its skill reloaded.
  */
 
 const EVERY_MS = 1000;
-/** For one skill, from the top down. */
+/** The most files and folders that are compared for one skill, nearest to its top first. */
 const MAX_ENTRIES = 300;
-/** Installed packages are many, and count only by their folder's own date. */
+/** Folders of installed packages are too large to walk, so only the folder's own change time is compared. */
 const PACKAGES = /^(node_modules|\.?venv)$/;
 /** What editors, Python and Git write by themselves. */
-const LITTER = /^(__pycache__|\.git|\.DS_Store|\.#.*|.*(~|\.sw[a-p]))$/;
+const IGNORED_FILES = /^(__pycache__|\.git|\.DS_Store|\.#.*|.*(~|\.sw[a-p]))$/;
 
 function orElse<T>(read: () => T, fallback: T): T {
   try {
@@ -34,7 +34,7 @@ function revisionOf(folder: string): string {
   const folders = [folder];
   let left = MAX_ENTRIES;
   for (const each of folders) {
-    const names = orElse(() => readdirSync(each), []).filter((name) => !LITTER.test(name));
+    const names = orElse(() => readdirSync(each), []).filter((name) => !IGNORED_FILES.test(name));
     for (const name of names.sort((a, b) => Number(b === 'SKILL.md') - Number(a === 'SKILL.md')).slice(0, left)) {
       left--;
       const info = orElse<Stats | undefined>(() => statSync(join(each, name)), undefined);
@@ -45,7 +45,7 @@ function revisionOf(folder: string): string {
   return hash.digest('hex');
 }
 
-/** What tells one state of each skill's files from another, by the name of its folder. */
+/** A hash of each skill's file names, sizes and change times, by the name of its folder. */
 export function revisionsIn(root: string): Map<string, string> {
   const names = orElse(() => readdirSync(root), []).filter((name) => !name.startsWith('.'));
   return new Map(names.map((name) => [name, revisionOf(join(root, name))]));
@@ -54,7 +54,7 @@ export function revisionsIn(root: string): Map<string, string> {
 export interface SkillSource {
   root: string;
   pricing: Pricing;
-  /** As they were just before `skills` were read. */
+  /** The revisions from just before the skills were first loaded. */
   revisions: Map<string, string>;
   /** Whether the operator has chosen to sell it. */
   isChosen(skill: Skill): boolean;
@@ -87,7 +87,7 @@ export function watchSkills(
     if (!changed.every((name) => after.get(name) === now.get(name))) return;
 
     const next = new Map(names.map((name) => [name, byFolder.get(name)]));
-    // One that was refused for another's name may load once that other has changed.
+    // A skill that was refused because another had its name is tried again, since the other may have been renamed.
     for (const name of names.filter((each) => changed.includes(each) || (isSettled(each) && !byFolder.get(each)))) {
       const loaded = skills.find(({ folder }) => folder === realFolder(name));
       const own = problems.filter(({ file }) => dirname(file) === join(root, name));

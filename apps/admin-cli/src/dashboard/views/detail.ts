@@ -20,7 +20,7 @@ function section(title: string, lines: Line[]): Line[] {
   return [[], [{ text: ` ${title}`, bold: true }], ...lines];
 }
 
-/** Behind a margin, so that a customer's text cannot pass for ours. */
+/** Puts a bar before each line, so that a customer's text cannot be mistaken for the dashboard's own. */
 function quoted(text: string, job: Job, columns: number): Line[] {
   const lines = wrap(text.slice(0, MOST_CHARACTERS), columns - 3).map((part) => [dim(' │ '), { text: part }]);
   if (text.length <= MOST_CHARACTERS) return lines;

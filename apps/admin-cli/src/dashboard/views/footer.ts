@@ -1,4 +1,4 @@
-import type { Scene } from '../scene.ts';
+import type { FrameData } from '../frame-data.ts';
 import type { State } from '../state.ts';
 import { dim, type Line } from './spans.ts';
 
@@ -19,7 +19,7 @@ function drainLines({ workload }: State, elapsedMs: number): Line[] {
   ];
 }
 
-function keysOf({ state, soundEnabled }: Scene): [string, string][] {
+function keysOf({ state, soundEnabled }: FrameData): [string, string][] {
   const always: [string, string][] = [
     ['s', `sound ${soundEnabled ? 'on' : 'off'}`],
     ['q', 'quit'],
@@ -39,8 +39,8 @@ function keysOf({ state, soundEnabled }: Scene): [string, string][] {
   ];
 }
 
-export function footerLines(scene: Scene): Line[] {
-  const { state, columns, now } = scene;
+export function footerLines(frame: FrameData): Line[] {
+  const { state, columns, now } = frame;
   if (state.stoppingSince) return drainLines(state, now - state.stoppingSince);
   if (state.typed !== undefined) {
     const hint = state.typed ? [] : [dim(" a signature, a wallet, an npub or a job's id, then Enter")];
@@ -52,8 +52,8 @@ export function footerLines(scene: Scene): Line[] {
       ],
     ];
   }
-  const keys = keysOf(scene);
-  // From the left, so that the way out is the last to go.
+  const keys = keysOf(frame);
+  // Drop hints from the left until they fit, so that "q quit" is the last to go.
   while (keys.length > 1 && keys.reduce((sum, [key, what]) => sum + key.length + what.length + 3, 0) > columns) {
     keys.shift();
   }

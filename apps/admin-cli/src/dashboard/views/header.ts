@@ -2,7 +2,7 @@ import type { Health } from '@elisym-fleet/shared/openness';
 import { formatMoney } from '@elisym-fleet/shared/protocol';
 import { counted } from '@elisym-fleet/shared/wording';
 import stringWidth from 'fast-string-width';
-import type { Scene } from '../scene.ts';
+import type { FrameData } from '../frame-data.ts';
 import type { State } from '../state.ts';
 import { dim, type Line, type Span } from './spans.ts';
 
@@ -23,7 +23,7 @@ function listed(label: Line, items: Line[], columns: number): Line {
   return line;
 }
 
-function titleLine({ agent, state, columns }: Scene): Line {
+function titleLine({ agent, state, columns }: FrameData): Line {
   const left: Line = [
     { text: ' elisym ', color: 'cyan', bold: true, inverse: true },
     { text: ` ${agent.name}`, bold: true },
@@ -67,8 +67,8 @@ function workLine({ workload }: State): Line {
   ];
 }
 
-function alertLines({ agent, state }: Scene): Line[] {
-  // Services leave one by one during the drain, as they should.
+function alertLines({ agent, state }: FrameData): Line[] {
+  // Services stop one by one during the drain, which is no reason for a warning.
   if (state.stoppingSince) return [];
   const alert = (text: string, color: Span['color']): Line => [{ text: ` ! ${text}`, color }];
   const { ledgerProblem, balanceProblem, startupWarnings } = state;
@@ -96,11 +96,11 @@ function alertLines({ agent, state }: Scene): Line[] {
   return alerts;
 }
 
-/** The most needed first, since a short terminal shows only the first few. */
-export function headerLines(scene: Scene): Line[] {
-  const { state, columns, rows } = scene;
+/** The most important lines come first, since a short terminal shows only the first few. */
+export function headerLines(frame: FrameData): Line[] {
+  const { state, columns, rows } = frame;
   const { health } = state;
   const facts = health ? [skillsLine(health, columns), relaysLine(health, columns), workLine(state)] : [[], [], []];
-  const alerts = alertLines(scene);
-  return [titleLine(scene), ...(rows < 18 ? [...alerts, ...facts] : [...facts, ...alerts])];
+  const alerts = alertLines(frame);
+  return [titleLine(frame), ...(rows < 18 ? [...alerts, ...facts] : [...facts, ...alerts])];
 }

@@ -1,15 +1,18 @@
-import { isTrouble, type LogLine } from '../log-feed.ts';
+import { isWarningOrWorse, type LogLine } from '../log-feed.ts';
 import { when, wrap } from '../text.ts';
 import { dim, type Line, type Style } from './spans.ts';
 
 const INDENT = ' HH:MM:SS '.length;
 const MOST_ROWS = 4;
 
-/** The last `height` rows of `entries`. A warning is worth several rows; anything else is cut at the edge. */
+/**
+ * The last `height` rows of `entries`. A warning or an error wraps over several rows, and any other line is cut at the
+ * edge.
+ */
 export function logLines(entries: LogLine[], columns: number, height: number, now: number): Line[] {
   const lines = entries.flatMap(({ at, level, text }): Line[] => {
     const time = dim(` ${when(new Date(at), now)}`.padEnd(INDENT));
-    if (!isTrouble(level)) {
+    if (!isWarningOrWorse(level)) {
       const [, job = '', rest = ''] = /^(\[\w+\] )?(.*)/s.exec(text) ?? [];
       return [[time, dim(job), { text: rest, color: /^paid \d/.test(rest) ? 'green' : undefined }]];
     }

@@ -5,7 +5,7 @@ import { cachedLayout, dim, type Line } from './spans.ts';
 
 const MOST_CHARACTERS = 2000;
 
-/** Newest first, each behind a margin so that it cannot pass for our own words. */
+/** The messages, newest first. A bar before each line keeps them from being mistaken for the dashboard's own text. */
 export const messageLines = cachedLayout((messages: StoredMessage[], columns: number): Line[] => {
   if (messages.length === 0) return [[dim(' No messages.')]];
   return messages.flatMap((message): Line[] => [

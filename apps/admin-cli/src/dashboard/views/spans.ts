@@ -8,7 +8,7 @@ export interface Style {
   inverse?: boolean;
 }
 
-/** Its text may be anyone's, and too long: the frame deals with both. */
+/** A piece of styled text. It may be untrusted or too long, since the frame sanitizes and cuts every span. */
 export interface Span extends Style {
   text: string;
 }

@@ -17,8 +17,8 @@ interface FindOptions {
   json?: boolean;
 }
 
-/** Where to look. With no agent, it is where a new one would be. */
-async function marketOf(
+/** The relays and the network to search: the flags', the agent's, or with no agent the defaults. */
+async function whereToSearch(
   { from, relay, network }: FindOptions,
   env: NodeJS.ProcessEnv,
 ): Promise<{ relayUrls: string[]; network: Network }> {
@@ -37,7 +37,7 @@ async function marketOf(
 
 export async function find(capability: string | undefined, options: FindOptions): Promise<void> {
   const limit = parseLimit(options.limit, MAX_LIMIT);
-  const market = await marketOf(options, process.env);
+  const market = await whereToSearch(options, process.env);
   const { found, total } = await findAgents({ ...market, capability, limit });
   const offers = found.flatMap(({ agent, answers, cards }) => cards.map((card) => ({ agent, answers, card })));
   if (options.json) {

@@ -1,5 +1,12 @@
 import { randomUUID } from 'node:crypto';
-import { Customer, checkOutput, hire as hireAgent, type Receipt, readInput, saveResult } from '@elisym-fleet/customer';
+import {
+  Customer,
+  checkOutput,
+  type HireResult,
+  hire as hireAgent,
+  readInput,
+  saveResult,
+} from '@elisym-fleet/customer';
 import { listAgents, loadAgent } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { printable } from '@elisym-fleet/shared/log';
@@ -11,8 +18,8 @@ import { parseParams } from '../../params.ts';
 import { printJson } from '../../terminal/output.ts';
 import { obtainConsent } from './consent.ts';
 import { describeInvoice } from './describe-invoice.ts';
-import { narrate } from './narrate.ts';
 import { hireOverHttp } from './over-http.ts';
+import { printStep } from './print-step.ts';
 
 const MAX_TIMEOUT_SECS = 86_400;
 
@@ -49,7 +56,10 @@ async function providerOf(given: string, env: NodeJS.ProcessEnv): Promise<string
   );
 }
 
-/** Whose money to spend is never guessed: it must be the only agent besides the one that is hired. */
+/**
+ * The agent that pays when `--from` is not given. It must be the only one besides the seller, so that we never guess
+ * whose money to spend.
+ */
 async function onlyOtherAgent(provider: string, env: NodeJS.ProcessEnv): Promise<string> {
   const others: string[] = [];
   for (const name of await listAgents(env)) {
@@ -63,7 +73,7 @@ async function onlyOtherAgent(provider: string, env: NodeJS.ProcessEnv): Promise
   );
 }
 
-function receiptJson({ jobId, card, payment }: Receipt, result: string, files: string[]): Record<string, unknown> {
+function receiptJson({ jobId, card, payment }: HireResult, result: string, files: string[]): Record<string, unknown> {
   const paid = payment && {
     asset: payment.invoice.asset,
     amount: formatAmount(payment.invoice),
@@ -104,18 +114,18 @@ export async function hire(
 
   try {
     const order = { capability, input, session, params };
-    if (session) narrate(stderr, 'Talk', `to go on with it: --conversation ${session}`);
+    if (session) printStep(stderr, 'Talk', `to go on with it: --conversation ${session}`);
     const receipt = await hireAgent(customer, order, {
-      found: ({ name, price }) => narrate(stderr, 'Skill', `${printable(name.slice(0, 64))}, ${formatMoney(price)}`),
-      requested: (jobId) => narrate(stderr, 'Request', jobId),
+      found: ({ name, price }) => printStep(stderr, 'Skill', `${printable(name.slice(0, 64))}, ${formatMoney(price)}`),
+      requested: (jobId) => printStep(stderr, 'Request', jobId),
       invoiced(invoice) {
-        narrate(stderr, 'Invoice', ...describeInvoice(invoice));
+        printStep(stderr, 'Invoice', ...describeInvoice(invoice));
         return obtainConsent(invoice, limit, `"${agent.name}" on ${network}`);
       },
-      paid: ({ signature }) => narrate(stderr, 'Payment', signature),
+      paid: ({ signature }) => printStep(stderr, 'Payment', signature),
     });
     const { text, paths } = await saveResult(receipt.result, options.outputFile);
-    for (const path of paths) narrate(stderr, 'Saved', printable(path));
+    for (const path of paths) printStep(stderr, 'Saved', printable(path));
     if (options.json) printJson({ ...receiptJson(receipt, text, paths), conversation: session ?? null });
     else if (text) console.log(printableLines(text).trimEnd());
   } finally {

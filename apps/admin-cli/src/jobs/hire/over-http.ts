@@ -6,9 +6,9 @@ import { withNode } from '../../money/node.ts';
 import { openAgent } from '../../open-agent.ts';
 import { printJson } from '../../terminal/output.ts';
 import { obtainConsent } from './consent.ts';
-import { narrate } from './narrate.ts';
+import { printStep } from './print-step.ts';
 
-interface Wish {
+interface HttpPurchase {
   url: string;
   input: Input;
   params: [string, string][];
@@ -28,7 +28,7 @@ export async function hireOverHttp({
   timeoutMs,
   outputFile,
   json,
-}: Wish): Promise<void> {
+}: HttpPurchase): Promise<void> {
   const { env, stderr } = process;
   const { agent, secrets } = await openAgent(payer, env, { secrets: ['wallet'] });
   const { walletKey } = secrets;
@@ -37,7 +37,7 @@ export async function hireOverHttp({
   const lists = params.map(([key]) => [key, params.filter(([each]) => each === key).map(([, value]) => value)]);
   const body = { input: textOf(input), params: Object.fromEntries(lists) };
   function consent(price: Money): Promise<void> {
-    narrate(stderr, 'Offer', formatMoney(price));
+    printStep(stderr, 'Offer', formatMoney(price));
     return obtainConsent(price, limit, `"${agent.name}" on ${network}`);
   }
   const { jobId, price, signature, result } = await withNode(agent, (rpc) =>
@@ -49,12 +49,12 @@ export async function hireOverHttp({
       network,
       timeoutMs,
       consent,
-      onAddress: (job) => narrate(stderr, 'Job', job),
+      onAddress: (job) => printStep(stderr, 'Job', job),
     }),
   );
-  if (signature) narrate(stderr, 'Payment', printable(signature));
+  if (signature) printStep(stderr, 'Payment', printable(signature));
   const { text, paths } = await saveResult(result, outputFile);
-  for (const path of paths) narrate(stderr, 'Saved', printable(path));
+  for (const path of paths) printStep(stderr, 'Saved', printable(path));
   const payment = { asset: price.asset, amount: formatAmount(price), fee: '0', signature: signature ?? null };
   if (json) printJson({ job: jobId ?? null, payment, result: text, file: paths[0] ?? null, files: paths });
   else if (text) console.log(printableLines(text).trimEnd());

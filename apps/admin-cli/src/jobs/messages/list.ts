@@ -23,7 +23,7 @@ export async function messagesList(name: string | undefined, options: ListOption
     const messages = await listMessages(db, filter);
     if (options.json) return printJson(messages.map(messageJson));
     if (messages.length === 0) return console.log('No messages.');
-    // Each line stands behind a bar, so that none can pass for one of ours.
+    // A bar before each line keeps a customer's text from being mistaken for our own output.
     const quoted = (text: string): string => printableLines(text.trim()).replace(/^/gm, '  | ');
     for (const message of messages.toReversed()) console.log(`${messageHeading(message)}\n${quoted(message.text)}\n`);
     await markMessagesRead(

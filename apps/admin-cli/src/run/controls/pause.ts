@@ -16,7 +16,7 @@ interface PauseOptions {
   json?: boolean;
 }
 
-/** A slip must not leave the operator believing that a skill is paused. */
+/** Throws for an unknown name, so that a typo does not leave the operator believing that a skill is paused. */
 async function skillNamed(typed: string, db: Db, agent: Agent, folder: string): Promise<string> {
   const facts = await readFacts(db, agent.settings);
   const { skills } = await loadSkills(skillsFolderOf(agent, folder), pricingOf(agent));

@@ -17,7 +17,10 @@ function reachesOut(skill: Skill): boolean {
   return skill.network !== 'none' && runsScripts(skill);
 }
 
-/** The bundled skills that can run here, and the one that `wanted` names. No other has a script that goes online. */
+/**
+ * The bundled skills that the demo sells, and the one that `wanted` names. Skills whose scripts use the network are
+ * left out, unless it is that one.
+ */
 export async function catalogue(wanted: string, hasModel: boolean): Promise<{ skills: Skill[]; chosen: Skill }> {
   const bundled = await loadSkills(BUNDLED_SKILLS, { defaultPrice: 10_000_000n, network: 'devnet' });
   for (const problem of bundled.problems) console.error(formatProblem(problem));

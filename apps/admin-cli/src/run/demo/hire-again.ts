@@ -10,7 +10,9 @@ function quoted(word: string): string {
   return /^[\w./=:@-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }
 
-/** A line for any shell, in any folder. `env -i` keeps the operator's own keys and RPC node out of it. */
+/**
+ * A `hire` command that works in any shell and folder. `env -i` keeps it from using the operator's own keys and node.
+ */
 export function hireAgainLine(home: string, provider: string, skill: Skill): string {
   const words = ['env', '-i', `ELISYM_HOME=${home}`, process.execPath, PROGRAM, 'hire', toNpub(provider), skill.name];
   return `${words.map(quoted).join(' ')} ${maxPriceFlag(skill.price)} 'Put your own text here.'`;

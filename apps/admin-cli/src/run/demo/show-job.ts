@@ -8,7 +8,7 @@ import type { Skill } from '@elisym-fleet/shared/skills';
 import { printableLines } from '@elisym-fleet/shared/wording';
 import { wrapAnsi } from 'fast-wrap-ansi';
 import { describeInvoice } from '../../jobs/hire/describe-invoice.ts';
-import { narrate } from '../../jobs/hire/narrate.ts';
+import { printStep } from '../../jobs/hire/print-step.ts';
 import { clip } from '../../terminal/clip.ts';
 
 const EXCERPT_COLUMNS = 73;
@@ -17,7 +17,7 @@ const MAX_WIDTH = 100;
 /** One step, after a blank line. */
 export function show(label: string, ...lines: string[]): void {
   process.stdout.write('\n');
-  narrate(process.stdout, label, ...lines);
+  printStep(process.stdout, label, ...lines);
 }
 
 function excerpt(text: string): string {
@@ -35,7 +35,7 @@ function wrapped(text: string): string[] {
   });
 }
 
-interface Job {
+interface DemoSale {
   customer: Customer;
   chain: LocalChain;
   /** The addresses whose balances are shown, by label. */
@@ -48,8 +48,8 @@ interface Job {
 
 const HTTP_MS = 120_000;
 
-/** Notes the balances. The result tells how they have changed since. */
-function watchBalances({ chain, wallets, skill }: Job): () => string[] {
+/** Records the balances now, and returns a function that describes how they have changed. */
+function watchBalances({ chain, wallets, skill }: DemoSale): () => string[] {
   const { asset } = skill.price;
   const money = (amount: bigint): string => formatMoney({ asset, amount });
   const opening = Object.entries(wallets).map(([label, address]) => ({
@@ -71,7 +71,7 @@ async function showResult(result: Parameters<typeof saveResult>[0], output: stri
 }
 
 /** The same sale as `showJob`, by x402. */
-export async function showHttpJob(job: Job, url: string, walletKey: string): Promise<void> {
+export async function showHttpJob(job: DemoSale, url: string, walletKey: string): Promise<void> {
   const balances = watchBalances(job);
   const input = textOf(job.input);
   show('Request', `POST ${url}`, `"${excerpt(input)}"`);
@@ -85,7 +85,7 @@ export async function showHttpJob(job: Job, url: string, walletKey: string): Pro
 }
 
 /** Hires the skill, and tells each step as the customer sees it. */
-export async function showJob(job: Job): Promise<void> {
+export async function showJob(job: DemoSale): Promise<void> {
   const { customer, skill, input, output } = job;
   const balances = watchBalances(job);
   const { name, bytes } = typeof input === 'string' ? { name: '', bytes: Buffer.from(input) } : input;

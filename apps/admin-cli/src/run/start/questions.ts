@@ -53,13 +53,13 @@ export async function chooseSkills(
   const { skills: all, problems } = await loadSkills(folder, pricing);
   let unpriced: Skill[] = [];
   if (isInteractive() && price === undefined && agent.settings.payment.job_price === undefined) {
-    // A skill has no price of its own if its price follows the default.
+    // Load the skills again with another default price. Those whose price changes have none of their own.
     const { skills: others } = await loadSkills(folder, { ...pricing, defaultPrice: 0n });
     unpriced = all.filter(({ name, price }) => others.find((s) => s.name === name)?.price.amount !== price.amount);
   }
   const skills = names ? named(all, names, folder) : await asked(all, unpriced);
   const toPrice = skills.filter((skill) => unpriced.includes(skill));
-  // Whoever chose some of the skills gets no others by an edit.
+  // If the operator chose only some skills, a skill that is added later is not sold.
   const chosen =
     names || skills.length < all.length ? skills.flatMap((skill) => [skill.name, basename(skill.folder)]) : undefined;
   const isChosen = (skill: Skill): boolean =>

@@ -75,7 +75,7 @@ async function showDashboard(options: Omit<DashboardOptions, 'serving'>): Promis
 export async function start(name: string | undefined, options: StartOptions): Promise<never> {
   const { env } = process;
   if (options.headless) askNothing('--headless');
-  // While a question waits there is nothing to drain, and a signal must end the process as usual.
+  // On a terminal the signal handlers are installed after the questions, so that Ctrl+C at a question simply exits.
   const early = isInteractive() ? undefined : shutdownSignal();
   const price = options.price === undefined ? undefined : typedAmount(options.price, NATIVE, '--price');
   const metricsAddress = parseListen('--metrics-listen', options.metricsListen, METRICS_PORT);

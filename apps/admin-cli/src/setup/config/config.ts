@@ -18,9 +18,9 @@ import {
   shownText,
   shownValue,
 } from '../setting.ts';
-import { Editor, RESTART_NOTE } from './editor.ts';
+import { ConfigEditor, RESTART_NOTE } from './editor.ts';
 
-/** Takes the agent's name off the front of `words`, of which a call that names it has at most `most`. */
+/** Separates the optional agent name from the other arguments. `most` is how many there are when the name is given. */
 async function split(words: string[], most: number): Promise<[name: string | undefined, ...rest: string[]]> {
   const [first = '', second = ''] = words;
   const isAgent = (await listAgents(process.env)).includes(first);
@@ -42,14 +42,14 @@ export async function configGet(words: string[], options: { json?: boolean }): P
   }
 }
 
-async function editorOf(name: string | undefined, yes: boolean | undefined): Promise<Editor> {
+async function editorOf(name: string | undefined, yes: boolean | undefined): Promise<ConfigEditor> {
   const { env } = process;
   const chosen = await chooseAgent(name, env);
   await editableFile(chosen, env);
-  return new Editor(chosen, env, yes);
+  return new ConfigEditor(chosen, env, yes);
 }
 
-async function save(editor: Editor, key: string, value: unknown): Promise<void> {
+async function save(editor: ConfigEditor, key: string, value: unknown): Promise<void> {
   if (!(await editor.change({ [key]: value }))) throw new Error('declined; nothing was changed');
   const { settings } = await glimpseAgent(editor.name, editor.env);
   const now = (each: string): string => printable(`${each} = ${shownText(settings, each) || '(none)'}`);

@@ -17,12 +17,12 @@ import { type OpenedAgent, withPassphrase } from '../../open-agent.ts';
 import { confirm, remark } from '../../terminal/prompts.ts';
 import { putAt, SECRET_KEYS, valueAt } from '../setting.ts';
 import { USUAL_MODELS } from '../usual-models.ts';
-import { strandedWork } from './consequences.ts';
+import { unfinishedWorkWarnings } from './unfinished-work.ts';
 
 /** By key with dots, applied in order. Undefined removes a key. */
 export type Changes = Record<string, unknown>;
 
-/** One provider's key must never be sent to the next, so it waits under its provider's name. */
+/** One provider's key must never be sent to another, so the old key is moved to `llm_api_keys.<provider>`. */
 function switchProvider(document: ConfigDocument, wanted: unknown): void {
   const provider = PROVIDERS.find((known) => known === wanted);
   const old = tableAt(document, 'llm');
@@ -52,7 +52,7 @@ function apply(document: ConfigDocument, key: string, value: unknown): void {
 }
 
 /** Changes one agent's config, and asks for its passphrase at most once. */
-export class Editor {
+export class ConfigEditor {
   #passphrase: string | undefined;
 
   constructor(
@@ -80,11 +80,11 @@ export class Editor {
 
   async #mayLeaveNetwork(changes: Changes): Promise<boolean> {
     const network = changes['payment.network'] ?? 'devnet';
-    // A config that does not load has no network to leave, and this may be its repair.
+    // If the config does not load, skip the check: this change may be what repairs it.
     const before = await glimpseAgent(this.name, this.env).catch(() => undefined);
     if (!before || before.network === network) return true;
     const { agent } = await this.open([]);
-    if (!(await this.#agreed(await strandedWork(agent, this.env)))) return false;
+    if (!(await this.#agreed(await unfinishedWorkWarnings(agent, this.env)))) return false;
     if (namedDatabase(this.env)) remark(`A ledger serves one network: give DATABASE_URL a database for ${network}.`);
     else if (hasLedger(agent, this.env)) remark(`Each network has its own ledger; that of ${agent.network} is kept.`);
     const ownNode = agent.rpcUrl !== PUBLIC_RPC[agent.network] && !('payment.rpc_url' in changes);
@@ -100,7 +100,8 @@ export class Editor {
     if (agent.address === address) return { dropKey: false };
     const dropKey = !agent.receiveOnly;
     const losesKey = `${this.name} will be receive-only, and cannot send or refund. The key of ${agent.address}, where its earnings so far are, moves to ${nextCopyOf(agent.file, agent.address)}`;
-    if (!(await this.#agreed([...(await strandedWork(agent, this.env)), ...(dropKey ? [losesKey] : [])]))) return;
+    if (!(await this.#agreed([...(await unfinishedWorkWarnings(agent, this.env)), ...(dropKey ? [losesKey] : [])])))
+      return;
     if (dropKey) await keepCopy(agent.file, agent.address);
     return { dropKey };
   }

@@ -19,7 +19,10 @@ export function declareConfig(program: Command): void {
   declareAccess(profile);
 }
 
-/** The name comes first and may be left out, which commander cannot express, so the commands sort their words. */
+/**
+ * The agent's name is an optional first argument, which commander cannot express, so each command splits its own
+ * arguments.
+ */
 function declareAccess(parent: Command): void {
   const load = (): Promise<typeof import('./config.ts')> => import('./config.ts');
   const yes = 'change the network or address even if that leaves jobs or a wallet key behind';

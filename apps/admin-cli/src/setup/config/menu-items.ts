@@ -5,13 +5,13 @@ import { askText, remark } from '../../terminal/prompts.ts';
 import { askKey, askMaxTokens, askModel, askProvider } from '../model-questions.ts';
 import { askNetwork, askRpcUrl } from '../network-questions.ts';
 import { faultOf, parseSetting, shownText } from '../setting.ts';
-import type { Changes, Editor } from './editor.ts';
+import type { Changes, ConfigEditor } from './editor.ts';
 
 interface MenuItem {
   label: string;
   /** Undefined hides the item. */
   current(settings: Settings): string | undefined;
-  ask(settings: Settings, editor: Editor): Promise<Changes>;
+  ask(settings: Settings, editor: ConfigEditor): Promise<Changes>;
 }
 
 /** An empty answer removes the key, unless it is `required`. */
@@ -102,5 +102,5 @@ const PROFILE = [
 ];
 const SERVICE = [price, model, apiKey, maxTokens, relays, network, address];
 
-/** Both menus offer everything, each with its own subject first. */
+/** `config` and `profile` offer the same items, in a different order. */
 export const MENUS = { config: [...SERVICE, ...PROFILE], profile: [...PROFILE, ...SERVICE] };

@@ -4,7 +4,7 @@ import { describeError } from '@elisym-fleet/shared/log';
 import { chooseAgent } from '../../open-agent.ts';
 import { clip } from '../../terminal/clip.ts';
 import { askChoice, isInteractive, remark } from '../../terminal/prompts.ts';
-import { Editor, RESTART_NOTE } from './editor.ts';
+import { ConfigEditor, RESTART_NOTE } from './editor.ts';
 import { MENUS } from './menu-items.ts';
 
 const LABEL_COLUMNS = 21;
@@ -19,7 +19,7 @@ export async function configMenu(name: string | undefined, menu: keyof typeof ME
   const { env } = process;
   const flag = '"elisym config set [name] <key> <value>"';
   if (!isInteractive()) throw new UsageError(`there is no terminal for the menu; use ${flag}, or "elisym config get"`);
-  const editor = new Editor(await chooseAgent(name, env), env);
+  const editor = new ConfigEditor(await chooseAgent(name, env), env);
   await editableFile(editor.name, env);
   let picked: string | undefined;
   let changed = false;

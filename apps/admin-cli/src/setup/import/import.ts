@@ -17,7 +17,7 @@ import { openAgent, withLedger, withPassphrase } from '../../open-agent.ts';
 import { skillsFolderOf } from '../../skills/folder.ts';
 import { pricingOf } from '../../skills/pricing.ts';
 import { printJson, printTable, printWarning } from '../../terminal/output.ts';
-import { type Belongings, bringBelongings } from './belongings.ts';
+import { type ImportedExtras, importExtras } from './extras.ts';
 import { chooseSource } from './source.ts';
 
 interface ImportOptions {
@@ -57,7 +57,7 @@ function printReport({ file, jobs, finished, failedAfterPayment, problems }: Imp
   say(`Failed there after payment, and not booked as owed here: ${ids}`);
 }
 
-function printBelongings({ policies, identities, conversations }: Belongings, dryRun: boolean): void {
+function printExtras({ policies, identities, conversations }: ImportedExtras, dryRun: boolean): void {
   const brought = [
     policies.length > 0 && `the policies ${policies.join(', ')}`,
     identities.length > 0 && `the identities ${identities.join(', ')}`,
@@ -75,12 +75,12 @@ export async function importCommand(given: string | undefined, options: ImportOp
   const config = agent.layout === 'toml' ? null : join(agent.folder, 'config.toml');
   if (config && !dryRun)
     await withPassphrase(agent.name, (typed) => importAgent(agent.name, env, typed ?? passphrase, location));
-  const belongings = await bringBelongings(agent, env, dryRun);
+  const extras = await importExtras(agent, env, dryRun);
   if (!options.json) {
     const sealed = agent.encrypted ? ', encrypted under the same passphrase' : '';
     if (config) say(`${dryRun ? 'Would write' : 'Wrote'} ${config} from ${agent.file}${sealed}.`);
     else say(`${agent.file} needs no change.`);
-    printBelongings(belongings, dryRun);
+    printExtras(extras, dryRun);
   }
 
   const identity = secrets.nostrKey ? new Identity(secrets.nostrKey) : undefined;
@@ -89,7 +89,7 @@ export async function importCommand(given: string | undefined, options: ImportOp
   for (const fault of faults) if (fault.message.includes('is not supported')) printWarning(formatProblem(fault));
   const ledgers = await takeOverJobs({ agent, identity, skills }, env, dryRun);
   const problems = ledgers.flatMap(describeProblems);
-  if (options.json) printJson({ dry_run: dryRun, config, ...belongings, ledgers: ledgers.map(reportJson) });
+  if (options.json) printJson({ dry_run: dryRun, config, ...extras, ledgers: ledgers.map(reportJson) });
   else {
     for (const report of ledgers) printReport(report);
     if (ledgers.length === 0) say('There is no ledger of another provider.');

@@ -11,13 +11,15 @@ import {
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { chooseAgent } from '../../open-agent.ts';
 
-/** An encrypted key shows no public half, and then the address has to tell. */
+/** Compares the public keys, or the addresses when a key is encrypted and its public key unknown. */
 function isSame(one: Pick<Glimpse, 'publicKey' | 'address'>, other: Glimpse): boolean {
   if (one.publicKey && other.publicKey) return one.publicKey === other.publicKey;
   return one.address !== undefined && one.address === other.address;
 }
 
-/** The agent to import. As in `@elisym/cli`, one in the project hides a namesake in the home folder. */
+/**
+ * The agent to import. As in `@elisym/cli`, an agent in the project wins over one of the same name in the home folder.
+ */
 export async function chooseSource(
   given: string | undefined,
   env: NodeJS.ProcessEnv,
@@ -39,10 +41,10 @@ export async function chooseSource(
   );
 }
 
-/** What the later `@elisym/cli` says of this very agent, if it has it. */
-export async function formerSelf(agent: Agent, env: NodeJS.ProcessEnv): Promise<Glimpse | undefined> {
+/** The later `@elisym/cli`'s config of this same agent, if there is one. */
+export async function readCliAgent(agent: Agent, env: NodeJS.ProcessEnv): Promise<Glimpse | undefined> {
   const location = findYaml(agent.name, agent.formerFolder, env);
-  const theirs = location && (await glimpseAgent(agent.name, env, location).catch(() => undefined));
+  const cliAgent = location && (await glimpseAgent(agent.name, env, location).catch(() => undefined));
   const isKnown = agent.layout === 'yaml' || agent.settings.imported_from !== undefined;
-  return theirs && (isKnown || isSame(agent, theirs)) ? theirs : undefined;
+  return cliAgent && (isKnown || isSame(agent, cliAgent)) ? cliAgent : undefined;
 }

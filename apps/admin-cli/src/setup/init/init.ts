@@ -56,7 +56,7 @@ export async function init(argument: string | undefined, options: InitOptions): 
   }
   if (options.yes) askNothing('--yes');
   const template = options.config === undefined ? undefined : await fromTemplate(options.config, options);
-  // With no terminal, the file is all that there is to know.
+  // With a template and no terminal, use the defaults for whatever the template leaves out.
   const yes = options.yes || (template && !isInteractive());
   const answers = await runWizard({ ...template?.flags, ...options, yes, name: argument ?? options.name }, env);
   const { name, description, network, rpcUrl, relays, llm, passphrase } = answers;

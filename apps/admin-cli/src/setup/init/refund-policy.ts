@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describeError } from '@elisym-fleet/shared/log';
 import { confirm, isInteractive, remark } from '../../terminal/prompts.ts';
 
-/** True whether or not refunds are automatic, so that a change of the config does not outdate it. */
+/** The text holds whether or not refunds are automatic, so a later change of the config does not make it false. */
 const POLICY = `---
 title: Refunds
 summary: A paid job that fails is refunded to the wallet that paid. A job that the skill refuses is charged.

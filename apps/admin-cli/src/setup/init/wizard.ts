@@ -91,7 +91,7 @@ async function nameOf({ name: given, yes }: InitFlags, env: NodeJS.ProcessEnv): 
   const agents = await listAgents(env);
   function taken(name: string): string | undefined {
     if (agents.includes(name)) return `the agent "${name}" already exists; choose another name`;
-    // A new agent would take that ledger for its own.
+    // A new agent in this folder would import that ledger as its own.
     const ledger = join(elisymHome(env), 'agents', name, 'jobs.json');
     return existsSync(ledger) ? `${ledger} is another agent's ledger; move it, or choose another name` : undefined;
   }

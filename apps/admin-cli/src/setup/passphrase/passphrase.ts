@@ -27,7 +27,8 @@ export async function passphrase(given: string | undefined, { remove }: { remove
   const { encrypted } = await glimpseAgent(name, env);
   if (remove && !encrypted) return say(`${name} has no passphrase.`);
 
-  // The current one is proved before a new one is asked for. Keys in the environment must not stand in for it.
+  // Check the current passphrase before asking for a new one. Other variables are left out, since keys in the
+  // environment would skip the check.
   const { HOME, ELISYM_HOME, ELISYM_PASSPHRASE, ELISYM_PASSPHRASE_FILE } = env;
   const files = { HOME, ELISYM_HOME, ELISYM_PASSPHRASE, ELISYM_PASSPHRASE_FILE };
   const current = encrypted ? (await openAgent(name, files, { secrets: true })).passphrase : undefined;

@@ -11,7 +11,7 @@ const MONEY = {
 };
 
 /** Reports what the author wrote, and the parser has read as a comment or as part of a text. */
-export function reportSlips(frontMatter: FrontMatter, report: Report): void {
+export function reportMisreadings(frontMatter: FrontMatter, report: Report): void {
   const { data, texts, body } = frontMatter;
   for (const { path, message } of findCutTexts(frontMatter)) report('warning', path, message);
 

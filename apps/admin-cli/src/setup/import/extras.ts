@@ -5,9 +5,9 @@ import { importConversations, sessionsFolder } from '@elisym-fleet/fleet';
 import { type Agent, editAgent } from '@elisym-fleet/shared/config';
 import { policyFiles } from '@elisym-fleet/shared/policies';
 import { withLedger } from '../../open-agent.ts';
-import { formerSelf } from './source.ts';
+import { readCliAgent } from './source.ts';
 
-export interface Belongings {
+export interface ImportedExtras {
   /** The names of the files. */
   policies: string[];
   /** The platforms. */
@@ -24,12 +24,14 @@ async function copyPolicies(from: string, to: string, dryRun: boolean): Promise<
   return names;
 }
 
-/** Brings what the later `@elisym/cli` keeps beside its config and ledger. It replaces nothing. */
-export async function bringBelongings(agent: Agent, env: NodeJS.ProcessEnv, dryRun: boolean): Promise<Belongings> {
-  const theirs = await formerSelf(agent, env);
-  if (!theirs) return { policies: [], identities: [], conversations: 0 };
-  const { identities, nip05 } = theirs.settings;
-  // A config that is written now has them already.
+/**
+ * Imports the policies, identity claims and conversations that the later `@elisym/cli` keeps. It overwrites nothing.
+ */
+export async function importExtras(agent: Agent, env: NodeJS.ProcessEnv, dryRun: boolean): Promise<ImportedExtras> {
+  const cliAgent = await readCliAgent(agent, env);
+  if (!cliAgent) return { policies: [], identities: [], conversations: 0 };
+  const { identities, nip05 } = cliAgent.settings;
+  // A config that this import has just written has the claims already. Only an older one can lack them.
   const ours = agent.layout === 'toml' ? agent.settings : undefined;
   const lacking = { ...(identities && !ours?.identities && { identities }), ...(nip05 && !ours?.nip05 && { nip05 }) };
   if (ours && !dryRun && Object.keys(lacking).length > 0)
@@ -37,7 +39,7 @@ export async function bringBelongings(agent: Agent, env: NodeJS.ProcessEnv, dryR
   const { formerFolder } = agent;
   const entering = !dryRun && existsSync(sessionsFolder(formerFolder));
   return {
-    policies: await copyPolicies(theirs.policiesFolder, join(agent.folder, 'policies'), dryRun),
+    policies: await copyPolicies(cliAgent.policiesFolder, join(agent.folder, 'policies'), dryRun),
     identities: [...Object.keys(lacking.identities ?? {}), ...(lacking.nip05 ? ['website'] : [])],
     conversations: await (entering
       ? withLedger(agent, env, ({ db }) => importConversations(db, formerFolder))

@@ -4,8 +4,8 @@ import { readObligations } from '@elisym-fleet/shared/ledger';
 import { describeError } from '@elisym-fleet/shared/log';
 import { describeObligations, embeddedObligations } from '../obligations.ts';
 
-/** What the agent's customers would be left with if it moved to another network or address now. */
-export async function strandedWork(agent: Agent, env: NodeJS.ProcessEnv): Promise<string[]> {
+/** Warnings about the jobs, invoices and refunds that a change of network or address would leave unfinished. */
+export async function unfinishedWorkWarnings(agent: Agent, env: NodeJS.ProcessEnv): Promise<string[]> {
   const url = namedDatabase(env);
   try {
     await checkBeforePeek(agent, url);

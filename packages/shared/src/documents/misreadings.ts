@@ -4,7 +4,7 @@ import { isTable, keysAround } from './normalize.ts';
 import type { Parsed } from './yaml.ts';
 
 /** A part of a valid document that the parser has not read as its author probably meant it. */
-export interface Slip {
+export interface Misreading {
   /** The value that was cut short, or that holds another key's line. */
   path: KeyPath;
   /** Continues a sentence that begins with the path. */
@@ -25,7 +25,7 @@ export function textsIn(value: unknown, path: KeyPath = []): Parsed['texts'] {
 }
 
 /** The values that end at a ` #` which may have been meant as text. */
-export function findCutTexts({ comments = [] }: Parsed): Slip[] {
+export function findCutTexts({ comments = [] }: Parsed): Misreading[] {
   const message = 'ends before " #", which starts a comment; put it in quotes to keep the rest';
   return comments.filter(({ text, isProse }) => isProse || /^\S/.test(text)).map(({ path }) => ({ path, message }));
 }
@@ -34,7 +34,7 @@ export function findCutTexts({ comments = [] }: Parsed): Slip[] {
  * The keys that the document does not set, but which begin a line inside one of its texts.
  * That happens when a key is indented below a text of several lines, or when a quote is closed too late.
  */
-export function findSwallowedKeys({ data, texts }: Pick<Parsed, 'data' | 'texts'>, schema: z.ZodType): Slip[] {
+export function findSwallowedKeys({ data, texts }: Pick<Parsed, 'data' | 'texts'>, schema: z.ZodType): Misreading[] {
   return texts.flatMap(({ path, text }) => {
     const written = Array.from(text.matchAll(/\n[^\S\n]*(\w+)[^\S\n]*[:=]/g), ([, key]) => key);
     if (written.length === 0) return [];
@@ -44,7 +44,7 @@ export function findSwallowedKeys({ data, texts }: Pick<Parsed, 'data' | 'texts'
   });
 }
 
-export function swallowed(path: KeyPath, key: string): Slip {
+export function swallowed(path: KeyPath, key: string): Misreading {
   const cure = `put ${key} on a line of its own, indented like the other keys, or else reword the text`;
   return { path, swallowedKey: key, message: `holds "${key}" as part of its text, so that is not set; ${cure}` };
 }

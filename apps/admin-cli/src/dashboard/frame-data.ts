@@ -4,7 +4,7 @@ import type { State } from './state.ts';
 import type { Size } from './terminal.ts';
 
 /** All that one frame is drawn from. */
-export interface Scene extends Size {
+export interface FrameData extends Size {
   agent: Agent;
   state: State;
   log: LogLine[];
