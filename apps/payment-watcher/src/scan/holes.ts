@@ -16,6 +16,7 @@ import { agreedCoverage, type Coverage, coverage, REPEATED_CHECKS } from './cove
 import { pages, storeUnread } from './listing.ts';
 
 const AT_ONCE = 8;
+/** A hole is asked about soon at first, since a node may be catching up, and then rarely, since few regain old history. */
 const SOONEST_SECS = 5;
 const LATEST_SECS = 900;
 

@@ -15,6 +15,7 @@ import { withinCeiling } from './token-ceiling.ts';
  */
 const PROBE: ChatRequest = { prompt: 'Reply with OK.', tools: [], input: 'ping', maxTokens: 16 };
 const PROBE_TIMEOUT_MS = 30_000;
+/** The pause between failed probes starts short, to reopen soon after a blip, and grows to spare the provider. */
 const MIN_PROBE_PAUSE_MS = 1000;
 const MAX_PROBE_PAUSE_MS = 30_000;
 const MAX_NAMES_SHOWN = 12;

@@ -4,6 +4,7 @@ import type { QueueProof } from '../ledger/index.ts';
 import { describeError, type Logger } from '../log/index.ts';
 import type { Fetcher } from './fetcher.ts';
 
+/** With `SLOW_MS`, this bounds how long skills stay on sale after a queue has died. */
 const EVERY_MS = 3000;
 const AFTER_FAILURE_MS = 500;
 /** When a probe takes this long, the queue counts as unproved, though the probe has not failed yet. */

@@ -9,7 +9,7 @@ export const NETWORK_FEE = 5000n;
 const LEAST_PRIORITY_FEE = 1000n;
 /** The most that we offer, whatever a node reports. */
 const MAX_PRIORITY_FEE = 100_000n;
-/** The factor by which the offer grows after each transaction that was dropped. */
+/** The offer grows by this factor after each dropped transaction. It is steep, since each lost try costs over a minute. */
 const RAISE = 4n;
 /** The most that a transaction of ours pays. */
 export const MAX_FEE = NETWORK_FEE + MAX_PRIORITY_FEE;

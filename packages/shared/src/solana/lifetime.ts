@@ -14,6 +14,7 @@ export interface Tip {
   blockHeight: number;
 }
 
+/** Solana accepts a transaction for this many blocks after the one whose hash it names. */
 const BLOCKHASH_AGE = 150;
 /** How many blocks could hold the transaction: from the blockhash's own block to the one after `lastValidBlockHeight`, which still takes the transaction. */
 const BLOCKS = BLOCKHASH_AGE + 2;
