@@ -1,7 +1,7 @@
 import { readdir, readFile, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { CONVERSATION_SECS, conversationsOf, type Db, importConversation } from '@elisym-fleet/shared/ledger';
-import { hex32, parseJson, SESSION_ID, type Turn } from '@elisym-fleet/shared/protocol';
+import { type ConversationMessage, hex32, parseJson, SESSION_ID } from '@elisym-fleet/shared/protocol';
 import { z } from 'zod';
 
 /** `@elisym/cli` summarises long conversations, so a real one is far smaller than this. */
@@ -15,10 +15,10 @@ const line = z.union([
       content: z.string(),
       jobId: z.string().optional(),
     })
-    .transform(({ role, content, jobId }): Turn => ({ role, content, job: jobId })),
+    .transform(({ role, content, jobId }): ConversationMessage => ({ role, content, job: jobId })),
   z
     .object({ type: z.literal('summary'), content: z.string() })
-    .transform(({ content }): Turn => ({ role: 'user', content: `[Conversation summary]\n${content}` })),
+    .transform(({ content }): ConversationMessage => ({ role: 'user', content: `[Conversation summary]\n${content}` })),
 ]);
 
 const namesIn = (folder: string): Promise<string[]> => readdir(folder).catch(() => []);

@@ -21,14 +21,14 @@ const HOLDING_POLL_MS = 200;
 const awaitsProof = (skill: Skill, facts: Facts): boolean =>
   whyClosed(offerAt('nostr', skill), facts)?.awaitsProof === true;
 
-/** Follows the facts that say which skills are open, and holds requests while one of them awaits its proof. */
+/** Polls the facts that say which skills are open. A request for a closed skill waits here while a measurement may yet open it. */
 export class CapacityWatch {
   readonly loop: Loop;
   /** Undefined while the ledger does not take our writes, and for a moment after a start or such an outage. */
   current: Capacity | undefined;
-  /** The first proofs have come, or have been waited for long enough. It stays true through any outage. */
+  /** The services' first measurements have come, or the wait for them is over. It stays true through any outage. */
   started = false;
-  /** Told the live services at each reading, even while starting. */
+  /** Called with the live services' reports after each poll, even while starting. */
   onReports: ((reports: ServiceReport[]) => void) | undefined;
   #startingSince = Date.now();
   #polledAt = Date.now();
@@ -36,7 +36,7 @@ export class CapacityWatch {
 
   constructor(
     private readonly dependencies: { agent: Agent; ledger: Ledger; skills: Skill[]; log: Logger },
-    /** That of this copy's heartbeat. */
+    /** The id in this copy's heartbeat. */
     private readonly id: string,
     private readonly signal: AbortSignal,
   ) {
@@ -45,13 +45,13 @@ export class CapacityWatch {
     signal.addEventListener('abort', () => this.#release());
   }
 
-  /** Waits out a start, and an outage of the ledger. Undefined when ingest stops. */
+  /** The current capacity. During a start or an outage of the ledger it waits. Undefined when ingest stops. */
   async known(): Promise<Capacity | undefined> {
     while (!this.current && !this.signal.aborted) await this.#nextReading();
     return this.current;
   }
 
-  /** Waits until the skill is open, or is closed for a reason that no proof would end, or 10 s after `since`. */
+  /** Waits until the skill is open, or is closed for a reason that no measurement would end, or 10 s after `since`. */
   async hold(skill: Skill, since: number): Promise<void> {
     const deadline = since + HOLD_MS;
     for (let facts = await this.known(); facts && !this.signal.aborted; facts = await this.known()) {

@@ -9,9 +9,9 @@ import {
   isDelegated,
   MalformedRequest,
   type NostrEvent,
-  type Route,
   readRequest,
   requestedCapabilities,
+  type SkillRouter,
   threadOf,
 } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
@@ -21,7 +21,7 @@ import type { NostrOrder } from './order.ts';
 /** Finds the request's skill and reads its input, or says why that cannot be done. */
 export function readOrder(
   request: NostrEvent,
-  route: Route<Skill>,
+  route: SkillRouter<Skill>,
   identity: Identity,
   blossom: Settings['blossom'],
 ): NostrOrder | Refusal {

@@ -9,10 +9,10 @@ import {
   formatMoney,
   type NostrEvent,
   processingFeedback,
-  type Route,
   replyRelaysOf,
   requestedCapabilities,
   router,
+  type SkillRouter,
   threadOf,
   unixTime,
 } from '@elisym-fleet/shared/protocol';
@@ -65,7 +65,7 @@ export class Requests {
   #weight = 0;
   readonly #refusals: ReplyLimiter;
   readonly #linkedInputs: LinkedInputs;
-  #routing: { skills: Skill[]; route: Route<Skill> } | undefined;
+  #routing: { skills: Skill[]; route: SkillRouter<Skill> } | undefined;
   readonly #waitForOtherCopy: (request: NostrEvent) => Promise<void>;
   readonly #decide: (request: HeldRequest) => Promise<Decision | undefined>;
 
@@ -90,7 +90,7 @@ export class Requests {
     });
   }
 
-  get #route(): Route<Skill> {
+  get #route(): SkillRouter<Skill> {
     const { skills } = this.ingest;
     if (this.#routing?.skills !== skills) this.#routing = { skills, route: router(skills) };
     return this.#routing.route;

@@ -10,7 +10,7 @@ import {
 import { countEarnings, countJobs, timeStage } from '@elisym-fleet/shared/metrics';
 import type { NostrEvent } from '@elisym-fleet/shared/protocol';
 import type { Handler, Later } from '@elisym-fleet/shared/queues';
-import { type Setback, setback } from '@elisym-fleet/shared/recovery';
+import { recordFailure, type StepFailure } from '@elisym-fleet/shared/recovery';
 import type { IngestParts } from '../dependencies.ts';
 import { resultComposer } from './result-event.ts';
 import { resultPublisher } from './result-publisher.ts';
@@ -42,7 +42,7 @@ export function deliveryHandler(ingest: IngestParts, running: AbortSignal): Hand
     job: NostrJob,
     result: StoredResult,
     signal: AbortSignal,
-  ): Promise<Setback | Later | undefined> {
+  ): Promise<StepFailure | Later | undefined> {
     // A refusal goes out as an error. An unpaid broadcast gets none, since another provider may be serving it.
     if (result.refused && job.broadcast && job.received === 0n) return undefined;
     let event = job.resultEvent ?? undefined;
@@ -77,7 +77,9 @@ export function deliveryHandler(ingest: IngestParts, running: AbortSignal): Hand
     if (job?.status !== 'executed' || !job.result) return undefined;
     const problem = await deliver(job, job.result, signal);
     if (problem)
-      return 'cause' in problem ? setback({ ledger, job, recovery: agent.settings.recovery, log }, problem) : problem;
+      return 'cause' in problem
+        ? recordFailure({ ledger, job, recovery: agent.settings.recovery, log }, problem)
+        : problem;
     return conclude(job);
   };
 }

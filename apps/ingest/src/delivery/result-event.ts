@@ -13,13 +13,17 @@ import {
   writeEnvelope,
 } from '@elisym-fleet/shared/protocol';
 import type { Later } from '@elisym-fleet/shared/queues';
-import type { Setback } from '@elisym-fleet/shared/recovery';
+import type { StepFailure } from '@elisym-fleet/shared/recovery';
 import type { IngestParts } from '../dependencies.ts';
 import { Uploads } from './uploads.ts';
 
 const CUT_MARK = '\n[The rest of this text did not fit beside the file.]';
 
-type Compose = (job: NostrJob, stored: StoredResult, signal: AbortSignal) => Promise<EventTemplate | Setback | Later>;
+type Compose = (
+  job: NostrJob,
+  stored: StoredResult,
+  signal: AbortSignal,
+) => Promise<EventTemplate | StepFailure | Later>;
 
 /** Makes a job's result event, not yet signed: `compose` in the form that suits its customer, `attach` by Blossom. */
 export function resultComposer(ingest: IngestParts): { compose: Compose; attach: Compose } {
@@ -42,7 +46,7 @@ export function resultComposer(ingest: IngestParts): { compose: Compose; attach:
   }
 
   /** The event for a result with files. The text beside them is cut until the event fits. */
-  function enveloped(job: NostrJob, attachments: Attachment[], note: string): EventTemplate | Setback {
+  function enveloped(job: NostrJob, attachments: Attachment[], note: string): EventTemplate | StepFailure {
     for (let length = note.length; ; length = Math.min(USUAL_INLINE_BYTES, Math.floor(length * 0.9))) {
       const text = length < note.length ? wellFormed(note.slice(0, length)) + CUT_MARK : note;
       const event = carrying(job, writeEnvelope(identity, job.customer, { text, attachments }));

@@ -4,7 +4,7 @@ import type { Job } from '@elisym-fleet/shared/ledger';
 import { describeError } from '@elisym-fleet/shared/log';
 import type { Attachment, Identity, JobFile } from '@elisym-fleet/shared/protocol';
 import type { Later } from '@elisym-fleet/shared/queues';
-import type { Setback } from '@elisym-fleet/shared/recovery';
+import type { StepFailure } from '@elisym-fleet/shared/recovery';
 import pLimit from 'p-limit';
 
 /** Each upload holds its files in memory, so only a few run at once. */
@@ -35,7 +35,7 @@ export class Uploads {
     job: Job,
     read: () => Promise<JobFile[] | undefined>,
     signal: AbortSignal,
-  ): Promise<Attachment[] | Setback | Later> {
+  ): Promise<Attachment[] | StepFailure | Later> {
     if (this.#inTurn.pendingCount >= MAX_WAITING) return this.#givenUp(job) ?? { afterMs: backoff(4) };
     return this.#inTurn(async () => {
       const givenUp = this.#givenUp(job);
@@ -45,7 +45,7 @@ export class Uploads {
     });
   }
 
-  async #upload(job: Job, files: JobFile[], signal: AbortSignal): Promise<Attachment[] | Setback | Later> {
+  async #upload(job: Job, files: JobFile[], signal: AbortSignal): Promise<Attachment[] | StepFailure | Later> {
     try {
       const attachments: Attachment[] = [];
       for (const file of files) attachments.push(await this.#blossom.attach(file, this.identity, signal));
@@ -62,7 +62,7 @@ export class Uploads {
     }
   }
 
-  #givenUp({ executedAt }: Job): Setback | undefined {
+  #givenUp({ executedAt }: Job): StepFailure | undefined {
     const down = this.#down;
     if (!down || Date.now() - down.at > RECENT_MS) return undefined;
     const waitedMs = Date.now() - Math.max(down.since, executedAt?.getTime() ?? 0);

@@ -1,5 +1,5 @@
 import type { History } from '@elisym-fleet/shared/ledger';
-import type { Turn } from '@elisym-fleet/shared/protocol';
+import type { ConversationMessage } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import type { Result } from '../skills/result.ts';
 import type { Runner, RunOptions } from '../skills/runner.ts';
@@ -21,7 +21,7 @@ export async function continueConversation(
     tokensSpent += used.input + used.output;
     options.onTokens?.(used);
   };
-  const summarise = (older: Turn[]): Promise<string | undefined> =>
+  const summarise = (older: ConversationMessage[]): Promise<string | undefined> =>
     runner.summarise(skill, older, tokensSpent, { ...options, onTokens });
   const { turns, failedSummaries } = await compacted(earlier, summarise);
   const result = await runner.run(

@@ -1,5 +1,5 @@
 import type { History } from '@elisym-fleet/shared/ledger';
-import type { Turn } from '@elisym-fleet/shared/protocol';
+import type { ConversationMessage } from '@elisym-fleet/shared/protocol';
 import type { Result } from '../skills/result.ts';
 import type { RunnableJob } from '../skills/scripts.ts';
 
@@ -9,14 +9,14 @@ const MAX_CHARACTERS = 120_000;
 const SUMMARY = '[Conversation summary]';
 const NO_SUMMARY = '[earlier context unavailable]';
 
-const lengthOf = (turns: Turn[]): number => turns.reduce((sum, { content }) => sum + content.length, 0);
+const lengthOf = (turns: ConversationMessage[]): number => turns.reduce((sum, { content }) => sum + content.length, 0);
 
 /**
  * The history in the form that model APIs accept: user and assistant alternate, starting with the user and ending with
  * the assistant, and no turn is empty.
  */
-export function alternating(turns: Turn[]): Turn[] {
-  const seen: Turn[] = [];
+export function alternating(turns: ConversationMessage[]): ConversationMessage[] {
+  const seen: ConversationMessage[] = [];
   for (const { role, content } of turns) {
     const last = seen.at(-1);
     if (!content.trim() || (!last && role !== 'user')) continue;
@@ -27,7 +27,7 @@ export function alternating(turns: Turn[]): Turn[] {
 }
 
 /** Splits a history into the turns to summarise and those to keep. The end of the last answer is always kept. */
-function split(turns: Turn[]): { older: Turn[]; kept: Turn[] } {
+function split(turns: ConversationMessage[]): { older: ConversationMessage[]; kept: ConversationMessage[] } {
   const room = MAX_CHARACTERS / 2;
   let from = turns.length;
   for (let used = 0; from > 0; from--) {
@@ -45,7 +45,7 @@ function split(turns: Turn[]): { older: Turn[]; kept: Turn[] } {
  */
 export async function compacted(
   history: History,
-  summarise: (older: Turn[]) => Promise<string | undefined>,
+  summarise: (older: ConversationMessage[]) => Promise<string | undefined>,
 ): Promise<History> {
   const { turns, failedSummaries } = history;
   if (lengthOf(turns) <= MAX_CHARACTERS) return { turns, failedSummaries: 0 };
@@ -56,7 +56,7 @@ export async function compacted(
   return { turns: [{ role: 'user', content }, ...kept], failedSummaries: 0 };
 }
 
-function turnOf(role: Turn['role'], job: string, text: string, lines: string[]): Turn {
+function turnOf(role: ConversationMessage['role'], job: string, text: string, lines: string[]): ConversationMessage {
   const tail = lines.join('\n');
   const room = MAX_TURN_BYTES - Buffer.byteLength(tail) - 1;
   // With `stream`, a character that the cut has split is dropped, and does not become U+FFFD.
@@ -65,7 +65,7 @@ function turnOf(role: Turn['role'], job: string, text: string, lines: string[]):
 }
 
 /** The customer's turn and the skill's turn, for a job that succeeded. */
-export function turnsOf({ id, input, file }: RunnableJob, { text, files = [] }: Result): Turn[] {
+export function turnsOf({ id, input, file }: RunnableJob, { text, files = [] }: Result): ConversationMessage[] {
   const sent = input.attachment ?? file;
   // A result that is only a file has the file's name as its text, which need not be recorded twice.
   const answer = text === files[0]?.name ? '' : text.trim();

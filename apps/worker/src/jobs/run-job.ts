@@ -8,13 +8,13 @@ import {
   loadJobs,
   markExecuted,
   markExecutedWith,
-  type Yield,
+  type RunOutput,
 } from '@elisym-fleet/shared/ledger';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import { countEarnings, countJobs, countTokens, timeStage } from '@elisym-fleet/shared/metrics';
 import { isFree } from '@elisym-fleet/shared/orders';
 import type { Handler, Later, Queues } from '@elisym-fleet/shared/queues';
-import { type Setback, setback } from '@elisym-fleet/shared/recovery';
+import { recordFailure, type StepFailure } from '@elisym-fleet/shared/recovery';
 import { runsScripts, type Skill } from '@elisym-fleet/shared/skills';
 import { continueConversation } from '../conversations/continue.ts';
 import { type ConversationState, conversationLoader } from '../conversations/load.ts';
@@ -43,7 +43,7 @@ function outagePause(job: Job): number {
   return backoff(2 + (Date.now() - (job.waitingSince?.getTime() ?? Date.now())) / 2000);
 }
 
-function classify(job: Job, error: unknown): Setback {
+function classify(job: Job, error: unknown): StepFailure {
   const cause = describeError(error);
   if (error instanceof Fatal) return { kind: 'fatal', cause };
   if (error instanceof CostlyFailure) {
@@ -84,8 +84,8 @@ export function runHandler({
     runsScripts(skill) &&
     (runningBySkill.get(skill.name) ?? 0) >= Math.max(1, Math.floor(settings.worker.concurrency * 0.75));
 
-  async function handleFailure(job: Job, what: Setback): Promise<Later | undefined> {
-    const later = await setback({ ledger, job, recovery: settings.recovery, log }, what);
+  async function handleFailure(job: Job, what: StepFailure): Promise<Later | undefined> {
+    const later = await recordFailure({ ledger, job, recovery: settings.recovery, log }, what);
     // An outage of the model does not count against the skill: if it lasts, the model closes its skills by itself.
     const mayBeTheSkill = what.kind !== 'outage' || what.withinSecs !== undefined;
     if (!isFree(job) && mayBeTheSkill) await loadedSkills.healthOf(job.skill)?.failed(later === undefined);
@@ -96,7 +96,7 @@ export function runHandler({
     job: Job,
     state: Exclude<ConversationState, 'not-yet'>,
     signal: AbortSignal,
-  ): Promise<(Execution & Yield) | Setback | undefined> {
+  ): Promise<(Execution & RunOutput) | StepFailure | undefined> {
     const skill = loadedSkills.find(job.skill);
     if (!skill)
       return { kind: 'outage', cause: `no live worker has the skill ${job.skill}`, afterMs: outagePause(job) };

@@ -1,5 +1,5 @@
 import type { Provider } from '@elisym-fleet/shared/config';
-import { parseJson, type Turn } from '@elisym-fleet/shared/protocol';
+import { type ConversationMessage, parseJson } from '@elisym-fleet/shared/protocol';
 import type { ModelWork, Tool } from '@elisym-fleet/shared/skills';
 import { z } from 'zod';
 
@@ -49,7 +49,7 @@ export interface ChatRequest {
   prompt: string;
   tools: Tool[];
   /** What was said before `input`. */
-  history?: Pick<Turn, 'role' | 'content'>[];
+  history?: Pick<ConversationMessage, 'role' | 'content'>[];
   input: string;
   maxTokens: number;
   effort?: ModelWork['effort'];

@@ -4,7 +4,7 @@ import { withTimeout } from '@elisym-fleet/shared/async';
 import type { Settings } from '@elisym-fleet/shared/config';
 import { elisymHome } from '@elisym-fleet/shared/config';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
-import type { Turn } from '@elisym-fleet/shared/protocol';
+import type { ConversationMessage } from '@elisym-fleet/shared/protocol';
 import {
   type FileWork,
   type ModelWork,
@@ -68,7 +68,12 @@ export interface Runner {
   /** Throws `Outage` when the job is not at fault, `Fatal` when another try is no use, and the signal's reason on abort. */
   run(skill: Skill, job: RunnableJob, options: RunOptions): Promise<Result>;
   /** Summarises old turns with the skill's model. Undefined if the skill has no model, or the call fails. */
-  summarise(skill: Skill, turns: Turn[], tokensSpent: number, options: RunOptions): Promise<string | undefined>;
+  summarise(
+    skill: Skill,
+    turns: ConversationMessage[],
+    tokensSpent: number,
+    options: RunOptions,
+  ): Promise<string | undefined>;
 }
 
 /** How the jobs of one mode are run. */

@@ -11,11 +11,11 @@ import {
 import { pause } from '@elisym-fleet/shared/async';
 import {
   BINARY_MIME,
+  type ConversationMessage,
   type JobFile,
   type JobInput,
   refusalReason,
   refusalText,
-  type Turn,
 } from '@elisym-fleet/shared/protocol';
 import type { ScriptWork, Skill, Tool } from '@elisym-fleet/shared/skills';
 import mimeTypes from 'mime/lite';
@@ -52,7 +52,7 @@ export interface RunnableJob {
   /** The tokens that the job's earlier attempts used. */
   tokensSpent?: number;
   /** Set if the job continues a conversation. `history` is ready to be given to the skill. */
-  conversation?: { id: string; history: Turn[] };
+  conversation?: { id: string; history: ConversationMessage[] };
 }
 
 /** Everything that one attempt at a job needs. */

@@ -18,8 +18,8 @@ export interface JobInput {
   blossom?: boolean;
 }
 
-/** One side's part in a conversation. */
-export interface Turn {
+/** What the customer or the skill said in a conversation. */
+export interface ConversationMessage {
   role: 'user' | 'assistant';
   content: string;
   /** The job that it belongs to. A summary has none. */

@@ -34,11 +34,11 @@ export function isDelegated(request: NostrEvent): boolean {
 }
 
 /** The skill for these capabilities: by name first, then by capability. With none named, the first skill. */
-export type Route<S> = (wanted: string[]) => S | undefined;
+export type SkillRouter<S> = (wanted: string[]) => S | undefined;
 
 /** Spells out every name once, so that routing a request is a few look-ups. Of two skills with a name, the first has it. */
-export function router<S extends { name: string; capabilities: string[] }>(skills: S[]): Route<S> {
-  const finder = (names: (skill: S) => string[]): Route<S> => {
+export function router<S extends { name: string; capabilities: string[] }>(skills: S[]): SkillRouter<S> {
+  const finder = (names: (skill: S) => string[]): SkillRouter<S> => {
     const bySpelling = new Map<string, S>();
     for (const skill of skills.toReversed()) {
       for (const name of names(skill)) bySpelling.set(name, skill).set(dTag(name), skill);

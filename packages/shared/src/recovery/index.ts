@@ -1,2 +1,2 @@
 export * from './recover.ts';
-export * from './setback.ts';
+export * from './step-failure.ts';

@@ -1,5 +1,5 @@
 import { and, asc, desc, eq, gt, lt, type SQL, sql } from 'drizzle-orm';
-import type { Turn } from '../../protocol/index.ts';
+import type { ConversationMessage } from '../../protocol/index.ts';
 import { type Db, secondsAgo } from '../database.ts';
 import { conversations, isConversing, type Job, jobs } from '../schema/index.ts';
 
@@ -11,7 +11,7 @@ const ROOM_BYTES = 512 * 2 ** 20;
 const ROW_BYTES = 2048;
 
 export interface History {
-  turns: Turn[];
+  turns: ConversationMessage[];
   failedSummaries: number;
 }
 
@@ -123,7 +123,12 @@ export async function conversationsOf(db: Db, customer: string): Promise<Set<str
 }
 
 /** Takes over another provider's conversation. False if it exists already, or its customer has no room for another. */
-export async function importConversation(db: Db, key: ConversationKey, turns: Turn[], usedAt: Date): Promise<boolean> {
+export async function importConversation(
+  db: Db,
+  key: ConversationKey,
+  turns: ConversationMessage[],
+  usedAt: Date,
+): Promise<boolean> {
   if ((await db.$count(conversations, eq(conversations.customer, key.customer))) >= FOR_ONE_CUSTOMER) return false;
   const added = await db
     .insert(conversations)

@@ -68,13 +68,13 @@ export async function markExecuted(db: Db, runs: Execution[]): Promise<boolean[]
 }
 
 /** What a run may leave besides its text. */
-export interface Yield {
+export interface RunOutput {
   files: JobFile[];
   conversation?: { key: ConversationKey; history: History };
 }
 
 /** `markExecuted` for a run with more to store: the job is never `executed` without its files and its turns. */
-export function markExecutedWith(db: Db, run: Execution, { files, conversation }: Yield): Promise<boolean> {
+export function markExecutedWith(db: Db, run: Execution, { files, conversation }: RunOutput): Promise<boolean> {
   const listed = files.map(({ name, mime, bytes }) => ({ name, mime, size: bytes.length }));
   const [first] = files;
   const about = files.length > 1 ? { files: listed } : first && { file: { name: first.name, mime: first.mime } };

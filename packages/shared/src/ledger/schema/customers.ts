@@ -1,6 +1,6 @@
 import { sql } from 'drizzle-orm';
 import { boolean, index, integer, pgTable, primaryKey, text } from 'drizzle-orm/pg-core';
-import type { NostrEvent, Turn } from '../../protocol/index.ts';
+import type { ConversationMessage, NostrEvent } from '../../protocol/index.ts';
 import { escaped, time } from './columns.ts';
 
 export const conversations = pgTable(
@@ -8,7 +8,7 @@ export const conversations = pgTable(
   {
     customer: text().notNull(),
     id: text().notNull(),
-    turns: escaped<Turn[]>().notNull(),
+    turns: escaped<ConversationMessage[]>().notNull(),
     /** How often in a row the history was too long and could not be summarised. */
     failedSummaries: integer().notNull().default(0),
     /** The job whose turn it is, for as long as that job is `paid`. */

@@ -6,10 +6,10 @@ import { ERROR_TEXT } from '../protocol/index.ts';
 import type { Later } from '../queues/index.ts';
 
 /**
- * An `outage` is nobody's fault and uses up no attempt. A `fault` is the job's own, and may pass on another try.
- * What is `fatal` will not.
+ * Why a run or a delivery did not work. An `outage` is nobody's fault and uses up no attempt. A `fault` is the job's
+ * own, and another try may succeed. After a `fatal` one, none would.
  */
-export type Setback = { cause: string } & (
+export type StepFailure = { cause: string } & (
   | { kind: 'fault'; afterMs: number; maxAttempts?: number }
   /** `withinSecs` is for an outage that may be waited out only while the customer still listens. */
   | { kind: 'outage'; afterMs: number; withinSecs?: number }
@@ -17,7 +17,7 @@ export type Setback = { cause: string } & (
   | { kind: 'fatal'; notice?: string }
 );
 
-interface SetbackOptions {
+interface FailureContext {
   ledger: Ledger;
   job: Job;
   recovery: Settings['recovery'];
@@ -34,9 +34,9 @@ function isOverdue(waitingSince: Date, deadlineSecs: number): boolean {
 }
 
 /** Records why a step did not work, and either asks for another try or ends the job for good. */
-export async function setback(
-  { ledger, job, recovery, log }: SetbackOptions,
-  what: Setback,
+export async function recordFailure(
+  { ledger, job, recovery, log }: FailureContext,
+  what: StepFailure,
 ): Promise<Later | undefined> {
   const fail = async (cause: string, notice: string = ERROR_TEXT.failed): Promise<undefined> => {
     if (!(await markFailed(ledger, job, { cause, notice }))) return undefined;
