@@ -58,7 +58,7 @@ export interface CustomerOptions {
   timeoutMs: number;
 }
 
-export interface Extras {
+export interface RequestExtras {
   /** The id of a conversation. */
   session?: string;
   params?: [key: string, value: string][];
@@ -70,7 +70,7 @@ const CARD_MS = 4000;
 /** A blockhash lasts about 90 s, after which the chain's answer is final. */
 const LANDING_MS = 180_000;
 
-/** One customer's dealings with one provider, a step at a time. */
+/** A customer's connection to one provider, with a method for each step of a job. */
 export class Customer {
   readonly rpc: Nodes;
   readonly #options: CustomerOptions;
@@ -132,7 +132,7 @@ export class Customer {
   }
 
   /** Returns the job's id. A file goes as an attachment. */
-  async request(capability: string, input: Input, { session, params }: Extras = {}): Promise<string> {
+  async request(capability: string, input: Input, { session, params }: RequestExtras = {}): Promise<string> {
     const { provider, timeoutMs } = this.#options;
     const [text, attachments] = typeof input === 'string' ? [input, []] : ['', [await this.#attach(input)]];
     const isBare = attachments.length === 0 && !session;
@@ -234,7 +234,7 @@ export class Customer {
     for (const relay of this.#relays) void relay.publish(event, { priority: 'courtesy', keepMs });
   }
 
-  /** An error ends the job, unless its result has come too. */
+  /** Waits for the reply that `pick` selects. Throws if the provider sends an error and no result. */
   async #await<T>(what: string, jobId: string, pick: (replies: Replies) => T | undefined): Promise<T> {
     const { timeoutMs } = this.#options;
     const found = await this.#inbox.waitFor((events) => {

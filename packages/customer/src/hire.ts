@@ -2,11 +2,11 @@ import type { Card } from '@elisym-fleet/shared/protocol';
 import { dTag, type Invoice, isFreePrice, unixTime } from '@elisym-fleet/shared/protocol';
 import { readFee, type SignedTransaction } from '@elisym-fleet/shared/solana';
 import { invoiceProblem } from './check-invoice.ts';
-import type { Customer, Extras } from './customer.ts';
+import type { Customer, RequestExtras } from './customer.ts';
 import { type Input, shapeFor } from './input.ts';
 import type { Delivery } from './save-result.ts';
 
-export interface HireRequest extends Extras {
+export interface HireRequest extends RequestExtras {
   capability: string;
   input: Input;
 }

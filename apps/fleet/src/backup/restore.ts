@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { mkdir, readdir, rename, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { openEmbedded, runningServerUrl } from '@elisym-fleet/postgres-server';
-import { agentNameFault, elisymHome, glimpseAgent, listAgents } from '@elisym-fleet/shared/config';
+import { agentNameFault, elisymHome, listAgents, readAgentInfo } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { loadLedger } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
@@ -79,7 +79,7 @@ async function replaceEmbedded(restore: Restore, agent: LedgerOwner): Promise<vo
 
 async function restoreLedger(restore: Restore): Promise<void> {
   const { file, head, name, env } = restore;
-  const agent = await glimpseAgent(name, env);
+  const agent = await readAgentInfo(name, env);
   // Sealed keys may hide the public key. The first command that unseals them then checks the ledger's owner.
   if (agent.network !== head.network || (agent.publicKey ?? head.public_key) !== head.public_key) {
     throw new Error(`${file} is not a backup of "${name}" on ${agent.network}; nothing was restored`);

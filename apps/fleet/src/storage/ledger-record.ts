@@ -54,6 +54,7 @@ export async function rememberLedger(agent: LedgerOwner, url: string, embedded: 
   const record: LedgerRecord = { id, restored_at: restoredAt, database: embedded ? null : addressOf(url) };
   if (isDeepStrictEqual(record, await readRecord(agent).catch(() => undefined))) return;
   await mkdir(agent.folder, { recursive: true, mode: 0o700 });
+  // Not `write-file-atomic`, which ignores a short write, and so would put half a record in place on a full disk.
   const draft = `${recordFile(agent)}.${randomUUID()}`;
   await writeFile(draft, `${JSON.stringify(record)}\n`, { flush: true });
   // Root may write it, as from cron, and the service's user must still read it.

@@ -131,13 +131,13 @@ export async function loadAgent(name: string, env: NodeJS.ProcessEnv, options: L
   };
 }
 
-export interface Glimpse extends Location, Pick<Agent, 'encrypted' | 'network' | 'settings'> {
+export interface AgentInfo extends Location, Pick<Agent, 'encrypted' | 'network' | 'settings'> {
   publicKey?: string;
   address?: string;
 }
 
 /** What the agent's files show without a passphrase and without the environment's keys. */
-export async function glimpseAgent(name: string, env: NodeJS.ProcessEnv, at?: Location): Promise<Glimpse> {
+export async function readAgentInfo(name: string, env: NodeJS.ProcessEnv, at?: Location): Promise<AgentInfo> {
   const location = at ?? (await locateAgent(name, env));
   const config = await readConfig(location);
   return {

@@ -1,6 +1,6 @@
 import { findAgents } from '@elisym-fleet/customer';
 import { amountsJson } from '@elisym-fleet/shared/books';
-import { glimpseAgent, listAgents, type Settings, settingsSchema } from '@elisym-fleet/shared/config';
+import { listAgents, readAgentInfo, type Settings, settingsSchema } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { formatPrice, type Network, toNpub } from '@elisym-fleet/shared/protocol';
 import { parseLimit } from '../../limit.ts';
@@ -28,7 +28,7 @@ async function whereToSearch(
     network: network ?? payment.network,
   });
   const names = from === undefined ? await listAgents(env) : [from];
-  const markets = await Promise.all(names.map(async (name) => of((await glimpseAgent(name, env)).settings)));
+  const markets = await Promise.all(names.map(async (name) => of((await readAgentInfo(name, env)).settings)));
   if (new Set(markets.map((market) => JSON.stringify(market))).size > 1) {
     throw new UsageError(`your agents differ in their relays or network; name one with --from: ${names.join(', ')}`);
   }

@@ -1,5 +1,5 @@
 import { buffer } from 'node:stream/consumers';
-import { editableFile, glimpseAgent, listAgents } from '@elisym-fleet/shared/config';
+import { editableFile, listAgents, readAgentInfo } from '@elisym-fleet/shared/config';
 import { decodeText } from '@elisym-fleet/shared/documents';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { printable } from '@elisym-fleet/shared/log';
@@ -32,7 +32,7 @@ export async function configGet(words: string[], options: { json?: boolean }): P
   const [name, word] = await split(words, 2);
   const key = word === undefined ? undefined : requireKey(word);
   if (key && SECRET_KEYS.includes(key)) throw new UsageError(`${key} is a secret, and is never printed`);
-  const { settings } = await glimpseAgent(await chooseAgent(name, process.env), process.env);
+  const { settings } = await readAgentInfo(await chooseAgent(name, process.env), process.env);
   const json = (each: string): unknown => shownValue(settings, each) ?? null;
   if (options.json) printJson(key ? json(key) : Object.fromEntries(SETTING_KEYS.map((each) => [each, json(each)])));
   else if (key) console.log(printable(shownText(settings, key)));
@@ -51,7 +51,7 @@ async function editorOf(name: string | undefined, yes: boolean | undefined): Pro
 
 async function save(editor: ConfigEditor, key: string, value: unknown): Promise<void> {
   if (!(await editor.change({ [key]: value }))) throw new Error('declined; nothing was changed');
-  const { settings } = await glimpseAgent(editor.name, editor.env);
+  const { settings } = await readAgentInfo(editor.name, editor.env);
   const now = (each: string): string => printable(`${each} = ${shownText(settings, each) || '(none)'}`);
   if (SECRET_KEYS.includes(key)) console.log(`${key} is ${value === undefined ? 'removed' : 'saved'}.`);
   else console.log(now(key));

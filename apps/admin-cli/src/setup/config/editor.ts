@@ -2,13 +2,13 @@ import { hasLedger, namedDatabase } from '@elisym-fleet/fleet';
 import {
   type ConfigDocument,
   editAgent,
-  glimpseAgent,
   keepCopy,
   loadAgent,
   nextCopyOf,
   PassphraseNeeded,
   PROVIDERS,
   PUBLIC_RPC,
+  readAgentInfo,
   type SecretKind,
   tableAt,
 } from '@elisym-fleet/shared/config';
@@ -81,7 +81,7 @@ export class ConfigEditor {
   async #mayLeaveNetwork(changes: Changes): Promise<boolean> {
     const network = changes['payment.network'] ?? 'devnet';
     // If the config does not load, skip the check: this change may be what repairs it.
-    const before = await glimpseAgent(this.name, this.env).catch(() => undefined);
+    const before = await readAgentInfo(this.name, this.env).catch(() => undefined);
     if (!before || before.network === network) return true;
     const { agent } = await this.open([]);
     if (!(await this.#agreed(await unfinishedWorkWarnings(agent, this.env)))) return false;
@@ -94,7 +94,7 @@ export class ConfigEditor {
 
   /** Undefined if the operator declines, and otherwise whether the wallet key must leave the config. */
   async #leaveAddress(address: unknown): Promise<{ dropKey: boolean } | undefined> {
-    const before = await glimpseAgent(this.name, this.env).catch(() => undefined);
+    const before = await readAgentInfo(this.name, this.env).catch(() => undefined);
     if (!before || before.address === address) return { dropKey: false };
     const { agent } = await this.open(['wallet']);
     if (agent.address === address) return { dropKey: false };

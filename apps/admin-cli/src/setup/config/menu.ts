@@ -1,4 +1,4 @@
-import { editableFile, glimpseAgent } from '@elisym-fleet/shared/config';
+import { editableFile, readAgentInfo } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { describeError } from '@elisym-fleet/shared/log';
 import { chooseAgent } from '../../open-agent.ts';
@@ -24,8 +24,8 @@ export async function configMenu(name: string | undefined, menu: keyof typeof ME
   let picked: string | undefined;
   let changed = false;
   for (;;) {
-    const glimpse = await glimpseAgent(editor.name, env);
-    const settings = { ...glimpse.settings, payment: { ...glimpse.settings.payment, address: glimpse.address } };
+    const info = await readAgentInfo(editor.name, env);
+    const settings = { ...info.settings, payment: { ...info.settings.payment, address: info.address } };
     const rows = MENUS[menu].flatMap(({ label, current }) => {
       const value = current(settings);
       return value === undefined ? [] : { value: label, label: row(label, value) };

@@ -12,7 +12,7 @@ import {
 } from '@elisym-fleet/fleet';
 import { runningServerUrl } from '@elisym-fleet/postgres-server';
 import { withTimeout } from '@elisym-fleet/shared/async';
-import { type Agent, glimpseAgent, listAgents, loadAgent, PassphraseNeeded } from '@elisym-fleet/shared/config';
+import { type Agent, listAgents, loadAgent, PassphraseNeeded, readAgentInfo } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { identifyLedger, type Obligations, readActivity, readObligations } from '@elisym-fleet/shared/ledger';
 import { describeError, printable } from '@elisym-fleet/shared/log';
@@ -31,7 +31,7 @@ type LockedAgent = Pick<Agent, 'name' | 'folder' | 'layout' | 'network'> & { pub
 function lookAt(name: string, env: NodeJS.ProcessEnv): Promise<Agent | LockedAgent> {
   return loadAgent(name, env, { needs: [] }).then(
     ({ agent }) => agent,
-    (error: unknown) => (error instanceof PassphraseNeeded ? glimpseAgent(name, env) : Promise.reject(error)),
+    (error: unknown) => (error instanceof PassphraseNeeded ? readAgentInfo(name, env) : Promise.reject(error)),
   );
 }
 

@@ -1,10 +1,10 @@
 import {
-  type Glimpse,
-  glimpseAgent,
+  type AgentInfo,
   type LoadedAgent,
   listAgents,
   loadAgent,
   PassphraseNeeded,
+  readAgentInfo,
   WrongPassphrase,
 } from '@elisym-fleet/shared/config';
 import { describeError } from '@elisym-fleet/shared/log';
@@ -19,7 +19,7 @@ export interface Examined {
   outcomes: CheckOutcome[];
   loaded?: LoadedAgent;
   /** What is known of the agent even when its keys cannot be read. */
-  known?: Glimpse;
+  known?: AgentInfo;
 }
 
 function verdictsOnFailure(error: unknown): CheckOutcome[] {
@@ -70,13 +70,13 @@ export async function examineConfig(name: string, env: NodeJS.ProcessEnv): Promi
     return { outcomes: verdictsOn(loaded), loaded, known: loaded.agent };
   } catch (error) {
     const loaded = await loadAgent(name, env, { needs: [] }).catch(() => undefined);
-    const known = loaded?.agent ?? (await glimpseAgent(name, env).catch(() => undefined));
+    const known = loaded?.agent ?? (await readAgentInfo(name, env).catch(() => undefined));
     return { outcomes: verdictsOnFailure(error), loaded, known };
   }
 }
 
 /** Each agent would count the other's payments as its own. */
-export function addressCheck({ name, network }: Glimpse, address: string, env: NodeJS.ProcessEnv): Check {
+export function addressCheck({ name, network }: AgentInfo, address: string, env: NodeJS.ProcessEnv): Check {
   return {
     name: 'address',
     cure: 'run: elisym list',
@@ -84,11 +84,11 @@ export function addressCheck({ name, network }: Glimpse, address: string, env: N
       const others = (await listAgents(env)).filter((other) => other !== name);
       const outcomes = await Promise.all(
         others.map(async (other): Promise<CheckOutcome[]> => {
-          const glimpse = await glimpseAgent(other, env).catch(() => undefined);
-          if (glimpse && glimpse.network !== network) return [];
-          if (!glimpse?.address)
+          const info = await readAgentInfo(other, env).catch(() => undefined);
+          if (info && info.network !== network) return [];
+          if (!info?.address)
             return [skipped(`the address of "${other}" cannot be read`, `run: elisym doctor ${other}`)];
-          if (glimpse.address !== address) return [];
+          if (info.address !== address) return [];
           const detail = `"${other}" has the same address, ${address}, so one payment could buy a job from each`;
           return [failed(detail, 'give each agent a wallet of its own')];
         }),

@@ -1,4 +1,4 @@
-import { type Glimpse, locateAgent } from '@elisym-fleet/shared/config';
+import { type AgentInfo, locateAgent } from '@elisym-fleet/shared/config';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { skillsFolderOf } from '../../skills/folder.ts';
 import { blossomCheck } from './blossom.ts';
@@ -18,7 +18,7 @@ const DEPENDENT = ['address', 'relay', 'policies', 'rpc', 'blossom', 'model', 'n
 /** A relay answers for any key. */
 const NOBODY = '0'.repeat(64);
 
-function checksOf(known: Glimpse, { loaded }: Examined, skills: Promise<Skill[]>, env: NodeJS.ProcessEnv): Check[] {
+function checksOf(known: AgentInfo, { loaded }: Examined, skills: Promise<Skill[]>, env: NodeJS.ProcessEnv): Check[] {
   const { settings, publicKey, address } = known;
   return [
     ...(address ? [addressCheck(known, address, env)] : []),

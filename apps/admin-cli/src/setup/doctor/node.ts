@@ -1,6 +1,6 @@
 import { type ChainSnapshot, NodeSelector, reportSmallPrices } from '@elisym-fleet/payment-watcher';
 import { pause, withTimeout } from '@elisym-fleet/shared/async';
-import { type Glimpse, rpcUrlOf } from '@elisym-fleet/shared/config';
+import { type AgentInfo, rpcUrlOf } from '@elisym-fleet/shared/config';
 import { describeError } from '@elisym-fleet/shared/log';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { Nodes } from '@elisym-fleet/shared/solana';
@@ -28,7 +28,7 @@ async function lookAt(nodes: Nodes, signal: AbortSignal): Promise<{ view?: Chain
 
 /** What the payment watcher checks when it starts. */
 export function nodeCheck(
-  { settings, network, address }: Glimpse,
+  { settings, network, address }: AgentInfo,
   skills: Promise<Skill[]>,
   env: NodeJS.ProcessEnv,
 ): Check {

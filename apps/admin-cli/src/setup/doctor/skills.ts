@@ -1,4 +1,4 @@
-import { type Glimpse, modelKeys } from '@elisym-fleet/shared/config';
+import { type AgentInfo, modelKeys } from '@elisym-fleet/shared/config';
 import { formatProblem, loadSkills, type Problem, runsScripts, type Skill } from '@elisym-fleet/shared/skills';
 import { sandboxProblem } from '@elisym-fleet/worker';
 import { folderFlag } from '../../skills/common.ts';
@@ -13,14 +13,14 @@ export function problemVerdict(problem: Problem): CheckOutcome {
 }
 
 /** What `start` would sell. The skills check reports why anything is missing from it. */
-export async function skillsOnSale(folder: string, agent: Glimpse | undefined): Promise<Skill[]> {
+export async function skillsOnSale(folder: string, agent: AgentInfo | undefined): Promise<Skill[]> {
   return (await loadSkills(folder, pricingOf(agent)).catch(() => undefined))?.skills ?? [];
 }
 
 /** What `skills check` finds. `keys` are the agent's model keys, if it could be loaded. */
 export function skillsCheck(
   folder: string,
-  agent: Glimpse | undefined,
+  agent: AgentInfo | undefined,
   keys: Record<string, string> | undefined,
   env: NodeJS.ProcessEnv,
 ): Check {

@@ -1,4 +1,4 @@
-import { glimpseAgent, type Layout, listAgents, locateAgent } from '@elisym-fleet/shared/config';
+import { type Layout, listAgents, locateAgent, readAgentInfo } from '@elisym-fleet/shared/config';
 import { describeError } from '@elisym-fleet/shared/log';
 import { type Network, toNpub } from '@elisym-fleet/shared/protocol';
 import { printJson, printTable, printWarning } from '../../terminal/output.ts';
@@ -18,7 +18,7 @@ interface Row {
 async function rowOf(name: string, env: NodeJS.ProcessEnv): Promise<Row> {
   const { layout } = await locateAgent(name, env);
   try {
-    const { settings, network, publicKey, address = null, encrypted } = await glimpseAgent(name, env);
+    const { settings, network, publicKey, address = null, encrypted } = await readAgentInfo(name, env);
     const npub = publicKey ? toNpub(publicKey) : null;
     return { name, layout, description: settings.description, network, npub, address, encrypted, error: null };
   } catch (error) {

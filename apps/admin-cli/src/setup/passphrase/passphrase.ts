@@ -1,4 +1,4 @@
-import { editableFile, glimpseAgent, readSecret, setPassphrase } from '@elisym-fleet/shared/config';
+import { editableFile, readAgentInfo, readSecret, setPassphrase } from '@elisym-fleet/shared/config';
 import { printable } from '@elisym-fleet/shared/log';
 import { chooseAgent, openAgent } from '../../open-agent.ts';
 import { printWarning } from '../../terminal/output.ts';
@@ -24,7 +24,7 @@ export async function passphrase(given: string | undefined, { remove }: { remove
   const name = await chooseAgent(given, env);
   const file = await editableFile(name, env);
   const say = (line: string): void => console.log(printable(line));
-  const { encrypted } = await glimpseAgent(name, env);
+  const { encrypted } = await readAgentInfo(name, env);
   if (remove && !encrypted) return say(`${name} has no passphrase.`);
 
   // Check the current passphrase before asking for a new one. Other variables are left out, since keys in the
