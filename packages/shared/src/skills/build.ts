@@ -3,9 +3,9 @@ import { dTag, NATIVE } from '../protocol/index.ts';
 import { explainIssue, type Fields, fieldsSchema, LENIENT } from './fields.ts';
 import type { FrontMatter } from './front-matter.ts';
 import { findInside } from './inside.ts';
+import { MODES, type Report, reportIgnoredFields } from './modes.ts';
 import { looksLikePrice, type Pricing, priceOf } from './price.ts';
 import type { Skill } from './skill.ts';
-import { MODES, type Report, reportIgnoredFields } from './work.ts';
 
 const AGENT_SKILL =
   'is missing; if this is an Agent Skills folder, make it sellable with "elisym skills new --from <its folder>"';

@@ -7,9 +7,9 @@ import { dTag } from '../protocol/index.ts';
 import { buildSkill } from './build.ts';
 import { readFrontMatter } from './front-matter.ts';
 import { reportMisreadings } from './misreadings.ts';
+import type { Report } from './modes.ts';
 import type { Pricing } from './price.ts';
 import type { Skill } from './skill.ts';
-import type { Report } from './work.ts';
 
 const FILE_NAME = 'SKILL.md';
 const MAX_FILE_BYTES = 1024 * 1024;

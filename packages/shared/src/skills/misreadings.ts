@@ -2,7 +2,7 @@ import { findCutTexts, findSwallowedKeys, swallowed, valueAt } from '../document
 import { ASSETS } from '../protocol/index.ts';
 import { fieldsSchema, LENIENT } from './fields.ts';
 import type { FrontMatter } from './front-matter.ts';
-import type { Report } from './work.ts';
+import type { Report } from './modes.ts';
 
 /** A price or a token decides what customers pay, so it is looked for in the middle of a line too, and in any case. */
 const MONEY = {

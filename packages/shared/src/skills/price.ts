@@ -12,7 +12,7 @@ import {
 } from '../protocol/index.ts';
 import { type Fields, fieldsSchema } from './fields.ts';
 import type { FrontMatter } from './front-matter.ts';
-import type { Report } from './work.ts';
+import type { Report } from './modes.ts';
 
 export interface Pricing {
   /** Lamports, for TOML skills that name no price. */
