@@ -42,11 +42,12 @@ test('recover runs a failed job again once the chain has been asked, and cancels
   const failed = await nodeThatSays(world.chain, { err: { InstructionError: [] }, confirmationStatus: 'finalized' });
   expect((await recover(one(reversed), failed)).jobs).toMatchObject([{ status: 'failed', action: 'cancel' }]);
 
+  // While the node is away the job stays failed, and so keeps its debt.
   world.chain.throttled = true;
   expect(await recover(one(kept))).toMatchObject({ code: 1, jobs: [{ action: 'wait' }] });
   world.chain.throttled = false;
   expect((await recover(['--failed'], await nodeThatSays(world.chain, null))).jobs).toMatchObject([
-    { id: kept.jobId, status: 'paid', payment: 'not-found', action: 'run' },
+    { id: kept.jobId, status: 'failed', payment: 'not-found', action: 'run' },
     { id: reversed.jobId, action: 'none', reason: 'its payment has failed on the chain' },
   ]);
 
