@@ -1,6 +1,12 @@
 import { batched, pause, repeat } from '@elisym-fleet/shared/async';
 import { type Job, lapsedPayments, markTurnedDown, recordLapsedPayments } from '@elisym-fleet/shared/ledger';
-import { MAX_SIGNATURES, sendChecked, TransactionRefused, type Verdict, verdicts } from '@elisym-fleet/shared/solana';
+import {
+  MAX_SIGNATURES,
+  sendChecked,
+  type TransactionOutcome,
+  TransactionRefused,
+  transactionOutcomes,
+} from '@elisym-fleet/shared/solana';
 import type { GatewayParts } from '../dependencies.ts';
 import type { WaitWhile } from '../jobs/wait.ts';
 
@@ -19,7 +25,7 @@ export interface CosignedPayment {
 export class PaymentSender {
   readonly #sending = new Map<string, Promise<void>>();
   readonly #hasFailed = batched(async (signatures: string[]) => {
-    const found = await verdicts(this.parts.nodes, signatures);
+    const found = await transactionOutcomes(this.parts.nodes, signatures);
     return signatures.map((signature) => found.get(signature) === 'failed');
   });
 
@@ -65,10 +71,10 @@ export class PaymentSender {
     if (lapsed.length === 0) return;
     const signatures = lapsed.map(({ signature }) => signature);
     // One node may have stalled or lost its history, so a payment is unknown only if none of them knows it.
-    const known = new Map<string, Verdict>();
+    const known = new Map<string, TransactionOutcome>();
     await nodes.ask(async (node) => {
-      for (const [signature, verdict] of await verdicts(node, signatures))
-        if (verdict !== 'not-found') known.set(signature, verdict);
+      for (const [signature, outcome] of await transactionOutcomes(node, signatures))
+        if (outcome !== 'not-found') known.set(signature, outcome);
       return known.size === signatures.length || undefined;
     });
     await recordLapsedPayments(

@@ -11,7 +11,7 @@ import { describeError } from '../log/index.ts';
 import { countJobs } from '../metrics/index.ts';
 import type { Queues } from '../queues/index.ts';
 import type { WalletHistory } from '../refunds/index.ts';
-import { MAX_SIGNATURES, type Rpc, type Verdict, verdicts } from '../solana/index.ts';
+import { MAX_SIGNATURES, type Rpc, type TransactionOutcome, transactionOutcomes } from '../solana/index.ts';
 
 export interface Recovery {
   ledger: Ledger;
@@ -24,7 +24,7 @@ export interface Recovery {
 
 export interface RecoveredJob extends Pick<UnfinishedJob, 'id' | 'status' | 'skill'> {
   /** What the chain says today. Absent when the job need not run, has no payment, or the node gave no answer. */
-  payment?: Verdict;
+  payment?: TransactionOutcome;
   action: 'run' | 'deliver' | 'cancel' | 'wait' | 'none';
   /** Why the job must wait, or is left as it is. */
   reason?: string;
@@ -33,7 +33,7 @@ export interface RecoveredJob extends Pick<UnfinishedJob, 'id' | 'status' | 'ski
 /** Decides each job's next step. Only a payment that failed cancels a job: one that is not found may just be forgotten. */
 async function examine(rpc: Rpc, jobs: UnfinishedJob[]): Promise<RecoveredJob[]> {
   const signatures = jobs.flatMap((job) => (job.status === 'paid' && job.signature ? job.signature : []));
-  const chain = await verdicts(rpc, signatures).catch(describeError);
+  const chain = await transactionOutcomes(rpc, signatures).catch(describeError);
   return jobs.map(({ id, status, skill, signature }): RecoveredJob => {
     const job = { id, status, skill };
     if (status !== 'paid') return { ...job, action: 'deliver' };

@@ -6,5 +6,5 @@ export * from './landing.ts';
 export { FINALIZED } from './lifetime.ts';
 export * from './nodes.ts';
 export * from './rpc.ts';
+export * from './transaction-status.ts';
 export * from './transfer.ts';
-export * from './verdicts.ts';

@@ -8,7 +8,7 @@ import { priorityFee, priorityInstructions } from './fees.ts';
 import { FINALIZED, holdsLifetime, type Lifetime, type Tip } from './lifetime.ts';
 import { WrongNetwork } from './nodes.ts';
 import { type Rpc, RpcError } from './rpc.ts';
-import { signatureStatuses } from './verdicts.ts';
+import { signatureStatuses } from './transaction-status.ts';
 
 export interface SignedTransaction extends Lifetime {
   signature: string;

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describeError } from '@elisym-fleet/shared/log';
-import { type Rpc, verdicts } from '@elisym-fleet/shared/solana';
+import { type Rpc, transactionOutcomes } from '@elisym-fleet/shared/solana';
 import { z } from 'zod';
 
 const FAUCET = 'https://faucet.solana.com';
@@ -14,13 +14,13 @@ export async function airdrop(rpc: Rpc, address: string, lamports: bigint): Prom
     throw new Error(`the airdrop was refused (${describeError(error)}); ${cure}`);
   });
   for (const deadline = Date.now() + WAIT_MS; Date.now() < deadline; await sleep(POLL_MS)) {
-    const verdict = (await verdicts(rpc, [signature]).catch(() => undefined))?.get(signature);
-    if (verdict === 'succeeded') {
+    const outcome = (await transactionOutcomes(rpc, [signature]).catch(() => undefined))?.get(signature);
+    if (outcome === 'succeeded') {
       // Only localnet knows this method.
       await rpc.call('requestTestTokens', [address], z.boolean()).catch(() => {});
       return signature;
     }
-    if (verdict === 'failed') break;
+    if (outcome === 'failed') break;
   }
   throw new Error(`the airdrop ${signature} has not arrived; ${cure}`);
 }

@@ -4,7 +4,7 @@ import type { Rpc } from './rpc.ts';
 /** A node takes no more in one call. */
 export const MAX_SIGNATURES = 256;
 
-export type Verdict = 'succeeded' | 'failed' | 'not-found';
+export type TransactionOutcome = 'succeeded' | 'failed' | 'not-found';
 
 const statuses = z.object({
   context: z.object({ slot: z.int() }),
@@ -17,11 +17,11 @@ export function signatureStatuses(rpc: Rpc, signatures: string[]): Promise<z.inf
 }
 
 /** What became of each of these transactions. */
-export async function verdicts(rpc: Rpc, signatures: string[]): Promise<Map<string, Verdict>> {
+export async function transactionOutcomes(rpc: Rpc, signatures: string[]): Promise<Map<string, TransactionOutcome>> {
   if (signatures.length === 0) return new Map();
   const { value } = await signatureStatuses(rpc, signatures);
   return new Map(
-    signatures.map((signature, index): [string, Verdict] => {
+    signatures.map((signature, index): [string, TransactionOutcome] => {
       const status = value[index];
       // What a node has only processed may lie on a fork.
       if (!status || status.confirmationStatus === 'processed') return [signature, 'not-found'];
