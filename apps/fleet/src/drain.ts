@@ -9,7 +9,7 @@ export interface Services {
   worker?: { stop(deadline: AbortSignal): Promise<void> };
 }
 
-/** From the drain's start. Ingest outlasts the worker, to deliver its last results. */
+/** Time limits, from the start of the drain. Ingest gets longer, so that it can deliver the worker's last results. */
 const WORKER_MS = 26_000;
 const INGEST_MS = 29_000;
 /** For a service to wind up once its deadline has passed. */

@@ -1,6 +1,8 @@
 import { INTERRUPTED } from '@elisym-fleet/shared/errors';
 
-/** The drain's 30 s, and a moment to stop the database. */
+/**
+ * The process exits this long after the signal, whatever hangs: the drain's 30 s, and a moment to stop the database.
+ */
 const LAST_RESORT_MS = 31_000;
 /** npm passes on the Ctrl+C that the terminal has already sent us, so one press can arrive twice. */
 const ECHO_MS = 300;

@@ -24,7 +24,7 @@ interface FleetOptions {
   agent: Agent;
   secrets: Secrets;
   skills: Skill[];
-  /** Where they came from, if edits are to apply. */
+  /** Where the skills were loaded from. With it, edits apply without a restart. */
   source?: SkillSource;
   roles: readonly Role[];
   sandbox: 'bubblewrap' | 'none';
@@ -64,8 +64,10 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
   const common = { agent, skills, ledger, queues, log };
   const services: Services & Partial<Record<keyof Services, { report(): ServiceReport }>> = {};
   let web: Web | undefined;
-  /** The worker comes first, so that nothing is offered that it does not have. */
-  const takers: { setSkills(skills: Skill[]): void | Promise<void> }[] = [];
+  /**
+   * The services that are told of edited skills. The worker comes first, so that no skill is sold before it can run.
+   */
+  const skillUsers: { setSkills(skills: Skill[]): void | Promise<void> }[] = [];
   const watching = new AbortController();
   let stopped: Promise<void> | undefined;
   const stop = (): Promise<void> => {
@@ -78,7 +80,7 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
 
   try {
     if (options.web) {
-      // Pages that the operator has not placed must never keep the services beside them from selling.
+      // If the default port is taken, the other services start without the pages. An address that was given must work.
       const needed = options.web.address.given || roles.every((role) => role === 'web');
       web = await startWeb({ ...common, ...options.web }).catch((error: unknown) => {
         if (needed) throw error;
@@ -101,14 +103,14 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
       const { modelKeys } = secrets;
       const worker = await startWorker({ ...common, modelKeys, env: withoutSecrets(env), sandbox });
       services.worker = worker;
-      takers.push(worker);
+      skillUsers.push(worker);
     }
     let x402Url: string | undefined;
     if (options.x402 && !signal?.aborted) {
       const { startGateway } = await import('@elisym-fleet/gateway');
       const gateway = await startGateway({ ...common, address: options.x402, feePayerKey: secrets.feePayerKey });
       services.gateway = gateway;
-      takers.push(gateway);
+      skillUsers.push(gateway);
       x402Url = gateway.url;
     }
     // Last, so that customers hear of the agent only once the rest is up.
@@ -116,11 +118,11 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
       const { startIngest } = await import('@elisym-fleet/ingest');
       const ingest = await whenDatabaseIsUp(() => startIngest({ ...common, identity }));
       services.ingest = ingest;
-      takers.push(ingest);
+      skillUsers.push(ingest);
     }
     signal?.throwIfAborted();
     const apply = async (edited: Skill[]): Promise<void> => {
-      for (const taker of takers) await taker.setSkills(edited);
+      for (const service of skillUsers) await service.setSkills(edited);
     };
     const own: Role[] = [
       ...roles.filter((role) => role !== 'gateway'),
@@ -132,7 +134,7 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
       expectServices(ledger.db, own),
     );
     if (secrets.alertsUrl) startAlerts(agent, secrets.alertsUrl, ledger.db, watching.signal, log);
-    if (options.source && takers.length > 0)
+    if (options.source && skillUsers.length > 0)
       watchSkills(options.source, skills, apply, { signal: watching.signal, log });
     const reporting = [services.ingest, services.watcher, services.worker, services.gateway];
     monitor?.started(

@@ -14,7 +14,7 @@ test('an outage is as old as the last scan of any watcher, however often the lea
   stopTheClock();
   let [leader, next] = [new ChainStatus(log), new ChainStatus(log)];
   vi.advanceTimersByTime(3_600_000);
-  for (const status of [leader, next]) status.follow({ role: 'payment-watcher', fee, scanLagSecs: 0 });
+  for (const status of [leader, next]) status.follow({ role: 'payment-watcher', holes: 0, fee, scanLagSecs: 0 });
   const seen = [1, 2, 3].map(() => {
     vi.advanceTimersByTime(10_000);
     leader.recordFailure(new Error('refused'));
@@ -34,7 +34,7 @@ test('an outage is as old as the last scan of any watcher, however often the lea
 test("a problem that was taken over lasts until the watcher's own scan ends it", () => {
   stopTheClock();
   const status = new ChainStatus(log);
-  status.follow({ role: 'payment-watcher', problem: 'the node is behind', scanLagSecs: 3 });
+  status.follow({ role: 'payment-watcher', holes: 0, problem: 'the node is behind', scanLagSecs: 3 });
   status.recordFailure(new Error('refused'));
   expect(status.report()).toMatchObject({ problem: 'the node is behind' });
   status.recordScan({ snapshot: { fee, balances: { sol: 1n, usdc: 0n } }, upToDateAt: new Date() });
@@ -44,8 +44,8 @@ test("a problem that was taken over lasts until the watcher's own scan ends it",
 test('one that stands by keeps up with a watcher whose every scan is late', () => {
   stopTheClock();
   const status = new ChainStatus(log);
-  status.follow({ role: 'payment-watcher', fee, scanLagSecs: 0 });
+  status.follow({ role: 'payment-watcher', holes: 0, fee, scanLagSecs: 0 });
   vi.advanceTimersByTime(600_000);
-  status.follow({ role: 'payment-watcher', fee, scanLagSecs: 20 });
+  status.follow({ role: 'payment-watcher', holes: 0, fee, scanLagSecs: 20 });
   expect(status.report()).toMatchObject({ fee, scanLagSecs: 25 });
 });

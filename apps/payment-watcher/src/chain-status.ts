@@ -36,7 +36,7 @@ export class ChainStatus {
   }
 
   /** Takes over the leader's report. */
-  follow({ fee, balances, problem, holes = 0, scanLagSecs }: WatcherReport): void {
+  follow({ fee, balances, problem, holes, scanLagSecs }: WatcherReport): void {
     this.#seen = { fee, balances };
     this.problem = problem;
     this.holes = holes;
@@ -47,7 +47,7 @@ export class ChainStatus {
     this.#upToDateAt = scanLagSecs < LATE_SECS ? told : Math.max(this.#upToDateAt ?? 0, told - SILENT_SECS * 1000);
   }
 
-  report(): WatcherReport {
+  report(): Omit<WatcherReport, 'queue'> {
     const { problem, holes } = this;
     const scanLagSecs = this.#upToDateAt && (Date.now() - this.#upToDateAt) / 1000;
     // Other services take a fee as the sign that the first scan is done.

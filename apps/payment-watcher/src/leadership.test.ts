@@ -92,7 +92,13 @@ test('a newcomer with a node that is well goes ahead of watchers that have none'
   await context.expect.poll(() => line[0].report().scanLagSecs).toBeLessThan(10);
 });
 
-const healthy = { role: 'payment-watcher', fee: { bps: 300, treasury: 't' }, scanLagSecs: 0 };
+const healthy = {
+  role: 'payment-watcher',
+  queue: { passed: true },
+  holes: 0,
+  fee: { bps: 300, treasury: 't' },
+  scanLagSecs: 0,
+};
 
 /** The place that a leader of long standing, at place 0, takes beside a standby at place 1. */
 const placeOfLeader = (own, standby, isRateLimited = false) =>

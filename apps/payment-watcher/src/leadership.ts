@@ -16,7 +16,7 @@ export const SILENT_SECS = 5;
 export const LATE_SECS = 10;
 
 export const isHealthy = ({ fee, problem, scanLagSecs = 0, queue }: WatcherReport, lateSecs = LATE_SECS): boolean =>
-  fee !== undefined && problem === undefined && scanLagSecs < lateSecs && !queue?.problem;
+  fee !== undefined && problem === undefined && scanLagSecs < lateSecs && !queue.problem;
 
 const order = (a: Position, b: Position): number => a.place - b.place || (a.id < b.id ? -1 : 1);
 
@@ -41,7 +41,7 @@ export function choosePlace(
   // A rate-limited leader gets longer: the next would usually meet the same limit, and repeat this one's calls.
   const allowedSecs = isRateLimited ? MAX_SCAN_LAG_SECS : LATE_SECS;
   // If no watcher can reach the queue, a new leader would not help.
-  const own = others.every(({ queue }) => queue?.problem) ? { ...report, queue: undefined } : report;
+  const own = others.every(({ queue }) => queue.problem) ? { ...report, queue: { passed: true } } : report;
   return leadingSecs >= allowedSecs && !isHealthy(own, allowedSecs) ? last : report.turn.place;
 }
 

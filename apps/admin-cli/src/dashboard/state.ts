@@ -1,5 +1,5 @@
+import type { Health } from '@elisym-fleet/shared/availability';
 import type { Job, StoredMessage, TimelineEntry, Workload } from '@elisym-fleet/shared/ledger';
-import type { Health } from '@elisym-fleet/shared/openness';
 import type { Money } from '@elisym-fleet/shared/protocol';
 import { JobList } from './job-list.ts';
 import type { LogLine } from './log-feed.ts';

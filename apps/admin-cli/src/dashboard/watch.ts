@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
 import { pause, repeat } from '@elisym-fleet/shared/async';
+import { healthOf, readFacts } from '@elisym-fleet/shared/availability';
 import type { Agent } from '@elisym-fleet/shared/config';
 import { type Db, jobTimeline, type Ledger, listMessages, loadJobs, workload } from '@elisym-fleet/shared/ledger';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
-import { healthOf, readFacts } from '@elisym-fleet/shared/openness';
 import { assetsOn, NATIVE } from '@elisym-fleet/shared/protocol';
 import { balanceOf, Nodes } from '@elisym-fleet/shared/solana';
 import type { State } from './state.ts';

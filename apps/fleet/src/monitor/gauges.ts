@@ -64,7 +64,7 @@ export function gaugesOf(ready: boolean, vitals: Vitals | undefined): Registry {
     } else {
       // For a watcher that has never reached the chain, the lag is the time since it started.
       set('elisym_scan_lag_seconds', report.scanLagSecs ?? process.uptime());
-      set('elisym_scan_holes', report.holes ?? 0);
+      set('elisym_scan_holes', report.holes);
     }
   }
   return registry;

@@ -41,7 +41,7 @@ test('a request waits for the proof that its own skill lacks, and only while its
   await capacity.hold(free, Date.now() + 60_000);
   await capacity.hold(priced, Date.now() - 10_000);
   expect([why(free), why(priced)]).toEqual([undefined, 'no-watcher']);
-  beat({ role: 'payment-watcher', fee: DEFAULT_FEE });
+  beat({ role: 'payment-watcher', holes: 0, fee: DEFAULT_FEE });
   expect(await held).toBe('open');
 });
 

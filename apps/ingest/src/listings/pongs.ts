@@ -7,7 +7,7 @@ import { LRUCache } from 'lru-cache';
 import { ReplyLimiter } from '../admission/reply-limiter.ts';
 import type { IngestParts } from '../dependencies.ts';
 
-/** An older ping comes from a relay's store, and its sender has left. */
+/** An older ping is one that a relay has stored, and its sender no longer waits for an answer. */
 const MAX_PING_AGE_SECS = 180;
 const PONG_MS = 2000;
 const LOOKUP_MS = 1500;

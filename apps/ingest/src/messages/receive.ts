@@ -14,10 +14,12 @@ import pLimit from 'p-limit';
 import type { IngestParts } from '../dependencies.ts';
 import { Feed } from '../relays/feed.ts';
 
-/** Each wrap costs two signature checks and two key exchanges, and a flood must leave the CPU to jobs. */
+/**
+ * A wrap is the encrypted envelope of a direct message. Opening one is costly, and a flood must leave the CPU to jobs.
+ */
 const WRAPS_PER_SECOND = 25;
 const BURST = 200;
-/** Wraps that wait, by weight: each character weighs one, and each wrap some more. */
+/** Bounds the memory of wraps that wait. A wrap weighs its characters plus `BASE_WEIGHT`. */
 const MAX_WEIGHT = 16 << 20;
 const BASE_WEIGHT = 2048;
 /** NIP-44 holds no more. */
@@ -83,7 +85,7 @@ export function receiveMessages(ingest: IngestParts, cursors: Map<string, number
   });
 
   return repeat({ what: "saving the messages' cursors", everyMs: SAVE_MS, signal, log }, async () => {
-    // A cursor passes no wrap that has yet to be stored.
+    // The cursors do not advance while any wrap has yet to be stored.
     if (weight > 0) return;
     for (const each of feeds) {
       if (each.state.dropped) each.feed.rewind(each.heardUntil);

@@ -22,7 +22,7 @@ function node(reports: ServiceReport[]): Light {
 /** One status light for each service, relay and node. The causes of faults are shown at the top of the page instead. */
 export function healthList(reports: ServiceReport[], { relays, skills }: Health, queueProblems: string[]): Markup {
   const workers = reports.filter((report) => report.role === 'worker');
-  const models = workers.flatMap((worker) => worker.models ?? []);
+  const models = workers.flatMap((worker) => worker.models);
   const slots = workers.reduce((sum, { concurrency }) => sum + concurrency, 0);
   const closed = skills.filter((skill) => skill.closed);
   const open = skills.length - closed.length;

@@ -24,7 +24,14 @@ async function setUp({ withSkill = true, redisUrl = undefined } = {}) {
   const databaseUrl = await freshDatabase();
   const ledger = await openLedger(databaseUrl, { publicKey, network: 'devnet' }, log);
   const ended = new AbortController();
-  const report = { role: 'worker', concurrency: 1, runMs: 0, skills: withSkill ? [{ name: 'rare' }] : [] };
+  const report = {
+    role: 'worker',
+    queue: { passed: true },
+    models: [],
+    concurrency: 1,
+    runMs: 0,
+    skills: withSkill ? [{ name: 'rare' }] : [],
+  };
   const beat = heartbeat(ledger.db, () => report, ended.signal, log);
   onTestFinished(async () => {
     ended.abort();

@@ -1,4 +1,4 @@
-import { backoff, batched, persist } from '@elisym-fleet/shared/async';
+import { backoff, batched, exponentialDelay, persist } from '@elisym-fleet/shared/async';
 import type { Settings } from '@elisym-fleet/shared/config';
 import {
   addTokens,
@@ -47,7 +47,10 @@ function classify(job: Job, error: unknown): StepFailure {
   const cause = describeError(error);
   if (error instanceof Fatal) return { kind: 'fatal', cause };
   if (error instanceof CostlyFailure) {
-    const afterMs = Math.max(backoff(job.attempts + 2), error.firstPauseMs * 2 ** job.attempts);
+    const afterMs = Math.max(
+      backoff(job.attempts + 2),
+      exponentialDelay(job.attempts + 1, { firstMs: error.firstPauseMs }),
+    );
     return { kind: 'fault', cause, afterMs, maxAttempts: error.maxAttempts };
   }
   if (!(error instanceof Outage)) return { kind: 'fault', cause, afterMs: backoff(job.attempts + 2) };

@@ -2,14 +2,14 @@ import { createTimeout } from 'retry';
 
 export interface Delays {
   firstMs: number;
-  longestMs: number;
+  longestMs?: number;
 }
 
 /** The longest is short, so that work resumes within seconds of an outage's end. */
 const USUAL: Delays = { firstMs: 250, longestMs: 5000 };
 
 /** `firstMs` after the first failure, and twice as long after each further one, up to `longestMs`. */
-export const exponentialDelay = (failures: number, { firstMs, longestMs }: Delays): number =>
+export const exponentialDelay = (failures: number, { firstMs, longestMs = Number.POSITIVE_INFINITY }: Delays): number =>
   createTimeout(Math.max(0, failures - 1), { minTimeout: firstMs, maxTimeout: longestMs, factor: 2 });
 
 /** An exponential delay that is shortened at random by up to a quarter, so that copies do not retry in step. */

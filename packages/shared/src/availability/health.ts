@@ -25,7 +25,7 @@ export function problemsOf(report: ServiceReport): string[] {
       return report.problem ? [`x402: ${report.problem}`] : [];
     case 'worker':
       return [
-        ...(report.models ?? []).flatMap(({ name, problem }) => (problem ? [`model ${name}: ${problem}`] : [])),
+        ...report.models.flatMap(({ name, problem }) => (problem ? [`model ${name}: ${problem}`] : [])),
         ...report.skills.flatMap(({ name, closedBecause }) =>
           closedBecause ? [`skill ${name} is closed: ${closedBecause}`] : [],
         ),
@@ -76,7 +76,7 @@ export function balancesOf(reports: ServiceReport[]): Record<Asset, bigint> | un
 }
 
 export const queueProblemsOf = (reports: ServiceReport[]): string[] =>
-  distinct(reports.flatMap((report) => (report.role !== 'gateway' && report.queue?.problem) || []));
+  distinct(reports.flatMap((report) => (report.role !== 'gateway' && report.queue.problem) || []));
 
 /** The health of the whole agent, from the heartbeats of all copies of its services. */
 export function healthOf(facts: Facts, agentName: string): Health {

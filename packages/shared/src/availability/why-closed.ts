@@ -44,8 +44,8 @@ const ableWorkers = ({ name }: Offer, facts: Facts): Report<'worker'>[] =>
   workers(facts).filter(({ skills }) => skills.some((own) => own.name === name && !own.closedBecause));
 
 /** One copy's probe is enough. A service with no live copy is another check's to report. */
-function queueUnproven(copies: { queue?: QueueProof }[]): Closure | false {
-  const proofs = copies.flatMap(({ queue }) => queue ?? []);
+function queueUnproven(copies: { queue: QueueProof }[]): Closure | false {
+  const proofs = copies.map(({ queue }) => queue);
   if (proofs.length === 0 || proofs.some(({ passed }) => passed)) return false;
   const problem = proofs.find((proof) => proof.problem)?.problem;
   return unproven('queue', problem ?? 'a probe is still on its way through the queues');

@@ -25,7 +25,7 @@ export type QueueProof = z.infer<typeof queueProof>;
 const serviceReport = z.discriminatedUnion('role', [
   z.object({
     role: z.literal('ingest'),
-    queue: queueProof.optional(),
+    queue: queueProof,
     relays: z.array(
       z.object({
         host: z.string(),
@@ -56,19 +56,18 @@ const serviceReport = z.discriminatedUnion('role', [
   }),
   z.object({
     role: z.literal('payment-watcher'),
-    queue: queueProof.optional(),
+    queue: queueProof,
     /**
      * Its place in the line of watchers. The lowest works, and the others stand by. Absent until it has reached its
      * node.
      */
     turn: z.object({ id: z.string(), place: z.int() }).optional(),
-    seniority: z.number().optional(),
     /** Absent until the watcher has read the fee and stored its cursors. */
     fee: z.object({ bps: z.int(), treasury: z.string() }).optional(),
     /** Seconds since it was last up to date with the chain. */
     scanLagSecs: z.number().optional(),
     /** Stretches of slots, found in the last week, that no node has been able to list. */
-    holes: z.int().optional(),
+    holes: z.int(),
     /** The wallet's, in subunits. */
     balances: z.partialRecord(z.enum(ASSETS), z.string()).optional(),
     problem: z.string().optional(),
@@ -82,12 +81,12 @@ const serviceReport = z.discriminatedUnion('role', [
   }),
   z.object({
     role: z.literal('worker'),
-    queue: queueProof.optional(),
+    queue: queueProof,
     concurrency: z.int(),
     /** A moving mean of the time that a job takes. */
     runMs: z.number(),
     /** Each is named `provider/model`. `problem` is set when the model refuses us or is down. */
-    models: z.array(z.object({ name: z.string(), problem: z.string().optional() })).optional(),
+    models: z.array(z.object({ name: z.string(), problem: z.string().optional() })),
     skills: z.array(
       z.object({
         name: z.string(),

@@ -1,4 +1,4 @@
-import type { Health } from '@elisym-fleet/shared/openness';
+import type { Health } from '@elisym-fleet/shared/availability';
 import { formatMoney } from '@elisym-fleet/shared/protocol';
 import { counted } from '@elisym-fleet/shared/wording';
 import stringWidth from 'fast-string-width';

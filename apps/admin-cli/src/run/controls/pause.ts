@@ -1,8 +1,8 @@
+import { readFacts, skillsOf } from '@elisym-fleet/shared/availability';
 import type { Agent } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { type Db, EVERY_SKILL, readControls, setControl } from '@elisym-fleet/shared/ledger';
 import { printable } from '@elisym-fleet/shared/log';
-import { readFacts, skillsOf } from '@elisym-fleet/shared/openness';
 import { dTag } from '@elisym-fleet/shared/protocol';
 import { loadSkills } from '@elisym-fleet/shared/skills';
 import { openAgent, withLedger } from '../../open-agent.ts';
