@@ -76,7 +76,7 @@ test('start shows jobs as they are sold, answers every key, and drains when it i
   await terminal.shows(/Jobs[\s\S]*sound off/);
   await expect
     .poll(() => readFile(settings, 'utf8'))
-    .toBe('# mine\nother = 1\n[tui]\nsound_volume = 0.5\ntheme = "dark"\nsound_enabled = false\n\n');
+    .toBe('# mine\nother = 1\n[tui]\nsound_volume = 0.5\ntheme = "dark"\nsound_enabled = false\n');
 
   const last = await order(customer, 'slow', 'take your time');
   await terminal.shows(/(running|done) +slow/);
