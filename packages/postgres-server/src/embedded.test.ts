@@ -11,7 +11,7 @@ import pg from 'pg';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { findBinaries } from './binaries.ts';
 import { prepareCluster } from './cluster.ts';
-import { openEmbedded } from './embedded.ts';
+import { openEmbedded, stopIfUnused } from './embedded.ts';
 import { serverProcesses } from './processes.ts';
 
 const isRoot = process.getuid() === 0;
@@ -104,6 +104,7 @@ test('processes that open it at once share one server, which Ctrl+C spares and o
     expect(await holder.line()).toBe('interrupted');
   }
   await Promise.all([holders[0].release(), holders[1].release(), holders[2].kill()]);
+  expect(await stopIfUnused(folder)).toBe(false);
   await write(url);
   expect((await processesOf(folder)).postmaster).toBe(postmaster);
   await last.release();

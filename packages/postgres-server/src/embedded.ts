@@ -3,8 +3,8 @@ import { repeat } from '@elisym-fleet/shared/async';
 import { createLogger } from '@elisym-fleet/shared/log';
 // biome-ignore lint/style/noRestrictedImports: a connection to the embedded server, not to the ledger
 import type pg from 'pg';
-import { claim, exclusively } from './claims.ts';
-import { prepareCluster } from './cluster.ts';
+import { type Claim, claim, exclusively } from './claims.ts';
+import { type Cluster, prepareCluster } from './cluster.ts';
 import { serverProcesses } from './processes.ts';
 import { reachServer, stopServer } from './server.ts';
 
@@ -21,6 +21,23 @@ export async function runningServerUrl(folder: string): Promise<string | undefin
   if (!existsSync(folder)) return undefined;
   const cluster = await prepareCluster(folder);
   return (await serverProcesses(cluster)).postmaster ? cluster.url : undefined;
+}
+
+/** Stops a server that a killed process has left running. Returns false, and stops nothing, while a process uses it. */
+export async function stopIfUnused(folder: string): Promise<boolean> {
+  if (!existsSync(folder)) return true;
+  const cluster = await prepareCluster(folder);
+  return leave(cluster, await claim(cluster.sockets, 'user'));
+}
+
+/** Gives up a claim, and stops the server if that was the last. */
+function leave(cluster: Cluster, user: Claim): Promise<boolean> {
+  return exclusively(cluster.sockets, async () => {
+    await user.drop();
+    if (await user.hasRivals()) return false;
+    await stopServer(cluster);
+    return true;
+  });
 }
 
 /** Joins the Postgres server of `folder`, or starts it, and starts it again whenever it dies before `release`. */
@@ -61,10 +78,7 @@ export async function openEmbedded(
       released.abort();
       await watch.done;
       await sentinel?.end();
-      await exclusively(cluster.sockets, async () => {
-        await user.drop();
-        if (!(await user.hasRivals())) await stopServer(cluster);
-      });
+      await leave(cluster, user);
     },
   };
 }

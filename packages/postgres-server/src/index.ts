@@ -1,4 +1,4 @@
 export { prepareCluster } from './cluster.ts';
-export { type EmbeddedDatabase, openEmbedded, runningServerUrl } from './embedded.ts';
+export { type EmbeddedDatabase, openEmbedded, runningServerUrl, stopIfUnused } from './embedded.ts';
 export { serverProcesses } from './processes.ts';
 export { reachServer, stopServer } from './server.ts';

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { mkdir, readdir, rename, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { openEmbedded, runningServerUrl } from '@elisym-fleet/postgres-server';
+import { openEmbedded, stopIfUnused } from '@elisym-fleet/postgres-server';
 import { agentNameFault, elisymHome, listAgents, readAgentInfo } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { loadLedger } from '@elisym-fleet/shared/ledger';
@@ -84,7 +84,7 @@ async function restoreLedger(restore: Restore): Promise<void> {
   if (agent.network !== head.network || (agent.publicKey ?? head.public_key) !== head.public_key) {
     throw new Error(`${file} is not a backup of "${name}" on ${agent.network}; nothing was restored`);
   }
-  if (await runningServerUrl(ledgerFolder(agent))) {
+  if (!(await stopIfUnused(ledgerFolder(agent)))) {
     throw new Error(`${name} is running, or another command has its ledger open; stop it first`);
   }
   if (!namedDatabase(env)) return replaceEmbedded(restore, agent);

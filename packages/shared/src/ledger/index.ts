@@ -1,7 +1,7 @@
 export type { Delivery } from '../orders/doors.ts';
 export { dumpLedger } from './backup/dump.ts';
 export { loadLedger } from './backup/load.ts';
-export { withCure } from './connection/cures.ts';
+export { withAdvice } from './connection/errors.ts';
 export { PrimaryPool } from './connection/pool.ts';
 export { proveRoom } from './connection/room.ts';
 export { readDatabaseUrl } from './connection/url.ts';

@@ -2,7 +2,7 @@ import type pg from 'pg';
 import type { Logger } from '../log/index.ts';
 import { type Network, toNpub } from '../protocol/index.ts';
 import { connect } from './connection/connect.ts';
-import { codeOf, withCure } from './connection/cures.ts';
+import { codeOf, withAdvice } from './connection/errors.ts';
 import { PrimaryPool } from './connection/pool.ts';
 import { type Db, lockForMigration, toDb } from './database.ts';
 import { migrate } from './migrate.ts';
@@ -77,7 +77,7 @@ export async function openLedger(
     await migrate(client);
     if (!found) await toDb(client).insert(owner).values({ publicKey: agent.publicKey, network: agent.network });
   } catch (cause) {
-    throw codeOf(cause) ? new Error(`cannot set up the ledger: ${withCure(cause)}`, { cause }) : cause;
+    throw codeOf(cause) ? new Error(`cannot set up the ledger: ${withAdvice(cause)}`, { cause }) : cause;
   } finally {
     await client.end();
   }

@@ -77,7 +77,10 @@ export class Fetcher {
 
   async #claim(block: boolean): Promise<Claim | undefined> {
     const token = randomUUID();
-    const entry: Job<JobRef> | undefined = await this.#connect().getNextJob(token, { block });
+    const worker = this.#connect();
+    // Until it is ready, BullMQ is still running a query on the connection that `getNextJob` listens on.
+    await worker.waitUntilReady();
+    const entry: Job<JobRef> | undefined = await worker.getNextJob(token, { block });
     return entry && { entry, token };
   }
 

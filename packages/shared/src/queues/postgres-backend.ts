@@ -2,7 +2,7 @@ import { createPostgresBackend, type PgPool, Queue, runMigrations, Worker } from
 // biome-ignore lint/style/noRestrictedImports: the pool is for BullMQ, which has tables of its own
 import type pg from 'pg';
 import { withTimeout } from '../async/index.ts';
-import { PrimaryPool, withCure } from '../ledger/index.ts';
+import { PrimaryPool, withAdvice } from '../ledger/index.ts';
 import type { Backend } from './backends.ts';
 
 /** Adding jobs and renewing locks have connections of their own, so that they never wait behind a backlog. */
@@ -57,7 +57,7 @@ export async function postgresBackend(url: string): Promise<Backend> {
     await runMigrations(client).finally(() => client.release());
   } catch (cause) {
     await close();
-    throw new Error(`cannot set up the queues: ${withCure(cause)}`, { cause });
+    throw new Error(`cannot set up the queues: ${withAdvice(cause)}`, { cause });
   }
   return {
     queue: (name, options) => new Queue(name, { ...options, connection: adding }, createPostgresBackend),

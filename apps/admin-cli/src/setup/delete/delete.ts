@@ -10,7 +10,7 @@ import {
   recordFile,
   WrongLedger,
 } from '@elisym-fleet/fleet';
-import { runningServerUrl } from '@elisym-fleet/postgres-server';
+import { stopIfUnused } from '@elisym-fleet/postgres-server';
 import { withTimeout } from '@elisym-fleet/shared/async';
 import { type Agent, listAgents, loadAgent, PassphraseNeeded, readAgentInfo } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
@@ -57,7 +57,7 @@ async function fundsWarning(agent: Agent | LockedAgent): Promise<string | undefi
 
 /** It reads only what every version's ledger has, so it also sees an older version that is still running. */
 async function isRunning(agent: LockedAgent, databaseUrl: string | undefined): Promise<boolean> {
-  for (const network of NETWORKS) if (await runningServerUrl(ledgerFolder({ ...agent, network }))) return true;
+  for (const network of NETWORKS) if (!(await stopIfUnused(ledgerFolder({ ...agent, network })))) return true;
   if ((await readRecord(agent))?.database) await checkBeforePeek(agent, databaseUrl);
   if (!databaseUrl) return false;
   const held = await identifyLedger(databaseUrl);

@@ -1,7 +1,7 @@
 import type pg from 'pg';
 import { describeError } from '../../log/index.ts';
-import { codeOf, withCure } from './cures.ts';
 import { type Endpoint, listEndpoints } from './endpoints.ts';
+import { codeOf, withAdvice } from './errors.ts';
 import { configure, inspect, readOnlyError, type Settings } from './session.ts';
 import { type Keywords, readDatabaseUrl } from './url.ts';
 
@@ -52,7 +52,7 @@ export async function connectToAnyHost(keywords: Keywords, onlyReads = false): P
   }
   const errors = failures.map(({ error }) => error);
   const told = failures.map(({ host, error }, at) => {
-    const text = at === failures.length - 1 ? withCure(error) : describeError(error);
+    const text = at === failures.length - 1 ? withAdvice(error) : describeError(error);
     return failures.length > 1 ? `${host}: ${text}` : text;
   });
   throw new Error(`cannot reach the database: ${told.join(', ')}`, {
@@ -66,7 +66,7 @@ export async function connectToAnyHost(keywords: Keywords, onlyReads = false): P
  */
 async function refuseTransactionPooler({ client, endpoint }: Connected): Promise<void> {
   const { client: other } = await connectTo(endpoint, true).catch((cause: unknown) => {
-    throw new Error(`cannot open a second connection to the database: ${withCure(cause)}`, { cause });
+    throw new Error(`cannot open a second connection to the database: ${withAdvice(cause)}`, { cause });
   });
   try {
     const users = new Map<number, pg.ClientBase>();

@@ -1,8 +1,8 @@
 import pg from 'pg';
 import { describeError } from '../../log/index.ts';
 import { connectToAnyHost } from './connect.ts';
-import { codeOf, NO_ROOM, withCure } from './cures.ts';
 import { listEndpoints } from './endpoints.ts';
+import { codeOf, NO_ROOM, withAdvice } from './errors.ts';
 import { configure, inspect, onReadOnly, readOnlyError, type Settings } from './session.ts';
 import { readDatabaseUrl } from './url.ts';
 
@@ -52,7 +52,7 @@ export class PrimaryPool extends pg.Pool {
   async #connectAnew(cause: unknown): Promise<pg.PoolClient> {
     const allBusy = describeError(cause) === 'timeout exceeded when trying to connect';
     if (this.ending || allBusy) throw cause;
-    if (codeOf(cause) === NO_ROOM) throw new Error(`cannot reach the database: ${withCure(cause)}`, { cause });
+    if (codeOf(cause) === NO_ROOM) throw new Error(`cannot reach the database: ${withAdvice(cause)}`, { cause });
     this.#search ??= this.#findPrimary().finally(() => {
       this.#search = undefined;
     });
@@ -60,7 +60,7 @@ export class PrimaryPool extends pg.Pool {
     return super.connect();
   }
 
-  /** This also reads the certificates again, which may have been renewed. */
+  /** Points the pool at the host that now takes writes. The certificates are read again, in case they were renewed. */
   async #findPrimary(): Promise<void> {
     const { client, endpoint } = await connectToAnyHost(readDatabaseUrl(this.#url));
     void client.end();

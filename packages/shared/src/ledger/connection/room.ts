@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { connectTo, connectToAnyHost } from './connect.ts';
-import { codeOf, NO_ROOM } from './cures.ts';
+import { codeOf, NO_ROOM } from './errors.ts';
 import { readDatabaseUrl } from './url.ts';
 
 /** The lower of the role's and the database's connection limits. Postgres writes -1 for none, and exempts superusers. */

@@ -1,7 +1,7 @@
 import pg from 'pg';
 import { z } from 'zod';
 import { withTimeout } from '../../async/index.ts';
-import { NO_ROOM, READ_ONLY } from './cures.ts';
+import { NO_ROOM, READ_ONLY } from './errors.ts';
 import type { Keywords } from './url.ts';
 
 /** Postgres's settings by name. */

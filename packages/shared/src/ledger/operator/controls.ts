@@ -1,7 +1,7 @@
 import { desc, eq, inArray, like, sql } from 'drizzle-orm';
 import { toNpub } from '../../protocol/index.ts';
 import { DOOR_ROLES, type DoorRole, type Role } from '../../roles/index.ts';
-import { codeOf } from '../connection/cures.ts';
+import { codeOf } from '../connection/errors.ts';
 import { type Db, memo, storable } from '../database.ts';
 import { actions, controls, restores } from '../schema/index.ts';
 

@@ -9,8 +9,8 @@ export function codeOf(error: unknown): string {
   return 'code' in error ? String(error.code) : codeOf(error.cause);
 }
 
-/** Each is matched against the error's code, a space, and its message. The first that fits is the cure. */
-const CURES: [RegExp, string][] = [
+/** What the operator can do about an error. Each pattern is tried on `<code> <message>`, and the first match wins. */
+const ADVICE: [RegExp, string][] = [
   [/^25006 /, 'point DATABASE_URL at the primary, or list every host in it'],
   [/^53300 /, "raise the server's limit on connections, or the pooler's pool size"],
   [/^42501 /, "make DATABASE_URL's user the owner of the database, or grant it CREATE there and on the schema public"],
@@ -28,10 +28,10 @@ const CURES: [RegExp, string][] = [
   [/^(E[A-Z_]+ | timeout expired)/, 'check that the server runs, and the host and the port in DATABASE_URL'],
 ];
 
-/** "cause; cure", where a cure is known. */
-export function withCure(error: unknown): string {
+/** The error's message, followed by "; " and what to do about it, if that is known. */
+export function withAdvice(error: unknown): string {
   const message = describeError(error);
   if (error instanceof Error && error.cause && message.includes('; ')) return message;
-  const cure = CURES.find(([sign]) => sign.test(`${codeOf(error)} ${message}`))?.[1];
-  return cure ? `${message}; ${cure}` : message;
+  const advice = ADVICE.find(([sign]) => sign.test(`${codeOf(error)} ${message}`))?.[1];
+  return advice ? `${message}; ${advice}` : message;
 }
