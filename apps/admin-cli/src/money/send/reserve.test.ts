@@ -1,15 +1,20 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { catchUp } from '@elisym-fleet/payment-watcher';
 import { listRefundable } from '@elisym-fleet/shared/ledger';
 import { createLogger } from '@elisym-fleet/shared/log';
 import { generateWalletSecret, invoiceInstructions, walletFromSecret } from '@elisym-fleet/shared/solana';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { addJobs } from '../../../../../tests/support/jobs.ts';
 import { newAddress, OWED, SOL, setUp } from '../../../../../tests/support/refunds.ts';
 import { customersMoney } from './reserve.ts';
 
 test("customers' money is the open debts and the unfinished jobs, also one that was paid while the agent was stopped", async () => {
   const { chain, ledger, databaseUrl, agent: wallet, owe, pay } = await setUp();
-  const agent = { ...wallet, rpcUrl: chain.url, publicKey: 'a'.repeat(64) };
+  const folder = mkdtempSync(join(tmpdir(), 'elisym-reserve-'));
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const agent = { ...wallet, folder, rpcUrl: chain.url, publicKey: 'a'.repeat(64) };
   await owe();
   await pay(await owe());
   await catchUp(agent, ledger, createLogger({ LOG_LEVEL: 'silent' }));
