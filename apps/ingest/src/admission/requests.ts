@@ -1,5 +1,5 @@
 import { batched, persist } from '@elisym-fleet/shared/async';
-import { answeredRequests, findRequests, type KnownRequest, setCarriers } from '@elisym-fleet/shared/ledger';
+import { findRequests, type KnownRequest, setCarriers } from '@elisym-fleet/shared/ledger';
 import { countRefusal } from '@elisym-fleet/shared/metrics';
 import type { Relay } from '@elisym-fleet/shared/nostr';
 import { earlyRefusal } from '@elisym-fleet/shared/orders';
@@ -54,13 +54,10 @@ export class Requests {
   readonly #watched = new Map<NostrEvent, Relay>();
   /** Requests that a further relay has brought, which the ledger does not know yet. */
   readonly #heardAgain = new Set<string>();
-  readonly #isAnswered = batched(async (ids: string[]) => {
-    const answered = await answeredRequests(this.ingest.ledger.db, ids);
-    return ids.map((id) => answered.has(id));
-  });
-  readonly #isFinished = batched(async (ids: string[]) => {
+  /** Undefined for a request that has no answer. */
+  readonly #statusOf = batched(async (ids: string[]) => {
     const known = await findRequests(this.ingest.ledger.db, ids);
-    return ids.map((id) => FINISHED.includes(known.get(id)?.status));
+    return ids.map((id) => known.get(id)?.status);
   });
   #weight = 0;
   readonly #refusals: ReplyLimiter;
@@ -111,13 +108,14 @@ export class Requests {
   /** Whether this copy must handle the request: it is not finished, and its customer is ours or the other copy has not answered. */
   async #isLeftToUs(request: NostrEvent, relay: Relay, fresh: boolean): Promise<boolean> {
     const { partition } = this.ingest;
-    const isOpen = async (): Promise<boolean> => fresh || !(await this.#isFinished(request.id).catch(() => false));
+    const status = (): Promise<KnownRequest['status'] | undefined> => this.#statusOf(request.id).catch(() => undefined);
+    const isOpen = async (): Promise<boolean> => fresh || !FINISHED.includes(await status());
     const isOurs = (): boolean => partition.isOurs(request.pubkey, relay);
     // When memory runs short, finished requests are sorted out before the wait for the other copy.
     const looksFirst = isOurs() || this.#weight > MAX_WEIGHT / 4;
     if (looksFirst && !(await isOpen())) return false;
     if (isOurs() || (await partition.awaitOwner(request.pubkey, relay, OWNER_WAIT_MS))) return looksFirst || isOpen();
-    return !this.isPaid(request.id) && !(await this.#isAnswered(request.id).catch(() => false));
+    return !this.isPaid(request.id) && !(await status());
   }
 
   async #watch(request: NostrEvent, relay: Relay, fresh: boolean): Promise<boolean> {

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { batched, pause } from '@elisym-fleet/shared/async';
-import { answeredRequests, type Db, liveServices, type ServiceReport } from '@elisym-fleet/shared/ledger';
+import { type Db, findRequests, liveServices, type ServiceReport } from '@elisym-fleet/shared/ledger';
 import type { Relay } from '@elisym-fleet/shared/nostr';
 import { type NostrEvent, requestedCapabilities, router } from '@elisym-fleet/shared/protocol';
 
@@ -46,7 +46,7 @@ export function endOfBan(reports: ServiceReport[], relayUrl: string): number {
 export function waitForOtherCopy(db: Db, signal: AbortSignal): (request: NostrEvent) => Promise<void> {
   const isTheirs = batched(async (requests: NostrEvent[]) => {
     const routes = admittingCopies(await liveServices(db)).map(({ skills }) => router(skills));
-    const answered = await answeredRequests(
+    const answered = await findRequests(
       db,
       requests.map(({ id }) => id),
     );

@@ -30,25 +30,6 @@ export async function findRequests(db: Db, ids: string[]): Promise<Map<string, K
   return new Map((await findStatement(db).execute({ ids })).map((row) => [row.id, row]));
 }
 
-const answeredStatement = memo((db: Db) =>
-  db
-    .select({ id: jobs.id })
-    .from(jobs)
-    .where(sql`${jobs.id} = any(${sql.placeholder('ids')})`)
-    .unionAll(
-      db
-        .select({ id: refusals.id })
-        .from(refusals)
-        .where(sql`${refusals.id} = any(${sql.placeholder('ids')})`),
-    )
-    .prepare('answered_requests'),
-);
-
-/** As `findRequests`, for a caller that needs only the ids. */
-export async function answeredRequests(db: Db, ids: string[]): Promise<Set<string>> {
-  return new Set((await answeredStatement(db).execute({ ids })).map(({ id }) => id));
-}
-
 export async function insertRefusals(db: Db, ids: string[]): Promise<void> {
   if (ids.length > 0) await db.insert(refusals).values(ids.map((id) => ({ id })));
 }
