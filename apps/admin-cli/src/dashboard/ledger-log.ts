@@ -5,7 +5,7 @@ import type { LogFeed, LogLine } from './log-feed.ts';
 
 const ROWS = 100;
 const REMEMBERED = 5000;
-const SETBACKS = ['waiting', 'attempt-failed', 'failed', 'refund-void'];
+const WARNINGS = ['waiting', 'attempt-failed', 'failed', 'refund-void'];
 
 function line(job: string, time: Date, text: string, level = 'info'): LogLine {
   return { at: time.getTime(), level, text: `[${job.slice(0, 8)}] ${text}` };
@@ -34,7 +34,7 @@ export function followLedger(db: Db, feed: LogFeed): () => Promise<void> {
     const noted = events
       .toReversed()
       .map(({ jobId, at, kind, detail }) =>
-        line(jobId, at, `${kind}: ${detail}`, SETBACKS.includes(kind) ? 'warn' : 'info'),
+        line(jobId, at, `${kind}: ${detail}`, WARNINGS.includes(kind) ? 'warn' : 'info'),
       );
     for (const entry of [...jobs.flatMap(stepsOf), ...noted]) {
       const key = `${entry.at} ${entry.text}`;

@@ -1,9 +1,10 @@
 import { customerOf } from '@elisym-fleet/shared/books';
 import type { Job } from '@elisym-fleet/shared/ledger';
+import { formatJobPrice } from '@elisym-fleet/shared/orders';
 import type { Detail } from '../state.ts';
 import { wrap } from '../text.ts';
 import { age } from './job-table.ts';
-import { cachedLayout, dim, type Line, net, price, STATUS_STYLES, type Style } from './spans.ts';
+import { cachedLayout, dim, type Line, net, STATUS_STYLES, type Style } from './spans.ts';
 
 const LABEL = 11;
 const MOST_CHARACTERS = 20_000;
@@ -57,7 +58,7 @@ function layOut(detail: Detail, columns: number): Line[] {
   const { job } = detail;
   const facts = [
     job.skill,
-    job.received > 0n ? `${price(job)}, net ${net(job)}` : price(job),
+    job.received > 0n ? `${formatJobPrice(job)}, net ${net(job)}` : formatJobPrice(job),
     job.attempts > 0 && `retries ${job.attempts}`,
     job.tokensIn + job.tokensOut > 0 && `tokens ${job.tokensIn} in, ${job.tokensOut} out`,
     job.liked !== null && (job.liked ? 'liked' : 'disliked'),

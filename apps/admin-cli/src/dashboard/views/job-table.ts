@@ -1,9 +1,10 @@
 import { customerOf } from '@elisym-fleet/shared/books';
 import type { JobRow, Status } from '@elisym-fleet/shared/ledger';
+import { formatJobPrice } from '@elisym-fleet/shared/orders';
 import { duration } from '@elisym-fleet/shared/wording';
 import type { Page } from '../job-list.ts';
 import { cell, when } from '../text.ts';
-import { dim, type Line, net, price, STATUS_STYLES, type Style } from './spans.ts';
+import { dim, type Line, net, STATUS_STYLES, type Style } from './spans.ts';
 
 const GAP = '  ';
 const WIDEST_SKILL = 32;
@@ -59,7 +60,7 @@ const TABLES: Record<'main' | 'recovery', Column[]> = {
     { heading: 'STATUS', width: 18, text: label, style: byStatus },
     SKILL,
     CUSTOMER,
-    { heading: 'AMOUNT', width: 12, from: 56, align: 'right', text: price },
+    { heading: 'AMOUNT', width: 12, from: 56, align: 'right', text: formatJobPrice },
     { heading: 'TOOK', width: 4, from: 64, align: 'right', text: took, style: faint },
   ],
   recovery: [

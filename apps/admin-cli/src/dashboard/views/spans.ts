@@ -1,5 +1,5 @@
 import type { JobRow, Status } from '@elisym-fleet/shared/ledger';
-import { formatMoney } from '@elisym-fleet/shared/protocol';
+import { formatJobPrice } from '@elisym-fleet/shared/orders';
 
 export interface Style {
   color?: 'red' | 'green' | 'yellow' | 'blue' | 'magenta' | 'cyan';
@@ -38,13 +38,9 @@ export const STATUS_STYLES: Record<Status, Style> = {
   failed: { color: 'red' },
 };
 
-export function price(job: Pick<JobRow, 'asset' | 'amount'>): string {
-  return job.amount === 0n ? 'free' : formatMoney(job);
-}
-
 /** What our balance rose by. */
-export function net({ asset, amount, received }: JobRow): string {
-  return amount === 0n ? 'free' : formatMoney({ asset, amount: received });
+export function net({ asset, method, received }: JobRow): string {
+  return formatJobPrice({ asset, method, amount: received });
 }
 
 /** Wrapping long texts is too slow to repeat for every frame, so the lines are kept until the data or the width changes. */
