@@ -3,7 +3,7 @@ import { type Db, exclusively, secondsAgo, storable } from '../database.ts';
 import { insertNostrRows, type NewNostrRow, withdrawFeedback } from '../nostr/jobs.ts';
 import type { Ledger } from '../open.ts';
 import { type Job, jobEvents, jobs, type NewJob, refusals, spentSignatures } from '../schema/index.ts';
-import { noteEvent } from './setbacks.ts';
+import { noteEvent } from './failures.ts';
 
 /* Jobs from another provider's ledger. A job's row is never deleted, so its primary key keeps it from being imported twice. */
 

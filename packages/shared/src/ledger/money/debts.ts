@@ -2,7 +2,7 @@ import { and, desc, eq, getTableColumns, gt, isNotNull, isNull, or, type SQL, sq
 import { type Asset, formatMoney } from '../../protocol/index.ts';
 import type { SignedTransaction } from '../../solana/index.ts';
 import { DAY_SECS, type Db, exclusively, secondsAgo } from '../database.ts';
-import { noteEvent } from '../jobs/setbacks.ts';
+import { noteEvent } from '../jobs/failures.ts';
 import type { Ledger } from '../open.ts';
 import { type Debt, debts, jobEvents, jobs, payments, restores } from '../schema/index.ts';
 

@@ -1,7 +1,7 @@
 import { and, eq, isNull, ne, type SQL, sql } from 'drizzle-orm';
 import { formatMoney, type Money } from '../../protocol/index.ts';
 import { type Db, exclusively, storable } from '../database.ts';
-import { noteEvent } from '../jobs/setbacks.ts';
+import { noteEvent } from '../jobs/failures.ts';
 import type { Ledger } from '../open.ts';
 import { noteAction } from '../operator/controls.ts';
 import { type Debt, debts, jobEvents, jobs, payments } from '../schema/index.ts';

@@ -1,7 +1,7 @@
 import { and, eq, inArray, isNull, sql } from 'drizzle-orm';
 import { ASSETS, formatMoney, type Money, NATIVE } from '../../protocol/index.ts';
 import { type Db, exclusively } from '../database.ts';
-import { noteEvent } from '../jobs/setbacks.ts';
+import { noteEvent } from '../jobs/failures.ts';
 import type { Ledger } from '../open.ts';
 import { refundMayBeInHole } from '../scan/holes.ts';
 import { countUnread } from '../scan/unread.ts';
