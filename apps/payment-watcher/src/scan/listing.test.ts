@@ -149,7 +149,7 @@ test('transactions that cannot be read are kept, and hold up no other', async ()
   expect(calls.at(-1)).toEqual({ commitment: 'confirmed', encoding: 'json', maxSupportedTransactionVersion: 1 });
 });
 
-test('a watcher that gives up its duty leaves the rest of a backlog to the next', async () => {
+test('a watcher that stops leading leaves the rest of a backlog to the next', async () => {
   const transaction = { message: { header: { numRequiredSignatures: 1 }, accountKeys: ['us'], instructions: [] } };
   land(40);
   await scanOnce();
