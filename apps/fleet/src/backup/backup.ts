@@ -1,8 +1,8 @@
 import { open, readFile, rename, rm, stat } from 'node:fs/promises';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { createGzip } from 'node:zlib';
-import type { Agent } from '@elisym-fleet/shared/config';
+import { type Agent, copiesOf } from '@elisym-fleet/shared/config';
 import { dumpLedger, noteAction, readActivity } from '@elisym-fleet/shared/ledger';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import { policyFiles } from '@elisym-fleet/shared/policies';
@@ -12,7 +12,9 @@ import { readLines } from './read-lines.ts';
 
 async function filesOf({ file, policiesFolder }: Agent): Promise<Header['files']> {
   const policies = await policyFiles(policiesFolder);
-  const paths = [['config.toml', file], ...policies.map((name) => [`policies/${name}`, join(policiesFolder, name)])];
+  // The copies hold the keys of earlier wallets, which may still have money in them.
+  const configs = [file, ...(await copiesOf(file))].map((path) => [basename(path), path]);
+  const paths = [...configs, ...policies.map((name) => [`policies/${name}`, join(policiesFolder, name)])];
   return Object.fromEntries(
     await Promise.all(paths.map(async ([name, path = '']) => [name, await readFile(path, 'base64')])),
   );

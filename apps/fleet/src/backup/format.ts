@@ -8,7 +8,7 @@ export const header = z.object({
   network: z.enum(['devnet', 'testnet', 'mainnet']),
   taken_at: z.iso.datetime(),
   /** In base64, by their paths in the agent's folder. */
-  files: z.record(z.string().regex(/^(config\.toml|policies\/[^/.\0][^/\0]*)$/), z.base64()),
+  files: z.record(z.string().regex(/^(config\.toml(\.\w+){0,2}|policies\/[^/.\0][^/\0]*)$/), z.base64()),
 });
 
 export type Header = z.infer<typeof header>;

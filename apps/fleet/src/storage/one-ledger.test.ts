@@ -2,7 +2,7 @@ import { chmodSync, existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, 
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createLocalAgent } from '@elisym-fleet/localnet';
-import { loadAgent } from '@elisym-fleet/shared/config';
+import { keepCopy, loadAgent } from '@elisym-fleet/shared/config';
 import { createLogger } from '@elisym-fleet/shared/log';
 import { expect, onTestFinished, test } from 'vitest';
 import { addJobs } from '../../../../tests/support/jobs.ts';
@@ -116,6 +116,18 @@ test('a folder that remembers nothing adopts the ledger that holds its jobs, and
   await jobs(EMBEDDED, 'later');
   rmSync(recordFile(agent));
   await expect(jobs(url)).rejects.toThrow(/lacks its latest jobs/);
+});
+
+test('a backup brings the keys of earlier wallets to a new machine', async () => {
+  const { agent, home, backUp, jobs, restoreElsewhere } = await newAgent();
+  const [url, copy] = [await freshDatabase(), `config.toml.${agent.address}`];
+  await keepCopy(agent.file, agent.address);
+  await jobs(url, 'a');
+  await backUp(url);
+  await restoreElsewhere(await freshDatabase());
+  const restored = join(home, 'other/agents/seller');
+  expect(readdirSync(restored).sort()).toEqual(['config.toml', copy, 'ledger-devnet.json']);
+  expect(readFileSync(join(restored, copy))).toEqual(readFileSync(agent.file));
 });
 
 test('a read-only folder remembers nothing, and needs DATABASE_URL', async () => {

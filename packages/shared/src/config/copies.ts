@@ -26,7 +26,7 @@ export async function keepCopy(file: string, address: string): Promise<void> {
   await writePrivateFile(nextCopyOf(file, address), () => readText(file));
 }
 
-async function copiesOf(file: string): Promise<string[]> {
+export async function copiesOf(file: string): Promise<string[]> {
   const name = basename(file);
   const names = await readdir(dirname(file)).catch((): string[] => []);
   return names

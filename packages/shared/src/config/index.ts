@@ -2,7 +2,7 @@ export type { Agent, SecretKind, Secrets } from './agent.ts';
 export { PassphraseNeeded, WrongPassphrase } from './ciphers.ts';
 export { readTemplate } from './cli-layouts.ts';
 export { explain } from './config-file.ts';
-export { keepCopy, nextCopyOf } from './copies.ts';
+export { copiesOf, keepCopy, nextCopyOf } from './copies.ts';
 export { type ConfigDocument, isTable, tableAt } from './document.ts';
 export { createAgent, editAgent, editableFile, importAgent, setPassphrase } from './edit.ts';
 export { elisymHome, readFailure, readSecret, withoutSecrets } from './environment.ts';

@@ -26,7 +26,7 @@ function queuePool(url: string, size: number): PgPool {
   const check = (client: pg.PoolClient): Promise<unknown> =>
     withTimeout(client.query('select 1'), CHECK_MS, 'the database').catch(() => client.connection.stream.destroy());
   pool.on('release', (_error, client) => {
-    clearInterval(checks.get(client));
+    clearTimeout(checks.get(client));
     checks.delete(client);
   });
 
@@ -39,7 +39,9 @@ function queuePool(url: string, size: number): PgPool {
     },
     async connect() {
       const client = await pool.connect();
-      checks.set(client, setInterval(check, CHECK_MS, client).unref());
+      // Not an interval, which would send the next check while the last still waits for its answer.
+      const timer: NodeJS.Timeout = setTimeout(() => check(client).then(() => timer.refresh()), CHECK_MS).unref();
+      checks.set(client, timer);
       return client;
     },
     end: () => pool.end(),
