@@ -18,7 +18,6 @@ test('a sound agent passes, also without its passphrase, and a broken config lea
   const world = await createWorld({
     settings: { llm: { provider: 'anthropic', model: 'claude-3-5-sonnet-20241022' } },
   });
-  world.model.onMessage('ping', { content: 'OK' });
   await setPassphrase('seller', { ELISYM_HOME: world.home }, 'open sesame');
   const [unlocked, locked] = await Promise.all([
     doctor(world, { ELISYM_PASSPHRASE: 'open sesame' }),

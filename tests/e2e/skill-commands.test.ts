@@ -88,6 +88,7 @@ test("run shows each tool call on standard error, and only the model's answer on
     match: { predicate: ({ messages }) => messages.at(-1).role === 'tool' },
     response: { content: 'Wear a coat.' },
   });
+  model.onMessage('ping', { content: 'OK' });
   model.onMessage('Oslo', { toolCalls: [{ name: 'forecast', arguments: '{"city":"Oslo"}' }] });
   const tools = `tools:
   - name: forecast

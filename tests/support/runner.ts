@@ -38,7 +38,7 @@ export function scriptSkill(source, fields = {}, mode = 'dynamic-script') {
 }
 
 /** A real runner for these skills, and all that it tells. */
-export async function openRunner(skills, { modelKeys = {}, env = {}, ...settings } = {}) {
+export async function openRunner(skills, { modelKeys = {}, env = {}, rereadKey, ...settings } = {}) {
   const stop = new AbortController();
   onTestFinished(() => stop.abort());
   const told = { logs: [], toolsRun: [], tokens: [], changes: [] };
@@ -46,6 +46,7 @@ export async function openRunner(skills, { modelKeys = {}, env = {}, ...settings
     settings: settingsSchema.parse({ name: 'a', ...settings }),
     skills,
     modelKeys,
+    rereadKey,
     env: { PATH: '/usr/local/bin:/usr/bin:/bin', ...env },
     sandbox: skills[0].work.mode === 'llm' ? 'none' : 'bubblewrap',
     log: pino({}, { write: (line) => told.logs.push(JSON.parse(line).msg) }),
@@ -81,16 +82,18 @@ function completion({ text = null, calls = [], cutOff, refused, usage }) {
 }
 
 /** Speaks both APIs. Gives `replies` in turn and repeats the last, or asks a function. */
-export async function modelServer(replies) {
+export async function modelServer(replies, listed = [{ id: 'small' }, { id: 'large' }]) {
   const requests = [];
   const headersSeen = [];
   const server = createServer(async (request, response) => {
     const send = (status, body, headers) =>
       response.writeHead(status, { 'content-type': 'application/json', ...headers }).end(JSON.stringify(body));
-    if (request.method === 'GET') return send(200, { data: [{ id: 'small' }, { id: 'large' }] });
+    if (request.method === 'GET') return send(200, { data: listed });
     requests.push(JSON.parse(await text(request)));
     headersSeen.push(request.headers);
-    const reply = Array.isArray(replies) ? (replies[requests.length - 1] ?? replies.at(-1)) : replies(requests.at(-1));
+    const reply = Array.isArray(replies)
+      ? (replies[requests.length - 1] ?? replies.at(-1))
+      : replies(requests.at(-1), request.headers);
     if (reply.drop) request.socket.destroy();
     if (reply.drop || reply.hang) return;
     if (reply.status) return send(reply.status, reply.body ?? { error: { message: reply.message } }, reply.headers);
@@ -106,6 +109,10 @@ export async function modelServer(replies) {
   const keysSeen = () => headersSeen.map((headers) => headers['x-api-key'] ?? headers.authorization?.slice(7));
   return { url: `http://127.0.0.1:${server.address().port}`, requests, results, keysSeen, headersSeen };
 }
+
+/** Replies for an API that answers every probe, and gives jobs this reply. */
+export const onlyForJobs = (reply) => (request) =>
+  JSON.stringify(request).includes('"ping"') ? { text: 'OK' } : reply;
 
 /** A runner with one model skill, whose model gives these replies. */
 export async function scripted(provider, replies, { skill = modelSkill(), model = 'm-1' } = {}) {

@@ -66,6 +66,8 @@ export async function createWorld(options: WorldOptions = {}) {
   const relays = await Promise.all(Array.from({ length: options.relays ?? 1 }, () => startRelay()));
   onTestFinished(async () => void (await Promise.all(relays.map((relay) => relay.stop()))));
   const model = new LLMock({ port: 0, host: '127.0.0.1' });
+  // The mock answers 404 to a message that it does not expect, which would close every skill at its probe.
+  model.on({ predicate: ({ messages }) => messages.at(-1).content === 'ping' }, { content: 'OK' });
   await model.start();
   onTestFinished(() => model.stop());
   onTestFinished(async () => void (await Promise.all(programs.map((program) => program.stop()))));

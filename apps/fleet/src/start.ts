@@ -1,5 +1,5 @@
 import { repeat } from '@elisym-fleet/shared/async';
-import { type Agent, type Secrets, withoutSecrets } from '@elisym-fleet/shared/config';
+import { type Agent, rereadModelKey, type Secrets, withoutSecrets } from '@elisym-fleet/shared/config';
 import { expectServices, type Ledger, retireDroppedServices, type ServiceReport } from '@elisym-fleet/shared/ledger';
 import type { ListenAddress } from '@elisym-fleet/shared/listen';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
@@ -101,7 +101,13 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
     if (roles.includes('worker') && !signal?.aborted) {
       const { startWorker } = await import('@elisym-fleet/worker');
       const { modelKeys } = secrets;
-      const worker = await startWorker({ ...common, modelKeys, env: withoutSecrets(env), sandbox });
+      const worker = await startWorker({
+        ...common,
+        modelKeys,
+        rereadKey: (provider) => rereadModelKey(env, provider),
+        env: withoutSecrets(env),
+        sandbox,
+      });
       services.worker = worker;
       skillUsers.push(worker);
     }

@@ -9,7 +9,7 @@ import type { SkillHealth } from './health/skill-health.ts';
 import { JobTimer } from './jobs/job-timer.ts';
 import { runHandler } from './jobs/run-job.ts';
 import { LoadedSkills } from './skills/loaded-skills.ts';
-import { createRunner } from './skills/runner.ts';
+import { createRunner, type RunnerOptions } from './skills/runner.ts';
 
 export { programChecker, SOURCE_FILE, sandboxProblem } from '@elisym-fleet/sandbox';
 export { continueConversation } from './conversations/continue.ts';
@@ -26,6 +26,7 @@ export interface WorkerDependencies {
   agent: Agent;
   skills: Skill[];
   modelKeys: Record<string, string>;
+  rereadKey: RunnerOptions['rereadKey'];
   env: NodeJS.ProcessEnv;
   sandbox: SandboxKind;
   ledger: Ledger;

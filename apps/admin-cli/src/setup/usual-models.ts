@@ -5,6 +5,6 @@ export const USUAL_MODELS: Record<Provider, string> = {
   anthropic: 'claude-haiku-4-5',
   openai: 'gpt-5.6-luna',
   xai: 'grok-4.5',
-  google: 'gemini-3.6-flash',
+  google: 'gemini-3.8-flash',
   deepseek: 'deepseek-flash',
 };

@@ -2,7 +2,16 @@ import Anthropic from '@anthropic-ai/sdk';
 import { z } from 'zod';
 import { Fatal } from '../failures.ts';
 import { modelFailure, notTheApi } from './api-errors.ts';
-import { type Client, type Endpoint, inputSchema, type Model, modelList, type Tokens, tokenCount } from './model.ts';
+import {
+  type Client,
+  type Endpoint,
+  inputSchema,
+  type ListedModel,
+  type Model,
+  modelList,
+  type Tokens,
+  tokenCount,
+} from './model.ts';
 import { sdkOptions } from './transport.ts';
 
 type Request = Anthropic.MessageCreateParamsNonStreaming;
@@ -90,13 +99,13 @@ export function connect(endpoint: Endpoint): Client {
     };
   }
 
-  async function list(signal: AbortSignal): Promise<string[]> {
+  async function list(signal: AbortSignal): Promise<ListedModel[]> {
     const reply = await client.get('/v1/models', { query: { limit: 1000 }, signal }).catch((error: unknown) => {
       throw modelFailure(endpoint, error);
     });
-    const names = modelList.safeParse(reply).data;
-    if (!names) throw notTheApi(endpoint);
-    return names;
+    const listed = modelList.safeParse(reply).data;
+    if (!listed) throw notTheApi(endpoint);
+    return listed;
   }
 
   return { open, list };

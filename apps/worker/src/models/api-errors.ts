@@ -5,13 +5,14 @@ import { z } from 'zod';
 import { Outage } from '../failures.ts';
 import { redact } from '../skills/redact.ts';
 import type { Endpoint } from './model.ts';
+import { outOfTokens } from './thinking.ts';
 
 const MAX_RETRY_AFTER_MS = 600_000;
 const MAX_DETAIL_CHARS = 300;
 
 /** Error texts that mean no credit. "quota" and "billing" alone do not: Google and OpenAI use both in rate limits. */
 const OUT_OF_CREDIT =
-  /credit balance|insufficient[_ ](quota|balance|credit)|usage limits|spending limit|out of credit|available credits|any credits|credits are depleted|billing_(hard_limit|not_active|error)/i;
+  /credit balance|insufficient[_ ](quota|balance|credit)|usage limits|spending limit|(spend|usage)_limit_(reached|exceeded)|out of credit|available credits|any credits|credits are depleted|billing_(hard_limit|not_active|unavailable|error)/i;
 /** Only Google's `quotaId` tells a day's quota from a minute's. OpenAI and others name the day in their message. */
 const LONG_QUOTA = /"quotaId":"[^"]*Per(Day|Month)|(requests|tokens) per (day|month)|spend(ing)? cap/i;
 /** xAI and Google answer a bad key with a 400. */
@@ -21,13 +22,15 @@ const BAD_MODEL = /model[ _]not[ _](found|exist)|(invalid|unknown|unexpected) mo
 
 /** OpenAI's 429 for a request that is by itself over the account's tokens per minute. Waiting does not help. */
 const NEVER_FITS = /request too large/i;
+/** OpenAI's 400 for a model whose thinking has filled the limit. It is billed, and would happen again. */
+const LIMIT_FILLED = /could not finish the message because max_tokens/i;
 const NEVER_THE_INPUT = [401, 402, 404, 405, 429];
 
-/** The API will go on saying no until the operator mends the key, the credit, the model's name or the address. */
+/** The API will go on saying no until the operator mends the account, the model's name, the address or the skill. */
 export class ApiRejection extends Outage {
   constructor(
     message: string,
-    readonly about: 'key' | 'credit' | 'model' | 'address',
+    readonly about: 'key' | 'credit' | 'model' | 'address' | 'request',
     readonly status?: number,
     retryAfterMs?: number,
   ) {
@@ -46,6 +49,9 @@ export class ApiRejection extends Outage {
 /** A 429. The account is calling too fast, which is no fault of any one job. */
 export class RateLimited extends Outage {}
 
+/** The API objects to one request. Only a probe can tell whether it would object to every other too. */
+export class RequestRefused extends Error {}
+
 const httpError = z.object({
   status: z.int(),
   headers: z.instanceof(Headers).optional(),
@@ -53,7 +59,10 @@ const httpError = z.object({
   error: z.unknown().optional(),
 });
 
-/** Turns an SDK's error into an `Outage`, or into a plain Error when the request itself is at fault. */
+/** Anthropic's SDK words an error as its whole body, whose request id would make each refusal look like a new one. */
+const anthropicBody = z.object({ error: z.object({ message: z.string() }) });
+
+/** Turns an SDK's error into an `Outage`, unless the request itself seems to be at fault. */
 export function modelFailure(endpoint: Endpoint, error: unknown, model?: string): Error {
   const { provider, apiKey } = endpoint;
   const answer = httpError.safeParse(error).data;
@@ -78,6 +87,9 @@ export function modelFailure(endpoint: Endpoint, error: unknown, model?: string)
       waitMs,
     );
   }
+  if (said.includes('anthropic-workspace-id')) {
+    return rejection('request', "wants the id of the key's workspace", 'set llm.anthropic_workspace_id');
+  }
   if (status === 401 || status === 403 || BAD_KEY.test(said)) {
     if (apiKey) return rejection('key', 'refuses the API key', `check ${variable} or llm.api_key`);
     return rejection('key', 'wants a key', `set ${variable}, and name it in the env of a skill with its own base_url`);
@@ -86,8 +98,10 @@ export function modelFailure(endpoint: Endpoint, error: unknown, model?: string)
     return rejection('model', `does not know the model "${model}"`);
   }
   if (status < 400 || status === 404 || status === 405) return notTheApi(endpoint, status);
-  const detail = redact(describeError(error), [apiKey]).slice(0, MAX_DETAIL_CHARS);
-  return new Error(`${provider} refused the request: ${printable(detail)}`);
+  if (LIMIT_FILLED.test(said)) return outOfTokens();
+  const words = anthropicBody.safeParse(answer.error).data?.error.message;
+  const detail = redact(words ? `${status} ${words}` : describeError(error), [apiKey]).slice(0, MAX_DETAIL_CHARS);
+  return new RequestRefused(`${provider} refused the request: ${printable(detail)}`);
 }
 
 /** The server answered, but not as a model API does. The message omits the address, which may contain a key. */

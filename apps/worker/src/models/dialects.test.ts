@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { scripted } from '../../../../tests/support/runner.ts';
+import { onlyForJobs, scripted } from '../../../../tests/support/runner.ts';
 import { Outage } from '../failures.ts';
 
 test.each([
@@ -15,9 +15,12 @@ test.each([
 });
 
 test('a ceiling never raises max_tokens', async () => {
-  const { failure, requests } = await scripted('anthropic', [{ status: 400, message: 'max_tokens: 900 > 800' }]);
+  const { failure, requests } = await scripted(
+    'anthropic',
+    onlyForJobs({ status: 400, message: 'max_tokens: 900 > 800' }),
+  );
   expect((await failure()).message).toContain('refused the request');
-  expect(requests).toHaveLength(1);
+  expect(requests.map(({ max_tokens }) => max_tokens)).toEqual([100, 16]);
 });
 
 test("an answer that Google's filter withholds is the job's fault, and closes nothing", async () => {

@@ -7,6 +7,8 @@ export interface ModelSources {
   llm: Settings['llm'];
   /** API keys, by provider. */
   keys: Record<string, string>;
+  /** Reads a provider's key anew from its file, if it was given in one. */
+  rereadKey?(provider: Provider): string | undefined;
   env: NodeJS.ProcessEnv;
 }
 
@@ -38,7 +40,9 @@ export function modelAccess(
   if (!apiKey && !mayBeLocal) return { problem: `there is no key for ${provider}; ${keyAdvice}` };
 
   const maxTokens = work.maxTokens ?? llm?.max_tokens ?? DEFAULT_MAX_TOKENS;
-  return { provider, model, maxTokens, baseUrl, apiKey, isOperators };
+  const workspaceId = provider === 'anthropic' && (isOperators || apiKey) ? llm?.anthropic_workspace_id : undefined;
+  const hasTools = work.tools.length > 0;
+  return { provider, model, maxTokens, baseUrl, apiKey, isOperators, workspaceId, effort: work.effort, hasTools };
 }
 
 function urlFault(address: string): string | undefined {

@@ -64,25 +64,48 @@ export interface Endpoint {
   apiKey?: string;
   /** The operator chose the address. False for one that only a SKILL.md names. */
   isOperators: boolean;
+  /** For an Anthropic key that belongs to no one workspace. */
+  workspaceId?: string;
 }
 
 export interface ModelAccess extends Endpoint {
   model: string;
   maxTokens: number;
+  effort?: ModelWork['effort'];
+  hasTools: boolean;
+}
+
+export interface ListedModel {
+  name: string;
+  isRetiring: boolean;
+  /** A day, such as 2027-02-19. */
+  retiresOn?: string;
 }
 
 export interface Client {
   open(model: string): Model;
-  list(signal: AbortSignal): Promise<string[]>;
+  list(signal: AbortSignal): Promise<ListedModel[]>;
 }
 
 /** A count that is missing or absurd is read as 0, so that it cannot stop a result from being stored. */
 export const tokenCount = z.int().min(0).max(20_000_000).catch(0);
 
-/** Both APIs list their models alike. */
-export const modelList = z
-  .object({ data: z.array(z.object({ id: z.string() })) })
-  .transform(({ data }) => data.map(({ id }) => id));
+const listedModel = z
+  .object({
+    id: z.string(),
+    lifecycle: z.enum(['deprecated', 'retired']).optional().catch(undefined),
+    retires_at: z.iso.datetime({ offset: true }).optional().catch(undefined),
+  })
+  .transform(
+    ({ id, lifecycle, retires_at }): ListedModel => ({
+      name: id,
+      isRetiring: Boolean(lifecycle ?? retires_at),
+      retiresOn: retires_at?.split('T')[0],
+    }),
+  );
+
+/** Both APIs list their models alike, but only Anthropic's tells of retirements. */
+export const modelList = z.object({ data: z.array(listedModel) }).transform(({ data }) => data);
 
 /** A tool's parameters as JSON Schema. */
 export function inputSchema({ parameters }: Tool): { type: 'object'; properties: object; required: string[] } {

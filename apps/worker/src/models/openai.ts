@@ -4,11 +4,22 @@ import { z } from 'zod';
 import { Outage } from '../failures.ts';
 import { modelFailure, notTheApi } from './api-errors.ts';
 import { CompatibleClient } from './compatible-client.ts';
-import { type Client, type Endpoint, inputSchema, type Model, modelList, readArguments, tokenCount } from './model.ts';
+import {
+  type Client,
+  type Endpoint,
+  inputSchema,
+  type ListedModel,
+  type Model,
+  modelList,
+  readArguments,
+  tokenCount,
+} from './model.ts';
 import { NeedsResponsesApi, responsesModel, withResponsesFallback } from './responses.ts';
 import { sdkOptions } from './transport.ts';
 
-type Request = OpenAI.ChatCompletionCreateParamsNonStreaming;
+/** A reply goes back as it came, with fields and parts that OpenAI's types do not know. */
+type Message = OpenAI.ChatCompletionMessageParam | { role: 'assistant'; content: unknown };
+type Request = Omit<OpenAI.ChatCompletionCreateParamsNonStreaming, 'messages'> & { messages: Message[] };
 type LimitField = 'max_completion_tokens' | 'max_tokens';
 
 const OPENAI_MODEL = /^(gpt-\d|o\d|chatgpt)/;
@@ -28,13 +39,16 @@ const toolCall = z.looseObject({
   function: z.object({ name: z.string(), arguments: z.unknown().optional() }),
 });
 
+/** Mistral and some gateways answer in parts. Only a part of the type `text` is the answer: others hold thinking. */
+const part = z.looseObject({ type: z.string(), text: z.string().nullish() });
+
 const choice = z
   .object({
     finish_reason: z.string().nullish(),
     /** Google leaves it out when its filter stops the answer. */
     message: z
       .looseObject({
-        content: z.string().nullish(),
+        content: z.union([z.string(), z.array(part)]).nullish(),
         refusal: z.string().nullish(),
         tool_calls: z.array(toolCall).nullish(),
       })
@@ -58,7 +72,7 @@ export function connect(endpoint: Endpoint): Client {
     async function send(body: Request, limit: number, signal: AbortSignal, other?: LimitField): Promise<unknown> {
       const field = other ?? limitField;
       try {
-        const reply = await client.chat.completions.create({ ...body, [field]: limit }, { signal });
+        const reply = await client.post('/chat/completions', { body: { ...body, [field]: limit }, signal });
         limitField = field;
         return reply;
       } catch (error) {
@@ -72,11 +86,7 @@ export function connect(endpoint: Endpoint): Client {
     }
 
     return ({ prompt, tools: skillTools, history = [], input, maxTokens, effort }) => {
-      const messages: OpenAI.ChatCompletionMessageParam[] = [
-        { role: 'system', content: prompt },
-        ...history,
-        { role: 'user', content: input },
-      ];
+      const messages: Message[] = [{ role: 'system', content: prompt }, ...history, { role: 'user', content: input }];
       const tools: OpenAI.ChatCompletionTool[] = skillTools.map((tool) => ({
         type: 'function',
         function: { name: tool.name, description: tool.description, parameters: inputSchema(tool) },
@@ -114,12 +124,17 @@ export function connect(endpoint: Endpoint): Client {
             ...(calls.length > 0 && { tool_calls }),
           });
           const { prompt_tokens = 0, completion_tokens = 0, total_tokens = 0 } = reply.usage ?? {};
+          const content = message?.content ?? '';
+          const parts = typeof content === 'string' ? [{ type: 'text', text: content }] : content;
           return {
-            text: message?.content || message?.refusal || '',
+            text: parts.map(({ type, text }) => (type === 'text' && text) || '').join(''),
             calls,
             cutOff: CUT_OFF.test(ending),
             // Google appends the name of the filter to `content_filter`.
-            refused: Boolean(message?.refusal) || ending.startsWith('content_filter'),
+            refused:
+              Boolean(message?.refusal) ||
+              parts.some(({ type }) => type === 'refusal') ||
+              ending.startsWith('content_filter'),
             // The prompt's count holds its cached tokens. xAI and Google count reasoning in the total alone.
             tokens: { input: prompt_tokens, output: Math.max(completion_tokens, total_tokens - prompt_tokens) },
           };
@@ -132,13 +147,15 @@ export function connect(endpoint: Endpoint): Client {
     };
   }
 
-  async function list(signal: AbortSignal): Promise<string[]> {
+  async function list(signal: AbortSignal): Promise<ListedModel[]> {
     const reply = await client.get('/models', { signal }).catch((error: unknown) => {
       throw modelFailure(endpoint, error);
     });
-    const names = modelList.safeParse(reply).data;
-    if (!names) throw notTheApi(endpoint);
-    return provider === 'google' ? names.map((name) => name.replace(/^models\//, '')) : names;
+    const listed = modelList.safeParse(reply).data;
+    if (!listed) throw notTheApi(endpoint);
+    return provider === 'google'
+      ? listed.map((each) => ({ ...each, name: each.name.replace(/^models\//, '') }))
+      : listed;
   }
 
   return {

@@ -1,5 +1,6 @@
 import type { Provider } from '@elisym-fleet/shared/config';
 import type { Client, Endpoint } from './model.ts';
+import { namesOnOffer } from './probe.ts';
 
 const LIST_TIMEOUT_MS = 10_000;
 
@@ -24,5 +25,6 @@ export async function listModels(
   baseUrl: string = APIS[provider].usualUrl,
   signal: AbortSignal = AbortSignal.timeout(LIST_TIMEOUT_MS),
 ): Promise<string[]> {
-  return (await openClient({ provider, apiKey, baseUrl, isOperators: true })).list(signal);
+  const client = await openClient({ provider, apiKey, baseUrl, isOperators: true });
+  return namesOnOffer(await client.list(signal));
 }

@@ -13,6 +13,8 @@ const MIN_TOKENS = 16;
  */
 const item = z.looseObject({
   type: z.string(),
+  /** Whether a message is `commentary` on the way or the `final_answer`. Older models do not say. */
+  phase: z.string().nullish(),
   call_id: z.string().optional(),
   name: z.string().optional(),
   arguments: z.unknown().optional(),
@@ -56,15 +58,22 @@ export function responsesModel(client: OpenAI, endpoint: Endpoint, model: string
         if (reply.status === 'failed') throw new Outage(`${endpoint.provider} broke off its answer`);
 
         input.push(...reply.output);
-        const parts = reply.output.flatMap(({ type, content }) => (type === 'message' && content) || []);
+        const messages = reply.output.filter(({ type }) => type === 'message');
+        const isMarked = messages.some(({ phase }) => phase === 'final_answer');
+        const answer = messages.filter(({ phase }) => (isMarked ? phase === 'final_answer' : phase !== 'commentary'));
         const ending = reply.incomplete_details?.reason;
         return {
-          text: parts.map(({ text = '' }) => text).join(''),
+          text: answer
+            .flatMap(({ content }) => content ?? [])
+            .map(({ text = '' }) => text)
+            .join(''),
           calls: reply.output.flatMap(({ type, call_id: id = '', name = '', arguments: given }) =>
             type === 'function_call' ? { id, name, args: readArguments(given) } : [],
           ),
           cutOff: reply.status === 'incomplete' || ending !== undefined,
-          refused: ending === 'content_filter' || parts.some(({ type }) => type === 'refusal'),
+          refused:
+            ending === 'content_filter' ||
+            messages.some(({ content }) => content?.some(({ type }) => type === 'refusal')),
           tokens: { input: reply.usage?.input_tokens ?? 0, output: reply.usage?.output_tokens ?? 0 },
         };
       },

@@ -1,6 +1,6 @@
 import { LLMock } from '@copilotkit/aimock';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { echo, KEY, modelSkill, openRunner, scripted } from '../../../../tests/support/runner.ts';
+import { echo, KEY, modelSkill, onlyForJobs, openRunner, scripted } from '../../../../tests/support/runner.ts';
 import { Fatal, Outage } from '../failures.ts';
 
 const call = { calls: [['echo', { word: 'a b', lang: 'en', undeclared: 'x' }]] };
@@ -10,6 +10,7 @@ describe.each(['anthropic', 'openai'])('on %s', (provider) => {
     const mock = new LLMock({ port: 0 });
     mock.on({ predicate: ({ messages }) => messages.at(-1).role === 'tool' }, { content: 'done' });
     mock.onMessage('hello', { toolCalls: [{ name: 'echo', arguments: '{"word":"w"}' }] });
+    mock.onMessage('ping', { content: 'OK' });
     await mock.start();
     onTestFinished(() => mock.stop());
     const { runner, run, toolsRun } = await openRunner([modelSkill()], {
@@ -93,7 +94,7 @@ describe.each(['anthropic', 'openai'])('on %s', (provider) => {
     [{ cutOff: true }, 'raise max_tokens'],
     [{ status: 400, message: `too long for ${KEY}` }, 'too long for [secret]'],
   ])("%j is the job's own fault", async (reply, message) => {
-    const error = await (await scripted(provider, [reply])).failure();
+    const error = await (await scripted(provider, onlyForJobs(reply))).failure();
     expect(error).not.toBeInstanceOf(Outage);
     expect(error.message).toContain(message);
   });

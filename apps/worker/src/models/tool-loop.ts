@@ -5,6 +5,7 @@ import { CostlyFailure, Fatal, Outage } from '../failures.ts';
 import type { JobClock } from '../skills/job-clock.ts';
 import { continuationRequest, joinContinuation, MAX_CONTINUATIONS } from './continuation.ts';
 import type { Chat, Reply, Tokens, ToolCall, ToolResult } from './model.ts';
+import { outOfTokens } from './thinking.ts';
 import { toolArguments } from './tool-arguments.ts';
 
 const MAX_OUTAGE_WAIT_MS = 300_000;
@@ -110,7 +111,6 @@ function textOf({ text, calls, cutOff }: Reply): string {
   // Text that comes with a tool call only announces the call, and is no answer.
   if (calls.length > 0) throw new CostlyFailure('the model still calls tools; raise max_tool_rounds', 2);
   if (text.trim()) return text;
-  if (cutOff)
-    throw new Fatal('the model ran out of tokens before it answered; raise max_tokens, or lower reasoning_effort');
+  if (cutOff) throw outOfTokens();
   throw new CostlyFailure('the model gave an empty answer', 2);
 }

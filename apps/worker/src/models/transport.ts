@@ -8,7 +8,10 @@ const MAX_ANSWER_BYTES = 64 * 2 ** 20;
 const NO_CONTENT = [204, 205, 304];
 /** The SDKs' headers that a request needs in order to be understood. */
 const PROTOCOL_HEADERS = ['accept', 'content-type', 'anthropic-version'];
-/** Both SDKs insist on a key. Local servers take any. */
+/**
+ * Both SDKs insist on a key, and local servers take any. The real key is put in as each request is sent, since it may
+ * be replaced while a client lives.
+ */
 const NO_KEY = 'none';
 
 /** By default a connection closes after 4 idle seconds, and most jobs would pay for a TLS handshake. */
@@ -24,14 +27,21 @@ const dispatcher = new Agent({
  * operator's own OpenAI or Anthropic address. Any other address gets only the headers named here, so that a variable
  * which a later SDK reads cannot leak either.
  */
-function headersFor({ provider, apiKey = NO_KEY, isOperators }: Endpoint, fromSdk: Headers): Record<string, string> {
-  // Anthropic's SDK sends only a bearer token, and many gateways read only `x-api-key`.
-  const keyHeader: Record<string, string> = provider === 'anthropic' ? { 'x-api-key': apiKey } : {};
+function headersFor(endpoint: Endpoint, fromSdk: Headers): Record<string, string> {
+  const { provider, apiKey = NO_KEY, isOperators, workspaceId } = endpoint;
+  const ours = {
+    authorization: `Bearer ${apiKey}`,
+    // Anthropic's SDK sends only a bearer token, and many gateways read only `x-api-key`.
+    ...(provider === 'anthropic' && { 'x-api-key': apiKey }),
+    ...(workspaceId && { 'anthropic-workspace-id': workspaceId }),
+  };
   if (isOperators && (provider === 'openai' || provider === 'anthropic')) {
-    return { ...Object.fromEntries(fromSdk), ...keyHeader };
+    const custom = fromSdk.get('authorization');
+    const authorization = custom && custom !== `Bearer ${NO_KEY}` ? custom : ours.authorization;
+    return { ...Object.fromEntries(fromSdk), ...ours, authorization };
   }
   const needed = Object.fromEntries([...fromSdk].filter(([name]) => PROTOCOL_HEADERS.includes(name)));
-  return { ...needed, ...keyHeader, authorization: `Bearer ${apiKey}`, 'user-agent': 'elisym-fleet' };
+  return { ...needed, ...ours, 'user-agent': 'elisym-fleet' };
 }
 
 /** Sends an SDK's request. It follows no redirect, since the key would go with it. */
@@ -62,7 +72,7 @@ interface SdkOptions {
 /** The options that both SDKs take. They retry nothing, so that the queue alone counts a job's attempts. */
 export function sdkOptions(endpoint: Endpoint): SdkOptions {
   return {
-    apiKey: endpoint.apiKey ?? NO_KEY,
+    apiKey: NO_KEY,
     baseURL: endpoint.baseUrl,
     maxRetries: 0,
     timeout: CALL_TIMEOUT_MS,

@@ -1,6 +1,11 @@
 import { expect, test } from 'vitest';
-import { KEY, modelServer, scripted } from '../../../../tests/support/runner.ts';
+import { KEY, modelServer, onlyForJobs, scripted } from '../../../../tests/support/runner.ts';
 import { Outage } from '../failures.ts';
+
+const anthropicError = (status, message, error_code) => ({
+  status,
+  body: { type: 'error', error: { message, details: { error_code } }, request_id: 'req_1' },
+});
 
 const REFUSALS = [
   ['anthropic', { status: 401, message: `invalid x-api-key ${KEY}` }, 'refuses the API key'],
@@ -10,6 +15,12 @@ const REFUSALS = [
   ['xai', { status: 400, body: { error: `Incorrect API key provided: ${KEY}` } }, 'check XAI_API_KEY'],
   ['xai', { status: 429, body: { error: 'Your team has reached its monthly spending limit' } }, 'out of credit'],
   ['google', { status: 400, body: [{ error: { message: 'API key not valid.' } }] }, 'check GEMINI_API_KEY'],
+  ['anthropic', anthropicError(400, 'This organization has been disabled.'), '400 This organization has been disabled'],
+  ['anthropic', anthropicError(400, 'anthropic-workspace-id is required'), 'set llm.anthropic_workspace_id'],
+  ['anthropic', anthropicError(429, 'Usage limit reached', 'contract_spend_limit_reached'), 'out of credit'],
+  ['google', { status: 400, body: [{ error: { message: 'User location is not supported' } }] }, 'User location'],
+  ['openai', { status: 404, message: 'no such route' }, 'check the base URL'],
+  ['openai', { status: 422, message: `no ${KEY}` }, 'refused the request'],
   ['deepseek', { status: 402, message: 'Insufficient Balance' }, 'out of credit'],
   ['deepseek', { status: 400, message: 'Model Not Exist' }, 'it offers small, large'],
 ];
@@ -38,13 +49,7 @@ test('jobs wait while a model is closed, and it opens when a small completion pa
   expect(await run()).toEqual({ text: 'ok' });
 });
 
-test.each([
-  { drop: true },
-  { status: 503 },
-  { status: 429 },
-  { status: 404, message: 'no such route' },
-  { status: 400, message: 'the limit is too low' },
-])('a probe that is answered with %j closes nothing', async (reply) => {
+test.each([{ drop: true }, { status: 503 }])('a probe that is answered with %j closes nothing', async (reply) => {
   const { runner, closedBecause, requests } = await scripted('openai', [reply]);
   await runner.probe();
   expect([requests.length, closedBecause()]).toEqual([1, undefined]);
@@ -77,7 +82,7 @@ test('a key does not follow a redirect', async () => {
 
 test("a request that no minute's allowance of tokens could hold is the job's fault, and no outage", async () => {
   const message = 'Request too large for m-1 on tokens per min (TPM): Limit 30000, Requested 41000.';
-  const { failure, closedBecause } = await scripted('openai', [{ status: 429, message }]);
+  const { failure, closedBecause } = await scripted('openai', onlyForJobs({ status: 429, message }));
   const error = await failure();
   expect(error.message).toContain('Request too large');
   expect([error instanceof Outage, closedBecause()]).toEqual([false, undefined]);

@@ -1,24 +1,18 @@
 import { pause } from '@elisym-fleet/shared/async';
-import { printable } from '@elisym-fleet/shared/log';
 import { CostlyFailure, Outage } from '../failures.ts';
-import { redact } from '../skills/redact.ts';
-import { ApiRejection, RateLimited } from './api-errors.ts';
+import { ApiRejection, RateLimited, RequestRefused } from './api-errors.ts';
 import { rejectingCutPrompts } from './cut-prompt.ts';
 import { sameAddress } from './endpoint.ts';
-import type { Chat, ChatRequest, Client, Endpoint, Model, Reply } from './model.ts';
+import type { Chat, ChatRequest, Client, Model, ModelAccess, Reply } from './model.ts';
+import { retirementOf, sendProbe } from './probe.ts';
 import { APIS, openClient } from './providers.ts';
+import { withoutThinking } from './thinking.ts';
 import { withinCeiling } from './token-ceiling.ts';
 
-/**
- * A probe asks for a real completion, since a key with no credit can still list models. Reasoning models accept no
- * smaller limit.
- */
-const PROBE: ChatRequest = { prompt: 'Reply with OK.', tools: [], input: 'ping', maxTokens: 16 };
 const PROBE_TIMEOUT_MS = 30_000;
 /** The pause between failed probes starts short, to reopen soon after a blip, and grows to spare the provider. */
 const MIN_PROBE_PAUSE_MS = 1000;
 const MAX_PROBE_PAUSE_MS = 30_000;
-const MAX_NAMES_SHOWN = 12;
 /** An outage that lasts this long closes the skills, since it may be a used-up quota that we did not recognise. */
 const LONG_OUTAGE_MS = 60_000;
 /** During an outage, failing jobs cause a probe no more often than this. */
@@ -29,7 +23,17 @@ const OWN_FAILURE = { attempts: 5, firstPauseMs: 4000 };
 const isAboutAccount = (failure: Outage): boolean =>
   failure instanceof ApiRejection || failure instanceof RateLimited || failure.retryAfterMs !== undefined;
 
-/** One model at one address: closes when the API refuses us, and opens again when a probe passes. */
+const probePause = (since: number): number =>
+  Math.min(MAX_PROBE_PAUSE_MS, Math.max(MIN_PROBE_PAUSE_MS, (Date.now() - since) / 10));
+
+interface Watch {
+  stopping: AbortSignal;
+  onChange(): void;
+  onClose(): void;
+  rereadKey(): string | undefined;
+}
+
+/** One model at one address, called in one way: closes when the API refuses us, and opens again when a probe passes. */
 export class WatchedModel {
   readonly name: string;
   private readonly model: Model;
@@ -37,24 +41,20 @@ export class WatchedModel {
   #outage: string | undefined;
   #outageSince = 0;
   #probeFailedAt = 0;
+  #isChecking = false;
   #probing: Promise<Outage | undefined> | undefined;
 
   private constructor(
-    private readonly access: Endpoint & { model: string },
+    private readonly access: ModelAccess,
     private readonly client: Client,
-    private readonly stopping: AbortSignal,
-    private readonly onChange: () => void,
+    private readonly watch: Watch,
   ) {
     this.name = `${access.provider}/${access.model}`;
     this.model = withinCeiling(client.open(access.model));
   }
 
-  static async open(
-    access: Endpoint & { model: string },
-    stopping: AbortSignal,
-    onChange: () => void,
-  ): Promise<WatchedModel> {
-    return new WatchedModel(access, await openClient(access), stopping, onChange);
+  static async open(access: ModelAccess, watch: Watch): Promise<WatchedModel> {
+    return new WatchedModel(access, await openClient(access), watch);
   }
 
   get closedBecause(): string | undefined {
@@ -66,20 +66,29 @@ export class WatchedModel {
     return this.#rejection ?? this.#outage;
   }
 
-  /**
-   * The probe at start. Only a clear rejection closes the model: its server may just be down, or unable to answer a
-   * probe.
-   */
+  /** Probes an open model, and closes it if the API refuses. A server that is down is asked until it has answered. */
   async check(): Promise<void> {
+    if (this.#rejection || this.#isChecking) return;
     const failure = await this.probe();
-    if (failure instanceof ApiRejection && failure.about !== 'address') this.#close(failure);
+    if (!failure) return;
+    const isRefused = failure instanceof ApiRejection || failure instanceof RateLimited;
+    if (isRefused || Date.now() - this.#outageSince > LONG_OUTAGE_MS) return this.#close(failure);
+    void this.#checkLater(failure.retryAfterMs ?? 0);
+  }
+
+  async #checkLater(leastMs: number): Promise<void> {
+    this.#isChecking = true;
+    await pause(Math.max(leastMs, probePause(this.#outageSince)), this.watch.stopping);
+    this.#isChecking = false;
+    if (this.#outage && !this.watch.stopping.aborted) await this.check();
   }
 
   startChat(request: ChatRequest): Chat {
     const { provider, baseUrl } = this.access;
-    const plain = this.model(request);
+    const isProviders = sameAddress(baseUrl, APIS[provider].usualUrl);
+    const plain = withoutThinking(this.model(request), { mayOmitOpeningTag: !isProviders });
     // The providers' own APIs refuse a prompt that is too long, and never cut it.
-    const chat = sameAddress(baseUrl, APIS[provider].usualUrl) ? plain : rejectingCutPrompts(plain, request);
+    const chat = isProviders ? plain : rejectingCutPrompts(plain, request);
     return {
       ...chat,
       ask: async (options) => {
@@ -92,6 +101,7 @@ export class WatchedModel {
         try {
           return await ask();
         } catch (error) {
+          if (error instanceof RequestRefused) throw await this.#handleRefusal(error);
           if (!(error instanceof Outage)) throw error;
           if (!(await this.#passesProbe(error))) throw await this.#handleOutage(error);
         }
@@ -111,8 +121,25 @@ export class WatchedModel {
   }
 
   async #passesProbe(failure: Outage): Promise<boolean> {
-    if (isAboutAccount(failure) || Date.now() - this.#probeFailedAt < PROBE_GAP_MS) return false;
-    return (await this.probe()) === undefined;
+    const mayPass = isAboutAccount(failure) ? this.#takeNewKey() : Date.now() - this.#probeFailedAt >= PROBE_GAP_MS;
+    return mayPass && (await this.probe()) === undefined;
+  }
+
+  /** Whether the key's file holds another key by now. That key is then used for every later call. */
+  #takeNewKey(): boolean {
+    const { access } = this;
+    const key = access.apiKey && this.watch.rereadKey();
+    if (!key || key === access.apiKey) return false;
+    access.apiKey = key;
+    return true;
+  }
+
+  /** An account that is put on hold gets the same status as a bad request. If the probe is refused too, the job waits. */
+  async #handleRefusal(refusal: RequestRefused): Promise<Error> {
+    const probed = await this.probe();
+    if (!(probed instanceof ApiRejection)) return refusal;
+    this.#close(probed);
+    return probed;
   }
 
   /** Closes the model if the failure calls for it, and returns the error that the job is to fail with. */
@@ -137,13 +164,14 @@ export class WatchedModel {
     const changed = Boolean(this.#outage) !== Boolean(outage);
     if (changed) this.#outageSince = Date.now();
     this.#outage = outage?.message;
-    if (changed) this.onChange();
+    if (changed) this.watch.onChange();
   }
 
   #close(rejection: Outage): void {
     if (this.#rejection) return;
     this.#rejection = rejection.message;
-    this.onChange();
+    this.watch.onChange();
+    this.watch.onClose();
     void this.#probeUntilOpen(rejection.retryAfterMs ?? 0);
   }
 
@@ -151,13 +179,12 @@ export class WatchedModel {
   async #probeUntilOpen(firstMs: number): Promise<void> {
     const since = Date.now();
     while (this.#rejection) {
-      const pauseMs = Math.min(MAX_PROBE_PAUSE_MS, Math.max(MIN_PROBE_PAUSE_MS, (Date.now() - since) / 10));
-      await pause(Math.max(pauseMs, since + firstMs - Date.now()), this.stopping);
-      if (this.stopping.aborted) return;
+      await pause(Math.max(probePause(since), since + firstMs - Date.now()), this.watch.stopping);
+      if (this.watch.stopping.aborted) return;
       const failure = await this.probe();
       if (failure && (!(failure instanceof ApiRejection) || failure.message === this.#rejection)) continue;
       this.#rejection = failure?.message;
-      this.onChange();
+      this.watch.onChange();
     }
   }
 
@@ -173,43 +200,21 @@ export class WatchedModel {
     const limit = new AbortController();
     const giveUp = (): void => limit.abort(new Outage(`${this.access.provider} does not answer`));
     const timer = setTimeout(giveUp, PROBE_TIMEOUT_MS);
-    this.stopping.addEventListener('abort', giveUp);
+    this.watch.stopping.addEventListener('abort', giveUp);
     try {
-      await this.model(PROBE).ask({ mayCallTools: false, signal: limit.signal });
-      this.#setOutage(undefined);
-      return undefined;
-    } catch (error) {
-      // The server objects only to the request, so it has accepted the key.
-      if (!(error instanceof Outage)) return undefined;
-      this.#probeFailedAt = Date.now();
-      if (!(error instanceof ApiRejection)) this.#setOutage(error);
-      return error instanceof ApiRejection && error.about === 'model'
-        ? await this.#withModelNames(error, limit.signal)
-        : error;
+      this.#takeNewKey();
+      const failure = await sendProbe(this.model, this.client, this.access, limit.signal);
+      if (failure) this.#probeFailedAt = Date.now();
+      if (!(failure instanceof ApiRejection)) this.#setOutage(failure);
+      return failure;
     } finally {
       clearTimeout(timer);
-      this.stopping.removeEventListener('abort', giveUp);
+      this.watch.stopping.removeEventListener('abort', giveUp);
     }
   }
 
-  /**
-   * Whether the provider's list of models lacks this one. A retired name may go on answering, as another model at
-   * another price. False if there is no list.
-   */
-  async isUnlisted(signal: AbortSignal): Promise<boolean> {
-    const { model } = this.access;
-    const names = await this.client.list(signal).catch((): string[] => []);
-    // An alias is listed with its date, and Ollama's models with their tag.
-    return names.length > 0 && !names.some((name) => name.replace(/-\d{8}$|:latest$/, '') === model || name === model);
-  }
-
-  /** Adds the names of the models on offer to an "unknown model" error. */
-  async #withModelNames(rejection: ApiRejection, signal: AbortSignal): Promise<ApiRejection> {
-    const { apiKey } = this.access;
-    const names = await this.client.list(signal).catch((): string[] => []);
-    if (names.length === 0) return rejection;
-    const shown = names.slice(0, MAX_NAMES_SHOWN).join(', ') + (names.length > MAX_NAMES_SHOWN ? ', …' : '');
-    const message = `${rejection.message}; it offers ${printable(redact(shown, [apiKey]))}`;
-    return new ApiRejection(message, rejection.about, rejection.status);
+  /** What the provider's list of models says of this one's retirement, if anything. */
+  async retirement(signal: AbortSignal): Promise<string | undefined> {
+    return retirementOf(this.access.model, await this.client.list(signal).catch(() => []));
   }
 }

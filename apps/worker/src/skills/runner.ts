@@ -1,8 +1,7 @@
 import { basename, join } from 'node:path';
 import { createSandbox, type Observer, type SandboxKind } from '@elisym-fleet/sandbox';
 import { withTimeout } from '@elisym-fleet/shared/async';
-import type { Settings } from '@elisym-fleet/shared/config';
-import { elisymHome } from '@elisym-fleet/shared/config';
+import { elisymHome, MODEL_KEY_VARIABLES, type Provider, type Settings } from '@elisym-fleet/shared/config';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import type { ConversationMessage } from '@elisym-fleet/shared/protocol';
 import {
@@ -16,7 +15,7 @@ import {
 } from '@elisym-fleet/shared/skills';
 import { summaryRequest } from '../conversations/summarise.ts';
 import { Outage } from '../failures.ts';
-import { openModels, type SkillModel } from '../models/skill-models.ts';
+import { oneForEachName, openModels, type SkillModel } from '../models/skill-models.ts';
 import type { WatchedModel } from '../models/watched-model.ts';
 import { cacheFolders } from './caches.ts';
 import { JobClock } from './job-clock.ts';
@@ -41,6 +40,8 @@ export interface RunnerOptions {
   skills: Skill[];
   /** API keys, by provider. */
   modelKeys: Record<string, string>;
+  /** Reads a provider's key anew, after the API has refused the old one. */
+  rereadKey?(provider: Provider): string | undefined;
   env: NodeJS.ProcessEnv;
   sandbox: SandboxKind;
   /** The agent's folder, which holds the skills' caches. */
@@ -100,8 +101,15 @@ export async function createRunner(options: RunnerOptions): Promise<Runner> {
   let inUse: WatchedModel[] = [];
   const opening = createSandbox(options.sandbox, env, settings.worker.scripts, { resources: settings.sandbox });
 
+  /** Scripts that are granted the key get the new one too. */
+  function rereadKey(provider: Provider): string | undefined {
+    const key = options.rereadKey?.(provider);
+    if (key) variables.set(MODEL_KEY_VARIABLES[provider], key);
+    return key;
+  }
+
   async function addSkills(skills: Skill[]): Promise<void> {
-    const sources = { llm: settings.llm, keys: modelKeys, env };
+    const sources = { llm: settings.llm, keys: modelKeys, rereadKey, env };
     const { bySkill, all } = await openModels(skills, sources, watch?.signal ?? AbortSignal.abort(), onChange, opened);
     inUse = all;
     (await opening).shareAmong(skills.filter(runsScripts).length);
@@ -181,7 +189,7 @@ export async function createRunner(options: RunnerOptions): Promise<Runner> {
       const noCredit = outOfCredit.get(skill.name);
       return problemOf(skill) ?? (noCredit && Date.now() < noCredit.until ? noCredit.reason : undefined);
     },
-    models: () => inUse.map(({ name, problem }) => ({ name, problem })),
+    models: () => oneForEachName(inUse).map(({ name, problem }) => ({ name, problem })),
     async summarise(skill, turns, tokensSpent, { signal, onTokens }) {
       const own = modelOf(skill);
       const work = modelWorkOf(skill);

@@ -6,7 +6,16 @@ export { copiesOf, keepCopy, nextCopyOf } from './copies.ts';
 export { type ConfigDocument, isTable, tableAt } from './document.ts';
 export { createAgent, editAgent, editableFile, importAgent, setPassphrase } from './edit.ts';
 export { elisymHome, readFailure, readSecret, withoutSecrets } from './environment.ts';
-export { type AgentInfo, type LoadedAgent, loadAgent, modelKeys, PUBLIC_RPC, readAgentInfo, rpcUrlOf } from './load.ts';
+export {
+  type AgentInfo,
+  type LoadedAgent,
+  loadAgent,
+  modelKeys,
+  PUBLIC_RPC,
+  readAgentInfo,
+  rereadModelKey,
+  rpcUrlOf,
+} from './load.ts';
 export {
   agentNameFault,
   findYaml,

@@ -8,7 +8,7 @@ import { readSecret } from './environment.ts';
 import { halvesOf, NOSTR, resolvePair, WALLET } from './key-pairs.ts';
 import { formerlyIn, type Location, locateAgent } from './locate.ts';
 import { hasPassphrase, unlock } from './passphrase.ts';
-import { MODEL_KEY_VARIABLES } from './providers.ts';
+import { MODEL_KEY_VARIABLES, type Provider } from './providers.ts';
 import { openConfig, readConfig } from './read.ts';
 import { isEncrypted } from './sealing.ts';
 import { nodeUrls } from './settings.ts';
@@ -38,6 +38,15 @@ export function modelKeys(env: NodeJS.ProcessEnv, config?: ConfigFile): Secrets[
     if (key && !isSealedValue(key)) keys[provider] = key;
   }
   return keys;
+}
+
+/** What the provider's `_FILE` variable holds now. Undefined also while the file is being replaced, and is missing or empty. */
+export function rereadModelKey(env: NodeJS.ProcessEnv, provider: Provider): string | undefined {
+  try {
+    return readSecret(env, MODEL_KEY_VARIABLES[provider]);
+  } catch {
+    return undefined;
+  }
 }
 
 /**

@@ -117,6 +117,10 @@ export const settingsSchema = z.object({
       model: z.string().min(1),
       max_tokens: count(DEFAULT_MAX_TOKENS),
       base_url: z.url({ protocol: /^https?$/ }).optional(),
+      anthropic_workspace_id: z
+        .string()
+        .regex(/^[\w-]+$/, 'must be an id such as wrkspc_011CZk…')
+        .optional(),
     })
     .optional(),
   /** By model: what a million tokens cost, in US dollars. */

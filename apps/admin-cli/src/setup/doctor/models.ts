@@ -19,12 +19,9 @@ export function modelCheck(loaded: LoadedAgent, skills: Promise<Skill[]>, env: N
       const { models, unset } = await probeModels(await skills, { llm, keys, env: withoutSecrets(env) }, signal);
       const unchecked = (what: string): CheckOutcome => skipped(`${what}: its key may be encrypted`, UNLOCK);
       const outcomes = [
-        ...models.map(({ name, problem, unlisted }) => {
-          if (!problem && unlisted)
-            return warning(
-              `${name} answers, but is not on its provider's list, and may be retired`,
-              'choose another with "elisym config"',
-            );
+        ...models.map(({ name, problem, retirement }) => {
+          if (!problem && retirement)
+            return warning(`${name} answers, but ${retirement}`, 'choose another with "elisym config"');
           if (!problem) return ok(`${name} answers`);
           const isKeyless = locked && !keys[name.split('/')[0] ?? ''];
           return isKeyless ? unchecked(name) : failed(`${name}: ${problem}`, CURE);
