@@ -17,6 +17,12 @@ function platformPackage(): string {
   }
 }
 
+/** The major version of the Postgres that is installed with us. Its package is numbered like Postgres itself. */
+export async function installedMajorVersion(): Promise<number> {
+  const manifest = JSON.parse(await readFile(join(platformPackage(), 'package.json'), 'utf8'));
+  return Number.parseInt(z.object({ version: z.string() }).parse(manifest).version, 10);
+}
+
 async function link(source: string, path: string): Promise<void> {
   if (existsSync(path)) return;
   await symlink(source, path).catch((error: unknown) => {

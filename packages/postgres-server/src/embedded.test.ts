@@ -189,6 +189,14 @@ test('a damaged data folder is reported with the cause, and left as it is', asyn
   expect(fs.readdirSync(join(folder, 'data'))).toEqual(['precious']);
 });
 
+test('data of another major version of Postgres is left as it is, and the error names the cure', async () => {
+  const folder = newFolder();
+  fs.mkdirSync(join(folder, 'data'), { mode: 0o700 });
+  fs.writeFileSync(join(folder, 'data/PG_VERSION'), '16\n');
+  await expect(openEmbedded(folder)).rejects.toThrow(/of Postgres 16, .* Postgres 18;.*elisym backup.*--ledger-only/);
+  expect(fs.readdirSync(join(folder, 'data'))).toEqual(['PG_VERSION']);
+});
+
 test('library links that the install left out are made', async () => {
   const folder = newFolder();
   fs.mkdirSync(join(folder, 'native'));

@@ -5,7 +5,7 @@ import { pause, withTimeout } from '@elisym-fleet/shared/async';
 import { describeError } from '@elisym-fleet/shared/log';
 // biome-ignore lint/style/noRestrictedImports: only connects, to learn whether the embedded server is up
 import pg from 'pg';
-import { findBinaries } from './binaries.ts';
+import { findBinaries, installedMajorVersion } from './binaries.ts';
 import { isListening } from './claims.ts';
 import { type Cluster, PORT, SUPERUSER } from './cluster.ts';
 import { type Launched, launch } from './launcher.ts';
@@ -68,6 +68,19 @@ async function initialise(cluster: Cluster): Promise<void> {
   await folder.sync().finally(() => folder.close());
 }
 
+/** Postgres opens only the data that its own major version wrote. A backup is plain rows, which any version takes. */
+async function checkMajorVersion({ data }: Cluster): Promise<void> {
+  const written = Number.parseInt(await readFile(join(data, 'PG_VERSION'), 'utf8').catch(() => ''), 10);
+  const installed = await installedMajorVersion();
+  // A folder that names no version is damaged, and Postgres will say how.
+  if (Number.isNaN(written) || written === installed) return;
+  throw new Error(
+    `the embedded database in ${data} is of Postgres ${written}, and this elisym comes with Postgres ${installed}; ` +
+      'nothing was changed. Run "elisym backup --out FILE" with the elisym that last ran this agent, ' +
+      'and then "elisym restore FILE --ledger-only" with this one',
+  );
+}
+
 /** Clears what a crash left, and starts the server unless it or a remnant of it is still there. */
 async function startIfAbsent(cluster: Cluster): Promise<Launched | undefined> {
   const socket = join(cluster.sockets, `.s.PGSQL.${PORT}`);
@@ -78,6 +91,7 @@ async function startIfAbsent(cluster: Cluster): Promise<Launched | undefined> {
   for (const orphan of all) signalProcess(orphan, 'SIGKILL');
   if (all.length > 0) return undefined;
   if (!existsSync(cluster.data)) await initialise(cluster);
+  await checkMajorVersion(cluster);
   // Postgres would take any process that has the recorded pid, even a zombie, for a running server.
   for (const file of [join(cluster.data, 'postmaster.pid'), `${socket}.lock`]) await rm(file, { force: true });
   return runLogged(cluster, cluster.data, [
