@@ -54,12 +54,13 @@ test('check tells every problem of a skill at once, each with its line', async (
     [
       ':1: warning: max_input_chars is not set',
       ':1: warning: max_job_tokens is not set',
+      ':1: warning: example is not set',
       ':5: error: price "0,01"',
       ':6: error: network must be',
       ':7: warning: modle is not a known key, and is ignored; did you mean model?',
       ':11: error: tools[0].command cannot start: no-such-program',
       ':11: warning: tools[0].command will not be given OPENAI_API_KEY, which ask.py:2 mentions',
-      '0 skills ready, 3 errors, 4 warnings',
+      '0 skills ready, 3 errors, 5 warnings',
     ].map((part) => expect.stringContaining(part)),
   );
 });

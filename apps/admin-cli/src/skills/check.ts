@@ -1,7 +1,7 @@
 import { modelKeys } from '@elisym-fleet/shared/config';
 import { describeError, printable } from '@elisym-fleet/shared/log';
 import { whyNotSoldAt } from '@elisym-fleet/shared/orders';
-import { formatMoney } from '@elisym-fleet/shared/protocol';
+import { formatMoney, isFreePrice } from '@elisym-fleet/shared/protocol';
 import type { Inspect } from '@elisym-fleet/shared/skills';
 import { loadSkills } from '@elisym-fleet/shared/skills';
 import { counted } from '@elisym-fleet/shared/wording';
@@ -32,6 +32,19 @@ function withExamples(inspect: Inspect, open: ReturnType<typeof localRunners>): 
   };
 }
 
+/** A file needs no example, since the worker sees whether it is there. */
+function wantingExamples(inspect: Inspect): Inspect {
+  return async (skill, report) => {
+    await inspect(skill, report);
+    if (skill.example || isFreePrice(skill.price) || skill.work.mode === 'static-file') return;
+    report(
+      'warning',
+      ['example'],
+      'is not set, so customers may pay before a fault shows; add an input that must succeed',
+    );
+  };
+}
+
 export async function skillsCheck(options: CheckOptions): Promise<void> {
   const { env } = process;
   const loaded = await optionalAgent(options.agent, env);
@@ -41,7 +54,9 @@ export async function skillsCheck(options: CheckOptions): Promise<void> {
   if (loaded?.locked.includes('model') && loaded.agent.settings.llm) keyed.push(loaded.agent.settings.llm.provider);
   const settings = loaded?.agent.settings;
   const staticChecks = await skillInspector(env, keyed, settings);
-  const inspect = options.run ? withExamples(staticChecks, localRunners(loaded, options.sandbox, env)) : staticChecks;
+  const inspect = options.run
+    ? withExamples(staticChecks, localRunners(loaded, options.sandbox, env))
+    : wantingExamples(staticChecks);
   const { skills, problems: found } = await loadSkills(root, pricingOf(loaded?.agent), inspect);
   const unreadable = found.find(({ file }) => file === root);
   if (unreadable) throw new Error(`${unreadable.message}: ${noSkillIn(root)}`);

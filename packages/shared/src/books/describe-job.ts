@@ -29,7 +29,10 @@ export function jobFacts({ job, payer, explorer, debts }: JobRecord): { label: s
     ['Status', job.status + (job.waitingSince ? `, waiting since ${formatTime(job.waitingSince)} UTC` : '')],
     ['Skill', job.skill],
     ['Door', job.door],
-    ['Refused', job.result?.refused && 'by the skill; a refusal is charged'],
+    [
+      'Refused',
+      job.result?.refused && `by the skill; ${job.executedAt ? 'a refusal is charged' : 'the price is owed back'}`,
+    ],
     ['Customer', customerOf(job)],
     ['Conversation', job.session],
     ['Price', isFree(job) ? 'free' : `${money(job.amount)}, of which ${money(job.feeAmount)} is the fee`],

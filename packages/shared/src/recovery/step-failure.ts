@@ -15,6 +15,8 @@ export type StepFailure = { cause: string } & (
   | { kind: 'outage'; afterMs: number; withinSecs?: number }
   /** `notice` is what the customer hears, where there is more to say than that the job failed. */
   | { kind: 'fatal'; notice?: string }
+  /** The skill declined the job, and is not to be paid for that. `text` is what the customer is told. */
+  | { kind: 'refusal'; text: string }
 );
 
 interface FailureContext {
@@ -38,13 +40,16 @@ export async function recordFailure(
   { ledger, job, recovery, log }: FailureContext,
   what: StepFailure,
 ): Promise<Later | undefined> {
-  const fail = async (cause: string, notice: string = ERROR_TEXT.failed): Promise<undefined> => {
-    if (!(await markFailed(ledger, job, { cause, notice }))) return undefined;
+  const fail = async (cause: string, notice: string = ERROR_TEXT.failed, refusal?: string): Promise<undefined> => {
+    if (!(await markFailed(ledger, job, { cause, notice, refusal }))) return undefined;
     countJobs('failed', 1, job.door);
-    log.error({ job: job.id }, `failed for good: ${cause}`);
+    log[refusal ? 'warn' : 'error']({ job: job.id }, `failed for good: ${cause}`);
     return undefined;
   };
   if (what.kind === 'fatal') return fail(what.cause, what.notice);
+  // Clients tell a customer that a refusal is charged, unless its text says otherwise.
+  if (what.kind === 'refusal')
+    return fail(what.cause, `${what.text} (What the provider received is owed back to you.)`, what.text);
 
   if (what.kind === 'fault') {
     const attempts = await countAttempt(ledger.db, job, what.cause);

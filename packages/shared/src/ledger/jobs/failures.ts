@@ -53,10 +53,12 @@ export interface Failure {
   cause: string;
   /** For the customer, in public. */
   notice: string;
+  /** Set if the skill refused the job. It is kept as the job's result, for a customer who fetches that. */
+  refusal?: string;
 }
 
 /** Ends the job for good, and books what we received for it as a debt. */
-export function markFailed(ledger: Ledger, job: Seen, { cause, notice }: Failure): Promise<boolean> {
+export function markFailed(ledger: Ledger, job: Seen, { cause, notice, refusal }: Failure): Promise<boolean> {
   return exclusively(ledger, 'money', async (db) => {
     const [row] = await db
       .update(jobs)
@@ -65,6 +67,7 @@ export function markFailed(ledger: Ledger, job: Seen, { cause, notice }: Failure
         finishedAt: sql`now()`,
         waitingSince: null,
         failure: storable(cause),
+        ...(refusal !== undefined && { result: { text: refusal, refused: true } }),
       })
       .where(unchanged(job))
       .returning();
@@ -143,6 +146,8 @@ export function retryFailed(ledger: Ledger, id: string): Promise<Obstacle | 'pai
       .set({
         // A result that may have reached a relay is the only one that this job will ever have.
         status: sql`case when ${jobs.resultSigned} then 'executed' else 'paid' end`,
+        // A refusal that was owed back is no result of the next try.
+        result: sql`case when ${jobs.executedAt} is not null or ${jobs.resultSigned} then ${jobs.result} end`,
         attempts: 0,
         finishedAt: null,
       })
