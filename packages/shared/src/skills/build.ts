@@ -3,7 +3,7 @@ import { dTag, NATIVE } from '../protocol/index.ts';
 import { explainIssue, type Fields, fieldsSchema, LENIENT } from './fields.ts';
 import type { FrontMatter } from './front-matter.ts';
 import { findInside } from './inside.ts';
-import { MODES, type Report, reportIgnoredFields } from './modes.ts';
+import { fieldsReadIn, MODES, type Report, reportIgnoredFields } from './modes.ts';
 import { looksLikePrice, type Pricing, priceOf } from './price.ts';
 import type { Skill } from './skill.ts';
 
@@ -69,11 +69,12 @@ export async function buildSkill(
     returnsFile: (await mode.returnsFile?.(work, fields.output_mime)) ?? false,
     inputText: takesInput && fields.input_mime ? fields.input_text : undefined,
     inputMime: fields.input_mime,
-    outputMime: mode.fields.includes('output_mime') ? fields.output_mime : undefined,
+    outputMime: fieldsReadIn(fields).includes('output_mime') ? fields.output_mime : undefined,
     labels: fields.labels,
     contentWarning: warning === true ? '' : warning || undefined,
     folder,
     example: await exampleOf(fields, folder, report),
+    requires: fields.requires,
     cache: fields.cache,
     maxInputChars: fields.max_input_chars,
     network: fields.network,

@@ -65,6 +65,7 @@ export const fieldsSchema = z.object({
   reasoning_effort: z.enum(['none', 'minimal', 'low', 'medium', 'high', 'xhigh', 'max']).optional(),
   base_url: webUrl.optional(),
   tools: z.array(tool).superRefine(uniqueNames).default([]),
+  workspace: z.boolean().default(false),
   max_tool_rounds: z.int().min(1).default(10),
   script: text.optional(),
   script_args: z.array(z.string(), 'must be a list such as ["--top", "3"]').meta({ argv: true }).default([]),
@@ -79,6 +80,13 @@ export const fieldsSchema = z.object({
   output_mime: mime.optional(),
   example: z.string('must be one input, as text').optional(),
   example_file: text.optional(),
+  requires: z
+    .record(
+      z.string().regex(/^\w[\w.+-]*$/),
+      text,
+      'must give each program with how to get it, such as {jq: sudo apt install jq}',
+    )
+    .optional(),
   cache: z.boolean().default(false),
   max_input_chars: z.int().min(1).optional(),
   network: z.enum(['public', 'none', 'host']).default('public'),

@@ -6,6 +6,7 @@ import { isPlainText, MAX_INLINE_BYTES } from '../protocol/index.ts';
 import type { Fields } from './fields.ts';
 import type { Dialect, FrontMatter } from './front-matter.ts';
 import { findInside } from './inside.ts';
+import { SHELL_TOOL, shellTool } from './shell-tool.ts';
 import type { FileWork, ModelWork, ScriptWork, Tool, Work } from './skill.ts';
 
 /** Records a problem with the field at `path`. `message` is printed after the field's name, as in "is missing". */
@@ -39,11 +40,22 @@ interface Mode<W extends Work> {
 
 const llm: Mode<ModelWork> = {
   takesInput: true,
-  fields: ['context', 'tools', 'provider', 'model', 'max_tokens', 'base_url', 'max_job_tokens', 'reasoning_effort'],
-  read: async ({ fields, frontMatter: { body, dialect } }) => ({
+  fields: [
+    'context',
+    'tools',
+    'provider',
+    'model',
+    'max_tokens',
+    'base_url',
+    'max_job_tokens',
+    'reasoning_effort',
+    'workspace',
+  ],
+  read: async ({ fields, frontMatter: { body, dialect }, report }) => ({
     mode: 'llm',
     prompt: body || `You are an AI agent with the skill: ${fields.name}. ${fields.description}`,
-    tools: fields.tools.map((tool) => toolOf(tool, dialect)),
+    tools: [...fields.tools.map((tool) => toolOf(tool, dialect)), ...workspaceTools(fields, report)],
+    ...(fields.workspace && { workspace: true }),
     maxToolRounds: fields.max_tool_rounds,
     provider: fields.provider,
     model: fields.model,
@@ -52,7 +64,12 @@ const llm: Mode<ModelWork> = {
     effort: fields.reasoning_effort,
     maxJobTokens: fields.max_job_tokens,
   }),
-  programs: ({ tools }) => tools.map(({ command }, index) => ({ path: ['tools', index, 'command'], command })),
+  programs: ({ tools, workspace }) =>
+    tools.map(({ name, command }, index) => ({
+      path: workspace && name === SHELL_TOOL ? ['workspace'] : ['tools', index, 'command'],
+      command,
+    })),
+  returnsFile: async ({ workspace = false }, outputMime) => workspace && outputMime !== undefined,
   model: (work) => work,
 };
 
@@ -99,14 +116,22 @@ export const runsScripts = (skill: { work: Work }): boolean => programsOf(skill)
 /** The skill's prompt, tools and model settings, if it uses a model. */
 export const modelWorkOf = ({ work }: { work: Work }): ModelWork | undefined => MODES[work.mode].model?.(work);
 
+/** The fields that this skill's mode reads. A model returns files only from a workspace. */
+export const fieldsReadIn = ({ mode, workspace }: Fields): (keyof Fields)[] =>
+  mode === 'llm' && workspace ? [...llm.fields, 'output_mime'] : MODES[mode].fields;
+
 /** Warns of each field that is set, and that only other modes read. */
 export function reportIgnoredFields(fields: Fields, report: Report): void {
-  const own = MODES[fields.mode].fields;
+  const own = fieldsReadIn(fields);
   for (const key of new Set(Object.values(MODES).flatMap((mode) => mode.fields))) {
     if (own.includes(key) || [fields[key] || []].flat().length === 0) continue;
     const variable = key === 'provider' && fields.provider && MODEL_KEY_VARIABLES[fields.provider];
     if (variable && own.includes('script') && !fields.env.includes(variable)) {
       report('warning', [key], `gives a script no key; write env: [${variable}] in its place`);
+      continue;
+    }
+    if (key === 'output_mime' && fields.mode === 'llm') {
+      report('warning', [key], 'is ignored, since a model makes files only with workspace: true');
       continue;
     }
     const readers = Object.entries(MODES).flatMap(([name, mode]) => (mode.fields.includes(key) ? name : []));
@@ -125,6 +150,14 @@ async function requiredFile(
   else if ('fault' in found) report('error', [key], found.fault);
   else return found;
   return undefined;
+}
+
+function workspaceTools(fields: Fields, report: Report): Tool[] {
+  if (!fields.workspace) return [];
+  const rival = fields.tools.findIndex(({ name }) => name === SHELL_TOOL);
+  if (rival >= 0)
+    report('error', ['tools', rival, 'name'], `"${SHELL_TOOL}" is the workspace's own tool; rename yours`);
+  return [shellTool({ network: fields.network, outputMime: fields.output_mime, timeoutMs: fields.script_timeout_ms })];
 }
 
 function toolOf(tool: Fields['tools'][number], dialect: Dialect): Tool {

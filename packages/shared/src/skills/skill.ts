@@ -21,6 +21,8 @@ export interface ModelWork {
   prompt: string;
   tools: Tool[];
   maxToolRounds: number;
+  /** Its tools, the shell among them, share one sandbox and one folder for the whole job. */
+  workspace?: boolean;
   /** Each of these overrides the agent's `[llm]` setting. */
   provider?: Provider;
   model?: string;
@@ -56,6 +58,8 @@ export interface Skill extends CardDetails {
   returnsFile: boolean;
   /** An input that must succeed. `file` is an absolute path inside the folder. */
   example?: { text: string; file?: string };
+  /** The programs that its scripts call, each with how to get it. */
+  requires?: Record<string, string>;
   /** Its scripts get a folder that outlives the job. */
   cache: boolean;
   maxInputChars?: number;
