@@ -115,9 +115,9 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
   // The other copies serve our customers until our heartbeat says that we are ready, so it is sent at once.
   void capacity.known().then(beat.wake);
 
-  async function mustStay(since: Date): Promise<boolean> {
+  async function mustStay(since: Date, waitedMs: number): Promise<boolean> {
     if ((await countUndelivered(ledger.db, since)) === 0) return false;
-    return Date.now() - since.getTime() < HAND_OVER_MS || otherCopiesIn(await liveServices(ledger.db)).length === 0;
+    return waitedMs < HAND_OVER_MS || otherCopiesIn(await liveServices(ledger.db)).length === 0;
   }
 
   return {
@@ -133,8 +133,9 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
     stopAdmitting: () => admitting.abort(),
     async stop(deadline) {
       admitting.abort();
-      const began = new Date();
-      const stays = (): Promise<boolean> => withTimeout(mustStay(began), 1000, 'counting').catch(() => true);
+      const [since, began] = [new Date(), performance.now()];
+      const stays = (): Promise<boolean> =>
+        withTimeout(mustStay(since, performance.now() - began), 1000, 'counting').catch(() => true);
       while (!deadline.aborted && (await stays())) await pause(POLL_MS, deadline);
       await deliveries.stop(deadline);
       running.abort();

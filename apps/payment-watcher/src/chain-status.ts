@@ -15,9 +15,9 @@ export class ChainStatus {
   problem: string | undefined;
   holes = 0;
   #seen: Pick<WatcherReport, 'fee' | 'balances'> = {};
-  /** When a scan was last up to date, in Unix milliseconds by our clock. */
+  /** When a scan was last up to date, as a `performance.now()`. */
   #upToDateAt: number | undefined;
-  readonly #startedAt = Date.now();
+  readonly #startedAt = performance.now();
 
   constructor(private readonly log: Logger) {}
 
@@ -25,13 +25,13 @@ export class ChainStatus {
   recordScan({ snapshot, upToDateAt }: Pick<Scanner, 'snapshot' | 'upToDateAt'>): void {
     if (!snapshot) return;
     this.#seen = { fee: snapshot.fee, balances: perAsset((asset) => String(snapshot.balances[asset])) };
-    if (!snapshot.problem) this.#upToDateAt = upToDateAt?.getTime();
+    if (!snapshot.problem) this.#upToDateAt = upToDateAt;
     this.#setProblem(snapshot.problem);
   }
 
   recordFailure(error: unknown): void {
     if (error instanceof WrongNetwork) this.#setProblem(error.message);
-    else if (Date.now() - (this.#upToDateAt ?? this.#startedAt) > DOWN_MS)
+    else if (performance.now() - (this.#upToDateAt ?? this.#startedAt) > DOWN_MS)
       this.#setProblem(`payments cannot be seen: ${describeError(error)}`);
   }
 
@@ -41,15 +41,18 @@ export class ChainStatus {
     this.problem = problem;
     this.holes = holes;
     if (scanLagSecs === undefined) return;
-    const told = Date.now() - scanLagSecs * 1000;
+    const told = performance.now() - scanLagSecs * 1000;
     // A report is a few seconds old when it is read, so it understates the lag. In an outage each change of leader would
     // shorten the lag by that much again, so a late report is taken to be as old as a report can be.
-    this.#upToDateAt = scanLagSecs < LATE_SECS ? told : Math.max(this.#upToDateAt ?? 0, told - SILENT_SECS * 1000);
+    this.#upToDateAt =
+      scanLagSecs < LATE_SECS
+        ? told
+        : Math.max(this.#upToDateAt ?? Number.NEGATIVE_INFINITY, told - SILENT_SECS * 1000);
   }
 
   report(): Omit<WatcherReport, 'queue'> {
     const { problem, holes } = this;
-    const scanLagSecs = this.#upToDateAt && (Date.now() - this.#upToDateAt) / 1000;
+    const scanLagSecs = this.#upToDateAt === undefined ? undefined : (performance.now() - this.#upToDateAt) / 1000;
     // Other services take a fee as the sign that the first scan is done.
     const fee = scanLagSecs === undefined ? undefined : this.#seen.fee;
     return { role: 'payment-watcher', problem, fee, scanLagSecs, holes, balances: this.#seen.balances };

@@ -126,7 +126,7 @@ export async function startPaymentWatcher(
     readUnread(db, recorder, log, () => !signal.aborted && !leadership.standsBy),
   );
   const tracing = whileLeading('looking up imported invoices', SCAN_MS, async () => {
-    if (scanner.upToDateAt && !status.problem) await traceImported(db, rpc, recorder, signal);
+    if (scanner.upToDateAt !== undefined && !status.problem) await traceImported(db, rpc, recorder, signal);
   });
   const filling = whileLeading('scanning holes', SCAN_MS, async () => {
     const all = await listHoles(db);

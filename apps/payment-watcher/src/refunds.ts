@@ -66,7 +66,7 @@ export function startRefunds(
 
     for (const debt of due) {
       const last = postponed.get(debt.id);
-      if (last && Date.now() < last.until) continue;
+      if (last && performance.now() < last.until) continue;
       if (!debt.refundSignature && heldUntil !== undefined) return;
       // `finish` signs nothing. If a refund by command has expired, its debt is paid again only if it is due automatically.
       const outcome = await (debt.refundSignature ? refunder.finish(debt.id, signal) : refunder.pay(debt.id, signal));
@@ -81,7 +81,7 @@ export function startRefunds(
             `${formatMoney(debt)} ${outcome.status === 'unknown' ? 'may be' : 'is still'} owed: ${problem}`,
           );
         const failures = last?.status === outcome.status ? last.failures + 1 : 1;
-        postponed.set(debt.id, { ...outcome, failures, until: Date.now() + exponentialDelay(failures, RETRY) });
+        postponed.set(debt.id, { ...outcome, failures, until: performance.now() + exponentialDelay(failures, RETRY) });
       }
     }
   });

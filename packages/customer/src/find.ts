@@ -60,8 +60,8 @@ async function pingAll(relays: Relay[], asker: Identity, agents: string[]): Prom
     relay.subscribe(() => [filters.pongs(asker.publicKey)], { event });
     for (const ping of pings) void relay.publish(ping, { priority: 'courtesy', keepMs: PONG_MS });
   }
-  const deadline = Date.now() + PONG_MS;
-  while (Date.now() < deadline && !agents.every((agent) => heard.has(agent))) await pause(POLL_MS);
+  const deadline = performance.now() + PONG_MS;
+  while (performance.now() < deadline && !agents.every((agent) => heard.has(agent))) await pause(POLL_MS);
   return heard;
 }
 

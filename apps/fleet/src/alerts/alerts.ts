@@ -56,7 +56,7 @@ export function startAlerts(agent: Agent, url: string, db: Db, signal: AbortSign
         [],
       );
     }
-    const sentAt = [...before.sentAt.filter((at) => now - at < HOUR_MS), now];
+    const sentAt = [...before.sentAt.filter((at) => Math.abs(now - at) < HOUR_MS), now];
     await endAlerting(
       db,
       { ...told, sentAt, failures: 0 },
@@ -66,7 +66,7 @@ export function startAlerts(agent: Agent, url: string, db: Db, signal: AbortSign
   }
 
   // The lease is in the database, so each copy reports by itself that the database is down.
-  let answeredAt = Date.now();
+  let answeredAt = performance.now();
   let toldOfDatabase = false;
   const tell = (line: string): Promise<boolean> =>
     postAlert(url, agent.name, [line]).then(
@@ -75,11 +75,11 @@ export function startAlerts(agent: Agent, url: string, db: Db, signal: AbortSign
     );
   return repeat({ what: 'alerting', everyMs: EVERY_MS, signal, log }, async () => {
     await alertIfChanged().catch(async (error: unknown) => {
-      if (!toldOfDatabase && !signal.aborted && Date.now() - answeredAt > DATABASE_DOWN_MS)
+      if (!toldOfDatabase && !signal.aborted && performance.now() - answeredAt > DATABASE_DOWN_MS)
         toldOfDatabase = await tell('the database does not answer');
       throw error;
     });
-    answeredAt = Date.now();
+    answeredAt = performance.now();
     if (toldOfDatabase) toldOfDatabase = !(await tell('the database answers again'));
   });
 }

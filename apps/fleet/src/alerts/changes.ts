@@ -37,7 +37,10 @@ export interface Changes {
   announced: string[];
 }
 
-/** The lines of the next alert. They never hold text that a customer wrote. */
+/**
+ * The lines of the next alert. They never hold text that a customer wrote. A stored time may lie after `now`, if the
+ * clock has been set back, and must not hold an alert up.
+ */
 export function changesSince(before: AlertState, { troubles, debts, messages }: Observations, now: number): Changes {
   const lines = debts
     .slice(0, NAMED_DEBTS)
@@ -47,14 +50,14 @@ export function changesSince(before: AlertState, { troubles, debts, messages }: 
 
   const tracked = troubles.map(({ key, text, over }) => {
     const { since = now, told = false } = before.troubles.find((each) => each.key === key) ?? {};
-    const isDueNow = !told && now - since >= LASTING_MS;
+    const isDueNow = !told && Math.abs(now - since) >= LASTING_MS;
     if (isDueNow) lines.push(text);
     return { key, over, since, told: told || isDueNow };
   });
   for (const { key, over, told } of before.troubles)
     if (told && !troubles.some((each) => each.key === key)) lines.push(over);
 
-  const isDue = messages.some(({ known }) => known) || now - before.strangersAt >= STRANGERS_GAP_MS;
+  const isDue = messages.some(({ known }) => known) || Math.abs(now - before.strangersAt) >= STRANGERS_GAP_MS;
   const announced = isDue ? messages : [];
   const writer = announced.find(({ known }) => known) ?? announced[0];
   if (writer)

@@ -34,7 +34,7 @@ export async function waitForServer<T>(
   log: Logger,
   wait?: ServerWait,
 ): Promise<T> {
-  let toldAt = 0;
+  let toldAt = Number.NEGATIVE_INFINITY;
   for (let failures = 0; ; failures++) {
     try {
       const opened = await open();
@@ -44,9 +44,9 @@ export async function waitForServer<T>(
     } catch (error) {
       if (!wait || !isTemporary(error)) throw error;
       wait.onWait?.(what);
-      if (Date.now() - toldAt > REMIND_MS) {
+      if (performance.now() - toldAt > REMIND_MS) {
         log.warn(`waiting for ${what}: ${describeError(error)}`);
-        toldAt = Date.now();
+        toldAt = performance.now();
       }
       await pause(backoff(failures + 1), wait.signal);
       wait.signal?.throwIfAborted();

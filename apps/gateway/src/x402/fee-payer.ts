@@ -19,14 +19,14 @@ export class FeePayerWatch {
 
   constructor({ agent, ledger, nodes, feePayer, signal, log }: GatewayParts) {
     this.#maxLoss = parseAmount(String(agent.settings.x402.daily_loss_sol), NATIVE);
-    let readAt = 0;
+    let readAt = Number.NEGATIVE_INFINITY;
     repeat({ what: "reading the fee payer's balance", everyMs: READ_EVERY_MS.troubled, signal, log }, async () => {
       const before = this.problem;
       this.#isOverLoss = !(await this.canRisk(ledger.db, LEAST_FEE));
-      if (this.funds.problem || Date.now() - readAt > READ_EVERY_MS[this.hasSpent ? 'busy' : 'idle']) {
+      if (this.funds.problem || performance.now() - readAt > READ_EVERY_MS[this.hasSpent ? 'busy' : 'idle']) {
         await setAsideLaggingNodes(nodes);
         this.funds = await examineFeePayer(nodes, feePayer.publicKey.toBase58(), agent);
-        [readAt, this.hasSpent] = [Date.now(), false];
+        [readAt, this.hasSpent] = [performance.now(), false];
       }
       if (this.problem && this.problem !== before) log.error(`nothing is sold by x402: ${this.problem}`);
     });

@@ -30,7 +30,7 @@ export class CapacityWatch {
   started = false;
   /** Called with the live services' reports after each poll, even while starting. */
   onReports: ((reports: ServiceReport[]) => void) | undefined;
-  #startingSince = Date.now();
+  #startingSince = performance.now();
   #polledAt = Date.now();
   #waiting: (() => void)[] = [];
 
@@ -51,11 +51,11 @@ export class CapacityWatch {
     return this.current;
   }
 
-  /** Waits until the skill is open, or is closed for a reason that no measurement would end, or 10 s after `since`. */
+  /** Waits until the skill is open, or is closed for a reason that no measurement would end, or 10 s after `since`, a `performance.now()`. */
   async hold(skill: Skill, since: number): Promise<void> {
     const deadline = since + HOLD_MS;
     for (let facts = await this.known(); facts && !this.signal.aborted; facts = await this.known()) {
-      if (Date.now() >= deadline || !awaitsProof(skill, facts)) return;
+      if (performance.now() >= deadline || !awaitsProof(skill, facts)) return;
       await this.#nextReading();
     }
   }
@@ -69,12 +69,13 @@ export class CapacityWatch {
     });
     const { reports } = facts;
     const written = admittingCopies(reports).some(({ id }) => id === this.id);
-    // After an outage or a suspended laptop every heartbeat is stale, though the services are alive.
-    if (!written || Date.now() - this.#polledAt > (ALIVE_SECS * 1000) / 2) this.#restart();
+    // After an outage, a suspended laptop or a step of the clock every heartbeat is stale, though the services are alive.
+    // Only the wall clock shows the last two.
+    if (!written || Math.abs(Date.now() - this.#polledAt) > (ALIVE_SECS * 1000) / 2) this.#restart();
     this.#polledAt = Date.now();
     this.onReports?.(reports);
 
-    const waitedMs = Date.now() - this.#startingSince;
+    const waitedMs = performance.now() - this.#startingSince;
     if (!this.current && (!written || (waitedMs < HOLD_MS && skills.some((skill) => awaitsProof(skill, facts))))) {
       this.#pollIn(this.started ? HOLDING_POLL_MS : STARTING_POLL_MS + waitedMs / 50);
       return;
@@ -95,7 +96,7 @@ export class CapacityWatch {
 
   #restart(): void {
     this.current = undefined;
-    this.#startingSince = Date.now();
+    this.#startingSince = performance.now();
   }
 
   #release(): void {

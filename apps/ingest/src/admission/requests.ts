@@ -155,7 +155,7 @@ export class Requests {
       const order = readOrder(request, this.#route, identity, agent.settings.blossom);
       if ('reason' in order && order.reason === 'unknown-skill') await this.#waitForOtherCopy(request);
       const whole = 'parts' in order && order.parts ? await this.#linkedInputs.resolve(order) : order;
-      const since = Date.now();
+      const since = performance.now();
       const skill =
         'reason' in whole || earlyRefusal(whole, { limits: agent.settings.admission }) ? undefined : whole.skill;
       const hold = async (): Promise<void> => skill && capacity.hold(skill, since);

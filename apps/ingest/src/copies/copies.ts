@@ -55,12 +55,12 @@ export function waitForOtherCopy(db: Db, signal: AbortSignal): (request: NostrEv
     );
   });
   return async (request) => {
-    let until = Date.now() + MAX_WAIT_MS;
-    while (!signal.aborted && Date.now() < until) {
+    let until = performance.now() + MAX_WAIT_MS;
+    while (!signal.aborted && performance.now() < until) {
       const theirs = await isTheirs(request).catch(() => undefined);
       if (theirs === false) return;
       // No copy can answer while the database is away.
-      if (theirs === undefined) until = Date.now() + MAX_WAIT_MS;
+      if (theirs === undefined) until = performance.now() + MAX_WAIT_MS;
       await pause(POLL_MS, signal);
     }
   };

@@ -38,7 +38,7 @@ export class Partition {
   #members: Member[] = [];
   /** When we last saw each copy's heartbeat change. A copy that died before we started is therefore never a member. */
   #beats = new Map<string, { beat: number; changedAt: number }>();
-  #readAt = 0;
+  #readAt = Number.NEGATIVE_INFINITY;
   readonly #copiesByRelay = new Map<Relay | undefined, string[]>();
   readonly #waiting = new Set<Waiter>();
   #timer: NodeJS.Timeout | undefined;
@@ -47,10 +47,10 @@ export class Partition {
 
   update(reports: ServiceReport[]): void {
     const before = this.#members;
-    this.#readAt = Date.now();
+    this.#readAt = performance.now();
     this.#beats = new Map(
       admittingCopies(reports).map(({ id, beat }) => {
-        const known = this.#beats.get(id) ?? { beat, changedAt: 0 };
+        const known = this.#beats.get(id) ?? { beat, changedAt: Number.NEGATIVE_INFINITY };
         return [id, known.beat === beat ? known : { beat, changedAt: this.#readAt }];
       }),
     );
@@ -61,7 +61,10 @@ export class Partition {
         const hosts = report.relays.filter(({ connected }) => connected).map(({ host }) => host);
         return [{ id: report.admitting.id, all, hosts, answeredUntil: report.admitting.answeredUntil }];
       })
-      .filter(({ id }) => id === this.id || this.#readAt - (this.#beats.get(id)?.changedAt ?? 0) < SILENT_MS)
+      .filter(
+        ({ id }) =>
+          id === this.id || this.#readAt - (this.#beats.get(id)?.changedAt ?? Number.NEGATIVE_INFINITY) < SILENT_MS,
+      )
       .sort((a, b) => a.id.localeCompare(b.id));
     this.#copiesByRelay.clear();
     const memberOf = (id: string): Member | undefined => this.#members.find((member) => member.id === id);
@@ -96,13 +99,13 @@ export class Partition {
     const ahead = copies.includes(this.id)
       ? (copies.indexOf(this.id) - first - 1 + copies.length) % copies.length
       : copies.length;
-    const until = Date.now() + waitMs + Math.min(ahead, MAX_STAGGERS) * STAGGER_MS;
+    const until = performance.now() + waitMs + Math.min(ahead, MAX_STAGGERS) * STAGGER_MS;
     this.#timer ??= setInterval(() => this.#tick(), TICK_MS).unref();
     return new Promise((settle) => this.#waiting.add({ owner: copies[first] ?? '', until, settle }));
   }
 
   #copiesHearing(relay: Relay | undefined): string[] {
-    if (Date.now() - this.#readAt > SILENT_MS) return [];
+    if (performance.now() - this.#readAt > SILENT_MS) return [];
     const copies =
       this.#copiesByRelay.get(relay) ??
       this.#members.filter(({ hosts }) => !relay || hosts.includes(new URL(relay.url).host)).map(({ id }) => id);
@@ -115,7 +118,7 @@ export class Partition {
   }
 
   #tick(): void {
-    const now = Date.now();
+    const now = performance.now();
     for (const waiter of this.#waiting) {
       const gone = !this.#isAlive(waiter.owner);
       if (!gone && now < waiter.until) continue;

@@ -48,6 +48,7 @@ export class Listings {
   #otherCopies: IngestCopy[];
   #ends: (() => void)[];
   #askingForLists = false;
+  readonly #createdAt = performance.now();
   /** By relay and listing: events that we publish only if no other copy has done so first. */
   readonly #pending = new Map<Relay, Map<string, NostrEvent>>();
 
@@ -106,7 +107,7 @@ export class Listings {
 
   /** Shows a card unless every worker that has the skill cannot run it. With no such worker, a card stays as it is. */
   setWorkers(workers: Extract<ServiceReport, { role: 'worker' }>[]): void {
-    const waitedEnough = Date.now() - this.startedAt > WORKER_WAIT_MS;
+    const waitedEnough = performance.now() - this.#createdAt > WORKER_WAIT_MS;
     for (const [key, offer] of this.#offers) {
       const { skill, found } = offer;
       const reports = workers.flatMap(({ skills }) => skills.filter(({ name }) => name === skill.name));

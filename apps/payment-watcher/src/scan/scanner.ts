@@ -30,8 +30,8 @@ const LONG_RANGE_SLOTS = 150;
 export class Scanner {
   /** The chain as the selected node last showed it. */
   snapshot: ChainSnapshot | undefined;
-  /** When the last poll began that ran on a healthy node and left nothing to scan. */
-  upToDateAt: Date | undefined;
+  /** When the last poll began that ran on a healthy node and left nothing to scan, as a `performance.now()`. */
+  upToDateAt: number | undefined;
   /** Whether the latest scan accounted for every slot up to a snapshot of a node that was well. */
   #isComplete = false;
   readonly #oneAtATime = pLimit(1);
@@ -71,17 +71,20 @@ export class Scanner {
   async #poll(forced: boolean): Promise<number> {
     const { db, nodes, recorder, accounts } = this.context;
     const start = new Date();
+    const began = performance.now();
     const invoiceEnd = await firstInvoiceEnd(db);
     const expiring = invoiceEnd !== undefined && invoiceEnd.getTime() + GRACE_MS < start.getTime();
     const last = this.snapshot;
     const everyMs = expiring || last?.problem ? URGENT_CHECK_MS : invoiceEnd ? BUSY_CHECK_MS : IDLE_CHECK_MS;
-    const stale = forced || !last || this.#checkAgain || start.getTime() - last.askedAt >= everyMs;
+    // By the wall clock, so that a step of it in either direction is checked against the chain at once.
+    const stale = forced || !last || this.#checkAgain || Math.abs(start.getTime() - last.askedAt) >= everyMs;
     const snapshot = stale ? await this.#selector.select(expiring) : last;
     this.snapshot = snapshot;
     this.#checkAgain = false;
 
     const changed = snapshot.holdings !== this.#covered?.holdings;
-    const isDue = changed || this.#unexplained || snapshot.askedAt - (this.#covered?.askedAt ?? 0) > IDLE_SCAN_MS;
+    const isDue =
+      changed || this.#unexplained || Math.abs(snapshot.askedAt - (this.#covered?.askedAt ?? 0)) > IDLE_SCAN_MS;
     const scans: AccountScan[] = [];
     if (forced || invoiceEnd || (stale && isDue)) {
       try {
@@ -102,7 +105,7 @@ export class Scanner {
         throw error;
       }
     }
-    if (!snapshot.problem) this.upToDateAt = start;
+    if (!snapshot.problem) this.upToDateAt = began;
     return scans.reduce((sum, each) => sum + each.stored, 0);
   }
 

@@ -37,13 +37,15 @@ export class ExampleHealth implements SkillHealth {
   async #keepChecking(): Promise<void> {
     for (; !this.signal.aborted; await pause(POLL_MS, this.signal)) {
       if (this.isBlocked()) continue;
-      const isDue = this.status.closedBecause ? Date.now() >= this.#dueAt : this.#jobFailed && this.#rechecks.take();
+      const isDue = this.status.closedBecause
+        ? performance.now() >= this.#dueAt
+        : this.#jobFailed && this.#rechecks.take();
       if (!isDue) continue;
       this.#jobFailed = false;
       const fault = await this.run();
       if (this.signal.aborted) return;
       this.#failures = fault ? this.#failures + 1 : 0;
-      this.#dueAt = Date.now() + exponentialDelay(this.#failures, RETRY);
+      this.#dueAt = performance.now() + exponentialDelay(this.#failures, RETRY);
       this.status = fault ? { closedBecause: `its example fails: ${fault}` } : {};
       this.onChange();
     }

@@ -13,6 +13,8 @@ const CLOSED = { firstMs: 60_000, longestMs: 1_800_000 };
 export class PaidJobsHealth implements SkillHealth {
   readonly #since = new Date();
   #closedUntil = 0;
+  /** The same moment as a date, for the operator. */
+  #reopensAt = new Date();
   #closings = 0;
 
   constructor(
@@ -22,8 +24,8 @@ export class PaidJobsHealth implements SkillHealth {
   ) {}
 
   get status(): HealthStatus {
-    if (Date.now() >= this.#closedUntil) return {};
-    const until = new Date(this.#closedUntil).toISOString().slice(11, 19);
+    if (performance.now() >= this.#closedUntil) return {};
+    const until = this.#reopensAt.toISOString().slice(11, 19);
     return {
       closedBecause: `its last ${IN_A_ROW} paid jobs failed, and it has no example; it is tried again at ${until} UTC`,
       failing: true,
@@ -35,7 +37,7 @@ export class PaidJobsHealth implements SkillHealth {
   }
 
   async failed(forGood: boolean): Promise<void> {
-    if (!forGood || Date.now() < this.#closedUntil) return;
+    if (!forGood || performance.now() < this.#closedUntil) return;
     // Reads more jobs than are needed, so that many failures of one customer do not hide those of the others.
     const latest = await latestOutcomes(this.db, this.skill, this.#since, 10 * IN_A_ROW);
     const lastSuccess = latest.findIndex(({ ran }) => ran);
@@ -43,10 +45,12 @@ export class PaidJobsHealth implements SkillHealth {
     if (
       failures.length < IN_A_ROW ||
       new Set(failures.map(({ customer }) => customer)).size < 2 ||
-      Date.now() < this.#closedUntil
+      performance.now() < this.#closedUntil
     )
       return;
-    this.#closedUntil = Date.now() + exponentialDelay(++this.#closings, CLOSED);
+    const closedMs = exponentialDelay(++this.#closings, CLOSED);
+    this.#closedUntil = performance.now() + closedMs;
+    this.#reopensAt = new Date(Date.now() + closedMs);
     this.onChange();
   }
 }

@@ -20,11 +20,11 @@ export function deferToOtherWorkers(db: Db): (job: Job) => Promise<Later | undef
     const reports = await fleet.forceFetch('live');
     const served = reports.some((each) => each.role === 'worker' && each.skills.some(({ name }) => name === job.skill));
     if (!served) return undefined;
-    const now = Date.now();
+    const now = performance.now();
     lastReturnAt = Math.min(Math.max(lastReturnAt, now) + SPACING_MS, now + MAX_DELAY_MS);
     // A new job comes back quickly, since the next worker to take it may have the skill. If it has waited long, the
     // workers that have the skill are busy, and asking often would not help.
-    const waitedMs = now - (job.paidAt?.getTime() ?? now);
+    const waitedMs = job.paidAt ? Date.now() - job.paidAt.getTime() : 0;
     const pauseMs = Math.min(LATEST_MS, Math.max(SOONEST_MS, waitedMs / 100));
     return { afterMs: lastReturnAt - now + pauseMs * Math.random() };
   };

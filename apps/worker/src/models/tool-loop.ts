@@ -36,7 +36,7 @@ export async function runToolLoop(chat: Chat, work: ModelWork, options: LoopOpti
 
   /** Once a tool has run or the answer has begun, an outage is waited out here: a new attempt would repeat that work. */
   async function askThroughOutage(mayCallTools: boolean): Promise<Reply> {
-    const deadline = Date.now() + MAX_OUTAGE_WAIT_MS;
+    const deadline = performance.now() + MAX_OUTAGE_WAIT_MS;
     for (let failures = 1; ; failures++) {
       signal.throwIfAborted();
       try {
@@ -44,7 +44,7 @@ export async function runToolLoop(chat: Chat, work: ModelWork, options: LoopOpti
       } catch (error) {
         if (!(error instanceof Outage) || !hasProgress) throw error;
         const waitMs = Math.max(backoff(failures), error.retryAfterMs ?? 0);
-        if (Date.now() + waitMs > deadline) throw error;
+        if (performance.now() + waitMs > deadline) throw error;
         if (failures === 1) log.warn(`waiting for the model: ${error.message}`);
         clock.suspend();
         await pause(waitMs, signal);

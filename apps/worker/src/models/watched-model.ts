@@ -24,7 +24,7 @@ const isAboutAccount = (failure: Outage): boolean =>
   failure instanceof ApiRejection || failure instanceof RateLimited || failure.retryAfterMs !== undefined;
 
 const probePause = (since: number): number =>
-  Math.min(MAX_PROBE_PAUSE_MS, Math.max(MIN_PROBE_PAUSE_MS, (Date.now() - since) / 10));
+  Math.min(MAX_PROBE_PAUSE_MS, Math.max(MIN_PROBE_PAUSE_MS, (performance.now() - since) / 10));
 
 interface Watch {
   stopping: AbortSignal;
@@ -39,8 +39,8 @@ export class WatchedModel {
   private readonly model: Model;
   #rejection: string | undefined;
   #outage: string | undefined;
-  #outageSince = 0;
-  #probeFailedAt = 0;
+  #outageSince = Number.NEGATIVE_INFINITY;
+  #probeFailedAt = Number.NEGATIVE_INFINITY;
   #isChecking = false;
   #probing: Promise<Outage | undefined> | undefined;
 
@@ -72,7 +72,7 @@ export class WatchedModel {
     const failure = await this.probe();
     if (!failure) return;
     const isRefused = failure instanceof ApiRejection || failure instanceof RateLimited;
-    if (isRefused || Date.now() - this.#outageSince > LONG_OUTAGE_MS) return this.#close(failure);
+    if (isRefused || performance.now() - this.#outageSince > LONG_OUTAGE_MS) return this.#close(failure);
     void this.#checkLater(failure.retryAfterMs ?? 0);
   }
 
@@ -121,7 +121,9 @@ export class WatchedModel {
   }
 
   async #passesProbe(failure: Outage): Promise<boolean> {
-    const mayPass = isAboutAccount(failure) ? this.#takeNewKey() : Date.now() - this.#probeFailedAt >= PROBE_GAP_MS;
+    const mayPass = isAboutAccount(failure)
+      ? this.#takeNewKey()
+      : performance.now() - this.#probeFailedAt >= PROBE_GAP_MS;
     return mayPass && (await this.probe()) === undefined;
   }
 
@@ -146,7 +148,7 @@ export class WatchedModel {
   async #handleOutage(failure: Outage): Promise<Error> {
     if (!(failure instanceof ApiRejection)) {
       this.#setOutage(failure);
-      const isLong = Date.now() - this.#outageSince > LONG_OUTAGE_MS;
+      const isLong = performance.now() - this.#outageSince > LONG_OUTAGE_MS;
       if (isLong && (await this.probe())) this.#close(failure);
     } else if (failure.mayBeTheInput) {
       // A probe decides, so that one customer's input cannot close the skill for everyone.
@@ -162,7 +164,7 @@ export class WatchedModel {
 
   #setOutage(outage: Outage | undefined): void {
     const changed = Boolean(this.#outage) !== Boolean(outage);
-    if (changed) this.#outageSince = Date.now();
+    if (changed) this.#outageSince = performance.now();
     this.#outage = outage?.message;
     if (changed) this.watch.onChange();
   }
@@ -177,9 +179,9 @@ export class WatchedModel {
 
   /** Waits at least `firstMs`, as the API asked: a probe is small, and could pass a quota that no job would. */
   async #probeUntilOpen(firstMs: number): Promise<void> {
-    const since = Date.now();
+    const since = performance.now();
     while (this.#rejection) {
-      await pause(Math.max(probePause(since), since + firstMs - Date.now()), this.watch.stopping);
+      await pause(Math.max(probePause(since), since + firstMs - performance.now()), this.watch.stopping);
       if (this.watch.stopping.aborted) return;
       const failure = await this.probe();
       if (failure && (!(failure instanceof ApiRejection) || failure.message === this.#rejection)) continue;
@@ -204,7 +206,7 @@ export class WatchedModel {
     try {
       this.#takeNewKey();
       const failure = await sendProbe(this.model, this.client, this.access, limit.signal);
-      if (failure) this.#probeFailedAt = Date.now();
+      if (failure) this.#probeFailedAt = performance.now();
       if (!(failure instanceof ApiRejection)) this.#setOutage(failure);
       return failure;
     } finally {

@@ -20,9 +20,9 @@ export class Login {
   /** With no argument, answers the last challenge again: it stays valid until the relay sends another. */
   answer(challenge = this.#challenge): void {
     if (challenge === undefined || challenge.length > MAX_CHALLENGE) return;
-    if (challenge === this.#challenge && Date.now() - this.#answeredAt < AGAIN_MS) return;
+    if (challenge === this.#challenge && performance.now() - this.#answeredAt < AGAIN_MS) return;
     this.#challenge = challenge;
-    this.#answeredAt = Date.now();
+    this.#answeredAt = performance.now();
     const event = this.identity.sign(relayAuth(this.url, challenge));
     this.pendingId = event.id;
     this.send(JSON.stringify(['AUTH', event]));

@@ -45,7 +45,7 @@ export class Outbox {
   readonly #ticker = setInterval(() => this.#tick(), TICK_MS).unref();
   readonly #throttle = new Throttle(() => this.#flush());
   #characters = 0;
-  #lastAnswer = { send: 0, at: 0 };
+  #lastAnswer = { send: 0, at: Number.NEGATIVE_INFINITY };
   #acceptedAt = 0;
   #closed = false;
 
@@ -73,7 +73,7 @@ export class Outbox {
   }
 
   post(event: NostrEvent, { priority, keepMs, isRedundant }: PublishOptions): Promise<Receipt> {
-    const expiresAt = Date.now() + keepMs;
+    const expiresAt = performance.now() + keepMs;
     const waiting = this.#queued.get(event.id);
     if (waiting) {
       waiting.expiresAt = Math.max(waiting.expiresAt, expiresAt);
@@ -87,7 +87,7 @@ export class Outbox {
       settle = resolve;
     });
     const lane = this.#lanes[priority];
-    const times = { postedAt: Date.now(), expiresAt, resendAt: 0 };
+    const times = { postedAt: performance.now(), expiresAt, resendAt: 0 };
     const queued = { id: event.id, frame, lane, ...times, send: undefined, failures: 0, isRedundant, receipt, settle };
     this.#queued.set(queued.id, queued);
     this.#characters += frame.length;
@@ -105,9 +105,9 @@ export class Outbox {
     if (meaning === 'banned' || meaning === 'rate-limited') this.#throttle.refused(meaning, send);
     if (!queued) return false;
     queued.send = undefined;
-    this.#lastAnswer = { send: Math.max(send, this.#lastAnswer.send), at: Date.now() };
+    this.#lastAnswer = { send: Math.max(send, this.#lastAnswer.send), at: performance.now() };
     if (meaning === 'accepted') {
-      this.#acceptedAt = Date.now();
+      this.#acceptedAt = performance.now();
       this.#throttle.accepted(send);
       this.#finish(queued, 'accepted');
       return false;
@@ -116,8 +116,8 @@ export class Outbox {
       queued.lane.add(queued);
       return false;
     }
-    queued.failedAt ??= Date.now();
-    queued.resendAt = Date.now() + backoff(++queued.failures);
+    queued.failedAt ??= performance.now();
+    queued.resendAt = performance.now() + backoff(++queued.failures);
     // An acceptance soon after the first failure may predate an outage, so it does not show that the relay works.
     const keepsFailing = queued.failures >= MAX_FAILURES && this.#acceptedAt > queued.failedAt + ANSWER_MS;
     if (meaning === 'final' || keepsFailing) this.#finish(queued, 'rejected');
@@ -159,13 +159,13 @@ export class Outbox {
     for (const priority of PRIORITIES) {
       for (const queued of this.#lanes[priority]) {
         if (this.#throttle.waiting || !this.socket.connected || this.socket.congested) return;
-        if (queued.expiresAt <= Date.now() || this.#canSkip(queued)) {
+        if (queued.expiresAt <= performance.now() || this.#canSkip(queued)) {
           this.#finish(queued, 'unanswered');
           continue;
         }
-        if (queued.isRedundant && this.rateLimited && Date.now() < queued.postedAt + HEAD_START_MS) return;
+        if (queued.isRedundant && this.rateLimited && performance.now() < queued.postedAt + HEAD_START_MS) return;
         queued.lane.delete(queued);
-        queued.resendAt = Date.now() + ANSWER_MS;
+        queued.resendAt = performance.now() + ANSWER_MS;
         queued.send = this.#throttle.sent();
         this.socket.send(queued.frame);
       }
@@ -177,7 +177,7 @@ export class Outbox {
   }
 
   #tick(): void {
-    const now = Date.now();
+    const now = performance.now();
     const answering = now - this.#lastAnswer.at < ANSWER_MS;
     for (const queued of this.#queued.values()) {
       const { send, expiresAt, resendAt } = queued;

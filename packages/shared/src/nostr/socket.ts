@@ -66,7 +66,7 @@ export class SteadySocket {
       ...this.options,
     });
     this.#socket = socket;
-    const startedAt = Date.now();
+    const startedAt = performance.now();
     let cause: string | undefined;
     let openedAt = Number.POSITIVE_INFINITY;
     let unanswered = 0;
@@ -84,7 +84,7 @@ export class SteadySocket {
     socket.on('open', () => {
       clearTimeout(handshake);
       heard();
-      openedAt = Date.now();
+      openedAt = performance.now();
       pings = setInterval(() => {
         if (unanswered++ < 2) socket.ping();
         else giveUp('it fell silent');
@@ -104,9 +104,9 @@ export class SteadySocket {
       clearTimeout(handshake);
       clearInterval(pings);
       if (this.#closed) return;
-      this.#failures = Date.now() - openedAt > STEADY_MS ? 1 : this.#failures + 1;
+      this.#failures = performance.now() - openedAt > STEADY_MS ? 1 : this.#failures + 1;
       // The time that a failed attempt took counts towards the wait before the next.
-      const waited = Number.isFinite(openedAt) ? 0 : Date.now() - startedAt;
+      const waited = Number.isFinite(openedAt) ? 0 : performance.now() - startedAt;
       this.#timer = setTimeout(() => this.#connect(), Math.max(0, backoff(this.#failures) - waited));
       this.events.close(cause ?? 'the connection was closed', code);
     });

@@ -96,7 +96,7 @@ export class Subscriptions {
   onEvent(id: string, detail: unknown): void {
     const subscription = this.#byId.get(id);
     if (!subscription) return;
-    if (Date.now() - subscription.sentAt < MAX_STORED_MS) subscription.quiet?.refresh();
+    if (performance.now() - subscription.sentAt < MAX_STORED_MS) subscription.quiet?.refresh();
     const event = nostrEvent.safeParse(detail).data;
     if (!event || !matchFilters(subscription.sent, event)) return;
     const { listener } = subscription;
@@ -121,7 +121,7 @@ export class Subscriptions {
     const subscription = this.#byId.get(id);
     if (!subscription || subscription.retry) return false;
     clearTimers(subscription);
-    if (Date.now() - subscription.sentAt > STEADY_MS) subscription.failures = 0;
+    if (performance.now() - subscription.sentAt > STEADY_MS) subscription.failures = 0;
     if (subscription.failures === 0) this.log.warn(`relay ended a subscription: ${reason}`);
     const usualMs = ++subscription.failures > SLOW_RETRY.failures ? SLOW_RETRY.pauseMs : backoff(subscription.failures);
     const askedMs = { banned: BANNED_MS, 'rate-limited': RATE_LIMITED_MS, final: 0, temporary: 0 }[
@@ -136,7 +136,7 @@ export class Subscriptions {
     if (!this.socket.connected) return;
     clearTimers(subscription);
     subscription.sent = subscription.filters();
-    subscription.sentAt = Date.now();
+    subscription.sentAt = performance.now();
     if (!this.#sendsEose) subscription.quiet = setTimeout(() => stored(subscription), QUIET_MS);
     this.socket.send(JSON.stringify(['REQ', id, ...subscription.sent]));
   }

@@ -18,7 +18,8 @@ export class Throttle {
   #slowedAtSend = 0;
   #streak = 0;
   #resetsAt = 0;
-  #bannedUntil = 0;
+  /** `until` is the date that other copies are told, and `endsAt` the same moment on the monotonic clock. */
+  #ban = { until: 0, endsAt: 0 };
 
   /** `resume` is called at the end of each gap. */
   constructor(private readonly resume: () => void) {}
@@ -28,22 +29,23 @@ export class Throttle {
   }
 
   get rateLimited(): boolean {
-    return this.#gapMs > 0 && Date.now() < this.#resetsAt;
+    return this.#gapMs > 0 && performance.now() < this.#resetsAt;
   }
 
   /** Unix milliseconds, while a ban lasts. */
   get bannedUntil(): number | undefined {
-    return Date.now() < this.#bannedUntil ? this.#bannedUntil : undefined;
+    return performance.now() < this.#ban.endsAt ? this.#ban.until : undefined;
   }
 
   /** Sends nothing before `until`. That time may come from the clock of another machine, so it is capped. */
   keepBan(until: number): void {
     const now = Date.now();
-    if (until <= Math.max(now, this.#bannedUntil)) return;
-    this.#bannedUntil = Math.min(until, now + BANNED_MS);
+    if (until <= Math.max(now, this.bannedUntil ?? 0) || until === this.#ban.until) return;
+    const banMs = Math.min(until - now, BANNED_MS);
+    this.#ban = { until: now + banMs, endsAt: performance.now() + banMs };
     this.#gapMs = RATE_LIMITED_MS;
     this.#slowedAtSend = this.#sends;
-    this.#holdOff(this.#bannedUntil - now);
+    this.#holdOff(banMs);
   }
 
   /** Returns the number of this send. */
@@ -84,11 +86,11 @@ export class Throttle {
   }
 
   #wait(ms: number): void {
-    this.#resumesAt = Math.max(this.#resumesAt, Date.now() + ms);
+    this.#resumesAt = Math.max(this.#resumesAt, performance.now() + ms);
     clearTimeout(this.#timer);
     this.#timer = setTimeout(() => {
       this.#timer = undefined;
       this.resume();
-    }, this.#resumesAt - Date.now());
+    }, this.#resumesAt - performance.now());
   }
 }

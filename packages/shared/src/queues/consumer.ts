@@ -47,7 +47,7 @@ export function consume(
   const dueAt = new LRUCache<string, number>({ max: MAX_REMEMBERED_DELAYS });
 
   function remainingDelay(id: string): Later | undefined {
-    const afterMs = (dueAt.get(id) ?? 0) - Date.now();
+    const afterMs = (dueAt.get(id) ?? 0) - performance.now();
     dueAt.delete(id);
     return afterMs > 0 ? { afterMs } : undefined;
   }
@@ -61,7 +61,7 @@ export function consume(
         return { afterMs: backoff(tries + 1) };
       })
       .then((later) => {
-        if (later && !queued) dueAt.set(id, Date.now() + later.afterMs);
+        if (later && !queued) dueAt.set(id, performance.now() + later.afterMs);
         return later;
       });
     running.set(id, step);

@@ -45,10 +45,10 @@ const REPORT_EVERY_MS = 10_000;
 
 /** Logs errors sparingly, since during an outage BullMQ reports the same one many times a second. */
 function reporter(log: Logger): (error: unknown) => void {
-  let reportedAt = 0;
+  let reportedAt = Number.NEGATIVE_INFINITY;
   return (error) => {
-    if (Date.now() - reportedAt < REPORT_EVERY_MS) return;
-    reportedAt = Date.now();
+    if (performance.now() - reportedAt < REPORT_EVERY_MS) return;
+    reportedAt = performance.now();
     log.warn(`queue trouble: ${describeError(error)}`);
   };
 }

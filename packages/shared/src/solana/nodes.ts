@@ -65,7 +65,7 @@ export class Nodes implements Rpc {
 
   /** Puts the node behind the others for a while. */
   setAside(rpc: Rpc): void {
-    for (const node of this.#nodes) if (node.rpc === rpc) node.asideUntil = Date.now() + ASIDE_MS;
+    for (const node of this.#nodes) if (node.rpc === rpc) node.asideUntil = performance.now() + ASIDE_MS;
   }
 
   /** Throws the first node's error, not the last's: if the first timed out, a transaction sent to it may have arrived. */
@@ -105,7 +105,7 @@ export class Nodes implements Rpc {
   }
 
   #ranked(): { rpc: Rpc; url: string }[] {
-    const now = Date.now();
+    const now = performance.now();
     return this.#nodes.toSorted((a, b) => Math.max(a.asideUntil, now) - Math.max(b.asideUntil, now));
   }
 }

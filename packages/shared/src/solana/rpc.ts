@@ -62,7 +62,7 @@ export class RpcClient implements Rpc {
   /** Calls wait here and not in the pool, so that those in line obey a `Retry-After` too. */
   readonly #inTurn = pLimit(CONNECTIONS);
   readonly #closed = sharedController();
-  #quietUntil = 0;
+  #quietUntil = Number.NEGATIVE_INFINITY;
 
   constructor(url: string) {
     const { origin, host, pathname, search, username, password } = new URL(url);
@@ -100,7 +100,7 @@ export class RpcClient implements Rpc {
 
   /** Whether the node has lately asked for fewer calls. */
   get isRateLimited(): boolean {
-    return Date.now() < this.#quietUntil + RATE_LIMITED_MS;
+    return performance.now() < this.#quietUntil + RATE_LIMITED_MS;
   }
 
   /** Fails the calls that are under way. */
@@ -110,12 +110,16 @@ export class RpcClient implements Rpc {
   }
 
   #keepQuiet(retryAfter: string | string[] | undefined): void {
-    this.#quietUntil = Math.max(this.#quietUntil, Date.now() + (retryAfterMs(retryAfter, MAX_RETRY_AFTER_MS) ?? 1000));
+    this.#quietUntil = Math.max(
+      this.#quietUntil,
+      performance.now() + (retryAfterMs(retryAfter, MAX_RETRY_AFTER_MS) ?? 1000),
+    );
   }
 
   async #post(body: string): Promise<{ status: number; text: string }> {
     const { signal } = this.#closed;
-    while (this.#quietUntil > Date.now() && !signal.aborted) await pause(this.#quietUntil - Date.now(), signal);
+    while (this.#quietUntil > performance.now() && !signal.aborted)
+      await pause(this.#quietUntil - performance.now(), signal);
     const answer = await this.#pool.request({ method: 'POST', path: this.#path, headers: this.#headers, body });
     const retryAfter = answer.headers['retry-after'];
     if (answer.statusCode === TOO_MANY_REQUESTS || (answer.statusCode !== 200 && retryAfter))

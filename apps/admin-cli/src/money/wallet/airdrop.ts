@@ -13,7 +13,7 @@ export async function airdrop(rpc: Rpc, address: string, lamports: bigint): Prom
   const signature = await rpc.call('requestAirdrop', [address, Number(lamports)], z.string()).catch((error) => {
     throw new Error(`the airdrop was refused (${describeError(error)}); ${cure}`);
   });
-  for (const deadline = Date.now() + WAIT_MS; Date.now() < deadline; await sleep(POLL_MS)) {
+  for (const deadline = performance.now() + WAIT_MS; performance.now() < deadline; await sleep(POLL_MS)) {
     const outcome = (await transactionOutcomes(rpc, [signature]).catch(() => undefined))?.get(signature);
     if (outcome === 'succeeded') {
       // Only localnet knows this method.

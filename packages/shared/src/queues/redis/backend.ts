@@ -24,7 +24,7 @@ export async function redisBackend(url: string, publicKey: string, log: Logger):
   if (!first) connection.options.enableReadyCheck = false;
 
   let info = first;
-  let infoAt = 0;
+  let infoAt = Number.NEGATIVE_INFINITY;
   let mayEvict = first?.policy !== 'noeviction';
   // A Redis that restarted, or a replica that took over, may hold an old state, marker included.
   let lost = false;
@@ -34,8 +34,8 @@ export async function redisBackend(url: string, publicKey: string, log: Logger):
 
   async function lookForLosses(): Promise<void> {
     if ((await connection.set(`${prefix}:marker`, '1', 'NX')) === 'OK') lost = true;
-    if (!info || Date.now() - infoAt < INFO_EVERY_MS) return;
-    infoAt = Date.now();
+    if (!info || performance.now() - infoAt < INFO_EVERY_MS) return;
+    infoAt = performance.now();
     const now = (await readInfo(connection)) ?? info;
     const changed = now.policy !== info.policy && evictionWarning(now);
     if (changed) log.warn(changed);
