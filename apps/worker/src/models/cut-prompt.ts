@@ -23,15 +23,21 @@ export function mayBeCut(baseUrl: string, characters: number): string | undefine
   return `may be sent ${characters} characters, but by default Ollama reads about ${OLLAMA.characters}, and a longer job fails; ${CURE}`;
 }
 
+/**
+ * Windows are powers of two. Ollama cuts a prompt to the window, to one token less, or to half of it and two tokens
+ * more, depending on its version. A whole prompt has one of these counts only by a rare chance.
+ */
+const isCutSize = (counted: number): boolean =>
+  [counted, counted + 1, counted - 2].some((size) => size >= MIN_CHECKED_TOKENS && Number.isInteger(Math.log2(size)));
+
 /** Whether a server that reports `counted` prompt tokens has read less than all of `sent`. */
 function wasCut(sent: string, counted: number): boolean {
-  const usual = Buffer.byteLength(sent) / USUAL_BYTES_PER_TOKEN;
-  // A count of 0 means that the server reports none.
-  if (counted === 0 || counted >= usual) return false;
-  // Windows are powers of two, and a prompt that was cut to fit fills one exactly, or all but one token of it.
-  if (counted > MIN_CHECKED_TOKENS && [counted, counted + 1].some((size) => Number.isInteger(Math.log2(size))))
-    return true;
-  const fewest = Math.min(usual, sent.match(PIECE)?.length ?? 0);
+  const bytes = Buffer.byteLength(sent);
+  // A count of 0 means that the server reports none. No token is shorter than a byte.
+  if (counted === 0 || counted >= bytes) return false;
+  // Figures, code and many languages take far more tokens than usual, so a count that looks ample may still be cut.
+  if (counted > MIN_CHECKED_TOKENS && isCutSize(counted)) return true;
+  const fewest = Math.min(bytes / USUAL_BYTES_PER_TOKEN, sent.match(PIECE)?.length ?? 0);
   return fewest >= MIN_CHECKED_TOKENS && counted < fewest * TOLERANCE;
 }
 
