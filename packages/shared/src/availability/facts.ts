@@ -12,16 +12,20 @@ import {
 export interface Facts {
   /** The heartbeats of the last few seconds. Each also proves that its service can write to the ledger. */
   reports: ServiceReport[];
-  /** Paid jobs that run or wait for a worker. */
+  /** Jobs that run or wait for a worker. */
   backlog: number;
+  /** How many of those are free. */
+  freeBacklog?: number;
   maxBacklogSecs: number;
   controls?: Controls;
 }
 
 export async function readFacts(db: Db, { admission }: Pick<Settings, 'admission'>): Promise<Facts> {
+  const { all, free } = await countBacklog(db);
   return {
     reports: await liveServices(db),
-    backlog: await countBacklog(db),
+    backlog: all,
+    freeBacklog: free,
     controls: await readControls(db),
     maxBacklogSecs: admission.max_backlog_secs,
   };

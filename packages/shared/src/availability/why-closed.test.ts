@@ -1,4 +1,9 @@
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
+import { addJobs } from '../../../../tests/support/jobs.ts';
+import { freshDatabase } from '../../../../tests/support/postgres.ts';
+import { openLedger } from '../ledger/index.ts';
+import { createLogger } from '../log/index.ts';
+import { readFacts } from './facts.ts';
 import { currentFee, whyClosed } from './index.ts';
 
 const passed = { passed: true };
@@ -53,4 +58,30 @@ test('a reason that no proof would end comes first, so that nobody waits in vain
   const refused = worker({ skills: [{ name: 'ask', closedBecause: 'key refused' }] });
   expect(why([refused])).toEqual({ reason: 'skill-closed', detail: 'key refused', awaitsProof: false });
   expect(why([ingest(), worker()], { backlog: 101 })).toMatchObject({ reason: 'backlog', awaitsProof: false });
+});
+
+test('a backlog of free jobs closes the free skills, and not those with a price', async () => {
+  const owner = { publicKey: 'a'.repeat(64), network: 'devnet' };
+  const ledger = await openLedger(await freshDatabase(), owner, createLogger({ LOG_LEVEL: 'silent' }));
+  onTestFinished(() => ledger.close());
+  const job = {
+    status: 'paid',
+    customer: 'c',
+    skill: 'ask',
+    form: 'nip44',
+    carriers: [],
+    requestedAt: 1,
+    asset: 'sol',
+  };
+  async function closedAfter(method, amount) {
+    await addJobs(
+      ledger.db,
+      Array.from({ length: 101 }, (_, index) => ({ ...job, id: method + index, method, amount })),
+    );
+    const read = await readFacts(ledger.db, { admission: { max_backlog_secs: 100 } });
+    const known = { ...read, reports: [ingest(), watcher(), worker()] };
+    return [false, true].map((priced) => whyClosed({ name: 'ask', priced }, known)?.reason);
+  }
+  expect(await closedAfter('free', 0n)).toEqual(['backlog', undefined]);
+  expect(await closedAfter('invoice', 1n)).toEqual(['backlog', 'backlog']);
 });

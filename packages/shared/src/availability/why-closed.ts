@@ -87,8 +87,10 @@ const backlogTooLong: Check = (offer, facts) => {
   const able = ableWorkers(offer, facts);
   const slots = able.reduce((sum, worker) => sum + worker.concurrency, 0);
   const runMs = able.reduce((sum, worker) => sum + worker.runMs, 0) / able.length;
+  // Anyone can order free jobs, so they must not close a skill that has a price.
+  const ahead = facts.backlog - (offer.priced ? (facts.freeBacklog ?? 0) : 0);
   return (
-    Math.floor(facts.backlog / slots) * runMs > facts.maxBacklogSecs * 1000 &&
+    Math.floor(ahead / slots) * runMs > facts.maxBacklogSecs * 1000 &&
     settled('backlog', `a new job would wait more than ${facts.maxBacklogSecs} s for a worker`)
   );
 };

@@ -1,4 +1,4 @@
-import { and, count, gt, isNull, type SQL, sql } from 'drizzle-orm';
+import { and, count, gt, isNull, sql } from 'drizzle-orm';
 import { type Db, lockMoney, memo, secondsAgo, UNNAMED } from '../database.ts';
 import { eraseEvents } from '../nostr/jobs.ts';
 import { holdsUnpaidInput, jobs, type Status, storedBytes } from '../schema/index.ts';
@@ -23,12 +23,11 @@ export async function openInvoicesOf(db: Db, customers: string[]): Promise<Tally
   return toTally(await openStatement(db).execute({ customers }));
 }
 
-function counter(condition: SQL | undefined): (db: Db) => Promise<number> {
-  const statement = memo((db: Db) => db.select({ jobs: count() }).from(jobs).where(condition).prepare(UNNAMED));
-  return async (db) => (await statement(db).execute())[0]?.jobs ?? 0;
-}
+const allOpenStatement = memo((db: Db) => db.select({ jobs: count() }).from(jobs).where(quoted).prepare(UNNAMED));
 
-export const countOpenInvoices: (db: Db) => Promise<number> = counter(quoted);
+export async function countOpenInvoices(db: Db): Promise<number> {
+  return (await allOpenStatement(db).execute())[0]?.jobs ?? 0;
+}
 
 export async function recentFreeJobs(db: Db, windowSecs: number): Promise<Tally> {
   const recent = and(sql`${jobs.method} = 'free'`, gt(jobs.createdAt, secondsAgo(windowSecs)));
@@ -97,7 +96,15 @@ export async function payingCustomers(db: Db, customers: string[]): Promise<Set<
   return new Set(rows.map((row) => row.customer));
 }
 
-/** Paid jobs that have yet to run, less those that wait for an outage to end. */
-export const countBacklog: (db: Db) => Promise<number> = counter(
-  and(sql`${jobs.status} in ('paid', 'executed') and ${jobs.status} = 'paid'`, isNull(jobs.waitingSince)),
+const backlogStatement = memo((db: Db) =>
+  db
+    .select({ all: count(), free: count(sql`case when ${jobs.method} = 'free' then 1 end`) })
+    .from(jobs)
+    .where(and(sql`${jobs.status} in ('paid', 'executed') and ${jobs.status} = 'paid'`, isNull(jobs.waitingSince)))
+    .prepare(UNNAMED),
 );
+
+/** Jobs that have yet to run, less those that wait for an outage to end, and how many of them are free. */
+export async function countBacklog(db: Db): Promise<{ all: number; free: number }> {
+  return (await backlogStatement(db).execute())[0] ?? { all: 0, free: 0 };
+}
