@@ -63,12 +63,31 @@ test('a refund counts for its own job and payer, once, and only under our signat
 });
 
 test('a failed job that was partly given back is owed the rest', async (context) => {
-  const { paidJob, fail, refundUnseen, payAll } = await olderLedger(context);
+  const { ledger, paidJob, fail, refundUnseen, payAll } = await olderLedger(context);
   const job = await paidJob();
   await fail(job);
   refundUnseen(job, 4_000_000n);
   context.expect((await payAll()).paid).toBe(SHARE - 4_000_000n);
+  context.expect((await books.reconcile(ledger.db))[0]).toMatchObject({ earned: 0n, owed: 0n, goodwill: 0n });
 });
+
+test.for(['paid', 'failed', 'delivered'])(
+  'a payment that was refunded in one piece is not paid again as the surplus and the price of a %s job',
+  async (status, context) => {
+    const world = await olderLedger(context);
+    const { agent, ledger, payer, send, transfer, instructions, scan, fail, refundUnseen, payAll, rows } = world;
+    const job = await world.invoice();
+    await send([...instructions(job), ...transfer(payer, agent.address, 2_000_000n)]);
+    await scan();
+    if (status === 'failed') await fail(job);
+    if (status === 'delivered') await rows("update jobs set status = 'delivered'");
+    refundUnseen(job, SHARE + 2_000_000n);
+    context.expect((await payAll()).paid).toBe(0n);
+    context.expect(await books.listOwed(ledger.db)).toEqual([]);
+    context.expect(await world.statuses(job)).toEqual([status === 'delivered' ? status : 'failed']);
+    if (status !== 'delivered') context.expect(await books.retryFailed(ledger, job.id)).toBe('refunded');
+  },
+);
 
 test('nothing is signed or run again while a node hides a transaction or lacks the slots', async (context) => {
   const { expect } = context;

@@ -5,7 +5,7 @@ import { noteEvent } from '../jobs/failures.ts';
 import type { Ledger } from '../open.ts';
 import { refundMayBeInHole } from '../scan/holes.ts';
 import { countUnread } from '../scan/unread.ts';
-import { debts, jobs, payments } from '../schema/index.ts';
+import { type Debt, debts, jobs, payments } from '../schema/index.ts';
 import { type Movement, unbookedRefunds } from './movements.ts';
 
 /*
@@ -23,6 +23,32 @@ async function scanIsIncomplete(db: Db, jobId: string): Promise<boolean> {
 function moneyOf({ changes }: Movement): Money {
   const asset = ASSETS.find((each) => each !== NATIVE && changes[each] < 0n) ?? NATIVE;
   return { asset, amount: -changes[asset] };
+}
+
+const total = (some: Debt[]): bigint => some.reduce((sum, debt) => sum + debt.amount, 0n);
+
+/** Takes an amount off these debts, in their order, and deletes those that it covers. */
+async function reduceDebts(db: Db, owed: Debt[], by: bigint): Promise<void> {
+  let left = by;
+  for (const { id, amount } of owed) {
+    if (left <= 0n) return;
+    const rest = { amount: amount - left };
+    if (rest.amount > 0n) await db.update(debts).set(rest).where(eq(debts.id, id));
+    else await db.delete(debts).where(eq(debts.id, id));
+    left -= amount;
+  }
+}
+
+/**
+ * Books a refund that matches no single debt. Two copies of the ledger may split the same money differently, as when
+ * one took a payment for late and the other for a price and a surplus. The debts that the refund paid become one.
+ */
+async function payDown(db: Db, owed: Debt[], refunded: Omit<typeof debts.$inferInsert, 'reason'>): Promise<void> {
+  await reduceDebts(db, owed, refunded.amount);
+  const [first] = owed;
+  // A job has one debt of the reason `failed`, and here a part of it stays owed.
+  const isPartOfFailure = first?.reason === 'failed' && first.amount > refunded.amount;
+  await db.insert(debts).values({ ...refunded, reason: !first || isPartOfFailure ? 'goodwill' : first.reason });
 }
 
 /** False if the refund's debt may still appear, as when the job's payment has yet to be read. */
@@ -56,8 +82,19 @@ async function bookRefund(db: Db, movement: Movement, jobId: string): Promise<bo
     .where(eq(payments.signature, job.signature ?? ''));
   const payer = refundTo ?? payment?.payer;
   const debt = { jobId, signature: job.signature, payer, ...money, ...refund };
+  const unsigned = owed
+    .filter((each) => !each.refundSignature && each.reason !== 'goodwill')
+    .sort((a, b) => Number(b.reason === 'failed') - Number(a.reason === 'failed'));
+  const share = money.asset === job.asset ? job.amount - job.feeAmount : 0n;
+  const isCovered = total(unsigned) >= money.amount;
+  // Less than the price may be goodwill, which leaves the job's other debts owed.
+  if (isCovered && (money.amount >= share || job.status === 'failed')) {
+    await payDown(db, unsigned, debt);
+    return true;
+  }
+
   if (job.status === 'paid' || job.status === 'executed') {
-    const isWhole = money.asset === job.asset && money.amount === job.amount - job.feeAmount;
+    const isWhole = share > 0n && money.amount >= share && money.amount <= share + total(unsigned);
     if (!isWhole || payer !== payment?.payer) return false;
     // A job that was paid back whole is not served as well.
     const ended = await db
@@ -65,21 +102,23 @@ async function bookRefund(db: Db, movement: Movement, jobId: string): Promise<bo
       .set({ status: 'failed', finishedAt: at, waitingSince: null, failure: 'the chain shows that it was refunded' })
       .where(and(eq(jobs.id, jobId), inArray(jobs.status, ['paid', 'executed'])))
       .returning({ id: jobs.id });
-    if (ended.length > 0) await db.insert(debts).values({ ...debt, reason: 'failed' });
-    return ended.length > 0;
+    if (ended.length === 0) return false;
+    const failure = await db
+      .insert(debts)
+      .values({ jobId, payer, asset: money.asset, amount: share, reason: 'failed' })
+      .returning();
+    await payDown(db, [...failure, ...unsigned], debt);
+    return true;
   }
 
-  if (job.status === 'quoted' || job.status === 'expired') return false;
-  // The payer of a failed job is owed only what it has not had back yet.
-  const rest = owed.find((each) => each.reason === 'failed' && each.amount > money.amount && !each.refundSignature);
-  if (!rest && (await scanIsIncomplete(db, jobId))) return false;
-  await db.insert(debts).values({ ...debt, reason: 'goodwill' });
-  if (rest) {
-    await db
-      .update(debts)
-      .set({ amount: rest.amount - money.amount })
-      .where(eq(debts.id, rest.id));
+  if (job.status === 'quoted' || job.status === 'expired' || (await scanIsIncomplete(db, jobId))) return false;
+  if (job.status === 'failed') {
+    await payDown(db, unsigned, debt);
+    return true;
   }
+  // Goodwill is never more than the price, so a larger refund has also paid what was owed besides.
+  if (money.amount > share) await reduceDebts(db, unsigned, money.amount);
+  await db.insert(debts).values({ ...debt, reason: 'goodwill' });
   return true;
 }
 

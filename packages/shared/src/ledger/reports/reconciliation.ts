@@ -48,9 +48,11 @@ export function reconcile(ledgerDb: Db): Promise<Reconciliation[]> {
           owed: total(debts.amount, isNull(debts.refundedAt)),
           paidElsewhere: total(debts.amount, eq(debts.settlement, 'paid-elsewhere')),
           writtenOff: total(debts.amount, eq(debts.settlement, 'written-off')),
-          goodwill: total(debts.amount, eq(debts.reason, 'goodwill')),
+          // A failed job earned nothing, so what was given back of it comes off no earnings.
+          goodwill: total(debts.amount, sql`${debts.reason} = 'goodwill' and ${jobs.status} <> 'failed'`),
         })
         .from(debts)
+        .innerJoin(jobs, eq(jobs.id, debts.jobId))
         .groupBy(debts.asset);
       const { asset, amount } = movements;
       // The native coin that leaves with a token's refund is the rent of the payer's new account.
