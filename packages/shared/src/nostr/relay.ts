@@ -6,7 +6,7 @@ import {
   type Filter,
   type Identity,
   type NostrEvent,
-  parseJson,
+  parseBoundedJson,
   signedBytes,
 } from '../protocol/index.ts';
 import { readLimits } from './limits.ts';
@@ -156,7 +156,7 @@ export class Relay {
   }
 
   #receive(text: string): void {
-    const message = parseJson(text, relayMessage);
+    const message = parseBoundedJson(text, relayMessage);
     if (!message) return;
     const [type, subject, first, second] = message;
     try {

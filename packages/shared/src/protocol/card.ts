@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { decimalsOf, NETWORKS, type Network, symbolOf, tokenOf } from './assets.ts';
 import { type EventTemplate, KIND, NETWORK_TAG, type NostrEvent } from './event.ts';
 import { assetOf, solanaAddress } from './invoice.ts';
-import { parseJson } from './json.ts';
+import { longList, parseJson } from './json.ts';
 import { formatMoney, type Money } from './money.ts';
 
 export const CARD_LIMITS = { name: 64, description: 500, capabilities: 20, capability: 64 } as const;
@@ -46,7 +46,7 @@ export function dTag(name: string): string {
     .toLowerCase()
     .replace(/[^a-z0-9\s-]/g, (unit) => `_${unit.charCodeAt(0).toString(16).padStart(2, '0')}`)
     .replace(/\s+/g, '-')
-    .replace(/^-+|-+$/g, '');
+    .replace(/^-+|(?<!-)-+$/g, ''); // The look-behind keeps a long run of hyphens from costing its square.
 }
 
 /** What a skill says about its own content, on its card and on its results. */
@@ -111,7 +111,7 @@ export function withdrawnCard(d: string): Listing {
 const wireCard = z.object({
   name: z.string(),
   description: z.string().default(''),
-  capabilities: z.array(z.string()).default([]),
+  capabilities: longList((item) => typeof item === 'string').default([]),
   static: z.boolean().catch(false),
   inputMime: z.string().optional().catch(undefined),
   inputText: z.enum(['none', 'optional', 'required']).optional().catch(undefined),

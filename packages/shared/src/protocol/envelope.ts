@@ -9,10 +9,11 @@ import {
   safeFileName,
 } from './attachment.ts';
 import type { Identity } from './identity.ts';
-import { parseJson } from './json.ts';
+import { parseBoundedJson, parseJson, shortList } from './json.ts';
 
 /** No event has room for many more, and each costs a decryption. */
 const MAX_ATTACHMENTS = 128;
+const MAX_TRANSPORTS = 16;
 /** A UUID of version 4, in lower case. */
 export const SESSION_ID = /^[0-9a-f]{8}-[0-9a-f]{4}-4[0-9a-f]{3}-[89ab][0-9a-f]{3}-[0-9a-f]{12}$/;
 
@@ -38,13 +39,13 @@ const wireAttachment = z.object({
   name: z.string().max(1024),
   size: z.int().nonnegative(),
   mime: z.string().max(255),
-  transports: z.array(z.looseObject({ kind: z.string() }).catch({ kind: '' })),
+  transports: shortList(z.looseObject({ kind: z.string() }).catch({ kind: '' }), MAX_TRANSPORTS),
 });
 const wireEnvelope = z.object({
   v: z.literal(VERSION),
   text: z.string().nullish(),
   attachment: wireAttachment.nullish(),
-  attachments: z.array(wireAttachment).max(MAX_ATTACHMENTS).nullish(),
+  attachments: shortList(wireAttachment, MAX_ATTACHMENTS).nullish(),
   session: z
     .object({ id: z.string().regex(SESSION_ID) })
     .optional()
@@ -85,7 +86,7 @@ interface Parties {
 /** Text that is no envelope comes back as it is. */
 export function readEnvelope(payload: string, parties: Parties): Envelope {
   if (!isEnvelope(payload)) return { text: payload, attachments: [] };
-  const envelope = parseJson(payload, wireEnvelope);
+  const envelope = parseBoundedJson(payload, wireEnvelope);
   if (!envelope) throw new BadAttachment(`The attachment is malformed: send an ${VERSION} envelope`);
   const { text, attachment, attachments, session } = envelope;
   const files = attachments?.length ? attachments : [attachment ?? []].flat();

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { longList } from './json.ts';
 
 export const KIND = {
   profile: 0,
@@ -27,13 +28,15 @@ export const MAX_EVENT_BYTES = 65_536;
 
 export const hex32 = z.string().regex(/^[0-9a-f]{64}$/);
 
+const isTag = (tag: unknown): tag is string[] => Array.isArray(tag) && tag.every((item) => typeof item === 'string');
+
 export const nostrEvent = z.object({
   id: hex32,
   pubkey: hex32,
   sig: z.string().regex(/^[0-9a-f]{128}$/),
   kind: z.int(),
   created_at: z.int().nonnegative(),
-  tags: z.array(z.array(z.string())),
+  tags: longList(isTag),
   content: z.string(),
 });
 

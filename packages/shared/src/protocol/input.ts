@@ -1,8 +1,7 @@
-import { z } from 'zod';
 import type { Attachment } from './attachment.ts';
 import { findTag, hex32, type NostrEvent } from './event.ts';
 import type { Cipher, Identity } from './identity.ts';
-import { parseJson } from './json.ts';
+import { longList, parseBoundedJson } from './json.ts';
 import { relayUrl } from './request.ts';
 
 /** How a request arrived, and so how its result must leave. */
@@ -53,7 +52,11 @@ const MAX_PARAMS = 64;
 const MAX_PARAMS_BYTES = 32_768;
 const UNREADABLE = 'The request could not be decrypted';
 
-const tagList = z.array(z.array(z.union([z.string(), z.number(), z.boolean()]).transform(String)));
+/** Whether a tag has only texts, numbers and booleans. Clients write all three as a param's value. */
+export const isScalarTag = (tag: unknown): tag is (string | number | boolean)[] =>
+  Array.isArray(tag) && tag.every((item) => ['string', 'number', 'boolean'].includes(typeof item));
+
+const tagList = longList(isScalarTag).transform((tags) => tags.map((tag) => tag.map(String)));
 
 export function joinParts(parts: Part[]): string {
   return parts.filter((part) => typeof part === 'string' && part !== '').join('\n\n');
@@ -92,7 +95,7 @@ function inputTags({ pubkey, tags, content }: NostrEvent, form: Form, identity: 
   const text = form === 'plain' || content === '' ? content : decrypt(identity, form, pubkey, content);
   const [first, ...others] = placeholders;
   if (form === 'nip04') {
-    const hidden = text === '' ? [] : parseJson(text, tagList);
+    const hidden = text === '' ? [] : parseBoundedJson(text, tagList);
     // The same words as for bad padding, so that the answer tells nothing about the plaintext.
     if (!hidden) throw new MalformedRequest(UNREADABLE);
     return [...hidden, ...tags.filter((tag) => tag !== first)];

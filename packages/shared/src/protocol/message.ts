@@ -1,7 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { hex32, KIND, type NostrEvent, nostrEvent, tagValues, unixTime } from './event.ts';
 import { eventId, generateNostrSecret, Identity, isAuthentic } from './identity.ts';
-import { parseJson } from './json.ts';
+import { parseBoundedJson } from './json.ts';
 
 /*
  * NIP-17. The helpers of nostr-tools want the secret key itself, and do their curve arithmetic in JavaScript, many
@@ -61,8 +61,8 @@ export function unwrapMessage(reader: Identity, wrap: NostrEvent): Message | und
       return '';
     }
   };
-  const seal = parseJson(open(wrap), nostrEvent);
-  const rumor = seal?.kind === KIND.seal && isAuthentic(seal) && parseJson(open(seal), unsignedEvent);
+  const seal = parseBoundedJson(open(wrap), nostrEvent);
+  const rumor = seal?.kind === KIND.seal && isAuthentic(seal) && parseBoundedJson(open(seal), unsignedEvent);
   if (!rumor || rumor.kind !== KIND.message || rumor.pubkey !== seal.pubkey || rumor.id !== eventId(rumor)) {
     return undefined;
   }

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { type EventTemplate, KIND, type NostrEvent, unixTime } from './event.ts';
-import { parseJson } from './json.ts';
+import { parseBoundedJson } from './json.ts';
 
 type Signal = 'ping' | 'pong';
 
@@ -12,6 +12,6 @@ export function presence(signal: Signal, peer: string, nonce: string): EventTemp
 }
 
 export function readNonce(signal: Signal, event: NostrEvent): string | undefined {
-  const wire = event.kind === KIND[signal] ? parseJson(event.content, wireSignal) : undefined;
+  const wire = event.kind === KIND[signal] ? parseBoundedJson(event.content, wireSignal) : undefined;
   return wire?.type === `elisym_${signal}` ? wire.nonce : undefined;
 }
