@@ -67,6 +67,12 @@ const PACKAGES = [
     installed: ['env', `PATH=${process.env.PATH}:/usr/sbin`, 'pgbouncer', '--version'],
     suites: /support\/pgbouncer/,
   },
+  {
+    names: { 'apt-get': 'nginx' },
+    installed: ['env', `PATH=${process.env.PATH}:/usr/sbin`, 'nginx', '-v'],
+    suites: /support\/proxies/,
+  },
+  { names: { 'apt-get': 'caddy' }, installed: ['caddy', 'version'], suites: /support\/proxies/ },
 ];
 
 const MANAGERS = [

@@ -159,7 +159,7 @@ test('a gateway that stops says where to ask, and a flood of unpaid requests doe
   const url = answer.headers.get('location');
 
   const post = async (body) => (await fetch(`${other.origin}/skills/slow`, { method: 'POST', body })).status;
-  expect([await post('x'.repeat(700_000)), await post('{"input": 5}'), await post('{}')]).toEqual([413, 400, 400]);
+  expect([await post('x'.repeat(700_000)), await post('{"input": 5}'), await post('{}')]).toEqual([413, 400, 402]);
   expect(new Set(await Promise.all(Array.from({ length: 100 }, () => post('{"input": "a"}'))))).toEqual(
     new Set([402, 429]),
   );
@@ -185,7 +185,7 @@ test('an interrupted hire has already said where its result will be', async () =
 test('a job that outlasts the wait gets 202, and a request that trickles in is cut off', async () => {
   const { world, origin } = await setUp(
     {},
-    { ...skills, long: usdc('long', 'sleep 62; cat', 'script_timeout_ms: 90000') },
+    { ...skills, long: usdc('long', 'sleep 52; cat', 'script_timeout_ms: 90000') },
   );
   const trickle = connect(new URL(origin).port, '127.0.0.1');
   trickle.write('POST /skills/stamp HTTP/1.1\r\nHost: shop\r\nContent-Length: 1000\r\n\r\n{');

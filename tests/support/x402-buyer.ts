@@ -22,6 +22,7 @@ export async function stockBuyer(chain: LocalChain, send: (request: Request) => 
   const pay = wrapFetchWithPayment(watched, new x402Client().register(chainId('devnet'), scheme));
   return {
     address,
+    wallet,
     paid,
     buy: (url: string, input: string) => pay(url, { method: 'POST', body: JSON.stringify({ input }) }),
   };

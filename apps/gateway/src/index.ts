@@ -1,5 +1,4 @@
 import { once } from 'node:events';
-import { createServer } from 'node:http';
 import { sharedController, withTimeout } from '@elisym-fleet/shared/async';
 import type { Agent } from '@elisym-fleet/shared/config';
 import { heartbeat, type Ledger, type ServiceReport } from '@elisym-fleet/shared/ledger';
@@ -11,12 +10,10 @@ import { feePayerOf, Nodes } from '@elisym-fleet/shared/solana';
 import { getRequestListener } from '@hono/node-server';
 import { createApp } from './app.ts';
 import { Catalogue } from './jobs/catalogue.ts';
+import { createGatewayServer } from './server.ts';
 import { FeePayerWatch } from './x402/fee-payer.ts';
 import { x402Routes } from './x402/routes.ts';
 
-const MAX_CONNECTIONS = 2048;
-/** These bound the time in which a request must arrive. Its answer may take longer. */
-const LIMITS = { headersTimeout: 10_000, requestTimeout: 15_000, connectionsCheckingInterval: 1000 };
 const STOP_MS = 3000;
 
 interface GatewayDependencies {
@@ -36,8 +33,7 @@ export async function startGateway({ agent, skills, ledger, log, address, feePay
   stop(): Promise<void>;
 }> {
   const feePayer = feePayerOf(feePayerKey, agent.address);
-  const server = createServer(LIMITS);
-  server.maxConnections = MAX_CONNECTIONS;
+  const server = createGatewayServer();
   const url = await listen(server, address);
   const stopped = sharedController();
   const { signal } = stopped;

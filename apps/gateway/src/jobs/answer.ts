@@ -7,6 +7,7 @@ import { base58, hex } from '@scure/base';
 import { encodePaymentResponseHeader } from '@x402/core/http';
 import type { Context } from 'hono';
 import type { GatewayParts } from '../dependencies.ts';
+import { mountPath } from './public-url.ts';
 
 interface Refund {
   status: 'owed' | 'refunded';
@@ -55,7 +56,7 @@ export async function answer(
   { job, token, unfetched, signature }: Purchase,
   parts: GatewayParts,
 ): Promise<Response> {
-  const location = `/jobs/${token}`;
+  const location = `${mountPath(parts)}/jobs/${token}`;
   const unpaid = job.status === 'quoted' && unfetched ? 'settlement_pending' : 'transaction_failed';
   const success = job.received > 0n;
   const refund = job.finishedAt ? refundOf(await listDebtsOfJob(parts.ledger.db, job.id)) : undefined;
@@ -75,14 +76,13 @@ export async function answer(
   if (job.status !== 'delivered' && job.status !== 'failed')
     return context.json(about, 202, { Location: location, 'Retry-After': '2' });
   if (unfetched) markFetchedOnceSent(context, job.id, parts);
+  if (job.result?.refused) return context.json({ ...about, error: job.result.text, refused: true }, 422);
   if (job.status === 'failed') return context.json({ ...about, error: FAILED[refund?.status ?? 'none'] }, 500);
   if (!job.result) return context.json({ ...about, error: 'The result is no longer kept' }, 410);
-  const { text, refused } = job.result;
-  if (refused) return context.json({ ...about, error: text, refused }, 422);
   const listed = filesOf(job.result).map(({ name, mime }, index) => ({
     name,
     mime,
     url: `${location}/files/${index}`,
   }));
-  return context.json({ ...about, result: text, ...(listed.length > 0 && { files: listed }) });
+  return context.json({ ...about, result: job.result.text, ...(listed.length > 0 && { files: listed }) });
 }

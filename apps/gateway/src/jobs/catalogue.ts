@@ -29,15 +29,17 @@ export class Catalogue {
     });
   }
 
+  /** The skill with this tag, as in its listed address, or else with this name. The tag of a tag is another text. */
   find(name: string): Skill | undefined {
-    return this.skills.find((skill) => dTag(skill.name) === dTag(name));
+    const withTag = (tag: string): Skill | undefined => this.skills.find((skill) => dTag(skill.name) === tag);
+    return withTag(name) ?? withTag(dTag(name));
   }
 
   /** Requests that come within half a second share one reading, so that a flood does not reach the ledger. */
   facts(): Promise<Facts> {
     const { ledger, agent } = this.parts;
-    if (!this.#facts || Date.now() - this.#facts.at > FACTS_MS)
-      this.#facts = { at: Date.now(), reading: readFacts(ledger.db, agent.settings) };
+    if (!this.#facts || performance.now() - this.#facts.at > FACTS_MS)
+      this.#facts = { at: performance.now(), reading: readFacts(ledger.db, agent.settings) };
     return this.#facts.reading;
   }
 
@@ -59,9 +61,9 @@ export class Catalogue {
 
   /** Why the skill is closed, if it is. It waits up to 10 s for a measurement that may open it. */
   async whyClosed(skill: Skill): Promise<string | undefined> {
-    for (const deadline = Date.now() + HOLD_MS; ; await pause(FACTS_MS, this.parts.signal)) {
+    for (const deadline = performance.now() + HOLD_MS; ; await pause(FACTS_MS, this.parts.signal)) {
       const closure = await this.#closure(skill);
-      if (!closure?.awaitsProof || Date.now() > deadline || this.parts.signal.aborted) return closure?.reason;
+      if (!closure?.awaitsProof || performance.now() > deadline || this.parts.signal.aborted) return closure?.reason;
     }
   }
 }

@@ -1,18 +1,8 @@
 import type { Settings } from '@elisym-fleet/shared/config';
 import { ERROR_TEXT } from '@elisym-fleet/shared/protocol';
-import { getConnInfo } from '@hono/node-server/conninfo';
-import type { Context, MiddlewareHandler } from 'hono';
+import type { MiddlewareHandler } from 'hono';
 import { RateLimiterMemory } from 'rate-limiter-flexible';
-
-/** Where a request comes from: an IPv4 address, or an IPv6 /64, since one subscriber has all of that. */
-export function networkOf(context: Context, { public_url }: Settings['x402']): string {
-  // The proxy wrote the last entry. The client may have written the others.
-  const forwarded = public_url && context.req.header('X-Forwarded-For')?.split(',').at(-1)?.trim().slice(0, 45);
-  const address = forwarded || getConnInfo(context).remote.address || '';
-  if (address.includes('.')) return address;
-  const [head = [], tail = []] = address.split('::').map((part) => part.split(':').filter(Boolean));
-  return [...head, ...Array(Math.max(0, 8 - head.length - tail.length)).fill('0'), ...tail].slice(0, 4).join();
-}
+import { networkOf } from './client-network.ts';
 
 /** Takes a point for `key`, or else says in how many seconds there are more. A refusal uses up nothing. */
 export async function takePoint(limiter: RateLimiterMemory, key: string): Promise<number | undefined> {
@@ -32,7 +22,7 @@ export function rateLimit(settings: Settings['x402']): MiddlewareHandler {
   return async (context, next) => {
     const { method, path } = context.req;
     const isBuyer =
-      method === 'POST' ? context.req.header('PAYMENT-SIGNATURE') !== undefined : path.startsWith('/jobs/');
+      method === 'POST' ? context.req.header('PAYMENT-SIGNATURE') !== undefined : /\/jobs\/[0-9a-f]{64}/.test(path);
     const key = `${isBuyer} ${networkOf(context, settings)}`;
     const waitSecs = await takePoint(limiter, key);
     if (waitSecs) return context.json({ error: ERROR_TEXT.rateLimited }, 429, { 'Retry-After': String(waitSecs) });

@@ -21,3 +21,9 @@ test.each([{ k: [[]] }, { k: null }, { k: { nested: 1 } }, ['a']])(
 test('the size of a body is judged before its shape', async () => {
   expect(await read({ params: { k: Array(2000).fill([]) } })).toMatchObject({ reason: 'input-too-large' });
 });
+
+test('the values of a body are counted before their shape is judged', async () => {
+  const body = JSON.stringify({ input: 'a', params: { k: Array(190_000).fill([]) } });
+  const request = new Request('http://127.0.0.1/', { method: 'POST', body });
+  expect((await readInput(request, { max_input_chars: 100_000 })).text).toBe('The body has more than 32768 values');
+});

@@ -1,7 +1,15 @@
 import { readCapped } from '@elisym-fleet/shared/async';
 import type { Settings } from '@elisym-fleet/shared/config';
 import type { Refusal } from '@elisym-fleet/shared/orders';
-import { type JobInput, MalformedRequest, parseJson, readParams } from '@elisym-fleet/shared/protocol';
+import {
+  hasTooManyValues,
+  isScalarTag,
+  type JobInput,
+  MAX_JSON_VALUES,
+  MalformedRequest,
+  parseJson,
+  readParams,
+} from '@elisym-fleet/shared/protocol';
 import { z } from 'zod';
 
 /** JSON may spell any character as an escape such as `\u00e9`. */
@@ -14,26 +22,33 @@ const MALFORMED = 'The body must be JSON such as {"input": "text", "params": {"k
 /** A schema would describe every wrong value of a long list, which costs seconds, so the params are read by hand. */
 const body = z.object({ input: z.string().default(''), params: z.record(z.string(), z.unknown()).default({}) });
 
-const isScalar = (value: unknown): boolean => ['string', 'number', 'boolean'].includes(typeof value);
-
 function parseInput(text: string): JobInput {
-  const read = parseJson(text || '{}', body);
+  if (hasTooManyValues(text)) throw new MalformedRequest(`The body has more than ${MAX_JSON_VALUES} values`);
+  const read = parseJson(text, body);
   const tags = Object.entries(read?.params ?? {}).map(([key, value]) => ['param', key, value].flat());
-  if (!read || !tags.every((tag) => tag.every(isScalar))) throw new MalformedRequest(MALFORMED);
+  if (!read || !tags.every(isScalarTag)) throw new MalformedRequest(MALFORMED);
   const params = readParams(tags.map((tag) => tag.map(String)));
   return { text: read.input, ...(params && { params }) };
 }
 
-/** The input in a request's body. A body that is too large is refused before it is read to the end. */
-export async function readInput(request: Request, limits: Settings['admission']): Promise<JobInput | Refusal> {
+/**
+ * The input in a request's body, or undefined if there is no body or only `{}`. A body that is too large is refused
+ * before it is read to the end.
+ */
+export async function readInput(
+  request: Request,
+  limits: Settings['admission'],
+): Promise<JobInput | Refusal | undefined> {
   const maxBytes = limits.max_input_chars * BYTES_PER_CHARACTER + FRAME_BYTES;
   const bytes =
     Number(request.headers.get('Content-Length')) > maxBytes
       ? undefined
       : await readCapped(request.body ?? new Blob([]).stream(), maxBytes);
   if (!bytes) return { reason: 'input-too-large', text: `The body is over ${maxBytes} bytes` };
+  const text = new TextDecoder().decode(bytes).trim();
+  if (/^(\{\s*\})?$/.test(text)) return undefined;
   try {
-    return parseInput(bytes.toString());
+    return parseInput(text);
   } catch (error) {
     if (error instanceof MalformedRequest) return { reason: 'malformed', text: error.message };
     throw error;

@@ -17,6 +17,11 @@ const MAX_ACCOUNTS = 100;
 const REST_MS = 250;
 /** How often the nodes' slots are compared. A node must stand still for about this long to count as lagging. */
 const COMPARE_NODES_MS = 20_000;
+/**
+ * The buyer's node may be ahead of ours, so money or a blockhash that ours does not know may be only "not yet". These
+ * are the pauses before asking again. They end within the 5 s after which some clients hang up.
+ */
+const CATCH_UP_MS = { balance: [1500], blockhash: [400, 900, 1200, 1500] };
 const INVALID_PARAMS = -32602;
 
 const context = z.object({ slot: z.int() });
@@ -53,16 +58,34 @@ export class ChainChecks {
   #restUntil = 0;
   #comparedAt = Number.NEGATIVE_INFINITY;
 
-  constructor(private readonly nodes: Nodes) {}
+  constructor(
+    private readonly nodes: Nodes,
+    private readonly signal: AbortSignal,
+  ) {}
+
+  /** As `balanceFor`, but a balance that is too low gets a moment to arrive. */
+  awaitBalance(draw: Transfer): Promise<bigint> {
+    return this.#askAgainWhile(
+      () => this.balanceFor(draw),
+      (balance) => balance < draw.amount,
+      CATCH_UP_MS.balance,
+    );
+  }
 
   /** Simulates the payment without our signature. With it, the node could send the payment before the ledger has it. */
   async wouldSucceed(transaction: VersionedTransaction): Promise<boolean> {
     const unsigned = Buffer.from(transaction.serialize()).toString('base64');
     const params = [unsigned, { ...CONFIRMED, encoding: 'base64', sigVerify: false }];
-    try {
-      const { value } = await this.#newestAnswer(
+    const simulate = (): Promise<z.infer<typeof simulation>> =>
+      this.#newestAnswer(
         (node) => node.call('simulateTransaction', params, simulation),
         ({ value }) => !value.err,
+      );
+    try {
+      const { value } = await this.#askAgainWhile(
+        simulate,
+        ({ value }) => value.err === 'BlockhashNotFound',
+        CATCH_UP_MS.blockhash,
       );
       return !value.err;
     } catch (error) {
@@ -70,6 +93,16 @@ export class ChainChecks {
       if (error instanceof RpcError && error.code === INVALID_PARAMS) return false;
       throw error;
     }
+  }
+
+  async #askAgainWhile<T>(ask: () => Promise<T>, mayBeEarly: (answer: T) => boolean, pausesMs: number[]): Promise<T> {
+    let answer = await ask();
+    for (const ms of pausesMs) {
+      if (!mayBeEarly(answer) || this.signal.aborted) break;
+      await pause(ms, this.signal);
+      answer = await ask();
+    }
+    return answer;
   }
 
   async #balances(draws: Transfer[]): Promise<bigint[]> {

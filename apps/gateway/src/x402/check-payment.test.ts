@@ -25,8 +25,7 @@ const terms = {
   mint,
   amount: 50_000n,
   memo: 'quote',
-  maxUnits: 400_000,
-  maxUnitPrice: 50_000,
+  maxPriorityFee: 400_000n * 50_000n,
 };
 const plain = (program, data, keys = []) => ({ programId: new PublicKey(program), keys, data: Buffer.from(data) });
 const meta = (pubkey, isSigner = false) => ({ pubkey, isSigner, isWritable: false });
@@ -80,7 +79,7 @@ test.each([{ numReadonlySignedAccounts: 2 }, { numReadonlyUnsignedAccounts: 200 
   },
 );
 
-test('it passes exactly when the amount is ours, and the units and their price are within the caps', () => {
+test('it passes exactly when the amount is ours, and the units times their price are within the cap', () => {
   const near = (limit) => fc.oneof(fc.integer({ min: limit - 1, max: limit + 1 }), fc.nat(2 ** 31));
   fc.assert(
     fc.property(
@@ -88,10 +87,20 @@ test('it passes exactly when the amount is ours, and the units and their price a
       near(50_000),
       fc.oneof(fc.constant(50_000), near(50_000)),
       (units, microLamports, amount) => {
-        const isSound = units <= 400_000 && microLamports <= 50_000 && amount === 50_000;
+        const isSound = units * microLamports <= 400_000 * 50_000 && amount === 50_000;
         expect(passes(payment(undefined, { units, microLamports, amount: BigInt(amount) }))).toBe(isSound);
       },
     ),
+    RUNS,
+  );
+});
+
+test('a wallet may add any number of assertions, and put the instructions in any order', () => {
+  const places = [0, 1, 2, 3, 4, 4, 4, 4, 4, 4];
+  fc.assert(
+    fc.property(fc.shuffledSubarray(places, { minLength: places.length }), (order) => {
+      expect(passes(payment((all) => all.splice(0, all.length, ...order.map((at) => all[at]))))).toBe(true);
+    }),
     RUNS,
   );
 });
@@ -137,8 +146,10 @@ test.each(
     'a system instruction': (all) => all.push(plain(SystemProgram.programId, [2])),
     'a second price': (all) => all.push(ComputeBudgetProgram.setComputeUnitPrice({ microLamports: 1e9 })),
     'no limit': (all) => all.shift(),
-    'the budget the other way round': (all) => all.splice(0, 2, all[1], all[0]),
-    'eight instructions': (all) => all.push(all[4], all[4], all[4]),
+    'no price': (all) => all.splice(1, 1),
+    'a second limit': (all) => all.push(ComputeBudgetProgram.setComputeUnitLimit({ units: 1_400_000 })),
+    'a second transfer': (all) => all.push(all[2]),
+    'no transfer': (all) => all.splice(2, 1),
   }),
 )('%s is refused', (_, bend) => expect(passes(payment(bend))).toBe(false));
 

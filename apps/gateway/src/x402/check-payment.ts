@@ -12,7 +12,6 @@ const COMPUTE_BUDGET = ComputeBudgetProgram.programId.toBase58();
 export const LIGHTHOUSE = 'L2TExMFKdjpN9kozasaurPirfHy9P8sbXoAN1qA3S95';
 const transferData = getTransferCheckedInstructionDataDecoder();
 const MAX_BYTES = 1232;
-const MAX_INSTRUCTIONS = 7;
 /** What a payment costs the fee payer at least: two signatures, and no priority fee. */
 export const LEAST_FEE = 2n * NETWORK_FEE;
 
@@ -23,8 +22,8 @@ interface ExpectedPayment {
   mint: string;
   amount: bigint;
   memo: string;
-  maxUnits: number;
-  maxUnitPrice: number;
+  /** In micro-lamports: the compute units times their price. */
+  maxPriorityFee: bigint;
 }
 
 interface Instruction {
@@ -78,7 +77,6 @@ export function checkPayment(
   const { numReadonlySignedAccounts, numReadonlyUnsignedAccounts } = message.header;
   // A fee payer is written to, and no account is both a signer and not one.
   if (numReadonlySignedAccounts > 1 || numReadonlyUnsignedAccounts > keys.length - 2) return refuse('header');
-  if (!hasSigned(buyer, message.serialize(), signature)) return refuse('signature');
 
   const instructions = message.compiledInstructions.map(
     ({ programIdIndex, accountKeyIndexes, data }): Instruction => ({
@@ -89,15 +87,17 @@ export function checkPayment(
   );
   const named = instructions.flatMap(({ program, accounts }) => [program, ...accounts]);
   if (named.includes(feePayer) || named.includes(undefined)) return refuse('fee_payer_in_instruction');
-  const [limit, price, transfer, ...rest] = instructions;
-  if (!limit || !price || !transfer || instructions.length > MAX_INSTRUCTIONS) return refuse('instructions_length');
-  if (!rest.every(({ program }) => program === MEMO_PROGRAM || program === LIGHTHOUSE))
-    return refuse('unknown_instruction');
-
-  if (!is(limit, COMPUTE_BUDGET, 2, 5) || limit.data.readUInt32LE(1) > expected.maxUnits)
-    return refuse('compute_limit');
-  if (!is(price, COMPUTE_BUDGET, 3, 9) || price.data.readBigUInt64LE(1) > expected.maxUnitPrice)
-    return refuse('compute_price');
+  // Wallets add any number of assertions and move the budget about, so no instruction has a fixed place.
+  const acting = instructions.filter(({ program }) => program !== MEMO_PROGRAM && program !== LIGHTHOUSE);
+  const limit = acting.find((each) => is(each, COMPUTE_BUDGET, 2, 5));
+  const price = acting.find((each) => is(each, COMPUTE_BUDGET, 3, 9));
+  const [transfer, ...unknown] = acting.filter((each) => each !== limit && each !== price);
+  if (!limit) return refuse('compute_limit');
+  if (!price) return refuse('compute_price');
+  if (!transfer) return refuse('no_transfer_instruction');
+  if (unknown.length > 0) return refuse('unknown_instruction');
+  const microLamports = BigInt(limit.data.readUInt32LE(1)) * price.data.readBigUInt64LE(1);
+  if (microLamports > expected.maxPriorityFee) return refuse('compute_price');
 
   const program = tokenWithMint(expected.mint)?.program;
   if (!program || !is(transfer, program, TRANSFER_CHECKED_DISCRIMINATOR, transferData.fixedSize))
@@ -108,9 +108,10 @@ export function checkPayment(
     return refuse('recipient_mismatch');
   if (authority !== payer) return refuse('authority');
   if (transferData.decode(transfer.data).amount !== expected.amount) return refuse('amount_mismatch');
-  const memos = rest.filter(({ program }) => program === MEMO_PROGRAM);
+  const memos = instructions.filter(({ program }) => program === MEMO_PROGRAM);
   if (memos.length !== 1 || !memos[0]?.data.equals(Buffer.from(expected.memo))) return refuse('memo_mismatch');
+  // Last, because it costs the most.
+  if (!hasSigned(buyer, message.serialize(), signature)) return refuse('signature');
 
-  const microLamports = BigInt(limit.data.readUInt32LE(1)) * price.data.readBigUInt64LE(1);
   return { payer, source, fee: LEAST_FEE + (microLamports + 999_999n) / 1_000_000n };
 }

@@ -3,6 +3,7 @@ import type { Agent } from '@elisym-fleet/shared/config';
 import { dTag, findToken, type JobInput } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { chainId } from '@elisym-fleet/shared/solana';
+import { encodePaymentRequiredHeader } from '@x402/core/http';
 import type { PaymentRequired, PaymentRequirements } from '@x402/core/types';
 
 /*
@@ -12,7 +13,7 @@ import type { PaymentRequired, PaymentRequirements } from '@x402/core/types';
  */
 
 export const digest = (...parts: unknown[]): string => createHash('sha256').update(JSON.stringify(parts)).digest('hex');
-export const requestOf = (name: string, { text, params }: JobInput): string => digest(dTag(name), text, params);
+export const requestOf = (tag: string, { text, params }: JobInput): string => digest(tag, text, params);
 export const memoOf = (ticket: string, request: string): string => digest('memo', ticket, request).slice(0, 32);
 export const pathOf = ({ name }: Skill): string => `/skills/${encodeURIComponent(dTag(name))}`;
 
@@ -39,7 +40,26 @@ const object = (properties: object, required: string[]): object => ({ type: 'obj
 const TEXT = { type: 'string' };
 export const IDENTIFIER = /^[\w-]{16,128}$/;
 
-export function extensionsOf({ example }: Skill): NonNullable<PaymentRequired['extensions']> {
+/** nginx answers 502 if all the headers of an answer pass 4 KiB, and the others take up to 900 bytes. */
+const MAX_HEADER_BYTES = 3072;
+const EXAMPLE_CHARS = 200;
+
+const shorten = (text: string, chars: number): string => [...text].slice(0, chars).join('');
+
+/** The value of `PAYMENT-REQUIRED`. The skill's description and example are shortened until it fits a proxy's buffer. */
+export function offerHeader(required: PaymentRequired, skill: Skill): string {
+  let header = encodePaymentRequiredHeader(required);
+  for (let chars = EXAMPLE_CHARS; chars >= 0 && header.length > MAX_HEADER_BYTES; chars -= 25) {
+    const resource = { ...required.resource, description: shorten(skill.description, chars) };
+    header = encodePaymentRequiredHeader({ ...required, resource, extensions: extensionsOf(skill, chars) });
+  }
+  return header;
+}
+
+export function extensionsOf(
+  { example }: Skill,
+  exampleChars = EXAMPLE_CHARS,
+): NonNullable<PaymentRequired['extensions']> {
   const body = object({ input: TEXT, params: { type: 'object' } }, ['input']);
   const call = object({ type: TEXT, method: TEXT, bodyType: TEXT, body }, ['type', 'method', 'bodyType', 'body']);
   return {
@@ -52,12 +72,11 @@ export function extensionsOf({ example }: Skill): NonNullable<PaymentRequired['e
     },
     bazaar: {
       info: {
-        // The example is cut short, because the offer travels in a header.
         input: {
           type: 'http',
           method: 'POST',
           bodyType: 'json',
-          body: { input: example?.text.slice(0, 200) ?? 'text' },
+          body: { input: example ? shorten(example.text, exampleChars) : 'text' },
         },
         output: { type: 'json', example: { job: 'its id', result: 'text' } },
       },

@@ -80,7 +80,7 @@ export class PaymentAcceptor {
     private readonly catalogue: Catalogue,
     private readonly feePayerWatch: FeePayerWatch,
   ) {
-    this.#chain = new ChainChecks(parts.nodes);
+    this.#chain = new ChainChecks(parts.nodes, parts.signal);
   }
 
   /** The purchase that this very payment has made already, if any. Ask before the checks, which a landed payment would fail. */
@@ -120,8 +120,7 @@ export class PaymentAcceptor {
       mint: findToken(skill.price.asset, agent.network)?.mint ?? '',
       amount: skill.price.amount,
       memo: memoOf(payment.ticket, request),
-      maxUnits: x402.max_units,
-      maxUnitPrice: x402.max_unit_price,
+      maxPriorityFee: BigInt(x402.max_units) * BigInt(x402.max_unit_price),
     });
     if ('fault' in checked) return checked;
     const customer = hex.encode(base58.decode(checked.payer));
@@ -145,7 +144,7 @@ export class PaymentAcceptor {
     const deadline = performance.now() + BALANCE_WAIT_MS.longest;
     for (let isFirst = true; ; isFirst = false) {
       const askedAt = performance.now();
-      const balance = await this.#chain.balanceFor(draw);
+      const balance = await (isFirst ? this.#chain.awaitBalance(draw) : this.#chain.balanceFor(draw));
       const refusal =
         balance < draw.amount ? { fault: 'insufficient_funds' } : isFirst && (await this.#simulate(payment, customer));
       // Another gateway may have settled this same payment meanwhile.

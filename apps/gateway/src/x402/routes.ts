@@ -3,9 +3,10 @@ import { Hono } from 'hono';
 import { html } from 'hono/html';
 import type { GatewayParts } from '../dependencies.ts';
 import type { Catalogue } from '../jobs/catalogue.ts';
+import { publicUrl } from '../jobs/public-url.ts';
 import type { FeePayerWatch } from './fee-payer.ts';
 import { extensionsOf, pathOf, requirementsOf } from './offer.ts';
-import { originOf, seller } from './sell.ts';
+import { seller } from './sell.ts';
 
 const countOf = (text: string | undefined, usual: number): number =>
   /^\d{1,6}$/.test(text ?? '') ? Number(text) : usual;
@@ -20,7 +21,7 @@ export function x402Routes(parts: GatewayParts, catalogue: Catalogue, feePayerWa
     const items = (await catalogue.open()).map(
       (skill) => html`<h2>${skill.name}, ${formatMoney(skill.price)}</h2>
         <p>${skill.description}</p>
-        <p><code>POST ${originOf(context, parts) + pathOf(skill)}</code></p>`,
+        <p><code>POST ${publicUrl(context, parts, pathOf(skill))}</code></p>`,
     );
     return context.html(html`<!doctype html><html lang="en"><meta charset="utf-8">
       <meta name="viewport" content="width=device-width"><title>${settings.name}</title>
@@ -33,7 +34,7 @@ export function x402Routes(parts: GatewayParts, catalogue: Catalogue, feePayerWa
     const [limit, offset] = [countOf(context.req.query('limit'), 100), countOf(context.req.query('offset'), 0)];
     const open = await catalogue.open();
     const items = open.slice(offset, offset + limit).map((skill) => ({
-      resource: originOf(context, parts) + pathOf(skill),
+      resource: publicUrl(context, parts, pathOf(skill)),
       description: skill.description,
       type: 'http',
       x402Version: 2,

@@ -1,27 +1,29 @@
 import { findPurchase, type Purchase } from '@elisym-fleet/shared/ledger';
 import { inputMissing, inputTooLarge, unavailable } from '@elisym-fleet/shared/orders';
+import { dTag } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { chainId } from '@elisym-fleet/shared/solana';
-import { encodePaymentRequiredHeader, encodePaymentResponseHeader } from '@x402/core/http';
+import { encodePaymentResponseHeader } from '@x402/core/http';
 import type { Context } from 'hono';
 import type { GatewayParts } from '../dependencies.ts';
 import { answer } from '../jobs/answer.ts';
 import type { Catalogue } from '../jobs/catalogue.ts';
-import { networkOf } from '../jobs/rate-limit.ts';
+import { networkOf } from '../jobs/client-network.ts';
+import { publicUrl } from '../jobs/public-url.ts';
 import { readInput } from '../jobs/read-request.ts';
 import { refuse } from '../jobs/refuse.ts';
 import { jobWaiter } from '../jobs/wait.ts';
 import type { FeePayerWatch } from './fee-payer.ts';
-import { extensionsOf, pathOf, requestOf, requirementsOf } from './offer.ts';
+import { extensionsOf, offerHeader, pathOf, requestOf, requirementsOf } from './offer.ts';
 import { PaymentAcceptor, type Rejection, type SignedPayment } from './payment-acceptor.ts';
 import { PaymentSender } from './payment-sender.ts';
 import { readPayment } from './read-payment.ts';
 
-/** How long a buyer's request waits for its payment and its result. It is then told where to ask again. */
-const WAIT_MS = 60_000;
-
-export const originOf = (context: Context, { agent }: GatewayParts): string =>
-  new URL(agent.settings.x402.public_url ?? context.req.url).origin;
+/**
+ * How long after its arrival a buyer's request waits for its payment and its result. It is then told where to ask
+ * again, before nginx and Amazon's balancer give up at 60 s.
+ */
+const WAIT_MS = 50_000;
 
 /** The handler of `POST /skills/:name`. */
 export function seller(
@@ -44,14 +46,14 @@ export function seller(
       x402Version: 2,
       error: fault,
       resource: {
-        url: originOf(context, parts) + pathOf(skill),
+        url: publicUrl(context, parts, pathOf(skill)),
         description: skill.description,
         mimeType: 'application/json',
       },
       accepts: [requirementsOf(skill, agent, feePayer, request)],
       extensions: extensionsOf(skill),
     };
-    return context.json(required, 402, { 'PAYMENT-REQUIRED': encodePaymentRequiredHeader(required) });
+    return context.json(required, 402, { 'PAYMENT-REQUIRED': offerHeader(required, skill) });
   }
 
   /** Waits until a stored payment is booked or rejected. Meanwhile it is sent, unless its skill has closed. */
@@ -67,12 +69,13 @@ export function seller(
     context: Context,
     outcome: Purchase | Rejection,
     payment: SignedPayment,
-    skill?: Skill,
+    skill: Skill | undefined,
+    deadline: number,
   ): Promise<Response> {
     if ('fault' in outcome) return requirePayment(context, skill, payment.request, outcome.fault);
     if ('refusal' in outcome) return refuse(context, outcome.refusal);
     const timeUp = new AbortController();
-    const timer = setTimeout(() => timeUp.abort(), WAIT_MS);
+    const timer = setTimeout(() => timeUp.abort(), Math.max(0, deadline - performance.now()));
     const stop = (): void => timeUp.abort();
     signal.addEventListener('abort', stop, { signal: timeUp.signal });
     const { job } = outcome;
@@ -100,11 +103,13 @@ export function seller(
   }
 
   return async (context) => {
+    const deadline = performance.now() + WAIT_MS;
     const name = context.req.param('name') ?? '';
     const skill = catalogue.find(name);
-    const input = await readInput(context.req.raw, agent.settings.admission);
-    if ('reason' in input) return refuse(context, input);
-    const request = requestOf(name, input);
+    const given = await readInput(context.req.raw, agent.settings.admission);
+    if (given && 'reason' in given) return refuse(context, given);
+    const input = given ?? { text: '' };
+    const request = requestOf(dTag(skill?.name ?? name), input);
     const header = context.req.header('PAYMENT-SIGNATURE');
     const parsed = header === undefined ? undefined : readPayment(header);
     if (header !== undefined && !parsed)
@@ -114,13 +119,17 @@ export function seller(
       });
     const payment = parsed && { ...parsed, input, request, origin: networkOf(context, agent.settings.x402) };
     // This comes before every check, so that what is paid for is served even if its skill has closed since.
-    const known = payment && (await acceptor.repeated(payment));
-    if (known) return answerPayment(context, known, payment, skill);
+    let known = payment && (await acceptor.repeated(payment));
+    // With the skill gone, nothing tells whether the address has its name or its tag.
+    if (payment && !skill && !(known && 'job' in known))
+      known = await acceptor.repeated({ ...payment, request: requestOf(name, input) });
+    if (payment && known) return answerPayment(context, known, payment, skill, deadline);
 
     if (!skill) return context.json({ error: 'No such skill is sold here' }, 404);
     const unfit =
       inputTooLarge({ skill, input }, { limits: agent.settings.admission }) || inputMissing({ skill, input });
-    if (unfit) return refuse(context, unfit);
+    // Catalogues ask with no body, and list only what answers 402. Paying for such a request is still refused.
+    if (unfit && (given || payment)) return refuse(context, unfit);
     const reason = signal.aborted ? 'stopping' : await catalogue.whyClosed(skill);
     if (reason) return refuse(context, unavailable(reason));
     if (!payment) return requirePayment(context, skill, request);
@@ -130,6 +139,6 @@ export function seller(
       (key) => payment.accepted[key] !== ours[key],
     );
     if (differs || !payment.ticket) return requirePayment(context, skill, request, 'invalid_payment_requirements');
-    return answerPayment(context, await acceptor.accept(payment, skill), payment, skill);
+    return answerPayment(context, await acceptor.accept(payment, skill), payment, skill, deadline);
   };
 }

@@ -1,34 +1,15 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
-import {
-  expireInvoices,
-  feesAtRisk,
-  heartbeat,
-  markExecuted,
-  markFailed,
-  retryFailed,
-} from '@elisym-fleet/shared/ledger';
+import { expireInvoices, feesAtRisk, retryFailed } from '@elisym-fleet/shared/ledger';
 import { VersionedTransaction } from '@solana/web3.js';
 import { expect, onTestFinished, test } from 'vitest';
-import { open } from '../../../../tests/support/watched-chain.ts';
-import { BUYER_FUNDS, fundFeePayer, stockBuyer } from '../../../../tests/support/x402-buyer.ts';
-import { startGateway } from '../index.ts';
+import { decoded, inAHurry, PRICE, setUp, withHeader } from '../../../../tests/support/gateway.ts';
+import { stockBuyer } from '../../../../tests/support/x402-buyer.ts';
 
-const PRICE = 50_000n;
 /** What the stock buyer's payment costs the fee payer. */
 const FEE = 10_001n;
-const skills = [
-  { name: 'ask', description: 'Answers', price: { asset: 'usdc', amount: PRICE } },
-  { name: 'dear', description: 'Takes all that a buyer has', price: { asset: 'usdc', amount: BUYER_FUNDS } },
-];
-const decoded = (header) => JSON.parse(Buffer.from(header, 'base64'));
 const reasonOf = (answer) => decoded(answer.headers.get('payment-response')).errorReason;
-const withHeader = (name, value) => (request) => {
-  request.headers.set(name, value);
-  return fetch(request);
-};
-const inAHurry = withHeader('prefer', 'respond-async');
 
 function bent(request, change) {
   const payment = decoded(request.headers.get('payment-signature'));
@@ -36,49 +17,6 @@ function bent(request, change) {
   const copy = request.clone();
   copy.headers.set('payment-signature', Buffer.from(JSON.stringify(payment)).toString('base64'));
   return copy;
-}
-
-/** A chain, a ledger and a payment watcher. The test does the worker's part. */
-async function setUp(x402 = {}) {
-  const watched = await open({ expect, onTestFinished });
-  const { agent, chain, ledger, log, rows } = watched;
-  Object.assign(agent.settings.x402, x402);
-  const feePayerKey = fundFeePayer(chain, agent.address);
-  const ended = new AbortController();
-  const worker = {
-    role: 'worker',
-    queue: { passed: true },
-    models: [],
-    concurrency: 100,
-    runMs: 1,
-    skills: skills.map(({ name }) => ({ name })),
-  };
-  const beat = heartbeat(ledger.db, () => worker, ended.signal, log);
-  onTestFinished(() => {
-    ended.abort();
-    return beat.done;
-  });
-  await watched.start();
-
-  async function gateway(...nodes) {
-    const rpcUrl = nodes.map(({ url }) => url).join(' ') || chain.url;
-    const address = { host: '127.0.0.1', port: 0 };
-    const started = await startGateway({ agent: { ...agent, rpcUrl }, skills, ledger, log, address, feePayerKey });
-    let stopping = null;
-    const stop = () => (stopping ??= started.stop());
-    onTestFinished(stop);
-    return { origin: started.url, ask: `${started.url}/skills/ask`, stop };
-  }
-  async function jobsIn(status, count = 1) {
-    const read = () => rows(`select id, status, reference from jobs where status = '${status}' order by created_at`);
-    await expect.poll(read).toHaveLength(count);
-    return read();
-  }
-  const finish = ({ id }, text) => markExecuted(ledger.db, [{ id, result: { text }, tokens: { input: 0, output: 0 } }]);
-  const fail = (job) => markFailed(ledger, job, { cause: 'it broke', notice: 'failed' });
-  const spent = ({ address }) => BUYER_FUNDS - chain.balance(address, 'usdc');
-  const unfetched = () => expect.poll(async () => (await rows('select from purchases where unfetched')).length);
-  return { ...watched, gateway, jobsIn, finish, fail, spent, unfetched };
 }
 
 /** A node in front of the chain's. `answer` may give a call's reply in its place. */

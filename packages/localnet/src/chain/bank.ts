@@ -1,7 +1,7 @@
 import { unixTime } from '@elisym-fleet/shared/protocol';
 import { isTokenProgram } from '@elisym-fleet/shared/solana';
 import { base58 } from '@scure/base';
-import { getSignatureFromTransaction, type Transaction } from '@solana/kit';
+import { address, getSignatureFromTransaction, type Transaction } from '@solana/kit';
 import { FailedTransactionMetadata, LiteSVM } from 'litesvm';
 import { Accounts } from './accounts.ts';
 import { Blocks } from './blocks.ts';
@@ -39,6 +39,13 @@ export class Bank {
     const copy = new Bank(LiteSVM.fromBytes(this.#svm.toBytes()), this.blocks.frozen(agedMs), this.history.copy());
     copy.minPriorityFee = this.minPriorityFee;
     return copy;
+  }
+
+  /** Deploys the code of the program at `original` a second time. */
+  copyProgram(original: string, copy: string): void {
+    const program = this.#svm.getAccount(address(original));
+    if (!program.exists) throw new Error(`there is no program at ${original}`);
+    this.#svm.addProgram(address(copy), new Uint8Array(program.data));
   }
 
   /** Why the transaction would fail, if it would. */

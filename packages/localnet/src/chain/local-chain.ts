@@ -7,6 +7,9 @@ import { Bank } from './bank.ts';
 import { type ChainOptions, LocalNode } from './local-node.ts';
 import { signAndExecute } from './send-methods.ts';
 
+/** The first Memo program, which takes any UTF-8 and looks at no account. */
+const MEMO_V1 = 'Memo1UhkJRfHyvLMcVucJwxXeuD728EqVDDwQDxFMNo';
+
 /** A Solana chain in memory, and its first node. */
 export class LocalChain extends LocalNode {
   readonly #bank: Bank;
@@ -69,6 +72,11 @@ export class LocalChain extends LocalNode {
     const token = tokenOf(asset, this.network);
     if (!token) return this.#bank.accounts.lamports(address);
     return this.#bank.accounts.holding(tokenAccount(address, token.mint))?.amount ?? 0n;
+  }
+
+  /** Stands in for a program that changes nothing, such as Lighthouse. It accepts every instruction whose data is UTF-8. */
+  addIdleProgram(address: string): void {
+    this.#bank.copyProgram(MEMO_V1, address);
   }
 
   /** Returns the address of a table that v0 transactions can use at once. */

@@ -1,3 +1,4 @@
+import ipaddr from 'ipaddr.js';
 import { z } from 'zod';
 import { describeError } from '../log/index.ts';
 import {
@@ -190,9 +191,13 @@ export const settingsSchema = z.object({
     .object({
       /** The gateway's address as buyers see it, when it is behind a proxy. */
       public_url: z.url({ protocol: /^https?$/ }).optional(),
+      /** Proxies whose `X-Forwarded-For` is believed although they have a public address, or stand before another. */
+      trusted_proxies: z
+        .array(z.string().refine((text) => ipaddr.isValidCIDR(text), 'is not a network such as 203.0.113.0/24'))
+        .default([]),
       /**
-       * The largest fee that a buyer's transaction may ask us to pay: the price of a compute unit in micro-lamports,
-       * and the number of units.
+       * The product of these two is the largest priority fee that a buyer's transaction may ask us to pay: the price of
+       * a compute unit in micro-lamports, and the number of units.
        */
       max_unit_price: z.int().min(1).max(5_000_000).default(50_000),
       max_units: z.int().min(20_000).max(1_400_000).default(400_000),

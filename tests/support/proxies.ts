@@ -1,0 +1,70 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { readFile, writeFile } from 'node:fs/promises';
+import { createServer } from 'node:net';
+import { dirname, join } from 'node:path';
+import { expect, onTestFinished } from 'vitest';
+import { makeCertificate } from './pgbouncer.ts';
+
+/** A whole config around the manual's lines. Only its addresses and files change, and it serves without TLS. */
+const PROXIES = {
+  nginx: {
+    language: 'nginx',
+    args: (folder) => ['-p', folder, '-c', join(folder, 'config'), '-e', 'stderr'],
+    config: (lines, { port, folder, cert, key }) => `
+      daemon off; master_process off; pid ${folder}/pid;
+      events {}
+      http {
+        access_log ${folder}/access.log;
+        ${['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((use) => `${use}_temp_path ${folder}/${use};`).join(' ')}
+        ${lines
+          .replace('443 ssl', `127.0.0.1:${port}`)
+          .replace(/\S+fullchain.pem/, cert)
+          .replace(/\S+privkey.pem/, key)
+          .replace('/var/log/nginx', folder)}
+      }`,
+  },
+  caddy: {
+    language: 'caddyfile',
+    args: (folder) => ['run', '--adapter', 'caddyfile', '--config', join(folder, 'config')],
+    config: (lines, { port }) =>
+      `{\nadmin off\n}\n${lines.replace('example.com {', `http://127.0.0.1:${port} {\nbind 127.0.0.1`)}`,
+  },
+};
+
+export async function freePort(): Promise<number> {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address();
+  await once(server.close(), 'close');
+  return port;
+}
+
+/** Runs a real proxy on `port` before the gateway at `target`, with the lines of docs/x402.md, until the test ends. */
+export async function startProxy(name: keyof typeof PROXIES, port: number, target: string): Promise<void> {
+  const { language, args, config } = PROXIES[name];
+  const page = await readFile(new URL('../../docs/x402.md', import.meta.url), 'utf8');
+  const lines = page.split(`\`\`\`${language}\n`)[1].split('```')[0];
+  const { cert, key } = await makeCertificate();
+  const folder = dirname(cert);
+  const pointed = lines.replace('127.0.0.1:8402', new URL(target).host);
+  expect(pointed).not.toBe(lines);
+  await writeFile(join(folder, 'config'), config(pointed, { port, folder, cert, key }));
+  const child = spawn(name, args(folder), {
+    env: { PATH: `${process.env.PATH}:/usr/sbin`, HOME: folder },
+    stdio: ['ignore', 'ignore', 'pipe'],
+  });
+  let said = '';
+  child.stderr.on('data', (chunk) => (said += chunk));
+  const closed = once(child, 'close');
+  onTestFinished(async () => {
+    child.kill('SIGKILL');
+    await closed;
+  });
+  const state = () =>
+    fetch(`http://127.0.0.1:${port}`).then(
+      () => 'listening',
+      () => said,
+    );
+  await expect.poll(state).toBe('listening');
+}
