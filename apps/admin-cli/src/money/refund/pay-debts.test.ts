@@ -1,4 +1,4 @@
-import { loadDebt } from '@elisym-fleet/shared/ledger';
+import { loadDebt, secondsSinceRestore } from '@elisym-fleet/shared/ledger';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { sending, setUp } from '../../../../../tests/support/refunds.ts';
 import { payDebts } from './pay-debts.ts';
@@ -26,4 +26,23 @@ test('a run that is cut short calls no debt owed whose refund has landed, or may
     { status: 'refunded' },
     { status: 'owed' },
   ]);
+});
+
+test('after a restore, a debt from before it waits until an earlier refund has landed or expired', async () => {
+  const { ledger, owe, pay } = await setUp();
+  const [older, newer] = [await owe(), await owe()];
+  const query = async (...args) => (await ledger.pool.query(...args)).rows;
+  await query("update jobs set created_at = now() - interval '1 day' where id = $1", [older.jobId]);
+  await query("insert into restores values (now() - interval '118 seconds')");
+  const told = vi.spyOn(console, 'error').mockImplementation(() => {});
+  onTestFinished(() => told.mockRestore());
+  const payAlone = (debt) => payDebts(ledger.db, { pay: () => pay(debt) }, [debt]).next();
+
+  expect(await secondsSinceRestore(ledger.db, [newer.id])).toBeUndefined();
+  await payAlone(older);
+  expect(
+    await query("select signed_at >= at + interval '120 seconds' as waited from debts, restores where id = $1", [
+      older.id,
+    ]),
+  ).toEqual([{ waited: true }]);
 });

@@ -1,5 +1,5 @@
 import { backoff, pause } from '@elisym-fleet/shared/async';
-import { type Db, type Debt, type ListedDebt, loadDebt } from '@elisym-fleet/shared/ledger';
+import { type Db, type Debt, type ListedDebt, loadDebt, secondsSinceRestore } from '@elisym-fleet/shared/ledger';
 import { describeError } from '@elisym-fleet/shared/log';
 import type { Refunder, RefundOutcome } from '@elisym-fleet/shared/refunds';
 
@@ -7,6 +7,18 @@ import type { Refunder, RefundOutcome } from '@elisym-fleet/shared/refunds';
 const TIMEOUT_MS = 180_000;
 /** Public nodes throttle a long run of refunds. */
 const TRIES = 4;
+
+/** By then, a refund that was sent has landed or expired. */
+const IN_FLIGHT_SECS = 120;
+
+/** The ledger that a restore replaced may have sent a refund that the chain does not show yet. */
+async function waitOutRestore(db: Db, debts: ListedDebt[]): Promise<void> {
+  const ids = debts.map(({ id }) => id);
+  const left = Math.ceil(IN_FLIGHT_SECS - ((await secondsSinceRestore(db, ids)) ?? IN_FLIGHT_SECS));
+  if (left <= 0) return;
+  console.error(`The ledger has just been restored. Waiting ${left} s, in case an earlier refund is still on its way.`);
+  await pause(left * 1000);
+}
 
 async function payWithRetries(refunder: Refunder, debtId: number): Promise<RefundOutcome> {
   const signal = AbortSignal.timeout(TIMEOUT_MS);
@@ -34,6 +46,7 @@ export async function* payDebts(
   refunder: Refunder,
   debts: ListedDebt[],
 ): AsyncGenerator<[ListedDebt, RefundOutcome]> {
+  await waitOutRestore(db, debts);
   let outage = false;
   for (const debt of debts) {
     const outcome = outage

@@ -56,6 +56,17 @@ export function listDueRefunds(db: Db, auto: boolean): Promise<ListedDebt[]> {
   return debtsWhere(db, and(owed, or(isNotNull(debts.refundSignature), auto ? payableAutomatically : undefined)));
 }
 
+/** The seconds since the last restore, if one of these debts has no refund and its job is older than that restore. */
+export async function secondsSinceRestore(db: Db, debtIds: number[]): Promise<number | undefined> {
+  const [row] = await db
+    .select({ seconds: sql<number | null>`extract(epoch from now() - max(${restores.at}))::float8` })
+    .from(debts)
+    .innerJoin(jobs, eq(jobs.id, debts.jobId))
+    .innerJoin(restores, gt(restores.at, jobs.createdAt))
+    .where(and(sql`${debts.id} = any(${sql.param(debtIds)})`, owed, isNull(debts.refundSignature)));
+  return row?.seconds ?? undefined;
+}
+
 /** Undefined if the debt was cancelled, because its job was retried or its payment failed. */
 export async function loadDebt(db: Db, id: number): Promise<Debt | undefined> {
   const [debt] = await db.select().from(debts).where(eq(debts.id, id));
