@@ -1,8 +1,9 @@
 import { once } from 'node:events';
+import { createServer } from 'node:http';
 import { sharedController, withTimeout } from '@elisym-fleet/shared/async';
 import type { Agent } from '@elisym-fleet/shared/config';
 import { heartbeat, type Ledger, type ServiceReport } from '@elisym-fleet/shared/ledger';
-import { type ListenAddress, listen } from '@elisym-fleet/shared/listen';
+import { type ListenAddress, limitConnections, listen } from '@elisym-fleet/shared/listen';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import { formatMoney } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
@@ -10,10 +11,17 @@ import { feePayerOf, Nodes } from '@elisym-fleet/shared/solana';
 import { getRequestListener } from '@hono/node-server';
 import { createApp } from './app.ts';
 import { Catalogue } from './jobs/catalogue.ts';
-import { createGatewayServer } from './server.ts';
 import { FeePayerWatch } from './x402/fee-payer.ts';
 import { x402Routes } from './x402/routes.ts';
 
+const MAX_CONNECTIONS = 2048;
+/** These bound a request's headers, and the time in which it must arrive. Its answer may take longer. */
+const LIMITS = {
+  maxHeaderSize: 16_384,
+  headersTimeout: 10_000,
+  requestTimeout: 15_000,
+  connectionsCheckingInterval: 1000,
+};
 const STOP_MS = 3000;
 
 interface GatewayDependencies {
@@ -33,7 +41,8 @@ export async function startGateway({ agent, skills, ledger, log, address, feePay
   stop(): Promise<void>;
 }> {
   const feePayer = feePayerOf(feePayerKey, agent.address);
-  const server = createGatewayServer();
+  const server = createServer(LIMITS);
+  limitConnections(server, MAX_CONNECTIONS);
   const url = await listen(server, address);
   const stopped = sharedController();
   const { signal } = stopped;

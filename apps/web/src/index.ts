@@ -1,7 +1,7 @@
 import { createServer, type RequestListener } from 'node:http';
 import { readSecret } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
-import { type ListenAddress, listen, parseListen } from '@elisym-fleet/shared/listen';
+import { type ListenAddress, limitConnections, listen, parseListen } from '@elisym-fleet/shared/listen';
 import { describeError } from '@elisym-fleet/shared/log';
 import type { Site } from './app.ts';
 import { isLoopback } from './loopback.ts';
@@ -46,7 +46,7 @@ export async function startWeb({ address, ...site }: Site & WebAccess): Promise<
       });
   });
   // The services in this process need file descriptors too.
-  server.maxConnections = MAX_CONNECTIONS;
+  limitConnections(server, MAX_CONNECTIONS);
   const url = await listen(server, address);
   server.on('error', (error) => log.warn(`the web server: ${describeError(error)}`));
   log.info({ url }, 'web pages');

@@ -75,7 +75,10 @@ export function seller(
     if ('fault' in outcome) return requirePayment(context, skill, payment.request, outcome.fault);
     if ('refusal' in outcome) return refuse(context, outcome.refusal);
     const timeUp = new AbortController();
-    const timer = setTimeout(() => timeUp.abort(), Math.max(0, deadline - performance.now()));
+    const leftMs = Math.max(0, deadline - performance.now());
+    // If the checks took all the time, the proxy may have hung up, so the payment is not sent until its buyer asks again.
+    if (leftMs === 0) timeUp.abort();
+    const timer = setTimeout(() => timeUp.abort(), leftMs);
     const stop = (): void => timeUp.abort();
     signal.addEventListener('abort', stop, { signal: timeUp.signal });
     const { job } = outcome;

@@ -3,6 +3,8 @@ import { isIPv6, type Server } from 'node:net';
 import { errorCode, UsageError } from '../errors/index.ts';
 import { describeError } from '../log/index.ts';
 
+export { limitConnections } from './connections.ts';
+
 export interface ListenAddress {
   /** The flag that sets it, for messages. */
   flag: string;
