@@ -104,8 +104,8 @@ export class PaymentAcceptor {
     if (same) return same;
     const named = identifier && (await findPurchase(db, { identifier }));
     if (named) return named.request === request && named.job.customer === customer ? named : CONFLICT;
-    // A new identifier is how a buyer orders the same thing twice at once.
-    const unfetched = await findUnfetched(db, { customer, request, orUnfinished: !identifier });
+    // A new identifier does not show a new order, since many clients make one for each try.
+    const unfetched = await findUnfetched(db, { customer, request });
     if (unfetched) await insertSparePayment(db, { token: keysOf(payment).token, jobId: unfetched.jobId, identifier });
     return unfetched;
   }

@@ -88,7 +88,7 @@ test('an answer to a connection that has closed is not fetched', async () => {
   expect([(await (await buyer.buy(ask, 'text')).json()).result, spent(buyer)]).toEqual(['the answer', PRICE]);
 });
 
-test('a new identifier orders a second job beside one at work, and stays bound to a result that it fetched', async () => {
+test('a buyer that makes a new identifier for each try pays once, and each identifier stays bound to that job', async () => {
   const { chain, gateway, jobsIn, finish, spent, unfetched } = await setUp();
   const { ask } = await gateway();
   let id = '';
@@ -98,12 +98,13 @@ test('a new identifier orders a second job beside one at work, and stays bound t
     id = letter;
     return (await buyer.buy(ask, 'text')).json();
   };
-  await buyAs('a');
-  await buyAs('b');
-  await finish((await jobsIn('paid', 2))[0], 'the first');
+  expect((await buyAs('a')).job).toBe((await buyAs('b')).job);
+  await finish((await jobsIn('paid', 1))[0], 'the first');
   expect((await buyAs('c')).result).toBe('the first');
-  await unfetched().toBe(1);
-  expect([(await buyAs('c')).result, spent(buyer)]).toEqual(['the first', 2n * PRICE]);
+  await unfetched().toBe(0);
+  expect([(await buyAs('b')).result, spent(buyer)]).toEqual(['the first', PRICE]);
+  await buyAs('d');
+  expect(spent(buyer)).toBe(2n * PRICE);
 });
 
 test("orders by x402 share the limits on open invoices and on unpaid inputs with Nostr's, and cost nothing past them", async () => {

@@ -45,10 +45,10 @@ export function findPurchase(db: Db, key: Key): Promise<Purchase | undefined> {
   return oldestPurchase(db, matching(key));
 }
 
-/** A purchase of this request whose result the customer has never fetched. With `orUnfinished`, it may be yet to come. */
+/** A purchase of this request whose result is yet to come, or has never been fetched. */
 export function findUnfetched(
   db: Db,
-  { customer, request, orUnfinished }: { customer: string; request: string; orUnfinished: boolean },
+  { customer, request }: { customer: string; request: string },
 ): Promise<Purchase | undefined> {
   const hasResult = and(eq(jobs.status, 'delivered'), isNotNull(jobs.result));
   return oldestPurchase(
@@ -57,7 +57,7 @@ export function findUnfetched(
       sql`${purchases.unfetched}`,
       eq(purchases.request, request),
       eq(jobs.customer, customer),
-      or(hasResult, orUnfinished ? inArray(jobs.status, ['quoted', 'paid']) : undefined),
+      or(hasResult, inArray(jobs.status, ['quoted', 'paid'])),
     ),
   );
 }
