@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { contentOf } from '@elisym-fleet/shared/files';
 import { KIND, toNpub } from '@elisym-fleet/shared/protocol';
 import { expect, test } from 'vitest';
 import { createWorld, STACK_TRACE, scriptSkill } from '../support/world.ts';
@@ -23,7 +24,7 @@ test('files and long texts travel both ways, and nothing is downloaded before it
   await expect.poll(() => JSON.parse(cards()[0].content).image).toContain(blossom.url);
 
   const customer = world.customer();
-  const long = { name: 'long.txt', mime: 'text/plain', bytes: Buffer.from('long words '.repeat(20_000)) };
+  const long = { name: 'long.txt', mime: 'text/plain', ...contentOf(Buffer.from('long words '.repeat(20_000))) };
   const waits = await customer.request('shout', long);
   const invoice = await customer.invoice(waits);
   const refused = await customer.request('double', long);

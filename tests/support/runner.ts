@@ -8,6 +8,7 @@ import { settingsSchema } from '@elisym-fleet/shared/config';
 import { createRunner } from '@elisym-fleet/worker';
 import { pino } from 'pino';
 import { onTestFinished } from 'vitest';
+import { inMemory, streamed } from './files.ts';
 
 export const KEY = 'sk-secret-key';
 
@@ -53,8 +54,12 @@ export async function openRunner(skills, { modelKeys = {}, env = {}, rereadKey, 
     watch: { signal: stop.signal, onChange: () => told.changes.push(runner.closedBecause(skills[0])) },
   });
   const hooks = { onToolCall: (name) => told.toolsRun.push(name), onTokens: (used) => told.tokens.push(used) };
-  const run = ({ skill = skills[0], input = { text: 'hello' }, file, signal = stop.signal } = {}) =>
-    runner.run(skill, { id: 'j', input, file }, { signal, ...hooks });
+  async function run({ skill = skills[0], input = { text: 'hello' }, file, signal = stop.signal } = {}) {
+    const left = {};
+    const onFiles = async (files) => void Object.assign(left, { files: await inMemory(files) });
+    const job = { id: 'j', input, file: file && streamed(file) };
+    return { ...(await runner.run(skill, job, { signal, onFiles, ...hooks })), ...left };
+  }
   const failure = (options) => run(options).catch((thrown) => thrown);
   return { runner, run, failure, closedBecause: () => runner.closedBecause(skills[0]), ...told };
 }

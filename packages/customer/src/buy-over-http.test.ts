@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { startChain } from '@elisym-fleet/localnet';
+import { readWhole } from '@elisym-fleet/shared/files';
 import { tokenOf } from '@elisym-fleet/shared/protocol';
 import { chainId, generateWalletSecret, RpcClient, walletFromSecret } from '@elisym-fleet/shared/solana';
 import { expect, onTestFinished, test, vi } from 'vitest';
@@ -20,7 +21,12 @@ test('a paid file is fetched through a restart and a 502, and the buyer is told 
   };
   const demand = btoa(JSON.stringify({ accepts: [{ ...offer, extra: { feePayer: address() } }] }));
   const sold = { url: '/jobs/1', result: '', files: [{ name: 'a', mime: 'text/plain', url: '/jobs/1/files/0' }] };
-  const downloads = [(reply) => reply.destroy(), (reply) => reply.writeHead(502).end(), (reply) => reply.end('whole')];
+  const downloads = [
+    (reply) => reply.destroy(),
+    (reply) => reply.writeHead(502).end(),
+    (reply) => reply.write('a part', () => reply.destroy()),
+    (reply) => reply.end('whole'),
+  ];
   const server = createServer(({ method, headers }, reply) => {
     if (method === 'GET') downloads.shift()(reply);
     else if (headers['payment-signature']) reply.end(JSON.stringify(sold));
@@ -33,5 +39,5 @@ test('a paid file is fetched through a restart and a 502, and the buyer is told 
   const order = { url: `${origin}/skills/a`, body: { input: 'a' }, rpc, network: 'devnet', timeoutMs: 20_000 };
   const onAddress = vi.fn();
   const { result } = await buyOverHttp({ ...order, walletKey: generateWalletSecret(), consent: vi.fn(), onAddress });
-  expect([String(result.files[0].bytes), onAddress.mock.calls]).toEqual(['whole', [[`${origin}/jobs/1`]]]);
+  expect([String(await readWhole(result.files[0])), onAddress.mock.calls]).toEqual(['whole', [[`${origin}/jobs/1`]]]);
 });

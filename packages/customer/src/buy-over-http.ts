@@ -1,7 +1,16 @@
 import { randomUUID } from 'node:crypto';
 import { backoff, pause } from '@elisym-fleet/shared/async';
+import { type JobFile, TempFile, TooLarge } from '@elisym-fleet/shared/files';
 import { describeError, printable } from '@elisym-fleet/shared/log';
-import { findToken, type Money, type Network, parseJson, STABLECOIN, symbolOf } from '@elisym-fleet/shared/protocol';
+import {
+  findToken,
+  MAX_FILE_BYTES,
+  type Money,
+  type Network,
+  parseJson,
+  STABLECOIN,
+  symbolOf,
+} from '@elisym-fleet/shared/protocol';
 import {
   chainId,
   latestBlockhash,
@@ -30,12 +39,14 @@ const offer = z.looseObject({
 });
 const demand = z.object({ accepts: z.array(offer) });
 const receipt = z.object({ transaction: z.string(), errorReason: z.string().optional() });
+/** A path on the seller's own origin, where its routes may lie under a prefix. */
+const FILE_PATH = /^(\/[^\s/\\]+)*\/jobs\//;
 const reply = z.object({
   job: z.string().optional(),
   url: z.string().optional(),
   result: z.string().optional(),
   error: z.string().optional(),
-  files: z.array(z.object({ name: z.string(), mime: z.string(), url: z.string().startsWith('/jobs/') })).default([]),
+  files: z.array(z.object({ name: z.string(), mime: z.string(), url: z.string().regex(FILE_PATH) })).default([]),
 });
 
 interface HttpOrder {
@@ -99,12 +110,21 @@ async function sign(
 
 const isPassing = ({ status }: Response): boolean => status >= 500 || status === 429;
 
-async function download(url: URL, signal: AbortSignal): Promise<Buffer> {
+async function download(url: URL, maxBytes: number, signal: AbortSignal): Promise<TempFile> {
   for (let tries = 1; !signal.aborted; await pause(backoff(tries++), signal)) {
     const response = await fetch(url, { redirect: 'error', signal }).catch(() => undefined);
     if (response && !response.ok && !isPassing(response)) throw new Error(await refusalOf(response));
-    const bytes = await response?.arrayBuffer().catch(() => undefined);
-    if (bytes && response?.ok) return Buffer.from(bytes);
+    if (!response?.ok) {
+      await response?.body?.cancel().catch(() => {});
+      continue;
+    }
+    try {
+      return response.body ? await TempFile.from(response.body, maxBytes) : new TempFile();
+    } catch (error) {
+      if (error instanceof TooLarge) throw new Error(`the result is larger than ${MAX_FILE_BYTES} bytes`);
+      // fetch reports a broken connection as a TypeError. Any other failure is our own disk's.
+      if (!(error instanceof TypeError) && !signal.aborted) throw error;
+    }
   }
   throw new Error('a file of the result could not be fetched in time');
 }
@@ -164,17 +184,13 @@ export async function buyOverHttp(
     if (text === undefined) continue;
     const { job, url: own, result = text, files = [] } = parseJson(text, reply) ?? {};
     if (files.length > 0) noteAddress(own);
-    const fetched = files.map(async ({ name, mime, url: path }) => ({
-      name,
-      mime,
-      bytes: await download(new URL(path, url), AbortSignal.timeout(timeoutMs)),
-    }));
-    return {
-      jobId: job,
-      price,
-      signature: settled?.transaction,
-      result: { text: result, files: await Promise.all(fetched) },
-    };
+    const fetched: JobFile[] = [];
+    for (const { name, mime, url: path } of files) {
+      const room = fetched.reduce((left, { size }) => left - size, MAX_FILE_BYTES);
+      const { size, open } = await download(new URL(path, url), room, AbortSignal.timeout(timeoutMs));
+      fetched.push({ name, mime, size, open });
+    }
+    return { jobId: job, price, signature: settled?.transaction, result: { text: result, files: fetched } };
   }
   throw new Error(`no result came in ${timeoutMs / 1000} s, and the payment may have been taken`);
 }

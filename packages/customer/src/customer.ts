@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { backoff, pause, withTimeout } from '@elisym-fleet/shared/async';
 import { Blossom, BlossomDown } from '@elisym-fleet/shared/blossom';
+import { type JobFile, TempFile } from '@elisym-fleet/shared/files';
 import { createLogger, describeError, printable } from '@elisym-fleet/shared/log';
 import { Relay } from '@elisym-fleet/shared/nostr';
 import {
@@ -13,7 +14,6 @@ import {
   filters,
   Identity,
   type Invoice,
-  type JobFile,
   MAX_FILE_BYTES,
   type Network,
   type NostrEvent,
@@ -77,6 +77,7 @@ export class Customer {
   readonly #identity: Identity;
   readonly #relays: Relay[];
   readonly #inbox = new Inbox();
+  readonly #downloads: TempFile[] = [];
   readonly #closed = new AbortController();
 
   constructor(options: CustomerOptions) {
@@ -176,7 +177,7 @@ export class Customer {
     return signed;
   }
 
-  /** The result, with its files downloaded. */
+  /** The result, with its files downloaded. They can be read until `close`. */
   async delivery(jobId: string): Promise<Delivery> {
     const { provider, blossomUrl } = this.#options;
     const payload = readResult(await this.#await('result', jobId, ({ result }) => result), this.#identity);
@@ -195,13 +196,13 @@ export class Customer {
 
   /** The result's text, whether or not it came attached. */
   async result(jobId: string): Promise<string> {
-    return asText(await this.delivery(jobId)).text;
+    return (await asText(await this.delivery(jobId))).text;
   }
 
   async close(): Promise<void> {
     this.#closed.abort();
     for (const relay of this.#relays) relay.close();
-    await this.rpc.close();
+    await Promise.all([this.rpc.close(), ...this.#downloads.map((file) => file.close())]);
   }
 
   #wallet(): ReturnType<typeof walletFromSecret> {
@@ -221,7 +222,9 @@ export class Customer {
     const giveUpAt = Date.now() + this.#options.timeoutMs;
     for (let failures = 1; ; failures++) {
       try {
-        return await new Blossom(this.#options.blossomUrl).download(attachment, signal);
+        const file = await TempFile.from(new Blossom(this.#options.blossomUrl).download(attachment, signal));
+        this.#downloads.push(file);
+        return { name: attachment.name, mime: attachment.mime, size: file.size, open: file.open };
       } catch (error) {
         if (!(error instanceof BlossomDown) || Date.now() > giveUpAt) throw error;
         await pause(backoff(failures), signal);

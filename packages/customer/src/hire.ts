@@ -41,7 +41,7 @@ export async function hire(
   steps.found(card);
 
   // By name, so that the request reaches the skill whose price we saw.
-  const jobId = await customer.request(dTag(card.name), shapeFor(input, card), extras);
+  const jobId = await customer.request(dTag(card.name), await shapeFor(input, card), extras);
   steps.requested(jobId);
   const invoice = await customer.invoice(jobId);
   if (!invoice) return { jobId, card, result: await customer.delivery(jobId) };

@@ -1,16 +1,22 @@
-import { isUtf8 } from 'node:buffer';
 import { createReadStream } from 'node:fs';
 import { basename } from 'node:path';
-import { buffer } from 'node:stream/consumers';
 import { decodeText } from '@elisym-fleet/shared/documents';
 import { UsageError, unreadable } from '@elisym-fleet/shared/errors';
+import {
+  type Content,
+  contentOf,
+  holdsText,
+  type JobFile,
+  readWhole,
+  TempFile,
+  TooLarge,
+} from '@elisym-fleet/shared/files';
 import { describeError } from '@elisym-fleet/shared/log';
 import type { Card } from '@elisym-fleet/shared/protocol';
 import {
   acceptsMime,
   BINARY_MIME,
   isFreePrice,
-  type JobFile,
   MAX_ATTACHED_TEXT_BYTES,
   MAX_FILE_BYTES,
   needsFile,
@@ -21,15 +27,23 @@ import mimeTypes from 'mime';
 /** Text, or a file that is sent as the skill's card calls for. */
 export type Input = string | JobFile;
 
+/** The most that is decoded in memory: the longest text that a skill takes, in UTF-16 with its byte order mark. */
+const MAX_DECODED_BYTES = 2 * MAX_ATTACHED_TEXT_BYTES + 2;
+
+/** Takes a copy, since an upload reads its file twice and this one may be a pipe. */
 async function readFile(file: string): Promise<JobFile> {
-  // One byte past the limit is enough to refuse a file of any size.
-  const start = createReadStream(file, { end: MAX_FILE_BYTES, highWaterMark: 2 ** 20 });
-  const bytes = await buffer(start).catch((error: unknown) => {
+  const copy = await TempFile.from(createReadStream(file), MAX_FILE_BYTES).catch((error: unknown) => {
+    if (error instanceof TooLarge) throw new UsageError(`--input-file ${file} is larger than ${MAX_FILE_BYTES} bytes`);
     throw unreadable(`--input-file ${file}`, error);
   });
-  if (bytes.length > MAX_FILE_BYTES)
-    throw new UsageError(`--input-file ${file} is larger than ${MAX_FILE_BYTES} bytes`);
-  return { name: basename(file), mime: mimeTypes.getType(file) ?? (isUtf8(bytes) ? 'text/plain' : BINARY_MIME), bytes };
+  const mime = mimeTypes.getType(file) ?? ((await holdsText(copy)) ? 'text/plain' : BINARY_MIME);
+  return { name: basename(file), mime, size: copy.size, open: copy.open };
+}
+
+async function isBlank(input: Input): Promise<boolean> {
+  if (typeof input === 'string') return !input.trim();
+  for await (const piece of input.open()) if (piece.toString().trim()) return false;
+  return true;
 }
 
 /** The job's input, from the command line's words or from a file. Undefined when neither is given. */
@@ -37,24 +51,24 @@ export async function readInput(words: string[], file: string | undefined): Prom
   if (file === undefined && words.length === 0) return undefined;
   if (file !== undefined && words.length > 0) throw new UsageError('give either text or --input-file, not both');
   const input = file === undefined ? words.join(' ') : await readFile(file);
-  const text = typeof input === 'string' ? input : input.bytes.toString();
-  if (!text.trim()) throw new UsageError('the input is empty; give some text');
+  if (await isBlank(input)) throw new UsageError('the input is empty; give some text');
   return input;
 }
 
 /** The input as text. Throws for a file that is not text, or holds nothing but white space. */
-export function textOf(input: Input): string {
+export async function textOf(input: Input): Promise<string> {
   if (typeof input === 'string') return input;
-  const text = decodeText(input.bytes, { name: input.name });
+  if (input.size > MAX_DECODED_BYTES) throw new UsageError(`${input.name} is too large to be read as text`);
+  const text = decodeText(await readWhole(input), { name: input.name });
   if (!text.trim()) throw new UsageError(`${input.name} is empty; give some text`);
   return text;
 }
 
 /** Text for the request itself, or a file to attach. Throws, before any upload, when the skill would take neither. */
-export function shapeFor(input: Input, card: Card): Input {
+export async function shapeFor(input: Input, card: Card): Promise<Input> {
   const { name, price, inputMime } = card;
   const isFile = typeof input !== 'string';
-  const file = isFile ? input : { name: 'input.txt', mime: 'text/plain', bytes: Buffer.from(input) };
+  const file = isFile ? input : { name: 'input.txt', mime: 'text/plain', ...contentOf(Buffer.from(input)) };
   const paid = !isFreePrice(price);
   if (isFile && paid && inputMime && acceptsMime(inputMime, file.mime)) return file;
 
@@ -68,19 +82,19 @@ export function shapeFor(input: Input, card: Card): Input {
   const noAttachment = paid
     ? `${skill} takes no attachment of the type ${file.mime}; nothing was paid`
     : `the free skill ${skill} takes no attachment`;
-  let text: string;
-  try {
-    text = textOf(input);
-  } catch (error) {
-    throw new Error(`${describeError(error)}, since ${noAttachment}`);
+  let content: Content = file;
+  if (file.size <= MAX_DECODED_BYTES || !(await holdsText(file))) {
+    const text = await textOf(input).catch((error: unknown) => {
+      throw new Error(`${describeError(error)}, since ${noAttachment}`);
+    });
+    content = contentOf(Buffer.from(text));
+    if (!needsFile(card) && content.size <= USUAL_INLINE_BYTES) return text;
   }
-  const bytes = Buffer.from(text);
-  if (!needsFile(card) && bytes.length <= USUAL_INLINE_BYTES) return text;
   if (!takesText) {
     throw new Error(`the input is longer than the ${USUAL_INLINE_BYTES} bytes that relays carry, and ${noAttachment}`);
   }
-  if (!inputMime && bytes.length > MAX_ATTACHED_TEXT_BYTES) {
+  if (!inputMime && content.size > MAX_ATTACHED_TEXT_BYTES) {
     throw new Error(`the input is longer than the ${MAX_ATTACHED_TEXT_BYTES} bytes that ${skill} takes; shorten it`);
   }
-  return { name: file.name, mime: 'text/plain', bytes };
+  return { ...content, name: file.name, mime: 'text/plain' };
 }

@@ -1,8 +1,8 @@
-import { isUtf8 } from 'node:buffer';
 import { access, constants, stat, writeFile } from 'node:fs/promises';
 import { dirname, parse, resolve } from 'node:path';
 import { errorCode, UsageError } from '@elisym-fleet/shared/errors';
-import { type JobFile, safeFileName } from '@elisym-fleet/shared/protocol';
+import { holdsText, type JobFile, readWhole } from '@elisym-fleet/shared/files';
+import { MAX_ATTACHED_TEXT_BYTES, safeFileName } from '@elisym-fleet/shared/protocol';
 
 /** What a provider delivered: text, or files with a note. */
 export interface Delivery {
@@ -13,10 +13,12 @@ export interface Delivery {
 /**
  * If the only file is text, appends it to the text, so that a long result that came attached prints like a short one.
  */
-export function asText({ text, files }: Delivery): Delivery {
+export async function asText({ text, files }: Delivery): Promise<Delivery> {
   const [file, another] = files;
-  if (another || !file?.mime.startsWith('text/') || !isUtf8(file.bytes)) return { text, files };
-  return { text: text ? `${text.trimEnd()}\n\n${file.bytes}` : file.bytes.toString(), files: [] };
+  if (another || !file?.mime.startsWith('text/') || file.size > MAX_ATTACHED_TEXT_BYTES || !(await holdsText(file)))
+    return { text, files };
+  const attached = String(await readWhole(file));
+  return { text: text ? `${text.trimEnd()}\n\n${attached}` : attached, files: [] };
 }
 
 /** Throws unless `output` can be written. Call it before paying, so that a paid result is never lost. */
@@ -32,12 +34,12 @@ export async function checkOutput(output: string): Promise<void> {
 /**
  * Saves the file without overwriting another, since the provider chose its name. A name that is taken gets a number.
  */
-async function saveAsNew({ name: wanted, bytes }: JobFile): Promise<string> {
-  const { name, ext } = parse(safeFileName(wanted));
+async function saveAsNew(file: JobFile): Promise<string> {
+  const { name, ext } = parse(safeFileName(file.name));
   for (let copy = 1; ; copy++) {
     const path = resolve(`${name}${copy > 1 ? `-${copy}` : ''}${ext}`);
     try {
-      await writeFile(path, bytes, { flag: 'wx' });
+      await writeFile(path, file.open(), { flag: 'wx' });
       return path;
     } catch (error) {
       if (errorCode(error) !== 'EEXIST') throw error;
@@ -53,10 +55,10 @@ export async function saveResult(
   delivery: Delivery,
   output: string | undefined,
 ): Promise<{ text: string; paths: string[] }> {
-  const { text, files } = output === undefined ? asText(delivery) : delivery;
+  const { text, files } = output === undefined ? await asText(delivery) : delivery;
   const paths: string[] = [];
   if (output !== undefined) {
-    await writeFile(output, files[0]?.bytes ?? text);
+    await writeFile(output, files[0]?.open() ?? text);
     paths.push(resolve(output));
   }
   for (const file of files.slice(paths.length)) paths.push(await saveAsNew(file));

@@ -1,5 +1,6 @@
 import { lstatSync, readlinkSync } from 'node:fs';
 import { dirname } from 'node:path';
+import type { TempFile } from '@elisym-fleet/shared/files';
 import { describeError } from '@elisym-fleet/shared/log';
 import type { ProxyAccess } from './network.ts';
 import { outputFolder } from './output-files.ts';
@@ -33,7 +34,7 @@ export interface Confinement {
   resources: Resources;
   network: 'none' | 'host' | ProxyAccess;
   /** Files to create inside the sandbox. */
-  inputFiles?: { path: string; bytes: Buffer }[];
+  inputFiles?: { path: string; bytes: Buffer | TempFile }[];
   /** A folder on the host that the sandbox may write to, and its path inside. */
   writable?: { folder: string; path: string };
 }

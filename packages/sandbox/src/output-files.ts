@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { type Content, readWhole, type TempFile } from '@elisym-fleet/shared/files';
 
 /*
  * How the files that a script writes leave the sandbox. A shell inside reads them with the script's own rights, so a
@@ -8,14 +9,16 @@ import { join } from 'node:path';
 /** Few enough that the event which lists the files fits a relay with default limits, however long their names. */
 export const MAX_FILES = 32;
 const MAX_REFUSAL_BYTES = 8192;
+/** Room for a kind, the longest name that Linux allows, and a size. */
+const MAX_HEADER_BYTES = 300;
 /** The most that the stream holds besides the contents of output files. */
-export const FRAMING_BYTES = MAX_REFUSAL_BYTES + (MAX_FILES + 2) * 300;
+export const FRAMING_BYTES = MAX_REFUSAL_BYTES + (MAX_FILES + 2) * MAX_HEADER_BYTES;
 
 export interface OutputFiles {
   /** The contents of $ELISYM_OUTPUT_FILE. Absent if that is empty, or $ELISYM_OUTPUT_DIR has files. */
-  file?: Buffer;
+  file?: Content;
   /** The files in $ELISYM_OUTPUT_DIR, by name. */
-  files?: { name: string; bytes: Buffer }[];
+  files?: ({ name: string } & Content)[];
   /** The start of $ELISYM_REFUSAL_FILE, if that is a regular file. */
   refusal?: string;
 }
@@ -50,26 +53,28 @@ done
 }
 
 /** Parses that stream. Undefined when the files are too many or too large, or one shrank while it was read. */
-export function parseOutputFiles(stream: Buffer, maxBytes: number): OutputFiles | undefined {
+export async function parseOutputFiles(stream: TempFile, maxBytes: number): Promise<OutputFiles | undefined> {
   const written: OutputFiles = {};
   const files: NonNullable<OutputFiles['files']> = [];
   let total = 0;
-  for (let at = 0; at < stream.length; ) {
-    const labelEnd = stream.indexOf(0, at);
-    const start = stream.indexOf(0, labelEnd + 1) + 1;
-    const size = labelEnd < 0 || start === 0 ? '' : stream.toString('latin1', labelEnd + 1, start - 1);
-    if (!/^\d+$/.test(size) || start + Number(size) > stream.length) return undefined;
-    const label = stream.toString('utf8', at, labelEnd);
+  for (let at = 0; at < stream.size; ) {
+    const header = await readWhole(stream.slice(at, MAX_HEADER_BYTES));
+    const labelEnd = header.indexOf(0);
+    const sizeEnd = header.indexOf(0, labelEnd + 1);
+    const size = labelEnd < 0 || sizeEnd < 0 ? '' : header.toString('latin1', labelEnd + 1, sizeEnd);
+    const start = at + sizeEnd + 1;
     at = start + Number(size);
-    const bytes = stream.subarray(start, at);
+    if (!/^\d+$/.test(size) || at > stream.size) return undefined;
+    const label = header.toString('utf8', 0, labelEnd);
+    const content = stream.slice(start, Number(size));
     if (label === 'r') {
-      written.refusal = bytes.toString();
-    } else if (bytes.length > 0) {
-      total += bytes.length;
-      if (label === 'o') written.file = bytes;
-      else files.push({ name: label.slice(1), bytes });
+      written.refusal = String(await readWhole(stream.slice(start, Math.min(content.size, MAX_REFUSAL_BYTES))));
+    } else if (content.size > 0) {
+      total += content.size;
+      if (label === 'o') written.file = content;
+      else files.push({ name: label.slice(1), ...content });
     }
+    if (total > maxBytes || files.length > MAX_FILES) return undefined;
   }
-  if (total > maxBytes || files.length > MAX_FILES) return undefined;
   return files.length > 0 ? { ...written, files: files.sort((a, b) => (a.name < b.name ? -1 : 1)) } : written;
 }

@@ -1,5 +1,6 @@
 import { Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
+import { TempFile, TooLarge } from '@elisym-fleet/shared/files';
 import { execa } from 'execa';
 import { closingInherited } from './inherited.ts';
 import { FRAMING_BYTES, MAX_FILES, type OutputFiles, parseOutputFiles } from './output-files.ts';
@@ -29,8 +30,10 @@ export interface ProcessOptions extends Limits {
   /** The whole environment: nothing is inherited. */
   env: Record<string, string>;
   stdin: string;
-  /** The contents of input files. Each is written to a descriptor of its own. */
-  inputFiles?: Buffer[];
+  /** The contents of input files. Each is given on a descriptor of its own. */
+  inputFiles?: (Buffer | TempFile)[];
+  /** Called if the program succeeds and leaves files. They can be read until it returns. */
+  onFiles?(written: OutputFiles): Promise<void>;
   /** The descriptor of an open user namespace. */
   namespace?: number;
   /** Limits for the process and its descendants together. */
@@ -56,7 +59,7 @@ export interface Observer {
   onMemory(bytes: number): void;
 }
 
-export interface Outcome extends OutputFiles {
+export interface Outcome extends Pick<OutputFiles, 'refusal'> {
   /** The exit code, the signal that killed it, or the limit at which we stopped it. */
   end:
     | number
@@ -111,8 +114,10 @@ export async function runProcess(command: Command, options: ProcessOptions): Pro
       maxOutputFileBytes === undefined ? 'ignore' : 'pipe',
       passOn(namespace) ?? 'ignore',
       'pipe',
-      // As iterators, since execa would copy a buffer, and a file may be large.
-      ...inputFiles.map((bytes) => [bytes].values()),
+      // Buffers go as iterators, which execa does not copy.
+      ...inputFiles.map((file) =>
+        file instanceof TempFile ? (passOn(file.descriptor) ?? [].values()) : [file].values(),
+      ),
     ],
   });
   closeWriteEnds(pipes);
@@ -144,23 +149,35 @@ export async function runProcess(command: Command, options: ProcessOptions): Pro
   ];
 
   const stdout = collect(out?.reader ?? child.stdout, maxOutputBytes, () => stopAt('output-limit'));
-  const output = collect(child.stdio[DESCRIPTORS.output], (maxOutputFileBytes ?? 0) + FRAMING_BYTES, () =>
-    stopAt('file-limit'),
-  );
+  const handOver: unknown = child.stdio[DESCRIPTORS.output];
+  let unwritable: unknown;
+  const receiving =
+    handOver instanceof Readable
+      ? TempFile.from(handOver, (maxOutputFileBytes ?? 0) + FRAMING_BYTES).catch((error: unknown) => {
+          if (!limit && !(error instanceof TooLarge)) unwritable = error;
+          stopAt('file-limit');
+        })
+      : undefined;
   (errors?.reader ?? child.stderr)?.on('data', (chunk: Buffer) => {
     observer?.onStderr(chunk);
     stderr = Buffer.concat([stderr, chunk]).subarray(-STDERR_TAIL_BYTES);
   });
   child.on('exit', () => killGroup(pid));
 
-  const [{ exitCode, signal: killedBy }] = await Promise.all([child, ...closed]);
+  const [{ exitCode, signal: killedBy }, output] = await Promise.all([child, receiving, ...closed]);
   clearTimeout(timer);
   for (const unwatch of watches) unwatch?.();
   signal?.removeEventListener('abort', stop);
-  signal?.throwIfAborted();
-  const written = limit ? {} : parseOutputFiles(output(), maxOutputFileBytes ?? 0);
-  const end = written ? (limit ?? exitCode ?? killedBy ?? 'SIGKILL') : 'file-limit';
-  return { end, stdout: stdout().toString(), stderr: stderr.toString().trim(), ...written };
+  try {
+    signal?.throwIfAborted();
+    if (unwritable) throw unwritable;
+    const written = output && !limit ? await parseOutputFiles(output, maxOutputFileBytes ?? 0) : {};
+    const end = written ? (limit ?? exitCode ?? killedBy ?? 'SIGKILL') : 'file-limit';
+    if (end === 0 && (written?.file || written?.files)) await options.onFiles?.(written);
+    return { end, stdout: stdout().toString(), stderr: stderr.toString().trim(), refusal: written?.refusal };
+  } finally {
+    await output?.close();
+  }
 }
 
 /** Keeps at most `maxBytes` of a stream, for the returned function to give. */

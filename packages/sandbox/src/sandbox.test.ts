@@ -3,7 +3,9 @@ import { randomBytes, randomUUID } from 'node:crypto';
 import { existsSync, mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join, relative } from 'node:path';
+import { contentOf, readWhole } from '@elisym-fleet/shared/files';
 import { afterEach, beforeEach, describe, expect, test } from 'vitest';
+import { inMemory } from '../../../tests/support/files.ts';
 import { createSandbox, isLackOfSandbox, sandboxProblem } from './index.ts';
 
 let home: string;
@@ -23,8 +25,10 @@ function write(path, content, mode = 0o644) {
 const open = (kind, { path = '', slots = 4 } = {}) =>
   createSandbox(kind, { PATH: `${path}:/usr/local/bin:/usr/bin:/bin`, HOME: home, OPENAI_API_KEY: 'sk-test' }, slots);
 
-const run = (sandbox, command, more = {}) =>
-  sandbox.run({
+/** The outcome, with the files that the script left. */
+async function run(sandbox, command, more = {}) {
+  const left = {};
+  const outcome = await sandbox.run({
     command: typeof command === 'string' ? ['sh', '-c', command] : command,
     folder,
     cwd: folder,
@@ -35,8 +39,13 @@ const run = (sandbox, command, more = {}) =>
     timeoutMs: 20_000,
     maxOutputBytes: 10_000,
     signal: new AbortController().signal,
+    async onFiles({ file, files }) {
+      Object.assign(left, { file: file && (await readWhole(file)), files: await inMemory(files) });
+    },
     ...more,
   });
+  return { ...outcome, ...left };
+}
 
 /** A script whose two processes, one in the background, can be counted from outside. */
 function tree() {
@@ -104,7 +113,7 @@ describe.each(['bubblewrap', 'none'])('with sandbox %s', (kind) => {
     const script = 'echo $TOKEN $(basename "$ELISYM_INPUT_FILE"); cp "$ELISYM_INPUT_FILE" "$ELISYM_OUTPUT_FILE"';
     const more = {
       env: { TOKEN: 'abc' },
-      files: { ELISYM_INPUT_FILE: { name: '../../my photo.png', bytes } },
+      files: { ELISYM_INPUT_FILE: { name: '../../my photo.png', ...contentOf(bytes) } },
       network: 'public',
     };
     const sandbox = await open(kind);
@@ -113,6 +122,36 @@ describe.each(['bubblewrap', 'none'])('with sandbox %s', (kind) => {
     const over = await run(sandbox, script, { ...more, maxOutputFileBytes: bytes.length - 1 });
     expect([over.end, over.file]).toEqual(['file-limit', undefined]);
     expect(await run(sandbox, 'exit 42', { maxOutputFileBytes: 1 })).toEqual({ end: 42, stdout: '', stderr: '' });
+  });
+
+  test('a file is opened only when a slot is free, and the slot is kept until the files have been taken', async () => {
+    const sandbox = await open(kind, { slots: 1 });
+    const steps = [];
+    const copy = (name) =>
+      run(sandbox, 'cp "$ELISYM_INPUT_FILE" "$ELISYM_OUTPUT_FILE"', {
+        files: {
+          ELISYM_INPUT_FILE: {
+            name,
+            size: 1,
+            open: () => steps.push(`open ${name}`) && contentOf(Buffer.from(name)).open(),
+          },
+        },
+        maxOutputFileBytes: 1,
+        onFiles: async ({ file }) => void steps.push(`took ${await readWhole(file)}`),
+      });
+    await Promise.all([copy('a'), copy('b')]);
+    expect(steps).toEqual(['open a', 'took a', 'open b', 'took b']);
+  });
+
+  test('a script does not start on a file that breaks off, and does start on an empty one', async () => {
+    const sandbox = await open(kind);
+    const count = (file) => run(sandbox, 'wc -c < "$ELISYM_INPUT_FILE"', { files: { ELISYM_INPUT_FILE: file } });
+    async function* broken() {
+      yield Buffer.from('half');
+      throw new Error('broke off');
+    }
+    await expect(count({ name: 'a', size: 8, open: broken })).rejects.toThrow('broke off');
+    expect((await count({ name: 'a', ...contentOf(Buffer.alloc(0)) })).stdout).toBe('0\n');
   });
 
   test('endless output is cut at the cap', async () => {

@@ -2,6 +2,7 @@ import { mkdir, mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { availableParallelism, tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { settingsSchema } from '@elisym-fleet/shared/config';
+import { type Content, TempFile } from '@elisym-fleet/shared/files';
 import { describeError } from '@elisym-fleet/shared/log';
 import { type AddressJudge, isOutsideAddress } from '@elisym-fleet/shared/network';
 import type { Skill } from '@elisym-fleet/shared/skills';
@@ -26,26 +27,29 @@ const PLAN_MS = 60_000;
 
 export type SandboxKind = 'bubblewrap' | 'none';
 
-export interface Run extends Script, Limits {
+export interface Run extends Script, Limits, Pick<ProcessOptions, 'onFiles'> {
   jobId: string;
   stdin: string;
   network: Skill['network'];
   /** Variables to set, beside the few that every script gets. */
   env: Record<string, string>;
-  /** Files for the script to read, by the variable in which it finds each one's path. */
-  files?: Record<string, { name: string; bytes: Buffer } | undefined>;
+  /** Files for the script to read, by the variable in which it finds each one's path. They are opened once it has a slot. */
+  files?: Record<string, ({ name: string } & Content) | undefined>;
   /** The script finds it at $ELISYM_CACHE_DIR. */
   cache?: Cache;
   observer?: Observer;
   signal: AbortSignal;
-  /** Called when the wait for a slot is over. */
+  /** Called when the script has its slot and its files. */
   onStart?(): void;
 }
+
+/** A run whose files have been read to their ends, so that its script never starts on a part of one. */
+type ReadyRun = Omit<Run, 'files'> & { files: Record<string, { name: string; bytes: TempFile }> };
 
 export interface Sandbox {
   /** Why this script cannot run here, if it cannot. */
   problemWith(script: Script): string | undefined;
-  /** Waits for a free slot, and only then starts the clock. */
+  /** Waits for a free slot, and only then starts the clock. The slot is kept through `onFiles`, which bounds the temporary files. */
   run(run: Run): Promise<Outcome>;
   /** Says how many skills share the slots. */
   shareAmong(skills: number): void;
@@ -83,7 +87,7 @@ export async function createSandbox(
     return made;
   }
 
-  async function runConfined(confine: Confine, command: Command, run: Run, { view, env }: Plan): Promise<Outcome> {
+  async function runConfined(confine: Confine, command: Command, run: ReadyRun, { view, env }: Plan): Promise<Outcome> {
     const inputFiles = inputFilesOf(run, '/run/elisym');
     const proxy = run.network === 'none' || run.network === 'host' ? undefined : await startProxy(allows);
     try {
@@ -100,14 +104,14 @@ export async function createSandbox(
     }
   }
 
-  async function start(run: Run): Promise<Outcome> {
+  async function start(run: ReadyRun): Promise<Outcome> {
     if (probe && 'problem' in probe) throw new Error(probe.problem);
     const planned = planFor(run);
     const command: Command = [...planned.start, ...run.command.slice(1)];
     return probe ? runConfined(probe.confine, command, run, planned) : runUnconfined(command, run, planned);
   }
 
-  async function startCached(run: Run, cache: Cache): Promise<Outcome> {
+  async function startCached(run: ReadyRun, cache: Cache): Promise<Outcome> {
     const outcome = await start(run);
     if (outcome.end !== 'cache-limit' && !(await isOverfull(cache))) return outcome;
     const bare = {
@@ -138,20 +142,27 @@ export async function createSandbox(
       }
     },
     run: (run) =>
-      scriptSlots.use(run.folder, run.signal, () => {
-        run.onStart?.();
-        return run.cache ? startCached(run, run.cache) : start(run);
+      scriptSlots.use(run.folder, run.signal, async () => {
+        const ready: ReadyRun = { ...run, files: {} };
+        try {
+          for (const [variable, file] of Object.entries(run.files ?? {}))
+            if (file) ready.files[variable] = { name: file.name, bytes: await TempFile.from(file.open()) };
+          run.onStart?.();
+          return await (run.cache ? startCached(ready, run.cache) : start(ready));
+        } finally {
+          await Promise.all(Object.values(ready.files).map(({ bytes }) => bytes.close()));
+        }
       }),
   };
 }
 
-async function runUnconfined(command: Command, run: Run, { env }: Plan): Promise<Outcome> {
+async function runUnconfined(command: Command, run: ReadyRun, { env }: Plan): Promise<Outcome> {
   const temp = await mkdtemp(join(tmpdir(), 'elisym-script-'));
   try {
     const inputFiles = inputFilesOf(run, temp);
     for (const { path, bytes } of inputFiles) {
       await mkdir(dirname(path));
-      await writeFile(path, bytes);
+      await writeFile(path, bytes.open());
     }
     if (run.maxOutputFileBytes === undefined) return await runProcess(command, processOf(run, env, temp, inputFiles));
     await mkdir(outputFolder(temp));
@@ -164,16 +175,15 @@ async function runUnconfined(command: Command, run: Run, { env }: Plan): Promise
 interface InputFile {
   variable: string;
   path: string;
-  bytes: Buffer;
+  bytes: TempFile;
 }
 
 /**
  * Gives each input file a path, such as `input/photo.png` for `ELISYM_INPUT_FILE`. A customer may have chosen the name,
  * so it is cleaned. Its extension is kept, since programs go by that.
  */
-function inputFilesOf({ files = {} }: Run, base: string): InputFile[] {
-  return Object.entries(files).flatMap(([variable, file]) => {
-    if (!file) return [];
+function inputFilesOf({ files }: ReadyRun, base: string): InputFile[] {
+  return Object.entries(files).map(([variable, file]) => {
     const folder = variable.replace(/^ELISYM_|_FILE$/g, '').toLowerCase();
     const name = file.name.replace(/[^\w.-]+/g, '_').slice(-MAX_NAME_CHARS);
     return { variable, path: join(base, folder, name.replace(/^[.-]+/, '') || 'file'), bytes: file.bytes };
@@ -181,7 +191,7 @@ function inputFilesOf({ files = {} }: Run, base: string): InputFile[] {
 }
 
 function processOf(
-  run: Run,
+  run: ReadyRun,
   planned: Plan['env'],
   temp: string,
   inputFiles: InputFile[],

@@ -4,14 +4,9 @@ import type { Readable } from 'node:stream';
 import type { Settings } from '@elisym-fleet/shared/config';
 import { decodeText } from '@elisym-fleet/shared/documents';
 import { UsageError, unreadable } from '@elisym-fleet/shared/errors';
+import { type Content, type JobFile, readWhole, TempFile, TooLarge } from '@elisym-fleet/shared/files';
 import { describeError } from '@elisym-fleet/shared/log';
-import {
-  type JobFile,
-  type JobInput,
-  MAX_ATTACHED_TEXT_BYTES,
-  needsFile,
-  readParams,
-} from '@elisym-fleet/shared/protocol';
+import { type JobInput, MAX_ATTACHED_TEXT_BYTES, needsFile, readParams } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 
 import { parseParams } from '../params.ts';
@@ -21,24 +16,17 @@ export interface LocalJobOptions {
   param?: string[];
 }
 
-async function readUpTo(stream: Readable, limit: number, what: string): Promise<Buffer> {
-  const chunks: Buffer[] = [];
-  let size = 0;
-  try {
-    for await (const chunk of stream) {
-      size += chunk.length;
-      if (size > limit) break;
-      chunks.push(chunk);
-    }
-  } catch (error) {
+async function readUpTo(stream: Readable, limit: number, what: string): Promise<Content> {
+  const { size, open } = await TempFile.from(stream, limit).catch((error: unknown) => {
+    if (error instanceof TooLarge)
+      throw new UsageError(`${what} is larger than the ${limit} bytes that a job may bring`);
     throw unreadable(what, error);
-  }
-  if (size > limit) throw new UsageError(`${what} is larger than the ${limit} bytes that a job may bring`);
-  return Buffer.concat(chunks);
+  });
+  return { size, open };
 }
 
 async function readText(stream: Readable, what: string): Promise<string> {
-  const bytes = await readUpTo(stream, MAX_ATTACHED_TEXT_BYTES, what);
+  const bytes = await readWhole(await readUpTo(stream, MAX_ATTACHED_TEXT_BYTES, what));
   try {
     return decodeText(bytes, { name: what });
   } catch (error) {
@@ -61,8 +49,8 @@ export async function localJob(
   if (inputFile !== undefined) {
     const what = `--input-file ${inputFile}`;
     if (skill.inputMime) {
-      const bytes = await readUpTo(createReadStream(inputFile), settings.blossom.max_input_bytes, what);
-      return { input: { text, params }, file: { name: basename(inputFile), mime: skill.inputMime, bytes } };
+      const content = await readUpTo(createReadStream(inputFile), settings.blossom.max_input_bytes, what);
+      return { input: { text, params }, file: { name: basename(inputFile), mime: skill.inputMime, ...content } };
     }
     if (words.length > 0) throw new UsageError('give either text or --input-file, not both');
     text = await readText(createReadStream(inputFile), what);

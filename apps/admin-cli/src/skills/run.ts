@@ -2,8 +2,9 @@ import { randomBytes } from 'node:crypto';
 import { realpath, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { UsageError } from '@elisym-fleet/shared/errors';
+import type { JobFile } from '@elisym-fleet/shared/files';
 import { printable } from '@elisym-fleet/shared/log';
-import { dTag, type JobFile } from '@elisym-fleet/shared/protocol';
+import { dTag } from '@elisym-fleet/shared/protocol';
 import { loadSkills, type Pricing, type Skill } from '@elisym-fleet/shared/skills';
 import { printableLines } from '@elisym-fleet/shared/wording';
 import { continueConversation } from '@elisym-fleet/worker';
@@ -48,10 +49,9 @@ async function findSkill(name: string, root: string, pricing: Pricing): Promise<
 /** With no path given, the file goes under its own name, and replaces nothing. */
 async function save(file: JobFile, path: string | undefined): Promise<string> {
   const target = path ?? basename(file.name);
-  await writeFile(target, file.bytes, { flag: path ? 'w' : 'wx' }).catch(({ code }: NodeJS.ErrnoException) => {
+  await writeFile(target, file.open(), { flag: path ? 'w' : 'wx' }).catch(({ code }: NodeJS.ErrnoException) => {
     throw new Error(`cannot save the skill's file as ${target} (${code}); name a place with --output-file`);
   });
-  show(`saved ${target} (${file.mime}, ${file.bytes.length} bytes)`);
   return target;
 }
 
@@ -68,10 +68,15 @@ export async function skillsRun(name: string, words: string[], options: RunOptio
   const stored = options.conversation ? await readConversation(options.conversation) : undefined;
   const meter = new RunMeter(skill, settings);
   const calls: { tool: string; arguments: unknown }[] = [];
+  const written: { path: string; file: JobFile }[] = [];
   const hooks: Parameters<typeof runner.run>[2] = {
     signal,
     observer: meter.observer,
     onTokens: meter.onTokens,
+    async onFiles(files) {
+      for (const file of files)
+        written.push({ file, path: await save(file, written.length === 0 ? options.outputFile : undefined) });
+    },
     onToolCall(tool, args) {
       calls.push({ tool, arguments: args });
       show(`→ ${tool} ${JSON.stringify(args)}`);
@@ -82,12 +87,12 @@ export async function skillsRun(name: string, words: string[], options: RunOptio
     ? continueConversation(runner, skill, job, stored, hooks)
     : runner.run(skill, job, hooks).then((result) => ({ result, history: undefined }));
   const { result, history } = await running.finally(() => show(meter.read().text));
-  const { text, files = [], refused } = result;
+  const { text, refused } = result;
   if (refused) throw new Error(`the customer would be charged, and told: ${text}`);
   if (options.conversation && stored && history)
     await writeConversation(options.conversation, { ...stored, ...history });
-  const saved: string[] = [];
-  for (const file of files) saved.push(await save(file, saved.length === 0 ? options.outputFile : undefined));
+  for (const { path, file } of written) show(`saved ${path} (${file.mime}, ${file.size} bytes)`);
+  const saved = written.map(({ path }) => path);
   if (options.json)
     printJson({
       skill: skill.name,

@@ -1,17 +1,11 @@
-import {
-  generateNostrSecret,
-  Identity,
-  privateRequest,
-  router,
-  sealFile,
-  writeEnvelope,
-} from '@elisym-fleet/shared/protocol';
+import { contentOf, encryptFile } from '@elisym-fleet/shared/files';
+import { generateNostrSecret, Identity, privateRequest, router, writeEnvelope } from '@elisym-fleet/shared/protocol';
 import { expect, test } from 'vitest';
 import { readOrder } from './read-order.ts';
 
 const [us, customer] = [new Identity(generateNostrSecret()), new Identity(generateNostrSecret())];
 const blossom = { server: 'https://files.invalid', max_input_bytes: 5_000_000 };
-const { key, iv } = sealFile(Buffer.alloc(0));
+const { key, iv } = encryptFile(contentOf(Buffer.alloc(0)));
 const where = { url: 'https://files.invalid/a', sha256: 'a'.repeat(64) };
 const attachment = { name: 'a.txt', size: 50_000, mime: 'text/plain', ...where, key, iv };
 const envelope = (change = {}, to = us) =>

@@ -1,5 +1,5 @@
 import { batched, pause, persist } from '@elisym-fleet/shared/async';
-import { loadNostrJobs, type NostrJob, payingCustomers } from '@elisym-fleet/shared/ledger';
+import { filesOf, loadNostrJobs, type NostrJob, payingCustomers } from '@elisym-fleet/shared/ledger';
 import type { Relay } from '@elisym-fleet/shared/nostr';
 import { earlyRefusal, type Refusal, rateLimited } from '@elisym-fleet/shared/orders';
 import {
@@ -86,7 +86,7 @@ export class LinkedInputs {
     }
     const { identity } = this.ingest;
     const { result, resultEvent } = job;
-    if (!mayRead(job, customer) || result?.file || result?.files || result?.refused) return undefined;
+    if (!mayRead(job, customer) || filesOf(result ?? null).length > 0 || result?.refused) return undefined;
     if (!result) return this.#fromRelays(link, customer, identity.publicKey);
     if (job.customer === customer) return result.text;
     // Anyone else gets only what a relay has published. A long text went out as a file that only its buyer can open.

@@ -1,5 +1,6 @@
 import { backoff, batched } from '@elisym-fleet/shared/async';
 import {
+  filesOf,
   loadNostrJobs,
   markDelivered,
   type NostrJob,
@@ -62,7 +63,7 @@ export function deliveryHandler(ingest: IngestParts, running: AbortSignal): Hand
         afterMs: backoff(4),
       };
     }
-    const isText = !result.file && !result.files && !result.refused && !result.verbatim;
+    const isText = filesOf(result).length === 0 && !result.refused && !result.verbatim;
     if (status === 'wrong-relays' || !isText || event.content.length <= ENVELOPE_LENGTH) {
       return { kind: 'fatal', cause: 'the relays that the customer used refused the result' };
     }

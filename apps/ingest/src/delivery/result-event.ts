@@ -1,4 +1,5 @@
-import { loadResultFiles, type NostrJob, type StoredResult } from '@elisym-fleet/shared/ledger';
+import { contentOf, type JobFile, loadResultFiles } from '@elisym-fleet/shared/files';
+import { filesOf, type NostrJob, type StoredResult } from '@elisym-fleet/shared/ledger';
 import {
   type Attachment,
   ERROR_TEXT,
@@ -6,7 +7,6 @@ import {
   errorFeedback,
   fitsRelay,
   isEnvelope,
-  type JobFile,
   MAX_INLINE_BYTES,
   result,
   USUAL_INLINE_BYTES,
@@ -62,18 +62,18 @@ export function resultComposer(ingest: IngestParts): { compose: Compose; attach:
         'the result needs Blossom, which the customer cannot receive; a skill that returns files should say output_mime';
       return { kind: 'fatal', cause, notice: ERROR_TEXT.unreceivable };
     }
-    const hasFiles = Boolean(stored.file ?? stored.files);
+    const hasFiles = filesOf(stored).length > 0;
     const read = async (): Promise<JobFile[] | undefined> =>
       hasFiles
-        ? loadResultFiles(ledger.db, job.id, stored)
-        : [{ name: 'result.txt', mime: 'text/plain', bytes: Buffer.from(stored.text) }];
+        ? loadResultFiles(ledger.db, job)
+        : [{ name: 'result.txt', mime: 'text/plain', ...contentOf(Buffer.from(stored.text)) }];
     const uploaded = await uploads.run(job, read, signal);
     return Array.isArray(uploaded) ? enveloped(job, uploaded, hasFiles ? wellFormed(stored.text) : '') : uploaded;
   };
 
   const compose: Compose = async (job, stored, signal) => {
     if (stored.refused) return errorFeedback(job, stored.text, new Date());
-    if (stored.file ?? stored.files) return attach(job, stored, signal);
+    if (filesOf(stored).length > 0) return attach(job, stored, signal);
     const text = wellFormed(stored.text);
     // A text that looks like an envelope is wrapped in a real one. Clients would open it, and drop it if it is invalid.
     const isLookalike = !stored.verbatim && isEnvelope(text);

@@ -2,12 +2,15 @@ import { randomBytes } from 'node:crypto';
 import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
 import { startBlossom, startRelay } from '@elisym-fleet/localnet';
 import { Blossom } from '@elisym-fleet/shared/blossom';
+import { contentOf, loadResultFiles, storeFile } from '@elisym-fleet/shared/files';
 import * as books from '@elisym-fleet/shared/ledger';
 import { generateNostrSecret, Identity, KIND, readEnvelope, readResult, unixTime } from '@elisym-fleet/shared/protocol';
 import { pino } from 'pino';
 import { afterAll, expect, onTestFinished, test, vi } from 'vitest';
+import { inMemory } from '../../../../tests/support/files.ts';
 import { addJobs } from '../../../../tests/support/jobs.ts';
 import { freshDatabase } from '../../../../tests/support/postgres.ts';
 import { publishImages } from '../listings/images.ts';
@@ -20,6 +23,13 @@ const recovery = { max_retries: 2, delivery_retries: 0, interval_secs: 60, deadl
 const ledger = await books.openLedger(await freshDatabase(), { publicKey: identity.publicKey, network: 'devnet' }, log);
 afterAll(() => ledger.close());
 const picture = { name: 'out.png', mime: 'image/png', bytes: randomBytes(3000) };
+
+async function execute(id, text, made) {
+  const writing = { signal: new AbortController().signal, log };
+  const files = await Promise.all(made.map(({ bytes }) => storeFile(ledger.db, contentOf(bytes).open(), writing)));
+  const result = { text, ...(made.length > 0 && { files: made.map(({ name, mime }) => ({ name, mime })) }) };
+  return books.markExecutedWith(ledger.db, { id, result, tokens: { input: 0, output: 0 } }, { files });
+}
 
 async function setUp(relayOptions = {}) {
   const [relay, blossom] = [await startRelay(relayOptions), await startBlossom()];
@@ -41,10 +51,7 @@ async function setUp(relayOptions = {}) {
     await addJobs(ledger.db, [
       { ...job, input: { text: '', blossom }, requestedAt: unixTime(), carriers: [relay.url] },
     ]);
-    const run = { id, result: { text }, tokens: { input: 0, output: 0 } };
-    await (file
-      ? books.markExecutedWith(ledger.db, run, { files: [file].flat() })
-      : books.markExecuted(ledger.db, [run]));
+    await execute(id, text, [file ?? []].flat());
     return id;
   }
   async function deliver(id) {
@@ -58,7 +65,11 @@ async function setUp(relayOptions = {}) {
     const keys = { recipient: customer, sender: identity.publicKey, server: blossom.url };
     const { text, attachments } = readEnvelope(readResult(event, customer), keys);
     const [file, ...more] = await Promise.all(
-      attachments.map((each) => new Blossom(blossom.url).download(each, signal)),
+      attachments.map(async (each) => ({
+        name: each.name,
+        mime: each.mime,
+        bytes: await buffer(new Blossom(blossom.url).download(each, signal)),
+      })),
     );
     return { text, file, ...(more.length > 0 && { more }) };
   }
@@ -82,10 +93,7 @@ test("a script's file outlasts outages at no cost in attempts, is uploaded once,
   const { relay, blossom, executed, deliver, receive } = await setUp();
   await Promise.all([blossom.stop(), relay.stop()]);
   const id = await executed('nip44', 'a note', picture);
-  const late = { id, result: { text: 'second run' }, tokens: { input: 0, output: 0 } };
-  expect(await books.markExecutedWith(ledger.db, late, { files: [{ ...picture, bytes: Buffer.from('other') }] })).toBe(
-    false,
-  );
+  expect(await execute(id, 'second run', [{ ...picture, bytes: Buffer.from('other') }])).toBe(false);
   for (let round = 0; round < 3; round++) expect(await deliver(id)).toMatchObject({ attempts: 0, resultEvent: null });
   await blossom.start();
   for (let round = 0; round < 3; round++) expect(await deliver(id)).toMatchObject({ attempts: 0, resultSigned: true });
@@ -93,10 +101,11 @@ test("a script's file outlasts outages at no cost in attempts, is uploaded once,
   expect(await receive(id)).toEqual({ text: 'a note', file: picture });
   expect(blossom.calls.uploads).toBe(1);
 
+  const kept = async () => inMemory(await loadResultFiles(ledger.db, { id, result: { files: [picture] } }));
   await books.scrubFinished(ledger, 1);
-  expect(await books.loadResultFiles(ledger.db, id, { file: picture })).toEqual([picture]);
+  expect(await kept()).toEqual([picture]);
   await books.scrubFinished(ledger, 0);
-  expect(await books.loadResultFiles(ledger.db, id, { file: picture })).toBeUndefined();
+  expect(await kept()).toBeUndefined();
 });
 
 test('a long text goes inline where the relay takes it, unless the customer has named Blossom', async () => {

@@ -1,13 +1,14 @@
 import { backoff } from '@elisym-fleet/shared/async';
-import { Blossom, BlossomDown } from '@elisym-fleet/shared/blossom';
+import { Blossom, BlossomDown, BlossomRefusal } from '@elisym-fleet/shared/blossom';
+import { FileGone, type JobFile } from '@elisym-fleet/shared/files';
 import type { Job } from '@elisym-fleet/shared/ledger';
 import { describeError } from '@elisym-fleet/shared/log';
-import type { Attachment, Identity, JobFile } from '@elisym-fleet/shared/protocol';
+import type { Attachment, Identity } from '@elisym-fleet/shared/protocol';
 import type { Later } from '@elisym-fleet/shared/queues';
 import type { StepFailure } from '@elisym-fleet/shared/recovery';
 import pLimit from 'p-limit';
 
-/** Each upload holds its files in memory, so only a few run at once. */
+/** Uploads share one link, and each must keep up a least speed, so only a few run at once. */
 const AT_ONCE = 4;
 /** Past this many, results go back to the queue, and leave their delivery slots to those that need no upload. */
 const MAX_WAITING = 32;
@@ -15,6 +16,8 @@ const MAX_WAITING = 32;
 const GIVE_UP_MS = 60_000;
 /** An older failure says nothing about the server now. */
 const RECENT_MS = 30_000;
+
+const GONE: StepFailure = { kind: 'fatal', cause: "the result's file is gone" };
 
 /** Takes results' files to Blossom, and gives up on a server that stays down. */
 export class Uploads {
@@ -41,7 +44,7 @@ export class Uploads {
       const givenUp = this.#givenUp(job);
       if (givenUp) return givenUp;
       const files = await read();
-      return files ? this.#upload(job, files, signal) : { kind: 'fatal', cause: "the result's file is gone" };
+      return files ? this.#upload(job, files, signal) : GONE;
     });
   }
 
@@ -54,7 +57,10 @@ export class Uploads {
     } catch (error) {
       if (signal.aborted) return { afterMs: 0 };
       const cause = describeError(error);
-      if (!(error instanceof BlossomDown)) return { kind: 'fault', cause, afterMs: backoff(job.attempts + 3) };
+      if (error instanceof FileGone) return GONE;
+      if (error instanceof BlossomRefusal) return { kind: 'fault', cause, afterMs: backoff(job.attempts + 3) };
+      // Any other failure is the ledger's, and the queue tries again.
+      if (!(error instanceof BlossomDown)) throw error;
       this.#down = { since: this.#down?.since ?? Date.now(), at: Date.now(), cause };
       const afterMs = Math.max(backoff(job.waitingSince ? 6 : 3), Math.min(error.retryAfterMs, RECENT_MS / 2));
       // The deadline is for a server that takes other jobs' files and never this one's.

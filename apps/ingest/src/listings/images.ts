@@ -1,10 +1,8 @@
-import { createReadStream } from 'node:fs';
-import { buffer } from 'node:stream/consumers';
 import { exponentialDelay, pause, persist } from '@elisym-fleet/shared/async';
 import { Blossom, BlossomDown } from '@elisym-fleet/shared/blossom';
+import { contentAt, hashOf, type JobFile } from '@elisym-fleet/shared/files';
 import { findImageUrl, rememberImage } from '@elisym-fleet/shared/ledger';
 import { describeError } from '@elisym-fleet/shared/log';
-import { type JobFile, sha256Of } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import mimeTypes from 'mime/lite';
 import type { IngestDependencies } from '../dependencies.ts';
@@ -19,9 +17,9 @@ type Image = Omit<JobFile, 'name'>;
 async function readImage(file: string): Promise<Image> {
   const mime = mimeTypes.getType(file);
   if (!mime?.startsWith('image/')) throw new Error('its name must end as a picture does: .png, .jpg, .webp');
-  const bytes = await buffer(createReadStream(file, { end: MAX_IMAGE_BYTES }));
-  if (bytes.length > MAX_IMAGE_BYTES) throw new Error('it is larger than 10 MiB; make it smaller');
-  return { mime, bytes };
+  const content = await contentAt(file);
+  if (content.size > MAX_IMAGE_BYTES) throw new Error('it is larger than 10 MiB; make it smaller');
+  return { mime, ...content };
 }
 
 /** Uploads each skill's `image_file`, and then calls `offer` with the skill and the picture's URL. Never rejects. */
@@ -54,7 +52,7 @@ export async function publishImages(
   async function publish(skill: Skill, file: string): Promise<void> {
     try {
       const image = await readImage(file);
-      const sha256 = sha256Of(image.bytes);
+      const sha256 = await hashOf(image);
       const url =
         urls.get(sha256) ??
         inLedger(() => findImageUrl(ledger.db, { server, sha256 })).then((known) => known ?? upload(image, sha256));

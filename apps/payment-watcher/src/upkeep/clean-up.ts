@@ -6,6 +6,7 @@ import {
   forgetRefusals,
   type Ledger,
   scrubFinished,
+  sweepFiles,
   trimConversations,
 } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
@@ -35,5 +36,6 @@ export function startCleanUp({ ledger, settings, signal, log }: CleanUpOptions):
     await trimConversations(ledger.db);
     await forgetOldMessages(ledger.db);
     for (let more = true; more && !signal.aborted; ) more = await scrubFinished(ledger, settings.ledger.retention_days);
+    for (let more = true; more && !signal.aborted; ) more = await sweepFiles(ledger.db);
   });
 }

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import { readFile } from 'node:fs/promises';
 import { basename } from 'node:path';
+import { contentAt } from '@elisym-fleet/shared/files';
 import { describeError } from '@elisym-fleet/shared/log';
 import { BINARY_MIME } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
@@ -15,11 +15,11 @@ export async function exampleFault(runner: Runner, skill: Skill, options: RunOpt
     const file = path && {
       name: basename(path),
       mime: mimeTypes.getType(path) ?? BINARY_MIME,
-      bytes: await readFile(path),
+      ...(await contentAt(path)),
     };
     const job = {
       id: randomBytes(32).toString('hex'),
-      ...(file ? withFile({ text }, file, skill) : { input: { text } }),
+      ...(file ? await withFile({ text }, file, skill) : { input: { text } }),
     };
     const result = await runner.run(skill, job, options);
     return result.refused && `the script refused it (${result.text})`;

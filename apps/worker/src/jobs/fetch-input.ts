@@ -1,7 +1,17 @@
+import { persist } from '@elisym-fleet/shared/async';
 import { Blossom, BlossomDown } from '@elisym-fleet/shared/blossom';
 import { decodeText } from '@elisym-fleet/shared/documents';
-import { describeError } from '@elisym-fleet/shared/log';
-import type { JobFile, JobInput } from '@elisym-fleet/shared/protocol';
+import {
+  type Content,
+  discardFiles,
+  type JobFile,
+  readWhole,
+  storedContent,
+  storeFile,
+} from '@elisym-fleet/shared/files';
+import { type Db, keepInputFile, listFiles } from '@elisym-fleet/shared/ledger';
+import { describeError, type Logger } from '@elisym-fleet/shared/log';
+import type { JobInput } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { Fatal, Outage } from '../failures.ts';
 
@@ -10,28 +20,68 @@ import { Fatal, Outage } from '../failures.ts';
  */
 const RETRY_FOR_SECS = 70;
 
+interface Fetching {
+  db: Db;
+  /** The Blossom server. */
+  server: string;
+  signal: AbortSignal;
+  log: Logger;
+}
+
 /** Downloads a paid job's attachment. */
 export async function fetchInput(
-  input: JobInput,
+  { id, input }: { id: string; input: JobInput },
   skill: Skill,
-  server: string,
-  signal: AbortSignal,
+  fetching: Fetching,
 ): Promise<{ input: JobInput; file?: JobFile }> {
   const { attachment } = input;
   if (!attachment) return { input };
-  const file = await new Blossom(server).download(attachment, signal).catch((error: unknown) => {
-    throw error instanceof BlossomDown
-      ? new Outage(error.message, Math.min(error.retryAfterMs, 5000), RETRY_FOR_SECS)
-      : error;
-  });
-  return withFile(input, file, skill);
+  const { name, mime, size } = attachment;
+  const remote: Content = { size, open: () => new Blossom(fetching.server).download(attachment, fetching.signal) };
+  try {
+    const content = skill.inputMime ? await inLedger(id, remote, fetching) : remote;
+    return await withFile(input, { name, mime, ...content }, skill);
+  } catch (error) {
+    if (error instanceof BlossomDown)
+      throw new Outage(error.message, Math.min(error.retryAfterMs, 5000), RETRY_FOR_SECS);
+    throw error;
+  }
+}
+
+/** The job's file is downloaded once. It then waits in the ledger for a script's slot, and for any further attempt. */
+async function inLedger(jobId: string, remote: Content, fetching: Fetching): Promise<Content> {
+  const { db, signal, log } = fetching;
+  const retrying = { what: "keeping a job's file", signal, log };
+  let [row] = (await persist(retrying, () => listFiles(db, jobId, 'input'))) ?? [];
+  if (!row) {
+    const downloaded = await storeFile(db, remote.open(), fetching);
+    row = await persist(retrying, () => keepInputFile(db, jobId, downloaded));
+    if (row?.id !== downloaded.id) await discardFiles(db, [downloaded]);
+  }
+  if (!row) throw new Outage("the job's file could not be kept");
+  const stored = storedContent(db, row);
+  return {
+    size: stored.size,
+    async *open() {
+      try {
+        yield* stored.open();
+      } catch (error) {
+        throw new Outage(`the job's file cannot be read: ${describeError(error)}`);
+      }
+    },
+  };
 }
 
 /** A skill with `input_mime` gets the file as it is, and any other as text. */
-export function withFile(input: JobInput, file: JobFile, skill: Skill): { input: JobInput; file?: JobFile } {
+export async function withFile(
+  input: JobInput,
+  file: JobFile,
+  skill: Skill,
+): Promise<{ input: JobInput; file?: JobFile }> {
   if (skill.inputMime) return { input, file };
+  const bytes = await readWhole(file);
   try {
-    const text = decodeText(file.bytes, { name: 'the attached file', stored: true });
+    const text = decodeText(bytes, { name: 'the attached file', stored: true });
     return { input: { ...input, text: input.text ? `${input.text}\n\n${text}` : text } };
   } catch (error) {
     throw new Fatal(describeError(error));

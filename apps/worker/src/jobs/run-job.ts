@@ -1,8 +1,10 @@
 import { backoff, batched, exponentialDelay, persist } from '@elisym-fleet/shared/async';
 import type { Settings } from '@elisym-fleet/shared/config';
+import { discardFiles, FileGone, storeFile } from '@elisym-fleet/shared/files';
 import {
   addTokens,
   type Execution,
+  type FileRow,
   type Job,
   type Ledger,
   loadJobs,
@@ -46,6 +48,7 @@ function outagePause(job: Job): number {
 function classify(job: Job, error: unknown): StepFailure {
   const cause = describeError(error);
   if (error instanceof Fatal) return { kind: 'fatal', cause };
+  if (error instanceof FileGone) return { kind: 'outage', cause, afterMs: outagePause(job) };
   if (error instanceof CostlyFailure) {
     const afterMs = Math.max(
       backoff(job.attempts + 2),
@@ -105,17 +108,22 @@ export function runHandler({
       return { kind: 'outage', cause: `no live worker has the skill ${job.skill}`, afterMs: outagePause(job) };
     if (!job.input) return { kind: 'fatal', cause: 'the input is gone' };
     const tokens = { input: 0, output: 0 };
+    const files: FileRow[] = [];
+    const transfer = { db: ledger.db, server: settings.blossom.server, signal, log };
     const stopwatch = jobTimer.start();
     runningBySkill.set(skill.name, (runningBySkill.get(skill.name) ?? 0) + 1);
     try {
       const runnable = {
         id: job.id,
         tokensSpent: job.tokensIn + job.tokensOut,
-        ...(await fetchInput(job.input, skill, settings.blossom.server, signal)),
+        ...(await fetchInput({ id: job.id, input: job.input }, skill, transfer)),
       };
       const options: RunOptions = {
         signal,
         onToolCall: (name) => log.info({ job: job.id }, `tool ${name}`),
+        async onFiles(made) {
+          for (const file of made) files.push(await storeFile(ledger.db, file.open(), transfer));
+        },
         onTokens(used) {
           countTokens(skill.name, used);
           tokens.input += used.input;
@@ -126,16 +134,16 @@ export function runHandler({
         state === 'alone' || !skill.context
           ? { result: await runner.run(skill, runnable, options), history: undefined }
           : await continueConversation(runner, skill, runnable, { id: state.key.session, ...state.history }, options);
-      const { files = [], ...answer } = result;
-      if (!answer.refused) loadedSkills.healthOf(skill.name)?.succeeded();
+      if (!result.refused) loadedSkills.healthOf(skill.name)?.succeeded();
       log.info(
         { job: job.id },
-        `ran ${skill.name} in ${Math.round(stopwatch.finish())} ms${answer.refused ? '; it refused' : ''}`,
+        `ran ${skill.name} in ${Math.round(stopwatch.finish())} ms${result.refused ? '; it refused' : ''}`,
       );
       const conversation = history && state !== 'alone' ? { key: state.key, history } : undefined;
-      return { id: job.id, result: answer, tokens, files, conversation };
+      return { id: job.id, result, tokens, files, conversation };
     } catch (error) {
       stopwatch.cancel();
+      await discardFiles(ledger.db, files);
       if (tokens.input + tokens.output > 0) await addTokens(ledger.db, job.id, tokens);
       return signal.aborted ? undefined : classify(job, error);
     } finally {
@@ -164,6 +172,7 @@ export function runHandler({
           ? markExecutedWith(ledger.db, outcome, outcome)
           : store(outcome),
       );
+      if (!stored) await discardFiles(ledger.db, outcome.files);
       if (stored === undefined) return { afterMs: 0 };
       if (stored) timeStages(job, began, ended);
       if (job.delivery === 'fetched') {

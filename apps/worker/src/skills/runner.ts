@@ -2,6 +2,7 @@ import { basename, join } from 'node:path';
 import { createSandbox, type Observer, type SandboxKind } from '@elisym-fleet/sandbox';
 import { withTimeout } from '@elisym-fleet/shared/async';
 import { elisymHome, MODEL_KEY_VARIABLES, type Provider, type Settings } from '@elisym-fleet/shared/config';
+import type { JobFile } from '@elisym-fleet/shared/files';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import type { ConversationMessage } from '@elisym-fleet/shared/protocol';
 import {
@@ -56,6 +57,8 @@ export interface RunnerOptions {
 export interface RunOptions extends ModelHooks {
   signal: AbortSignal;
   observer?: Observer;
+  /** Called with the result's files, if it has any. They can be read only until it returns. */
+  onFiles?(files: JobFile[]): Promise<void>;
 }
 
 export interface Runner {
@@ -166,7 +169,7 @@ export async function createRunner(options: RunnerOptions): Promise<Runner> {
 
   const fileExecutor: Executor<FileWork> = {
     problem: (_, { file }) => fileProblem(file, maxFileBytes),
-    run: ({ skill }, { file }) => readStaticFile(file, skill.outputMime),
+    run: (context, { file }) => readStaticFile(context, file),
   };
 
   const executors: Record<Work['mode'], Executor<Work>> = {
@@ -223,6 +226,12 @@ export async function createRunner(options: RunnerOptions): Promise<Runner> {
           location: locationOf(skill),
           cache,
           observer: hooks.observer,
+          async handOver(files) {
+            // The work is done, and a slow ledger must not make it overrun its time.
+            clock.suspend();
+            await hooks.onFiles?.(files);
+            return files.map(({ name, mime }) => ({ name, mime }));
+          },
         };
         return await executors[work.mode].run(context, work, hooks);
       } finally {

@@ -9,10 +9,10 @@ import {
   type Script,
 } from '@elisym-fleet/sandbox';
 import { pause } from '@elisym-fleet/shared/async';
+import { contentOf, type FileLabel, type JobFile } from '@elisym-fleet/shared/files';
 import {
   BINARY_MIME,
   type ConversationMessage,
-  type JobFile,
   type JobInput,
   refusalReason,
   refusalText,
@@ -67,6 +67,8 @@ export interface JobContext {
   location: Omit<Script, 'command' | 'cwd'>;
   cache?: Cache;
   observer?: Observer;
+  /** Takes the result's files, which cannot be read afterwards. */
+  handOver(files: JobFile[]): Promise<FileLabel[]>;
 }
 
 export class OutOfCredit extends Outage {}
@@ -75,6 +77,7 @@ interface Call extends Script {
   stdin: string;
   maxOutputBytes: number;
   maxOutputFileBytes?: number;
+  onFiles?(written: OutputFiles): Promise<void>;
 }
 
 export function scriptOf({ script, args }: ScriptWork, location: JobContext['location']): Script {
@@ -84,7 +87,7 @@ export function scriptOf({ script, args }: ScriptWork, location: JobContext['loc
 async function execute(
   { skill, job, clock, sandbox, env, cache, observer }: JobContext,
   call: Call,
-): Promise<OutputFiles & { output: string; code?: number; failure?: string; overLimit?: boolean }> {
+): Promise<{ output: string; refusal?: string; code?: number; failure?: string; overLimit?: boolean }> {
   const params = JSON.stringify(job.input.params ?? {});
   if (Buffer.byteLength(params) > MAX_PARAMS_BYTES)
     throw new Fatal(`the parameters are over ${MAX_PARAMS_BYTES} bytes`);
@@ -99,7 +102,7 @@ async function execute(
     files: {
       ELISYM_INPUT_FILE: skill.takesInput ? job.file : undefined,
       ELISYM_HISTORY_FILE:
-        history.length > 0 ? { name: 'history.json', bytes: Buffer.from(JSON.stringify(history)) } : undefined,
+        history.length > 0 ? { name: 'history.json', ...contentOf(Buffer.from(JSON.stringify(history))) } : undefined,
     },
     timeoutMs: skill.scriptTimeoutMs,
     signal: clock.signal,
@@ -111,7 +114,7 @@ async function execute(
   // A failing script often prints the request that it made, key and all.
   const secrets = Object.values(env);
   const refusal = outcome.refusal && redact(outcome.refusal, secrets);
-  if (outcome.end === 0) return { output, file: outcome.file, files: outcome.files, refusal };
+  if (outcome.end === 0) return { output, refusal };
   return {
     refusal,
     output: redact(output, secrets),
@@ -123,11 +126,19 @@ async function execute(
 
 export async function runScript(context: JobContext, work: ScriptWork, maxOutputFileBytes: number): Promise<Result> {
   const { skill, job } = context;
-  const { output, file, files, refusal, code, failure, overLimit } = await execute(context, {
+  const mime = skill.outputMime ?? BINARY_MIME;
+  let left: Result | undefined;
+  const { output, refusal, code, failure, overLimit } = await execute(context, {
     ...scriptOf(work, context.location),
     stdin: skill.takesInput ? job.input.text : '',
     maxOutputBytes: MAX_RESULT_BYTES,
     maxOutputFileBytes,
+    async onFiles({ file, files = [], refusal }) {
+      if (refusalReason(refusal ?? '')) return;
+      const name = `result.${mimeTypes.getExtension(mime) ?? 'bin'}`;
+      const named = (file ? [{ name, ...file }] : files).map((each) => ({ ...each, mime }));
+      left = { text: file ? name : '', files: await context.handOver(named) };
+    },
   });
   const script = basename(work.script);
   const reason = refusalReason(refusal ?? '');
@@ -135,12 +146,7 @@ export async function runScript(context: JobContext, work: ScriptWork, maxOutput
   if (code === OUT_OF_CREDIT) throw new OutOfCredit(`${script} says that its upstream is out of credit`);
   if (code === TRY_AGAIN) throw new Outage(`${script} ${failure}`, RETRYING.everyMs, RETRYING.forSecs);
   if (failure) throw new (overLimit ? Fatal : Error)(`${script} ${failure}`);
-  const mime = skill.outputMime ?? BINARY_MIME;
-  if (files) return { text: output, files: files.map((each) => ({ ...each, mime })) };
-  if (file) {
-    const name = `result.${mimeTypes.getExtension(mime) ?? 'bin'}`;
-    return { text: output || name, files: [{ name, mime, bytes: file }] };
-  }
+  if (left) return { ...left, text: output || left.text };
   if (skill.outputMime && !skill.outputMime.includes('*')) {
     throw new Error(`${script} wrote no file, though output_mime promises ${mime}; write it to $ELISYM_OUTPUT_FILE`);
   }

@@ -1,9 +1,10 @@
 import { accessSync, constants, statSync } from 'node:fs';
-import { readFile } from 'node:fs/promises';
 import { basename } from 'node:path';
+import { contentAt, holdsText, readWhole } from '@elisym-fleet/shared/files';
 import { BINARY_MIME, isPlainText } from '@elisym-fleet/shared/protocol';
 import { Outage } from '../failures.ts';
 import { MAX_RESULT_BYTES, type Result } from './result.ts';
+import type { JobContext } from './scripts.ts';
 
 /** Why the file cannot be sold just now. The operator may replace it at any time. */
 export function fileProblem(file: string, maxBytes: number): string | undefined {
@@ -19,14 +20,16 @@ export function fileProblem(file: string, maxBytes: number): string | undefined 
 }
 
 /** Text goes out as the result itself, and anything else as an attached file. */
-export async function readStaticFile(file: string, mime: string | undefined): Promise<Result> {
-  const bytes = await readFile(file).catch(() => {
+export async function readStaticFile({ skill, handOver }: JobContext, file: string): Promise<Result> {
+  const unreadable = (): never => {
     throw new Outage(`${file} is missing or may not be read`);
-  });
-  const name = basename(file);
-  const isText = isPlainText(bytes, mime);
-  if (!isText || bytes.length > MAX_RESULT_BYTES) {
-    return { text: name, files: [{ name, mime: mime ?? (isText ? 'text/plain' : BINARY_MIME), bytes }] };
+  };
+  const content = await contentAt(file).catch(unreadable);
+  const bytes = content.size <= MAX_RESULT_BYTES ? await readWhole(content).catch(unreadable) : undefined;
+  if (!bytes || !isPlainText(bytes, skill.outputMime)) {
+    const name = basename(file);
+    const mime = skill.outputMime ?? ((await holdsText(content).catch(unreadable)) ? 'text/plain' : BINARY_MIME);
+    return { text: name, files: await handOver([{ name, mime, ...content }]) };
   }
   const text = new TextDecoder().decode(bytes);
   if (!text.trim()) throw new Outage(`${file} is empty`);

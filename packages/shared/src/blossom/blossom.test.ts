@@ -1,16 +1,19 @@
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { buffer } from 'node:stream/consumers';
 import { startBlossom } from '@elisym-fleet/localnet';
 import { decrypt, getConversationKey } from 'nostr-tools/nip44';
 import { expect, onTestFinished, test } from 'vitest';
+import { contentOf } from '../files/index.ts';
 import * as protocol from '../protocol/index.ts';
 import { Blossom, BlossomDown } from './index.ts';
 
 const { BadAttachment, generateNostrSecret, Identity, sha256Of } = protocol;
 const signer = new Identity(generateNostrSecret());
 const { signal } = new AbortController();
-const file = { name: 'noise.bin', mime: 'application/x-noise', bytes: randomBytes(100_000) };
+const bytes = randomBytes(100_000);
+const file = { name: 'noise.bin', mime: 'application/x-noise', ...contentOf(bytes) };
 
 async function setUp() {
   const server = await startBlossom();
@@ -42,21 +45,21 @@ test('an envelope opens with WebCrypto and nostr-tools alone, as a deployed clie
   const raw = Buffer.from(decrypt(enc.key, getConversationKey(Buffer.from(secret, 'hex'), signer.publicKey)), 'base64');
   const key = await crypto.subtle.importKey('raw', raw, 'AES-GCM', false, ['decrypt']);
   const plain = await crypto.subtle.decrypt({ name: 'AES-GCM', iv: Buffer.from(enc.iv, 'base64') }, key, ciphertext);
-  expect(file.bytes.equals(Buffer.from(plain))).toBe(true);
-  expect(file.bytes.equals((await client.download(attachment, signal)).bytes)).toBe(true);
+  expect(bytes.equals(Buffer.from(plain))).toBe(true);
+  expect(bytes.equals(await buffer(client.download(attachment, signal)))).toBe(true);
   expect(server.blobs.get(sha256).mime).toBe('application/octet-stream');
 });
 
 test('a blob of the wrong size, hash or key, or on another origin, is refused', async () => {
   const { server, client, attachment } = await setUp();
   const other = await setUp();
-  const download = (change) => client.download({ ...attachment, ...change }, signal);
+  const download = (change) => buffer(client.download({ ...attachment, ...change }, signal));
   await expect(download({ size: 100_001 })).rejects.toThrow('not of the stated size');
   await expect(download({ sha256: '0'.repeat(64) })).rejects.toThrow('its hash');
   await expect(download({ key: randomBytes(32).toString('base64') })).rejects.toThrow('could not be decrypted');
   await expect(download(other.attachment)).rejects.toThrow(BadAttachment);
   server.fault = { status: 302, headers: { location: other.attachment.url } };
-  await expect(download({})).rejects.toThrow('302');
+  await expect(download({})).rejects.toThrow('127.0.0.1 is not a public address');
   expect(other.server.calls.downloads).toBe(0);
 });
 
@@ -67,7 +70,7 @@ test('an endless blob is cut off, and a broken one is an outage', async () => {
     const more = () => response.write(Buffer.alloc(65_536), (error) => error || setImmediate(more));
     more();
   });
-  const download = (path) => new Blossom(url).download({ ...attachment, url: url + path }, signal);
+  const download = (path) => buffer(new Blossom(url).download({ ...attachment, url: url + path }, signal));
   await expect(download('/endless')).rejects.toThrow('larger than its stated size');
   await expect(download('/broken')).rejects.toThrow(BlossomDown);
 });
@@ -75,7 +78,7 @@ test('an endless blob is cut off, and a broken one is an outage', async () => {
 test('a server that is down or busy is an outage, and its refusal is final', async () => {
   const { server, client, attachment } = await setUp();
   const both = () =>
-    Promise.all([client.attach(file, signer, signal), client.download(attachment, signal)].map(failureOf));
+    Promise.all([client.attach(file, signer, signal), buffer(client.download(attachment, signal))].map(failureOf));
   for (const [status, kind] of [
     [503, 'outage'],
     [429, 'outage'],
@@ -90,7 +93,7 @@ test('a server that is down or busy is an outage, and its refusal is final', asy
 });
 
 test("an upload's address is on the server's own origin, and its hash is confirmed", async () => {
-  const sha256 = sha256Of(file.bytes);
+  const sha256 = sha256Of(bytes);
   const url = await serve((request, response) =>
     request.resume().on('end', () => response.end(JSON.stringify({ url: 'https://cdn.invalid/x', sha256 }))),
   );
@@ -100,7 +103,7 @@ test("an upload's address is on the server's own origin, and its hash is confirm
 
 test('the local server takes no upload without an authorization for that blob', async () => {
   const { server } = await setUp();
-  const permit = protocol.uploadAuthorization(sha256Of(Buffer.from('blob')));
+  const permit = protocol.uploadAuthorization(sha256Of(Buffer.from('blob')), 0);
   const put = async (event) => {
     const headers = { authorization: `Nostr ${btoa(JSON.stringify(event))}` };
     return (await fetch(`${server.url}/upload`, { method: 'PUT', headers, body: 'blob' })).status;
@@ -133,4 +136,17 @@ test('an authorization reads the same as base64 and as base64url', async () => {
   const bytes = Buffer.from(token, 'base64');
   expect([bytes.toString('base64'), bytes.toString('base64url')]).toEqual([token, token]);
   expect(protocol.isAuthentic(JSON.parse(bytes.toString()))).toBe(true);
+});
+
+test('a file that we cannot read is no outage of the server, and nothing is stored', async () => {
+  const { server, client } = await setUp();
+  const failure = new Error('the ledger is away');
+  let readings = 0;
+  async function* open() {
+    yield bytes.subarray(0, 70_000);
+    if (++readings > 1) throw failure;
+    yield bytes.subarray(70_000);
+  }
+  await expect(client.attach({ ...file, open }, signer, signal)).rejects.toBe(failure);
+  expect(server.blobs.size).toBe(1);
 });

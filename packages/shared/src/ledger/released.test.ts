@@ -1,11 +1,14 @@
+import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { gunzipSync } from 'node:zlib';
 import { readMigrationFiles } from 'drizzle-orm/migrator';
 import pg from 'pg';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { inMemory } from '../../../../tests/support/files.ts';
 import { freshDatabase } from '../../../../tests/support/postgres.ts';
+import { loadResultFiles } from '../files/index.ts';
 import { createLogger } from '../log/index.ts';
-import { ERROR_TEXT, isAuthentic } from '../protocol/index.ts';
+import { ERROR_TEXT, isAuthentic, sha256Of } from '../protocol/index.ts';
 import * as ledgerCode from './index.ts';
 
 /* The fixtures are ledgers and a backup that the releases wrote. Each job's skill is named for the job's fate. */
@@ -19,6 +22,8 @@ const migrations = readMigrationFiles({ migrationsFolder: new URL('./migrations'
 const AS_RELEASED: Record<string, string> = {
   movements: `select signature, at, refund_of, sum(fee) as fee, sum(amount) filter (where asset = 'sol') as sol,
     coalesce(sum(amount) filter (where asset = 'usdc'), 0) as usdc from movements group by 1, 2, 3`,
+  result_files: `select job_id, string_agg(bytes, '' order by position, start) as bytes
+    from job_files join file_chunks on file_id = id where role = 'result' group by 1`,
   // An x402 job had placeholders in the Nostr columns. Only the first release, which had no x402, stored the old notices.
   jobs: `select jobs.*, coalesce(form, 'plain') as form, coalesce(broadcast, false) as broadcast,
       coalesce(carriers, '{}') as carriers, coalesce(reply_relays, '{}') as reply_relays, request, invoice_event,
@@ -147,7 +152,7 @@ describe('a ledger of format 1', () => {
     expect(notices.map(({ notice }) => notice).sort()).toEqual([ERROR_TEXT.paymentTimeout, ERROR_TEXT.failed]);
     const events = [quoted.invoiceEvent, plain.request, signed.resultEvent];
     expect(events.map((event) => isAuthentic(event))).toEqual([true, true, true]);
-    expect(await ledgerCode.loadResultFiles(db, jobs.file.id, jobs.file.result)).toMatchObject(FILE);
+    expect(await inMemory(await loadResultFiles(db, jobs.file))).toMatchObject(FILE);
     expect(await ledgerCode.unfinishedJobs(db, '', 100)).toHaveLength(counts.paid + counts.executed);
     expect(await ledgerCode.findInvoices(db, [jobs.expired.reference])).toMatchObject([{ open: true, servable: true }]);
   });
@@ -187,7 +192,7 @@ describe.each([
     expect(await ledgerCode.loadNostrJobs(db, [jobs['x402-file'].id])).toEqual([undefined]);
     const free = Object.values(jobs).filter(({ method }) => method === 'free');
     expect(free).toEqual(Object.values(jobs).filter(({ amount }) => amount === 0n));
-    const filesOf = ({ id, result }) => ledgerCode.loadResultFiles(db, id, result);
+    const filesOf = async (job) => inMemory(await loadResultFiles(db, job));
     expect(await filesOf(jobs.file)).toMatchObject(FILE);
     expect(await filesOf(jobs['x402-file'])).toMatchObject(FILE);
     expect(await filesOf(jobs.files)).toMatchObject([
@@ -218,4 +223,32 @@ describe.each([
       expect(await ledgerCode.obstacleToRetry(db, jobs[ended].id)).toBe('refunded');
     }
   });
+});
+
+test("a release's files that span chunks, or end with one, come through whatever text lies beside them", async () => {
+  const url = await freshDatabase('template0');
+  const old = await connectTo(url);
+  await old.query(`${fixture('format-2.sql')}; reset all; update services set seen_at = '2020-01-01'`);
+  const files = [2.5 * 2 ** 20, 2 ** 20, 1].map((size) => ({
+    name: `"size":${size + 1}}`,
+    mime: 'a/b',
+    bytes: randomBytes(size),
+  }));
+  const listed = files.map(({ name, mime, bytes }) => ({ name, mime, size: bytes.length }));
+  const result = { text: `${ODD_INPUT.text} {"size":7}`, files: listed };
+  const { rows } = await old.query("update jobs set result = $1 where skill = 'files' returning id", [
+    JSON.stringify(result),
+  ]);
+  const [{ id }] = rows;
+  await old.query('update result_files set bytes = $1 where job_id = $2', [
+    Buffer.concat(files.map(({ bytes }) => bytes)),
+    id,
+  ]);
+  const [owner] = (await old.query('select public_key as "publicKey", network from owner')).rows;
+  await old.end();
+
+  const ledger = await ledgerCode.openLedger(url, owner, createLogger({ LOG_LEVEL: 'silent' }));
+  const opened = await inMemory(await loadResultFiles(ledger.db, { id, result }));
+  await ledger.close();
+  expect(opened.map(({ bytes }) => sha256Of(bytes))).toEqual(files.map(({ bytes }) => sha256Of(bytes)));
 });

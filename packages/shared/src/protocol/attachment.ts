@@ -1,14 +1,7 @@
 import { isUtf8 } from 'node:buffer';
-import { createCipheriv, createDecipheriv, createHash, randomBytes } from 'node:crypto';
+import { createHash } from 'node:crypto';
 
 import { type EventTemplate, KIND, unixTime } from './event.ts';
-
-/** A file in the clear. A stranger may have chosen its name: see `safeFileName`. */
-export interface JobFile {
-  name: string;
-  mime: string;
-  bytes: Buffer;
-}
 
 /** Where an encrypted file lies, and how to open it. */
 export interface Attachment {
@@ -28,11 +21,10 @@ export interface Attachment {
 /** An attachment that cannot be used. Its message is fit to be shown to the customer. */
 export class BadAttachment extends Error {}
 
-/** The most that a setting may allow: a file is held in memory, and Postgres sends it as text of twice its size. */
+/** The most that a setting may allow, and that `hire` sends or takes. A sandbox keeps a script's files in memory. */
 export const MAX_FILE_BYTES = 128 * 2 ** 20;
 /** The most of a `text/*` attachment that becomes a job's text. */
 export const MAX_ATTACHED_TEXT_BYTES = 4 * 2 ** 20;
-export const GCM_TAG_BYTES = 16;
 export const BINARY_MIME = 'application/octet-stream';
 
 export const KEY_BYTES = 32;
@@ -45,28 +37,6 @@ const AUTHORIZATION_SECS = 600;
 
 export function sha256Of(bytes: Buffer): string {
   return createHash('sha256').update(bytes).digest('hex');
-}
-
-/** Encrypts under a fresh key. The ciphertext ends with the GCM tag. */
-export function sealFile(bytes: Buffer): { ciphertext: Buffer; key: string; iv: string } {
-  const [key, iv] = [randomBytes(KEY_BYTES), randomBytes(IV_BYTES)];
-  const aes = createCipheriv('aes-256-gcm', key, iv);
-  const ciphertext = Buffer.concat([aes.update(bytes), aes.final(), aes.getAuthTag()]);
-  return { ciphertext, key: key.toString('base64'), iv: iv.toString('base64') };
-}
-
-export function openFile({ name, mime, size, sha256, key, iv }: Attachment, ciphertext: Buffer): JobFile {
-  if (ciphertext.length !== size + GCM_TAG_BYTES) throw new BadAttachment('The attachment is not of the stated size');
-  if (sha256Of(ciphertext) !== sha256) throw new BadAttachment('The attachment does not match its hash');
-  try {
-    const aes = createDecipheriv('aes-256-gcm', Buffer.from(key, 'base64'), Buffer.from(iv, 'base64'));
-    aes.setAuthTag(ciphertext.subarray(size));
-    const bytes = aes.update(ciphertext.subarray(0, size));
-    aes.final();
-    return { name, mime, bytes };
-  } catch {
-    throw new BadAttachment('The attachment could not be decrypted');
-  }
 }
 
 export function isOnServer(address: string, server: string): boolean {
@@ -95,13 +65,13 @@ export function safeFileName(name: string): string {
   return characters.join('').replace(/^[.-]+/, '') || 'file';
 }
 
-/** BUD-01 and BUD-02: lets the signer upload this one blob. */
-export function uploadAuthorization(sha256: string): EventTemplate {
+/** BUD-01 and BUD-02: lets the signer upload this one blob. A server may check it only when all of that has come. */
+export function uploadAuthorization(sha256: string, transferSecs: number): EventTemplate {
   const now = unixTime();
   const tags = [
     ['t', 'upload'],
     ['x', sha256],
-    ['expiration', String(now + AUTHORIZATION_SECS)],
+    ['expiration', String(now + transferSecs + AUTHORIZATION_SECS)],
   ];
   return { kind: KIND.blossomAuth, created_at: now - CLOCK_SLACK_SECS, tags, content: 'Upload a file' };
 }

@@ -35,7 +35,7 @@ export async function hireOverHttp({
   if (!walletKey) throw new Error(`"${agent.name}" has no wallet key to pay with`);
   const { network } = agent;
   const lists = params.map(([key]) => [key, params.filter(([each]) => each === key).map(([, value]) => value)]);
-  const body = { input: textOf(input), params: Object.fromEntries(lists) };
+  const body = { input: await textOf(input), params: Object.fromEntries(lists) };
   function consent(price: Money): Promise<void> {
     printStep(stderr, 'Offer', formatMoney(price));
     return obtainConsent(price, limit, `"${agent.name}" on ${network}`);

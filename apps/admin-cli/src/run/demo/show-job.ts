@@ -1,7 +1,7 @@
-import { isUtf8 } from 'node:buffer';
 import type { Customer, Input } from '@elisym-fleet/customer';
 import { buyOverHttp, hire, saveResult, textOf } from '@elisym-fleet/customer';
 import type { LocalChain } from '@elisym-fleet/localnet';
+import { type Content, contentOf, holdsText } from '@elisym-fleet/shared/files';
 import { printable } from '@elisym-fleet/shared/log';
 import { formatMoney } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
@@ -22,6 +22,13 @@ export function show(label: string, ...lines: string[]): void {
 
 function excerpt(text: string): string {
   return clip(printable(text.trim().replace(/\s+/g, ' ')), EXCERPT_COLUMNS);
+}
+
+/** The start of a text, or the name of any other file. */
+async function describeInput(file: Content & { name: string }): Promise<string> {
+  if (await holdsText(file))
+    for await (const start of file.open()) return `"${excerpt(start.toString('utf8', 0, 4096))}"`;
+  return printable(file.name);
 }
 
 /** Breaks lines at spaces, so that they stay in their column. */
@@ -73,7 +80,7 @@ async function showResult(result: Parameters<typeof saveResult>[0], output: stri
 /** The same sale as `showJob`, by x402. */
 export async function showHttpJob(job: DemoSale, url: string, walletKey: string): Promise<void> {
   const balances = watchBalances(job);
-  const input = textOf(job.input);
+  const input = await textOf(job.input);
   show('Request', `POST ${url}`, `"${excerpt(input)}"`);
   const { signature = '', result } = await buyOverHttp({
     ...{ url, body: { input }, walletKey, rpc: job.customer.rpc, network: 'devnet', timeoutMs: HTTP_MS },
@@ -88,18 +95,13 @@ export async function showHttpJob(job: DemoSale, url: string, walletKey: string)
 export async function showJob(job: DemoSale): Promise<void> {
   const { customer, skill, input, output } = job;
   const balances = watchBalances(job);
-  const { name, bytes } = typeof input === 'string' ? { name: '', bytes: Buffer.from(input) } : input;
+  const file = typeof input === 'string' ? { name: '', ...contentOf(Buffer.from(input)) } : input;
+  const shown = await describeInput(file);
   const order = { capability: skill.name, input };
   const { result } = await hire(customer, order, {
     found: (card) =>
       show('Skill', `${card.name}, advertised at ${formatMoney(card.price)}`, ...wrapped(card.description)),
-    requested: (jobId) =>
-      show(
-        'Request',
-        isUtf8(bytes) ? `"${excerpt(bytes.toString('utf8', 0, 4096))}"` : printable(name),
-        `${bytes.length} bytes, encrypted for the agent`,
-        `job ${jobId}`,
-      ),
+    requested: (jobId) => show('Request', shown, `${file.size} bytes, encrypted for the agent`, `job ${jobId}`),
     invoiced: (invoice) => show('Invoice', ...describeInvoice(invoice)),
     paid({ signature, transaction }) {
       const size = Buffer.byteLength(transaction, 'base64');

@@ -4,7 +4,7 @@ import { NO_TIMEOUTS } from '../open.ts';
 import { BACKED_UP_TABLES, type Heading } from './tables.ts';
 
 /** Rows at a time, by how large one can be. */
-const BATCH: Record<string, number> = { result_files: 1, conversations: 20, jobs: 100, nostr_jobs: 100 };
+const BATCH: Record<string, number> = { file_chunks: 1, conversations: 20, jobs: 100, nostr_jobs: 100 };
 const USUAL_BATCH = 1000;
 
 /**

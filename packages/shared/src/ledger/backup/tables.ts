@@ -2,9 +2,13 @@ import { getTableName, is } from 'drizzle-orm';
 import { PgTable } from 'drizzle-orm/pg-core';
 import * as schema from '../schema/index.ts';
 
-/** Every table of the ledger. Other tables refer to `jobs`, so that comes first. */
+/** Every table of the ledger. Those that others refer to come first. */
 export const ALL_TABLES: string[] = [
-  ...new Set([schema.jobs, ...Object.values(schema)].flatMap((each) => (is(each, PgTable) ? getTableName(each) : []))),
+  ...new Set(
+    [schema.jobs, schema.jobFiles, ...Object.values(schema)].flatMap((each) =>
+      is(each, PgTable) ? getTableName(each) : [],
+    ),
+  ),
 ];
 
 /** Triggers rebuild the totals during a restore. The other two describe running processes, which a restore outlives. */

@@ -1,9 +1,9 @@
 import { and, eq, sql } from 'drizzle-orm';
-import type { JobFile } from '../../protocol/index.ts';
 import { bulkInsert } from '../bulk-insert.ts';
 import { type ConversationKey, type History, saveHistory } from '../customers/conversations.ts';
 import { type Db, memo } from '../database.ts';
-import { type Job, jobs, type NewJob, resultFiles } from '../schema/index.ts';
+import { type Job, jobs, type NewJob } from '../schema/index.ts';
+import { assignFiles, type FileRow, lockWholeFiles } from './files.ts';
 
 /*
  * The steps of a job that goes well. Each takes a batch and is guarded by the job's state, so that of two runs of
@@ -69,24 +69,26 @@ export async function markExecuted(db: Db, runs: Execution[]): Promise<boolean[]
 
 /** What a run may leave besides its text. */
 export interface RunOutput {
-  files: JobFile[];
+  /** Loose files, in the order in which the result names them. */
+  files: FileRow[];
   conversation?: { key: ConversationKey; history: History };
 }
 
-/** `markExecuted` for a run with more to store: the job is never `executed` without its files and its turns. */
-export function markExecutedWith(db: Db, run: Execution, { files, conversation }: RunOutput): Promise<boolean> {
-  const listed = files.map(({ name, mime, bytes }) => ({ name, mime, size: bytes.length }));
-  const [first] = files;
-  const about = files.length > 1 ? { files: listed } : first && { file: { name: first.name, mime: first.mime } };
+/**
+ * `markExecuted` for a run with more to store: the job is never `executed` without its whole files and its turns.
+ * Undefined if a file has been lost, so that the job must run again.
+ */
+export function markExecutedWith(
+  db: Db,
+  run: Execution,
+  { files, conversation }: RunOutput,
+): Promise<boolean | undefined> {
   return db.transaction(async (transaction) => {
-    const [moved = false] = await markExecuted(transaction, [{ ...run, result: { ...run.result, ...about } }]);
+    if (!(await lockWholeFiles(transaction, files))) return undefined;
+    const [moved = false] = await markExecuted(transaction, [run]);
     if (!moved) return false;
     if (conversation) await saveHistory(transaction, conversation.key, conversation.history);
-    if (!first) return true;
-    // A failed job that the operator tries again may have left a file.
-    await transaction.delete(resultFiles).where(eq(resultFiles.jobId, run.id));
-    const bytes = files.length > 1 ? Buffer.concat(files.map((file) => file.bytes)) : first.bytes;
-    await transaction.insert(resultFiles).values({ jobId: run.id, bytes });
+    if (files.length > 0) await assignFiles(transaction, run.id, 'result', files);
     return true;
   });
 }

@@ -2,7 +2,8 @@ import { and, inArray, isNotNull, lt, ne, or, sql } from 'drizzle-orm';
 import { DAY_SECS, exclusively, secondsAgo } from '../database.ts';
 import { eraseEvents } from '../nostr/jobs.ts';
 import type { Ledger } from '../open.ts';
-import { holdsUnpaidInput, jobEvents, jobs, resultFiles } from '../schema/index.ts';
+import { holdsUnpaidInput, jobEvents, jobs } from '../schema/index.ts';
+import { releaseFiles } from './files.ts';
 
 /** A payment may come for a day after an invoice has ended, and we may be down when it does. */
 const MIN_UNPAID_SECS = 2 * DAY_SECS;
@@ -45,7 +46,7 @@ export function scrubFinished(ledger: Ledger, retentionDays: number): Promise<bo
     if (rows.length === 0) return false;
     const ids = rows.map((row) => row.id);
     await eraseEvents(db, ids);
-    await db.delete(resultFiles).where(inArray(resultFiles.jobId, ids));
+    await releaseFiles(db, ids);
     await db
       .update(jobEvents)
       .set({ detail: '' })

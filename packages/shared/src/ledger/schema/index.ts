@@ -1,4 +1,5 @@
 export * from './customers.ts';
+export * from './files.ts';
 export * from './fleet.ts';
 export * from './jobs.ts';
 export * from './money.ts';

@@ -1,5 +1,5 @@
 import { type SQL, sql } from 'drizzle-orm';
-import { bigint, boolean, check, customType, index, integer, pgTable, text, uniqueIndex } from 'drizzle-orm/pg-core';
+import { bigint, boolean, check, index, integer, pgTable, text, uniqueIndex } from 'drizzle-orm/pg-core';
 import type { Delivery, Door } from '../../orders/doors.ts';
 import type { Method } from '../../orders/methods.ts';
 import { ASSETS, type JobInput } from '../../protocol/index.ts';
@@ -23,10 +23,10 @@ export const isUnsettled: SQL = sql`method = 'x402' and status in ('quoted', 'ex
 
 export interface StoredResult {
   text: string;
-  /** Its bytes are in `result_files`. */
+  /** Their bytes are in `job_files`, in this order. */
+  files?: { name: string; mime: string }[];
+  /** How releases stored a single file. `filesOf` reads both. */
   file?: { name: string; mime: string };
-  /** In place of `file`, for several. Their bytes lie one after another. */
-  files?: { name: string; mime: string; size: number }[];
   /** The skill declined the job. The text goes out as error feedback, and the job is charged. */
   refused?: true;
   /** Another provider wrote the text as it is to be sent, envelope and all. */
@@ -115,12 +115,6 @@ export const jobId = () =>
   text()
     .notNull()
     .references(() => jobs.id);
-
-/** Scripts' output files. Apart from `jobs`, so that reading a job never reads a file. */
-export const resultFiles = pgTable('result_files', {
-  jobId: jobId().primaryKey(),
-  bytes: customType<{ data: Buffer }>({ dataType: () => 'bytea' })().notNull(),
-});
 
 /** What happened to a job besides the changes of state that its own row dates. */
 export const jobEvents = pgTable(
