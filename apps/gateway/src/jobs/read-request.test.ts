@@ -27,3 +27,13 @@ test('the values of a body are counted before their shape is judged', async () =
   const request = new Request('http://127.0.0.1/', { method: 'POST', body });
   expect((await readInput(request, { max_input_chars: 100_000 })).text).toBe('The body has more than 32768 values');
 });
+
+test('a body in a code page is refused, and one in UTF-16 with its mark is read', async () => {
+  const bodyOf = (text, encoding) =>
+    readInput(new Request('http://127.0.0.1/', { method: 'POST', body: Buffer.from(text, encoding) }), {
+      max_input_chars: 100,
+    });
+  const json = '{"input": "café"}';
+  expect(await bodyOf(json, 'latin1')).toEqual({ reason: 'malformed', text: expect.stringContaining('UTF-8') });
+  expect(await bodyOf(`\uFEFF${json}`, 'utf16le')).toMatchObject({ text: 'café' });
+});

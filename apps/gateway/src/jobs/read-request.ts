@@ -1,5 +1,6 @@
 import { readCapped } from '@elisym-fleet/shared/async';
 import type { Settings } from '@elisym-fleet/shared/config';
+import { decodeText, MalformedFile } from '@elisym-fleet/shared/documents';
 import type { Refusal } from '@elisym-fleet/shared/orders';
 import {
   hasTooManyValues,
@@ -45,12 +46,12 @@ export async function readInput(
       ? undefined
       : await readCapped(request.body ?? new Blob([]).stream(), maxBytes);
   if (!bytes) return { reason: 'input-too-large', text: `The body is over ${maxBytes} bytes` };
-  const text = new TextDecoder().decode(bytes).trim();
-  if (/^(\{\s*\})?$/.test(text)) return undefined;
   try {
-    return parseInput(text);
+    const text = decodeText(bytes, { name: 'The body', stored: true }).trim();
+    return /^(\{\s*\})?$/.test(text) ? undefined : parseInput(text);
   } catch (error) {
-    if (error instanceof MalformedRequest) return { reason: 'malformed', text: error.message };
+    if (error instanceof MalformedRequest || error instanceof MalformedFile)
+      return { reason: 'malformed', text: error.message };
     throw error;
   }
 }
