@@ -1,4 +1,4 @@
-import { type Placeholder, type SQL, sql } from 'drizzle-orm';
+import { type Placeholder, type SQL, type SQLWrapper, sql } from 'drizzle-orm';
 import { drizzle, type NodePgDatabase } from 'drizzle-orm/node-postgres';
 import type pg from 'pg';
 
@@ -92,6 +92,22 @@ export const DAY_SECS = 86_400;
 
 export function secondsAgo(seconds: number | Placeholder): SQL {
   return sql`now() - make_interval(secs => ${seconds})`;
+}
+
+/**
+ * Whether a lease or a pause that ends at `time` is over. None is longer than `longestSecs`, so one that ends later
+ * than that was dated before the clock was set back, and is over too.
+ */
+export function isDue(time: SQLWrapper, longestSecs: number | Placeholder): SQL {
+  return sql`(${time} <= now() or ${time} > clock_timestamp() + make_interval(secs => ${longestSecs}))`;
+}
+
+/** How far the clocks of two machines may differ before one of them counts as wrong. */
+export const CLOCK_SLACK_SECS = 60;
+
+/** Whether `time` is in the last `seconds`. One that was dated before the clock was set back is not. */
+export function isWithin(time: SQLWrapper, seconds: number | Placeholder, slackSecs = CLOCK_SLACK_SECS): SQL {
+  return sql`(${time} > ${secondsAgo(seconds)} and ${time} < ${secondsAgo(-slackSecs)})`;
 }
 
 const MAX_NOTE = 1000;

@@ -22,14 +22,18 @@ export async function messagesReply(
   options: { agent?: string; json?: boolean },
 ): Promise<void> {
   const peer = customerKey(npub, 'the first argument');
-  if (!canBeWrittenTo(peer)) throw new UsageError('nobody can hold that key; check it for a slip');
+  if (!canBeWrittenTo(peer))
+    throw new UsageError(
+      'nobody can hold that key; check it for a slip, and that it is not the wallet of a buyer over HTTP',
+    );
   const text = await textOf(words);
   const fault = messageFault(text);
   if (fault) throw new UsageError(`the message ${fault}`);
   const { agent } = await openAgent(options.agent, process.env);
   const message = newMessage(agent.publicKey, peer, text);
   const running = await withLedger(agent, process.env, async ({ db }) => {
-    await queueReply(db, message);
+    if (!(await queueReply(db, message)))
+      throw new UsageError('that is the wallet of a buyer over HTTP, who has no Nostr key and cannot get a message');
     return (await liveServices(db)).some(({ role }) => role === 'ingest');
   });
   if (options.json) printJson({ id: message.id, running });

@@ -1,6 +1,6 @@
-import { and, desc, eq, inArray, isNull, lt, lte, type SQL, sql } from 'drizzle-orm';
+import { and, desc, eq, inArray, isNull, lt, type SQL, sql } from 'drizzle-orm';
 import type { Message, NostrEvent } from '../../protocol/index.ts';
-import { type Db, secondsAgo } from '../database.ts';
+import { type Db, isDue, secondsAgo } from '../database.ts';
 import { jobs, messages, payments } from '../schema/index.ts';
 
 const KEPT_SECS = 90 * 86_400;
@@ -74,30 +74,48 @@ export async function markMessagesRead(db: Db, ids: string[]): Promise<void> {
     .where(and(inArray(id, ids), isNull(readAt)));
 }
 
-/** Ingest signs and sends it, now or at its next start. */
-export async function queueReply(db: Db, message: Message): Promise<void> {
+/** A buyer over HTTP is stored under its wallet, which is written like a Nostr key though nobody reads messages to it. */
+async function isHttpBuyer(db: Db, key: string): Promise<boolean> {
+  const itsJobs = sql`select from ${jobs} where ${jobs.customer} = ${key}`;
+  const { rows } = await db.execute(sql`select where exists (${itsJobs})
+    and not exists (${itsJobs} and ${jobs.delivery} = 'pushed')
+    and not exists (select from ${messages} where ${peer} = ${key} and not ${outgoing})`);
+  return rows.length > 0;
+}
+
+/** Ingest signs and sends it, now or at its next start. False, with nothing stored, if it is to a buyer over HTTP. */
+export async function queueReply(db: Db, message: Message): Promise<boolean> {
+  if (await isHttpBuyer(db, message.to)) return false;
   const sent = new Date(message.sentAt * 1000);
   const row = { id: message.id, peer: message.to, text: message.text, sentAt: sent, readAt: sent };
   await db
     .insert(messages)
     .values({ ...row, outgoing: true, known: true, dueAt: sql`now()` })
     .onConflictDoNothing();
+  return true;
 }
 
 export type Reply = Pick<typeof messages.$inferSelect, 'id' | 'peer' | 'text' | 'sentAt' | 'wraps'>;
 
-/** Takes replies that are due, and hides them from other copies of ingest for `leaseSecs`. */
+const LONGEST_LEASE_SECS = 600;
+
+/**
+ * Takes replies that are due, and hides them from other copies of ingest for `leaseSecs`. One that has long been
+ * waiting is hidden for a tenth of its age, so that an inbox which is gone is seldom tried.
+ */
 export function claimReplies(db: Db, limit: number, leaseSecs: number): Promise<Reply[]> {
   const due = db
     .select({ id })
     .from(messages)
-    .where(lte(dueAt, sql`now()`))
+    .where(isDue(dueAt, LONGEST_LEASE_SECS))
     .orderBy(dueAt)
     .limit(limit)
     .for('update', { skipLocked: true });
   return db
     .update(messages)
-    .set({ dueAt: secondsAgo(-leaseSecs) })
+    .set({
+      dueAt: sql`now() + make_interval(secs => least(${LONGEST_LEASE_SECS}, greatest(${leaseSecs}, extract(epoch from now() - ${sentAt}) / 10)))`,
+    })
     .where(sql`${id} = any(array(${due}))`)
     .returning({ id, peer, text, sentAt, wraps });
 }
