@@ -43,6 +43,22 @@ groups:
           summary: No ingest is connected to a relay, so customers cannot reach the agent.
           description: Check that an ingest runs. `elisym doctor` tries each relay.
 
+      - alert: ElisymRelayUnreadable
+        expr: max by (relay) (elisym_relay_readable) == 0
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: "Relay {{ $labels.relay }} cannot be read, so no request comes from it."
+          description: "`elisym status` gives the relay's reason. Get access to it, or use another relay."
+
+      - alert: ElisymResultLate
+        expr: max(elisym_late_results) > 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: A result is ready and has not been delivered.
+          description: "`elisym jobs --status executed` lists the jobs, and `elisym jobs show` says why one waits."
+
       - alert: ElisymSkillClosed
         expr: max by (skill) (elisym_skill_on_sale) == 0 or absent(elisym_skill_on_sale)
         for: 5m

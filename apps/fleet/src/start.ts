@@ -1,4 +1,4 @@
-import { repeat } from '@elisym-fleet/shared/async';
+import { onClockStep, repeat } from '@elisym-fleet/shared/async';
 import { type Agent, rereadModelKey, type Secrets, withoutSecrets } from '@elisym-fleet/shared/config';
 import { expectServices, type Ledger, retireDroppedServices, type ServiceReport } from '@elisym-fleet/shared/ledger';
 import type { ListenAddress } from '@elisym-fleet/shared/listen';
@@ -69,6 +69,12 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
    */
   const skillUsers: { setSkills(skills: Skill[]): void | Promise<void> }[] = [];
   const watching = new AbortController();
+  onClockStep((stepMs) => {
+    const secs = Math.round(Math.abs(stepMs) / 1000);
+    log.warn(
+      stepMs < 0 ? `the clock was set back by ${secs} s` : `the clock jumped ${secs} s ahead, or the machine slept`,
+    );
+  }, watching.signal);
   let stopped: Promise<void> | undefined;
   const stop = (): Promise<void> => {
     watching.abort();

@@ -1,12 +1,20 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { startRelay } from '@elisym-fleet/localnet';
-import { loadNostrJobs, markExecuted, openLedger, scrubFinished } from '@elisym-fleet/shared/ledger';
+import {
+  listMessages,
+  loadNostrJobs,
+  markExecuted,
+  openLedger,
+  queueReply,
+  scrubFinished,
+} from '@elisym-fleet/shared/ledger';
 import {
   DEFAULT_FEE,
   generateNostrSecret,
   Identity,
   KIND,
+  newMessage,
   unixTime,
   writeEnvelope,
 } from '@elisym-fleet/shared/protocol';
@@ -15,9 +23,11 @@ import { afterAll, expect, onTestFinished, test, vi } from 'vitest';
 import { settingsSchema } from '../../../packages/shared/src/config/settings.ts';
 import { addJobs } from '../../../tests/support/jobs.ts';
 import { freshDatabase } from '../../../tests/support/postgres.ts';
+import { followDeletions } from './admission/deletions.ts';
 import { Partition } from './copies/partition.ts';
 import { deliveryHandler } from './delivery/delivery.ts';
 import { Listings } from './listings/listings.ts';
+import { sendReplies } from './messages/reply.ts';
 import { GuestRelays } from './relays/guest-relays.ts';
 import { openInbox } from './relays/inbox.ts';
 import { RelaySet } from './relays/relay-set.ts';
@@ -265,4 +275,47 @@ test('a card is shown only while some worker can run its skill, and the profile 
     about: '',
     ...shown,
   });
+});
+
+test("a request's deletion ends its invoice, unless another key signed it", async () => {
+  const { relay, ingest, signal, ask } = await setUp();
+  const [customer, stranger] = [newKey(), newKey()];
+  const [deleted, kept] = ['one', 'two'].map((text) => ask([US, 't priced', `i ${text} text`], '', customer));
+  await Promise.all([deleted, kept].map(admitted));
+  publish(relay, customer, KIND.deletion, [`e ${deleted.id}`], '', 5);
+  publish(relay, stranger, KIND.deletion, [`e ${kept.id}`]);
+  ingest.capacity.current.openInvoices = 2;
+  followDeletions(ingest, signal);
+  await until(async () => expect(await load(deleted.id)).toMatchObject({ status: 'expired', notice: null }));
+  expect(await load(deleted.id)).toMatchObject({ invoiceEvent: null, input: expect.anything() });
+  expect((await load(kept.id)).status).toBe('quoted');
+});
+
+test("a reply is sent only once the customer's inbox relay has it, and never to a forbidden address", async () => {
+  const { relay, ingest, signal } = await setUp();
+  const [inbox, forbidden] = [await serve(), await startRelay({ host: '127.0.0.2' })];
+  onTestFinished(() => forbidden.stop());
+  const [listed, hidden, unlisted] = [newKey(), newKey(), newKey()];
+  publish(relay, listed, KIND.inboxList, [`relay ${inbox.url}`]);
+  publish(relay, hidden, KIND.inboxList, [`relay ${forbidden.url}`]);
+  inbox.refuse = () => 'error: busy';
+  for (const { publicKey } of [listed, hidden, unlisted])
+    await queueReply(ledger.db, newMessage(identity.publicKey, publicKey, 'hello'));
+  const unsent = async ({ publicKey }) => (await listMessages(ledger.db, { peer: publicKey, limit: 1 }))[0].unsent;
+  sendReplies(ingest, signal);
+  await until(async () => expect(await unsent(unlisted)).toBe(false));
+  expect(await unsent(listed)).toBe(true);
+  inbox.refuse = undefined;
+  await until(async () => expect(await unsent(listed)).toBe(false));
+  expect(inbox.query({ kinds: [KIND.wrap], '#p': [listed.publicKey] })).toHaveLength(1);
+  expect([await unsent(hidden), forbidden.query({})]).toEqual([true, []]);
+});
+
+test('no reply is queued for a buyer over HTTP', async () => {
+  const customer = newKey().publicKey;
+  const { ask } = await setUp();
+  const template = await admitted(ask([US, 'i hello text']));
+  await addJobs(ledger.db, [{ ...template, id: customer, customer, door: 'x402', delivery: 'fetched' }]);
+  expect(await queueReply(ledger.db, newMessage(identity.publicKey, customer, 'hello'))).toBe(false);
+  expect(await listMessages(ledger.db, { peer: customer, limit: 1 })).toEqual([]);
 });

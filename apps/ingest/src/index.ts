@@ -13,6 +13,7 @@ import { formatPrice, processingFeedback } from '@elisym-fleet/shared/protocol';
 import { keepProving } from '@elisym-fleet/shared/queues';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { CapacityWatch } from './admission/capacity.ts';
+import { followDeletions } from './admission/deletions.ts';
 import { admittingCopies, endOfBan, type IngestCopy, relayReport } from './copies/copies.ts';
 import { Partition } from './copies/partition.ts';
 import { deliveryHandler } from './delivery/delivery.ts';
@@ -66,7 +67,11 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
 
   const inbox = openInbox(ingest, cursors, admitting.signal);
   let listings: Listings | undefined;
-  const messages = [receiveMessages(ingest, cursors, admitting.signal), sendReplies(ingest, admitting.signal)];
+  const customerLoops = [
+    receiveMessages(ingest, cursors, admitting.signal),
+    sendReplies(ingest, admitting.signal),
+    followDeletions(ingest, admitting.signal),
+  ];
   let pictures = new AbortController();
   const showPictures = (): void => {
     pictures.abort();
@@ -99,7 +104,7 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
   const report = (): ServiceReport => ({
     role: 'ingest',
     queue: queueProof(),
-    relays: relays.all.map(relayReport),
+    relays: relays.all.map((relay) => ({ ...relayReport(relay), unreadable: inbox.unreadable(relay) })),
     skills: ingest.skills.map(({ name, price, badEdit }) => ({
       name,
       price: formatPrice(price),
@@ -145,7 +150,7 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
         relays.guests.busy || relays.all.some((relay) => relay.connected && relay.unanswered > 0);
       while (unsent() && !flushDeadline.aborted) await pause(POLL_MS);
       relays.close();
-      const loops = Promise.all([inbox, notices, beat, capacity.loop, ...messages].map(({ done }) => done));
+      const loops = Promise.all([inbox, notices, beat, capacity.loop, ...customerLoops].map(({ done }) => done));
       await withTimeout(loops, FLUSH_MS, 'stopping').catch(() => {});
     },
   };

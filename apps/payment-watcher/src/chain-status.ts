@@ -55,7 +55,15 @@ export class ChainStatus {
     const scanLagSecs = this.#upToDateAt === undefined ? undefined : (performance.now() - this.#upToDateAt) / 1000;
     // Other services take a fee as the sign that the first scan is done.
     const fee = scanLagSecs === undefined ? undefined : this.#seen.fee;
-    return { role: 'payment-watcher', problem, fee, scanLagSecs, holes, balances: this.#seen.balances };
+    return {
+      role: 'payment-watcher',
+      problem,
+      fee,
+      clock: Date.now(),
+      scanLagSecs,
+      holes,
+      balances: this.#seen.balances,
+    };
   }
 
   #setProblem(problem: string | undefined): void {

@@ -1,5 +1,6 @@
 import {
   balancesOf,
+  describeLateResults,
   describeMissing,
   type Facts,
   healthOf,
@@ -20,7 +21,7 @@ export interface Problem {
 }
 
 export function currentProblems(facts: Facts, debts: Pick<DebtTotal, 'asset' | 'owed'>[]): Problem[] {
-  const { reports } = facts;
+  const { reports, lateResults = 0 } = facts;
   const { skills, relays } = healthOf(facts, '');
   const watchers = reports.filter((report) => report.role === 'payment-watcher');
   const balances = balancesOf(reports);
@@ -54,6 +55,15 @@ export function currentProblems(facts: Facts, debts: Pick<DebtTotal, 'asset' | '
       ({ host, connected }) =>
         !connected && { key: `relay ${host}`, text: `relay ${host} is down`, over: `relay ${host} is back` },
     ),
+    ...relays.map(
+      ({ host, unreadable }) =>
+        unreadable && {
+          key: `reading ${host}`,
+          text: `relay ${host} cannot be read, so no request comes from it; see "elisym status"`,
+          over: `relay ${host} no longer refuses to be read`,
+        },
+    ),
+    lateResults > 0 && { key: 'results', text: describeLateResults(lateResults), over: 'no result is late any more' },
     ...skills.map(
       ({ name, closed }) =>
         closed && {

@@ -16,6 +16,8 @@ const HELP = {
   elisym_scan_lag_seconds: 'Time since the watcher last found that no scan for payments was owed.',
   elisym_scan_holes: 'Stretches of slots, found in the last week, that no node has been able to list.',
   elisym_relay_connected: 'Whether ingest is connected to a relay.',
+  elisym_relay_readable: 'Whether a relay that is connected lets ingest read requests.',
+  elisym_late_results: 'Results that have waited over a minute to be delivered.',
   elisym_x402_open: 'Whether this gateway can settle a payment.',
   elisym_fee_payer_sol: 'The balance of the key that pays the fees of x402 buyers.',
   elisym_skill_open: 'Whether this worker can run a skill.',
@@ -50,11 +52,15 @@ export function gaugesOf(ready: boolean, vitals: Vitals | undefined): Registry {
   }
   for (const { name, closed } of facts ? skillsOf(facts) : []) set('elisym_skill_on_sale', !closed, { skill: name });
   for (const { role, alive } of facts ? servicesOf(facts) : []) set('elisym_service_alive', alive, { role });
+  if (facts) set('elisym_late_results', facts.lateResults ?? 0);
   for (const report of reports) {
     if (report.role === 'ingest') {
       // Two relays may share a host, and one that is down must not hide behind the other.
       const down = new Set(report.relays.flatMap(({ host, connected }) => (connected ? [] : host)));
       for (const { host } of report.relays) set('elisym_relay_connected', !down.has(host), { relay: host });
+      const unread = new Set(report.relays.flatMap(({ host, unreadable }) => (unreadable ? host : [])));
+      for (const { host } of report.relays.filter(({ connected }) => connected))
+        set('elisym_relay_readable', !unread.has(host), { relay: host });
     } else if (report.role === 'worker') {
       for (const { name, closedBecause } of report.skills) set('elisym_skill_open', !closedBecause, { skill: name });
     } else if (report.role === 'gateway') {

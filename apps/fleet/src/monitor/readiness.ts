@@ -5,6 +5,7 @@ import type { Vitals } from './vitals.ts';
 function whyNotReady(report: ServiceReport): string | false {
   if (report.role === 'ingest') {
     if (!report.relays.some(({ connected }) => connected)) return 'no relay is connected';
+    if (report.relays.every(({ connected, unreadable }) => !connected || unreadable)) return 'no relay can be read';
     return report.holding && 'starting: waiting for the first proofs';
   }
   if (report.role === 'worker') return report.skills.length === 0 && 'it has no skill';

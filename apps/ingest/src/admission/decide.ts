@@ -1,6 +1,7 @@
 import { currentFee } from '@elisym-fleet/shared/availability';
 import {
   admitting,
+  CLOCK_SLACK_SECS,
   findRequests,
   insertNostrRows,
   insertRefusals,
@@ -8,7 +9,7 @@ import {
   type NewNostrRow,
 } from '@elisym-fleet/shared/ledger';
 import { admit, type Refusal } from '@elisym-fleet/shared/orders';
-import { addressee, type NostrEvent, replyRelaysOf } from '@elisym-fleet/shared/protocol';
+import { addressee, type NostrEvent, replyRelaysOf, unixTime } from '@elisym-fleet/shared/protocol';
 import type { IngestDependencies } from '../dependencies.ts';
 import type { Capacity } from './capacity.ts';
 import { invoiceTerms, signInvoice } from './invoice.ts';
@@ -27,6 +28,12 @@ export type Decision = { admitted: NostrOrder & KnownRequest } | { refused: Refu
 
 const REFUSED: KnownRequest = { status: 'refused', invoiceEvent: null };
 
+/** Unix seconds, or -1. If the clock has been set back since, the restore was before this process began at the latest. */
+function timeOfRestore({ controls }: Capacity): number {
+  const dated = controls?.restoredAt ?? -1;
+  return dated > unixTime() + CLOCK_SLACK_SECS ? unixTime() - process.uptime() : dated;
+}
+
 /**
  * Decides on requests and stores the decisions. One copy at a time does so for a customer, so each request has one
  * answer: no customer gets two invoices, or an error from one copy while paying another.
@@ -37,6 +44,7 @@ export function decide(
   capacity: Capacity,
 ): Promise<Decision[]> {
   const customers = incoming.map(({ request }) => request.pubkey);
+  const restoredAt = timeOfRestore(capacity);
   return admitting(ledger, customers, async (db) => {
     const known = await findRequests(
       db,
@@ -46,7 +54,7 @@ export function decide(
     const decided = new Map<string, Decision>();
     for (const { request, carrier, order } of incoming) {
       // A request from before a restore may have been invoiced by the lost ledger. Some clients would pay a second invoice too.
-      if (known.has(request.id) || request.created_at <= (capacity.controls?.restoredAt ?? -1)) continue;
+      if (known.has(request.id) || request.created_at <= restoredAt) continue;
       if (orders.has(request.id) || decided.has(request.id)) continue;
       if ('reason' in order) decided.set(request.id, { refused: order });
       else orders.set(request.id, { ...order, carrier });

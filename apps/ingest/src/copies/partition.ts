@@ -13,7 +13,7 @@ interface Member {
   id: string;
   /** The hosts of all its relays. */
   all: string[];
-  /** The hosts of those that it is connected to. */
+  /** The hosts of those that it can read. */
   hosts: string[];
   answeredUntil: number;
 }
@@ -58,7 +58,9 @@ export class Partition {
       .flatMap((report): Member[] => {
         if (report.role !== 'ingest' || report.holding || !report.admitting) return [];
         const all = report.relays.map(({ host }) => host);
-        const hosts = report.relays.filter(({ connected }) => connected).map(({ host }) => host);
+        const hosts = report.relays
+          .filter(({ connected, unreadable }) => connected && !unreadable)
+          .map(({ host }) => host);
         return [{ id: report.admitting.id, all, hosts, answeredUntil: report.admitting.answeredUntil }];
       })
       .filter(

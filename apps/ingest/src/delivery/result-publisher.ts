@@ -66,16 +66,21 @@ export function resultPublisher(
     const answers = relays.all.map((relay) => ({
       carrier: carriers.includes(relay),
       receipt: pending.receipts.get(relay.url),
-      dead: !relay.connected && Date.now() - Math.max(relay.heardAt, pending.startedAt) > DEAD_MS,
+      dead: Math.min(relay.downMs, performance.now() - pending.startedAt) > DEAD_MS,
     }));
-    if (answers.some(({ carrier, receipt }) => carrier && receipt === 'rejected')) pending.refusedAt ??= Date.now();
-    return deliveryStatus(answers, relays.guests.took(event, job.replyRelays), Date.now() - (pending.refusedAt ?? 0));
+    if (answers.some(({ carrier, receipt }) => carrier && receipt === 'rejected'))
+      pending.refusedAt ??= performance.now();
+    return deliveryStatus(
+      answers,
+      relays.guests.took(event, job.replyRelays),
+      performance.now() - (pending.refusedAt ?? 0),
+    );
   }
 
   return async (job, event, signal) => {
     // A job that the operator has retried has no `waitingSince`, and the answers from before are forgotten.
     const earlier = job.waitingSince ? pendingResults.get(event.id) : undefined;
-    const pending: PendingResult = earlier ?? { receipts: new Map(), startedAt: Date.now(), asked: new Set() };
+    const pending: PendingResult = earlier ?? { receipts: new Map(), startedAt: performance.now(), asked: new Set() };
     const posting = { priority: 'result', keepMs: LONGEST_WAIT_SECS * 1000 } as const;
     const { reachedCustomer } = relays.send(event, job, posting, pending.receipts);
     // Only the first try waits for an answer, so that results for a slow relay do not occupy every delivery slot.
@@ -92,7 +97,7 @@ export function resultPublisher(
         waiting.set(event.id, job.id);
         void reachedCustomer.then((reached) => waiting.delete(event.id) && reached && onLateArrival(job));
       }
-      if (!pending.tested && Date.now() - pending.startedAt > TEST_AFTER_MS) {
+      if (!pending.tested && performance.now() - pending.startedAt > TEST_AFTER_MS) {
         pending.tested = true;
         relays.send(identity.sign(processingFeedback(job, new Date())), { ...job, replyRelays: [] }, COURTESY);
       }

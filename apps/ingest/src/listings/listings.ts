@@ -1,5 +1,5 @@
-import { pause } from '@elisym-fleet/shared/async';
-import type { ServiceReport } from '@elisym-fleet/shared/ledger';
+import { onClockStep, pause } from '@elisym-fleet/shared/async';
+import { CLOCK_SLACK_SECS, type ServiceReport } from '@elisym-fleet/shared/ledger';
 import type { Relay } from '@elisym-fleet/shared/nostr';
 import {
   card,
@@ -69,10 +69,19 @@ export class Listings {
     if (claims.tags.length > 0) this.#post(claims);
     void this.#postRelayLists(signal);
     this.#ends = relays.all.map((relay) => this.#follow(relay));
-    const timer = setInterval(() => {
-      for (const [key, event] of [...this.#signed]) if (!this.#leftToAnotherCopy(key)) this.#post(event);
+    const republish = (): void => {
+      for (const [key, event] of [...this.#signed]) {
+        // Relays refuse a listing that is dated far ahead. One that took it has the same listing already.
+        const isMisdated = event.created_at > unixTime() + CLOCK_SLACK_SECS;
+        if (!this.#leftToAnotherCopy(key)) this.#post(event, isMisdated ? 0 : event.created_at);
+      }
       void this.#postRelayLists(signal);
-    }, REPUBLISH_MS);
+    };
+    const timer = setInterval(republish, REPUBLISH_MS);
+    onClockStep(() => {
+      republish();
+      this.#followAfresh();
+    }, signal);
     signal.addEventListener('abort', () => {
       clearInterval(timer);
       for (const end of this.#ends) end();
@@ -125,7 +134,10 @@ export class Listings {
   setOtherCopies(otherCopies: IngestCopy[]): void {
     const left = this.#otherCopies.some(({ id }) => !otherCopies.some((copy) => copy.id === id));
     this.#otherCopies = otherCopies;
-    if (!left) return;
+    if (left) this.#followAfresh();
+  }
+
+  #followAfresh(): void {
     for (const end of this.#ends) end();
     this.#ends = this.ingest.relays.all.map((relay) => this.#follow(relay));
   }

@@ -1,3 +1,4 @@
+import { onClockStep } from '@elisym-fleet/shared/async';
 import type { Listener, Relay } from '@elisym-fleet/shared/nostr';
 import { type Filter, type NostrEvent, unixTime } from '@elisym-fleet/shared/protocol';
 
@@ -9,6 +10,8 @@ const SHORT_PAGE = 20;
 const PAGE = 500;
 const PAGE_MS = 30_000;
 const MAX_PAGES = 500;
+/** Relays end subscriptions now and then. One counts as unreadable once it has refused for this long. */
+const UNREADABLE_MS = 10_000;
 
 export interface FeedOptions {
   relay: Relay;
@@ -33,30 +36,49 @@ interface Page {
 /** Reads our events from one relay: first those that it stored while we were away, page by page, then new ones. */
 export class Feed {
   #heardUntil: number;
+  readonly #closed = new AbortController();
   #live = false;
   #renewals = 0;
   #storedEvents = 0;
   #since = 0;
+  #refusal: { reason: string; since: number } | undefined;
   #end: () => void;
 
   constructor(private readonly options: FeedOptions) {
     this.#heardUntil = Math.min(options.heardUntil ?? Number.POSITIVE_INFINITY, unixTime());
     this.#end = this.#subscribe();
+    // A subscription that was dated by a fast clock asks only for events of the future.
+    onClockStep(
+      (stepMs) => stepMs < 0 && this.rewind(this.heardUntil + Math.floor(stepMs / 1000)),
+      this.#closed.signal,
+    );
   }
 
   /** Unix seconds, on our own clock, up to which every event has been handed over. */
   get heardUntil(): number {
-    return this.#live ? Math.max(this.#heardUntil, Math.floor(this.options.relay.heardAt / 1000)) : this.#heardUntil;
+    const heardAt = this.#live ? Math.floor(this.options.relay.heardAt / 1000) : 0;
+    return Math.min(Math.max(this.#heardUntil, heardAt), unixTime());
+  }
+
+  /** Why no event can come, though the relay is connected. */
+  get unreadable(): string | undefined {
+    const isLasting = this.#refusal && performance.now() - this.#refusal.since >= UNREADABLE_MS;
+    return isLasting && this.options.relay.connected ? this.#refusal?.reason : undefined;
   }
 
   /** Asks again for everything since `time`. */
   rewind(time: number): void {
-    this.close();
+    this.#unsubscribe();
     this.#heardUntil = Math.min(this.#heardUntil, time);
     this.#end = this.#subscribe();
   }
 
   close(): void {
+    this.#closed.abort();
+    this.#unsubscribe();
+  }
+
+  #unsubscribe(): void {
     this.#interrupted();
     this.#end();
   }
@@ -76,7 +98,15 @@ export class Feed {
         const since = Math.min(this.#since, now - OVERLAP_SECS);
         return [...this.#pagedFilters(), ...(unpaged ? [{ ...unpaged, since }] : [])];
       },
-      { event: listener.event, wanted, stored: () => this.#catchUp(), interrupted: () => this.#interrupted() },
+      {
+        event: listener.event,
+        wanted,
+        stored: () => this.#catchUp(),
+        interrupted: () => this.#interrupted(),
+        refused: (reason) => {
+          this.#refusal = { reason, since: this.#refusal?.since ?? performance.now() };
+        },
+      },
     );
   }
 
@@ -92,6 +122,7 @@ export class Feed {
   }
 
   async #catchUp(): Promise<void> {
+    this.#refusal = undefined;
     // A late `EOSE` can arrive after we stopped waiting for one. Paging then starts over.
     const renewal = ++this.#renewals;
     this.#live = false;

@@ -18,7 +18,7 @@ export function openInbox(
   ingest: IngestParts,
   cursors: Map<string, number>,
   signal: AbortSignal,
-): { done: Promise<unknown>; answeredUntil(): number } {
+): { done: Promise<unknown>; answeredUntil(): number; unreadable(relay: Relay): string | undefined } {
   const { agent, ledger, relays, partition, log } = ingest;
   const isPaid = paidLately(ledger, signal);
   const requests = new Requests(ingest, isPaid, signal);
@@ -79,6 +79,7 @@ export function openInbox(
   });
   return {
     done: Promise.all([saving.done, carriers.done]),
+    unreadable: (relay) => feeds.find((each) => each.relay === relay)?.feed.unreadable,
     answeredUntil: () => Math.min(unixTime() - 1, ...relays.all.map(unansweredSince)),
   };
 }

@@ -165,6 +165,38 @@ describe.concurrent('a relay', () => {
     await hears(request());
   });
 
+  test('that drops our subscription in silence is asked again, and its cursor waits', async (context) => {
+    const server = await serve(context);
+    server.messageLimit = { count: 0, periodMs: 60_000, silent: true };
+    const left = unixTime() - 300;
+    const { feed, hears } = listen(context, server, left);
+    await until(() => expect(server.dropped).toBeGreaterThan(1));
+    expect(feed.heardUntil).toBe(left);
+    server.messageLimit = undefined;
+    await hears(request(left));
+  });
+
+  test('that keeps refusing our subscription is unreadable until it gives in', async (context) => {
+    const server = await serve(context);
+    server.unreadable = 'restricted: members only';
+    const { feed } = listen(context, server);
+    await until(() => expect(feed.unreadable).toBe('restricted: members only'));
+    server.unreadable = undefined;
+    await until(() => expect(feed.unreadable).toBeUndefined());
+  });
+
+  for (const silent of [false, true]) {
+    test(`that drops what is over its limit ${silent ? 'in silence' : 'with a NOTICE'} is left in peace`, async (context) => {
+      const server = await serve(context);
+      server.messageLimit = { count: 15, periodMs: 7000, silent };
+      const relay = connect(context, server.url);
+      for (let n = 0; n < 45; n++) void relay.publish(note(), { ...RESULT, priority: 'invoice' });
+      await until(() => expect(server.dropped).toBe(30));
+      expect(await relay.publish(note(), RESULT)).toBe('accepted');
+      expect(server.dropped).toBeLessThan(45);
+    });
+  }
+
   for (const requireAuth of [true, 'to-read', 'to-write']) {
     test(`that demands AUTH (${requireAuth}) gets it, and again when it has forgotten`, async (context) => {
       const server = await serve(context, { requireAuth });
@@ -302,4 +334,24 @@ describe.concurrent('a relay', () => {
     expect(await Promise.all(sent)).not.toContain(false);
     expect([slow.query({}).length, quick.query({}).length]).toEqual([0, 50]);
   });
+});
+
+test('after the clock is set back, requests are heard and the profile is dated anew', async (context) => {
+  const server = await serve(context);
+  server.refuse = ({ created_at }) => (created_at > now() / 1000 + 900 ? 'invalid: created_at too late' : undefined);
+  const now = Date.now;
+  const clock = vi.spyOn(Date, 'now').mockImplementation(() => now() + 3_600_000);
+  const stop = new AbortController();
+  const relays = new RelaySet([server.url], identity, log);
+  context.onTestFinished(() => void [clock.mockRestore(), stop.abort(), relays.close()]);
+  const agent = { publicKey: identity.publicKey, settings: { name: 'agent', description: '', relays: [] } };
+  new Listings({ agent, identity, relays, skills: [] }, stop.signal);
+  const { feed, hears } = listen(context, server);
+  await hears(request());
+  await until(() => expect([relays.all[0].connected, relays.all[0].unanswered]).toEqual([true, 0]));
+  expect(server.query({ kinds: [KIND.profile] })).toEqual([]);
+  clock.mockRestore();
+  expect(feed.heardUntil).toBeLessThanOrEqual(unixTime());
+  await hears(request());
+  await until(() => expect(server.query({ kinds: [KIND.profile] })).toHaveLength(1));
 });

@@ -3,6 +3,7 @@ import {
   type Db,
   dueHoles,
   type Hole,
+  LONGEST_HOLE_PAUSE_SECS,
   listHoles,
   makeHolesDue,
   postponeHole,
@@ -18,7 +19,6 @@ import { pages, storeUnread } from './listing.ts';
 const AT_ONCE = 8;
 /** A hole is asked about soon at first, since a node may be catching up, and then rarely, since few regain old history. */
 const SOONEST_SECS = 5;
-const LATEST_SECS = 900;
 
 export interface ScanContext {
   db: Db;
@@ -64,7 +64,7 @@ export async function fillHoles(context: ScanContext): Promise<number> {
   const due = await dueHoles(db, AT_ONCE);
   for (const hole of due) {
     const ageSecs = (Date.now() - hole.foundAt.getTime()) / 1000;
-    await postponeHole(db, hole, Math.min(LATEST_SECS, Math.max(SOONEST_SECS, ageSecs / 10)));
+    await postponeHole(db, hole, Math.min(LONGEST_HOLE_PAUSE_SECS, Math.max(SOONEST_SECS, ageSecs / 10)));
     const left = await nodes
       .ask((node) => fillFrom(node, context, hole))
       .catch((error) => log.debug(`a hole in the scan stays: ${describeError(error)}`));

@@ -20,3 +20,21 @@ test('after standing by, a node that advances half a minute late is still well',
   selector.forget();
   context.expect((await selector.select(false)).problem).toBeUndefined();
 });
+
+test('a clock that is set an hour behind the chain is named until it is set right', async (context) => {
+  const { chain, agent } = await open(context);
+  const nodes = new Nodes(chain.url, 'devnet');
+  context.onTestFinished(() => nodes.close());
+  const [node] = nodes.all;
+  const call = node.call.bind(node);
+  let aheadSecs = 3600;
+  node.call = async (method, ...rest) => {
+    const answer = await call(method, ...rest);
+    return method === 'getBlockTime' ? answer + aheadSecs : answer;
+  };
+  const selector = new NodeSelector(nodes, [agent.address]);
+  for (let look = 0; look < 2; look++)
+    context.expect((await selector.select(false)).problem).toContain("60 minutes ahead of this machine's clock");
+  aheadSecs = 20;
+  context.expect((await selector.select(false)).problem).toBeUndefined();
+});

@@ -11,6 +11,7 @@ import {
   RpcError,
   u64,
 } from '@elisym-fleet/shared/solana';
+import { counted } from '@elisym-fleet/shared/wording';
 import { z } from 'zod';
 
 export const SLOT_MS = 400;
@@ -18,6 +19,8 @@ export const SLOT_MS = 400;
 const STALLED_MS = 15_000;
 /** A node whose slot advances is allowed a longer lag, since the chain's clock and ours are never quite right. */
 const BEHIND_MS = 60_000;
+/** No node can be ahead of the chain, so one that is this far ahead of our clock shows that the clock is slow. */
+const AHEAD_MS = 60_000;
 /** A node's time is estimated from its slot, which costs no call. If the estimate is this late, the node is asked. */
 const MAX_ESTIMATED_LAG_MS = 10_000;
 /** The wait before a node is checked a second time, which is long enough for a healthy one to advance. */
@@ -35,7 +38,7 @@ export interface ChainSnapshot {
   /** The state of our accounts, as text. Comparing two snapshots by it tells whether a balance has changed. */
   holdings: string;
   balances: Record<Asset, bigint>;
-  /** Set when the node is too far behind for us to sell on its word. */
+  /** Set when the node is too far behind for us to sell on its word, or shows that our clock is slow. */
   problem?: string;
 }
 
@@ -60,12 +63,20 @@ async function timeOf(node: Rpc, slot: number, last: ChainSnapshot | undefined):
   });
   if (seconds) return seconds * 1000;
   if (!last) return Date.now() - 2 * STALLED_MS;
-  return slot > last.slot ? last.askedAt : last.chainTime;
+  return slot > last.slot ? Math.min(last.askedAt, Date.now()) : last.chainTime;
+}
+
+function slowClock(aheadMs: number): string | undefined {
+  if (aheadMs <= AHEAD_MS) return undefined;
+  const minutes = counted(Math.round(aheadMs / 60_000), 'minute');
+  return `the chain is ${minutes} ahead of this machine's clock, so new invoices would end too soon; set the clock right`;
 }
 
 /** Finds the first node that sees the chain as it is now. A node that is cut off goes on answering, `getHealth` too. */
 export class NodeSelector {
   readonly #last = new Map<Rpc, ChainSnapshot>();
+  /** The last slot whose time each node was asked for. */
+  readonly #dated = new Map<Rpc, { slot: number; chainTime: number }>();
   #hasStoodBy = false;
 
   constructor(
@@ -109,8 +120,11 @@ export class NodeSelector {
     const [feeAccount, ...ours] = value;
     const last = this.#last.get(node);
     const estimated = last ? Math.min(askedAt, last.chainTime + (slot - last.slot) * SLOT_MS) : 0;
-    const chainTime =
-      exactTime || askedAt - estimated > MAX_ESTIMATED_LAG_MS ? await timeOf(node, slot, last) : estimated;
+    const dated = this.#dated.get(node);
+    const mayBeAhead = dated && dated.chainTime + (slot - dated.slot) * SLOT_MS - askedAt > AHEAD_MS;
+    const mustAsk = exactTime || mayBeAhead || askedAt - estimated > MAX_ESTIMATED_LAG_MS;
+    const chainTime = mustAsk ? await timeOf(node, slot, last) : estimated;
+    if (mustAsk) this.#dated.set(node, { slot, chainTime });
     const lagMs = askedAt - chainTime;
     const late = lagMs > (last && slot > last.slot ? BEHIND_MS : STALLED_MS);
     const snapshot = {
@@ -120,7 +134,7 @@ export class NodeSelector {
       balances: balancesIn(ours),
       problem: late
         ? `the Solana node at ${node.host} is behind the chain; name another in SOLANA_RPC_URL, or check this machine's clock`
-        : undefined,
+        : slowClock(chainTime - Date.now()),
     };
     this.#last.set(node, snapshot);
     return snapshot;

@@ -12,6 +12,7 @@ export const isUnsupported = (error: unknown): boolean => error instanceof RpcEr
 /** When to try an unreadable transaction again: soon while a customer may be waiting, and later at least hourly. */
 function retrySecs(listedAt: Date): number {
   const ageSecs = (Date.now() - listedAt.getTime()) / 1000;
+  if (ageSecs < -1) return SOON_SECS;
   return ageSecs < 600 ? Math.min(SOON_SECS, 0.5 + ageSecs / 10) : Math.min(3600, ageSecs / 10);
 }
 

@@ -29,7 +29,11 @@ export function healthList(reports: ServiceReport[], { relays, skills }: Health,
   const parts: Record<string, Light[]> = {
     Relays:
       relays.length > 0
-        ? relays.map(({ host, connected }) => light(connected ? host : `${host} is down`, connected))
+        ? relays.map(({ host, connected, unreadable }) =>
+            unreadable
+              ? light(`${host} cannot be read`, false)
+              : light(connected ? host : `${host} is down`, connected),
+          )
         : [light('none connected', false)],
     'Solana node': [node(reports)],
     Models: [...new Set(models.map(({ name }) => name))].sort().map((name) => {

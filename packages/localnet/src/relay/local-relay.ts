@@ -49,6 +49,16 @@ function send({ socket }: Client, ...message: unknown[]): void {
 export class LocalRelay {
   /** Sees each valid event. A reason such as `rate-limited: slow down` becomes an `OK false`. */
   refuse: ((event: NostrEvent) => string | undefined) | undefined;
+  /** While set, every subscription is refused with this reason. Events are still taken. */
+  unreadable: string | undefined;
+  /**
+   * Drops what is over this many messages in a period, as nostream does: those that were dropped count too, and get a
+   * `NOTICE` at most.
+   */
+  messageLimit: { count: number; periodMs: number; silent?: boolean } | undefined;
+  /** How many messages that limit has dropped. */
+  dropped = 0;
+  #messageTimes: number[] = [];
   /** How long each message waits before it is read. Pings are answered at once. */
   delayMs = 0;
   readonly #options: RelayOptions;
@@ -148,7 +158,20 @@ export class LocalRelay {
     if (!isAdmitted) send(client, 'AUTH', client.challenge);
   }
 
+  #isOverLimit(): boolean {
+    if (!this.messageLimit) return false;
+    const { count, periodMs } = this.messageLimit;
+    const now = performance.now();
+    this.#messageTimes = [...this.#messageTimes.filter((at) => at > now - periodMs), now];
+    return this.#messageTimes.length > count;
+  }
+
   #read(client: Client, frame: string): void {
+    if (this.#isOverLimit()) {
+      this.dropped++;
+      if (!this.messageLimit?.silent) send(client, 'NOTICE', 'rate limited');
+      return;
+    }
     const message = parseJson(frame, clientMessage);
     if (!message) {
       send(client, 'NOTICE', 'invalid: not an EVENT, REQ, CLOSE or AUTH message');
@@ -185,6 +208,7 @@ export class LocalRelay {
   /** Returns the reason when it refuses. */
   #subscribe(client: Client, id: string, written: unknown[]): string | undefined {
     if (!client.isAdmitted && this.#options.requireAuth !== 'to-write') return AUTH_REQUIRED;
+    if (this.unreadable) return this.unreadable;
     if (client.subscriptions.size >= MAX_SUBSCRIPTIONS) return 'error: too many subscriptions';
     const filters = readSubscription(id, written);
     if (typeof filters === 'string') return filters;

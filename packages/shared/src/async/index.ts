@@ -1,5 +1,6 @@
 export { backoff, exponentialDelay } from './backoff.ts';
 export { batched } from './batched.ts';
+export { onClockStep } from './clock-steps.ts';
 export { sharedController } from './controller.ts';
 export { readCapped } from './read-capped.ts';
 export { type Loop, pause, persist, repeat } from './repeat.ts';

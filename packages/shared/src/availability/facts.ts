@@ -17,15 +17,18 @@ export interface Facts {
   /** How many of those are free. */
   freeBacklog?: number;
   maxBacklogSecs: number;
+  /** Results that have waited a minute to be delivered. */
+  lateResults?: number;
   controls?: Controls;
 }
 
 export async function readFacts(db: Db, { admission }: Pick<Settings, 'admission'>): Promise<Facts> {
-  const { all, free } = await countBacklog(db);
+  const { all, free, lateResults } = await countBacklog(db);
   return {
     reports: await liveServices(db),
     backlog: all,
     freeBacklog: free,
+    lateResults,
     controls: await readControls(db),
     maxBacklogSecs: admission.max_backlog_secs,
   };

@@ -38,3 +38,21 @@ test('a skill is open, and a relay connected, if any copy of the service says so
     relays: [{ host: 'relay', connected: true }],
   });
 });
+
+test('a relay that no copy can read, and a result that waits, are problems', () => {
+  const deaf = { ...ingest(true), relays: [{ host: 'relay', connected: true, unreadable: 'restricted: members' }] };
+  const problems = (reports, lateResults) =>
+    healthOf({ ...facts([...reports, watcher, worker()]), lateResults }, 'seller').problems;
+  expect(problems([deaf], 2)).toEqual([
+    'relay relay cannot be read: restricted: members',
+    expect.stringContaining('2 results have waited over a minute'),
+  ]);
+  expect(problems([deaf, ingest(true)], 0)).toEqual([]);
+});
+
+test('an ingest whose clock differs from that of a watcher that is well sells nothing', () => {
+  const closed = (beat) =>
+    healthOf(facts([{ ...ingest(true), admitting: { beat } }, { ...watcher, clock: 0 }, worker()]), 'seller').skills[0]
+      .closed?.reason;
+  expect([-3_600_000, -30_000, 30_000, 3_600_000].map(closed)).toEqual(['clock', undefined, undefined, 'clock']);
+});

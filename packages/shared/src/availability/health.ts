@@ -1,6 +1,7 @@
 import { EVERY_SKILL, type ServiceReport } from '../ledger/index.ts';
 import { type Asset, perAsset } from '../protocol/index.ts';
 import { DOOR_ROLES, type Role, SELLING_ROLES } from '../roles/index.ts';
+import { counted } from '../wording/index.ts';
 import type { Facts } from './facts.ts';
 import { AGENT_PAUSED, type Closure, type Offer, whyClosed } from './why-closed.ts';
 
@@ -9,7 +10,8 @@ const HOLE = 'Solana node: its history has a hole, which may hide a payment; see
 
 export interface Health {
   skills: { name: string; price?: string; closed?: Closure }[];
-  relays: { host: string; connected: boolean }[];
+  /** `unreadable`: no copy that is connected to it gets requests from it. */
+  relays: { host: string; connected: boolean; unreadable?: string }[];
   /** What keeps the agent from selling, the worst first. */
   problems: string[];
 }
@@ -53,6 +55,9 @@ export function describeMissing(role: Role, { reports }: Facts): string {
   const mayRetire = isDoor(role) && reports.some((report) => isDoor(report.role));
   return `no ${role} is alive${mayRetire ? `; start one, or run "elisym retire ${role}" if it is no longer wanted` : ''}`;
 }
+
+export const describeLateResults = (count: number): string =>
+  `${counted(count, 'result')} ${count === 1 ? 'has' : 'have'} waited over a minute to be delivered; see "elisym jobs --status executed"`;
 
 /** Every skill that a live service names, and why it is closed if it is. */
 export function skillsOf(facts: Facts): Health['skills'] {
@@ -102,12 +107,29 @@ export function healthOf(facts: Facts, agentName: string): Health {
     closed && !faults.some((fault) => fault.endsWith(closed.detail)) ? `skill ${name} is closed: ${closed.detail}` : [],
   );
 
+  const relays = (ingests[0]?.relays ?? []).map(({ host }) => {
+    const up = links.filter((link) => link.host === host && link.connected);
+    return {
+      host,
+      connected: up.length > 0,
+      unreadable: up.every((link) => link.unreadable) ? up[0]?.unreadable : undefined,
+    };
+  });
+  const unread = relays.flatMap(({ host, unreadable }) =>
+    unreadable ? `relay ${host} cannot be read: ${unreadable}` : [],
+  );
+  const late = facts.lateResults ? [describeLateResults(facts.lateResults)] : [];
+
   return {
     skills,
-    relays: (ingests[0]?.relays ?? []).map(({ host }) => ({
-      host,
-      connected: links.some((link) => link.host === host && link.connected),
-    })),
-    problems: [...faults, ...unexplained, ...distinct(badEdits), ...(hasHole ? [HOLE] : [])],
+    relays,
+    problems: [
+      ...faults,
+      ...unexplained,
+      ...distinct(unread),
+      ...late,
+      ...distinct(badEdits),
+      ...(hasHole ? [HOLE] : []),
+    ],
   };
 }

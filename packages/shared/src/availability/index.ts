@@ -1,6 +1,7 @@
 export { type Facts, readFacts } from './facts.ts';
 export {
   balancesOf,
+  describeLateResults,
   describeMissing,
   type Health,
   healthOf,

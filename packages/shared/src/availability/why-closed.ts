@@ -1,4 +1,12 @@
-import { type Delivery, EVERY_SKILL, MAX_SCAN_LAG_SECS, type QueueProof, type ServiceReport } from '../ledger/index.ts';
+import {
+  ALIVE_SECS,
+  CLOCK_SLACK_SECS,
+  type Delivery,
+  EVERY_SKILL,
+  MAX_SCAN_LAG_SECS,
+  type QueueProof,
+  type ServiceReport,
+} from '../ledger/index.ts';
 import type { ProtocolFee } from '../protocol/index.ts';
 import type { Facts } from './facts.ts';
 
@@ -79,6 +87,19 @@ const paymentsUnseen: Check = ({ priced }, facts) => {
   return unproven('no-watcher', `Solana node: ${all.find(({ problem }) => problem)?.problem ?? fallback}`);
 };
 
+/** Heartbeats are written at different moments, so their times may differ by this much more than the clocks do. */
+const MAX_CLOCK_GAP_MS = (CLOCK_SLACK_SECS + ALIVE_SECS) * 1000;
+
+/** Ingest dates invoices and judges the age of requests, and may run on another machine than the watcher. */
+const wrongClock: Check = ({ priced, delivery }, facts) => {
+  const clock = watchers(facts).find(seesPayments)?.clock;
+  if (!priced || delivery === 'fetched' || clock === undefined) return false;
+  return (
+    ingests(facts).some(({ admitting }) => admitting && Math.abs(admitting.beat - clock) > MAX_CLOCK_GAP_MS) &&
+    unproven('clock', "the clock of a machine that runs ingest is over a minute from the chain's; set it right")
+  );
+};
+
 const runQueueUnproven: Check = (offer, facts) => queueUnproven(ableWorkers(offer, facts));
 
 const deliverQueueUnproven: Check = ({ delivery }, facts) => delivery !== 'fetched' && queueUnproven(ingests(facts));
@@ -96,7 +117,16 @@ const backlogTooLong: Check = (offer, facts) => {
 };
 
 /** To add a condition, add a field to `Facts` or to the report of a service, and a check here. */
-const checks = [paused, noIngest, noWorker, paymentsUnseen, runQueueUnproven, deliverQueueUnproven, backlogTooLong];
+const checks = [
+  paused,
+  noIngest,
+  noWorker,
+  paymentsUnseen,
+  wrongClock,
+  runQueueUnproven,
+  deliverQueueUnproven,
+  backlogTooLong,
+];
 
 /**
  * Why a skill is not on sale, or undefined if it is. A lasting reason is preferred to one that may pass in a moment.

@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { hostname } from 'node:os';
-import { desc, eq, gt, lt, or, sql } from 'drizzle-orm';
+import { desc, eq, not, or, sql } from 'drizzle-orm';
 import { z } from 'zod';
 import { type Loop, repeat } from '../async/index.ts';
 import type { Logger } from '../log/index.ts';
 import { ASSETS } from '../protocol/index.ts';
-import { type Db, memo, secondsAgo } from './database.ts';
+import { type Db, isWithin, memo } from './database.ts';
 import { services } from './schema/index.ts';
 
 const BEAT_MS = 2000;
@@ -30,6 +30,8 @@ const serviceReport = z.discriminatedUnion('role', [
       z.object({
         host: z.string(),
         connected: z.boolean(),
+        /** Why no request can come from it, though it is connected. It may quote the relay. */
+        unreadable: z.string().optional(),
         /**
          * `until` is in Unix milliseconds. The relay is named by a hash, since one host may have several and a URL may
          * hold a secret.
@@ -48,7 +50,7 @@ const serviceReport = z.discriminatedUnion('role', [
         startedAt: z.number(),
         /** It has sent the answer to every request that it received before this time, in Unix seconds. */
         answeredUntil: z.number(),
-        /** Changes with each heartbeat, so that other copies can tell that it is alive without comparing clocks. */
+        /** Its clock, in Unix milliseconds. Other copies tell that it is alive by seeing this change. */
         beat: z.number(),
         skills: z.array(z.object({ name: z.string(), capabilities: z.array(z.string()) })),
       })
@@ -64,6 +66,8 @@ const serviceReport = z.discriminatedUnion('role', [
     turn: z.object({ id: z.string(), place: z.int() }).optional(),
     /** Absent until the watcher has read the fee and stored its cursors. */
     fee: z.object({ bps: z.int(), treasury: z.string() }).optional(),
+    /** Its clock as it wrote this, in Unix milliseconds. Unless it has a problem, the chain agrees with that clock. */
+    clock: z.number().optional(),
     /** Seconds since it was last up to date with the chain. */
     scanLagSecs: z.number().optional(),
     /** Stretches of slots, found in the last week, that no node has been able to list. */
@@ -117,7 +121,7 @@ export function heartbeat(db: Db, report: () => ServiceReport, signal: AbortSign
       .onConflictDoUpdate({ target: services.id, set: { report: sql`excluded.report`, seenAt: sql`now()` } });
   });
   const leave = async (): Promise<void> => {
-    await db.delete(services).where(or(eq(services.id, id), lt(services.seenAt, secondsAgo(FORGET_SECS))));
+    await db.delete(services).where(or(eq(services.id, id), not(isWithin(services.seenAt, FORGET_SECS))));
   };
   // A row that cannot be deleted goes stale within seconds.
   return { wake: loop.wake, done: loop.done.then(leave).catch(() => {}) };
@@ -135,7 +139,7 @@ export async function liveCopies(db: Db): Promise<Copy[]> {
   const rows = await db
     .select({ report: services.report })
     .from(services)
-    .where(gt(services.seenAt, secondsAgo(ALIVE_SECS)));
+    .where(isWithin(services.seenAt, ALIVE_SECS, ALIVE_SECS));
   const read = z.object({ role: z.string(), copy: copyInfo });
   return rows
     .flatMap(({ report }) => read.safeParse(report).data ?? [])
@@ -147,7 +151,7 @@ const liveStatement = memo((db: Db) =>
   db
     .select({ report: services.report })
     .from(services)
-    .where(gt(services.seenAt, secondsAgo(sql.placeholder('withinSecs'))))
+    .where(isWithin(services.seenAt, sql.placeholder('withinSecs'), ALIVE_SECS))
     .orderBy(desc(services.seenAt))
     .prepare('live_services'),
 );

@@ -7,7 +7,7 @@ export { proveRoom } from './connection/room.ts';
 export { readDatabaseUrl } from './connection/url.ts';
 export * from './customers/conversations.ts';
 export * from './customers/messages.ts';
-export { admitting, type Db, exclusively, lockFleetLimits, stripeOf } from './database.ts';
+export { admitting, CLOCK_SLACK_SECS, type Db, exclusively, lockFleetLimits, stripeOf } from './database.ts';
 export * from './heartbeats.ts';
 export * from './jobs/failures.ts';
 export * from './jobs/files.ts';

@@ -30,7 +30,11 @@ async function latest(client: pg.Client, table: string, select: string): Promise
 
 /** Undefined when no service has written a heartbeat lately. */
 export function newestHeartbeat(client: pg.Client): Promise<number | undefined> {
-  return latest(client, 'services', `select seen_at from services where seen_at > now() - interval '${ALIVE_SECS} s'`);
+  return latest(
+    client,
+    'services',
+    `select seen_at from services where abs(extract(epoch from now() - seen_at)) < ${ALIVE_SECS}`,
+  );
 }
 
 /** Undefined when the database holds no ledger. */

@@ -184,7 +184,12 @@ export class Outbox {
       // While a slow relay is still answering earlier events, sending this one again would only add to its backlog.
       const inLine = answering && send !== undefined && send > this.#lastAnswer.send;
       if (expiresAt > now && !this.#canSkip(queued)) {
-        if (resendAt <= now && !inLine) queued.lane.add(queued);
+        if (resendAt > now || inLine || queued.lane.has(queued)) continue;
+        // A relay may drop what is over its limit in silence, and count that too, so sending it all again would keep us
+        // out. Some relays never answer for ephemeral events, which are sent as a courtesy.
+        const isIgnored = send !== undefined && !answering && this.socket.connected;
+        if (isIgnored && queued.lane !== this.#lanes.courtesy) this.#throttle.ignored(send);
+        queued.lane.add(queued);
       } else if (send === undefined || !this.socket.connected || expiresAt + LATE_ANSWER_MS <= now) {
         this.#finish(queued, 'unanswered');
       }

@@ -15,7 +15,8 @@ export type Receipt = 'accepted' | 'rejected' | 'unanswered';
 /** Classifies the reason that a relay gives in an `OK`, `CLOSED` or `NOTICE` message, by its NIP-01 prefix. */
 export function classifyRejection(reason: string): 'banned' | 'rate-limited' | 'final' | 'temporary' {
   if (reason.startsWith('banned:')) return 'banned';
-  if (reason.startsWith('rate-limited:')) return 'rate-limited';
+  // nostream's `NOTICE` says only "rate limited".
+  if (/^(error: )?rate[- ]limit/i.test(reason)) return 'rate-limited';
   const isFinal = /^(invalid|blocked|restricted|pow|mute|replaced|deleted):|too (large|big|long)/i.test(reason);
   return isFinal ? 'final' : 'temporary';
 }

@@ -44,6 +44,7 @@ export class Relay {
   readonly #log: Logger;
   #loggedInOn = 0;
   #reportedDown = false;
+  #lostAt = performance.now();
   #askLimitsAt: number;
 
   constructor(
@@ -83,6 +84,11 @@ export class Relay {
   /** Unix milliseconds of the relay's last sign of life. */
   get heardAt(): number {
     return this.#socket.heardAt;
+  }
+
+  /** How long it has been out of reach; 0 while it is connected. */
+  get downMs(): number {
+    return this.connected ? 0 : performance.now() - this.#lostAt;
   }
 
   /** How many events the relay has yet to accept. */
@@ -139,8 +145,8 @@ export class Relay {
     this.#login.reset();
     this.#reportedDown = false;
     this.#log.info('relay connected');
-    if (Date.now() >= this.#askLimitsAt) {
-      this.#askLimitsAt = Date.now() + LIMITS_KEPT_MS;
+    if (performance.now() >= this.#askLimitsAt) {
+      this.#askLimitsAt = performance.now() + LIMITS_KEPT_MS;
       void readLimits(this.url).then((limits) => (this.#outbox.limits = limits ?? this.#outbox.limits));
     }
     this.#subscriptions.renew();
@@ -151,6 +157,7 @@ export class Relay {
     const tooLong = code === MESSAGE_TOO_BIG && this.#outbox.rejectLongest();
     if (tooLong) this.#log.warn({ event: tooLong }, 'relay refused an event: it is too long');
     if (!this.#reportedDown) this.#log.warn(`relay is unreachable, trying again: ${cause}`);
+    if (!this.#reportedDown) this.#lostAt = performance.now();
     this.#reportedDown = true;
     this.#subscriptions.lost();
   }

@@ -1,5 +1,6 @@
+import { isDeepStrictEqual } from 'node:util';
 import { matchFilters } from 'nostr-tools/filter';
-import { backoff } from '../async/index.ts';
+import { backoff, exponentialDelay } from '../async/index.ts';
 import type { Logger } from '../log/index.ts';
 import { type Filter, isAuthentic, type NostrEvent, nostrEvent } from '../protocol/index.ts';
 import { classifyRejection } from './publishing.ts';
@@ -10,6 +11,8 @@ import { BANNED_MS, RATE_LIMITED_MS } from './throttle.ts';
 const QUIET_MS = 3000;
 /** After this long, further events no longer restart that wait. */
 const MAX_STORED_MS = 8000;
+/** How long a `REQ` may go without any answer before it is taken for dropped, and sent again. */
+const ANSWER = { firstMs: 5000, longestMs: 30_000 };
 /** A subscription that lasted this long was a success, and the backoff starts over. */
 const STEADY_MS = 10_000;
 /** Once a relay has kept closing a subscription for about a minute, it is asked only once a minute. */
@@ -27,6 +30,8 @@ export interface Listener {
   stored?(): void;
   /** The connection or the subscription was lost; it will be renewed. */
   interrupted?(): void;
+  /** The relay has ended the subscription, or has left it unanswered. */
+  refused?(reason: string): void;
 }
 
 interface Subscription {
@@ -35,12 +40,21 @@ interface Subscription {
   sent: Filter[];
   sentAt: number;
   failures: number;
+  /** How many of its requests in a row got no answer. */
+  ignored: number;
+  /** Whether the relay may hold it open. */
+  isOpen: boolean;
+  /** Whether the relay has sent all that it had stored. */
+  isLive: boolean;
+  /** Runs until the relay's first answer. */
+  unanswered?: NodeJS.Timeout;
   /** Runs while stored events are still coming. */
   quiet?: NodeJS.Timeout;
   retry?: NodeJS.Timeout;
 }
 
 function clearTimers(subscription: Subscription): void {
+  clearTimeout(subscription.unanswered);
   clearTimeout(subscription.quiet);
   clearTimeout(subscription.retry);
   subscription.quiet = undefined;
@@ -49,6 +63,8 @@ function clearTimers(subscription: Subscription): void {
 
 function stored(subscription: Subscription): void {
   clearTimers(subscription);
+  subscription.ignored = 0;
+  subscription.isLive = true;
   subscription.listener.stored?.();
 }
 
@@ -56,8 +72,11 @@ function stored(subscription: Subscription): void {
 export class Subscriptions {
   readonly #byId = new Map<string, Subscription>();
   #serial = 0;
-  /** Once a connection has onEvent an `EOSE`, quiet means that the relay is slow and not that it is done. */
-  #sendsEose = false;
+  /**
+   * Whether this connection ends stored events with `EOSE`; undefined until it has shown which. Only at a relay that
+   * sends events without one does silence mean that it has nothing. At any other, it is slow or has dropped the `REQ`.
+   */
+  #sendsEose: boolean | undefined;
 
   constructor(
     private readonly socket: SteadySocket,
@@ -66,7 +85,16 @@ export class Subscriptions {
 
   add(filters: () => Filter[], listener: Listener): () => void {
     const id = String(++this.#serial);
-    const subscription: Subscription = { filters, listener, sent: [], sentAt: 0, failures: 0 };
+    const subscription: Subscription = {
+      filters,
+      listener,
+      sent: [],
+      sentAt: 0,
+      failures: 0,
+      ignored: 0,
+      isOpen: false,
+      isLive: false,
+    };
     this.#byId.set(id, subscription);
     this.#request(id, subscription);
     return () => {
@@ -80,8 +108,10 @@ export class Subscriptions {
   }
 
   lost(): void {
-    this.#sendsEose = false;
+    this.#sendsEose = undefined;
     for (const subscription of this.#byId.values()) {
+      subscription.isOpen = false;
+      subscription.ignored = 0;
       clearTimers(subscription);
       subscription.listener.interrupted?.();
     }
@@ -96,7 +126,12 @@ export class Subscriptions {
   onEvent(id: string, detail: unknown): void {
     const subscription = this.#byId.get(id);
     if (!subscription) return;
-    if (performance.now() - subscription.sentAt < MAX_STORED_MS) subscription.quiet?.refresh();
+    if (!subscription.isLive && subscription.isOpen) {
+      // Once events come, the relay has the subscription, however long its `EOSE` takes.
+      clearTimeout(subscription.unanswered);
+      if (this.#sendsEose !== true) subscription.quiet ??= this.#awaitQuiet(subscription);
+      if (performance.now() - subscription.sentAt < MAX_STORED_MS) subscription.quiet?.refresh();
+    }
     const event = nostrEvent.safeParse(detail).data;
     if (!event || !matchFilters(subscription.sent, event)) return;
     const { listener } = subscription;
@@ -128,16 +163,43 @@ export class Subscriptions {
       classifyRejection(reason)
     ];
     subscription.retry = setTimeout(() => this.#request(id, subscription), Math.max(usualMs, askedMs));
+    subscription.isOpen = false;
     subscription.listener.interrupted?.();
+    subscription.listener.refused?.(reason || 'it ends the subscription');
     return true;
   }
 
   #request(id: string, subscription: Subscription): void {
     if (!this.socket.connected) return;
     clearTimers(subscription);
-    subscription.sent = subscription.filters();
+    const filters = subscription.filters();
+    // nostream does not answer a `REQ` that repeats one which it holds.
+    if (subscription.isOpen && isDeepStrictEqual(filters, subscription.sent))
+      this.socket.send(JSON.stringify(['CLOSE', id]));
+    subscription.sent = filters;
     subscription.sentAt = performance.now();
-    if (!this.#sendsEose) subscription.quiet = setTimeout(() => stored(subscription), QUIET_MS);
-    this.socket.send(JSON.stringify(['REQ', id, ...subscription.sent]));
+    subscription.isOpen = true;
+    subscription.isLive = false;
+    if (this.#sendsEose === false) subscription.quiet = this.#awaitQuiet(subscription);
+    else
+      subscription.unanswered = setTimeout(
+        () => this.#askAgain(id, subscription),
+        exponentialDelay(subscription.ignored + 1, ANSWER),
+      );
+    this.socket.send(JSON.stringify(['REQ', id, ...filters]));
+  }
+
+  #awaitQuiet(subscription: Subscription): NodeJS.Timeout {
+    return setTimeout(() => {
+      this.#sendsEose ??= false;
+      stored(subscription);
+    }, QUIET_MS);
+  }
+
+  #askAgain(id: string, subscription: Subscription): void {
+    if (subscription.ignored++ === 0) this.log.warn('relay does not answer a subscription, asking again');
+    subscription.listener.interrupted?.();
+    subscription.listener.refused?.('it does not answer the subscription');
+    this.#request(id, subscription);
   }
 }

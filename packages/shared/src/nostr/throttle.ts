@@ -75,6 +75,11 @@ export class Throttle {
     this.#holdOff(this.#gapMs * this.copies);
   }
 
+  /** For an event that got no answer. One that was sent before the last slowdown tells nothing new. */
+  ignored(send: number): void {
+    if (send > this.#slowedAtSend) this.refused('rate-limited', send);
+  }
+
   close(): void {
     clearTimeout(this.#timer);
   }

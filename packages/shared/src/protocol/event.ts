@@ -3,6 +3,7 @@ import { longList } from './json.ts';
 
 export const KIND = {
   profile: 0,
+  deletion: 5,
   seal: 13,
   message: 14,
   wrap: 1059,

@@ -21,6 +21,8 @@ export const filters = {
   broadcasts: (): Filter => ({ kinds: [KIND.request], '#t': [NETWORK_TAG] }),
   /** Pings and customers' feedback. */
   pingsAndFeedback: (provider: string): Filter => ({ kinds: [KIND.ping, KIND.feedback], '#p': [provider] }),
+  /** Deletions (NIP-09) that name these requests. They need not name the provider. */
+  deletions: (requestIds: string[]): Filter => ({ kinds: [KIND.deletion], '#e': requestIds }),
   /** The profile and the cards. */
   listings: (provider: string): Filter => ({ kinds: [KIND.profile, KIND.card], authors: [provider] }),
   policies: (provider: string): Filter => ({ kinds: [KIND.policy], authors: [provider], '#t': [POLICY_TAG] }),

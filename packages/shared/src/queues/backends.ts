@@ -15,7 +15,10 @@ interface Closable {
 
 /** The parts of BullMQ's classes that we use, typed so that either backend fits. */
 export type BullQueue = Closable &
-  Pick<Queue<JobRef>, 'name' | 'addBulk' | 'getJob' | 'getJobCountByTypes' | 'getJobState' | 'isPaused' | 'remove'>;
+  Pick<
+    Queue<JobRef>,
+    'name' | 'addBulk' | 'getJob' | 'getJobs' | 'getJobCountByTypes' | 'getJobState' | 'isPaused' | 'remove'
+  >;
 export type BullWorker = Closable &
   Pick<Worker<JobRef>, 'getNextJob' | 'startStalledCheckTimer'> & {
     on(event: 'stalled', listener: (entryId: string) => void): unknown;

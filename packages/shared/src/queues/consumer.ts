@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { backoff, pause, repeat, sharedController, withTimeout } from '../async/index.ts';
+import { backoff, onClockStep, pause, repeat, sharedController, withTimeout } from '../async/index.ts';
 import { describeError, type Logger } from '../log/index.ts';
 import type { Claim, Fetcher } from './fetcher.ts';
 import { isProbe } from './probe.ts';
@@ -25,6 +25,7 @@ export interface LocalConsumer extends Consumer {
 
 export const CLOSE_MS = 1000;
 const RETRY_MS = 1000;
+const CHECK_DELAYS_MS = 60_000;
 const RENEW_LOCKS_MS = 2000;
 /** A fetch takes one entry in one round trip, so a backlog on a distant server needs several at once. */
 const MAX_PARALLEL_FETCHES = 8;
@@ -114,6 +115,11 @@ export function consume(
   repeat({ what: 'renewing locks', everyMs: RENEW_LOCKS_MS, signal: abandoned.signal, log }, () =>
     fetcher.renewLocks([...claims.keys()]).catch(report),
   );
+
+  const misdated = repeat({ what: 'checking delays', everyMs: CHECK_DELAYS_MS, signal: stopping.signal, log }, () =>
+    fetcher.endMisdatedDelays().catch(report),
+  );
+  onClockStep(misdated.wake, stopping.signal);
 
   return {
     hasRoom: () => !stopping.signal.aborted && claims.size < concurrency,

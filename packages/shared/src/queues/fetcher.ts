@@ -8,6 +8,10 @@ const STALLED_CHECK_MS = 2000;
 /** The ledger decides when to give up on a job, so BullMQ never may. */
 const MAX_STALLS = 1_000_000;
 
+/** An entry whose last run began this far in the future was dated by a clock that has been set back. */
+const MISDATED_MS = 10_000;
+const MISDATED_AT_ONCE = 20;
+
 /** A queue entry that this process has locked. */
 export interface Claim {
   entry: Job<JobRef>;
@@ -61,6 +65,17 @@ export class Fetcher {
     const ids = claims.map(({ entry }) => entry.id ?? '');
     const tokens = claims.map(({ token }) => token);
     await this.queue.getBackend().extendLocks(ids, tokens, LOCK_MS);
+  }
+
+  /** BullMQ dates delays by the wall clock, so one that began before that was set back would last too long. */
+  async endMisdatedDelays(): Promise<void> {
+    for (;;) {
+      const latest = await this.queue.getJobs(['delayed'], 0, MISDATED_AT_ONCE - 1, false);
+      const misdated = latest.filter((entry) => (entry?.processedOn ?? 0) > Date.now() + MISDATED_MS);
+      // Another process may promote an entry first.
+      const outcomes = await Promise.allSettled(misdated.map((entry) => entry.promote()));
+      if (!outcomes.some(({ status }) => status === 'fulfilled') || misdated.length < MISDATED_AT_ONCE) return;
+    }
   }
 
   /** The next `take` connects again. */

@@ -283,3 +283,21 @@ describe.concurrent('outages', () => {
     await until(() => expect([seen.at(-1), late.mock.calls.length]).toEqual(['after', 1]));
   });
 });
+
+for (const [backend, start] of [
+  ['Redis', onRedis],
+  ['Postgres', async (context) => ({ queues: await open(context, { databaseUrl: await freshDatabase() }) })],
+]) {
+  test(`on ${backend}, a job that was delayed before the clock was set back does not wait for it`, async (context) => {
+    const { queues } = await start(context);
+    const now = Date.now;
+    const clock = vi.spyOn(Date, 'now').mockImplementation(() => now() + 3_600_000);
+    context.onTestFinished(() => clock.mockRestore());
+    let runs = 0;
+    const seen = consume(context, queues, async () => (runs++ === 0 ? { afterMs: 600_000 } : undefined));
+    await queues.run.add('job');
+    await until(() => expect(seen).toHaveLength(1));
+    clock.mockRestore();
+    await until(() => expect(seen).toEqual(['job', 'job']));
+  });
+}

@@ -49,7 +49,11 @@ function relaysLine({ relays }: Health, columns: number): Line {
   const color = up === relays.length ? 'green' : up > 0 ? 'yellow' : 'red';
   const items = relays
     .toSorted((a, b) => Number(a.connected) - Number(b.connected))
-    .map(({ host, connected }): Line => [connected ? dim(host) : { text: `${host} down`, color: 'red' }]);
+    .map(
+      ({ host, connected, unreadable }): Line => [
+        connected && !unreadable ? dim(host) : { text: `${host} ${unreadable ? 'unreadable' : 'down'}`, color: 'red' },
+      ],
+    );
   return listed([dim(' Relays  '), { text: `${up}/${relays.length} connected  `, color }], items, columns);
 }
 

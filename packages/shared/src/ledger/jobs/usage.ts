@@ -1,5 +1,5 @@
-import { and, count, gt, isNull, sql } from 'drizzle-orm';
-import { type Db, lockMoney, memo, secondsAgo, UNNAMED } from '../database.ts';
+import { and, count, type SQL, sql } from 'drizzle-orm';
+import { type Db, isWithin, lockMoney, memo, secondsAgo, UNNAMED } from '../database.ts';
 import { eraseEvents } from '../nostr/jobs.ts';
 import { holdsUnpaidInput, jobs, type Status, storedBytes } from '../schema/index.ts';
 
@@ -30,12 +30,12 @@ export async function countOpenInvoices(db: Db): Promise<number> {
 }
 
 export async function recentFreeJobs(db: Db, windowSecs: number): Promise<Tally> {
-  const recent = and(sql`${jobs.method} = 'free'`, gt(jobs.createdAt, secondsAgo(windowSecs)));
+  const recent = and(sql`${jobs.method} = 'free'`, isWithin(jobs.createdAt, windowSecs));
   return toTally(await perCustomer(db).where(recent).groupBy(jobs.customer));
 }
 
 export async function recentJobsOf(db: Db, customers: string[], skill: string, windowSecs: number): Promise<Tally> {
-  const recent = and(ofCustomers, sql`${jobs.skill} = ${skill}`, gt(jobs.createdAt, secondsAgo(windowSecs)));
+  const recent = and(ofCustomers, sql`${jobs.skill} = ${skill}`, isWithin(jobs.createdAt, windowSecs));
   return toTally(await perCustomer(db).where(recent).groupBy(jobs.customer).execute({ customers }));
 }
 
@@ -96,15 +96,28 @@ export async function payingCustomers(db: Db, customers: string[]): Promise<Set<
   return new Set(rows.map((row) => row.customer));
 }
 
-const backlogStatement = memo((db: Db) =>
-  db
-    .select({ all: count(), free: count(sql`case when ${jobs.method} = 'free' then 1 end`) })
-    .from(jobs)
-    .where(and(sql`${jobs.status} in ('paid', 'executed') and ${jobs.status} = 'paid'`, isNull(jobs.waitingSince)))
-    .prepare(UNNAMED),
-);
+const LATE_RESULT_SECS = 60;
 
-/** Jobs that have yet to run, less those that wait for an outage to end, and how many of them are free. */
-export async function countBacklog(db: Db): Promise<{ all: number; free: number }> {
-  return (await backlogStatement(db).execute())[0] ?? { all: 0, free: 0 };
+const backlogStatement = memo((db: Db) => {
+  const countWhere = (condition: SQL): SQL<number> => sql`count(*) filter (where ${condition})`.mapWith(Number);
+  const toRun = sql`${jobs.status} = 'paid' and ${jobs.waitingSince} is null`;
+  return db
+    .select({
+      all: countWhere(toRun),
+      free: countWhere(sql`${toRun} and ${jobs.method} = 'free'`),
+      lateResults: countWhere(
+        sql`${jobs.status} = 'executed' and ${jobs.executedAt} < ${secondsAgo(LATE_RESULT_SECS)}`,
+      ),
+    })
+    .from(jobs)
+    .where(sql`${jobs.status} in ('paid', 'executed')`)
+    .prepare(UNNAMED);
+});
+
+/**
+ * Jobs that have yet to run, less those that wait for an outage to end, and how many of them are free. `lateResults`
+ * counts the jobs whose result has waited a minute to be delivered.
+ */
+export async function countBacklog(db: Db): Promise<{ all: number; free: number; lateResults: number }> {
+  return (await backlogStatement(db).execute())[0] ?? { all: 0, free: 0, lateResults: 0 };
 }

@@ -1,5 +1,5 @@
 import { and, eq, isNotNull, lte, sql } from 'drizzle-orm';
-import { type Db, memo, secondsAgo, UNNAMED } from '../database.ts';
+import { type Db, isDue, memo, secondsAgo, UNNAMED } from '../database.ts';
 import { jobs, nostrJobs } from '../schema/index.ts';
 import type { NostrJob } from './jobs.ts';
 
@@ -17,7 +17,7 @@ const isPending = and(ofItsJob, isNotNull(nostrJobs.notice));
 
 const claimStatement = memo((db: Db) => {
   const due = sql`select job_id from ${nostrJobs} join ${jobs} on id = job_id
-    where notice is not null and notice_at <= now() order by status = 'failed' desc, notice_at
+    where notice is not null and ${isDue(nostrJobs.noticeAt, sql.placeholder('leaseSecs'))} order by status = 'failed' desc, notice_at
     limit ${sql.placeholder('limit')} for update of ${nostrJobs} skip locked`;
   return db
     .update(nostrJobs)
@@ -40,7 +40,7 @@ const claimStatement = memo((db: Db) => {
 
 /** Takes error feedback that is due, and hides it from other copies of ingest for `leaseSecs`. */
 export function claimNotices(db: Db, limit: number, leaseSecs: number): Promise<Notice[]> {
-  return claimStatement(db).execute({ limit, secsAgo: -leaseSecs });
+  return claimStatement(db).execute({ limit, leaseSecs, secsAgo: -leaseSecs });
 }
 
 export async function clearNotices(db: Db, told: Notice[]): Promise<void> {

@@ -1,6 +1,8 @@
-import { and, eq, gt, inArray, isNull, lte, sql } from 'drizzle-orm';
-import { type Db, secondsAgo } from '../database.ts';
+import { and, eq, gt, inArray, isNull, sql } from 'drizzle-orm';
+import { type Db, isDue, secondsAgo } from '../database.ts';
 import { alerting, type Debt, debts, messages } from '../schema/index.ts';
+
+const LONGEST_REST_SECS = 600;
 
 /** Takes the right to send alerts for `leaseSecs`, and returns what was last reported. Undefined if another copy has it, or none is due. */
 export async function claimAlerting(db: Db, leaseSecs: number): Promise<{ state: unknown } | undefined> {
@@ -8,14 +10,14 @@ export async function claimAlerting(db: Db, leaseSecs: number): Promise<{ state:
   const [row] = await db
     .insert(alerting)
     .values({ state: {}, dueAt })
-    .onConflictDoUpdate({ target: alerting.single, set: { dueAt }, setWhere: lte(alerting.dueAt, sql`now()`) })
+    .onConflictDoUpdate({ target: alerting.single, set: { dueAt }, setWhere: isDue(alerting.dueAt, LONGEST_REST_SECS) })
     .returning({ state: alerting.state });
   return row;
 }
 
 export async function endAlerting(db: Db, state: object, restSecs: number, announced: string[]): Promise<void> {
   if (announced.length > 0) await db.update(messages).set({ announced: true }).where(inArray(messages.id, announced));
-  await db.update(alerting).set({ state, dueAt: secondsAgo(-restSecs) });
+  await db.update(alerting).set({ state, dueAt: secondsAgo(-Math.min(restSecs, LONGEST_REST_SECS)) });
 }
 
 /** The debts to alert about, oldest first. It leaves out goodwill, and debts over an hour old that are refunded already. */

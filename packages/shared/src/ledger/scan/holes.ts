@@ -1,5 +1,5 @@
-import { and, eq, gt, lte, type SQL, sql } from 'drizzle-orm';
-import { type Db, secondsAgo } from '../database.ts';
+import { and, eq, gt, type SQL, sql } from 'drizzle-orm';
+import { type Db, isDue, isWithin, secondsAgo } from '../database.ts';
 import { jobs, scanHoles } from '../schema/index.ts';
 
 export type Hole = typeof scanHoles.$inferSelect;
@@ -11,7 +11,7 @@ const HOLDS_INVOICES_SECS = 600;
 
 /** A condition on a job: its payment may lie in a hole, so it is too early to call it unpaid. */
 export const paymentMayBeInHole: SQL = sql`exists (
-  select from ${scanHoles} where ${scanHoles.foundAt} > ${secondsAgo(HOLDS_INVOICES_SECS)}
+  select from ${scanHoles} where ${isWithin(scanHoles.foundAt, HOLDS_INVOICES_SECS)}
   and ${jobs.createdAt} < ${scanHoles.foundAt} and ${jobs.expiresAt} > ${scanHoles.since} - interval '1 minute')`;
 
 const is = ({ afterSlot, beforeSlot }: SlotRange): SQL | undefined =>
@@ -32,8 +32,15 @@ export async function refundMayBeInHole(db: Db, jobId: string): Promise<boolean>
   return (await db.$count(scanHoles, gt(scanHoles.foundAt, began))) > 0;
 }
 
+export const LONGEST_HOLE_PAUSE_SECS = 900;
+
 export function dueHoles(db: Db, limit: number): Promise<Hole[]> {
-  return db.select().from(scanHoles).where(lte(scanHoles.retryAt, sql`now()`)).orderBy(scanHoles.retryAt).limit(limit);
+  return db
+    .select()
+    .from(scanHoles)
+    .where(isDue(scanHoles.retryAt, LONGEST_HOLE_PAUSE_SECS))
+    .orderBy(scanHoles.retryAt)
+    .limit(limit);
 }
 
 export async function postponeHole(db: Db, hole: SlotRange, seconds: number): Promise<void> {

@@ -1,5 +1,5 @@
 import { and, desc, eq, gt, inArray, isNull, lte, max, min, not, or, sql } from 'drizzle-orm';
-import { type Db, secondsAgo } from '../database.ts';
+import { CLOCK_SLACK_SECS, type Db, isDue, isWithin, secondsAgo } from '../database.ts';
 import { jobs, unreadSignatures } from '../schema/index.ts';
 
 export type Unread = typeof unreadSignatures.$inferSelect;
@@ -13,11 +13,13 @@ export async function addUnread(db: Db, listed: Pick<Unread, 'signature' | 'like
 
 /** Likely payments come first, and then those never tried. */
 export function dueUnread(db: Db, limit: number): Promise<Unread[]> {
-  const { likely, retryAt } = unreadSignatures;
+  const { likely, retryAt, listedAt } = unreadSignatures;
+  // A transaction that seems to be listed in the future is young, so its pause was short.
+  const listedBeforeSetBack = and(gt(listedAt, sql`now()`), isDue(retryAt, CLOCK_SLACK_SECS));
   return db
     .select()
     .from(unreadSignatures)
-    .where(or(isNull(retryAt), lte(retryAt, sql`now()`)))
+    .where(or(isNull(retryAt), lte(retryAt, sql`now()`), listedBeforeSetBack))
     .orderBy(desc(likely), sql`${retryAt} nulls first`)
     .limit(limit);
 }
@@ -43,7 +45,7 @@ export async function pendingUnread(db: Db, withinSecs: number): Promise<{ oldes
   const [row] = await db
     .select({ oldest: min(listedAt), newest: max(listedAt) })
     .from(unreadSignatures)
-    .where(or(isNull(retryAt), gt(listedAt, secondsAgo(withinSecs))));
+    .where(or(isNull(retryAt), isWithin(listedAt, withinSecs)));
   return row?.oldest && row.newest ? { oldest: row.oldest, newest: row.newest } : undefined;
 }
 
