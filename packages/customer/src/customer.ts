@@ -219,14 +219,14 @@ export class Customer {
 
   async #download(attachment: Attachment): Promise<JobFile> {
     const { signal } = this.#closed;
-    const giveUpAt = Date.now() + this.#options.timeoutMs;
+    const giveUpAt = performance.now() + this.#options.timeoutMs;
     for (let failures = 1; ; failures++) {
       try {
         const file = await TempFile.from(new Blossom(this.#options.blossomUrl).download(attachment, signal));
         this.#downloads.push(file);
         return { name: attachment.name, mime: attachment.mime, size: file.size, open: file.open };
       } catch (error) {
-        if (!(error instanceof BlossomDown) || Date.now() > giveUpAt) throw error;
+        if (!(error instanceof BlossomDown) || performance.now() > giveUpAt) throw error;
         await pause(backoff(failures), signal);
       }
     }

@@ -102,11 +102,11 @@ export class LinkedInputs {
   async #ownJob(id: string, customer: string): Promise<NostrJob | undefined> {
     const { ledger, log } = this.ingest;
     const { signal } = this;
-    for (const deadline = Date.now() + RUNNING_MS; ; await pause(POLL_MS, signal)) {
+    for (const deadline = performance.now() + RUNNING_MS; ; await pause(POLL_MS, signal)) {
       const undecided = this.undecided(id);
       const [job] =
         (await persist({ what: 'looking up a job', signal, log }, () => loadNostrJobs(ledger.db, [id]))) ?? [];
-      if (!(job ? isComing(job, customer) : undecided) || signal.aborted || Date.now() > deadline) return job;
+      if (!(job ? isComing(job, customer) : undecided) || signal.aborted || performance.now() > deadline) return job;
     }
   }
 

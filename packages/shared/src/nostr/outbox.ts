@@ -26,6 +26,8 @@ const MAX_CHARACTERS = 32 << 20;
 const ANSWER_MS = 5000;
 /** How long after its expiry we still wait for the answer to an event that was sent. */
 const LATE_ANSWER_MS = 15_000;
+/** After a slowdown, no more events than this await an answer. A whole backlog at once would meet the limit again. */
+const MAX_IN_FLIGHT = 8;
 const TICK_MS = 250;
 /** A relay that rate-limits us gets an event this much later, in case another relay accepts it first. */
 const HEAD_START_MS = 500;
@@ -46,6 +48,7 @@ export class Outbox {
   readonly #throttle = new Throttle(() => this.#flush());
   #characters = 0;
   #lastAnswer = { send: 0, at: Number.NEGATIVE_INFINITY };
+  #lastSend = { send: 0, at: 0 };
   #acceptedAt = 0;
   #closed = false;
 
@@ -110,6 +113,7 @@ export class Outbox {
       this.#acceptedAt = performance.now();
       this.#throttle.accepted(send);
       this.#finish(queued, 'accepted');
+      if (this.#throttle.wasLimitedLately) this.#flush();
       return false;
     }
     if (meaning === 'banned' || meaning === 'rate-limited') {
@@ -158,7 +162,8 @@ export class Outbox {
   #flush(): void {
     for (const priority of PRIORITIES) {
       for (const queued of this.#lanes[priority]) {
-        if (this.#throttle.waiting || !this.socket.connected || this.socket.congested) return;
+        if (this.#throttle.waiting || !this.socket.connected || this.socket.congested || this.#mustAwaitAnswer())
+          return;
         if (queued.expiresAt <= performance.now() || this.#canSkip(queued)) {
           this.#finish(queued, 'unanswered');
           continue;
@@ -167,9 +172,19 @@ export class Outbox {
         queued.lane.delete(queued);
         queued.resendAt = performance.now() + ANSWER_MS;
         queued.send = this.#throttle.sent();
+        this.#lastSend = { send: queued.send, at: performance.now() };
         this.socket.send(queued.frame);
       }
     }
+  }
+
+  #mustAwaitAnswer(): boolean {
+    const { send, at } = this.#lastSend;
+    return (
+      this.#throttle.wasLimitedLately &&
+      send - this.#lastAnswer.send >= MAX_IN_FLIGHT &&
+      performance.now() - at < ANSWER_MS
+    );
   }
 
   #canSkip(queued: QueuedEvent): boolean {

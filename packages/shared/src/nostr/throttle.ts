@@ -29,7 +29,12 @@ export class Throttle {
   }
 
   get rateLimited(): boolean {
-    return this.#gapMs > 0 && performance.now() < this.#resetsAt;
+    return this.#gapMs > 0 && this.wasLimitedLately;
+  }
+
+  /** True for a minute after a slowdown, even if the gap has shrunk to nothing. */
+  get wasLimitedLately(): boolean {
+    return performance.now() < this.#resetsAt;
   }
 
   /** Unix milliseconds, while a ban lasts. */
