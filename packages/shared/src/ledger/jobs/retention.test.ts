@@ -2,7 +2,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { addJobs } from '../../../../../tests/support/jobs.ts';
 import { freshDatabase } from '../../../../../tests/support/postgres.ts';
 import { createLogger } from '../../log/index.ts';
-import { findJob, loadJobs, noteEvent, openLedger, scrubFinished } from '../index.ts';
+import { findJob, insertPurchase, loadJobs, markFetched, noteEvent, openLedger, scrubFinished } from '../index.ts';
 
 const daysAgo = (days) => new Date(Date.now() - days * 86_400_000);
 const job = (id, status, finishedAt) => ({
@@ -38,6 +38,24 @@ test('old finished jobs lose their text and keep their amounts; an expired one w
 
   await scrubFinished(ledger, 0);
   expect((await load()).map((row) => row?.input !== null)).toEqual([false, false, true, true]);
+});
+
+test('a result that was bought over HTTP stays until a day after its buyer has fetched it', async () => {
+  const ids = ['awaited', 'failed', 'fetched'];
+  const ledger = await ledgerWith(ids.map((id) => job(id, id === 'failed' ? id : 'delivered', new Date())));
+  const { db, pool } = ledger;
+  for (const id of ids) await insertPurchase(db, { jobId: id, token: id, request: id, fee: 0n });
+  await markFetched(db, 'fetched');
+  await pool.query("update jobs set delivery = 'fetched', finished_at = now() - interval '30 days'");
+  async function kept() {
+    await scrubFinished(ledger, 7);
+    return (await pool.query('select id from jobs where result is not null')).rows;
+  }
+  expect(await kept()).toEqual([{ id: 'awaited' }]);
+  await markFetched(db, 'awaited');
+  expect(await kept()).toEqual([{ id: 'awaited' }]);
+  await pool.query("update job_events set at = at - interval '25 hours'");
+  expect(await kept()).toEqual([]);
 });
 
 test('a large unpaid input goes once no payment can buy its result, and no sooner', async () => {

@@ -1,5 +1,6 @@
-import { and, inArray, isNotNull, lt, ne, or, sql } from 'drizzle-orm';
+import { and, inArray, isNotNull, lt, ne, not, or, sql } from 'drizzle-orm';
 import { DAY_SECS, exclusively, secondsAgo } from '../database.ts';
+import { isAwaitedByBuyer } from '../money/purchases.ts';
 import { eraseEvents } from '../nostr/jobs.ts';
 import type { Ledger } from '../open.ts';
 import { holdsUnpaidInput, jobEvents, jobs } from '../schema/index.ts';
@@ -28,6 +29,8 @@ export function scrubFinished(ledger: Ledger, retentionDays: number): Promise<bo
             and(ne(jobs.status, 'expired'), ne(jobs.delivery, 'fetched')),
             lt(jobs.finishedAt, secondsAgo(MIN_UNPAID_SECS)),
           ),
+          // Refunding an unfetched result instead would let anyone have work done for nothing.
+          not(isAwaitedByBuyer),
         ),
       )
       .orderBy(jobs.finishedAt)

@@ -1,7 +1,8 @@
-import { and, eq, gt, inArray, isNotNull, isNull, ne, or, type SQL, sql } from 'drizzle-orm';
+import { and, eq, gt, inArray, isNotNull, isNull, lt, ne, or, type SQL, sql } from 'drizzle-orm';
 import { DAY_SECS, type Db, exclusively, secondsAgo } from '../database.ts';
+import { noteEvent } from '../jobs/failures.ts';
 import type { Ledger } from '../open.ts';
-import { debts, isUnsettled, type Job, jobs, movements, purchases, sparePayments } from '../schema/index.ts';
+import { debts, isUnsettled, type Job, jobEvents, jobs, movements, purchases, sparePayments } from '../schema/index.ts';
 
 export type Purchase = typeof purchases.$inferSelect & {
   job: Job;
@@ -79,10 +80,21 @@ export async function insertSparePayment(db: Db, spare: typeof sparePayments.$in
 
 const CLOSED = { unfetched: false, transaction: null };
 
+/** A result that is first fetched more than this long after it was ready is kept this much longer, for its files. */
+const LATE_FETCH_SECS = DAY_SECS;
+
 /** The buyer has been sent the job's last answer, so the same request from it is now a new purchase. */
 export async function markFetched(db: Db, jobId: string): Promise<void> {
+  const isLate = and(eq(jobs.id, jobId), lt(jobs.finishedAt, secondsAgo(LATE_FETCH_SECS)));
+  if (await db.$count(jobs, isLate)) await noteEvent(db, jobId, 'fetched', 'the buyer came back for the answer');
   await db.update(purchases).set(CLOSED).where(eq(purchases.jobId, jobId));
 }
+
+/** A condition on a job: its buyer has paid for a result and does not have it yet, or may still be downloading it. */
+export const isAwaitedByBuyer: SQL = sql`(${jobs.status} = 'delivered' and ${jobs.delivery} = 'fetched' and (
+  exists (select from ${purchases} where ${purchases.jobId} = ${jobs.id} and ${purchases.unfetched})
+  or exists (select from ${jobEvents} where ${jobEvents.jobId} = ${jobs.id} and ${jobEvents.kind} = 'fetched'
+    and ${jobEvents.at} > ${secondsAgo(LATE_FETCH_SECS)})))`;
 
 /** The chain has refused the payment. It is never sent again, since its buyer is now free to sign another. */
 export async function markTurnedDown(db: Db, jobId: string): Promise<void> {
