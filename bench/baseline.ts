@@ -4,7 +4,7 @@ import { consume } from '../packages/shared/src/queues/consumer.ts';
 import { Fetcher } from '../packages/shared/src/queues/fetcher.ts';
 import { postgresBackend } from '../packages/shared/src/queues/postgres-backend.ts';
 import { redisBackend } from '../packages/shared/src/queues/redis/backend.ts';
-import { IN_FLIGHT, inLanes, measure, median, singleJobs, warmUpJobs } from './measure.ts';
+import { inLanes, measure, median, singleJobs, warmUpJobs } from './measure.ts';
 import type { Section } from './paid-jobs.ts';
 import { type Meter, sum } from './processes.ts';
 import { silent } from './stage.ts';
@@ -18,8 +18,15 @@ const thisProcess: Meter = {
 };
 
 /** An id passes through two queues, on the agent's own connection settings, and nothing else is done. */
-export const bareHops: Section = async ({ agent }, { databaseUrl, redisUrl, meters }, jobs, defer) => {
-  const backend = redisUrl ? await redisBackend(redisUrl, agent.publicKey, silent) : await postgresBackend(databaseUrl);
+export const bareHops: Section = async (
+  { agent },
+  { databaseUrl, link, redisUrl, meters },
+  { jobs, inFlight },
+  defer,
+) => {
+  const backend = redisUrl
+    ? await redisBackend(redisUrl, agent.publicKey, silent)
+    : await postgresBackend(link?.url ?? databaseUrl);
   defer(() => backend.close());
   const arrivals = new EventEmitter().setMaxListeners(0);
 
@@ -29,7 +36,7 @@ export const bareHops: Section = async ({ agent }, { databaseUrl, redisUrl, mete
     // Finished jobs stay: trimming after each would be most of the cost on Postgres, and the agent does not pay it.
     const fetcher = new Fetcher(backend, queue, console.error);
     const reporting = { log: silent, report: console.error };
-    const consumer = consume(fetcher, async (id) => void (await next(id)), IN_FLIGHT, reporting);
+    const consumer = consume(fetcher, async (id) => void (await next(id)), inFlight, reporting);
     defer(() => consumer.stop(AbortSignal.abort()));
     return (id) => queue.addBulk([{ name, data: { id } }]);
   }
@@ -51,7 +58,7 @@ export const bareHops: Section = async ({ agent }, { databaseUrl, redisUrl, mete
       pass,
     );
 
-  await passAll(warmUpJobs(jobs), IN_FLIGHT);
-  const figures = await measure(jobs, new Map([['BullMQ', thisProcess], ...meters]), () => passAll(jobs, IN_FLIGHT));
+  await passAll(warmUpJobs(jobs), inFlight);
+  const figures = await measure(jobs, new Map([['BullMQ', thisProcess], ...meters]), () => passAll(jobs, inFlight));
   return { ...figures, 'both hops, one job at a time, median ms': median(await passAll(singleJobs(jobs), 1)) };
 };

@@ -41,6 +41,7 @@ export async function openFleet(stage: Stage, store: Store, defer: Defer, option
     PATH: process.env.PATH,
     HOME: folder,
     ELISYM_HOME: home,
+    DATABASE_URL: store.link?.url,
     REDIS_URL: store.redisUrl,
     ANTHROPIC_API_KEY: 'bench-model-key',
     ANTHROPIC_BASE_URL: model.url,

@@ -5,15 +5,16 @@ import { describeError } from '@elisym-fleet/shared/log';
 import { bareHops } from './baseline.ts';
 import type { Defer } from './defer.ts';
 import { seedHistory } from './history.ts';
-import { type Figures, IN_FLIGHT } from './measure.ts';
+import type { Figures, Load } from './measure.ts';
 import { moreWorkers, type Section, SLOW_MODEL, separateServices, wholeJob } from './paid-jobs.ts';
 import { timeQueries } from './queries.ts';
 import { hasRedis } from './redis.ts';
 import { printFigures, printHardware, printTable } from './report.ts';
 import { type BackendName, openStore, startStage } from './stage.ts';
 
-export interface BenchOptions {
-  jobs: number;
+export interface BenchOptions extends Load {
+  /** How far away Postgres is, each way. */
+  dbDelayMs?: number;
   history: number;
   sections: string[];
   backend?: BackendName;
@@ -53,13 +54,15 @@ function chooseBackends(wanted: BackendName | undefined): BackendName[] {
   return ['embedded'];
 }
 
-async function run(folder: string, { jobs, history, sections, backend }: BenchOptions, defer: Defer): Promise<void> {
+async function run(folder: string, options: BenchOptions, defer: Defer): Promise<void> {
+  const { jobs, inFlight, dbDelayMs, history, sections, backend } = options;
   const interrupted = new Promise<never>((_, reject) => {
     for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => reject(new Error('interrupted')));
   });
   interrupted.catch(() => {});
   printHardware();
-  console.log(`${jobs} jobs for each load, ${IN_FLIGHT} at a time, on a ledger of ${history} finished jobs`);
+  console.log(`${jobs} jobs for each load, ${inFlight} at a time, on a ledger of ${history} finished jobs`);
+  if (dbDelayMs !== undefined) console.log(`Postgres is ${dbDelayMs} ms away, each way`);
   const backends = chooseBackends(backend);
   const stage = await startStage(folder, defer);
 
@@ -71,7 +74,8 @@ async function run(folder: string, { jobs, history, sections, backend }: BenchOp
   for (const [, title, section] of SECTIONS.filter(([name]) => sections.includes(name))) {
     const columns = new Map<string, Figures>();
     for (const name of backends) {
-      const work = async (own: Defer): Promise<Figures> => section(stage, await openStore(stage, name, own), jobs, own);
+      const work = async (own: Defer): Promise<Figures> =>
+        section(stage, await openStore(stage, name, own, dbDelayMs), options, own);
       columns.set(name, await scoped(work, interrupted));
     }
     printFigures(title, columns);

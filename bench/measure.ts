@@ -1,10 +1,15 @@
 import { type Meter, sum } from './processes.ts';
 
-/** Jobs between their request and their result, under load. */
-export const IN_FLIGHT = 64;
+export interface Load {
+  jobs: number;
+  /** Jobs between their request and their result at any moment. */
+  inFlight: number;
+}
+
 /** Before the clock starts, so that code is compiled, connections are open and statements are prepared. */
 export const warmUpJobs = (jobs: number): number => Math.min(jobs, 200);
-export const singleJobs = (jobs: number): number => Math.min(jobs, 40);
+/** Sold one at a time, to measure how long a customer waits. */
+export const singleJobs = (jobs: number): number => Math.min(Math.ceil(jobs / 50), 40);
 
 /** Figures by the name of their row. */
 export type Figures = Record<string, number>;

@@ -3,7 +3,7 @@ import { SELLING_ROLES } from '@elisym-fleet/shared/roles';
 import type { Waits } from './customers.ts';
 import type { Defer } from './defer.ts';
 import { openFleet } from './fleet.ts';
-import { type Figures, IN_FLIGHT, inLanes, measure, median, singleJobs, warmUpJobs } from './measure.ts';
+import { type Figures, inLanes, type Load, measure, median, singleJobs, warmUpJobs } from './measure.ts';
 import { type Meter, sum, together } from './processes.ts';
 import type { Stage, Store } from './stage.ts';
 
@@ -13,12 +13,19 @@ const ROUNDS = 3;
 /** Lets the last job's bookkeeping end before the next one is timed. */
 const REST_MS = 25;
 
-export type Section = (stage: Stage, store: Store, jobs: number, defer: Defer) => Promise<Figures>;
+export type Section = (stage: Stage, store: Store, load: Load, defer: Defer) => Promise<Figures>;
 
-async function underLoad({ customers, chain }: Stage, jobs: number, meters: Map<string, Meter>): Promise<Figures> {
+async function underLoad(
+  { customers, chain }: Stage,
+  store: Store,
+  { jobs, inFlight }: Load,
+  services: [string, Meter][],
+): Promise<Figures> {
+  const meters = new Map([...services, ...store.meters]);
   const orders = customers.prepare(jobs);
-  await inLanes(customers.prepare(warmUpJobs(jobs)), IN_FLIGHT, (order) => customers.buy(order));
+  await inLanes(customers.prepare(warmUpJobs(jobs)), inFlight, (order) => customers.buy(order));
   const counters = (): Figures => ({
+    ...(store.link && { 'statements to Postgres per job': store.link.statements }),
     'RPC calls per job': sum(Object.values(chain.calls)),
     'relay events per job, to the agent': customers.traffic.toAgent,
     'relay events per job, from the agent': customers.traffic.fromAgent,
@@ -27,7 +34,7 @@ async function underLoad({ customers, chain }: Stage, jobs: number, meters: Map<
     "the harness's own CPU per job, ms": sum(Object.values(process.cpuUsage())) / 1000,
   });
   const before = counters();
-  const figures = await measure(jobs, meters, () => inLanes(orders, IN_FLIGHT, (order) => customers.buy(order)));
+  const figures = await measure(jobs, meters, () => inLanes(orders, inFlight, (order) => customers.buy(order)));
   const perJob = Object.entries(counters()).map(([name, count]) => [name, (count - (before[name] ?? 0)) / jobs]);
   const memoryMb = sum(await Promise.all([...meters.values()].map((meter) => meter.memoryMb())));
   return { ...figures, 'memory at the end of the load, MB': memoryMb, ...Object.fromEntries(perJob) };
@@ -40,15 +47,21 @@ function oneAtATime({ customers }: Stage, jobs: number, announce: boolean): Prom
   });
 }
 
-export const wholeJob: Section = async (stage, store, jobs, defer) => {
+export const wholeJob: Section = async (stage, store, load, defer) => {
   const fleet = await openFleet(stage, store, defer);
-  const meters = new Map([['elisym', fleet.start()], ...store.meters]);
+  const began = performance.now();
+  const agent = fleet.start();
   await fleet.ready(1);
-  const loaded = await underLoad(stage, jobs, meters);
-  const announced = await oneAtATime(stage, jobs, true);
-  const unannounced = await oneAtATime(stage, jobs, false);
+  const started = {
+    'start to the first answer, ms': performance.now() - began,
+    'memory after the start, without the servers, MB': await agent.memoryMb(),
+  };
+  const loaded = await underLoad(stage, store, load, [['elisym', agent]]);
+  const announced = await oneAtATime(stage, load.jobs, true);
+  const unannounced = await oneAtATime(stage, load.jobs, false);
   return {
     ...loaded,
+    ...started,
     'request to invoice, median ms': median([...announced, ...unannounced].map((waits) => waits.invoiceMs)),
     'payment to result, announced, median ms': median(announced.map((waits) => waits.resultMs)),
     'payment to result, unannounced, median ms': median(unannounced.map((waits) => waits.resultMs)),
@@ -61,7 +74,7 @@ const DIVIDING_MS = 6000;
 /** Each service's figures are those of all its copies together. */
 export const separateServices =
   (copies: number): Section =>
-  async (stage, store, jobs, defer) => {
+  async (stage, store, load, defer) => {
     const fleet = await openFleet(stage, store, defer);
     const services = SELLING_ROLES.map((role): [string, Meter] => [
       role,
@@ -69,10 +82,10 @@ export const separateServices =
     ]);
     await fleet.ready(copies);
     if (copies > 1) await pause(DIVIDING_MS);
-    return underLoad(stage, jobs, new Map([...services, ...store.meters]));
+    return underLoad(stage, store, load, services);
   };
 
-export const moreWorkers: Section = async (stage, store, _jobs, defer) => {
+export const moreWorkers: Section = async (stage, store, _load, defer) => {
   const { customers } = stage;
   const fleet = await openFleet(stage, store, defer, SLOW_MODEL);
   fleet.start('ingest');

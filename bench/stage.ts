@@ -15,6 +15,7 @@ import { openEmbedded, prepareCluster, serverProcesses } from '@elisym-fleet/pos
 import { type Ledger, openLedger } from '@elisym-fleet/shared/ledger';
 import { createLogger } from '@elisym-fleet/shared/log';
 import { NATIVE } from '@elisym-fleet/shared/protocol';
+import { type DistantPostgres, distantPostgres } from '../tests/support/distant-postgres.ts';
 import { Customers, SKILL } from './customers.ts';
 import type { Defer } from './defer.ts';
 import { MODEL } from './model.ts';
@@ -39,6 +40,8 @@ export interface Stage {
 /** The servers of one section. */
 export interface Store {
   databaseUrl: string;
+  /** With `--db-delay`, the agent reaches Postgres through this proxy. */
+  link?: DistantPostgres;
   redisUrl?: string;
   meters: Map<string, Meter>;
 }
@@ -68,16 +71,24 @@ export async function startStage(folder: string, defer: Defer): Promise<Stage> {
 }
 
 /** Starts the agent's embedded Postgres, which its processes then join, so that it is metered apart from them. */
-export async function openStore({ agent }: Stage, backend: BackendName, defer: Defer): Promise<Store> {
+export async function openStore(
+  { agent }: Stage,
+  backend: BackendName,
+  defer: Defer,
+  delayMs?: number,
+): Promise<Store> {
   const folder = ledgerFolder({ folder: dirname(agent.configFile), network: 'devnet' });
   const database = await openEmbedded(folder);
   defer(() => database.release());
   const { postmaster } = await serverProcesses(await prepareCluster(folder));
   if (!postmaster) throw new Error('the embedded Postgres has no process');
   const meters = new Map([['Postgres', processMeter(postmaster)]]);
-  if (backend === 'embedded') return { databaseUrl: database.url, meters };
+  const link = delayMs === undefined ? undefined : await distantPostgres(database.url, delayMs);
+  if (link) defer(() => link.stop());
+  const store = { databaseUrl: database.url, link, meters };
+  if (backend === 'embedded') return store;
   const redis = await openRedis(agent.publicKey, defer);
-  return { databaseUrl: database.url, redisUrl: redis.url, meters: meters.set('Redis', redis.meter) };
+  return { ...store, redisUrl: redis.url, meters: meters.set('Redis', redis.meter) };
 }
 
 export function ledgerOf({ agent }: Stage, { databaseUrl }: Store): Promise<Ledger> {
