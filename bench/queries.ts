@@ -60,7 +60,7 @@ export async function timeQueries(stage: Stage, store: Store, defer: Defer): Pro
   const ledger = await ledgerOf(stage, store);
   defer(() => ledger.close());
   // One connection, since each keeps its own plans and reports its own counts.
-  const pool = new books.PrimaryPool(store.databaseUrl, 1, {});
+  const pool = new books.PrimaryPool(store.databaseUrl, { max: 1 }, {});
   defer(() => pool.end());
   const single = { ...ledger, pool, db: toDb(pool) };
   const [job] = await books.listJobs(single.db, { status: 'delivered', limit: 1 });

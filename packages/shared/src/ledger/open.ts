@@ -82,7 +82,7 @@ export async function openLedger(
     await client.end();
   }
 
-  const pool = new PrimaryPool(url, CONNECTIONS, PREFER_INDEXES);
+  const pool = new PrimaryPool(url, { max: CONNECTIONS }, PREFER_INDEXES);
   const notifications = new Notifications(url, log);
   return {
     db: toDb(pool),

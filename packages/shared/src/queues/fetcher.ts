@@ -59,7 +59,7 @@ export class Fetcher {
     await moveToFront(entry);
   }
 
-  /** In one round trip, on the queue's connection: on the worker's it would wait behind every job that is finishing. */
+  /** All in one round trip, however many there are. */
   async renewLocks(claims: Claim[]): Promise<void> {
     if (claims.length === 0) return;
     const ids = claims.map(({ entry }) => entry.id ?? '');

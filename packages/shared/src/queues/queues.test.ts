@@ -1,5 +1,6 @@
 import pg from 'pg';
 import { describe, expect, type TestContext, test, vi } from 'vitest';
+import { distantPostgres } from '../../../../tests/support/distant-postgres.ts';
 import { startOwnPostgres } from '../../../../tests/support/own-postgres.ts';
 import { freshDatabase } from '../../../../tests/support/postgres.ts';
 import { startOwnRedis } from '../../../../tests/support/redis.ts';
@@ -195,6 +196,56 @@ test('on Postgres the job of a worker that is gone goes ahead of the backlog', a
   consume(context, queues, () => new Promise(() => {}));
   const next = async () => (await queues.bullmq[0].getWaiting()).map(({ data }) => data.id);
   await until(async () => expect(await next()).toEqual(['first', 'e']));
+});
+
+describe.concurrent('on a distant Postgres', () => {
+  async function distant(context: TestContext, to = log) {
+    const link = await distantPostgres(await freshDatabase(), 0);
+    context.onTestFinished(() => link.stop());
+    return { link, queues: await open(context, { databaseUrl: link.url }, to) };
+  }
+
+  test('a statement does not wait for the answers to those before it', async (context) => {
+    const { link, queues } = await distant(context);
+    await queues.run.depth();
+    Object.assign(link, { delayMs: 1000, statements: 0 });
+    const answeredByThen = await Promise.race(
+      Array.from({ length: 20 }, () => queues.run.depth().then(() => link.statements)),
+    );
+    link.delayMs = 0;
+    expect(answeredByThen).toBeGreaterThanOrEqual(20);
+  });
+
+  test('each job of a burst runs once, loses no lock, and costs under three statements', async (context) => {
+    const warn = vi.fn();
+    const { link, queues } = await distant(context, { ...log, warn });
+    const ids = Array.from({ length: 128 }, (_, index) => `job ${index}`);
+    const seen: string[] = [];
+    Object.assign(link, { delayMs: 75, statements: 0 });
+    await Promise.all(ids.map((id) => queues.run.add(id)));
+    const consumer = queues.run.consume(async (id) => void seen.push(id), 64);
+    await until(() => expect(seen).toHaveLength(ids.length));
+    await consumer.stop(AbortSignal.timeout(30_000));
+
+    expect(link.statements / ids.length).toBeLessThan(3);
+    expect(await queues.run.depth()).toBe(0);
+    expect(seen.toSorted()).toEqual(ids.toSorted());
+    expect(warn).not.toHaveBeenCalled();
+  });
+});
+
+test.concurrent('on Postgres the connection that carries the statements is replaced when it falls silent', async (context) => {
+  const { server, queues } = await onPostgres(context);
+  const client = await connected(context, server.url);
+  await queues.run.add('before');
+  const { rows } = await client.query(
+    "select pid from pg_stat_activity where query like '%add_flow(%' and pid <> pg_backend_pid()",
+  );
+  process.kill(rows[0].pid, 'SIGSTOP');
+  context.onTestFinished(() => void process.kill(rows[0].pid, 'SIGCONT'));
+  await context.expect(queues.run.depth()).rejects.toThrow();
+  await queues.run.add('after');
+  expect(await queues.run.depth()).toBe(2);
 });
 
 describe.concurrent('outages', () => {

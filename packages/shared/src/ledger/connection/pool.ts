@@ -15,11 +15,11 @@ export class PrimaryPool extends pg.Pool {
   #search: Promise<void> | undefined;
 
   /** Each connection gets `settings`. */
-  constructor(url: string, max: number, settings: Settings) {
+  constructor(url: string, options: Pick<pg.PoolConfig, 'max' | 'pipeline'>, settings: Settings) {
     const keywords = readDatabaseUrl(url);
     super({
       ...listEndpoints(keywords)[0]?.[0],
-      max,
+      ...options,
       idleTimeoutMillis: 60_000,
       async onConnect(client) {
         if ((await inspect(client)).read_only) throw readOnlyError();
