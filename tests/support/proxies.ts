@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readFile, writeFile } from 'node:fs/promises';
+import { readdir, readFile, writeFile } from 'node:fs/promises';
 import { createServer } from 'node:net';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
@@ -28,7 +28,7 @@ const PROXIES = {
     language: 'caddyfile',
     args: (folder) => ['run', '--adapter', 'caddyfile', '--config', join(folder, 'config')],
     config: (lines, { port }) =>
-      `{\nadmin off\n}\n${lines.replace('example.com {', `http://127.0.0.1:${port} {\nbind 127.0.0.1`)}`,
+      lines.replace('{', '{\nadmin off').replace('example.com {', `http://127.0.0.1:${port} {\nbind 127.0.0.1`),
   },
 };
 
@@ -41,7 +41,7 @@ export async function freePort(): Promise<number> {
 }
 
 /** Runs a real proxy on `port` before the gateway at `target`, with the lines of docs/x402.md, until the test ends. */
-export async function startProxy(name: keyof typeof PROXIES, port: number, target: string): Promise<void> {
+export async function startProxy(name: keyof typeof PROXIES, port: number, target: string) {
   const { language, args, config } = PROXIES[name];
   const page = await readFile(new URL('../../docs/x402.md', import.meta.url), 'utf8');
   const lines = page.split(`\`\`\`${language}\n`)[1].split('```')[0];
@@ -57,14 +57,23 @@ export async function startProxy(name: keyof typeof PROXIES, port: number, targe
   let said = '';
   child.stderr.on('data', (chunk) => (said += chunk));
   const closed = once(child, 'close');
-  onTestFinished(async () => {
+  async function stop() {
     child.kill('SIGKILL');
     await closed;
-  });
+  }
+  onTestFinished(stop);
   const state = () =>
     fetch(`http://127.0.0.1:${port}`).then(
       () => 'listening',
       () => said,
     );
   await expect.poll(state).toBe('listening');
+  return {
+    /** Stops the proxy, and gives all that it logged. */
+    async logged() {
+      await stop();
+      const logs = (await readdir(folder)).filter((file) => file.endsWith('.log'));
+      return said + (await Promise.all(logs.map((file) => readFile(join(folder, file), 'utf8')))).join('');
+    },
+  };
 }

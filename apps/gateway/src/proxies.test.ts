@@ -17,33 +17,43 @@ async function statusFrom(localAddress, url, claimed) {
   return answer.resume().statusCode;
 }
 
-test.each(['nginx', 'caddy'])("with the manual's lines, %s sells under a path and limits each buyer", async (name) => {
-  const port = await freePort();
-  const shop = `http://127.0.0.1:${port}/shop`;
-  const { chain, gateway, jobsIn, finish } = await setUp({ public_url: `${shop}/`, requests_per_minute: 60 }, [wordy]);
-  await startProxy(name, port, (await gateway()).origin);
-  const listed = async () => (await (await fetch(`${shop}/discovery/resources`)).json()).items;
-  await expect.poll(listed, { interval: 1000 }).toHaveLength(1);
-  const [{ resource }] = await listed();
-  expect(resource).toBe(`${shop}/skills/r_e9sum_e9-review`);
+test.each(['nginx', 'caddy'])(
+  "with the manual's lines, %s sells under a path, limits each buyer and logs no secret",
+  async (name) => {
+    const port = await freePort();
+    const shop = `http://127.0.0.1:${port}/shop`;
+    const { chain, gateway, jobsIn, finish } = await setUp({ public_url: `${shop}/`, requests_per_minute: 60 }, [
+      wordy,
+    ]);
+    const { origin, stop } = await gateway();
+    const proxy = await startProxy(name, port, origin);
+    const listed = async () => (await (await fetch(`${shop}/discovery/resources`)).json()).items;
+    await expect.poll(listed, { interval: 1000 }).toHaveLength(1);
+    const [{ resource }] = await listed();
+    expect(resource).toBe(`${shop}/skills/r_e9sum_e9-review`);
 
-  const paid = await (await stockBuyer(chain, inAHurry)).buy(resource, 'long '.repeat(19_000));
-  expect(paid.status).toBe(202);
-  await finish((await jobsIn('paid'))[0], 'the advice');
-  const job = new URL(paid.headers.get('location'), resource);
-  expect(await (await fetch(job)).json()).toMatchObject({ url: job.pathname });
-  const broke = await stockBuyer(chain);
-  chain.discard(broke.address);
-  const { headers } = await broke.buy(resource, 'the longest headers are those of a refused payment');
-  expect(decoded(headers.get('payment-required'))).toMatchObject({
-    error: 'insufficient_funds',
-    resource: { description: expect.stringMatching(/^履歴書/) },
-  });
+    const paid = await (await stockBuyer(chain, inAHurry)).buy(resource, 'long '.repeat(19_000));
+    expect(paid.status).toBe(202);
+    await finish((await jobsIn('paid'))[0], 'the advice');
+    const job = new URL(paid.headers.get('location'), resource);
+    expect(await (await fetch(job)).json()).toMatchObject({ url: job.pathname });
+    const broke = await stockBuyer(chain);
+    chain.discard(broke.address);
+    const { headers } = await broke.buy(resource, 'the longest headers are those of a refused payment');
+    expect(decoded(headers.get('payment-required'))).toMatchObject({
+      error: 'insufficient_funds',
+      resource: { description: expect.stringMatching(/^履歴書/) },
+    });
 
-  const flood = Array.from({ length: 30 }, (_, n) => statusFrom('127.0.0.2', `${shop}/`, `192.0.2.${n}`));
-  expect(new Set(await Promise.all(flood))).toEqual(new Set([200, 429]));
-  expect(await statusFrom('127.0.0.3', `${shop}/`, '127.0.0.2')).toBe(200);
-});
+    const flood = Array.from({ length: 30 }, (_, n) => statusFrom('127.0.0.2', `${shop}/`, `192.0.2.${n}`));
+    expect(new Set(await Promise.all(flood))).toEqual(new Set([200, 429]));
+    expect(await statusFrom('127.0.0.3', `${shop}/`, '127.0.0.2')).toBe(200);
+
+    await stop();
+    expect((await fetch(job)).status).toBe(502);
+    expect(await proxy.logged()).not.toContain('/jobs/');
+  },
+);
 
 test('a proxy may pass the path on, and is told that an idle connection lasts over ten minutes', async () => {
   const { origin } = await (await setUp({ public_url: 'https://example.com/café/shop' })).gateway();
