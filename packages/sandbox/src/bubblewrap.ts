@@ -2,6 +2,7 @@ import { lstatSync, readlinkSync } from 'node:fs';
 import { dirname } from 'node:path';
 import type { TempFile } from '@elisym-fleet/shared/files';
 import { describeError } from '@elisym-fleet/shared/log';
+import { ENTRY_BYTES, STDIN, TEMPORARY_FOLDERS } from './entries.ts';
 import type { ProxyAccess } from './network.ts';
 import { outputFolder } from './output-files.ts';
 import {
@@ -22,11 +23,6 @@ import { type Resources, wrap } from './wrapper.ts';
 const MB = 1024 * 1024;
 const PROBE = { timeoutMs: 10_000, maxOutputBytes: 100_000, cwd: '/', env: {}, stdin: '' };
 const PROBE_RESOURCES: Resources = { memory_mb: 128, processes: 32, tmp_mb: 1 };
-/**
- * Standard input is a file, since /dev/stdin cannot be opened on a socket, and hangs on a named pipe whose writer has
- * finished.
- */
-const STDIN = '/run/elisym/stdin';
 const OPT_OUT = 'or, to run scripts with all of your own rights, pass --sandbox none';
 
 export interface Confinement {
@@ -124,7 +120,7 @@ function confiner(setup: Setup): Confine {
     const args = [
       ...system,
       ...(network === 'host' ? [] : ['--unshare-net']),
-      ...['/tmp', '/dev/shm'].flatMap((path) => [...size, '--tmpfs', path]),
+      ...TEMPORARY_FOLDERS.flatMap((path) => [...size, '--tmpfs', path]),
       ...mountsOf(view),
       ...(access?.mounts ?? []),
       ...(writable ? ['--bind', writable.folder, writable.path] : []),
@@ -158,7 +154,11 @@ function confiner(setup: Setup): Confine {
       realPipes: true,
       namespace: root?.namespace,
       // A backstop for kernels that do not enforce the limits. Two of the processes are bubblewrap's own.
-      maxUsage: { memoryBytes: resources.memory_mb * MB, threads: resources.processes + 2 },
+      maxUsage: {
+        memoryBytes: resources.memory_mb * MB,
+        threads: resources.processes + 2,
+        entries: (resources.tmp_mb * MB) / ENTRY_BYTES,
+      },
     });
   };
 }

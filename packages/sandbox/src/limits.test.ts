@@ -75,6 +75,17 @@ describe.each([
     expect(stdout).toBe('fits\ntoo-large\nfull-at-3\nfull-at-3\n');
   });
 
+  test.each([
+    ['empty files', '/tmp', 'open(my $file, ">", $_)'],
+    ['folders', '/dev/shm', 'mkdir $_'],
+    ['symbolic links', '/tmp', 'symlink "x", $_'],
+    ['hard links', '/dev/shm', 'open(my $file, ">", "x"); link "x", $_'],
+    ['nested folders', '/tmp', 'mkdir "d"; chdir "d"'],
+  ])('stops a script that makes too many %s in %s', async (_, place, make) => {
+    const outcome = await run('perl', '-e', `chdir "${place}"; for (1..600) { ${make} } sleep 60`);
+    expect(describeFailure(outcome, limits)).toContain('too many files');
+  });
+
   test('shows no process of ours', async () => {
     const { stdout } = await sh(`kill -0 ${process.pid} && echo signalled; ls /proc | grep -c '^[0-9]'`);
     expect(Number(stdout)).toBeLessThan(path.includes(root) ? 1 : 10);

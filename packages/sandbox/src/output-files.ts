@@ -35,7 +35,7 @@ export function outputVariables(temp: string): Record<string, string> {
 
 /**
  * Shell commands that run after the script and write its files to `descriptor`. They keep the script's exit code, and
- * start no program unless there is a file.
+ * start no program unless there is a file. They stop at the first file too many, which is enough for the run to fail.
  */
 export function sendOutputFiles(descriptor: number): string {
   return `code=$?
@@ -45,11 +45,12 @@ send() {
 }
 [ ! -f "$ELISYM_REFUSAL_FILE" ] || [ -h "$ELISYM_REFUSAL_FILE" ] || send r "$ELISYM_REFUSAL_FILE" ${MAX_REFUSAL_BYTES}
 [ $code = 0 ] || exit $code
-several=
+count=0
 for path in "$ELISYM_OUTPUT_DIR"/* "$ELISYM_OUTPUT_DIR"/.*; do
-  if [ -f "$path" ] && [ -s "$path" ] && [ ! -h "$path" ]; then several=1; send "d\${path##*/}" "$path"; fi
+  if [ -f "$path" ] && [ -s "$path" ] && [ ! -h "$path" ]; then count=$((count + 1)); send "d\${path##*/}" "$path"; fi
+  [ $count -le ${MAX_FILES} ] || break
 done
-[ -n "$several" ] || [ ! -f "$ELISYM_OUTPUT_FILE" ] || send o "$ELISYM_OUTPUT_FILE"`;
+[ $count != 0 ] || [ ! -f "$ELISYM_OUTPUT_FILE" ] || send o "$ELISYM_OUTPUT_FILE"`;
 }
 
 /** Parses that stream. Undefined when the files are too many or too large, or one shrank while it was read. */

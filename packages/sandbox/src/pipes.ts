@@ -45,7 +45,10 @@ export function takePipe(): Pipe | undefined {
     return undefined;
   }
   const ends = spare.pop();
-  return ends && { reader: new Socket({ fd: ends[0], readable: true, writable: false }), writeEnd: ends[1] };
+  if (!ends) return undefined;
+  // A paused reader goes on reading until it has reached its high-water mark, even if the bytes come one at a time.
+  const options = { fd: ends[0], readable: true, writable: false, highWaterMark: 1 };
+  return { reader: new Socket(options), writeEnd: ends[1] };
 }
 
 export function closeWriteEnds(pipes: (Pipe | undefined)[]): void {

@@ -5,6 +5,7 @@ import { execa } from 'execa';
 import { closingInherited } from './inherited.ts';
 import { FRAMING_BYTES, MAX_FILES, type OutputFiles, parseOutputFiles } from './output-files.ts';
 import { closeWriteEnds, takePipe } from './pipes.ts';
+import { readSlowly } from './read-slowly.ts';
 import { type Usage, watchUsage } from './usage.ts';
 
 const STDERR_TAIL_BYTES = 2000;
@@ -67,6 +68,7 @@ export interface Outcome extends Pick<OutputFiles, 'refusal'> {
     | 'time-limit'
     | 'output-limit'
     | 'file-limit'
+    | 'entry-limit'
     | 'cache-limit'
     | 'memory-limit'
     | 'process-limit';
@@ -138,10 +140,11 @@ export async function runProcess(command: Command, options: ProcessOptions): Pro
   };
   const timer = setTimeout(() => stopAt('time-limit'), options.timeoutMs);
   signal?.addEventListener('abort', stop);
-  const onUsage = ({ memoryBytes, threads }: Usage): void => {
+  const onUsage = ({ memoryBytes, threads, entries }: Usage): void => {
     observer?.onMemory(memoryBytes);
     if (maxUsage && memoryBytes > maxUsage.memoryBytes) stopAt('memory-limit');
     if (maxUsage && threads > maxUsage.threads) stopAt('process-limit');
+    if (maxUsage && entries > maxUsage.entries) stopAt('entry-limit');
   };
   const watches = [
     (maxUsage || observer) && watchUsage(pid, onUsage, observer !== undefined),
@@ -158,7 +161,7 @@ export async function runProcess(command: Command, options: ProcessOptions): Pro
           stopAt('file-limit');
         })
       : undefined;
-  (errors?.reader ?? child.stderr)?.on('data', (chunk: Buffer) => {
+  readSlowly(errors?.reader ?? child.stderr, (chunk) => {
     observer?.onStderr(chunk);
     stderr = Buffer.concat([stderr, chunk]).subarray(-STDERR_TAIL_BYTES);
   });
@@ -212,6 +215,7 @@ export function describeFailure({ end, stderr }: Outcome, limits: Limits): strin
   if (end === 'output-limit') return `printed more than ${maxOutputBytes} bytes and was stopped`;
   if (end === 'file-limit')
     return `left more than ${MAX_FILES} output files, or more than ${maxOutputFileBytes ?? 0} bytes in them`;
+  if (end === 'entry-limit') return 'made too many files, folders or links for sandbox.tmp_mb and was stopped';
   if (end === 'cache-limit') return 'filled its cache past sandbox.cache_mb, which has been emptied';
   if (end === 'memory-limit') return 'used more memory than sandbox.memory_mb allows and was stopped';
   if (end === 'process-limit') return 'started more processes than sandbox.processes allows and was stopped';

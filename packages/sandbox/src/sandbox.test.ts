@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { randomBytes, randomUUID } from 'node:crypto';
-import { existsSync, mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join, relative } from 'node:path';
 import { contentOf, readWhole } from '@elisym-fleet/shared/files';
@@ -154,10 +154,36 @@ describe.each(['bubblewrap', 'none'])('with sandbox %s', (kind) => {
     expect((await count({ name: 'a', ...contentOf(Buffer.alloc(0)) })).stdout).toBe('0\n');
   });
 
+  test('thousands of output files end as too many, and not at the time limit', async () => {
+    const script = `cd "$ELISYM_OUTPUT_DIR"; perl -e 'for (1..9000) { open(my $file, ">", $_); print $file 1 }'`;
+    expect((await run(await open(kind), script, { maxOutputFileBytes: 100_000 })).end).toBe('file-limit');
+  });
+
+  test('a flood of standard error is read in few pieces, and its end is kept', async () => {
+    let reads = 0;
+    const observer = { onStderr: () => reads++, onMemory() {} };
+    const sandbox = await open(kind);
+    expect((await run(sandbox, 'yes >&2', { timeoutMs: 500, observer })).end).toBe('time-limit');
+    expect(reads).toBeLessThan(400);
+    const { end, stderr } = await run(sandbox, 'seq 1000000 >&2');
+    expect([end, stderr.slice(-14)]).toEqual([0, '999999\n1000000']);
+  });
+
   test('endless output is cut at the cap', async () => {
     const { end, stdout } = await run(await open(kind), 'yes');
     expect([end, stdout.length]).toEqual(['output-limit', 10_000]);
   });
+});
+
+test.each([
+  ['more names than fit a command line', 'for (1..9000) { open(my $file, ">", "x" x 240 . $_) }', 8000],
+  ['links', 'symlink "x", $_ for 1..200', 100],
+  ['a tree too deep to measure', 'for (1..50) { mkdir "d" x 100; chdir "d" x 100 }', 100],
+])('a cache that is filled with %s is emptied', async (_, fill, entries) => {
+  const cache = { folder: join(home, 'cache'), maxBytes: entries * 4096 };
+  mkdirSync(cache.folder);
+  await run(await open('bubblewrap'), ['perl', '-e', `chdir $ENV{ELISYM_CACHE_DIR}; ${fill}`], { cache });
+  expect(readdirSync(cache.folder)).toEqual([]);
 });
 
 test('a script reads its own folder, cannot change it, and sees nothing else of the home', async () => {

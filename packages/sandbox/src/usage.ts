@@ -1,4 +1,5 @@
 import { readdirSync, readFileSync } from 'node:fs';
+import { temporaryEntries } from './entries.ts';
 
 const EVERY_MS = 200;
 /** The interval for `skills run`, which shows the peak memory of a script that may last only a moment. */
@@ -8,6 +9,8 @@ export interface Usage {
   /** Resident or swapped, and backed by no file on disk. */
   memoryBytes: number;
   threads: number;
+  /** The files, folders and links in a sandbox's fullest temporary folder. */
+  entries: number;
 }
 
 /** The callbacks, by the id of the first process of the tree that each watches. */
@@ -49,7 +52,9 @@ function scanProcesses(): void {
   }
 
   for (const [first, report] of watchers) {
-    const usage = { memoryBytes: 0, threads: 0 };
+    // Bubblewrap's one child is the sandbox's first process, which no script can move to another root.
+    const [inside] = children.get(first) ?? [];
+    const usage = { memoryBytes: 0, threads: 0, entries: inside === undefined ? 0 : temporaryEntries(inside) };
     const tree = new Set([first]);
     for (const pid of tree) {
       for (const child of children.get(pid) ?? []) tree.add(child);

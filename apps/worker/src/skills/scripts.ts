@@ -43,7 +43,14 @@ const TRY_AGAIN = 75;
  */
 const RETRYING = { forSecs: 100, everyMs: 5000 };
 /** The same input would pass these limits again, so the job gets no second attempt. A full cache is emptied, and is not among them. */
-const LASTING_LIMITS: Outcome['end'][] = ['time-limit', 'output-limit', 'file-limit', 'memory-limit', 'process-limit'];
+const LASTING_LIMITS: Outcome['end'][] = [
+  'time-limit',
+  'output-limit',
+  'file-limit',
+  'entry-limit',
+  'memory-limit',
+  'process-limit',
+];
 
 export interface RunnableJob {
   id: string;
