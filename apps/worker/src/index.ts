@@ -11,7 +11,7 @@ import { runHandler } from './jobs/run-job.ts';
 import { LoadedSkills } from './skills/loaded-skills.ts';
 import { createRunner, type RunnerOptions } from './skills/runner.ts';
 
-export { programChecker, SOURCE_FILE, sandboxProblem } from '@elisym-fleet/sandbox';
+export { createSandbox, programChecker, SOURCE_FILE, sandboxProblem } from '@elisym-fleet/sandbox';
 export { continueConversation } from './conversations/continue.ts';
 export { exampleFault } from './health/example.ts';
 export { ApiRejection } from './models/api-errors.ts';

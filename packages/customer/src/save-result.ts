@@ -10,15 +10,12 @@ export interface Delivery {
   files: JobFile[];
 }
 
-/**
- * If the only file is text, appends it to the text, so that a long result that came attached prints like a short one.
- */
+/** A long text comes as `result.txt` with no note. Gives it back as text, so that it prints like a short one. */
 export async function asText({ text, files }: Delivery): Promise<Delivery> {
   const [file, another] = files;
-  if (another || !file?.mime.startsWith('text/') || file.size > MAX_ATTACHED_TEXT_BYTES || !(await holdsText(file)))
+  if (text || another || file?.name !== 'result.txt' || file.size > MAX_ATTACHED_TEXT_BYTES || !(await holdsText(file)))
     return { text, files };
-  const attached = String(await readWhole(file));
-  return { text: text ? `${text.trimEnd()}\n\n${attached}` : attached, files: [] };
+  return { text: String(await readWhole(file)), files: [] };
 }
 
 /** Throws unless `output` can be written. Call it before paying, so that a paid result is never lost. */

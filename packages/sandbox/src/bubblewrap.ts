@@ -2,6 +2,7 @@ import { lstatSync, readlinkSync } from 'node:fs';
 import { dirname } from 'node:path';
 import type { TempFile } from '@elisym-fleet/shared/files';
 import { describeError } from '@elisym-fleet/shared/log';
+import { apparmorCure } from './apparmor.ts';
 import { ENTRY_BYTES, STDIN, TEMPORARY_FOLDERS } from './entries.ts';
 import type { ProxyAccess } from './network.ts';
 import { outputFolder } from './output-files.ts';
@@ -77,7 +78,8 @@ export async function probeBubblewrap(env: NodeJS.ProcessEnv): Promise<{ confine
   } catch (error) {
     failure = describeError(error);
   }
-  return noSandbox(`bubblewrap cannot start (${failure}); allow unprivileged user namespaces (see docs/security.md)`);
+  const cure = apparmorCure() ?? 'allow unprivileged user namespaces';
+  return noSandbox(`bubblewrap cannot start (${failure}); ${cure} (see docs/security.md)`);
 }
 
 const NO_SANDBOX = 'there is no sandbox for scripts';
@@ -135,7 +137,12 @@ function confiner(setup: Setup): Confine {
       // These are held in memory with no limit on their size, so they are made read-only.
       ...[...view.hidden, '/dev', '/'].flatMap((path) => ['--remount-ro', path]),
       ...['--chdir', options.cwd, '--', ...(user?.prefix ?? [])],
-      ...wrap([...(access?.bridge ?? []), ...command], options.maxOutputFileBytes !== undefined, resources, STDIN),
+      ...wrap(
+        [...(access?.bridge ?? []), ...command],
+        options.maxOutputFileBytes !== undefined,
+        resources,
+        options.converse ? undefined : STDIN,
+      ),
     ];
     // Java sizes its heap by the machine's memory, and ignores the proxy's variables.
     const java = [`-XX:MaxRAM=${resources.memory_mb}m`, access?.javaOptions, options.env.JAVA_TOOL_OPTIONS];

@@ -19,6 +19,8 @@ export interface Script {
   revision?: string;
   /** The skill's folder from `sandbox.data`, which the script may also read. */
   data?: string;
+  /** Other programs that it starts. The sandbox shows those that are installed, wherever they lie. */
+  programs?: string[];
 }
 
 /** What is the same for every run of a script: how it starts, and what it sees. */
@@ -29,9 +31,9 @@ export interface Plan {
 }
 
 /** The programs that start `command`. One whose interpreter is gone must not keep others from running. */
-function programsOf(command: string, search: string[]): string[] {
+function programsOf(command: string, cwd: string, search: string[]): string[] {
   try {
-    return launcher(command, '/', search).filter((word) => word.startsWith('/'));
+    return launcher(command, cwd, search).filter((word) => word.startsWith('/'));
   } catch {
     return [];
   }
@@ -42,7 +44,7 @@ function programsOf(command: string, search: string[]): string[] {
  * scripts run without a sandbox.
  */
 export function plan(
-  { command, folder, cwd, data }: Script,
+  { command, folder, cwd, data, programs: others = [] }: Script,
   hostSearch: string[],
   hostEnv: NodeJS.ProcessEnv,
   bridge?: string,
@@ -58,7 +60,11 @@ export function plan(
   const search = [...new Set([...pathFor(folder, hostSearch), ...more])];
   const start = launcher(command[0], cwd, search);
   const interpreters = Object.keys(INTERPRETERS).flatMap((name) => findOnPath(name, search) ?? []);
-  const programs = [...start.filter((word) => word.startsWith('/')), ...interpreters];
+  const programs = [
+    ...start.filter((word) => word.startsWith('/')),
+    ...interpreters,
+    ...others.flatMap((name) => programsOf(name, cwd, search)),
+  ];
   const folders = new Set([...programs.map((program) => dirname(program)), ...more]);
   const packages = userPackages(userBase);
   if (data) checkData(data, home, elisymHome(hostEnv));
@@ -68,7 +74,7 @@ export function plan(
     ...(data && { ELISYM_DATA_DIR: data }),
   };
   if (!bridge) return { start, env, view: { shown: [], hidden: [] } };
-  const needed = new Set([...programs, bridge, ...commands.flatMap((file) => programsOf(file, search))]);
+  const needed = new Set([...programs, bridge, ...commands.flatMap((file) => programsOf(file, cwd, search))]);
   const installed = [...needed].flatMap((program) => installationOf(program, home));
   return {
     start,

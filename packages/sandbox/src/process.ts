@@ -1,4 +1,4 @@
-import { Readable } from 'node:stream';
+import { Readable, type Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { TempFile, TooLarge } from '@elisym-fleet/shared/files';
 import { execa } from 'execa';
@@ -31,6 +31,8 @@ export interface ProcessOptions extends Limits {
   /** The whole environment: nothing is inherited. */
   env: Record<string, string>;
   stdin: string;
+  /** Takes over the program's standard input and output, so `stdin` and `maxOutputBytes` do not apply. */
+  converse?(stdin: Writable, stdout: Readable): void;
   /** The contents of input files. Each is given on a descriptor of its own. */
   inputFiles?: (Buffer | TempFile)[];
   /** Called if the program succeeds and leaves files. They can be read until it returns. */
@@ -110,7 +112,7 @@ export async function runProcess(command: Command, options: ProcessOptions): Pro
     // Otherwise NODE_DEBUG=execa would print the arguments, which hold customers' text.
     verbose: 'none',
     stdio: [
-      Buffer.from(options.stdin),
+      options.converse ? 'pipe' : Buffer.from(options.stdin),
       passOn(out?.writeEnd) ?? 'pipe',
       passOn(errors?.writeEnd) ?? 'pipe',
       maxOutputFileBytes === undefined ? 'ignore' : 'pipe',
@@ -151,7 +153,9 @@ export async function runProcess(command: Command, options: ProcessOptions): Pro
     options.watchLimit?.(stopAt),
   ];
 
-  const stdout = collect(out?.reader ?? child.stdout, maxOutputBytes, () => stopAt('output-limit'));
+  const printed = out?.reader ?? child.stdout;
+  if (child.stdin && printed) options.converse?.(child.stdin, printed);
+  const stdout = collect(options.converse ? undefined : printed, maxOutputBytes, () => stopAt('output-limit'));
   const handOver: unknown = child.stdio[DESCRIPTORS.output];
   let unwritable: unknown;
   const receiving =

@@ -6,9 +6,9 @@ const FREE_READS = 100;
 const PAUSE_MS = 5;
 
 /** Reads what a program prints. One that writes without end is made to wait, so that it cannot keep this process busy. */
-export function readSlowly(stream: Readable, onChunk: (chunk: Buffer) => void): void {
+export function readSlowly(stream: Readable | null, onChunk: (chunk: Buffer) => void): void {
   let reads = 0;
-  stream.on('data', (chunk: Buffer) => {
+  stream?.on('data', (chunk: Buffer) => {
     onChunk(chunk);
     if (++reads <= FREE_READS) return;
     stream.pause();

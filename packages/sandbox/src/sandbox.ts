@@ -27,7 +27,7 @@ const PLAN_MS = 60_000;
 
 export type SandboxKind = 'bubblewrap' | 'none';
 
-export interface Run extends Script, Limits, Pick<ProcessOptions, 'onFiles'> {
+export interface Run extends Script, Limits, Pick<ProcessOptions, 'onFiles' | 'converse'> {
   jobId: string;
   stdin: string;
   network: Skill['network'];
@@ -49,6 +49,8 @@ type ReadyRun = Omit<Run, 'files'> & { files: Record<string, { name: string; byt
 export interface Sandbox {
   /** Why this script cannot run here, if it cannot. */
   problemWith(script: Script): string | undefined;
+  /** The command that starts the script, with its interpreter and with absolute paths. */
+  resolve(script: Script): Command;
   /** Waits for a free slot, and only then starts the clock. The slot is kept through `onFiles`, which bounds the temporary files. */
   run(run: Run): Promise<Outcome>;
   /** Says how many skills share the slots. */
@@ -79,13 +81,22 @@ export async function createSandbox(
   const plans = new LRUCache<string, Plan>({ max: 2000, ttl: PLAN_MS });
 
   function planFor(script: Script): Plan {
-    const key = JSON.stringify([script.folder, script.cwd, script.command[0], script.revision, script.data]);
+    const key = JSON.stringify([
+      script.folder,
+      script.cwd,
+      script.command[0],
+      script.revision,
+      script.data,
+      script.programs,
+    ]);
     const known = plans.get(key);
     if (known) return known;
     const made = plan(script, search, hostEnv, probe && bridge[0]);
     plans.set(key, made);
     return made;
   }
+
+  const resolve = (script: Script): Command => [...planFor(script).start, ...script.command.slice(1)];
 
   async function runConfined(confine: Confine, command: Command, run: ReadyRun, { view, env }: Plan): Promise<Outcome> {
     const inputFiles = inputFilesOf(run, '/run/elisym');
@@ -107,7 +118,7 @@ export async function createSandbox(
   async function start(run: ReadyRun): Promise<Outcome> {
     if (probe && 'problem' in probe) throw new Error(probe.problem);
     const planned = planFor(run);
-    const command: Command = [...planned.start, ...run.command.slice(1)];
+    const command = resolve(run);
     return probe ? runConfined(probe.confine, command, run, planned) : runUnconfined(command, run, planned);
   }
 
@@ -120,6 +131,7 @@ export async function createSandbox(
       env: {},
       network: 'none',
       observer: undefined,
+      converse: undefined,
       maxOutputFileBytes: undefined,
     } as const;
     const unbounded = { ...cache, maxBytes: Number.POSITIVE_INFINITY };
@@ -128,6 +140,7 @@ export async function createSandbox(
   }
 
   return {
+    resolve,
     shareAmong(skills) {
       scriptSlots.owners = skills;
     },

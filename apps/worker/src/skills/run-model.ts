@@ -3,10 +3,12 @@ import type { ModelWork } from '@elisym-fleet/shared/skills';
 import { withinBudget } from '../models/budget.ts';
 import { customerMessage } from '../models/customer-message.ts';
 import type { Chat, ChatRequest, Tokens } from '../models/model.ts';
-import { runToolLoop } from '../models/tool-loop.ts';
+import { type LoopOptions, runToolLoop } from '../models/tool-loop.ts';
 import type { WatchedModel } from '../models/watched-model.ts';
 import type { Result } from './result.ts';
 import { type JobContext, runTool } from './scripts.ts';
+
+export type ToolRunner = LoopOptions['runTool'];
 
 export interface ModelHooks {
   /** Called before a tool runs. */
@@ -34,6 +36,7 @@ export async function runModel(
   { model, maxTokens }: { model: WatchedModel; maxTokens: number },
   hooks: ModelHooks,
   parentLog: Logger,
+  toolRunner: ToolRunner = (...call) => runTool(context, ...call),
 ): Promise<Result> {
   const { job, clock } = context;
   const { prompt, tools, effort } = work;
@@ -59,7 +62,7 @@ export async function runModel(
       },
       async runTool(tool, argv, stdin) {
         hooks.onToolCall?.(tool.name, JSON.parse(stdin));
-        const result = await runTool(context, tool, argv, stdin);
+        const result = await toolRunner(tool, argv, stdin);
         if (result.error) log.warn(result.error.message);
         hooks.onToolResult?.(tool.name, { text: result.text, failed: result.error !== undefined });
         return result;

@@ -22,6 +22,7 @@ import { cacheFolders } from './caches.ts';
 import { JobClock } from './job-clock.ts';
 import type { Result } from './result.ts';
 import { type ModelHooks, runModel, startBudgetedChat } from './run-model.ts';
+import { runInWorkspace } from './run-workspace.ts';
 import { type JobContext, OutOfCredit, type RunnableJob, runScript, scriptOf } from './scripts.ts';
 import { grantableVariables, whyMissing } from './skill-env.ts';
 import { fileProblem, readStaticFile } from './static-file.ts';
@@ -128,8 +129,13 @@ export async function createRunner(options: RunnerOptions): Promise<Runner> {
   const modelOf = (skill: Skill): SkillModel =>
     modelOfSkill.get(skill) ?? { problem: 'the runner has not been given the skill' };
 
-  function locationOf({ folder, revision }: Skill): JobContext['location'] {
-    return { folder, revision, data: new Map(Object.entries(settings.sandbox.data)).get(basename(folder)) };
+  function locationOf({ folder, revision, requires = {} }: Skill): JobContext['location'] {
+    return {
+      folder,
+      revision,
+      programs: Object.keys(requires),
+      data: new Map(Object.entries(settings.sandbox.data)).get(basename(folder)),
+    };
   }
 
   const modelExecutor: Executor<ModelWork> = {
@@ -144,7 +150,8 @@ export async function createRunner(options: RunnerOptions): Promise<Runner> {
     run(context, work, hooks) {
       const own = modelOf(context.skill);
       if ('problem' in own) throw new Outage(own.problem);
-      return runModel(context, work, own, hooks, log);
+      if (!work.workspace) return runModel(context, work, own, hooks, log);
+      return runInWorkspace(context, work, maxFileBytes, (tools) => runModel(context, work, own, hooks, log, tools));
     },
   };
 
@@ -178,7 +185,16 @@ export async function createRunner(options: RunnerOptions): Promise<Runner> {
     'static-script': scriptExecutor,
     'static-file': fileExecutor,
   };
-  const problemOf = (skill: Skill): string | undefined => executors[skill.work.mode].problem(skill, skill.work);
+  const problemOf = (skill: Skill): string | undefined =>
+    executors[skill.work.mode].problem(skill, skill.work) ?? missingProgram(skill);
+
+  function missingProgram(skill: Skill): string | undefined {
+    const place = { ...locationOf(skill), cwd: skill.folder };
+    const missing = Object.entries(skill.requires ?? {}).find(([name]) =>
+      sandbox.problemWith({ ...place, command: [name] }),
+    );
+    return missing && `it needs ${missing[0]}, which is not installed; ${missing[1]}`;
+  }
 
   return {
     addSkills,

@@ -5,22 +5,17 @@ import {
   type Observer,
   type Outcome,
   type OutputFiles,
+  type Run,
   type Sandbox,
   type Script,
 } from '@elisym-fleet/sandbox';
 import { pause } from '@elisym-fleet/shared/async';
 import { contentOf, type FileLabel, type JobFile } from '@elisym-fleet/shared/files';
-import {
-  BINARY_MIME,
-  type ConversationMessage,
-  type JobInput,
-  refusalReason,
-  refusalText,
-} from '@elisym-fleet/shared/protocol';
-import type { ScriptWork, Skill, Tool } from '@elisym-fleet/shared/skills';
-import mimeTypes from 'mime/lite';
+import { type ConversationMessage, type JobInput, refusalReason, refusalText } from '@elisym-fleet/shared/protocol';
+import { isExactType, type ScriptWork, type Skill, type Tool } from '@elisym-fleet/shared/skills';
 import { CostlyFailure, Fatal, Outage } from '../failures.ts';
 import type { ToolOutput } from '../models/tool-loop.ts';
+import { nameFiles } from './file-names.ts';
 import type { JobClock } from './job-clock.ts';
 import { redact } from './redact.ts';
 import { MAX_RESULT_BYTES, type Result } from './result.ts';
@@ -43,7 +38,7 @@ const TRY_AGAIN = 75;
  */
 const RETRYING = { forSecs: 100, everyMs: 5000 };
 /** The same input would pass these limits again, so the job gets no second attempt. A full cache is emptied, and is not among them. */
-const LASTING_LIMITS: Outcome['end'][] = [
+export const LASTING_LIMITS: Outcome['end'][] = [
   'time-limit',
   'output-limit',
   'file-limit',
@@ -91,16 +86,22 @@ export function scriptOf({ script, args }: ScriptWork, location: JobContext['loc
   return { ...location, command: [script, ...args], cwd: dirname(script) };
 }
 
-async function execute(
-  { skill, job, clock, sandbox, env, cache, observer }: JobContext,
-  call: Call,
-): Promise<{ output: string; refusal?: string; code?: number; failure?: string; overLimit?: boolean }> {
+/** How a run of a script or a tool ended. `failure` is set unless it succeeded. */
+export interface Execution {
+  output: string;
+  refusal?: string;
+  code?: number;
+  failure?: string;
+  overLimit?: boolean;
+}
+
+/** What every run of one job is given. The run starts the job's clock again once it has a slot. */
+export function runOf({ skill, job, clock, env, cache, observer }: JobContext): Omit<Run, keyof Call> {
   const params = JSON.stringify(job.input.params ?? {});
   if (Buffer.byteLength(params) > MAX_PARAMS_BYTES)
     throw new Fatal(`the parameters are over ${MAX_PARAMS_BYTES} bytes`);
   const { id, history = [] } = job.conversation ?? {};
-  const run = {
-    ...call,
+  return {
     cache,
     observer,
     jobId: job.id,
@@ -115,6 +116,11 @@ async function execute(
     signal: clock.signal,
     onStart: () => clock.resume(),
   };
+}
+
+async function execute(context: JobContext, call: Call): Promise<Execution> {
+  const { clock, sandbox, env } = context;
+  const run = { ...runOf(context), ...call };
   clock.suspend();
   const outcome = await sandbox.run(run);
   const output = outcome.stdout.trimEnd();
@@ -133,18 +139,16 @@ async function execute(
 
 export async function runScript(context: JobContext, work: ScriptWork, maxOutputFileBytes: number): Promise<Result> {
   const { skill, job } = context;
-  const mime = skill.outputMime ?? BINARY_MIME;
   let left: Result | undefined;
   const { output, refusal, code, failure, overLimit } = await execute(context, {
     ...scriptOf(work, context.location),
     stdin: skill.takesInput ? job.input.text : '',
     maxOutputBytes: MAX_RESULT_BYTES,
     maxOutputFileBytes,
-    async onFiles({ file, files = [], refusal }) {
-      if (refusalReason(refusal ?? '')) return;
-      const name = `result.${mimeTypes.getExtension(mime) ?? 'bin'}`;
-      const named = (file ? [{ name, ...file }] : files).map((each) => ({ ...each, mime }));
-      left = { text: file ? name : '', files: await context.handOver(named) };
+    async onFiles(written) {
+      if (refusalReason(written.refusal ?? '')) return;
+      const files = await context.handOver(nameFiles(written, skill.outputMime));
+      left = { text: (written.file && files[0]?.name) ?? '', files };
     },
   });
   const script = basename(work.script);
@@ -154,31 +158,40 @@ export async function runScript(context: JobContext, work: ScriptWork, maxOutput
   if (code === TRY_AGAIN) throw new Outage(`${script} ${failure}`, RETRYING.everyMs, RETRYING.forSecs);
   if (failure) throw new (overLimit ? Fatal : Error)(`${script} ${failure}`);
   if (left) return { ...left, text: output || left.text };
-  if (skill.outputMime && !skill.outputMime.includes('*')) {
-    throw new Error(`${script} wrote no file, though output_mime promises ${mime}; write it to $ELISYM_OUTPUT_FILE`);
+  if (isExactType(skill.outputMime)) {
+    throw new Error(
+      `${script} wrote no file, though output_mime promises ${skill.outputMime}; write it to $ELISYM_OUTPUT_FILE`,
+    );
   }
   if (!output) throw new Error(`${script} printed nothing; its standard output is the result`);
   return { text: output };
 }
 
-/** Runs a tool. A failure is returned and not thrown, since the model may find another way. */
-export async function runTool(context: JobContext, tool: Tool, argv: string[], stdin: string): Promise<ToolOutput> {
-  const { location, clock } = context;
-  const call: Call = {
-    ...location,
-    command: [...tool.command, ...argv],
-    cwd: location.folder,
-    stdin,
-    maxOutputBytes: MAX_TOOL_OUTPUT_BYTES,
-  };
+/** Runs a tool in a sandbox of its own, unless `start` runs it elsewhere. A failure is returned, since the model may find another way. */
+export async function runTool(
+  context: JobContext,
+  tool: Tool,
+  argv: string[],
+  stdin: string,
+  start = (command: Tool['command'], stdin: string): Promise<Execution> =>
+    execute(context, {
+      ...context.location,
+      command,
+      cwd: context.location.folder,
+      stdin,
+      maxOutputBytes: MAX_TOOL_OUTPUT_BYTES,
+    }),
+): Promise<ToolOutput> {
+  const { clock } = context;
+  const command: Tool['command'] = [...tool.command, ...argv];
   const deadline = Date.now() + RETRYING.forSecs * 1000;
-  let outcome = await execute(context, call);
+  let outcome = await start(command, stdin);
   // The tool alone is tried again, since starting the job anew would pay for the model's turns again.
   while (outcome.code === TRY_AGAIN) {
     if (Date.now() > deadline) throw new Fatal(`${tool.name} ${outcome.failure}`);
     clock.suspend();
     await pause(RETRYING.everyMs, clock.signal);
-    outcome = await execute(context, call);
+    outcome = await start(command, stdin);
   }
   const { output, failure, overLimit } = outcome;
   if (!failure) return { text: output || '(no output)' };
