@@ -90,9 +90,7 @@ test('an Agent Skills folder is refused with the cure, and once converted its mo
     messages.at(-1).role === 'tool'
       ? { content: messages.at(-1).content }
       : {
-          toolCalls: [
-            { name: 'run_script', arguments: JSON.stringify({ path: 'scripts/count.py', args: '["--a", "b"]' }) },
-          ],
+          toolCalls: [{ name: 'shell', arguments: JSON.stringify({ command: 'python3 scripts/count.py --a b' }) }],
         },
   );
   const ran = JSON.parse(await printed(world, 'skills', 'run', 'word-tools', 'go', '--json'));

@@ -10,7 +10,7 @@ import { z } from 'zod';
 import { MONEY_HINT } from '../common-flags.ts';
 import { typedMoney } from '../money/amount.ts';
 import { askText, remark } from '../terminal/prompts.ts';
-import { TOOLS_FIELDS, TOOLS_FILE, TOOLS_SOURCE } from './agent-skill-tools.ts';
+import { localiseReferences, withLocalPaths } from './folder-placeholders.ts';
 import { createSkillFolder } from './scaffold.ts';
 
 /** A folder in the Agent Skills format: instructions for a model, with files beside them. */
@@ -20,6 +20,8 @@ interface AgentSkill {
   name: string;
   description: string;
   body: string;
+  /** The programs and variables that its front matter says it needs. */
+  needs: z.infer<typeof declaredNeeds>;
 }
 
 const fields = z.object({
@@ -28,11 +30,19 @@ const fields = z.object({
   mode: z.never().optional(),
   tools: z.never().optional(),
 });
+const declaredNeeds = z.object({
+  bins: z.array(z.string().regex(/^\w[\w.+-]*$/)).default([]),
+  env: z.array(z.string().regex(/^\w+$/)).default([]),
+});
+/** Some assistants read `metadata.<their name>.requires`. */
+const metadata = z.object({
+  metadata: z.record(z.string(), z.object({ requires: declaredNeeds }).optional().catch(undefined)),
+});
 /** Customers can have the model read anything in the folder. */
 const PRIVATE = /^\.(git|env(\..*)?|npmrc|netrc)$/;
 
-const NOTE = `You are hired for one job. The customer sends one message and cannot reply, and gets only your final text.
-The files named above are in this skill's folder: read them with read_file, and run its scripts with run_script.`;
+const NOTE = `You are hired for one job. The customer sends one message and cannot reply, and gets your final text
+and the files that you leave in $ELISYM_OUTPUT_DIR. The files named above are in the folder in which your shell starts.`;
 
 export async function readAgentSkill(given: string): Promise<AgentSkill> {
   const file = /skill\.md$/i.test(given) ? given : join(given, 'SKILL.md');
@@ -52,7 +62,11 @@ export async function readAgentSkill(given: string): Promise<AgentSkill> {
       .replace(/[^a-z0-9]+/g, '-')
       .slice(0, CARD_LIMITS.name)
       .replace(/^-|-$/g, '');
-    return { folder: await realpath(dirname(file)), source, name, description: read.description, body };
+    const needs = Object.values(metadata.safeParse(data).data?.metadata ?? {}).find(Boolean)?.requires ?? {
+      bins: [],
+      env: [],
+    };
+    return { needs, folder: await realpath(dirname(file)), source, name, description: read.description, body };
   } catch (error) {
     throw new Error(`${file}:${error instanceof MalformedFile ? error.line : 1}: ${describeError(error)}`);
   }
@@ -105,6 +119,9 @@ export async function convertAgentSkill(
       verbatimSymlinks: true,
       filter: (path) => !PRIVATE.test(basename(path)),
     });
+  const { bins, env } = original.needs;
+  const requires =
+    bins.length > 0 ? `requires: {${bins.map((program) => `"${program}": install it`).join(', ')}}\n` : '';
   const head = `name: "${name}"
 description: ${JSON.stringify(fitted(original.description))}
 capabilities: ["${name}"]
@@ -114,16 +131,23 @@ token: ${price.asset}
 example: Say in one sentence what you can do for me.
 max_input_chars: 20000
 max_job_tokens: 150000
+workspace: true
+# Name one type, such as application/pdf, if every job must end in such a file.
+output_mime: "*/*"
+max_tool_rounds: 25
+# For all the commands of a job together.
+script_timeout_ms: 300000
 # Set this to public if its scripts need the internet.
 network: none
-${TOOLS_FIELDS}`;
+${requires}`;
   const kept = inPlace ? [['SKILL.md.orig', original.source] as const] : [];
   const files = [
     ...kept,
-    [TOOLS_FILE, TOOLS_SOURCE],
-    ['SKILL.md', `---\n${head}---\n\n${original.body}\n\n${NOTE}\n`],
+    ['SKILL.md', `---\n${head}---\n\n${withLocalPaths(original.body, basename(original.folder))}\n\n${NOTE}\n`],
   ] as const;
   for (const [file, content] of files) await writeFile(join(folder, file), content);
+  await localiseReferences(folder, basename(original.folder));
+  for (const variable of env) remark(`It needs ${variable}. Add that to env only if customers may read it.`, 'warn');
   remark('Customers can have the model read every file in the folder. Check that its licence lets you sell it.');
   return files.map(([file]) => join(folder, file));
 }

@@ -1,32 +1,10 @@
 import { existsSync } from 'node:fs';
-import { readdir, readFile, stat } from 'node:fs/promises';
-import { isAbsolute, join, relative, resolve, sep } from 'node:path';
+import { isAbsolute, relative, resolve, sep } from 'node:path';
 import { MODEL_KEY_VARIABLES, type Settings, settingsSchema } from '@elisym-fleet/shared/config';
-import { type Inspect, programsOf } from '@elisym-fleet/shared/skills';
+import { type Inspect, modelWorkOf, programsOf } from '@elisym-fleet/shared/skills';
 import { checkCost, programChecker, SOURCE_FILE } from '@elisym-fleet/worker';
-
-const MAX_SOURCE_BYTES = 1024 * 1024;
-
-async function readSource(file: string): Promise<string> {
-  const info = await stat(file).catch(() => undefined);
-  return info?.isFile() && info.size <= MAX_SOURCE_BYTES ? readFile(file, 'utf8').catch(() => '') : '';
-}
-
-/**
- * The source files that the author wrote. Installed packages are skipped, since they mention keys that the skill never
- * uses.
- */
-async function sourcesIn(folder: string, depth = 3): Promise<string[]> {
-  const entries = await readdir(folder, { withFileTypes: true }).catch(() => []);
-  const nested = entries
-    .filter(({ name }) => !/^(\.|node_modules$|venv$|site-packages$)/.test(name))
-    .map(async (entry) => {
-      const path = join(folder, entry.name);
-      if (entry.isDirectory()) return depth > 0 ? sourcesIn(path, depth - 1) : [];
-      return SOURCE_FILE.test(entry.name) ? [path] : [];
-    });
-  return (await Promise.all(nested)).flat();
-}
+import { workspaceWarnings } from './inspect-workspace.ts';
+import { readSource, scriptsIn } from './sources.ts';
 
 /** The faults that show only when a skill runs: on this machine, with this environment and these settings. */
 export async function skillInspector(
@@ -42,6 +20,10 @@ export async function skillInspector(
   return async (skill, report) => {
     const { folder } = skill;
     for (const { field, message } of checkCost(skill, settings, env).warnings) report('warning', [field], message);
+    for (const [program, cure] of Object.entries(skill.requires ?? {})) {
+      if (problemWith(program, folder))
+        report('warning', ['requires'], `${program}, which is not installed, so the skill is closed; ${cure}`);
+    }
     const programs = programsOf(skill);
     for (const { path, command } of programs) {
       const [program, argument = ''] = command;
@@ -63,8 +45,12 @@ export async function skillInspector(
       if (isSet(name) || skill.optionalEnv?.includes(name)) continue;
       report('warning', ['env', index], `names ${name}, which is not set here; set it for the agent`);
     }
+    if (modelWorkOf(skill)?.workspace) {
+      for (const message of await workspaceWarnings(skill, env)) report('warning', ['workspace'], message);
+      return;
+    }
     const scripts = programs.map(({ command }) => command[0]).filter((program) => program.startsWith(folder + sep));
-    for (const file of new Set([...scripts, ...(await sourcesIn(folder))])) {
+    for (const file of new Set([...scripts, ...(await scriptsIn(folder))])) {
       const lines = (await readSource(file)).split('\n');
       for (const [, variable] of keys.filter(([, name]) => !skill.env.includes(name))) {
         const line = lines.findIndex((text) => text.includes(variable)) + 1;

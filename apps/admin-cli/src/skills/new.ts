@@ -1,10 +1,13 @@
 import { existsSync } from 'node:fs';
+import { realpath } from 'node:fs/promises';
+import { dirname } from 'node:path';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { dTag } from '@elisym-fleet/shared/protocol';
 import { loadSkills } from '@elisym-fleet/shared/skills';
 import { convertAgentSkill, readAgentSkill } from './agent-skill.ts';
 import { bundledNames, copyBundledSkill } from './bundled.ts';
-import { folderFlag } from './common.ts';
+import { folderFlag, problemLine } from './common.ts';
+import { skillInspector } from './inspect.ts';
 import { pricingOf } from './pricing.ts';
 import { type ScaffoldMode, scaffoldSkill } from './scaffold.ts';
 
@@ -13,6 +16,19 @@ interface NewOptions {
   mode: ScaffoldMode;
   from?: string;
   price?: string;
+}
+
+/** Names what a borrowed skill lacks on this machine. */
+async function showProblems(skillsFolder: string, name: string): Promise<void> {
+  const inspect = await skillInspector(process.env, []);
+  let folder: string | undefined;
+  const { problems } = await loadSkills(skillsFolder, pricingOf(undefined), async (skill, report) => {
+    if (skill.name !== name) return;
+    folder = skill.folder;
+    await inspect(skill, report);
+  });
+  for (const problem of problems)
+    if ((await realpath(dirname(problem.file))) === folder) console.error(problemLine(problem));
 }
 
 export async function skillsNew(given: string | undefined, options: NewOptions): Promise<void> {
@@ -32,5 +48,6 @@ export async function skillsNew(given: string | undefined, options: NewOptions):
   else if (from !== undefined) files = await copyBundledSkill(options.skills, name, from);
   else files = await scaffoldSkill(options.skills, name, options.mode);
   for (const file of files) console.log(`Created ${file}`);
+  if (original) await showProblems(options.skills, name);
   console.log(`Try it: elisym skills run ${name} "some text"${folderFlag(options.skills)}`);
 }

@@ -15,7 +15,11 @@ async function maker(fields, ...calls) {
   const { skills, problems } = await loadSkills(folder, { defaultPrice: 0n, network: 'devnet' });
   expect(problems).toEqual([]);
   const turn = calls.map((call) => (typeof call === 'string' ? ['shell', { command: call }] : call));
-  return scripted('anthropic', [{ calls: turn }, { text: 'Done.', usage: { input_tokens: 20_000, output_tokens: 2 } }], { skill: skills[0] });
+  return scripted(
+    'anthropic',
+    [{ calls: turn }, { text: 'Done.', usage: { input_tokens: 20_000, output_tokens: 2 } }],
+    { skill: skills[0] },
+  );
 }
 
 const summary = ({ files }) => files.map(({ name, mime, bytes }) => `${name} ${mime} ${bytes}`);
