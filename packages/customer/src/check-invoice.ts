@@ -9,6 +9,7 @@ import {
 
 /** What an invoice is checked against. None of it comes from the invoice itself. */
 export interface InvoiceExpectation {
+  /** With the price of this very request. */
   card: Card;
   fee: ProtocolFee;
   /** Unix seconds. */

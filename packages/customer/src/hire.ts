@@ -3,6 +3,7 @@ import { dTag, type Invoice, isFreePrice, unixTime } from '@elisym-fleet/shared/
 import { readFee, type SignedTransaction } from '@elisym-fleet/shared/solana';
 import { invoiceProblem } from './check-invoice.ts';
 import type { Customer, RequestExtras } from './customer.ts';
+import { expectedPrice } from './expected-price.ts';
 import { type Input, shapeFor } from './input.ts';
 import type { Delivery } from './save-result.ts';
 
@@ -40,15 +41,18 @@ export async function hire(
   if (extras.session && !card.context) throw new Error('that skill holds no conversations; nothing was paid');
   steps.found(card);
 
+  const shaped = await shapeFor(input, card);
+  const price = await expectedPrice(card, shaped, extras.params);
+
   // By name, so that the request reaches the skill whose price we saw.
-  const jobId = await customer.request(dTag(card.name), await shapeFor(input, card), extras);
+  const jobId = await customer.request(dTag(card.name), shaped, extras);
   steps.requested(jobId);
   const invoice = await customer.invoice(jobId);
   if (!invoice) return { jobId, card, result: await customer.delivery(jobId) };
 
   const fee = await readFee(customer.rpc);
   const check = (): void => {
-    const problem = invoiceProblem(invoice, { card, fee, now: unixTime() });
+    const problem = invoiceProblem(invoice, { card: { ...card, price }, fee, now: unixTime() });
     if (problem) throw new Error(`the invoice ${problem}; nothing was paid`);
   };
   check();

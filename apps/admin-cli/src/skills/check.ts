@@ -1,7 +1,7 @@
 import { modelKeys } from '@elisym-fleet/shared/config';
 import { describeError, printable } from '@elisym-fleet/shared/log';
 import { whyNotSoldAt } from '@elisym-fleet/shared/orders';
-import { formatMoney, isFreePrice } from '@elisym-fleet/shared/protocol';
+import { formatAmount, formatMoney, formatPriceRange, formatRates, isFreePrice } from '@elisym-fleet/shared/protocol';
 import type { Inspect } from '@elisym-fleet/shared/skills';
 import { loadSkills } from '@elisym-fleet/shared/skills';
 import { counted } from '@elisym-fleet/shared/wording';
@@ -80,12 +80,22 @@ export async function skillsCheck(options: CheckOptions): Promise<void> {
       skills: skills.map(({ name }) => name),
       problems,
       worst_cost_usd,
+      example_prices: Object.fromEntries(
+        skills.flatMap(({ name, pricing, example }) =>
+          pricing && example?.price ? [[name, formatAmount(example.price)]] : [],
+        ),
+      ),
       not_by_x402: hasDoor ? Object.fromEntries(unoffered) : undefined,
     });
   }
   for (const [name, cause] of unoffered) console.log(printable(`${name}: not offered by x402, since ${cause}`));
+  for (const { name, price, pricing, example } of skills) {
+    if (!pricing) continue;
+    const forExample = example?.price ? `; the example costs ${formatMoney(example.price)}` : '';
+    console.log(printable(`${name}: ${formatRates(price.asset, pricing)}, at most ${formatMoney(price)}${forExample}`));
+  }
   for (const { skill, text } of costs)
-    console.log(printable(`${skill.name}: a job sells for ${formatMoney(skill.price)}, and costs at most ${text}`));
+    console.log(printable(`${skill.name}: a job sells for ${formatPriceRange(skill)}, and costs at most ${text}`));
   for (const problem of problems) console.log(problemLine(problem));
   const warnings = problems.length - errors;
   console.log(`${counted(skills.length, 'skill')} ready, ${counted(errors, 'error')}, ${counted(warnings, 'warning')}`);

@@ -6,8 +6,14 @@ import { decodeText } from '@elisym-fleet/shared/documents';
 import { UsageError, unreadable } from '@elisym-fleet/shared/errors';
 import { type Content, type JobFile, readWhole, TempFile, TooLarge } from '@elisym-fleet/shared/files';
 import { describeError } from '@elisym-fleet/shared/log';
-import { type JobInput, MAX_ATTACHED_TEXT_BYTES, needsFile, readParams } from '@elisym-fleet/shared/protocol';
-import type { Skill } from '@elisym-fleet/shared/skills';
+import {
+  type JobInput,
+  MAX_ATTACHED_TEXT_BYTES,
+  type Money,
+  needsFile,
+  readParams,
+} from '@elisym-fleet/shared/protocol';
+import { quoteInput, type Skill, withTextAsParams } from '@elisym-fleet/shared/skills';
 
 import { parseParams } from '../params.ts';
 
@@ -35,7 +41,7 @@ async function readText(stream: Readable, what: string): Promise<string> {
 }
 
 /** What a customer would have sent, from the command line, a file or standard input. */
-export async function localJob(
+async function localRequest(
   skill: Skill,
   words: string[],
   { inputFile, param = [] }: LocalJobOptions,
@@ -59,4 +65,18 @@ export async function localJob(
     throw new UsageError(`${skill.name} needs input; give it after the name, with --input-file, or through a pipe`);
   }
   return { input: { text, params } };
+}
+
+/** The job that such a request would make, with its params typed, and what it would cost. */
+export async function localJob(
+  skill: Skill,
+  words: string[],
+  options: LocalJobOptions,
+  settings: Settings,
+): Promise<{ input: JobInput; file?: JobFile; price: Money }> {
+  const { input, file } = await localRequest(skill, words, options, settings);
+  const { text, params } = withTextAsParams(input, skill);
+  const quote = quoteInput(skill, { text: skill.takesInput ? text : '', params, attachment: file });
+  if ('reason' in quote) throw new UsageError(`the customer would be refused, and told: ${quote.text}`);
+  return { input: { text, params: quote.input.params }, file, price: quote.price };
 }

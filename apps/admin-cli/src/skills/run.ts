@@ -4,7 +4,7 @@ import { basename, dirname, join } from 'node:path';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import type { JobFile } from '@elisym-fleet/shared/files';
 import { printable } from '@elisym-fleet/shared/log';
-import { dTag } from '@elisym-fleet/shared/protocol';
+import { dTag, formatAmount, formatMoney } from '@elisym-fleet/shared/protocol';
 import { loadSkills, type Pricing, type Skill } from '@elisym-fleet/shared/skills';
 import { printableLines } from '@elisym-fleet/shared/wording';
 import { continueConversation } from '@elisym-fleet/worker';
@@ -62,7 +62,9 @@ export async function skillsRun(name: string, words: string[], options: RunOptio
   const skill = await findSkill(name, root, pricingOf(loaded?.agent));
   const { runner, settings, signal } = await localRunners(loaded, options.sandbox, env)(skill);
   if (!loaded && settings.llm) show(`model: ${settings.llm.provider} ${settings.llm.model}`);
-  const job = { id: randomBytes(32).toString('hex'), ...(await localJob(skill, words, options, settings)) };
+  const { price, ...request } = await localJob(skill, words, options, settings);
+  const job = { id: randomBytes(32).toString('hex'), ...request };
+  if (skill.pricing) show(`price: ${formatMoney(price)}`);
   if (options.conversation && !skill.context)
     throw new UsageError(`${skill.name} holds no conversations; give it context: true`);
   const stored = options.conversation ? await readConversation(options.conversation) : undefined;
@@ -96,6 +98,7 @@ export async function skillsRun(name: string, words: string[], options: RunOptio
   if (options.json)
     printJson({
       skill: skill.name,
+      price: formatAmount(price),
       result: text,
       file: saved[0] ?? null,
       files: saved,

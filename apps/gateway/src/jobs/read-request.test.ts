@@ -4,19 +4,14 @@ import { readInput } from './read-request.ts';
 const read = (body) =>
   readInput(new Request('http://127.0.0.1/', { method: 'POST', body: JSON.stringify(body) }), { max_input_chars: 100 });
 
-test('params arrive as text, and a list stays a list', async () => {
-  expect(await read({ input: 'a', params: { n: 1, flags: [true, 'b'] } })).toEqual({
-    text: 'a',
-    params: { n: '1', flags: ['true', 'b'] },
-  });
+test('params arrive as they were written, for the skill to judge', async () => {
+  const params = { n: 1, flags: [true, 'b'], size: { width: 2 } };
+  expect(await read({ input: 'a', params })).toEqual({ text: 'a', params });
 });
 
-test.each([{ k: [[]] }, { k: null }, { k: { nested: 1 } }, ['a']])(
-  'params such as %j are malformed',
-  async (params) => {
-    expect(await read({ input: 'a', params })).toMatchObject({ reason: 'malformed' });
-  },
-);
+test.each([[['a']], [null], [{ k: [[[[[[[[1]]]]]]]] }]])('params such as %j are malformed', async (params) => {
+  expect(await read({ input: 'a', params })).toMatchObject({ reason: 'malformed' });
+});
 
 test('the size of a body is judged before its shape', async () => {
   expect(await read({ params: { k: Array(2000).fill([]) } })).toMatchObject({ reason: 'input-too-large' });

@@ -4,12 +4,13 @@ import { decodeText, MalformedFile } from '@elisym-fleet/shared/documents';
 import type { Refusal } from '@elisym-fleet/shared/orders';
 import {
   hasTooManyValues,
-  isScalarTag,
+  isJsonObject,
   type JobInput,
   MAX_JSON_VALUES,
   MalformedRequest,
+  type Params,
   parseJson,
-  readParams,
+  whyParamsTooLarge,
 } from '@elisym-fleet/shared/protocol';
 import { z } from 'zod';
 
@@ -20,16 +21,16 @@ const FRAME_BYTES = 4096;
 
 const MALFORMED = 'The body must be JSON such as {"input": "text", "params": {"key": "value"}}';
 
-/** A schema would describe every wrong value of a long list, which costs seconds, so the params are read by hand. */
-const body = z.object({ input: z.string().default(''), params: z.record(z.string(), z.unknown()).default({}) });
+const body = z.object({ input: z.string().default(''), params: z.custom<Params>(isJsonObject).default({}) });
 
 function parseInput(text: string): JobInput {
   if (hasTooManyValues(text)) throw new MalformedRequest(`The body has more than ${MAX_JSON_VALUES} values`);
   const read = parseJson(text, body);
-  const tags = Object.entries(read?.params ?? {}).map(([key, value]) => ['param', key, value].flat());
-  if (!read || !tags.every(isScalarTag)) throw new MalformedRequest(MALFORMED);
-  const params = readParams(tags.map((tag) => tag.map(String)));
-  return { text: read.input, ...(params && { params }) };
+  if (!read) throw new MalformedRequest(MALFORMED);
+  const { input, params } = read;
+  const tooLarge = whyParamsTooLarge(params);
+  if (tooLarge) throw new MalformedRequest(tooLarge);
+  return { text: input, ...(Object.keys(params).length > 0 && { params }) };
 }
 
 /**

@@ -1,6 +1,6 @@
 import { createHash, randomBytes } from 'node:crypto';
 import type { Agent } from '@elisym-fleet/shared/config';
-import { dTag, findToken, type JobInput } from '@elisym-fleet/shared/protocol';
+import { dTag, findToken, type JobInput, type Money, paramsAsText } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { chainId } from '@elisym-fleet/shared/solana';
 import { encodePaymentRequiredHeader } from '@x402/core/http';
@@ -13,16 +13,13 @@ import type { PaymentRequired, PaymentRequirements } from '@x402/core/types';
  */
 
 export const digest = (...parts: unknown[]): string => createHash('sha256').update(JSON.stringify(parts)).digest('hex');
-export const requestOf = (tag: string, { text, params }: JobInput): string => digest(tag, text, params);
+/** The param 2 and the param "2" make the same request. */
+export const requestOf = (tag: string, { text, params }: JobInput): string =>
+  digest(tag, text, params && (paramsAsText(params) ?? params));
 export const memoOf = (ticket: string, request: string): string => digest('memo', ticket, request).slice(0, 32);
 export const pathOf = ({ name }: Skill): string => `/skills/${encodeURIComponent(dTag(name))}`;
 
-export function requirementsOf(
-  { price }: Skill,
-  agent: Agent,
-  feePayer: string,
-  request?: string,
-): PaymentRequirements {
+export function requirementsOf(price: Money, agent: Agent, feePayer: string, request?: string): PaymentRequirements {
   const ticket = randomBytes(16).toString('hex');
   return {
     scheme: 'exact',

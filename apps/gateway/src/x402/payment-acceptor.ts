@@ -12,7 +12,7 @@ import {
   reservedAmount,
 } from '@elisym-fleet/shared/ledger';
 import { admit, earlyRefusal, type Order, type Refusal, rateLimited, unavailable } from '@elisym-fleet/shared/orders';
-import { findToken, formatMoney, type JobInput, unixTime } from '@elisym-fleet/shared/protocol';
+import { findToken, formatMoney, type JobInput, type Money, unixTime } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { RpcError } from '@elisym-fleet/shared/solana';
 import { base58, hex } from '@scure/base';
@@ -52,8 +52,9 @@ const CONFLICT: Rejection = {
 };
 const RATE_LIMITED: Rejection = { refusal: rateLimited('rate-limit') };
 
-/** What a payment would cost us in fees, and the balance that it draws on. */
+/** What a payment brings, what it would cost us in fees, and the balance that it draws on. */
 interface Funding {
+  price: Money;
   fee: bigint;
   balance: bigint;
   /** When the balance was asked for, by `performance.now()`. */
@@ -110,15 +111,15 @@ export class PaymentAcceptor {
     return unfetched;
   }
 
-  async accept(payment: SignedPayment, skill: Skill): Promise<Purchase | Rejection> {
+  async accept(payment: SignedPayment, skill: Skill, price: Money): Promise<Purchase | Rejection> {
     const { agent, ledger, feePayer, signal } = this.parts;
     const { transaction, request } = payment;
     const { admission, x402 } = agent.settings;
     const checked = checkPayment(transaction, {
       feePayer: feePayer.publicKey.toBase58(),
       payTo: agent.address,
-      mint: findToken(skill.price.asset, agent.network)?.mint ?? '',
-      amount: skill.price.amount,
+      mint: findToken(price.asset, agent.network)?.mint ?? '',
+      amount: price.amount,
       memo: memoOf(payment.ticket, request),
       maxPriorityFee: BigInt(x402.max_units) * BigInt(x402.max_unit_price),
     });
@@ -133,14 +134,13 @@ export class PaymentAcceptor {
       customer,
       skill,
       input: payment.input,
-      price: skill.price,
       isPublic: false,
       requestedAt: unixTime(),
     };
     const early = earlyRefusal(order, { limits: admission, controls: (await this.catalogue.facts()).controls });
     if (early) return { refusal: early };
 
-    const draw = { ...checked, amount: skill.price.amount };
+    const draw = { ...checked, amount: price.amount };
     const deadline = performance.now() + BALANCE_WAIT_MS.longest;
     for (let isFirst = true; ; isFirst = false) {
       const askedAt = performance.now();
@@ -149,7 +149,7 @@ export class PaymentAcceptor {
         balance < draw.amount ? { fault: 'insufficient_funds' } : isFirst && (await this.#simulate(payment, customer));
       // Another gateway may have settled this same payment meanwhile.
       if (refusal) return (await this.#earlier(payment, customer, ledger.db)) ?? refusal;
-      const outcome = await this.#store(payment, order, { fee: checked.fee, balance, askedAt });
+      const outcome = await this.#store(payment, order, { price, fee: checked.fee, balance, askedAt });
       if (outcome) return outcome;
       if (performance.now() > deadline || signal.aborted) return RATE_LIMITED;
       await pause(BALANCE_WAIT_MS.poll, signal);
@@ -174,11 +174,11 @@ export class PaymentAcceptor {
   async #store(
     payment: SignedPayment,
     order: Order,
-    { fee, balance, askedAt }: Funding,
+    { price, fee, balance, askedAt }: Funding,
   ): Promise<Purchase | Rejection | undefined> {
     const { agent, ledger, log } = this.parts;
     const { transaction, request, identifier = null } = payment;
-    const { customer, skill, price } = order;
+    const { customer, skill } = order;
     const { jobId, token } = keysOf(payment);
     const signed = this.#sign(transaction);
     const terms = { reference: signed.signature, recipient: agent.address, feeAddress: agent.address };
@@ -196,7 +196,7 @@ export class PaymentAcceptor {
       if (!(await this.feePayerWatch.canRisk(db, fee))) return { refusal: unavailable('fee-payer') };
       for (const [, answer] of await admit(db, [order], options)) if ('reason' in answer) return { refusal: answer };
       await insertPurchase(db, { jobId, token, request, identifier, fee, transaction: signed.transaction });
-      log.info({ job: jobId }, `settling ${formatMoney(skill.price)} for ${skill.name}, by x402`);
+      log.info({ job: jobId }, `settling ${formatMoney(price)} for ${skill.name}, by x402`);
       return (await findPurchase(db, { jobId })) ?? { fault: 'unexpected_settle_error' };
     });
   }

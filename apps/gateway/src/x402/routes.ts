@@ -1,4 +1,4 @@
-import { formatMoney, STABLECOIN, symbolOf } from '@elisym-fleet/shared/protocol';
+import { formatPriceRange, STABLECOIN, symbolOf } from '@elisym-fleet/shared/protocol';
 import { Hono } from 'hono';
 import { html } from 'hono/html';
 import type { GatewayParts } from '../dependencies.ts';
@@ -19,7 +19,7 @@ export function x402Routes(parts: GatewayParts, catalogue: Catalogue, feePayerWa
   const app = new Hono();
   app.get('/', async (context) => {
     const items = (await catalogue.open()).map(
-      (skill) => html`<h2>${skill.name}, ${formatMoney(skill.price)}</h2>
+      (skill) => html`<h2>${skill.name}, ${formatPriceRange(skill)}</h2>
         <p>${skill.description}</p>
         <p><code>POST ${publicUrl(context, parts, pathOf(skill))}</code></p>`,
     );
@@ -38,7 +38,7 @@ export function x402Routes(parts: GatewayParts, catalogue: Catalogue, feePayerWa
       description: skill.description,
       type: 'http',
       x402Version: 2,
-      accepts: [requirementsOf(skill, agent, feePayer.publicKey.toBase58())],
+      accepts: [requirementsOf(skill.price, agent, feePayer.publicKey.toBase58())],
       extensions: extensionsOf(skill),
       lastUpdated,
     }));

@@ -1,6 +1,6 @@
 import { findPurchase, type Purchase } from '@elisym-fleet/shared/ledger';
-import { inputMissing, inputTooLarge, unavailable } from '@elisym-fleet/shared/orders';
-import { dTag } from '@elisym-fleet/shared/protocol';
+import { quote, unavailable } from '@elisym-fleet/shared/orders';
+import { dTag, type Money } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { chainId } from '@elisym-fleet/shared/solana';
 import { encodePaymentResponseHeader } from '@x402/core/http';
@@ -25,6 +25,12 @@ import { readPayment } from './read-payment.ts';
  */
 const WAIT_MS = 50_000;
 
+/** A skill at the price of one request. A request that has no price is offered the ceiling, and cannot be paid for. */
+interface Offer {
+  skill: Skill;
+  price: Money;
+}
+
 /** The handler of `POST /skills/:name`. */
 export function seller(
   parts: GatewayParts,
@@ -38,10 +44,11 @@ export function seller(
   const feePayer = parts.feePayer.publicKey.toBase58();
 
   /** Answers 402 with a new offer. `fault` says why the payment that came is not taken. */
-  function requirePayment(context: Context, skill: Skill | undefined, request: string, fault?: string): Response {
+  function requirePayment(context: Context, offer: Offer | undefined, request: string, fault?: string): Response {
     const receipt = { success: false, transaction: '', network: chainId(agent.network), errorReason: fault };
     if (fault) context.header('PAYMENT-RESPONSE', encodePaymentResponseHeader(receipt));
-    if (!skill) return context.json({ error: fault }, 402);
+    if (!offer) return context.json({ error: fault }, 402);
+    const { skill, price } = offer;
     const required = {
       x402Version: 2,
       error: fault,
@@ -50,7 +57,7 @@ export function seller(
         description: skill.description,
         mimeType: 'application/json',
       },
-      accepts: [requirementsOf(skill, agent, feePayer, request)],
+      accepts: [requirementsOf(price, agent, feePayer, request)],
       extensions: extensionsOf(skill),
     };
     return context.json(required, 402, { 'PAYMENT-REQUIRED': offerHeader(required, skill) });
@@ -69,10 +76,10 @@ export function seller(
     context: Context,
     outcome: Purchase | Rejection,
     payment: SignedPayment,
-    skill: Skill | undefined,
+    offer: Offer | undefined,
     deadline: number,
   ): Promise<Response> {
-    if ('fault' in outcome) return requirePayment(context, skill, payment.request, outcome.fault);
+    if ('fault' in outcome) return requirePayment(context, offer, payment.request, outcome.fault);
     if ('refusal' in outcome) return refuse(context, outcome.refusal);
     const timeUp = new AbortController();
     const leftMs = Math.max(0, deadline - performance.now());
@@ -113,6 +120,8 @@ export function seller(
     if (given && 'reason' in given) return refuse(context, given);
     const input = given ?? { text: '' };
     const request = requestOf(dTag(skill?.name ?? name), input);
+    const quoted = skill && quote({ skill, input }, agent.settings.admission);
+    const offer = skill && quoted && { skill, price: 'price' in quoted ? quoted.price : skill.price };
     const header = context.req.header('PAYMENT-SIGNATURE');
     const parsed = header === undefined ? undefined : readPayment(header);
     if (header !== undefined && !parsed)
@@ -126,22 +135,20 @@ export function seller(
     // With the skill gone, nothing tells whether the address has its name or its tag.
     if (payment && !skill && !(known && 'job' in known))
       known = await acceptor.repeated({ ...payment, request: requestOf(name, input) });
-    if (payment && known) return answerPayment(context, known, payment, skill, deadline);
+    if (payment && known) return answerPayment(context, known, payment, offer, deadline);
 
-    if (!skill) return context.json({ error: 'No such skill is sold here' }, 404);
-    const unfit =
-      inputTooLarge({ skill, input }, { limits: agent.settings.admission }) || inputMissing({ skill, input });
+    if (!skill || !quoted || !offer) return context.json({ error: 'No such skill is sold here' }, 404);
     // Catalogues ask with no body, and list only what answers 402. Paying for such a request is still refused.
-    if (unfit && (given || payment)) return refuse(context, unfit);
+    if ('reason' in quoted && (given || payment)) return refuse(context, quoted);
     const reason = signal.aborted ? 'stopping' : await catalogue.whyClosed(skill);
     if (reason) return refuse(context, unavailable(reason));
-    if (!payment) return requirePayment(context, skill, request);
+    if (!payment) return requirePayment(context, offer, request);
 
-    const ours = requirementsOf(skill, agent, feePayer);
+    const ours = requirementsOf(offer.price, agent, feePayer);
     const differs = (['scheme', 'network', 'amount', 'asset', 'payTo'] as const).some(
       (key) => payment.accepted[key] !== ours[key],
     );
-    if (differs || !payment.ticket) return requirePayment(context, skill, request, 'invalid_payment_requirements');
-    return answerPayment(context, await acceptor.accept(payment, skill), payment, skill, deadline);
+    if (differs || !payment.ticket) return requirePayment(context, offer, request, 'invalid_payment_requirements');
+    return answerPayment(context, await acceptor.accept(payment, skill, offer.price), payment, offer, deadline);
   };
 }

@@ -9,7 +9,7 @@ import {
   type NewNostrRow,
 } from '@elisym-fleet/shared/ledger';
 import { admit, type Refusal } from '@elisym-fleet/shared/orders';
-import { addressee, type NostrEvent, replyRelaysOf, unixTime } from '@elisym-fleet/shared/protocol';
+import { addressee, type Money, type NostrEvent, replyRelaysOf, unixTime } from '@elisym-fleet/shared/protocol';
 import type { IngestDependencies } from '../dependencies.ts';
 import type { Capacity } from './capacity.ts';
 import { invoiceTerms, signInvoice } from './invoice.ts';
@@ -24,7 +24,8 @@ export interface IncomingRequest {
 }
 
 /** `known`: the request had its answer already, which stands. */
-export type Decision = { admitted: NostrOrder & KnownRequest } | { refused: Refusal } | { known: KnownRequest };
+export type Decision =
+  { admitted: NostrOrder & KnownRequest & { price: Money } } | { refused: Refusal } | { known: KnownRequest };
 
 const REFUSED: KnownRequest = { status: 'refused', invoiceEvent: null };
 
@@ -74,7 +75,7 @@ export function decide(
         continue;
       }
       const invoiceEvent = signInvoice(order, answer, agent, identity);
-      decided.set(id, { admitted: { ...order, status: answer.job.status, invoiceEvent } });
+      decided.set(id, { admitted: { ...order, price: answer.price, status: answer.job.status, invoiceEvent } });
       rows.push({
         jobId: id,
         form,

@@ -5,6 +5,7 @@ import {
   feeAmount,
   type Identity,
   invoiceFeedback,
+  type Money,
   type NostrEvent,
   type ProtocolFee,
   unixTime,
@@ -12,7 +13,7 @@ import {
 import { base58 } from '@scure/base';
 import type { NostrOrder } from './order.ts';
 
-export function invoiceTerms({ price }: NostrOrder, agent: Agent, fee: ProtocolFee | undefined): PaymentTerms {
+export function invoiceTerms({ price }: { price: Money }, agent: Agent, fee: ProtocolFee | undefined): PaymentTerms {
   if (!fee) throw new Error('an invoice needs the protocol fee');
   return {
     reference: base58.encode(randomBytes(32)),
@@ -26,12 +27,10 @@ export function invoiceTerms({ price }: NostrOrder, agent: Agent, fee: ProtocolF
 /** Null for a free job. */
 export function signInvoice(
   order: NostrOrder,
-  { job, terms }: Admitted,
+  { job, price, terms }: Admitted,
   { network }: Agent,
   identity: Identity,
 ): NostrEvent | null {
   if (!terms) return null;
-  return identity.sign(
-    invoiceFeedback(order, { ...order.price, ...terms, createdAt: unixTime(job.createdAt), network }),
-  );
+  return identity.sign(invoiceFeedback(order, { ...price, ...terms, createdAt: unixTime(job.createdAt), network }));
 }

@@ -14,7 +14,7 @@ import {
   type SkillRouter,
   threadOf,
 } from '@elisym-fleet/shared/protocol';
-import type { Skill } from '@elisym-fleet/shared/skills';
+import { type Skill, withTextAsParams } from '@elisym-fleet/shared/skills';
 import { withAttachment } from './attachment.ts';
 import type { NostrOrder } from './order.ts';
 
@@ -36,7 +36,6 @@ export function readOrder(
       ...threadOf(request),
       door: 'nostr',
       method: methodFor('nostr', skill.price),
-      price: skill.price,
       bid: bidOf(request),
       isPublic: form === 'plain',
       extraBytes: repeatedRequest && Buffer.byteLength(JSON.stringify(repeatedRequest)),
@@ -44,8 +43,11 @@ export function readOrder(
       input: { text: '', params: input.params, blossom: input.blossom },
     };
     const order = withAttachment({ ...bare, input, parts }, identity, blossom);
+    if ('reason' in order) return order;
+    // A text that is joined with linked inputs is only a part of the input.
+    const read = parts ? order.input : withTextAsParams(order.input, skill);
     // No text is kept or looked up for a skill that would not read it.
-    return 'reason' in order || skill.takesInput ? order : bare;
+    return skill.takesInput ? { ...order, input: read } : { ...bare, input: { ...bare.input, params: read.params } };
   } catch (error) {
     if (error instanceof MalformedRequest) return { reason: 'malformed', text: error.message };
     throw error;

@@ -5,6 +5,7 @@ import {
   formatLamports,
   formatMoney,
   isFreePrice,
+  lowestPrice,
   NATIVE,
   type ProtocolFee,
 } from '@elisym-fleet/shared/protocol';
@@ -13,7 +14,7 @@ import { balanceOf, type Rpc, rentMinimum } from '@elisym-fleet/shared/solana';
 interface RentOptions {
   rpc: Rpc;
   agent: Pick<Agent, 'address' | 'network'>;
-  skills: Pick<CardDetails, 'name' | 'price'>[];
+  skills: Pick<CardDetails, 'name' | 'price' | 'pricing'>[];
   fee: ProtocolFee;
   log: Record<'warn' | 'info', (message: string) => void>;
 }
@@ -30,7 +31,8 @@ export async function reportSmallPrices({ rpc, agent, skills, fee, log }: RentOp
     return balance + share < minimum;
   };
 
-  for (const { name, price } of skills.filter((skill) => !isFreePrice(skill.price))) {
+  for (const skill of skills.filter(({ price }) => !isFreePrice(price))) {
+    const [name, price] = [skill.name, lowestPrice(skill)];
     const theirs = feeAmount(price.amount, fee);
     const ours = price.amount - theirs;
     const unpayable = `${name} cannot be paid for at ${formatMoney(price)}`;

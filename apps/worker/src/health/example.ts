@@ -10,7 +10,7 @@ import type { Runner, RunOptions } from '../skills/runner.ts';
 
 /** Runs a skill's example as a job that nobody pays for. Says why it failed, if it did. Never rejects. */
 export async function exampleFault(runner: Runner, skill: Skill, options: RunOptions): Promise<string | undefined> {
-  const { text = '', file: path } = skill.example ?? {};
+  const { text = '', params, file: path } = skill.example ?? {};
   try {
     const file = path && {
       name: basename(path),
@@ -19,7 +19,7 @@ export async function exampleFault(runner: Runner, skill: Skill, options: RunOpt
     };
     const job = {
       id: randomBytes(32).toString('hex'),
-      ...(file ? await withFile({ text }, file, skill) : { input: { text } }),
+      ...(file ? await withFile({ text, params }, file, skill) : { input: { text, params } }),
     };
     const result = await runner.run(skill, job, options);
     return result.refused && `the script refused it (${result.text})`;

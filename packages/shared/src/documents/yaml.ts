@@ -6,6 +6,8 @@ import { invisibleCharacterAdvice, MalformedFile } from './problem.ts';
 export interface Parsed {
   /** Numbers stay text, exactly as written, because a price or an id would lose digits as a float. */
   data: unknown;
+  /** The same with numbers, booleans and nulls as the language reads them, for a value that is passed on as JSON. */
+  typedData(): unknown;
   lineOf(path: KeyPath): number | undefined;
   /** Every text value, with its line breaks as they are in the file. */
   texts: { path: KeyPath; text: string }[];
@@ -81,7 +83,8 @@ export function readYaml(lines: string[]): Parsed {
 
   try {
     // A key that has no value is treated as if it were absent.
-    return { data: document.toJS({ reviver: (_key, value) => value ?? undefined }) ?? {}, lineOf, texts, comments };
+    const data = document.toJS({ reviver: (_key, value) => value ?? undefined }) ?? {};
+    return { data, typedData: () => parseYaml(mended).document.toJS(), lineOf, texts, comments };
   } catch (cause) {
     throw new MalformedFile(1, `not valid YAML: ${firstLine(cause)}`);
   }

@@ -1,10 +1,11 @@
 import type { Facts } from '../availability/index.ts';
 import type { Settings } from '../config/index.ts';
 import { type Db, insertJobs, type NewJob } from '../ledger/index.ts';
-import { refusalByLoad, refusalByRules } from './checks.ts';
+import type { Money } from '../protocol/index.ts';
+import { quoteByRules, refusalByLoad } from './checks.ts';
 import { DOORS } from './doors.ts';
 import { isFree } from './methods.ts';
-import type { Order, Refusal } from './order.ts';
+import type { Order, QuotedOrder, Refusal } from './order.ts';
 import { Usage } from './usage.ts';
 
 /** Where a job's payment must go, and how the payment watcher will know it. */
@@ -23,17 +24,18 @@ interface AdmitOptions<O extends Order> {
   /** A recent count of all open invoices. With it, `admit` counts them itself only close to the limit. */
   polledInvoices?: number;
   /** Called for each admitted order that is not free. */
-  termsOf(order: O): PaymentTerms;
+  termsOf(order: QuotedOrder<O>): PaymentTerms;
 }
 
 export interface Admitted {
   job: NewJob & { createdAt: Date };
+  price: Money;
   /** Undefined for a free job. */
   terms: PaymentTerms | undefined;
 }
 
 /** A job that has to be paid for starts as `quoted`. A free one starts as `paid`, ready to run. */
-function jobOf(order: Order, terms: PaymentTerms | undefined): Admitted['job'] {
+function jobOf(order: QuotedOrder, terms: PaymentTerms | undefined): Admitted['job'] {
   const { id, door, method, customer, input, isPublic, requestedAt, extraBytes } = order;
   const createdAt = new Date();
   const job = {
@@ -58,18 +60,19 @@ export async function admit<O extends Order>(
   orders: O[],
   { limits, facts, polledInvoices, termsOf }: AdmitOptions<O>,
 ): Promise<[order: O, answer: Admitted | Refusal][]> {
-  const refusals = orders.map((order) => refusalByRules(order, { limits, controls: facts.controls }));
-  const candidates = orders.filter((_, index) => !refusals[index]);
+  const quoted = orders.map((order) => [order, quoteByRules(order, { limits, controls: facts.controls })] as const);
+  const candidates = quoted.flatMap(([, each]) => ('reason' in each ? [] : [each]));
   const usage = await Usage.read(db, candidates, limits, polledInvoices);
   const jobs: NewJob[] = [];
-  const answers = orders.map((order, index): [O, Admitted | Refusal] => {
-    const refusal = refusals[index] ?? refusalByLoad(order, { limits, usage, facts });
-    if (refusal) return [order, refusal];
+  const answers = quoted.map(([given, order]): [O, Admitted | Refusal] => {
+    if ('reason' in order) return [given, order];
+    const refusal = refusalByLoad(order, { limits, usage, facts });
+    if (refusal) return [given, refusal];
     usage.add(order);
     const terms = isFree(order) ? undefined : termsOf(order);
     const job = jobOf(order, terms);
     jobs.push(job);
-    return [order, { job, terms }];
+    return [given, { job, price: order.price, terms }];
   });
   await usage.inputRoom.makeRoom(db);
   await insertJobs(db, jobs);

@@ -1,13 +1,14 @@
 import { type Facts, type Offer, whyClosed } from '../availability/index.ts';
 import type { Settings } from '../config/index.ts';
 import type { Controls } from '../ledger/index.ts';
-import { ERROR_TEXT, formatMoney } from '../protocol/index.ts';
+import { ERROR_TEXT, formatMoney, lowestPrice } from '../protocol/index.ts';
 import type { Skill } from '../skills/index.ts';
 import { mayBuy } from './blocklist.ts';
 import { DOORS, type Door, methodFor } from './doors.ts';
-import { cannotReceive, inputMissing, inputTooLarge } from './input-checks.ts';
+import { cannotReceive, inputTooLarge } from './input-checks.ts';
 import { isFree } from './methods.ts';
-import { type Order, type Refusal, rateLimited, unavailable } from './order.ts';
+import { type Order, type QuotedOrder, type Refusal, rateLimited, unavailable } from './order.ts';
+import { quote } from './quote.ts';
 import type { Usage } from './usage.ts';
 
 /** What is known without a query. Until the ledger has been read there are no `controls`, and only the config's lists count. */
@@ -34,7 +35,8 @@ export function offerAt(door: Door, { name, price }: Skill): Offer {
 const blocked: Check<Rules> = ({ customer }, { limits, controls }) =>
   !mayBuy(customer, limits, controls) && { reason: 'blocked', text: 'This agent does not serve this key' };
 
-const bidTooLow: Check<Rules> = ({ bid, price }) =>
+/** Until the whole input is known, so is only the least that the job can cost. */
+const bidTooLow = ({ bid, skill }: Order, price = lowestPrice(skill)): Refusal | false =>
   (bid ?? price.amount) < price.amount && {
     reason: 'bid-too-low',
     text: `The bid is below the price of ${formatMoney(price)}`,
@@ -82,11 +84,17 @@ function firstOf<Known>(checks: Check<Known>[]): (order: Order, known: Known) =>
 }
 
 /* The checks of `admit`, cheapest first: sizes, then what the input holds, then counts that take a query. */
-const early = [blocked, inputTooLarge, bidTooLow, cannotReceive];
 
 /** A refusal that no more input would change. A door asks for it before it does costly work for an order. */
-export const earlyRefusal = firstOf<Rules>(early);
-export const refusalByRules = firstOf<Rules>([...early, inputMissing]);
+export const earlyRefusal = firstOf<Rules>([blocked, inputTooLarge, (order) => bidTooLow(order), cannotReceive]);
+
+/** The order as its job will have it, with typed params and a price, unless a rule refuses it. */
+export function quoteByRules<O extends Order>(order: O, rules: Rules): QuotedOrder<O> | Refusal {
+  const quoted = earlyRefusal(order, rules) ?? quote(order, rules.limits);
+  if ('reason' in quoted) return quoted;
+  return bidTooLow(order, quoted.price) || { ...order, ...quoted };
+}
+
 export const refusalByLoad = firstOf<Load>([
   conversationBusy,
   tooManyInvoices,

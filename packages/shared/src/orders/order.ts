@@ -1,5 +1,5 @@
-import { ERROR_TEXT, type JobInput, type Money } from '../protocol/index.ts';
-import type { Skill } from '../skills/index.ts';
+import { ERROR_TEXT, type JobInput } from '../protocol/index.ts';
+import type { Quote, Skill } from '../skills/index.ts';
 import type { Door } from './doors.ts';
 import type { Method } from './methods.ts';
 
@@ -12,8 +12,8 @@ export interface Order {
   /** The customer's Nostr key or wallet, in hex. Limits are counted by it. */
   customer: string;
   skill: Skill;
+  /** As the customer sent it. `admit` types its params, and works out its price. */
   input: JobInput;
-  price: Money;
   /** The most that the customer will pay, if it has said. */
   bid?: bigint;
   /** The id of the conversation that it continues. */
@@ -25,6 +25,8 @@ export interface Order {
   /** What the door stores of the input in a table of its own, in bytes. */
   extraBytes?: number;
 }
+
+export type QuotedOrder<O extends Order = Order> = O & Quote<JobInput>;
 
 /** Why an order becomes no job. */
 export interface Refusal {

@@ -4,15 +4,28 @@ import { type EventTemplate, KIND, NETWORK_TAG, type NostrEvent } from './event.
 import { assetOf, solanaAddress } from './invoice.ts';
 import { longList, parseJson } from './json.ts';
 import { formatMoney, type Money } from './money.ts';
+import { isJsonObject, type JsonSchema } from './params.ts';
 
 export const CARD_LIMITS = { name: 64, description: 500, capabilities: 20, capability: 64 } as const;
+
+/** A skill's `pricing`, in subunits of its asset. */
+export interface PriceRates {
+  base: bigint;
+  per1000Chars: bigint;
+  perMb: bigint;
+  perParam: [name: string, rate: bigint][];
+}
 
 /** What a card says about one skill. */
 export interface CardDetails {
   name: string;
   description: string;
   capabilities: string[];
+  /** The price of every job, or with `pricing` the most that one may cost. */
   price: Money;
+  pricing?: PriceRates;
+  /** The schema of its params: of `type: object`, and with no `$ref`. */
+  paramsSchema?: JsonSchema;
   /** A URL. */
   image?: string;
   /** False for a skill that answers the same whatever it is sent. */
@@ -92,6 +105,13 @@ export function card(details: CardDetails, { network, address }: Payee): Listing
       inputText: details.inputText,
       outputMime: details.outputMime,
       ...(details.context && { context: true }),
+      paramsSchema: details.paramsSchema,
+      pricing: details.pricing && {
+        base: Number(details.pricing.base),
+        per_1000_chars: Number(details.pricing.per1000Chars),
+        per_mb: Number(details.pricing.perMb),
+        per_param: Object.fromEntries(details.pricing.perParam.map(([name, rate]) => [name, Number(rate)])),
+      },
       payment,
     }),
   };
@@ -108,6 +128,23 @@ export function withdrawnCard(d: string): Listing {
   return { kind: KIND.card, tags, content: JSON.stringify({ deleted: true }) };
 }
 
+const subunits = z.int().nonnegative().transform(BigInt);
+const wireRates = z
+  .strictObject({
+    base: subunits,
+    per_1000_chars: subunits,
+    per_mb: subunits,
+    per_param: z.record(z.string(), subunits),
+  })
+  .transform(
+    (wire): PriceRates => ({
+      base: wire.base,
+      per1000Chars: wire.per_1000_chars,
+      perMb: wire.per_mb,
+      perParam: Object.entries(wire.per_param),
+    }),
+  );
+
 const wireCard = z.object({
   name: z.string(),
   description: z.string().default(''),
@@ -116,6 +153,8 @@ const wireCard = z.object({
   inputMime: z.string().optional().catch(undefined),
   inputText: z.enum(['none', 'optional', 'required']).optional().catch(undefined),
   context: z.boolean().optional().catch(undefined),
+  paramsSchema: z.custom<JsonSchema>(isJsonObject).optional().catch(undefined),
+  pricing: wireRates.optional().catch(undefined),
   payment: z.object({
     network: z.enum(NETWORKS),
     address: solanaAddress,

@@ -2,6 +2,7 @@ import type { Attachment } from './attachment.ts';
 import { findTag, hex32, type NostrEvent } from './event.ts';
 import type { Cipher, Identity } from './identity.ts';
 import { longList, parseBoundedJson } from './json.ts';
+import { isJsonObject, levelsOf, type Params, whyParamsTooLarge, whyTooManyParams } from './params.ts';
 import { relayUrl } from './request.ts';
 
 /** How a request arrived, and so how its result must leave. */
@@ -10,8 +11,8 @@ export type Form = Cipher | 'plain';
 /** What a skill is given. */
 export interface JobInput {
   text: string;
-  /** A repeated key gives a list. Any key may occur, `__proto__` too: never assign through one. */
-  params?: Record<string, string | string[]>;
+  /** In a job they have the types of the skill's schema. With no schema each is a text, or a list for a repeated key. */
+  params?: Params;
   attachment?: Attachment;
   /** Whether the customer can fetch a file from Blossom, if it has said. */
   blossom?: boolean;
@@ -47,13 +48,10 @@ export class MalformedRequest extends Error {}
 
 const MAX_INPUTS = 32;
 const MAX_LINKS = 4;
-const MAX_PARAMS = 64;
-/** As JSON they become one environment variable, and the system bounds those. */
-const MAX_PARAMS_BYTES = 32_768;
 const UNREADABLE = 'The request could not be decrypted';
 
 /** Whether a tag has only texts, numbers and booleans. Clients write all three as a param's value. */
-export const isScalarTag = (tag: unknown): tag is (string | number | boolean)[] =>
+const isScalarTag = (tag: unknown): tag is (string | number | boolean)[] =>
   Array.isArray(tag) && tag.every((item) => ['string', 'number', 'boolean'].includes(typeof item));
 
 const tagList = longList(isScalarTag).transform((tags) => tags.map((tag) => tag.map(String)));
@@ -63,8 +61,13 @@ export function joinParts(parts: Part[]): string {
 }
 
 /** What counts toward the limit on a request's input. */
-export function inputLength({ text, params = {} }: JobInput): number {
-  return text.length + Object.entries(params).flat(2).join('').length;
+export function inputLength({ text, params }: JobInput): number {
+  if (!params) return text.length;
+  const words = [params, ...levelsOf(params).flat()].flatMap((value) => {
+    if (isJsonObject(value)) return Object.keys(value);
+    return Array.isArray(value) ? [] : String(value);
+  });
+  return text.length + words.join('').length;
 }
 
 export function formOf(event: NostrEvent): Form | undefined {
@@ -128,7 +131,8 @@ export function openParams({ tags }: NostrEvent): JobInput['params'] {
 
 /** From `param` tags. Throws `MalformedRequest` past the limits. */
 export function readParams(tags: string[][]): JobInput['params'] {
-  if (tags.length > MAX_PARAMS) throw new MalformedRequest(`A request may have ${MAX_PARAMS} params`);
+  const tooMany = whyTooManyParams(tags.length);
+  if (tooMany) throw new MalformedRequest(tooMany);
   const lists = new Map<string, string[]>();
   for (const [, key, value = '', ...more] of tags) {
     if (key) lists.set(key, [...(lists.get(key) ?? []), value, ...more]);
@@ -136,7 +140,7 @@ export function readParams(tags: string[][]): JobInput['params'] {
   if (lists.size === 0) return undefined;
   // `fromEntries` defines its keys, where an assignment to `__proto__` would change the object's prototype.
   const params = Object.fromEntries([...lists].map(([key, list]) => [key, list.length > 1 ? list : list.join('')]));
-  if (Buffer.byteLength(JSON.stringify(params)) > MAX_PARAMS_BYTES)
-    throw new MalformedRequest(`The params are longer than ${MAX_PARAMS_BYTES} bytes`);
+  const tooLarge = whyParamsTooLarge(params);
+  if (tooLarge) throw new MalformedRequest(tooLarge);
   return params;
 }

@@ -1,10 +1,13 @@
 import { normalizeValues } from '../documents/index.ts';
 import { dTag, NATIVE } from '../protocol/index.ts';
+import { exampleOf } from './example.ts';
 import { explainIssue, type Fields, fieldsSchema, LENIENT } from './fields.ts';
 import type { FrontMatter } from './front-matter.ts';
 import { findInside } from './inside.ts';
 import { fieldsReadIn, MODES, type Report, reportIgnoredFields } from './modes.ts';
+import { jsonAt, loadParamsSchema } from './params.ts';
 import { looksLikePrice, type Pricing, priceOf } from './price.ts';
+import { ratesOf } from './pricing.ts';
 import type { Skill } from './skill.ts';
 
 const AGENT_SKILL =
@@ -54,7 +57,9 @@ export async function buildSkill(
   if (!work) return undefined;
   const { takesInput } = mode;
   if (fields.input_text && !fields.input_mime) report('warning', ['input_text'], 'is ignored without input_mime');
-  return {
+  const params = fields.params_schema && (await loadParamsSchema(jsonAt(frontMatter, 'params_schema'), report));
+  const paramsSchema = params?.paramsSchema;
+  const skill: Skill = {
     name,
     description: fields.description,
     capabilities: fields.capabilities.filter((capability, index) => {
@@ -62,6 +67,8 @@ export async function buildSkill(
       return dTag(capability);
     }),
     price: price ?? { asset: NATIVE, amount: pricing.defaultPrice },
+    pricing: price && ratesOf(fields, frontMatter, { price, paramsSchema, takesInput }, report),
+    ...params,
     image: fields.image,
     imageFile,
     takesInput,
@@ -73,7 +80,6 @@ export async function buildSkill(
     labels: fields.labels,
     contentWarning: warning === true ? '' : warning || undefined,
     folder,
-    example: await exampleOf(fields, folder, report),
     requires: fields.requires,
     cache: fields.cache,
     maxInputChars: fields.max_input_chars,
@@ -85,14 +91,7 @@ export async function buildSkill(
     rateLimit: limit && { windowSecs: limit.per_window_secs, max: limit.max_per_window },
     work,
   };
-}
-
-async function exampleOf({ example, example_file }: Fields, folder: string, report: Report): Promise<Skill['example']> {
-  if (example_file === undefined) return example === undefined ? undefined : { text: example };
-  const found = await findInside(folder, example_file);
-  if ('file' in found) return { text: example ?? '', file: found.file };
-  report('error', ['example_file'], found.fault);
-  return undefined;
+  return { ...skill, example: await exampleOf(skill, fields, frontMatter, report) };
 }
 
 /** The card's picture. A missing one is only a warning, since the skill can be sold without it. */

@@ -9,6 +9,9 @@ const YEAR_SECS = 31_536_000;
 const AGENT_SECRET = new RegExp(`^(${AGENT_SECRETS.join('|')})(_FILE)?\\??$`, 'i');
 
 const text = z.string().trim().min(1);
+const AMOUNT = 'must be a decimal such as 0.01';
+const amount = z.string(AMOUNT);
+const table = z.looseObject({});
 const webUrl = z.url({ protocol: /^https?$/, error: 'must be a URL that starts with https:// or http://' });
 const mime = text.max(255).regex(/^[\w.+*-]+\/[\w.+*-]+/, 'must be a media type such as image/png');
 const mimes = z.union([z.literal('*'), mime], 'must be a media type such as image/png');
@@ -50,7 +53,17 @@ export const fieldsSchema = z.object({
   name: text.max(CARD_LIMITS.name),
   description: text.max(CARD_LIMITS.description),
   capabilities: z.array(text.max(CARD_LIMITS.capability)).min(1).max(CARD_LIMITS.capabilities),
-  price: z.string('must be a decimal such as 0.01').optional(),
+  price: amount.optional(),
+  pricing: z
+    .object({
+      base: amount.optional(),
+      per_1000_chars: amount.optional(),
+      per_mb: amount.optional(),
+      per_param: z.record(z.string(), z.union([amount, z.number(), z.undefined()], AMOUNT)).optional(),
+    })
+    .optional(),
+  /** Read from `typedData`, as are the `example_params`. */
+  params_schema: table.optional(),
   token: z.enum(ASSETS).default(NATIVE),
   mint: text.optional(),
   image: webUrl.max(2048).optional(),
@@ -80,6 +93,7 @@ export const fieldsSchema = z.object({
   output_mime: mime.optional(),
   example: z.string('must be one input, as text').optional(),
   example_file: text.optional(),
+  example_params: table.optional(),
   requires: z
     .record(
       z.string().regex(/^\w[\w.+-]*$/),

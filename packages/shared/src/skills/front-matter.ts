@@ -41,7 +41,7 @@ function readToml(lines: string[]): Parsed {
   // Any other line that looks like a price, as in a long text, stays as it was written.
   const priceLine = lineOf(['price']);
   const data = parseToml(lines.map((line, index) => (index + 1 === priceLine ? quoted[index] : line)).join('\n'));
-  return { data, texts: textsIn(data), lineOf };
+  return { data, typedData: () => data, texts: textsIn(data), lineOf };
 }
 
 function quotePrice(line: string): string {

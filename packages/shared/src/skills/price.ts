@@ -43,7 +43,7 @@ function holdsMoney(value: unknown): boolean {
 
 /** Whether an unknown key of the front matter looks like a price or an asset, or holds one. */
 export function looksLikePrice(data: unknown, path: KeyPath): boolean {
-  return isAboutMoney(String(path.at(-1))) || holdsMoney(valueAt(data, path));
+  return path[0] === 'pricing' || isAboutMoney(String(path.at(-1))) || holdsMoney(valueAt(data, path));
 }
 
 /** Reports a `price` or `token` with no value, and an asset that is named only in a comment. */
@@ -58,6 +58,8 @@ function reportIncompletePrice({ token }: Fields, frontMatter: FrontMatter, repo
         `has no value; write ${key === 'price' ? 'an amount, or 0 for free' : ASSETS.join(' or ')}`,
       );
   }
+  if (lineOf(['pricing']) !== undefined && valueAt(data, ['pricing']) === undefined)
+    report('error', ['pricing'], 'has no value; indent its base and rates below it, or remove it');
   const aside = comments.find(({ path }) => path[0] === 'price')?.text ?? '';
   const meant = ASSETS.find((asset) => new RegExp(`^\\s*(in\\s+)?${asset}\\s*$`, 'i').test(aside));
   if (token === NATIVE && meant && meant !== token)

@@ -1,5 +1,5 @@
 import type { Provider } from '../config/index.ts';
-import type { CardDetails } from '../protocol/index.ts';
+import type { CardDetails, Money, Params } from '../protocol/index.ts';
 
 export interface ToolParameter {
   name: string;
@@ -49,7 +49,12 @@ export interface FileWork {
 /** What a skill does for a job. `MODES` says how each kind is read and what it needs. */
 export type Work = ModelWork | ScriptWork | FileWork;
 
+/** Gives params their declared types and their defaults. A `fault` quotes nothing that the customer wrote. */
+export type CheckParams = (given: Params) => { params: Params } | { fault: string };
+
 export interface Skill extends CardDetails {
+  /** Set together with `paramsSchema`. */
+  checkParams?: CheckParams;
   /** The absolute path of the folder that holds SKILL.md. */
   folder: string;
   /** An absolute path inside the folder. Absent when `image` is set. */
@@ -57,7 +62,7 @@ export interface Skill extends CardDetails {
   /** Its result is known to be a file, or a text too long to go inline. */
   returnsFile: boolean;
   /** An input that must succeed. `file` is an absolute path inside the folder. */
-  example?: { text: string; file?: string };
+  example?: { text: string; params?: Params; file?: string; price?: Money };
   /** The programs that its scripts call, each with how to get it. */
   requires?: Record<string, string>;
   /** Its scripts get a folder that outlives the job. */

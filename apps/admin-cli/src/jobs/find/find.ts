@@ -2,7 +2,7 @@ import { findAgents } from '@elisym-fleet/customer';
 import { amountsJson } from '@elisym-fleet/shared/books';
 import { listAgents, readAgentInfo, type Settings, settingsSchema } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
-import { formatPrice, type Network, toNpub } from '@elisym-fleet/shared/protocol';
+import { formatPriceRange, type Network, toNpub } from '@elisym-fleet/shared/protocol';
 import { parseLimit } from '../../limit.ts';
 import { parseSetting } from '../../setup/setting.ts';
 import { printJson, printTable } from '../../terminal/output.ts';
@@ -60,7 +60,7 @@ export async function find(capability: string | undefined, options: FindOptions)
     ['SKILL', 'PRICE', 'ANSWERS', 'AGENT'],
     offers.map(({ agent, answers, card }) => [
       card.name.slice(0, 64),
-      formatPrice(card.price),
+      formatPriceRange(card),
       answers ? 'yes' : 'no',
       toNpub(agent),
     ]),

@@ -10,7 +10,7 @@ import {
 import { listAgents, loadAgent } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { printable } from '@elisym-fleet/shared/log';
-import { formatAmount, formatMoney, parsePublicKey, SESSION_ID } from '@elisym-fleet/shared/protocol';
+import { formatAmount, formatPriceRange, parsePublicKey, SESSION_ID } from '@elisym-fleet/shared/protocol';
 import { printableLines } from '@elisym-fleet/shared/wording';
 import { typedMoney } from '../../money/amount.ts';
 import { openAgent } from '../../open-agent.ts';
@@ -116,7 +116,7 @@ export async function hire(
     const order = { capability, input, session, params };
     if (session) printStep(stderr, 'Talk', `to go on with it: --conversation ${session}`);
     const receipt = await hireAgent(customer, order, {
-      found: ({ name, price }) => printStep(stderr, 'Skill', `${printable(name.slice(0, 64))}, ${formatMoney(price)}`),
+      found: (card) => printStep(stderr, 'Skill', `${printable(card.name.slice(0, 64))}, ${formatPriceRange(card)}`),
       requested: (jobId) => printStep(stderr, 'Request', jobId),
       invoiced(invoice) {
         printStep(stderr, 'Invoice', ...describeInvoice(invoice));
