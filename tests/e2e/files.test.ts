@@ -3,7 +3,7 @@ import { readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { contentOf } from '@elisym-fleet/shared/files';
 import { KIND, toNpub } from '@elisym-fleet/shared/protocol';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { createWorld, STACK_TRACE, scriptSkill } from '../support/world.ts';
 
 function doubler() {
@@ -37,9 +37,16 @@ test('files and long texts travel both ways, and nothing is downloaded before it
   await blossom.start();
   expect(await customer.result(waits)).toBe('LONG WORDS '.repeat(20_000).trimEnd());
 
-  const lost = await customer.request('shout', long);
+  // If the file server was checked while it was stopped, attachments are refused until the next check.
+  const [lost, lostInvoice] = await vi.waitFor(
+    async () => {
+      const id = await customer.request('shout', long);
+      return [id, await customer.invoice(id)];
+    },
+    { timeout: 20_000, interval: 1000 },
+  );
   blossom.blobs.clear();
-  await customer.pay(lost, await customer.invoice(lost));
+  await customer.pay(lost, lostInvoice);
   await expect(customer.result(lost)).rejects.toThrow('The agent could not complete this job.');
 
   const photo = randomBytes(70_000);

@@ -17,6 +17,7 @@ import { followDeletions } from './admission/deletions.ts';
 import { admittingCopies, endOfBan, type IngestCopy, relayReport } from './copies/copies.ts';
 import { Partition } from './copies/partition.ts';
 import { deliveryHandler } from './delivery/delivery.ts';
+import { FileServerWatch, fileServerUse } from './delivery/file-server.ts';
 import { startNotices } from './delivery/notices.ts';
 import type { IngestDependencies, IngestParts } from './dependencies.ts';
 import { publishImages } from './listings/images.ts';
@@ -94,7 +95,18 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
   };
   capacity.loop.wake();
   const notices = startNotices(ingest, running.signal, capacity.loop.wake);
-  const deliveries = queues.deliver.consume(deliveryHandler(ingest, running.signal), DELIVERIES);
+  const fileServer = new FileServerWatch({
+    server: agent.settings.blossom.server,
+    identity,
+    skills: () => ingest.skills,
+    signal: running.signal,
+    log,
+    onChange: () => beat.wake(),
+  });
+  const deliveries = queues.deliver.consume(
+    deliveryHandler(ingest, running.signal, () => fileServer.uploadFailed()),
+    DELIVERIES,
+  );
   ledger.notifications.listen((news) => {
     if (news.type !== 'paid' || !news.replyRelays || !partition.isOurs(news.customer)) return;
     const event = identity.sign(processingFeedback(news, new Date(news.at * 1000)));
@@ -105,11 +117,13 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
     role: 'ingest',
     queue: queueProof(),
     relays: relays.all.map((relay) => ({ ...relayReport(relay), unreadable: inbox.unreadable(relay) })),
-    skills: ingest.skills.map(({ name, price, badEdit }) => ({
-      name,
-      price: formatPrice(price),
-      badEdit,
+    skills: ingest.skills.map((skill) => ({
+      name: skill.name,
+      price: formatPrice(skill.price),
+      badEdit: skill.badEdit,
+      fileServerUse: fileServerUse(skill),
     })),
+    fileServer: fileServer.found,
     holding: !capacity.started,
     admitting: admitting.signal.aborted
       ? undefined
@@ -133,6 +147,7 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
       self.skills = namesOf(skills);
       listings?.replace(skills);
       showPictures();
+      fileServer.loop.wake();
       beat.wake();
     },
     stopAdmitting: () => admitting.abort(),
@@ -150,7 +165,9 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
         relays.guests.busy || relays.all.some((relay) => relay.connected && relay.unanswered > 0);
       while (unsent() && !flushDeadline.aborted) await pause(POLL_MS);
       relays.close();
-      const loops = Promise.all([inbox, notices, beat, capacity.loop, ...customerLoops].map(({ done }) => done));
+      const loops = Promise.all(
+        [inbox, notices, beat, capacity.loop, fileServer.loop, ...customerLoops].map(({ done }) => done),
+      );
       await withTimeout(loops, FLUSH_MS, 'stopping').catch(() => {});
     },
   };

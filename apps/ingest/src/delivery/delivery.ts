@@ -20,13 +20,13 @@ import { resultPublisher } from './result-publisher.ts';
 const ENVELOPE_LENGTH = 2048;
 
 /** The handler of the deliver queue: signs a result once, and sends that event until it has arrived. */
-export function deliveryHandler(ingest: IngestParts, running: AbortSignal): Handler {
+export function deliveryHandler(ingest: IngestParts, running: AbortSignal, onUploadFailure?: () => void): Handler {
   const { agent, identity, ledger, log } = ingest;
   const { db } = ledger;
   const load = batched((ids: string[]) => loadNostrJobs(db, ids));
   const store = batched((signed: { id: string; event: NostrEvent }[]) => storeResultEvents(db, signed));
   const finish = batched((ids: string[]) => markDelivered(db, ids));
-  const { compose, attach } = resultComposer(ingest);
+  const { compose, attach } = resultComposer(ingest, onUploadFailure);
   // If the ledger fails here, the job is still in the queue, and its next try marks it delivered.
   const send = resultPublisher(ingest, running, (job) => void conclude(job).catch(() => {}));
 

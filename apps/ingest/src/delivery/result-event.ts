@@ -26,9 +26,12 @@ type Compose = (
 ) => Promise<EventTemplate | StepFailure | Later>;
 
 /** Makes a job's result event, not yet signed: `compose` in the form that suits its customer, `attach` by Blossom. */
-export function resultComposer(ingest: IngestParts): { compose: Compose; attach: Compose } {
+export function resultComposer(
+  ingest: IngestParts,
+  onUploadFailure?: () => void,
+): { compose: Compose; attach: Compose } {
   const { agent, identity, ledger, relays } = ingest;
-  const uploads = new Uploads(agent.settings.blossom.server, identity);
+  const uploads = new Uploads(agent.settings.blossom.server, identity, onUploadFailure);
 
   /** Whether one of the customer's relays states size limits (NIP-11) that allow the event. Connected relays count first. */
   function mayFit(job: NostrJob, event: EventTemplate): boolean {

@@ -154,9 +154,11 @@ test('a job whose file Blossom does not take within a minute fails, with no resu
   const { blossom, executed, deliver } = await setUp();
   blossom.fault = { status: 503 };
   const id = await executed('nip44', '', picture);
-  const began = Date.now();
-  const clock = vi.spyOn(Date, 'now');
-  const after = (secs) => clock.mockReturnValue(began + secs * 1000) && deliver(id);
+  const clocks = [Date, performance].map((clock) => [clock.now(), vi.spyOn(clock, 'now')]);
+  function after(secs) {
+    for (const [began, now] of clocks) now.mockReturnValue(began + secs * 1000);
+    return deliver(id);
+  }
   for (const secs of [0, 25, 50]) expect(await after(secs)).toMatchObject({ status: 'executed' });
   expect(await after(65)).toMatchObject({ status: 'failed', resultSigned: false });
 });

@@ -29,6 +29,7 @@ export class Uploads {
   constructor(
     server: string,
     private readonly identity: Identity,
+    private readonly onFailure?: () => void,
   ) {
     this.#blossom = new Blossom(server);
   }
@@ -58,10 +59,12 @@ export class Uploads {
       if (signal.aborted) return { afterMs: 0 };
       const cause = describeError(error);
       if (error instanceof FileGone) return GONE;
-      if (error instanceof BlossomRefusal) return { kind: 'fault', cause, afterMs: backoff(job.attempts + 3) };
       // Any other failure is the ledger's, and the queue tries again.
-      if (!(error instanceof BlossomDown)) throw error;
-      this.#down = { since: this.#down?.since ?? Date.now(), at: Date.now(), cause };
+      if (!(error instanceof BlossomDown || error instanceof BlossomRefusal)) throw error;
+      this.onFailure?.();
+      if (!(error instanceof BlossomDown)) return { kind: 'fault', cause, afterMs: backoff(job.attempts + 3) };
+      const at = performance.now();
+      this.#down = { since: this.#down?.since ?? at, at, cause };
       const afterMs = Math.max(backoff(job.waitingSince ? 6 : 3), Math.min(error.retryAfterMs, RECENT_MS / 2));
       // The deadline is for a server that takes other jobs' files and never this one's.
       return this.#givenUp(job) ?? { kind: 'outage', cause, afterMs, withinSecs: (1.25 * GIVE_UP_MS) / 1000 };
@@ -70,8 +73,8 @@ export class Uploads {
 
   #givenUp({ executedAt }: Job): StepFailure | undefined {
     const down = this.#down;
-    if (!down || Date.now() - down.at > RECENT_MS) return undefined;
-    const waitedMs = Date.now() - Math.max(down.since, executedAt?.getTime() ?? 0);
+    if (!down || performance.now() - down.at > RECENT_MS) return undefined;
+    const waitedMs = Math.min(performance.now() - down.since, Date.now() - (executedAt?.getTime() ?? 0));
     return waitedMs > GIVE_UP_MS ? { kind: 'fatal', cause: down.cause } : undefined;
   }
 }

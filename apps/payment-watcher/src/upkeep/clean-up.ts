@@ -2,11 +2,11 @@ import { type Loop, repeat } from '@elisym-fleet/shared/async';
 import type { Settings } from '@elisym-fleet/shared/config';
 import {
   compactTotals,
+  deleteAbandonedFiles,
   forgetOldMessages,
   forgetRefusals,
   type Ledger,
   scrubFinished,
-  sweepFiles,
   trimConversations,
 } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
@@ -36,6 +36,6 @@ export function startCleanUp({ ledger, settings, signal, log }: CleanUpOptions):
     await trimConversations(ledger.db);
     await forgetOldMessages(ledger.db);
     for (let more = true; more && !signal.aborted; ) more = await scrubFinished(ledger, settings.ledger.retention_days);
-    for (let more = true; more && !signal.aborted; ) more = await sweepFiles(ledger.db);
+    for (let more = true; more && !signal.aborted; ) more = await deleteAbandonedFiles(ledger.db);
   });
 }

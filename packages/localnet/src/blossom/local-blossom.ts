@@ -1,10 +1,10 @@
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
-import { buffer } from 'node:stream/consumers';
 import {
   BINARY_MIME,
   findTag,
   isAuthentic,
   KIND,
+  type NostrEvent,
   nostrEvent,
   parseJson,
   sha256Of,
@@ -13,10 +13,13 @@ import {
 } from '@elisym-fleet/shared/protocol';
 import { authority, close, LOOPBACK, listen } from '../listen.ts';
 
-/** BUD-01 and BUD-02: why this header does not permit the upload of that blob, if it does not. */
-function objection(header: string | undefined, sha256: string): string | undefined {
-  const encoded = /^Nostr (\S+)$/.exec(header ?? '')?.[1] ?? '';
-  const event = parseJson(Buffer.from(encoded, 'base64').toString(), nostrEvent);
+function authorizationOf({ headers }: IncomingMessage): NostrEvent | undefined {
+  const encoded = /^Nostr (\S+)$/.exec(headers.authorization ?? '')?.[1] ?? '';
+  return parseJson(Buffer.from(encoded, 'base64').toString(), nostrEvent);
+}
+
+/** BUD-01 and BUD-02: why this event does not permit the upload of that blob, if it does not. */
+function objection(event: NostrEvent | undefined, sha256: string): string | undefined {
   if (event?.kind !== KIND.blossomAuth || !isAuthentic(event)) return 'a signed authorization event is required';
   if (event.created_at > unixTime()) return 'the authorization is dated in the future';
   if (!(Number(findTag(event, 'expiration')?.[1]) > unixTime())) return 'the authorization has expired';
@@ -34,9 +37,17 @@ export class LocalBlossom {
   /** By hash. Change or delete one to make a download go wrong. */
   readonly blobs = new Map<string, { bytes: Buffer; mime: string }>();
   /** How many of each were asked for, failed ones too. */
-  readonly calls = { uploads: 0, downloads: 0 };
+  readonly calls = { uploads: 0, downloads: 0, questions: 0 };
   /** While set, this is the answer to every call. */
   fault: { status: number; headers?: Record<string, string> } | undefined;
+  /** While set, only these keys may upload. */
+  admitted: string[] | undefined;
+  /** Whether it says beforehand if it would take an upload (BUD-06), which is optional. */
+  answersHead = true;
+  /** While set, a download is sent on to this origin, or with '' to another path of its own (BUD-01). */
+  redirectsTo: string | undefined;
+  /** While set, it is awaited after each piece of an upload, which makes the link slow. */
+  onPiece: ((bytes: number) => Promise<unknown>) | undefined;
   readonly #host: string;
   #port: number;
   readonly #server = createServer((request, response) => {
@@ -62,21 +73,36 @@ export class LocalBlossom {
 
   async #answer(request: IncomingMessage, response: ServerResponse): Promise<ServerResponse> {
     const uploading = request.method === 'PUT' && request.url === '/upload';
-    this.calls[uploading ? 'uploads' : 'downloads']++;
-    const bytes = await buffer(request);
-    if (this.fault) return response.writeHead(this.fault.status, this.fault.headers).end();
-    if (!uploading) {
-      const blob = this.blobs.get(/^\/([0-9a-f]{64})(\.\w+)?$/.exec(request.url ?? '')?.[1] ?? '');
-      if (!blob) return response.writeHead(404, { 'x-reason': 'no such blob' }).end();
-      return response.writeHead(200, { 'content-type': blob.mime }).end(blob.bytes);
+    this.calls[uploading ? 'uploads' : request.method === 'HEAD' ? 'questions' : 'downloads']++;
+    const pieces: Buffer[] = [];
+    for await (const piece of request) {
+      pieces.push(piece);
+      await this.onPiece?.(piece.length);
     }
-    const sha256 = sha256Of(bytes);
-    const reason = objection(request.headers.authorization, sha256);
+    if (this.fault) return response.writeHead(this.fault.status, this.fault.headers).end();
+    const asking = request.method === 'HEAD' && request.url === '/upload' && this.answersHead;
+    if (!uploading && !asking) return this.#download(request, response);
+    const bytes = Buffer.concat(pieces);
+    const sha256 = asking ? String(request.headers['x-sha-256']) : sha256Of(bytes);
+    const authorization = authorizationOf(request);
+    const reason = objection(authorization, sha256);
     if (reason) return response.writeHead(401, { 'x-reason': reason }).end();
+    if (this.admitted && !this.admitted.includes(authorization?.pubkey ?? ''))
+      return response.writeHead(403, { 'x-reason': 'this key is not admitted' }).end();
+    if (asking) return response.writeHead(request.headers['x-content-length'] ? 200 : 411).end();
     const mime = request.headers['content-type'] ?? BINARY_MIME;
     this.blobs.set(sha256, { bytes, mime });
     const descriptor = { url: `${this.url}/${sha256}`, sha256, size: bytes.length, type: mime, uploaded: unixTime() };
     return response.writeHead(200, { 'content-type': 'application/json' }).end(JSON.stringify(descriptor));
+  }
+
+  #download({ url = '' }: IncomingMessage, response: ServerResponse): ServerResponse {
+    const [, sha256 = '', ending] = /^\/([0-9a-f]{64})(\.\w+)?$/.exec(url) ?? [];
+    const blob = this.blobs.get(sha256);
+    if (!blob) return response.writeHead(404, { 'x-reason': 'no such blob' }).end();
+    if (this.redirectsTo !== undefined && !ending)
+      return response.writeHead(307, { location: `${this.redirectsTo}/${sha256}.bin` }).end();
+    return response.writeHead(200, { 'content-type': blob.mime }).end(blob.bytes);
   }
 }
 

@@ -18,6 +18,8 @@ export interface Offer {
   priced: boolean;
   /** How its answers reach customers. Only `fetched` ones need no ingest. */
   delivery?: Delivery;
+  /** The order's file must be downloaded, though the skill may not need one for every job. */
+  attached?: boolean;
 }
 
 /** Why a skill is not on sale. */
@@ -100,6 +102,20 @@ const wrongClock: Check = ({ priced, delivery }, facts) => {
   );
 };
 
+/** Files that are fetched do not pass through the file server. One copy of ingest that can use it is enough. */
+const fileServerUnusable: Check = ({ name, delivery, attached }, facts) => {
+  if (delivery === 'fetched') return false;
+  const closures = ingests(facts).map(({ fileServer, skills }) => {
+    if (!fileServer || fileServer.state === 'works') return false;
+    const use = skills.find((skill) => skill.name === name)?.fileServerUse ?? (attached && 'download');
+    if (!use) return false;
+    const detail = fileServer.problem ?? 'the file server has not answered yet';
+    if (fileServer.state === 'refuses') return use === 'upload' && settled('file-server', detail);
+    return unproven('file-server', detail);
+  });
+  return closures.every(Boolean) && (closures[0] ?? false);
+};
+
 const runQueueUnproven: Check = (offer, facts) => queueUnproven(ableWorkers(offer, facts));
 
 const deliverQueueUnproven: Check = ({ delivery }, facts) => delivery !== 'fetched' && queueUnproven(ingests(facts));
@@ -123,6 +139,7 @@ const checks = [
   noWorker,
   paymentsUnseen,
   wrongClock,
+  fileServerUnusable,
   runQueueUnproven,
   deliverQueueUnproven,
   backlogTooLong,

@@ -63,6 +63,32 @@ test('a blob of the wrong size, hash or key, or on another origin, is refused', 
   expect(other.server.calls.downloads).toBe(0);
 });
 
+test('a download follows redirects on its server and to an allowed address, and to nothing else', async () => {
+  const { server, client, attachment } = await setUp();
+  const other = await setUp();
+  other.server.blobs.set(attachment.sha256, server.blobs.get(attachment.sha256));
+  const arrives = async (blossom) => bytes.equals(await buffer(blossom.download(attachment, signal)));
+  const allowing = new Blossom(server.url, () => true);
+
+  server.redirectsTo = '';
+  expect(await arrives(client)).toBe(true);
+  for (const origin of [other.server.url, other.server.url.replace('127.0.0.1', 'localhost')]) {
+    server.redirectsTo = origin;
+    const before = other.server.calls.downloads;
+    expect(await failureOf(arrives(client))).toBe('final');
+    expect(other.server.calls.downloads).toBe(before);
+    expect(await arrives(allowing)).toBe(true);
+  }
+  for (const [headers, cause] of [
+    [{ location: attachment.url }, 'more than 5 times'],
+    [{ location: 'data:,text' }, 'no web address'],
+    [{}, 'no web address'],
+  ]) {
+    server.fault = { status: 302, headers };
+    await expect(arrives(allowing)).rejects.toThrow(cause);
+  }
+});
+
 test('an endless blob is cut off, and a broken one is an outage', async () => {
   const { attachment } = await setUp();
   const url = await serve((request, response) => {

@@ -4,6 +4,7 @@ import { z } from 'zod';
 import { readCapped, retryAfterMs } from '../async/index.ts';
 import {
   type Content,
+  contentOf,
   decryptFile,
   encryptFile,
   GCM_TAG_BYTES,
@@ -35,7 +36,7 @@ const SILENCE_MS = 20_000;
 const MIN_BYTES_PER_MS = 50;
 /** Sockets and proxies take in megabytes at once. While they pass those on, a slow upload looks like a silent server. */
 const MAX_DRAIN_MS = 30_000;
-/** undici times the answer from its last write, so an upload is written in pieces that a slow link sends in a moment. */
+/** An upload's progress is seen piece by piece, so a piece is what a slow link sends in a moment. */
 const PIECE_BYTES = 65_536;
 const MAX_DESCRIPTOR_BYTES = 65_536;
 const MAX_RETRY_AFTER_MS = 60_000;
@@ -88,6 +89,11 @@ function transferWithin(ms: number, outer: AbortSignal): { signal: AbortSignal; 
 type Answer = Dispatcher.ResponseData;
 type Blob = Content & { mime: string };
 
+/** A few bytes with which to try an upload. They are always the same for a key, so a server keeps only one copy. */
+export function testBlob({ publicKey }: Identity): Blob {
+  return { mime: BINARY_MIME, ...contentOf(Buffer.from(publicKey, 'hex')) };
+}
+
 /** One Blossom server (BUD-01, BUD-02 and BUD-06). It never retries. */
 export class Blossom {
   readonly #server: string;
@@ -110,10 +116,21 @@ export class Blossom {
       'content-type': blob.mime,
       'content-length': String(blob.size),
     };
+    const transfer = transferWithin(longestMs(blob.size), signal);
+    let silence: NodeJS.Timeout | undefined;
+    const awaitServer = (): void => {
+      silence = setTimeout(transfer.end, SILENCE_MS + drainMs(blob.size));
+    };
     let unreadable: unknown;
     async function* pieces(): AsyncGenerator<Buffer> {
       try {
-        yield* inPieces(blob.open(), PIECE_BYTES);
+        for await (const piece of inPieces(blob.open(), PIECE_BYTES)) {
+          if (transfer.signal.aborted) return;
+          awaitServer();
+          yield piece;
+          clearTimeout(silence);
+        }
+        if (!transfer.signal.aborted) awaitServer();
       } catch (error) {
         // When undici gives up, it destroys the body, which throws that error in here too.
         if (!body.destroyed) unreadable = error;
@@ -121,13 +138,13 @@ export class Blossom {
       }
     }
     const body: Readable = Readable.from(pieces(), { objectMode: false });
-    const transfer = transferWithin(longestMs(blob.size), signal);
     try {
       const answer = await this.#send(`${this.#server}/upload`, {
         method: 'PUT',
         headers,
         body,
-        headersTimeout: SILENCE_MS + drainMs(blob.size),
+        // undici's own time-out would also run while the body is being sent.
+        headersTimeout: 0,
         signal: transfer.signal,
       });
       const text = await readCapped(this.#bodyOf(answer, 'upload'), MAX_DESCRIPTOR_BYTES);
@@ -139,6 +156,7 @@ export class Blossom {
       // A failure to read our own bytes is not the server's.
       throw unreadable ?? error;
     } finally {
+      clearTimeout(silence);
       transfer.end();
     }
   }

@@ -24,7 +24,7 @@ const writing = { signal: new AbortController().signal, log };
 const store = (bytes) => files.storeFile(db, inPieces(contentOf(bytes).open(), 100_000), writing);
 const chunksOf = async ({ id }) => (await pool.query('select from file_chunks where file_id = $1', [id])).rowCount;
 const age = () => pool.query("update job_files set written_at = written_at - interval '61 minutes'");
-const sweep = async () => (await books.sweepFiles(db)) && sweep();
+const cleanUp = async () => (await books.deleteAbandonedFiles(db)) && cleanUp();
 
 async function paidJob() {
   const id = randomBytes(32).toString('hex');
@@ -66,7 +66,7 @@ test('a job is not executed while one of its files is missing or short', async (
   expect(await books.listFiles(db, id, 'result')).toEqual([]);
 });
 
-test("the sweep takes a dead run's chunks and a scrubbed job's, and no others", async () => {
+test("the clean-up takes a dead run's chunks and a scrubbed job's, and no others", async () => {
   const id = await paidJob();
   const [input, result, dead] = await Promise.all(['in', 'out', 'dead'].map((text) => store(Buffer.from(text))));
   expect(await books.keepInputFile(db, id, input)).toEqual(input);
@@ -76,12 +76,12 @@ test("the sweep takes a dead run's chunks and a scrubbed job's, and no others", 
   await age();
   const live = await store(Buffer.from('live'));
   const counts = () => Promise.all([input, result, dead, live].map(chunksOf));
-  await sweep();
+  await cleanUp();
   expect(await counts()).toEqual([1, 1, 0, 1]);
 
   await books.markDelivered(db, [id]);
   await books.scrubFinished(ledger, 0);
-  await sweep();
+  await cleanUp();
   expect(await counts()).toEqual([0, 0, 0, 1]);
   await expect(hashOf(storedContent(db, result))).rejects.toThrow(files.FileGone);
 });

@@ -52,7 +52,7 @@ export async function storeFile(
   }
 }
 
-/** Deletes those that are still loose. Never rejects: what it cannot delete is swept later. */
+/** Deletes those that are still loose. Never rejects: what it cannot delete goes with the clean-up, an hour later. */
 export async function discardFiles(db: Db, files: FileRow[]): Promise<void> {
   if (files.length > 0) await deleteLooseFiles(db, files).catch(() => {});
 }

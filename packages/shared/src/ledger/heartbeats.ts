@@ -22,6 +22,16 @@ const queueProof = z.object({ passed: z.boolean(), problem: z.string().optional(
 
 export type QueueProof = z.infer<typeof queueProof>;
 
+/** A server that `refuses` takes no upload from us, and still serves downloads. */
+const fileServerState = z.object({
+  state: z.enum(['unknown', 'works', 'refuses', 'down']),
+  problem: z.string().optional(),
+});
+const fileServerUse = z.enum(['upload', 'download']);
+
+export type FileServerState = z.infer<typeof fileServerState>;
+export type FileServerUse = z.infer<typeof fileServerUse>;
+
 const serviceReport = z.discriminatedUnion('role', [
   z.object({
     role: z.literal('ingest'),
@@ -40,7 +50,16 @@ const serviceReport = z.discriminatedUnion('role', [
       }),
     ),
     /** What it sells, with each price as people read it. */
-    skills: z.array(z.object({ name: z.string(), price: z.string(), badEdit: z.string().optional() })),
+    skills: z.array(
+      z.object({
+        name: z.string(),
+        price: z.string(),
+        badEdit: z.string().optional(),
+        fileServerUse: fileServerUse.optional(),
+      }),
+    ),
+    /** Absent while no skill has files. */
+    fileServer: fileServerState.optional(),
     /** It has just started and is waiting to hear from the other services, so it answers nobody yet. */
     holding: z.boolean(),
     /** What other copies need to know of it. Absent once it drains. */

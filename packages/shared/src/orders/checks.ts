@@ -68,8 +68,8 @@ const overRateLimit: Check<Load> = (order, { usage }) =>
   usage.skillJobsOf(order) >= order.skill.rateLimit.max &&
   rateLimited('rate-limit');
 
-const skillClosed: Check<Load> = ({ door, skill }, { facts }) => {
-  const closure = whyClosed(offerAt(door, skill), facts);
+const skillClosed: Check<Load> = ({ door, skill, input }, { facts }) => {
+  const closure = whyClosed({ ...offerAt(door, skill), attached: input.attachment !== undefined }, facts);
   return closure !== undefined && unavailable(closure.reason);
 };
 

@@ -1,5 +1,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { startBlossom } from '@elisym-fleet/localnet';
+import { generateNostrSecret } from '@elisym-fleet/shared/protocol';
 import { expect, onTestFinished, test } from 'vitest';
 import { blossomCheck } from './blossom.ts';
 import { runCheck } from './check.ts';
@@ -46,4 +48,15 @@ test('a server that errs or never answers fails its check with the cure', async 
     { status: 'failed', detail: expect.stringContaining('502'), cure },
     { status: 'failed', detail: expect.stringContaining('took more than'), cure },
   ]);
+});
+
+test('a file server that refuses our key fails its check if a skill returns files, and warns otherwise', async () => {
+  const server = Object.assign(await startBlossom(), { answersHead: false });
+  onTestFinished(() => server.stop());
+  const check = (returnsFile) =>
+    runCheck(blossomCheck(server.url, generateNostrSecret(), Promise.resolve([{ returnsFile }])));
+  expect(await check(true)).toMatchObject([{ status: 'ok' }]);
+  server.admitted = [];
+  expect(await check(true)).toMatchObject([{ status: 'failed', cure: expect.stringContaining('admit npub1') }]);
+  expect(await check(false)).toMatchObject([{ status: 'warning', detail: expect.stringContaining('403') }]);
 });

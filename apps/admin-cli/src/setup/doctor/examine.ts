@@ -25,7 +25,7 @@ function checksOf(known: AgentInfo, { loaded }: Examined, skills: Promise<Skill[
     relayCheck(settings.relays, publicKey ?? NOBODY),
     policiesCheck(known.policiesFolder),
     nodeCheck(known, skills, env),
-    blossomCheck(settings.blossom.server),
+    blossomCheck(settings.blossom.server, loaded?.secrets.nostrKey, skills),
     ...(loaded ? [modelCheck(loaded, skills, env)] : []),
     ...(loaded?.secrets.feePayerKey ? [feePayerCheck(loaded)] : []),
     ...(publicKey ? [nip05Check(settings.nip05, publicKey)] : []),

@@ -8,7 +8,7 @@ const CHUNKS_AT_ONCE = 2;
 /** A live run adds a chunk every few seconds, unless it is waiting out an outage of the database. */
 const ABANDONED_SECS = 3600;
 /** How much one statement deletes, so that it ends well within a query's time. */
-const SWEEP = { files: 500, bytes: 128 * 2 ** 20 };
+const BATCH = { files: 500, bytes: 128 * 2 ** 20 };
 
 export interface FileRow {
   id: string;
@@ -60,7 +60,7 @@ export function listFiles(db: Db, jobId: string, role: FileRole): Promise<FileRo
     .orderBy(jobFiles.position);
 }
 
-/** Within a transaction: whether each file is there and whole. They then cannot be swept until it ends. */
+/** Within a transaction: whether each file is there and whole. Nobody can then delete them until it ends. */
 export async function lockWholeFiles(db: Db, files: FileRow[]): Promise<boolean> {
   if (files.length === 0) return true;
   const rows = await db.select().from(jobFiles).where(among(files)).for('update');
@@ -85,7 +85,7 @@ export function keepInputFile(db: Db, jobId: string, file: FileRow): Promise<Fil
   });
 }
 
-/** Leaves these jobs' files to the next sweep. Deleting them here would hold the caller's locks for long. */
+/** Leaves these jobs' files to `deleteAbandonedFiles`. Deleting them here would hold the caller's locks for long. */
 export async function releaseFiles(db: Db, jobIds: string[], role?: FileRole): Promise<void> {
   await db
     .update(jobFiles)
@@ -98,13 +98,13 @@ export async function deleteLooseFiles(db: Db, files: FileRow[]): Promise<void> 
 }
 
 /** Deletes a batch of the files that were released, or whose run has died. True while there may be more. */
-export async function sweepFiles(db: Db): Promise<boolean> {
+export async function deleteAbandonedFiles(db: Db): Promise<boolean> {
   const abandoned = and(isLoose, lt(jobFiles.writtenAt, secondsAgo(ABANDONED_SECS)));
   const { rowCount } = await db.delete(jobFiles).where(sql`${abandoned} and id in (
     select id from (
       select id, sum(size) over (order by written_at rows unbounded preceding) - size as before
-      from ${jobFiles} where ${abandoned} order by written_at limit ${SWEEP.files}
-    ) oldest where before < ${SWEEP.bytes})`);
+      from ${jobFiles} where ${abandoned} order by written_at limit ${BATCH.files}
+    ) oldest where before < ${BATCH.bytes})`);
   return Boolean(rowCount);
 }
 
