@@ -74,7 +74,10 @@ export async function answer(
   const about = { job: job.id, url: location, refund };
   if (!success) return context.json({ ...about, error: unpaid }, 402, { Location: location });
   if (job.status !== 'delivered' && job.status !== 'failed')
-    return context.json(about, 202, { Location: location, 'Retry-After': '2' });
+    return context.json({ ...about, progress: job.progress ?? undefined }, 202, {
+      Location: location,
+      'Retry-After': '2',
+    });
   if (unfetched) markFetchedOnceSent(context, job.id, parts);
   if (job.result?.refused) return context.json({ ...about, error: job.result.text, refused: true }, 422);
   if (job.status === 'failed') return context.json({ ...about, error: FAILED[refund?.status ?? 'none'] }, 500);

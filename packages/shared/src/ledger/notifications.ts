@@ -9,16 +9,19 @@ import { onReadOnly } from './connection/session.ts';
 
 export const CHANNEL = 'elisym';
 
+const aboutJob = z.object({
+  id: z.string(),
+  customer: z.string(),
+  requestedAt: z.int(),
+  /** Null for a job that did not come over Nostr. */
+  replyRelays: z.array(z.string()).nullable(),
+  at: z.number(),
+});
+
 const notification = z.discriminatedUnion('type', [
-  z.object({
-    type: z.literal('paid'),
-    id: z.string(),
-    customer: z.string(),
-    requestedAt: z.int(),
-    /** Null for a job that did not come over Nostr. */
-    replyRelays: z.array(z.string()).nullable(),
-    at: z.number(),
-  }),
+  aboutJob.extend({ type: z.literal('paid') }),
+  // `content` is what the customer's feedback is to say.
+  aboutJob.extend({ type: z.literal('progress'), content: z.string() }),
   // A customer's claim to have paid.
   z.object({ type: z.literal('hint'), signature: z.string() }),
   z.object({ type: z.literal('retried') }),

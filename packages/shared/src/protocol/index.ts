@@ -21,6 +21,7 @@ export * from './params.ts';
 export * from './ping.ts';
 export * from './policy.ts';
 export * from './pricing.ts';
+export * from './progress.ts';
 export * from './relay-lists.ts';
 export * from './reply.ts';
 export * from './request.ts';

@@ -51,8 +51,8 @@ export function invoiceFeedback(thread: Thread, invoice: Invoice): EventTemplate
 }
 
 /** With the same `at`, every copy of ingest makes the same event id, and relays keep one. */
-export function processingFeedback(thread: Thread, at: Date): EventTemplate {
-  return reply(thread, KIND.feedback, [['status', 'processing'], expiring(at, HOUR_SECS)], '', at);
+export function processingFeedback(thread: Thread, at: Date, progress = ''): EventTemplate {
+  return reply(thread, KIND.feedback, [['status', 'processing'], expiring(at, HOUR_SECS)], progress, at);
 }
 
 /** The end of a job that was paid for stays, as a result does. */

@@ -1,5 +1,5 @@
 import type { Settings } from '../config/index.ts';
-import { countAttempt, type Job, type Ledger, markFailed, markWaiting } from '../ledger/index.ts';
+import { countAttempt, type Job, type Ledger, markFailed, markNotRunning, markWaiting } from '../ledger/index.ts';
 import type { Logger } from '../log/index.ts';
 import { countJobs } from '../metrics/index.ts';
 import { ERROR_TEXT } from '../protocol/index.ts';
@@ -51,6 +51,7 @@ export async function recordFailure(
   if (what.kind === 'refusal')
     return fail(what.cause, `${what.text} (What the provider received is owed back to you.)`, what.text);
 
+  if (what.kind === 'outage' && job.status === 'paid') await markNotRunning(ledger.db, job);
   if (what.kind === 'fault') {
     const attempts = await countAttempt(ledger.db, job, what.cause);
     if (attempts === undefined) return undefined;

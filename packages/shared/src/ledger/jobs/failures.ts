@@ -5,8 +5,8 @@ import { withdrawFeedback } from '../nostr/jobs.ts';
 import { CHANNEL } from '../notifications.ts';
 import type { Ledger } from '../open.ts';
 import { refundMayBeInHole } from '../scan/holes.ts';
-import { debts, type Job, jobEvents, jobs, nostrJobs, payments } from '../schema/index.ts';
-import type { Tokens } from './progress.ts';
+import { debts, type Job, jobEvents, jobs, NOT_RUNNING, nostrJobs, payments } from '../schema/index.ts';
+import type { Tokens } from './steps.ts';
 
 /* The steps of a job that does not go well. Each does nothing if the job has left the state in which it was read. */
 
@@ -37,11 +37,19 @@ export async function markWaiting(db: Db, job: Seen, cause: string): Promise<voi
   if (rows.length > 0) await noteEvent(db, job.id, 'waiting', cause);
 }
 
+/** For a run that an outage has ended: the next is no restart, and shows none of this one's progress. */
+export async function markNotRunning(db: Db, job: Seen): Promise<void> {
+  await db
+    .update(jobs)
+    .set(NOT_RUNNING)
+    .where(and(unchanged(job), eq(jobs.running, true)));
+}
+
 /** Counts a failure of the job's own. Returns how many there have been. */
 export async function countAttempt(db: Db, job: Seen, cause: string): Promise<number | undefined> {
   const [row] = await db
     .update(jobs)
-    .set({ attempts: sql`${jobs.attempts} + 1`, waitingSince: null, failure: storable(cause) })
+    .set({ ...NOT_RUNNING, attempts: sql`${jobs.attempts} + 1`, waitingSince: null, failure: storable(cause) })
     .where(unchanged(job))
     .returning({ attempts: jobs.attempts });
   if (row) await noteEvent(db, job.id, 'attempt-failed', cause);
@@ -63,6 +71,7 @@ export function markFailed(ledger: Ledger, job: Seen, { cause, notice, refusal }
     const [row] = await db
       .update(jobs)
       .set({
+        ...NOT_RUNNING,
         status: 'failed',
         finishedAt: sql`now()`,
         waitingSince: null,
@@ -94,7 +103,7 @@ export function markReversed(ledger: Ledger, id: string): Promise<boolean> {
   return exclusively(ledger, 'money', async (db) => {
     const [row] = await db
       .update(jobs)
-      .set({ status: 'failed', finishedAt: sql`now()`, waitingSince: null, received: 0n, failure })
+      .set({ ...NOT_RUNNING, status: 'failed', finishedAt: sql`now()`, waitingSince: null, received: 0n, failure })
       .where(and(eq(jobs.id, id), inArray(jobs.status, ['paid', 'failed']), gt(jobs.received, 0n)))
       .returning({ signature: jobs.signature });
     if (!row) return false;

@@ -14,6 +14,7 @@ export const rowColumns = {
   received: jobs.received,
   attempts: jobs.attempts,
   waitingSince: jobs.waitingSince,
+  progress: jobs.progress,
   createdAt: jobs.createdAt,
   paidAt: jobs.paidAt,
   executedAt: jobs.executedAt,

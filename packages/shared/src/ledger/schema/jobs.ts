@@ -2,7 +2,7 @@ import { type SQL, sql } from 'drizzle-orm';
 import { bigint, boolean, check, index, integer, pgTable, text, uniqueIndex } from 'drizzle-orm/pg-core';
 import type { Delivery, Door } from '../../orders/doors.ts';
 import type { Method } from '../../orders/methods.ts';
-import { ASSETS, type JobInput } from '../../protocol/index.ts';
+import { ASSETS, type JobInput, type Progress } from '../../protocol/index.ts';
 import { escaped, subunits, time } from './columns.ts';
 
 export const STATUSES = ['quoted', 'expired', 'paid', 'executed', 'delivered', 'failed'] as const;
@@ -87,6 +87,10 @@ export const jobs = pgTable(
     delivery: text().$type<Delivery>().notNull(),
     /** The request was published in the clear, and so is its result. */
     isPublic: boolean().notNull(),
+    /** A run has begun and not ended. A quick one ends before it is marked, which saves it a write. */
+    running: boolean().notNull().default(false),
+    /** The last that the script of that run has reported. */
+    progress: escaped<Progress>(),
   },
   (table) => [
     uniqueIndex('jobs_reference').on(table.reference),
@@ -107,6 +111,9 @@ export const jobs = pgTable(
     check('jobs_status', sql`status in ('quoted', 'expired', 'paid', 'executed', 'delivered', 'failed')`),
   ],
 );
+
+/** What the end of a run sets, however it ended. */
+export const NOT_RUNNING = { running: false, progress: sql`null` };
 
 export type Job = typeof jobs.$inferSelect;
 export type NewJob = typeof jobs.$inferInsert;

@@ -2,7 +2,7 @@ import { and, eq, sql } from 'drizzle-orm';
 import { bulkInsert } from '../bulk-insert.ts';
 import { type ConversationKey, type History, saveHistory } from '../customers/conversations.ts';
 import { type Db, memo } from '../database.ts';
-import { type Job, jobs, type NewJob } from '../schema/index.ts';
+import { type Job, jobs, type NewJob, NOT_RUNNING } from '../schema/index.ts';
 import { assignFiles, type FileRow, lockWholeFiles } from './files.ts';
 
 /*
@@ -40,6 +40,7 @@ const executedStatement = memo((db: Db) =>
       // A result that its customer must fetch needs nothing more from us once it is stored.
       status: sql`case when ${jobs.delivery} = 'fetched' then 'delivered' else 'executed' end`,
       finishedAt: sql`case when ${jobs.delivery} = 'fetched' then now() end`,
+      ...NOT_RUNNING,
       executedAt: sql`now()`,
       waitingSince: null,
       result: sql`run.result`,
