@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { startRelay } from '@elisym-fleet/localnet';
 import {
+  countBacklog,
   listMessages,
   loadNostrJobs,
   markExecuted,
@@ -318,4 +319,16 @@ test('no reply is queued for a buyer over HTTP', async () => {
   await addJobs(ledger.db, [{ ...template, id: customer, customer, door: 'x402', delivery: 'fetched' }]);
   expect(await queueReply(ledger.db, newMessage(identity.publicKey, customer, 'hello'))).toBe(false);
   expect(await listMessages(ledger.db, { peer: customer, limit: 1 })).toEqual([]);
+});
+
+test('a result counts as late once it has waited for a minute', async () => {
+  const { ask } = await setUp();
+  const template = await admitted(ask([US, 'i hello text']));
+  const executed = (secsAgo) => ({
+    ...{ ...template, id: newKey().publicKey, status: 'executed', result: { text: 'done' } },
+    executedAt: new Date(Date.now() - secsAgo * 1000),
+  });
+  const before = await countBacklog(ledger.db);
+  await addJobs(ledger.db, [executed(10), executed(70)]);
+  expect(await countBacklog(ledger.db)).toEqual({ ...before, lateResults: before.lateResults + 1 });
 });
