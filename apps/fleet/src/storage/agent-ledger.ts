@@ -1,13 +1,15 @@
 import { existsSync } from 'node:fs';
 import { type EmbeddedDatabase, openEmbedded } from '@elisym-fleet/postgres-server';
 import { type Agent, readSecret } from '@elisym-fleet/shared/config';
-import { type Ledger, openLedger, readDatabaseUrl } from '@elisym-fleet/shared/ledger';
+import { LEDGER_CONNECTIONS, type Ledger, openLedger, readDatabaseUrl } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
 import { finish } from '../finish-in-time.ts';
 import { hasEmbedded, ledgerFolder } from './ledger-folder.ts';
 import { isReadOnly, recordFile, rememberLedger } from './ledger-record.ts';
 import { checkEmbeddedIsOwn, checkLedgerIsOwn } from './one-ledger.ts';
 
+/** With the 3 of the queues, these make the 10 that operators are told to allow a process. */
+const CONNECTIONS_BESIDE_QUEUES = 7;
 const CLOSE_MS = 2000;
 const RELEASE_MS = 10_000;
 
@@ -24,6 +26,10 @@ export function namedDatabase(env: NodeJS.ProcessEnv): string | undefined {
   if (url) readDatabaseUrl(url);
   return url;
 }
+
+/** More connections make a distant database quicker, so the ledger takes all that a process is allowed. */
+export const ledgerConnections = (env: NodeJS.ProcessEnv): number =>
+  readSecret(env, 'REDIS_URL') ? LEDGER_CONNECTIONS : CONNECTIONS_BESIDE_QUEUES;
 
 /** False only for an agent that has never had a ledger, so that opening one would create it. */
 export function hasLedger(agent: Agent, env: NodeJS.ProcessEnv): boolean {
@@ -49,9 +55,10 @@ export async function openAgentLedger(agent: Agent, env: NodeJS.ProcessEnv, log:
       embedded = await openEmbedded(ledgerFolder(agent), log);
       databaseUrl = embedded.url;
     }
-    ledger = await openLedger(databaseUrl, { publicKey, network }, log, (found) =>
-      checkLedgerIsOwn(agent, named, found),
-    );
+    ledger = await openLedger(databaseUrl, { publicKey, network }, log, {
+      connections: ledgerConnections(env),
+      check: (found) => checkLedgerIsOwn(agent, named, found),
+    });
     await rememberLedger(agent, databaseUrl, !named);
     return { ledger, databaseUrl, close };
   } catch (error) {

@@ -10,10 +10,8 @@ import { Notifications } from './notifications.ts';
 import { type LedgerIdentity, readIdentity } from './peek.ts';
 import { owner } from './schema/index.ts';
 
-/** Writes are batched, so a few connections carry any load, and each costs a Postgres process. */
-const CONNECTIONS = 3;
-/** The pool's connections, and one that listens for notifications. */
-export const LEDGER_CONNECTIONS = CONNECTIONS + 1;
+/** The fewest that carry any load: one to admit orders, one to book payments, one for all else, and one that listens. */
+export const LEDGER_CONNECTIONS = 4;
 /**
  * A prepared statement keeps the plan that it got while the ledger was small, when a full scan was cheapest. These costs
  * make the planner choose an index even then. JIT is off because the inflated costs would trigger it.
@@ -57,15 +55,19 @@ async function checkEncoding(client: pg.Client, log: Logger): Promise<void> {
   log.warn(fault);
 }
 
-/**
- * Brings the schema up to date, and refuses a database that serves another agent or network. `check` is shown the
- * ledger that the database holds, if any, and may refuse it before anything is written.
- */
+interface OpenOptions {
+  /** The most connections to open, including the one that listens for notifications. */
+  connections?: number;
+  /** Is shown the ledger that the database holds, if any, and may refuse it before anything is written. */
+  check?(found: LedgerIdentity | undefined): Promise<void>;
+}
+
+/** Brings the schema up to date, and refuses a database that serves another agent or network. */
 export async function openLedger(
   url: string,
   agent: Owner,
   log: Logger,
-  check?: (found: LedgerIdentity | undefined) => Promise<void>,
+  { connections = LEDGER_CONNECTIONS, check }: OpenOptions = {},
 ): Promise<Ledger> {
   const client = await connect(url, NO_TIMEOUTS);
   try {
@@ -82,7 +84,7 @@ export async function openLedger(
     await client.end();
   }
 
-  const pool = new PrimaryPool(url, { max: CONNECTIONS }, PREFER_INDEXES);
+  const pool = new PrimaryPool(url, { max: connections - 1 }, PREFER_INDEXES);
   const notifications = new Notifications(url, log);
   return {
     db: toDb(pool),

@@ -33,7 +33,8 @@ export interface Queues {
 }
 
 const ADD_MS = 5000;
-const HEAD_START_MS = 500;
+/** Long enough for a delivery's three statements on a distant database. A job that overruns costs a second entry. */
+const HEAD_START_MS = 1500;
 const OPEN_MS = 15_000;
 /** Finished jobs that stay for Bull Board. */
 const KEPT_JOBS = 200;
