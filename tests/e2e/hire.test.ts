@@ -19,7 +19,14 @@ async function market(...skills: Parameters<typeof scriptSkill>[]) {
 }
 
 test('hire pays once within --max-price, and prints only the result on standard output', async () => {
-  const { world, hire } = await market(['shout'], ['dollars', { price: '2', token: 'usdc' }], ['free', { price: '0' }]);
+  const fields = `params_schema: {properties: {copies: {type: integer, default: 1}}}
+pricing: {per_1000_chars: 0.001, per_param: {copies: 0.002}}`;
+  const { world, hire } = await market(
+    ['shout'],
+    ['dollars', { price: '2', token: 'usdc' }],
+    ['free', { price: '0' }],
+    ['sized', { price: '1', shell: 'echo "$(wc -c) $ELISYM_PARAMS"', fields }],
+  );
   world.start();
   await world.ready();
 
@@ -30,6 +37,11 @@ test('hire pays once within --max-price, and prints only the result on standard 
   await writeFile(join(world.folder, 'in.txt'), 'from a file');
   const json = await hire('dollars', '--input-file', 'in.txt', '--from', 'buyer', '--max-price', '2 USDC', '--json');
   expect(JSON.parse(json.stdout)).toMatchObject({ result: 'FROM A FILE', payment: { asset: 'usdc', amount: '2' } });
+
+  // It is too long for a relay, and so goes as a file.
+  await writeFile(join(world.folder, 'long.txt'), 'x'.repeat(100_001));
+  const sized = await hire('sized', '--input-file', 'long.txt', '--param', 'copies=2', '--max-price', '0.2', '--json');
+  expect(JSON.parse(sized.stdout)).toMatchObject({ result: '100001 {"copies":2}', payment: { amount: '0.105' } });
 
   expect(await hire('free', 'a\u001b[2J\nb')).toMatchObject({ code: 0, stdout: 'A\\u001b[2J\nB\n' });
 });

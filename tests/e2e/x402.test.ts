@@ -172,6 +172,30 @@ test('a gateway that stops says where to ask, and a flood of unpaid requests doe
   expect(await json(world, 'jobs', 'list')).toHaveLength(1);
 });
 
+test('an offer has the price of its request, whose params are checked first', async () => {
+  const fields = `params_schema: {properties: {copies: {type: integer, maximum: 9}}}
+pricing: {base: 0.01, per_param: {copies: 0.005}}`;
+  const { world, origin } = await setUp({}, { stamp: usdc('stamp', 'echo "$ELISYM_PARAMS"', fields) });
+  const url = `${origin}/skills/stamp`;
+  const ask = async (copies) => {
+    const answer = await fetch(url, { method: 'POST', body: JSON.stringify({ input: 'a', params: { copies } }) });
+    const { accepts, error } = await answer.json();
+    return [answer.status, accepts?.[0].amount ?? error];
+  };
+  expect([await ask(3), await ask(9), await ask(10)]).toEqual([
+    [402, '25000'],
+    [400, expect.stringContaining('ceiling of 0.05 USDC')],
+    [400, 'The param copies must be <= 9'],
+  ]);
+  const { name } = await world.addAgent('friend');
+  expect(
+    await json(world, 'hire', url, 'a', '--param', 'copies=2', '--from', name, '--max-price', '0.02usdc'),
+  ).toMatchObject({
+    payment: { amount: '0.02' },
+    result: '{"copies":2}',
+  });
+});
+
 test('an interrupted hire has already said where its result will be', async () => {
   const { world, origin } = await setUp();
   const { name } = await world.addAgent('friend');

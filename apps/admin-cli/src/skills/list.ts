@@ -1,5 +1,5 @@
 import { printable } from '@elisym-fleet/shared/log';
-import { formatAmount, formatPrice } from '@elisym-fleet/shared/protocol';
+import { formatAmount, formatPriceRange } from '@elisym-fleet/shared/protocol';
 import { loadSkills, modelWorkOf } from '@elisym-fleet/shared/skills';
 import { printJson, printTable } from '../terminal/output.ts';
 import { noSkillIn, optionalAgent, problemLine, type SkillsOptions } from './common.ts';
@@ -30,9 +30,9 @@ export async function skillsList(options: SkillsOptions): Promise<void> {
   } else if (skills.length > 0) {
     printTable(
       ['NAME', 'PRICE', 'MODE', 'CAPABILITIES'],
-      skills.map(({ name, price, work, capabilities }) => [
+      skills.map(({ name, price, pricing, work, capabilities }) => [
         name,
-        formatPrice(price),
+        formatPriceRange({ price, pricing }),
         work.mode,
         capabilities.join(', '),
       ]),

@@ -58,6 +58,8 @@ export function extensionsOf(
   exampleChars = EXAMPLE_CHARS,
 ): NonNullable<PaymentRequired['extensions']> {
   const body = object({ input: TEXT, params: { type: 'object' } }, ['input']);
+  // Params cannot be cut short as a text can.
+  const params = JSON.stringify(example?.params ?? {}).length <= exampleChars ? example?.params : undefined;
   const call = object({ type: TEXT, method: TEXT, bodyType: TEXT, body }, ['type', 'method', 'bodyType', 'body']);
   return {
     'payment-identifier': {
@@ -73,7 +75,7 @@ export function extensionsOf(
           type: 'http',
           method: 'POST',
           bodyType: 'json',
-          body: { input: example ? shorten(example.text, exampleChars) : 'text' },
+          body: { input: example ? shorten(example.text, exampleChars) : 'text', params },
         },
         output: { type: 'json', example: { job: 'its id', result: 'text' } },
       },

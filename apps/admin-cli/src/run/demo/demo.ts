@@ -62,6 +62,7 @@ async function run(input: Input, options: DemoOptions, signal: AbortSignal, clea
 
   if (options.x402) {
     chosen.price = X402_PRICE;
+    chosen.pricing = undefined;
     secrets.feePayerKey = generateWalletSecret();
     chain.fund(walletFromSecret(secrets.feePayerKey).publicKey.toBase58(), { asset: NATIVE, amount: 20_000_000n });
     chain.fund(seller.address, { asset: STABLECOIN, amount: 0n });
