@@ -14,6 +14,17 @@ export class Outage extends Error {
 /** The job cannot succeed, so it is not tried again. */
 export class Fatal extends Error {}
 
+/** The job's input was declined, by a model or a tool, or because it is unreadable. The job is owed back. */
+export class Declined extends Fatal {
+  constructor(
+    message: string,
+    /** For the customer, in public. Told only by a skill with `refund_refusals`, for which this is a refusal. */
+    readonly reason: string,
+  ) {
+    super(message);
+  }
+}
+
 /** The job may succeed on another attempt, but attempts cost money, so it gets fewer or slower ones than usual. */
 export class CostlyFailure extends Error {
   constructor(
@@ -24,4 +35,11 @@ export class CostlyFailure extends Error {
   ) {
     super(message);
   }
+}
+
+/** The code or class name of an error's first cause. Its message is not used, since it could quote a secret. */
+export function innermostCause(error: unknown): string {
+  if (!(error instanceof Error)) return 'unknown cause';
+  if (error.cause) return innermostCause(error.cause);
+  return 'code' in error && typeof error.code === 'string' ? error.code : error.constructor.name;
 }

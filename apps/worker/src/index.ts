@@ -19,6 +19,7 @@ export { checkCost } from './models/cost-check.ts';
 export { probeModels } from './models/probe-models.ts';
 export { APIS, listModels } from './models/providers.ts';
 export { createRunner } from './skills/runner.ts';
+export { probeUpstreams } from './upstream/executor.ts';
 
 const STOP_MS = 1000;
 

@@ -130,6 +130,7 @@ token: ${price.asset}
 # It must succeed before the skill is sold. Make it a real job.
 example: Say in one sentence what you can do for me.
 max_input_chars: 20000
+refund_refusals: true
 max_job_tokens: 150000
 workspace: true
 # Name one type, such as application/pdf, if every job must end in such a file.

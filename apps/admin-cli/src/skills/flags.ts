@@ -17,8 +17,8 @@ export function declareSkills(program: Command): void {
   command('new', 'create a skill that works as it is')
     .argument('[name]', "the skill's name and folder, such as word-count; with --from, the original's")
     .addOption(
-      new Option('--mode <mode>', 'a script, which needs no model key, or a prompt')
-        .choices(['dynamic-script', 'llm'])
+      new Option('--mode <mode>', 'a script, which needs no model key; a prompt; or a server of yours')
+        .choices(['dynamic-script', 'llm', 'http'])
         .default('dynamic-script'),
     )
     .addOption(

@@ -39,7 +39,7 @@ export async function skillInspector(
       }
     }
     const [first] = programs;
-    if (!first) return;
+    if (!first && skill.work.mode !== 'http') return;
 
     for (const [index, name] of skill.env.entries()) {
       if (isSet(name) || skill.optionalEnv?.includes(name)) continue;
@@ -49,6 +49,8 @@ export async function skillInspector(
       for (const message of await workspaceWarnings(skill, env)) report('warning', ['workspace'], message);
       return;
     }
+    if (!first) return;
+
     const scripts = programs.map(({ command }) => command[0]).filter((program) => program.startsWith(folder + sep));
     for (const file of new Set([...scripts, ...(await scriptsIn(folder))])) {
       const lines = (await readSource(file)).split('\n');

@@ -90,7 +90,10 @@ export async function skillsRun(name: string, words: string[], options: RunOptio
     : runner.run(skill, job, hooks).then((result) => ({ result, history: undefined }));
   const { result, history } = await running.finally(() => show(meter.read().text));
   const { text, refused } = result;
-  if (refused) throw new Error(`the customer would be charged, and told: ${text}`);
+  if (refused)
+    throw new Error(
+      `the customer would be ${skill.refundRefusals ? 'owed the price back' : 'charged'}, and told: ${text}`,
+    );
   if (options.conversation && stored && history)
     await writeConversation(options.conversation, { ...stored, ...history });
   for (const { path, file } of written) show(`saved ${path} (${file.mime}, ${file.size} bytes)`);

@@ -24,6 +24,8 @@ price: 0.001
 # An input that must succeed, or the skill is not sold.
 example: The tide rises twice a day.
 max_input_chars: 20000
+# A customer whose job is refused is owed the price back.
+refund_refusals: true
 `;
 
 /** The files of a new skill, for each mode that `skills new` offers. */
@@ -43,6 +45,18 @@ network: none
 ---
 `,
     'run.mjs': SCRIPT,
+  }),
+  http: (name: string) => ({
+    'SKILL.md': `${head(name, 'Answers from a server of your own.')}mode: http
+# Each job is posted here as {job, input, params}, and the answer is the result.
+url: http://127.0.0.1:8000/
+# Remove this if the address is a public one.
+network: host
+# The header is sent only if the variable is set.
+env: ["SERVER_KEY?"]
+headers: {Authorization: "Bearer \${SERVER_KEY}"}
+---
+`,
   }),
 };
 

@@ -22,7 +22,7 @@ export async function exampleFault(runner: Runner, skill: Skill, options: RunOpt
       ...(file ? await withFile({ text, params }, file, skill) : { input: { text, params } }),
     };
     const result = await runner.run(skill, job, options);
-    return result.refused && `the script refused it (${result.text})`;
+    return result.refused && `it is refused (${result.text})`;
   } catch (error) {
     return describeError(error);
   }

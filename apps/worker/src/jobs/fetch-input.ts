@@ -13,7 +13,7 @@ import { type Db, keepInputFile, listFiles } from '@elisym-fleet/shared/ledger';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import type { JobInput } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
-import { Fatal, Outage } from '../failures.ts';
+import { Declined, Outage } from '../failures.ts';
 
 /**
  * How long a download is retried. With a try of 20 s at each end, a failure is told within the 120 s that clients wait.
@@ -84,6 +84,6 @@ export async function withFile(
     const text = decodeText(bytes, { name: 'the attached file', stored: true });
     return { input: { ...input, text: input.text ? `${input.text}\n\n${text}` : text } };
   } catch (error) {
-    throw new Fatal(describeError(error));
+    throw new Declined(describeError(error), 'The attached file is not text. Send a text file, saved as UTF-8.');
   }
 }

@@ -15,12 +15,13 @@ import {
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import { countEarnings, countJobs, countTokens, timeStage } from '@elisym-fleet/shared/metrics';
 import { isFree } from '@elisym-fleet/shared/orders';
+import { refusalText } from '@elisym-fleet/shared/protocol';
 import type { Handler, Later, Queues } from '@elisym-fleet/shared/queues';
 import { recordFailure, type StepFailure } from '@elisym-fleet/shared/recovery';
 import { runsScripts, type Skill } from '@elisym-fleet/shared/skills';
 import { continueConversation } from '../conversations/continue.ts';
 import { type ConversationState, conversationLoader } from '../conversations/load.ts';
-import { CostlyFailure, Fatal, Outage } from '../failures.ts';
+import { CostlyFailure, Declined, Fatal, Outage } from '../failures.ts';
 import type { LoadedSkills } from '../skills/loaded-skills.ts';
 import type { Runner, RunOptions } from '../skills/runner.ts';
 import { deferToOtherWorkers } from './defer.ts';
@@ -61,6 +62,8 @@ function classify(job: Job, error: unknown): StepFailure {
   return { kind: 'outage', cause, afterMs, withinSecs: error.withinSecs };
 }
 
+const owedRefusal = (text: string): StepFailure => ({ kind: 'refusal', cause: `the skill refused it (${text})`, text });
+
 function timeStages(job: Job, began: Date, ended: Date): void {
   if (!isFree(job)) timeStage('payment', job.createdAt, job.paidAt);
   timeStage('queue', job.paidAt, began);
@@ -93,7 +96,7 @@ export function runHandler({
   async function handleFailure(job: Job, what: StepFailure): Promise<Later | undefined> {
     const later = await recordFailure({ ledger, job, recovery: settings.recovery, log }, what);
     // An outage of the model does not count against the skill: if it lasts, the model closes its skills by itself.
-    const mayBeTheSkill = what.kind !== 'outage' || what.withinSecs !== undefined;
+    const mayBeTheSkill = what.kind === 'outage' ? what.withinSecs !== undefined : what.kind !== 'refusal';
     if (!isFree(job) && mayBeTheSkill) await loadedSkills.healthOf(job.skill)?.failed(later === undefined);
     return later;
   }
@@ -110,6 +113,7 @@ export function runHandler({
     const tokens = { input: 0, output: 0 };
     const files: FileRow[] = [];
     const transfer = { db: ledger.db, server: settings.blossom.server, signal, log };
+    const owesRefusals = skill.refundRefusals && !isFree(job);
     const stopwatch = jobTimer.start();
     runningBySkill.set(skill.name, (runningBySkill.get(skill.name) ?? 0) + 1);
     try {
@@ -139,13 +143,15 @@ export function runHandler({
         { job: job.id },
         `ran ${skill.name} in ${Math.round(stopwatch.finish())} ms${result.refused ? '; it refused' : ''}`,
       );
+      if (result.refused && owesRefusals) return owedRefusal(result.text);
       const conversation = history && state !== 'alone' ? { key: state.key, history } : undefined;
       return { id: job.id, result, tokens, files, conversation };
     } catch (error) {
       stopwatch.cancel();
       await discardFiles(ledger.db, files);
       if (tokens.input + tokens.output > 0) await addTokens(ledger.db, job.id, tokens);
-      return signal.aborted ? undefined : classify(job, error);
+      if (signal.aborted) return undefined;
+      return error instanceof Declined && owesRefusals ? owedRefusal(refusalText(error.reason)) : classify(job, error);
     } finally {
       runningBySkill.set(skill.name, (runningBySkill.get(skill.name) ?? 1) - 1);
     }

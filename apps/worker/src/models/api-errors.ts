@@ -2,7 +2,7 @@ import { retryAfterMs } from '@elisym-fleet/shared/async';
 import { MODEL_KEY_VARIABLES } from '@elisym-fleet/shared/config';
 import { describeError, printable } from '@elisym-fleet/shared/log';
 import { z } from 'zod';
-import { Outage } from '../failures.ts';
+import { innermostCause, Outage } from '../failures.ts';
 import { redact } from '../skills/redact.ts';
 import type { Endpoint } from './model.ts';
 import { outOfTokens } from './thinking.ts';
@@ -108,11 +108,4 @@ export function modelFailure(endpoint: Endpoint, error: unknown, model?: string)
 export function notTheApi({ provider }: Endpoint, status?: number): ApiRejection {
   const what = `the server for ${provider} does not answer as its API does${status ? ` (HTTP ${status})` : ''}`;
   return new ApiRejection(`${what}; check the base URL`, 'address', status);
-}
-
-/** The code or class name of an error's first cause. Its message is not used, since it could quote a secret. */
-function innermostCause(error: unknown): string {
-  if (!(error instanceof Error)) return 'unknown cause';
-  if (error.cause) return innermostCause(error.cause);
-  return 'code' in error && typeof error.code === 'string' ? error.code : error.constructor.name;
 }

@@ -1,7 +1,7 @@
 import { backoff, pause } from '@elisym-fleet/shared/async';
 import type { Logger } from '@elisym-fleet/shared/log';
 import type { ModelWork, Tool } from '@elisym-fleet/shared/skills';
-import { CostlyFailure, Fatal, Outage } from '../failures.ts';
+import { CostlyFailure, Declined, Fatal, Outage } from '../failures.ts';
 import type { JobClock } from '../skills/job-clock.ts';
 import { continuationRequest, joinContinuation, MAX_CONTINUATIONS } from './continuation.ts';
 import type { Chat, Reply, Tokens, ToolCall, ToolResult } from './model.ts';
@@ -58,7 +58,7 @@ export async function runToolLoop(chat: Chat, work: ModelWork, options: LoopOpti
     options.onTokens?.(reply.tokens);
     if (reply.unusable) throw reply.unusable;
     // A filter may have stopped it in mid-sentence, and would again.
-    if (reply.refused) throw new Fatal('the model refused to answer');
+    if (reply.refused) throw new Declined('the model refused to answer', 'The model declined to answer.');
     return reply;
   }
 

@@ -21,7 +21,7 @@ const USUAL_ENDINGS = new Map([
   ['text/x-python', 'py'],
 ]);
 
-function endingOf(mime: string): string {
+export function endingOf(mime: string): string {
   const type = mime.replace(/\s*;.*/, '').toLowerCase();
   return USUAL_ENDINGS.get(type) ?? mimeTypes.getExtension(type) ?? (type.startsWith('text/') ? 'txt' : 'bin');
 }

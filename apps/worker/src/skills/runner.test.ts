@@ -105,8 +105,9 @@ test('exit code 42 closes a skill to new customers until a paid job works or a m
   expect(changes).toEqual([expect.stringContaining('out of credit'), undefined]);
   await failure();
   expect(closedBecause()).toContain('out of credit');
-  vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 61_000 });
-  onTestFinished(() => vi.useRealTimers());
+  const later = performance.now() + 61_000;
+  const clock = vi.spyOn(performance, 'now').mockReturnValue(later);
+  onTestFinished(() => clock.mockRestore());
   expect(closedBecause()).toBeUndefined();
 });
 

@@ -18,7 +18,9 @@ import { summaryRequest } from '../conversations/summarise.ts';
 import { Outage } from '../failures.ts';
 import { oneForEachName, openModels, type SkillModel } from '../models/skill-models.ts';
 import type { WatchedModel } from '../models/watched-model.ts';
+import { httpExecutor } from '../upstream/executor.ts';
 import { cacheFolders } from './caches.ts';
+import type { Executor } from './executor.ts';
 import { JobClock } from './job-clock.ts';
 import type { Result } from './result.ts';
 import { type ModelHooks, runModel, startBudgetedChat } from './run-model.ts';
@@ -65,7 +67,7 @@ export interface RunOptions extends ModelHooks {
 export interface Runner {
   /** Prepares the models of these skills. Skills that were added earlier can still be run. */
   addSkills(skills: Skill[]): Promise<void>;
-  /** Tries each model that is new once, and closes the skills of those that refuse us. */
+  /** Tries each model and each skill's server that is new, and closes the skills of those that refuse us. */
   probe(): Promise<void>;
   /** For the operator: why this skill takes no new customers now, if it takes none. */
   closedBecause(skill: Skill): string | undefined;
@@ -79,13 +81,6 @@ export interface Runner {
     tokensSpent: number,
     options: RunOptions,
   ): Promise<string | undefined>;
-}
-
-/** How the jobs of one mode are run. */
-interface Executor<W extends Work> {
-  /** Why no job of this skill can run now, not even one that is already paid. */
-  problem(skill: Skill, work: W): string | undefined;
-  run(context: JobContext, work: W, hooks: ModelHooks): Promise<Result>;
 }
 
 export async function createRunner(options: RunnerOptions): Promise<Runner> {
@@ -103,6 +98,10 @@ export async function createRunner(options: RunnerOptions): Promise<Runner> {
    */
   const modelOfSkill = new WeakMap<Skill, SkillModel>();
   let inUse: WatchedModel[] = [];
+  const envOf = (skill: Skill): Record<string, string> =>
+    Object.fromEntries([...variables].filter(([name]) => skill.env.includes(name)));
+  const http = httpExecutor({ maxFileBytes, envOf, watch });
+  let latest: Skill[] = [];
   const opening = createSandbox(options.sandbox, env, settings.worker.scripts, { resources: settings.sandbox });
 
   /** Scripts that are granted the key get the new one too. */
@@ -116,6 +115,7 @@ export async function createRunner(options: RunnerOptions): Promise<Runner> {
     const sources = { llm: settings.llm, keys: modelKeys, rereadKey, env };
     const { bySkill, all } = await openModels(skills, sources, watch?.signal ?? AbortSignal.abort(), onChange, opened);
     inUse = all;
+    latest = skills;
     (await opening).shareAmong(skills.filter(runsScripts).length);
     for (const skill of skills.filter((each) => !modelOfSkill.has(each))) {
       modelOfSkill.set(skill, bySkill.get(skill.name) ?? { problem: 'the skill has no model' });
@@ -157,6 +157,10 @@ export async function createRunner(options: RunnerOptions): Promise<Runner> {
 
   const scriptExecutor: Executor<ScriptWork> = {
     problem: (skill, work) => sandbox.problemWith(scriptOf(work, locationOf(skill))),
+    closedBecause({ name }) {
+      const noCredit = outOfCredit.get(name);
+      return noCredit && performance.now() < noCredit.until ? noCredit.reason : undefined;
+    },
     // Paid jobs keep trying while a skill is out of credit, and the first that works opens it again.
     async run(context, work) {
       const { name } = context.skill;
@@ -166,7 +170,7 @@ export async function createRunner(options: RunnerOptions): Promise<Runner> {
         return result;
       } catch (error) {
         if (error instanceof OutOfCredit) {
-          outOfCredit.set(name, { reason: error.message, until: Date.now() + OUT_OF_CREDIT_MS });
+          outOfCredit.set(name, { reason: error.message, until: performance.now() + OUT_OF_CREDIT_MS });
           onChange();
         }
         throw error;
@@ -184,6 +188,7 @@ export async function createRunner(options: RunnerOptions): Promise<Runner> {
     'dynamic-script': scriptExecutor,
     'static-script': scriptExecutor,
     'static-file': fileExecutor,
+    http,
   };
   const problemOf = (skill: Skill): string | undefined =>
     executors[skill.work.mode].problem(skill, skill.work) ?? missingProgram(skill);
@@ -201,13 +206,12 @@ export async function createRunner(options: RunnerOptions): Promise<Runner> {
     async probe() {
       const fresh = inUse.filter((model) => !probed.has(model));
       for (const model of fresh) probed.add(model);
-      const checks = Promise.all(fresh.map((model) => model.check()));
-      await withTimeout(checks, PROBE_WAIT_MS, 'probing').catch(() => log.warn('a model is slow to answer its probe'));
+      const checks = Promise.all([http.watchOnly(latest), ...fresh.map((model) => model.check())]);
+      await withTimeout(checks, PROBE_WAIT_MS, 'probing').catch(() =>
+        log.warn("a model or a skill's server is slow to answer its probe"),
+      );
     },
-    closedBecause(skill) {
-      const noCredit = outOfCredit.get(skill.name);
-      return problemOf(skill) ?? (noCredit && Date.now() < noCredit.until ? noCredit.reason : undefined);
-    },
+    closedBecause: (skill) => problemOf(skill) ?? executors[skill.work.mode].closedBecause?.(skill),
     models: () => oneForEachName(inUse).map(({ name, problem }) => ({ name, problem })),
     async summarise(skill, turns, tokensSpent, { signal, onTokens }) {
       const own = modelOf(skill);
@@ -228,7 +232,6 @@ export async function createRunner(options: RunnerOptions): Promise<Runner> {
       if (reason) throw new Outage(reason);
       const limitMs = skill.maxExecutionMs ?? Math.max(DEFAULT_MAX_EXECUTION_MS, skill.scriptTimeoutMs);
       const clock = new JobClock(limitMs, hooks.signal);
-      const granted = Object.fromEntries([...variables].filter(([name]) => skill.env.includes(name)));
       try {
         const cache = skill.cache
           ? { folder: cacheOf(skill), maxBytes: settings.sandbox.cache_mb * 2 ** 20 }
@@ -238,7 +241,7 @@ export async function createRunner(options: RunnerOptions): Promise<Runner> {
           job,
           clock,
           sandbox,
-          env: granted,
+          env: envOf(skill),
           location: locationOf(skill),
           cache,
           observer: hooks.observer,

@@ -13,7 +13,7 @@ import { pause } from '@elisym-fleet/shared/async';
 import { contentOf, type FileLabel, type JobFile } from '@elisym-fleet/shared/files';
 import { type ConversationMessage, type JobInput, refusalReason, refusalText } from '@elisym-fleet/shared/protocol';
 import { isExactType, type ScriptWork, type Skill, type Tool } from '@elisym-fleet/shared/skills';
-import { CostlyFailure, Fatal, Outage } from '../failures.ts';
+import { CostlyFailure, Declined, Fatal, Outage } from '../failures.ts';
 import type { ToolOutput } from '../models/tool-loop.ts';
 import { nameFiles } from './file-names.ts';
 import type { JobClock } from './job-clock.ts';
@@ -184,20 +184,21 @@ export async function runTool(
 ): Promise<ToolOutput> {
   const { clock } = context;
   const command: Tool['command'] = [...tool.command, ...argv];
-  const deadline = Date.now() + RETRYING.forSecs * 1000;
+  const deadline = performance.now() + RETRYING.forSecs * 1000;
   let outcome = await start(command, stdin);
   // The tool alone is tried again, since starting the job anew would pay for the model's turns again.
   while (outcome.code === TRY_AGAIN) {
-    if (Date.now() > deadline) throw new Fatal(`${tool.name} ${outcome.failure}`);
+    if (performance.now() > deadline) throw new Fatal(`${tool.name} ${outcome.failure}`);
     clock.suspend();
     await pause(RETRYING.everyMs, clock.signal);
     outcome = await start(command, stdin);
   }
-  const { output, failure, overLimit } = outcome;
+  const { output, failure, overLimit, code, refusal } = outcome;
   if (!failure) return { text: output || '(no output)' };
   const cause = `tool ${tool.name} ${failure}`;
+  const declined = code === REFUSED && refusal !== undefined ? new Declined(cause, refusalReason(refusal)) : undefined;
   return {
     text: `Error: ${tool.name} ${failure}\n${output}`.trimEnd(),
-    error: overLimit ? new Fatal(cause) : new CostlyFailure(cause, 2),
+    error: declined ?? (overLimit ? new Fatal(cause) : new CostlyFailure(cause, 2)),
   };
 }

@@ -31,7 +31,8 @@ export function jobFacts({ job, payer, explorer, debts }: JobRecord): { label: s
     ['Door', job.door],
     [
       'Refused',
-      job.result?.refused && `by the skill; ${job.executedAt ? 'a refusal is charged' : 'the price is owed back'}`,
+      job.result?.refused &&
+        `by the skill; ${job.status === 'failed' ? 'this refusal is not charged' : 'a refusal is charged'}`,
     ],
     ['Customer', customerOf(job)],
     ['Conversation', job.session],

@@ -50,7 +50,7 @@ export async function buildSkill(
   }
   const price = priceOf(fields, frontMatter, pricing, report);
   const imageFile = await imageFileOf(fields, folder, report);
-  if (['mode', 'script', 'output_file'].some((key) => faulty.has(key))) return undefined;
+  if (['mode', 'script', 'output_file', 'url'].some((key) => faulty.has(key))) return undefined;
   reportIgnoredFields(fields, report);
   const mode = MODES[fields.mode];
   const work = await mode.read({ fields, frontMatter, folder, report });
@@ -81,6 +81,7 @@ export async function buildSkill(
     contentWarning: warning === true ? '' : warning || undefined,
     folder,
     requires: fields.requires,
+    refundRefusals: fields.refund_refusals,
     cache: fields.cache,
     maxInputChars: fields.max_input_chars,
     network: fields.network,

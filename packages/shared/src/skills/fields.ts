@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { AGENT_SECRETS } from '../config/environment.ts';
 import { PROVIDERS } from '../config/index.ts';
 import { ASSETS, CARD_LIMITS, NATIVE } from '../protocol/index.ts';
+import { headersSchema } from './http-mode.ts';
 
 const DAY_MS = 86_400_000;
 const WEEK_SECS = 604_800;
@@ -70,7 +71,7 @@ export const fieldsSchema = z.object({
   image_file: text.optional(),
   labels: z.array(label).max(20).default([]),
   content_warning: z.union([z.boolean(), z.string().max(255)], 'must be a reason, or true').optional(),
-  mode: z.enum(['llm', 'static-file', 'static-script', 'dynamic-script']).default('llm'),
+  mode: z.enum(['llm', 'static-file', 'static-script', 'dynamic-script', 'http']).default('llm'),
   provider: z.enum(PROVIDERS).optional(),
   model: text.optional(),
   max_tokens: z.int().min(1).optional(),
@@ -84,6 +85,9 @@ export const fieldsSchema = z.object({
   script_args: z.array(z.string(), 'must be a list such as ["--top", "3"]').meta({ argv: true }).default([]),
   script_timeout_ms: z.int().min(1).max(DAY_MS).default(60_000),
   output_file: text.optional(),
+  url: webUrl.optional(),
+  headers: headersSchema.optional(),
+  body: z.enum(['json', 'params', 'raw']).optional(),
   input_mime: mimes.optional(),
   input_text: z.enum(['none', 'optional', 'required']).optional(),
   context: z.boolean().default(false),
@@ -101,6 +105,7 @@ export const fieldsSchema = z.object({
       'must give each program with how to get it, such as {jq: sudo apt install jq}',
     )
     .optional(),
+  refund_refusals: z.boolean().default(false),
   cache: z.boolean().default(false),
   max_input_chars: z.int().min(1).optional(),
   network: z.enum(['public', 'none', 'host']).default('public'),

@@ -1,5 +1,6 @@
 export { formatProblem, type Problem } from '../documents/index.ts';
 export { readFrontMatter } from './front-matter.ts';
+export { fillHeaders } from './http-mode.ts';
 export { type Inspect, loadSkills } from './load.ts';
 export { modelWorkOf, programsOf, runsScripts } from './modes.ts';
 export { isExactType } from './output-type.ts';

@@ -1,3 +1,4 @@
+// biome-ignore-all lint/suspicious/noTemplateCurlyInString: this is how a header of a skill names a variable
 import { mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
@@ -239,4 +240,21 @@ test('a text may hold the name of a key that is set, and a rule of dashes', asyn
 
 test('a question mark makes a variable optional', async () => {
   expect(await one(yaml('env: [NEEDED, SPARE?]'))).toMatchObject({ env: ['NEEDED', 'SPARE'], optionalEnv: ['SPARE'] });
+});
+
+test.each([
+  ['', 'mode http needs a url'],
+  ['url: http://127.0.0.1:8000', 'url is a private address; add network: host'],
+  ['url: https://me:sesame@example.com', 'url must not hold a user name'],
+  ['url: https://example.com/?key=${KEY}', 'url cannot hold a variable'],
+  ['url: https://example.com\nnetwork: none', 'network cannot be none'],
+  ['url: https://example.com\ninput_mime: image/png', 'input_mime needs body: raw'],
+  ['url: https://example.com\nheaders: {A: "sesame ${KEY}"}', 'headers.A uses ${KEY}, which env does not name'],
+  ['url: https://example.com\nenv: [KEY]\nheaders: {A: sesame $KEY}', 'write ${KEY}'],
+  ['url: https://example.com\nheaders: {Content-Length: 1}', 'is set by the agent'],
+  ['url: https://example.com\nheaders: "A: sesame"', 'headers must be a set of names and values'],
+])('mode http with %j is not sold, and its key is not quoted: %s', async (fields, message) => {
+  const { skills, problems } = await load(folderOf({ 'news/SKILL.md': yaml(`mode: http\n${fields}`) }));
+  expect([skills, problems]).toEqual([[], [expect.stringContaining(message)]]);
+  expect(problems[0]).not.toContain('sesame');
 });

@@ -5,9 +5,10 @@ import type { KeyPath, Problem } from '../documents/index.ts';
 import { isPlainText, MAX_INLINE_BYTES } from '../protocol/index.ts';
 import type { Fields } from './fields.ts';
 import type { Dialect, FrontMatter } from './front-matter.ts';
+import { headerFault, urlFault } from './http-mode.ts';
 import { findInside } from './inside.ts';
 import { SHELL_TOOL, shellTool } from './shell-tool.ts';
-import type { FileWork, ModelWork, ScriptWork, Tool, Work } from './skill.ts';
+import type { FileWork, HttpWork, ModelWork, ScriptWork, Tool, Work } from './skill.ts';
 
 /** Records a problem with the field at `path`. `message` is printed after the field's name, as in "is missing". */
 export type Report = (severity: Problem['severity'], path: KeyPath, message: string) => void;
@@ -101,12 +102,32 @@ const staticFile: Mode<FileWork> = {
   },
 };
 
+const http: Mode<HttpWork> = {
+  takesInput: true,
+  fields: ['url', 'headers', 'body', 'output_mime'],
+  async read({ fields: { url, headers = {}, body = 'json', network, env, input_mime }, report }) {
+    const variables = env.map((variable) => variable.replace('?', ''));
+    for (const [name, value] of Object.entries(headers)) {
+      const fault = headerFault(name, value, variables);
+      if (fault) report('error', ['headers', name], fault);
+    }
+    if (input_mime && body !== 'raw') report('error', ['input_mime'], 'needs body: raw, or the file would not be sent');
+    if (network === 'none') report('error', ['network'], 'cannot be none in mode http; use public or host');
+    if (!url) return void report('error', ['mode'], 'http needs a url: the address to which each job is posted');
+    const fault = urlFault(url, network === 'host');
+    if (fault) report('error', ['url'], fault);
+    return { mode: 'http', url, headers, body };
+  },
+  returnsFile: async (_, outputMime) => outputMime !== undefined,
+};
+
 /** Every `mode` of a skill. A new one does not compile until it has a row here, and an executor in the worker. */
 export const MODES: Record<Fields['mode'], Mode<Work>> = {
   llm,
   'dynamic-script': { ...dynamicScript, takesInput: true, fields: [...dynamicScript.fields, 'context'] },
   'static-script': { ...scriptMode('static-script'), takesInput: false },
   'static-file': staticFile,
+  http,
 };
 
 export const programsOf = ({ work }: { work: Work }): Program[] => MODES[work.mode].programs?.(work) ?? [];

@@ -46,8 +46,16 @@ export interface FileWork {
   file: string;
 }
 
+export interface HttpWork {
+  mode: 'http';
+  url: string;
+  /** As written: `${NAME}` stands for a variable, whose value only the worker has. */
+  headers: Record<string, string>;
+  body: 'json' | 'params' | 'raw';
+}
+
 /** What a skill does for a job. `MODES` says how each kind is read and what it needs. */
-export type Work = ModelWork | ScriptWork | FileWork;
+export type Work = ModelWork | ScriptWork | FileWork | HttpWork;
 
 /** Gives params their declared types and their defaults. A `fault` quotes nothing that the customer wrote. */
 export type CheckParams = (given: Params) => { params: Params } | { fault: string };
@@ -65,6 +73,8 @@ export interface Skill extends CardDetails {
   example?: { text: string; params?: Params; file?: string; price?: Money };
   /** The programs that its scripts call, each with how to get it. */
   requires?: Record<string, string>;
+  /** A paid job that it refuses is owed back. */
+  refundRefusals: boolean;
   /** Its scripts get a folder that outlives the job. */
   cache: boolean;
   maxInputChars?: number;
@@ -72,15 +82,15 @@ export interface Skill extends CardDetails {
   revision?: string;
   /** Set when SKILL.md has since been saved with an error: the error. This version stays on sale meanwhile. */
   badEdit?: string;
-  /** What its scripts may reach. */
+  /** What its scripts, or its `url`, may reach. */
   network: 'public' | 'none' | 'host';
-  /** The names of the variables that its scripts are given. */
+  /** The names of the variables that its scripts or headers are given. */
   env: string[];
   /** The variables of `env` that may be unset without a warning. */
   optionalEnv?: string[];
   /** The time limit for a whole job. */
   maxExecutionMs?: number;
-  /** The time limit for one run of a script or tool. */
+  /** The time limit for one run of a script or tool, or one call to its `url`. */
   scriptTimeoutMs: number;
   /** How many requests each customer may make in a window. */
   rateLimit?: { windowSecs: number; max: number };

@@ -10,7 +10,7 @@ import { modelCheck } from './models.ts';
 import { nip05Check } from './nip05.ts';
 import { nodeCheck } from './node.ts';
 import { relayCheck } from './relays.ts';
-import { sandboxCheck, skillsCheck, skillsOnSale } from './skills.ts';
+import { sandboxCheck, skillsCheck, skillsOnSale, upstreamCheck } from './skills.ts';
 import { checkStorage } from './storage.ts';
 
 /** Every check that needs the config. */
@@ -43,6 +43,7 @@ export async function examine(name: string, skillsOption: string, env: NodeJS.Pr
     fileModesCheck(location.file),
     skillsCheck(folder, known, loaded?.secrets.modelKeys, env),
     sandboxCheck(skills),
+    upstreamCheck(skills),
     ...(known ? checksOf(known, config, skills, env) : []),
   ];
   const found = (await Promise.all([...checks.map(runCheck), loaded ? checkStorage(loaded.agent, env) : []])).flat();

@@ -1,6 +1,6 @@
 import { type AgentInfo, modelKeys } from '@elisym-fleet/shared/config';
 import { formatProblem, loadSkills, type Problem, runsScripts, type Skill } from '@elisym-fleet/shared/skills';
-import { sandboxProblem } from '@elisym-fleet/worker';
+import { probeUpstreams, sandboxProblem } from '@elisym-fleet/worker';
 import { folderFlag } from '../../skills/common.ts';
 import { skillInspector } from '../../skills/inspect.ts';
 import { pricingOf } from '../../skills/pricing.ts';
@@ -36,6 +36,22 @@ export function skillsCheck(
       const cure = `pass --skills, or create one with: elisym skills new <name>${folderFlag(folder)}`;
       return [...outcomes, failed(`no skill to sell in ${folder}`, cure)];
     },
+  };
+}
+
+/** Says nothing unless a skill is in the mode `http`. */
+export function upstreamCheck(skills: Promise<Skill[]>): Check {
+  const cure = "start that server, or mend the skill's url";
+  return {
+    name: 'upstream',
+    cure,
+    timeoutMs: 30_000,
+    run: async () =>
+      (await probeUpstreams(await skills)).map(({ skill, problem }) =>
+        problem
+          ? failed(...causeAndCure(`skill ${skill}: ${problem}`, cure))
+          : ok(`the server of skill ${skill} answers`),
+      ),
   };
 }
 
