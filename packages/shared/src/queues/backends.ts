@@ -29,6 +29,11 @@ export interface Backend {
   queue(name: string, options: Omit<QueueOptions, 'connection'>): BullQueue;
   /** A worker with no processor, from which jobs are fetched by hand. */
   worker(name: string, options: Omit<WorkerOptions, 'connection'>): BullWorker;
+  /**
+   * BullMQ skips its look for dead workers' jobs until shortly after the date of the last look. Once the clock is set
+   * back, that date is in the future, so this forgets it.
+   */
+  forgetStalledCheck(queue: BullQueue): Promise<unknown>;
   /** True once after the queues may have lost jobs. */
   mayHaveLostJobs(): Promise<boolean>;
   close(): Promise<void>;

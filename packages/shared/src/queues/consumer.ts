@@ -117,7 +117,7 @@ export function consume(
   );
 
   const misdated = repeat({ what: 'checking delays', everyMs: CHECK_DELAYS_MS, signal: stopping.signal, log }, () =>
-    fetcher.endMisdatedDelays().catch(report),
+    fetcher.endMisdatedWaits().catch(report),
   );
   onClockStep(misdated.wake, stopping.signal);
 

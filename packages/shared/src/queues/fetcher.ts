@@ -67,8 +67,9 @@ export class Fetcher {
     await this.queue.getBackend().extendLocks(ids, tokens, LOCK_MS);
   }
 
-  /** BullMQ dates delays by the wall clock, so one that began before that was set back would last too long. */
-  async endMisdatedDelays(): Promise<void> {
+  /** BullMQ dates its waits by the wall clock, so one that began before that was set back would last too long. */
+  async endMisdatedWaits(): Promise<void> {
+    await this.backend.forgetStalledCheck(this.queue);
     for (;;) {
       const latest = await this.queue.getJobs(['delayed'], 0, MISDATED_AT_ONCE - 1, false);
       const misdated = latest.filter((entry) => (entry?.processedOn ?? 0) > Date.now() + MISDATED_MS);

@@ -85,6 +85,7 @@ export async function postgresBackend(url: string): Promise<Backend> {
   return {
     queue: (name, options) => new Queue(name, { ...options, connection }, createPostgresBackend),
     worker: (name, options) => new Worker(name, null, { ...options, connection }, createPostgresBackend),
+    forgetStalledCheck: (queue) => queue.getBackend().removeQueueMetaFields(['stalled-check']),
     mayHaveLostJobs: async () => false,
     close: () => connection.end(),
   };

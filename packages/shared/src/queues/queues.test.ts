@@ -352,3 +352,16 @@ for (const [backend, start] of [
     await until(() => expect(seen).toEqual(['job', 'job']));
   });
 }
+
+test("the look for dead workers' jobs goes on after the clock is set back", async (context) => {
+  const databaseUrl = await freshDatabase();
+  const queues = await open(context, { databaseUrl });
+  const client = await connected(context, databaseUrl);
+  const later = Date.now() + 3_600_000;
+  await client.query("insert into bullmq.meta (queue, field, value) values ('run', 'stalled-check', $1)", [later]);
+  consume(context, queues);
+  await until(async () => {
+    const { rows } = await client.query("select value from bullmq.meta where field = 'stalled-check'");
+    expect(Number(rows[0]?.value)).toBeLessThan(later);
+  });
+});

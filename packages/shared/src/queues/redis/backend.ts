@@ -57,6 +57,7 @@ export async function redisBackend(url: string, publicKey: string, log: Logger):
   return {
     queue: (name, options) => new EvictionProofQueue(name, { ...options, ...shared }),
     worker: (name, options) => new Worker(name, null, { ...options, ...shared }),
+    forgetStalledCheck: (queue) => connection.del(queue.getBackend().toKey('stalled-check')),
     async mayHaveLostJobs() {
       await withTimeout(lookForLosses(), ANSWER_MS, 'Redis');
       const answer = lost;
