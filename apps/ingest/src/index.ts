@@ -108,8 +108,10 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
     DELIVERIES,
   );
   ledger.notifications.listen((news) => {
-    if (news.type !== 'paid' || !news.replyRelays || !partition.isOurs(news.customer)) return;
-    const event = identity.sign(processingFeedback(news, new Date(news.at * 1000)));
+    if (news.type !== 'paid' && news.type !== 'progress') return;
+    if (!news.replyRelays || !partition.isOurs(news.customer)) return;
+    const progress = news.type === 'progress' ? news.content : '';
+    const event = identity.sign(processingFeedback(news, new Date(news.at * 1000), progress));
     relays.send(event, { id: news.id, carriers: [], replyRelays: news.replyRelays }, COURTESY);
   }, running.signal);
   const queueProof = keepProving(queues.deliver, { signal: running.signal, log, onChange: () => beat.wake() });

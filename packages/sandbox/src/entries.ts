@@ -15,14 +15,18 @@ export const TEMPORARY_FOLDERS = ['/tmp', '/dev/shm'];
  */
 export const STDIN = '/run/elisym/stdin';
 
-/**
- * How many files, folders and links the fullest temporary folder of a sandbox holds, or 0 if `pid` is in no sandbox.
- * Bubblewrap cannot give the kernel a limit on them, but the kernel keeps the count, so no tree has to be walked.
- */
-export function temporaryEntries(pid: number): number {
+/** The path at which we see the files of the sandbox that `pid` is in, if it is in one. */
+export function sandboxRoot(pid: number): string | undefined {
   const root = `/proc/${pid}/root`;
   // Until bubblewrap has built the sandbox, the process still sees the machine's own /tmp.
-  if (!existsSync(root + STDIN)) return 0;
+  return existsSync(root + STDIN) ? root : undefined;
+}
+
+/**
+ * How many files, folders and links the fullest temporary folder of a sandbox holds.
+ * Bubblewrap cannot give the kernel a limit on them, but the kernel keeps the count, so no tree has to be walked.
+ */
+export function temporaryEntries(root: string): number {
   try {
     const counts = TEMPORARY_FOLDERS.map((folder) => statfsSync(root + folder));
     return Math.max(...counts.map(({ files, ffree }) => files - ffree));

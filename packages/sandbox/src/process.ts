@@ -51,6 +51,8 @@ export interface ProcessOptions extends Limits {
    * watch.
    */
   watchLimit?(stopAt: (limit: 'cache-limit') => void): () => void;
+  /** Called several times a second, with the path at which the files of the program's sandbox can be read. */
+  onSandbox?(root: string): void;
   observer?: Observer;
   signal?: AbortSignal;
 }
@@ -142,7 +144,8 @@ export async function runProcess(command: Command, options: ProcessOptions): Pro
   };
   const timer = setTimeout(() => stopAt('time-limit'), options.timeoutMs);
   signal?.addEventListener('abort', stop);
-  const onUsage = ({ memoryBytes, threads, entries }: Usage): void => {
+  const onUsage = ({ memoryBytes, threads, entries }: Usage, root: string | undefined): void => {
+    if (root) options.onSandbox?.(root);
     observer?.onMemory(memoryBytes);
     if (maxUsage && memoryBytes > maxUsage.memoryBytes) stopAt('memory-limit');
     if (maxUsage && threads > maxUsage.threads) stopAt('process-limit');

@@ -58,7 +58,7 @@ describe.each(['bubblewrap', 'none'])('with sandbox %s', (kind) => {
   test('a script gets its input, and none of our environment', async () => {
     const { stdout } = await run(await open(kind), 'cat; env | cut -d= -f1 | sort | xargs', { stdin: 'héllo\n' });
     expect(stdout.replace(/ (PWD|SHLVL|_|USER|LOGNAME|JAVA_TOOL_OPTIONS)\b/g, '')).toBe(
-      'héllo\nELISYM_JOB_ID HOME LANG PATH TMPDIR\n',
+      'héllo\nELISYM_JOB_ID ELISYM_PROGRESS_FILE HOME LANG PATH TMPDIR\n',
     );
   });
 

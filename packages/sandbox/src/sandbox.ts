@@ -14,6 +14,7 @@ import { outputFolder, outputVariables } from './output-files.ts';
 import { missingSource, type Plan, plan, type Script } from './plan.ts';
 import { type Command, type Limits, type Observer, type Outcome, type ProcessOptions, runProcess } from './process.ts';
 import { searchPath } from './programs.ts';
+import { progressFile, progressPoller } from './progress-file.ts';
 import { startProxy } from './proxy.ts';
 import { Slots } from './slots.ts';
 import { type Resources, wrap } from './wrapper.ts';
@@ -24,6 +25,8 @@ const MAX_NAME_CHARS = 100;
 const CACHE_PATH = '/run/elisym/cache';
 /** How long a script's plan is cached. A program installed outside the skill's folder is noticed after this long. */
 const PLAN_MS = 60_000;
+/** How often the progress of a script that has no sandbox is read. In one, it is read with the script's usage. */
+const PROGRESS_MS = 200;
 
 export type SandboxKind = 'bubblewrap' | 'none';
 
@@ -41,6 +44,8 @@ export interface Run extends Script, Limits, Pick<ProcessOptions, 'onFiles' | 'c
   signal: AbortSignal;
   /** Called when the script has its slot and its files. */
   onStart?(): void;
+  /** Called with the end of $ELISYM_PROGRESS_FILE when the script has written to it. */
+  onProgress?(tail: string): void;
 }
 
 /** A run whose files have been read to their ends, so that its script never starts on a part of one. */
@@ -105,10 +110,14 @@ export async function createSandbox(
       const access = proxy && proxyAccess(proxy.path, bridge, run.env.NODE_OPTIONS);
       const network = access ?? (run.network === 'host' ? 'host' : 'none');
       const writable = run.cache && { folder: run.cache.folder, path: CACHE_PATH };
+      const pollProgress = run.onProgress && progressPoller(run.onProgress);
       return await confine(
         command,
         { view, resources, network, inputFiles, writable },
-        processOf(run, env, '/tmp', inputFiles, writable?.path),
+        {
+          ...processOf(run, env, '/tmp', inputFiles, writable?.path),
+          onSandbox: (root) => pollProgress?.(`${root}/tmp`),
+        },
       );
     } finally {
       proxy?.close();
@@ -171,6 +180,7 @@ export async function createSandbox(
 
 async function runUnconfined(command: Command, run: ReadyRun, { env }: Plan): Promise<Outcome> {
   const temp = await mkdtemp(join(tmpdir(), 'elisym-script-'));
+  const polling = run.onProgress && setInterval(progressPoller(run.onProgress), PROGRESS_MS, temp);
   try {
     const inputFiles = inputFilesOf(run, temp);
     for (const { path, bytes } of inputFiles) {
@@ -181,6 +191,7 @@ async function runUnconfined(command: Command, run: ReadyRun, { env }: Plan): Pr
     await mkdir(outputFolder(temp));
     return await runProcess(wrap(command, true), processOf(run, env, temp, inputFiles));
   } finally {
+    clearInterval(polling);
     await rm(temp, { recursive: true, force: true });
   }
 }
@@ -217,6 +228,7 @@ function processOf(
     HOME: temp,
     TMPDIR: temp,
     ELISYM_JOB_ID: run.jobId,
+    ELISYM_PROGRESS_FILE: progressFile(temp),
     ...(cachePath && { ELISYM_CACHE_DIR: cachePath }),
     ...Object.fromEntries(inputFiles.map(({ variable, path }) => [variable, path])),
     ...(run.maxOutputFileBytes !== undefined && outputVariables(temp)),

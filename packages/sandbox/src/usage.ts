@@ -1,5 +1,5 @@
 import { readdirSync, readFileSync } from 'node:fs';
-import { temporaryEntries } from './entries.ts';
+import { sandboxRoot, temporaryEntries } from './entries.ts';
 
 const EVERY_MS = 200;
 /** The interval for `skills run`, which shows the peak memory of a script that may last only a moment. */
@@ -13,8 +13,11 @@ export interface Usage {
   entries: number;
 }
 
+/** `root` is where the files of the processes' sandbox can be read, once they are in one. */
+type Report = (usage: Usage, root: string | undefined) => void;
+
 /** The callbacks, by the id of the first process of the tree that each watches. */
-const watchers = new Map<number, (usage: Usage) => void>();
+const watchers = new Map<number, Report>();
 /** Each process's parent, cached so that a scan of a busy machine reads only new processes and our own. */
 let parents = new Map<number, number>();
 let timer: NodeJS.Timeout | undefined;
@@ -23,7 +26,7 @@ let timer: NodeJS.Timeout | undefined;
  * Reports what a process and its descendants use together, until the returned function is called. The kernel's own
  * limit on memory is for one process, and control groups are not ours to make.
  */
-export function watchUsage(pid: number, report: (usage: Usage) => void, fast = false): () => void {
+export function watchUsage(pid: number, report: Report, fast = false): () => void {
   watchers.set(pid, report);
   timer ??= setInterval(scanProcesses, fast ? FAST_MS : EVERY_MS);
   return () => {
@@ -54,7 +57,8 @@ function scanProcesses(): void {
   for (const [first, report] of watchers) {
     // Bubblewrap's one child is the sandbox's first process, which no script can move to another root.
     const [inside] = children.get(first) ?? [];
-    const usage = { memoryBytes: 0, threads: 0, entries: inside === undefined ? 0 : temporaryEntries(inside) };
+    const root = inside === undefined ? undefined : sandboxRoot(inside);
+    const usage = { memoryBytes: 0, threads: 0, entries: root ? temporaryEntries(root) : 0 };
     const tree = new Set([first]);
     for (const pid of tree) {
       for (const child of children.get(pid) ?? []) tree.add(child);
@@ -62,7 +66,7 @@ function scanProcesses(): void {
       usage.memoryBytes += 1024 * (field(status, 'RssAnon') + field(status, 'RssShmem') + field(status, 'VmSwap'));
       usage.threads += field(status, 'Threads');
     }
-    report(usage);
+    report(usage, root);
   }
 }
 

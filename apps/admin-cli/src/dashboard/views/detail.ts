@@ -1,6 +1,7 @@
 import { customerOf } from '@elisym-fleet/shared/books';
 import type { Job } from '@elisym-fleet/shared/ledger';
 import { formatJobPrice } from '@elisym-fleet/shared/orders';
+import { formatProgress } from '@elisym-fleet/shared/protocol';
 import type { Detail } from '../state.ts';
 import { wrap } from '../text.ts';
 import { age } from './job-table.ts';
@@ -65,6 +66,7 @@ function layOut(detail: Detail, columns: number): Line[] {
   ];
   return [
     ...field('Status', job.status, columns, STATUS_STYLES[job.status]),
+    ...field('Progress', job.progress && formatProgress(job.progress), columns),
     ...field('Job', job.id, columns),
     ...field('Customer', customerOf(job), columns),
     ...field('Skill', facts.filter(Boolean).join(' · '), columns),

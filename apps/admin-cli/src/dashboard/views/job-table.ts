@@ -1,6 +1,7 @@
 import { customerOf } from '@elisym-fleet/shared/books';
 import type { JobRow, Status } from '@elisym-fleet/shared/ledger';
 import { formatJobPrice } from '@elisym-fleet/shared/orders';
+import { formatProgress } from '@elisym-fleet/shared/protocol';
 import { duration } from '@elisym-fleet/shared/wording';
 import type { Page } from '../job-list.ts';
 import { cell, when } from '../text.ts';
@@ -28,8 +29,9 @@ const LABELS: Record<Status, string> = {
   failed: '✗ failed',
 };
 
-function label({ status, waitingSince, attempts }: JobRow): string {
+function label({ status, waitingSince, attempts, progress }: JobRow): string {
   if (status !== 'paid') return LABELS[status];
+  if (progress) return `● ${formatProgress(progress)}`;
   return waitingSince ? '● waiting' : attempts > 0 ? '● retrying' : LABELS.paid;
 }
 
