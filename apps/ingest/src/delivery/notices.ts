@@ -1,7 +1,7 @@
 import { batched, type Loop, repeat } from '@elisym-fleet/shared/async';
-import { claimNotices, clearNotices, dropStaleNotices, type Notice } from '@elisym-fleet/shared/ledger';
+import { claimNotices, clearNotices, dropStaleNotices, type Notice, RETRY_NOTICE } from '@elisym-fleet/shared/ledger';
 import { describeError } from '@elisym-fleet/shared/log';
-import { errorFeedback } from '@elisym-fleet/shared/protocol';
+import { errorFeedback, processingFeedback } from '@elisym-fleet/shared/protocol';
 import { LRUCache } from 'lru-cache';
 import type { IngestParts } from '../dependencies.ts';
 import { LONGEST_WAIT_SECS, type Receipts } from '../relays/relay-set.ts';
@@ -19,7 +19,7 @@ const POSTINGS = {
 } as const;
 const LEASE_SECS = 4;
 
-/** Tells customers that their invoice has timed out or that their job has failed for good. */
+/** Tells customers that their invoice has timed out or that their job has failed for good or is tried again. */
 export function startNotices(
   { ledger, relays, identity, log }: IngestParts,
   signal: AbortSignal,
@@ -31,7 +31,11 @@ export function startNotices(
   const clear = batched((told: Notice[]) => clearNotices(ledger.db, told).then(() => told));
 
   async function tell(notice: Notice): Promise<void> {
-    const event = identity.sign(errorFeedback(notice, notice.text, notice.at));
+    const isRetry = notice.text === RETRY_NOTICE;
+    if (isRetry && notice.status === 'delivered') return void (await clear(notice));
+    const event = identity.sign(
+      isRetry ? processingFeedback(notice, notice.at) : errorFeedback(notice, notice.text, notice.at),
+    );
     const posting = POSTINGS[notice.status === 'failed' ? 'failure' : 'timeout'];
     const receipts: Receipts = pending.get(event.id) ?? new Map();
     pending.set(event.id, receipts);

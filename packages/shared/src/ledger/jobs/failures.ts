@@ -1,7 +1,8 @@
 import { and, eq, gt, inArray, isNotNull, isNull, or, type SQL, sql } from 'drizzle-orm';
 import { isFree } from '../../orders/methods.ts';
+import { tellOwed, tellRetried } from '../customers/job-messages.ts';
 import { type Db, exclusively, storable } from '../database.ts';
-import { withdrawFeedback } from '../nostr/jobs.ts';
+import { queueRetryNotice } from '../nostr/notices.ts';
 import { CHANNEL } from '../notifications.ts';
 import type { Ledger } from '../open.ts';
 import { refundMayBeInHole } from '../scan/holes.ts';
@@ -93,6 +94,7 @@ export function markFailed(ledger: Ledger, job: Seen, { cause, notice, refusal }
     // What came above our share is a debt of its own already.
     const amount = row.amount - row.feeAmount;
     await db.insert(debts).values({ jobId: job.id, signature, reason: 'failed', asset, amount, payer: payment?.payer });
+    await tellOwed(db, job.id, { asset, amount });
     return true;
   });
 }
@@ -162,8 +164,9 @@ export function retryFailed(ledger: Ledger, id: string): Promise<Obstacle | 'pai
       })
       .where(eq(jobs.id, id))
       .returning({ status: jobs.status });
-    await withdrawFeedback(db, [id]);
+    await queueRetryNotice(db, id);
     await noteEvent(db, id, 'retried', 'the operator asked for another try');
+    await tellRetried(db, id);
     await db.execute(sql`select pg_notify(${CHANNEL}, '{"type":"retried"}')`);
     return row?.status === 'executed' ? 'executed' : 'paid';
   });

@@ -1,6 +1,7 @@
 import { and, desc, eq, getTableColumns, gt, isNotNull, isNull, or, type SQL, sql } from 'drizzle-orm';
 import { type Asset, formatMoney } from '../../protocol/index.ts';
 import type { SignedTransaction } from '../../solana/index.ts';
+import { tellRefunded } from '../customers/job-messages.ts';
 import { DAY_SECS, type Db, exclusively, secondsAgo } from '../database.ts';
 import { noteEvent } from '../jobs/failures.ts';
 import type { Ledger } from '../open.ts';
@@ -138,6 +139,7 @@ export function markRefunded(ledger: Ledger, debt: Debt, signature: string): Pro
       .returning({ id: debts.id });
     if (rows.length === 0) return;
     await noteEvent(db, debt.jobId, 'refunded', `${formatMoney(debt)} to ${debt.payer}: ${signature}`);
+    await tellRefunded(db, debt.jobId, debt, signature);
   });
 }
 

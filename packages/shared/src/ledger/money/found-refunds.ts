@@ -5,7 +5,7 @@ import { noteEvent } from '../jobs/failures.ts';
 import type { Ledger } from '../open.ts';
 import { refundMayBeInHole } from '../scan/holes.ts';
 import { countUnread } from '../scan/unread.ts';
-import { type Debt, debts, jobs, payments } from '../schema/index.ts';
+import { type Debt, debts, jobs, NOT_RUNNING, payments } from '../schema/index.ts';
 import { type Movement, unbookedRefunds } from './movements.ts';
 
 /*
@@ -99,7 +99,13 @@ async function bookRefund(db: Db, movement: Movement, jobId: string): Promise<bo
     // A job that was paid back whole is not served as well.
     const ended = await db
       .update(jobs)
-      .set({ status: 'failed', finishedAt: at, waitingSince: null, failure: 'the chain shows that it was refunded' })
+      .set({
+        ...NOT_RUNNING,
+        status: 'failed',
+        finishedAt: at,
+        waitingSince: null,
+        failure: 'the chain shows that it was refunded',
+      })
       .where(and(eq(jobs.id, jobId), inArray(jobs.status, ['paid', 'executed'])))
       .returning({ id: jobs.id });
     if (ended.length === 0) return false;

@@ -3,7 +3,10 @@ import { type Db, isDue, memo, secondsAgo, UNNAMED } from '../database.ts';
 import { jobs, nostrJobs } from '../schema/index.ts';
 import type { NostrJob } from './jobs.ts';
 
-/** Error feedback that tells a customer of an invoice that ended unpaid, or of a job that failed for good. */
+/** The text of the notice that goes out as `processing` feedback, by which a client sees that a job's error no longer holds. */
+export const RETRY_NOTICE = '';
+
+/** Feedback that tells a customer of an invoice that ended unpaid, or of a job that failed for good or is tried again. */
 export type Notice = Pick<
   NostrJob,
   'id' | 'status' | 'customer' | 'requestedAt' | 'received' | 'carriers' | 'replyRelays'
@@ -33,7 +36,7 @@ const claimStatement = memo((db: Db) => {
       carriers: nostrJobs.carriers,
       replyRelays: nostrJobs.replyRelays,
       text: sql<string>`${nostrJobs.notice}`,
-      at: sql`${jobs.finishedAt}`.mapWith((value) => new Date(value)),
+      at: sql`coalesce(${jobs.finishedAt}, now())`.mapWith((value) => new Date(value)),
     })
     .prepare(UNNAMED);
 });
@@ -41,6 +44,11 @@ const claimStatement = memo((db: Db) => {
 /** Takes error feedback that is due, and hides it from other copies of ingest for `leaseSecs`. */
 export function claimNotices(db: Db, limit: number, leaseSecs: number): Promise<Notice[]> {
   return claimStatement(db).execute({ limit, leaseSecs, secsAgo: -leaseSecs });
+}
+
+/** Takes the place of any error feedback that still waits. */
+export async function queueRetryNotice(db: Db, id: string): Promise<void> {
+  await db.update(nostrJobs).set({ notice: RETRY_NOTICE, noticeAt: sql`now()` }).where(eq(nostrJobs.jobId, id));
 }
 
 export async function clearNotices(db: Db, told: Notice[]): Promise<void> {

@@ -23,7 +23,7 @@ export const nostrJobs = pgTable(
     invoiceEvent: escaped<NostrEvent>(),
     /** Stored before it is first sent. If every relay refuses it as too large, one with the text as a file replaces it. */
     resultEvent: escaped<NostrEvent>(),
-    /** Error feedback that a relay has yet to accept, and when to try next. */
+    /** The text of feedback that a relay has yet to accept, and when to try next. */
     notice: text(),
     noticeAt: time(),
   },
