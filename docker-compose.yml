@@ -26,7 +26,7 @@ x-service: &service
   <<: *elisym
   environment:
     LOG_LEVEL: ${LOG_LEVEL:-info}
-  # Running jobs have 30 s to finish.
+  # A service that runs no jobs stops within 30 s.
   stop_grace_period: 40s
   healthcheck:
     <<: *check
@@ -143,6 +143,8 @@ services:
     volumes: [*config, *skills, "worker-secrets:/run/elisym:ro"]
     deploy:
       replicas: ${WORKERS:-2}
+    # A worker ends by itself within worker.drain_secs. This outlasts the longest that can be set.
+    stop_grace_period: 3615s
     # Bubblewrap makes namespaces and mounts a /proc of its own, which the default profiles forbid.
     security_opt:
       - no-new-privileges:true

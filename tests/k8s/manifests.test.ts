@@ -2,6 +2,7 @@ import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createLocalAgent, type LocalAgent } from '@elisym-fleet/localnet';
+import { MAX_DRAIN_SECS } from '@elisym-fleet/shared/config';
 import { ROLES } from '@elisym-fleet/shared/roles';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { build, type Manifests, prepare, ROOT, run, uncomment, type Workload } from './kustomize.ts';
@@ -97,7 +98,7 @@ describe.for(OVERLAYS.flatMap((overlay) => [overlay, `${overlay} with every opti
       expect(spec.strategy.rollingUpdate.maxUnavailable).toBe(0);
       expect(fewest).toBeGreaterThan(budget.maxUnavailable);
       const delay = pod.containers[0].lifecycle?.preStop.sleep.seconds ?? 0;
-      expect(pod.terminationGracePeriodSeconds - delay).toBeGreaterThan(31);
+      expect(pod.terminationGracePeriodSeconds - delay).toBeGreaterThan(MAX_DRAIN_SECS + 1);
       for (const selector of [spec.selector, budget.selector, pod.topologySpreadConstraints[0].labelSelector]) {
         expect(selected(selector)).toEqual([metadata.name]);
       }

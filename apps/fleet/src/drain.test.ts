@@ -8,17 +8,17 @@ test('admission ends first, and ingest stays until the worker has finished, even
   const steps = [];
   const ingest = { stopAdmitting: () => steps.push('admission'), stop: async () => void steps.push('ingest') };
   const worker = { stop: () => new Promise(setImmediate).then(() => void steps.push('worker')) };
-  await drain({ ingest, worker, watcher: { stop: () => Promise.reject(new Error('broken')) } }, log);
+  await drain({ ingest, worker, watcher: { stop: () => Promise.reject(new Error('broken')) } }, 30, log);
   expect(steps).toEqual(['admission', 'worker', 'ingest']);
 });
 
-test('the drain ends within 30 s when every service hangs', async () => {
+test.each([15, 30, 600])('a drain of %i s lasts that long when every service hangs', async (secs) => {
   vi.useFakeTimers();
   onTestFinished(() => vi.useRealTimers());
   const stop = vi.fn(() => new Promise(() => {}));
   const ended = vi.fn();
-  drain({ ingest: { stopAdmitting() {}, stop }, watcher: { stop }, worker: { stop } }, log).then(ended);
-  await vi.advanceTimersByTimeAsync(28_000);
+  drain({ ingest: { stopAdmitting() {}, stop }, watcher: { stop }, worker: { stop } }, secs, log).then(ended);
+  await vi.advanceTimersByTimeAsync(secs * 1000 - 2000);
   expect(ended).not.toHaveBeenCalled();
   await vi.advanceTimersByTimeAsync(2000);
   expect(ended).toHaveBeenCalled();

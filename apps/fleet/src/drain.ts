@@ -1,3 +1,4 @@
+import { USUAL_DRAIN_SECS } from '@elisym-fleet/shared/config';
 import type { Logger } from '@elisym-fleet/shared/log';
 import { finish } from './finish-in-time.ts';
 
@@ -9,23 +10,32 @@ export interface Services {
   worker?: { stop(deadline: AbortSignal): Promise<void> };
 }
 
-/** Time limits, from the start of the drain. Ingest gets longer, so that it can deliver the worker's last results. */
-const WORKER_MS = 26_000;
-const INGEST_MS = 29_000;
+/** The end of the drain is kept for delivering the worker's last results: this long, or this share of a short drain. */
+const DELIVERY = { ms: 4000, share: 0.2 };
+/** Only running jobs are worth a longer wait than this. A node or a relay that hangs is not. */
+const OTHER_STEPS_MS = (USUAL_DRAIN_SECS - 1) * 1000;
 /** For a service to wind up once its deadline has passed. */
 const GRACE_MS = 500;
 
-/** Takes no new work, then lets running jobs finish and be delivered. Ends in time whatever hangs. */
-export async function drain({ ingest, watcher, worker, gateway }: Services, log: Logger): Promise<void> {
+/** Takes no new work, then lets running jobs finish and be delivered. Ends within `drainSecs` whatever hangs. */
+export async function drain(
+  { ingest, watcher, worker, gateway }: Services,
+  drainSecs: number,
+  log: Logger,
+): Promise<void> {
   const began = performance.now();
-  const workerDeadline = AbortSignal.timeout(WORKER_MS);
+  const drainMs = drainSecs * 1000;
+  const deliveryMs = Math.min(DELIVERY.ms, Math.round(drainMs * DELIVERY.share));
+  const workerMs = drainMs - deliveryMs;
+  const othersMs = Math.min(workerMs, OTHER_STEPS_MS);
   ingest?.stopAdmitting();
   // Side by side, so that a watcher stuck on its node takes none of the worker's time.
   await Promise.all([
-    finish('closing the x402 door', gateway?.stop(), WORKER_MS, log),
-    finish('stopping the payment watcher', watcher?.stop(), WORKER_MS, log),
-    finish('waiting for running jobs', worker?.stop(workerDeadline), WORKER_MS + GRACE_MS, log),
+    finish('closing the x402 door', gateway?.stop(), othersMs, log),
+    finish('stopping the payment watcher', watcher?.stop(), othersMs, log),
+    finish('waiting for running jobs', worker?.stop(AbortSignal.timeout(workerMs)), workerMs + GRACE_MS, log),
   ]);
-  const left = Math.max(0, Math.round(INGEST_MS - (performance.now() - began)));
+  const untilEnd = Math.round(drainMs - deliveryMs / 4 - (performance.now() - began));
+  const left = Math.max(0, Math.min(untilEnd, OTHER_STEPS_MS));
   await finish('delivering the last results', ingest?.stop(AbortSignal.timeout(left)), left + GRACE_MS, log);
 }

@@ -43,7 +43,7 @@ export interface Fleet {
   ledger: Ledger;
   webUrl: string | undefined;
   x402Url: string | undefined;
-  /** Finishes and delivers running jobs for up to 30 s, then closes the store. Never rejects. */
+  /** Finishes and delivers running jobs for up to `worker.drain_secs`, then closes the store. Never rejects. */
   stop(): Promise<void>;
 }
 
@@ -78,7 +78,7 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
   let stopped: Promise<void> | undefined;
   const stop = (): Promise<void> => {
     watching.abort();
-    stopped ??= drain(services, log)
+    stopped ??= drain(services, agent.settings.worker.drain_secs, log)
       .then(() => web?.stop())
       .then(close);
     return stopped;

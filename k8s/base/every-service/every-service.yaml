@@ -18,8 +18,9 @@ spec:
         prometheus.io/port: "9464"
         prometheus.io/path: /metrics
     spec:
-      # A service drains for up to 30 s after SIGTERM.
-      terminationGracePeriodSeconds: 45
+      # A service ends by itself: a worker within worker.drain_secs, and any other within 30 s.
+      # This outlasts the longest drain that can be set.
+      terminationGracePeriodSeconds: 3615
       automountServiceAccountToken: false
       enableServiceLinks: false
       securityContext:
@@ -41,11 +42,14 @@ spec:
             periodSeconds: 2
             timeoutSeconds: 2
             failureThreshold: 150
+            terminationGracePeriodSeconds: 45
           livenessProbe:
             httpGet: { path: /healthz, port: metrics }
             periodSeconds: 10
             timeoutSeconds: 5
             failureThreshold: 6
+            # A process that hangs cannot drain.
+            terminationGracePeriodSeconds: 45
           readinessProbe:
             httpGet: { path: /readyz, port: metrics }
             periodSeconds: 5

@@ -1,5 +1,5 @@
 import { readdirSync, readFileSync } from 'node:fs';
-import { withoutSecrets } from '@elisym-fleet/shared/config';
+import { MAX_DRAIN_SECS, withoutSecrets } from '@elisym-fleet/shared/config';
 import { ALL_ROLES as ROLES } from '@elisym-fleet/shared/roles';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
@@ -26,7 +26,7 @@ test.each(ROLES)('the %s service runs its role, is probed on its port, and outla
   const options = optionsOf(command);
   expect(options).toMatchObject({ headless: true, role: [role] });
   expect(healthcheck.test[1]).toContain(`:${portOf(options.metricsListen)}/readyz`);
-  expect(Number(/^(\d+)s$/.exec(stop_grace_period)[1])).toBeGreaterThan(31);
+  expect(Number(/^(\d+)s$/.exec(stop_grace_period)[1])).toBeGreaterThan(role === 'worker' ? MAX_DRAIN_SECS + 1 : 31);
 });
 
 test('only the web pages and, in its profile, the x402 door are published, on loopback', () => {

@@ -30,4 +30,4 @@ export { writePrivateFile } from './private-file.ts';
 export { DEFAULT_MAX_TOKENS, MODEL_KEY_VARIABLES, PROVIDERS, type Provider } from './providers.ts';
 export { renderToml } from './render.ts';
 export { DEFAULT_JOB_PRICE } from './rust-keys.ts';
-export { type Settings, settingsSchema } from './settings.ts';
+export { MAX_DRAIN_SECS, type Settings, settingsSchema, USUAL_DRAIN_SECS } from './settings.ts';

@@ -19,6 +19,10 @@ import {
 } from '../protocol/index.ts';
 import { DEFAULT_MAX_TOKENS, PROVIDERS } from './providers.ts';
 
+export const USUAL_DRAIN_SECS = 30;
+/** Compose, Kubernetes and the systemd unit wait longer than this, so that they fit any setting. */
+export const MAX_DRAIN_SECS = 3600;
+
 /** One or several, with white space between them. */
 export const nodeUrls = z
   .string()
@@ -137,6 +141,8 @@ export const settingsSchema = z.object({
       concurrency: count(64),
       /** Scripts at once; by default it follows the number of cores. */
       scripts: z.int().min(1).optional(),
+      /** How long running jobs get to finish and be delivered, once the process is told to stop. */
+      drain_secs: z.int().min(1).max(MAX_DRAIN_SECS).default(USUAL_DRAIN_SECS),
     })
     .prefault({}),
   /** For each run of a script. */

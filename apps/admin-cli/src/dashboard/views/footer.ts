@@ -2,12 +2,11 @@ import type { FrameData } from '../frame-data.ts';
 import type { State } from '../state.ts';
 import { dim, type Line } from './spans.ts';
 
-const DRAIN_SECS = 30;
 const BAR = 10;
 
-function drainLines({ workload }: State, elapsedMs: number): Line[] {
-  const left = Math.max(0, DRAIN_SECS - Math.floor(elapsedMs / 1000));
-  const filled = Math.round(BAR * (1 - left / DRAIN_SECS));
+function drainLines({ workload }: State, elapsedMs: number, drainSecs: number): Line[] {
+  const left = Math.max(0, drainSecs - Math.floor(elapsedMs / 1000));
+  const filled = Math.round(BAR * (1 - left / drainSecs));
   const work = workload ? `${workload.paid} in work, ${workload.executed} to deliver, ` : '';
   return [
     [
@@ -41,7 +40,7 @@ function keysOf({ state, soundEnabled }: FrameData): [string, string][] {
 
 export function footerLines(frame: FrameData): Line[] {
   const { state, columns, now } = frame;
-  if (state.stoppingSince) return drainLines(state, now - state.stoppingSince);
+  if (state.stoppingSince) return drainLines(state, now - state.stoppingSince, frame.agent.settings.worker.drain_secs);
   if (state.typed !== undefined) {
     const hint = state.typed ? [] : [dim(" a signature, a wallet, an npub or a job's id, then Enter")];
     return [

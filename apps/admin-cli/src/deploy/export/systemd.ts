@@ -1,5 +1,5 @@
 import { userInfo } from 'node:os';
-import { type Agent, elisymHome } from '@elisym-fleet/shared/config';
+import { type Agent, elisymHome, MAX_DRAIN_SECS } from '@elisym-fleet/shared/config';
 import { environmentFile } from './environment-file.ts';
 
 /** systemd reads `%` as the start of a specifier in every setting. */
@@ -27,9 +27,10 @@ EnvironmentFile=-${pattern(environmentFile(agent))}
 ExecStart=${program.map((word, index) => quoted(index > 0 ? word.replaceAll('$', '$$$$') : word)).join(' ')}
 Restart=always
 RestartSec=2
-# The agent alone gets SIGTERM: the database and the scripts must outlive its 30 s drain.
+# The agent alone gets SIGTERM: the database and the scripts must outlive its drain.
 KillMode=mixed
-TimeoutStopSec=45
+# The agent ends by itself within worker.drain_secs. This outlasts the longest that can be set.
+TimeoutStopSec=${MAX_DRAIN_SECS + 15}
 # A script that is killed for its memory must not take the agent with it.
 OOMPolicy=continue
 LimitNOFILE=65536

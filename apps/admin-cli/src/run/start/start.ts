@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { openMonitor, shutdownSignal, startFleet } from '@elisym-fleet/fleet';
-import type { Agent } from '@elisym-fleet/shared/config';
+import { type Agent, USUAL_DRAIN_SECS } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { parseListen } from '@elisym-fleet/shared/listen';
 import { createLogger, describeError, type Logger } from '@elisym-fleet/shared/log';
@@ -75,8 +75,9 @@ async function showDashboard(options: Omit<DashboardOptions, 'serving'>): Promis
 export async function start(name: string | undefined, options: StartOptions): Promise<never> {
   const { env } = process;
   if (options.headless) askNothing('--headless');
+  let drainSecs = USUAL_DRAIN_SECS;
   // On a terminal the signal handlers are installed after the questions, so that Ctrl+C at a question simply exits.
-  const early = isInteractive() ? undefined : shutdownSignal();
+  const early = isInteractive() ? undefined : shutdownSignal(() => drainSecs);
   const price = options.price === undefined ? undefined : typedAmount(options.price, NATIVE, '--price');
   const metricsAddress = parseListen('--metrics-listen', options.metricsListen, METRICS_PORT);
   const feed = !options.headless && fitsDashboard(env) ? new LogFeed(env) : undefined;
@@ -90,9 +91,10 @@ export async function start(name: string | undefined, options: StartOptions): Pr
     );
   const web = webOf(options, env, log);
   const { agent, secrets, warnings } = await openForRoles(name, env, roles);
+  if (roles.includes('worker')) drainSecs = agent.settings.worker.drain_secs;
   for (const warning of warnings) log.warn(formatProblem(warning));
   const selling = roles.every((role) => role === 'web') ? { skills: [] } : await skillsOf(agent, options, price, log);
-  const signal = early ?? shutdownSignal();
+  const signal = early ?? shutdownSignal(() => drainSecs);
   const monitor = await openMonitor(metricsAddress, signal, log);
   const { sandbox } = options;
   if (sandbox === 'none' && roles.includes('worker')) {
@@ -120,7 +122,7 @@ export async function start(name: string | undefined, options: StartOptions): Pr
     log.info({ agent: agent.name, npub: toNpub(agent.publicKey), address, network, roles }, 'started');
     const dashboard = feed && (await showDashboard({ agent, ledger: fleet.ledger, feed, env, log, stopping: signal }));
     if (!signal.aborted) await once(signal, 'abort');
-    log.info('stopping: running jobs have 30 s to finish; Ctrl+C leaves at once');
+    log.info(`stopping: running jobs have ${drainSecs} s to finish; Ctrl+C leaves at once`);
     await fleet.stop();
     dashboard?.close();
     await dashboard?.closed;
