@@ -30,7 +30,7 @@ const FORMATS = new Map<string, z.ZodType>([
 ]);
 /** The formats are checked by JavaScript's own regular expressions, so they get no long text. */
 const MAX_FORMATTED_CHARS = 2048;
-/** `uniqueItems` compares every two items of a list. */
+/** Each value is checked against every part of the schema that applies to it. */
 const MAX_VALUES = 1000;
 const MAX_FAULT_CHARS = 400;
 
@@ -48,6 +48,23 @@ const ajv = new Ajv2020({
 });
 for (const [name, format] of FORMATS)
   ajv.addFormat(name, (text) => text.length <= MAX_FORMATTED_CHARS && format.safeParse(text).success);
+
+/** The same text for equal values, whatever the order of their keys. */
+function canonical(value: unknown): string {
+  if (Array.isArray(value)) return `[${value.map(canonical)}]`;
+  if (!isJsonObject(value)) return JSON.stringify(value);
+  const keys = Object.keys(value).sort();
+  return `{${keys.map((key) => `${JSON.stringify(key)}:${canonical(value[key])}`)}}`;
+}
+
+// Ajv's own compares every two items.
+ajv.removeKeyword('uniqueItems').addKeyword({
+  keyword: 'uniqueItems',
+  type: 'array',
+  errors: false,
+  error: { message: 'must not have an item twice' },
+  validate: (wanted: boolean, items: unknown[]) => !wanted || new Set(items.map(canonical)).size === items.length,
+});
 
 const stepsOf = ({ instancePath }: ErrorObject): string[] => instancePath.split('/').slice(1);
 

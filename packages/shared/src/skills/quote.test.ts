@@ -58,6 +58,7 @@ describe('params', () => {
       ]),
       [{ copies: '21' }, 'The param copies must be <= 20'],
       [{ colour: 'secret' }, 'The param colour must be one of "red", "green"'],
+      [{ pages: ['1', '01'] }, 'The param pages must not have an item twice'],
       [{ size: {} }, 'The param size.width is missing'],
       [{ size: { width: -1 } }, 'The param size.width must be >= 0'],
       [{ notes: { secret: 'secret' } }, 'Each entry of the param notes must be integer'],
@@ -82,6 +83,19 @@ describe('params', () => {
       [JSON.parse('{"hours": 1e999}'), 'too large'],
     ];
     for (const [params, fault] of faults) expect(ask(params).text).toContain(fault);
+  });
+
+  test('that must be unique are compared by their contents', async () => {
+    const ask = await selling('params_schema: {properties: {list: {uniqueItems: true}}}');
+    expect(
+      ask({
+        list: [
+          { a: 1, b: [2] },
+          { b: [2], a: 1 },
+        ],
+      }).reason,
+    ).toBe('params');
+    expect(ask({ list: [1, '1', [1], { a: 1 }, { a: '1' }] }).reason).toBeUndefined();
   });
 
   test('stay text for a skill with no schema', async () => {
