@@ -9,7 +9,7 @@ import {
   type ServiceReport,
 } from '@elisym-fleet/shared/ledger';
 import { loadPolicies } from '@elisym-fleet/shared/policies';
-import { formatPrice, processingFeedback } from '@elisym-fleet/shared/protocol';
+import { formatPriceRange, processingFeedback } from '@elisym-fleet/shared/protocol';
 import { keepProving } from '@elisym-fleet/shared/queues';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { CapacityWatch } from './admission/capacity.ts';
@@ -121,7 +121,7 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
     relays: relays.all.map((relay) => ({ ...relayReport(relay), unreadable: inbox.unreadable(relay) })),
     skills: ingest.skills.map((skill) => ({
       name: skill.name,
-      price: formatPrice(skill.price),
+      price: formatPriceRange(skill),
       badEdit: skill.badEdit,
       fileServerUse: fileServerUse(skill),
     })),
