@@ -47,6 +47,12 @@ const PACKAGES = [
     guide: 'https://kubernetes.io/docs/tasks/tools/#kubectl',
     suites: /^tests\/k8s\//,
   },
+  {
+    names: { 'apt-get': 'pandoc', pacman: 'pandoc-cli', apk: 'pandoc-cli' },
+    installed: ['pandoc', '--version'],
+    suites: /^tests\/skills\/convert-document/,
+  },
+  { names: { 'apt-get': 'gnumeric' }, installed: ['ssconvert', '--version'], suites: /^tests\/skills\/spreadsheet/ },
   { names: { 'apt-get': 'tmux' }, installed: ['tmux', '-V'], suites: /support\/terminal/ },
   { names: { 'apt-get': 'chromium' }, installed: ['chromium', '--version'], suites: /support\/browser/ },
   {
