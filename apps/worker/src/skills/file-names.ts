@@ -27,7 +27,7 @@ export function endingOf(mime: string): string {
 }
 
 /** A file's type: the skill's `output_mime` if that is exact, and otherwise the one that its ending stands for. */
-function typeOf(name: string, outputMime: string | undefined): string | undefined {
+export function typeOf(name: string, outputMime: string | undefined): string | undefined {
   return isExactType(outputMime) ? outputMime : (mimeTypes.getType(extname(name)) ?? undefined);
 }
 

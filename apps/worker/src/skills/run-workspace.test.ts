@@ -66,6 +66,13 @@ test.each([
   expect(summary(await run())).toEqual([`${name} ${outputMime} x`]);
 });
 
+test('a static file with no exact type has the type of its ending', async () => {
+  const skill = skillOf({ mode: 'static-file' }, { outputMime: 'image/*' });
+  skill.work.file = join(skill.folder, 'map.png');
+  writeFileSync(skill.work.file, '\0');
+  expect(summary(await (await openRunner([skill])).run())).toEqual(['map.png image/png \0']);
+});
+
 test('a skill whose program is missing is closed, with how to get it', async () => {
   const { closedBecause } = await openRunner([
     scriptSkill('echo', { requires: { sh: 'have it', 'no-such': 'sudo apt install such' } }),

@@ -3,6 +3,7 @@ import { basename } from 'node:path';
 import { contentAt, holdsText, readWhole } from '@elisym-fleet/shared/files';
 import { BINARY_MIME, isPlainText } from '@elisym-fleet/shared/protocol';
 import { Outage } from '../failures.ts';
+import { typeOf } from './file-names.ts';
 import { MAX_RESULT_BYTES, type Result } from './result.ts';
 import type { JobContext } from './scripts.ts';
 
@@ -28,7 +29,8 @@ export async function readStaticFile({ skill, handOver }: JobContext, file: stri
   const bytes = content.size <= MAX_RESULT_BYTES ? await readWhole(content).catch(unreadable) : undefined;
   if (!bytes || !isPlainText(bytes, skill.outputMime)) {
     const name = basename(file);
-    const mime = skill.outputMime ?? ((await holdsText(content).catch(unreadable)) ? 'text/plain' : BINARY_MIME);
+    const mime =
+      typeOf(name, skill.outputMime) ?? ((await holdsText(content).catch(unreadable)) ? 'text/plain' : BINARY_MIME);
     return { text: name, files: await handOver([{ name, mime, ...content }]) };
   }
   const text = new TextDecoder().decode(bytes);
