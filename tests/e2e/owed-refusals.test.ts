@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { expect, onTestFinished, test } from 'vitest';
+import { modelServer, onlyForJobs } from '../support/runner.ts';
 import { createWorld, order, printed, scriptSkill } from '../support/world.ts';
 
 const skill = (name, fields) => ({
@@ -19,16 +20,15 @@ test('a refusal in any mode is owed back and tried once, closes no skill, and ca
   await once(server, 'listening');
   onTestFinished(() => server.close().closeAllConnections());
   const shell = 'echo "Not a domain." > "$ELISYM_REFUSAL_FILE"; exit 43';
+  const model = await modelServer(onlyForJobs({ refused: true }));
   const world = await createWorld({
     skills: {
       script: scriptSkill('script', { shell, fields: 'refund_refusals: true' }),
       http: skill('http', `mode: http\nurl: http://127.0.0.1:${server.address().port}\nnetwork: host`),
-      tool: { ...skill('tool', 'tools: [{name: look, description: d, command: [sh, look.sh]}]'), 'look.sh': shell },
+      model: skill('model', ''),
     },
-    settings: { recovery: { max_retries: 2 } },
+    env: { ANTHROPIC_BASE_URL: model.url },
   });
-  world.model.on({ predicate: ({ messages }) => messages.at(-1).role === 'tool' }, { content: 'Sorry.' });
-  world.model.on({}, { toolCalls: [{ name: 'look', arguments: '{}' }] });
   world.start();
   await world.ready();
   const refuses = async (name, reason) =>
@@ -36,7 +36,7 @@ test('a refusal in any mode is owed back and tried once, closes no skill, and ca
       new RegExp(`The provider refused: ${reason}.*owed back`),
     );
   const many = [1, 2, 3, 4].map(() => refuses('http', 'Not a PDF'));
-  await Promise.all([...many, refuses('script', 'Not a domain'), refuses('tool', 'Not a domain')]);
+  await Promise.all([...many, refuses('script', 'Not a domain'), refuses('model', 'The model declined')]);
   expect(asked).toHaveLength(4);
   const owed = JSON.parse(await printed(world, 'refunds', '--json'));
   expect(owed.map(({ amount }) => amount)).toEqual(Array(6).fill('0.0097'));

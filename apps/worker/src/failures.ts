@@ -14,7 +14,7 @@ export class Outage extends Error {
 /** The job cannot succeed, so it is not tried again. */
 export class Fatal extends Error {}
 
-/** The job's input was declined, by a model or a tool, or because it is unreadable. The job is owed back. */
+/** The job's input was declined, by a model or because it is unreadable. The job is owed back. */
 export class Declined extends Fatal {
   constructor(
     message: string,

@@ -13,7 +13,7 @@ import { pause } from '@elisym-fleet/shared/async';
 import { contentOf, type FileLabel, type JobFile } from '@elisym-fleet/shared/files';
 import { type ConversationMessage, type JobInput, refusalReason, refusalText } from '@elisym-fleet/shared/protocol';
 import { isExactType, type ScriptWork, type Skill, type Tool } from '@elisym-fleet/shared/skills';
-import { CostlyFailure, Declined, Fatal, Outage } from '../failures.ts';
+import { CostlyFailure, Fatal, Outage } from '../failures.ts';
 import type { ToolOutput } from '../models/tool-loop.ts';
 import { nameFiles } from './file-names.ts';
 import type { JobClock } from './job-clock.ts';
@@ -193,12 +193,11 @@ export async function runTool(
     await pause(RETRYING.everyMs, clock.signal);
     outcome = await start(command, stdin);
   }
-  const { output, failure, overLimit, code, refusal } = outcome;
+  const { output, failure, overLimit } = outcome;
   if (!failure) return { text: output || '(no output)' };
   const cause = `tool ${tool.name} ${failure}`;
-  const declined = code === REFUSED && refusal !== undefined ? new Declined(cause, refusalReason(refusal)) : undefined;
   return {
     text: `Error: ${tool.name} ${failure}\n${output}`.trimEnd(),
-    error: declined ?? (overLimit ? new Fatal(cause) : new CostlyFailure(cause, 2)),
+    error: overLimit ? new Fatal(cause) : new CostlyFailure(cause, 2),
   };
 }
