@@ -113,12 +113,12 @@ describe.each(['bubblewrap', 'none'])('with sandbox %s', (kind) => {
     const script = 'echo $TOKEN $(basename "$ELISYM_INPUT_FILE"); cp "$ELISYM_INPUT_FILE" "$ELISYM_OUTPUT_FILE"';
     const more = {
       env: { TOKEN: 'abc' },
-      files: { ELISYM_INPUT_FILE: { name: '../../my photo.png', ...contentOf(bytes) } },
+      files: { ELISYM_INPUT_FILE: { name: '../../my phöto.png', ...contentOf(bytes) } },
       network: 'public',
     };
     const sandbox = await open(kind);
     const { stdout, file } = await run(sandbox, script, { ...more, maxOutputFileBytes: bytes.length });
-    expect([stdout, file.equals(bytes)]).toEqual(['abc _.._my_photo.png\n', true]);
+    expect([stdout, file.equals(bytes)]).toEqual(['abc _.._my_phöto.png\n', true]);
     const over = await run(sandbox, script, { ...more, maxOutputFileBytes: bytes.length - 1 });
     expect([over.end, over.file]).toEqual(['file-limit', undefined]);
     expect(await run(sandbox, 'exit 42', { maxOutputFileBytes: 1 })).toEqual({ end: 42, stdout: '', stderr: '' });

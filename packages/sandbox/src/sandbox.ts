@@ -21,7 +21,8 @@ import { type Resources, wrap } from './wrapper.ts';
 
 /** Scripts mostly wait on the network, so several can share a core. */
 const SCRIPTS_PER_CORE = 4;
-const MAX_NAME_CHARS = 100;
+/** Linux allows 255, and a script may add to the name. */
+const MAX_NAME_BYTES = 200;
 const CACHE_PATH = '/run/elisym/cache';
 /** How long a script's plan is cached. A program installed outside the skill's folder is noticed after this long. */
 const PLAN_MS = 60_000;
@@ -209,7 +210,7 @@ interface InputFile {
 function inputFilesOf({ files }: ReadyRun, base: string): InputFile[] {
   return Object.entries(files).map(([variable, file]) => {
     const folder = variable.replace(/^ELISYM_|_FILE$/g, '').toLowerCase();
-    const name = file.name.replace(/[^\w.-]+/g, '_').slice(-MAX_NAME_CHARS);
+    const name = String(Buffer.from(file.name).subarray(-MAX_NAME_BYTES)).replace(/[^\p{L}\p{M}\p{N}_.-]+/gu, '_');
     return { variable, path: join(base, folder, name.replace(/^[.-]+/, '') || 'file'), bytes: file.bytes };
   });
 }
