@@ -131,6 +131,8 @@ services:
     <<: *service
     command: [start, --headless, --role, ingest, --metrics-listen, "0.0.0.0:9464"]
     volumes: [*config, *skills, "ingest-secrets:/run/elisym:ro"]
+    mem_reservation: 320m
+    mem_limit: 768m
 
   payment-watcher:
     <<: *service
@@ -141,6 +143,8 @@ services:
     <<: *service
     command: [start, --headless, --role, worker, --metrics-listen, "0.0.0.0:9464"]
     volumes: [*config, *skills, "worker-secrets:/run/elisym:ro"]
+    # No limit: its scripts decide what it needs, and by default their number follows the cores.
+    mem_reservation: 1g
     deploy:
       replicas: ${WORKERS:-2}
     # A worker ends by itself within worker.drain_secs. This outlasts the longest that can be set.
@@ -163,6 +167,8 @@ services:
     profiles: [x402]
     command: [start, --headless, --role, gateway, --x402-listen, "0.0.0.0:8402", --metrics-listen, "0.0.0.0:9464"]
     volumes: [*config, *skills, "gateway-secrets:/run/elisym:ro"]
+    mem_reservation: 320m
+    mem_limit: 768m
     ports: ["127.0.0.1:${X402_PORT:-8402}:8402"]
 
 volumes:

@@ -14,8 +14,8 @@ spec:
         - name: elisym
           args: [start, agent, --headless, --role, ingest, --metrics-listen, "0.0.0.0:9464"]
           resources:
-            requests: { cpu: 250m, memory: 256Mi }
-            limits: { memory: 1Gi }
+            requests: { cpu: 250m, memory: 320Mi }
+            limits: { memory: 768Mi }
           volumeMounts:
             - { name: policies, mountPath: /var/lib/elisym/agents/agent/policies, readOnly: true }
       volumes:

@@ -21,8 +21,8 @@ spec:
             preStop:
               sleep: { seconds: 5 }
           resources:
-            requests: { cpu: 100m, memory: 192Mi }
-            limits: { memory: 512Mi }
+            requests: { cpu: 100m, memory: 320Mi }
+            limits: { memory: 768Mi }
       volumes:
         - name: secrets
           secret: { secretName: gateway, defaultMode: 288 } # 0440
