@@ -9,7 +9,7 @@ import { buyOverHttp } from './buy-over-http.ts';
 
 const address = () => walletFromSecret(generateWalletSecret()).publicKey.toBase58();
 
-test('a paid file is fetched through a restart and a 502, and the buyer is told where the job is', async () => {
+test('a paid file is fetched through a restart and a 502', async () => {
   const chain = await startChain();
   const rpc = new RpcClient(chain.url);
   const offer = {
@@ -37,7 +37,6 @@ test('a paid file is fetched through a restart and a 502, and the buyer is told 
 
   const origin = `http://127.0.0.1:${server.address().port}`;
   const order = { url: `${origin}/skills/a`, body: { input: 'a' }, rpc, network: 'devnet', timeoutMs: 20_000 };
-  const onAddress = vi.fn();
-  const { result } = await buyOverHttp({ ...order, walletKey: generateWalletSecret(), consent: vi.fn(), onAddress });
-  expect([String(await readWhole(result.files[0])), onAddress.mock.calls]).toEqual(['whole', [[`${origin}/jobs/1`]]]);
+  const { result } = await buyOverHttp({ ...order, walletKey: generateWalletSecret() }, { offered: vi.fn() });
+  expect(String(await readWhole(result.files[0]))).toBe('whole');
 });

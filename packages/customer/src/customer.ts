@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { backoff, pause, withTimeout } from '@elisym-fleet/shared/async';
 import { Blossom, BlossomDown } from '@elisym-fleet/shared/blossom';
 import { type JobFile, TempFile } from '@elisym-fleet/shared/files';
-import { createLogger, describeError, printable } from '@elisym-fleet/shared/log';
+import { createLogger, printable } from '@elisym-fleet/shared/log';
 import { Relay } from '@elisym-fleet/shared/nostr';
 import {
   type Attachment,
@@ -17,6 +17,7 @@ import {
   MAX_FILE_BYTES,
   type Network,
   type NostrEvent,
+  PROGRESS_EVERY_MS,
   paymentCompleted,
   presence,
   privateRequest,
@@ -42,6 +43,7 @@ import {
 import { CLOCK_SKEW_SECS } from './check-invoice.ts';
 import { Inbox } from './inbox.ts';
 import type { Input } from './input.ts';
+import { NotPaid } from './not-paid.ts';
 import { asText, type Delivery } from './save-result.ts';
 
 export interface CustomerOptions {
@@ -54,8 +56,9 @@ export interface CustomerOptions {
   network: Network;
   /** Hex. */
   provider: string;
-  /** The longest wait for an invoice, and for a result. */
+  /** The longest wait for an invoice, and for a result. Each sign of progress starts it anew. */
   timeoutMs: number;
+  onProgress?(progress: string): void;
 }
 
 export interface RequestExtras {
@@ -69,6 +72,8 @@ const PING_MS = 10_000;
 const CARD_MS = 4000;
 /** A blockhash lasts about 90 s, after which the chain's answer is final. */
 const LANDING_MS = 180_000;
+/** Relays send what they have stored in any order, so an old error may come before the result that followed it. */
+const STORED_EVENTS_MS = 4000;
 
 /** A customer's connection to one provider, with a method for each step of a job. */
 export class Customer {
@@ -143,7 +148,7 @@ export class Customer {
       if ((await relay.publish(request, { priority: 'result', keepMs: timeoutMs })) !== 'accepted') throw new Error();
     });
     await Promise.any(accepted).catch(() => {
-      throw new Error('no relay accepted the request; nothing was paid');
+      throw new Error('no relay accepted the request');
     });
     return request.id;
   }
@@ -153,26 +158,31 @@ export class Customer {
     const reply = await this.#await('invoice', jobId, ({ invoice, result }) => result ?? invoice);
     if (typeof reply !== 'string') return undefined;
     const invoice = decodeInvoice(reply, this.#options.network);
-    if (!invoice) throw new Error('the invoice is malformed or in an unknown asset; nothing was paid');
+    if (!invoice) throw new Error('the invoice is malformed or in an unknown asset');
     return invoice;
   }
 
-  /** Signs one transaction, sees it confirmed and tells the provider. */
-  async pay(jobId: string, invoice: Invoice): Promise<SignedTransaction> {
+  /** Signs one transaction, sees it confirmed and tells the provider. It is not sent if `onSigned` throws. */
+  async pay(
+    jobId: string,
+    invoice: Invoice,
+    onSigned?: (signature: string) => void | Promise<void>,
+  ): Promise<SignedTransaction> {
     const wallet = this.#wallet();
     const payer = wallet.publicKey.toBase58();
     await setAsideLaggingNodes(this.rpc);
     const signed = await signTransaction(this.rpc, wallet, invoiceInstructions(payer, invoice, jobId));
+    await onSigned?.(signed.signature);
     const landing = await withTimeout(land(this.rpc.all, signed, this.#closed.signal), LANDING_MS, 'paying').catch(
       (error) => {
         if (error instanceof TransactionRefused) {
           const airdrop = this.#options.network === 'mainnet' ? '' : ', and with --airdrop asks for test SOL';
-          throw new Error(`${payer} paid nothing: ${error.message}. "elisym wallet" shows the balance${airdrop}`);
+          throw new NotPaid(`${payer} cannot pay: ${error.message}. "elisym wallet" shows the balance${airdrop}`);
         }
-        throw new Error(`transaction ${signed.signature} is sent but not confirmed; look it up before you hire again`);
+        throw new Error('the payment is sent but not confirmed');
       },
     );
-    if (landing !== 'landed') throw new Error(`transaction ${signed.signature} ${landing}; the invoice is not paid`);
+    if (landing !== 'landed') throw new NotPaid(`transaction ${signed.signature} ${landing}`);
     this.#publish(paymentCompleted(jobId, this.#options.provider, signed.signature), this.#options.timeoutMs);
     return signed;
   }
@@ -194,6 +204,15 @@ export class Customer {
     return { text, files };
   }
 
+  /** `delivery` for a job that was requested at any time before. */
+  async earlierDelivery(jobId: string): Promise<Delivery> {
+    const { provider, timeoutMs } = this.#options;
+    const wanted = [filters.repliesToJob(provider, jobId)];
+    for (const relay of this.#relays) relay.subscribe(() => wanted, { event: (event) => this.#inbox.add(event) });
+    await this.#inbox.waitFor((events) => repliesTo(jobId, events).result, Math.min(STORED_EVENTS_MS, timeoutMs));
+    return this.delivery(jobId);
+  }
+
   /** The result's text, whether or not it came attached. */
   async result(jobId: string): Promise<string> {
     return (await asText(await this.delivery(jobId))).text;
@@ -212,9 +231,7 @@ export class Customer {
   }
 
   #attach(file: JobFile): Promise<Attachment> {
-    return new Blossom(this.#options.blossomUrl).attach(file, this.#identity, this.#closed.signal).catch((error) => {
-      throw new Error(`${describeError(error)}; nothing was paid`);
-    });
+    return new Blossom(this.#options.blossomUrl).attach(file, this.#identity, this.#closed.signal);
   }
 
   async #download(attachment: Attachment): Promise<JobFile> {
@@ -237,15 +254,28 @@ export class Customer {
     for (const relay of this.#relays) void relay.publish(event, { priority: 'courtesy', keepMs });
   }
 
-  /** Waits for the reply that `pick` selects. Throws if the provider sends an error and no result. */
+  /** Waits for the reply that `pick` selects, for as long as progress is heard. Throws if the job ends in an error. */
   async #await<T>(what: string, jobId: string, pick: (replies: Replies) => T | undefined): Promise<T> {
-    const { timeoutMs } = this.#options;
-    const found = await this.#inbox.waitFor((events) => {
-      const replies = repliesTo(jobId, events);
-      if (replies.error === undefined || replies.result) return pick(replies);
-      throw new Error(`the agent answered "${printable(replies.error.slice(0, 500))}"`);
-    }, timeoutMs);
-    if (found === undefined) throw new Error(`no ${what} came within ${timeoutMs / 1000} s`);
-    return found;
+    const { timeoutMs, onProgress } = this.#options;
+    const refusal = (error: string): Error => new Error(`the agent answered "${printable(error.slice(0, 500))}"`);
+    let heard: NostrEvent | undefined;
+    for (;;) {
+      // Progress comes only so often, and a shorter time-out would end the wait between two reports.
+      const waitMs = heard?.content ? Math.max(timeoutMs, 1.5 * PROGRESS_EVERY_MS) : timeoutMs;
+      const news = await this.#inbox.waitFor((events) => {
+        const replies = repliesTo(jobId, events);
+        if (replies.error !== undefined && !replies.errorIsPast && !replies.result) throw refusal(replies.error);
+        return pick(replies) !== undefined || replies.processing?.id !== heard?.id ? replies : undefined;
+      }, waitMs);
+      if (!news) {
+        const { error } = repliesTo(jobId, this.#inbox.events);
+        const earlier = error === undefined ? '' : `; before it went back to work, ${refusal(error).message}`;
+        throw new Error(`no ${what} came within ${waitMs / 1000} s${earlier}`);
+      }
+      const found = pick(news);
+      if (found !== undefined) return found;
+      heard = news.processing;
+      if (heard?.content) onProgress?.(heard.content);
+    }
   }
 }

@@ -19,7 +19,7 @@ test('a buyer works out the price from the card', async () => {
 });
 
 test('a request that the seller would refuse is not sent', async () => {
-  await expect(amountOf('hello', [['copies', '21']])).rejects.toThrow('copies must be <= 20; nothing was paid');
+  await expect(amountOf('hello', [['copies', '21']])).rejects.toThrow('copies must be <= 20');
   await expect(amountOf('x'.repeat(10_000))).rejects.toThrow('ceiling');
 });
 

@@ -15,6 +15,6 @@ export async function expectedPrice(card: Card, input: Input, pairs: [string, st
   const sent = typeof input === 'string' ? { text: input, params } : { text: '', params, attachment: input };
   const read = withTextAsParams(sent, skill);
   const quote = quoteInput(skill, card.takesInput ? read : { text: '', params: read.params });
-  if ('reason' in quote) throw new Error(`${quote.text}; nothing was paid`);
+  if ('reason' in quote) throw new Error(quote.text);
   return quote.price;
 }

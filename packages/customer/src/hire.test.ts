@@ -6,6 +6,7 @@ import { generateWalletSecret, walletFromSecret } from '@elisym-fleet/shared/sol
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { Customer } from './customer.ts';
 import { type HireListener, hire } from './hire.ts';
+import { NotPaid } from './not-paid.ts';
 
 const { DEFAULT_FEE, filters, unixTime } = protocol;
 const price = { asset: 'sol', amount: 10_000_000n } as const;
@@ -55,14 +56,14 @@ async function market({ invoices = [{}] as Partial<protocol.Invoice>[], error = 
 
 test('of two invoices for one job, one is paid', async () => {
   const { buy, earned } = await market({ invoices: [{}, {}] });
-  expect(await buy()).toMatchObject({ result: { text: 'done' }, card: { name: 'Echo' } });
+  expect(await buy()).toMatchObject({ result: { text: 'done' } });
   expect(earned()).toBe(9_700_000n);
 });
 
 test('an invoice above the card is refused before anyone is asked', async () => {
   const { buy, earned } = await market({ invoices: [{ amount: 20_000_000n, feeAmount: 600_000n }] });
   const ask = vi.fn();
-  await expect(buy(ask)).rejects.toThrow("the card's price is 0.01 SOL; nothing was paid");
+  await expect(buy(ask)).rejects.toThrow("the card's price is 0.01 SOL");
   expect(ask).not.toHaveBeenCalled();
   expect(earned()).toBe(0n);
 });
@@ -76,10 +77,12 @@ test('an invoice that expires while the buyer decides is not paid', async () => 
 
 test('a wallet that is short is told that it paid nothing', async () => {
   const { buy } = await market({ funds: 2_000_000n });
-  await expect(buy()).rejects.toThrow(/paid nothing.*must hold the amount/);
+  await expect(buy()).rejects.toSatisfy(
+    (error) => error instanceof NotPaid && /must hold the amount/.test(error.message),
+  );
 });
 
-test('an error after payment is shown harmlessly, with the transaction that paid', async () => {
+test('an error after payment is shown harmlessly', async () => {
   const { buy } = await market({ error: 'no\u001b[2J' });
-  await expect(buy()).rejects.toThrow(/"no\\u001b\[2J".* is paid, by transaction \w{64,}/);
+  await expect(buy()).rejects.toThrow(/"no\\u001b\[2J"/);
 });

@@ -15,17 +15,16 @@ export interface HireRequest extends RequestExtras {
 /** Called as each step of the job happens. A listener that throws ends the job there. */
 export interface HireListener {
   found(card: Card): void;
-  requested(jobId: string): void;
+  requested(jobId: string, isFree: boolean): void | Promise<void>;
   /** The invoice has passed its checks, and is paid once this returns. */
   invoiced(invoice: Invoice): void | Promise<void>;
-  paid(payment: SignedTransaction): void;
+  /** The payment is sent once this returns. */
+  signed?(jobId: string, invoice: Invoice, signature: string): Promise<void>;
+  paid(payment: SignedTransaction): void | Promise<void>;
 }
 
-export interface HireResult {
+interface HireResult {
   jobId: string;
-  card: Card;
-  /** Absent for a free job. */
-  payment?: { invoice: Invoice; signature: string };
   result: Delivery;
 }
 
@@ -38,7 +37,7 @@ export async function hire(
   await customer.ping();
   const card = await customer.card(capability);
   if (!isFreePrice(card.price)) customer.checkCanPay(card);
-  if (extras.session && !card.context) throw new Error('that skill holds no conversations; nothing was paid');
+  if (extras.session && !card.context) throw new Error('that skill holds no conversations');
   steps.found(card);
 
   const shaped = await shapeFor(input, card);
@@ -46,25 +45,21 @@ export async function hire(
 
   // By name, so that the request reaches the skill whose price we saw.
   const jobId = await customer.request(dTag(card.name), shaped, extras);
-  steps.requested(jobId);
+  await steps.requested(jobId, isFreePrice(price));
   const invoice = await customer.invoice(jobId);
-  if (!invoice) return { jobId, card, result: await customer.delivery(jobId) };
+  if (!invoice) return { jobId, result: await customer.delivery(jobId) };
 
   const fee = await readFee(customer.rpc);
   const check = (): void => {
     const problem = invoiceProblem(invoice, { card: { ...card, price }, fee, now: unixTime() });
-    if (problem) throw new Error(`the invoice ${problem}; nothing was paid`);
+    if (problem) throw new Error(`the invoice ${problem}`);
   };
   check();
   await steps.invoiced(invoice);
   // A person can take longer to agree than the invoice lasts.
   check();
 
-  const payment = await customer.pay(jobId, invoice);
-  steps.paid(payment);
-  const { signature } = payment;
-  const result = await customer.delivery(jobId).catch((error: Error) => {
-    throw new Error(`${error.message}. Job ${jobId} is paid, by transaction ${signature}; hiring again pays again`);
-  });
-  return { jobId, card, payment: { invoice, signature }, result };
+  const payment = await customer.pay(jobId, invoice, (signature) => steps.signed?.(jobId, invoice, signature));
+  await steps.paid(payment);
+  return { jobId, result: await customer.delivery(jobId) };
 }

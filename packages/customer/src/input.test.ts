@@ -13,9 +13,7 @@ test('a file in UTF-16 is sent as its UTF-8 twin is, whether it is short or long
 });
 
 test.each(['latin1', 'utf16le'])('a file in %s with no mark is refused by name', async (encoding) => {
-  await expect(shapeFor(file(Buffer.from('Un café', encoding)), card)).rejects.toThrow(
-    /^in\.txt is not UTF-8.*nothing was paid/,
-  );
+  await expect(shapeFor(file(Buffer.from('Un café', encoding)), card)).rejects.toThrow(/^in\.txt is not UTF-8/);
 });
 
 test('a text that is too large to decode goes as it is to a skill that takes text files, and to no other', async () => {

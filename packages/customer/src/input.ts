@@ -77,10 +77,10 @@ export async function shapeFor(input: Input, card: Card): Promise<Input> {
   if (needsFile(card) && !(isFile && takesText)) {
     const wanted = `a file of the type ${JSON.stringify(inputMime?.slice(0, 255))}`;
     const given = isFile ? `and this one is ${file.mime}` : 'so give one with --input-file';
-    throw new Error(`${skill} needs ${wanted}, ${paid ? given : 'but a free skill takes none'}; nothing was paid`);
+    throw new Error(`${skill} needs ${wanted}, ${paid ? given : 'but a free skill takes none'}`);
   }
   const noAttachment = paid
-    ? `${skill} takes no attachment of the type ${file.mime}; nothing was paid`
+    ? `${skill} takes no attachment of the type ${file.mime}`
     : `the free skill ${skill} takes no attachment`;
   let content: Content = file;
   if (file.size <= MAX_DECODED_BYTES || !(await holdsText(file))) {

@@ -3,6 +3,7 @@ import { declareFind } from './find/flags.ts';
 import { declareHire } from './hire/flags.ts';
 import { declareList } from './list/flags.ts';
 import { declareMessages } from './messages/flags.ts';
+import { declarePurchases } from './purchases/flags.ts';
 import { declareRecover } from './recover/flags.ts';
 import { declareShow } from './show/flags.ts';
 
@@ -14,4 +15,5 @@ export function declareJobs(program: Command): void {
   declareMessages(program);
   declareFind(program);
   declareHire(program);
+  declarePurchases(program);
 }

@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import { pause } from '@elisym-fleet/shared/async';
 import {
   admitting,
@@ -12,7 +11,14 @@ import {
   reservedAmount,
 } from '@elisym-fleet/shared/ledger';
 import { admit, earlyRefusal, type Order, type Refusal, rateLimited, unavailable } from '@elisym-fleet/shared/orders';
-import { findToken, formatMoney, type JobInput, type Money, unixTime } from '@elisym-fleet/shared/protocol';
+import {
+  findToken,
+  formatMoney,
+  type JobInput,
+  type Money,
+  unixTime,
+  x402JobKeys,
+} from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { RpcError } from '@elisym-fleet/shared/solana';
 import { base58, hex } from '@scure/base';
@@ -24,7 +30,7 @@ import { takePoint } from '../jobs/rate-limit.ts';
 import { ChainChecks } from './chain-checks.ts';
 import { checkPayment } from './check-payment.ts';
 import type { FeePayerWatch } from './fee-payer.ts';
-import { digest, memoOf } from './offer.ts';
+import { memoOf } from './offer.ts';
 import type { CosignedPayment } from './payment-sender.ts';
 
 /** How long a stored payment has to land, which is longer than a blockhash lasts. Its job then expires like any unpaid invoice. */
@@ -61,10 +67,8 @@ interface Funding {
   askedAt: number;
 }
 
-/** The job's id and the secret of its address. Both come from the transaction's message, since a buyer can vary its signatures. */
 function keysOf({ transaction, ticket }: SignedPayment): { jobId: string; token: string } {
-  const jobId = createHash('sha256').update(transaction.message.serialize()).digest('hex');
-  return { jobId, token: digest('token', ticket, jobId) };
+  return x402JobKeys(transaction.message.serialize(), ticket);
 }
 
 /** Checks payments, stores them, and signs them. */

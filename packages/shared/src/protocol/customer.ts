@@ -5,21 +5,31 @@ import { readFeedback } from './reply.ts';
 
 /* How a customer reads a provider's events. */
 
-/** The first of each that the provider has sent about one job. */
+/** What the provider has sent about one job: its first invoice and result, and its latest error and sign of work. */
 export interface Replies {
   invoice?: string;
   error?: string;
+  /** Work has gone on since the error, as after a retry or a late payment. */
+  errorIsPast?: boolean;
+  processing?: NostrEvent;
   result?: NostrEvent;
 }
 
 export function repliesTo(jobId: string, events: NostrEvent[]): Replies {
   const replies: Replies = {};
+  let failedAt = 0;
   for (const event of events.filter((each) => findTag(each, 'e')?.[1] === jobId)) {
     const feedback = readFeedback(event);
     if (feedback?.status === 'payment-required') replies.invoice ??= feedback.invoice;
-    if (feedback?.status === 'error') replies.error ??= feedback.text;
+    if (feedback?.status === 'error' && event.created_at >= failedAt) {
+      replies.error = feedback.text;
+      failedAt = event.created_at;
+    }
+    if (feedback?.status === 'processing' && event.created_at >= (replies.processing?.created_at ?? 0))
+      replies.processing = event;
     if (event.kind === KIND.result) replies.result ??= event;
   }
+  if (replies.error !== undefined) replies.errorIsPast = (replies.processing?.created_at ?? 0) > failedAt;
   return replies;
 }
 

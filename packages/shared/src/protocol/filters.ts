@@ -38,6 +38,11 @@ export const filters = {
   /** Direct messages, as they travel. */
   wraps: (recipient: string): Filter => ({ kinds: [KIND.wrap], '#p': [recipient] }),
   /** All that a provider says to one customer. */
+  repliesToJob: (provider: string, jobId: string): Filter => ({
+    kinds: [KIND.feedback, KIND.result],
+    authors: [provider],
+    '#e': [jobId],
+  }),
   replies: (provider: string, customer: string): Filter => ({
     kinds: [KIND.pong, KIND.feedback, KIND.result],
     authors: [provider],

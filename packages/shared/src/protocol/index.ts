@@ -25,3 +25,4 @@ export * from './progress.ts';
 export * from './relay-lists.ts';
 export * from './reply.ts';
 export * from './request.ts';
+export * from './x402-job.ts';

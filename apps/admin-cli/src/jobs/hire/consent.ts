@@ -14,12 +14,12 @@ export async function obtainConsent(price: Money, limit: Money | undefined, paye
     if (limit.asset !== price.asset) {
       throw new Error(`the price is in ${symbolOf(price.asset)}; to pay ${cost}, pass ${maxPriceFlag(price)}`);
     }
-    if (price.amount > limit.amount) throw new Error(`${cost} is above --max-price; nothing was paid`);
+    if (price.amount > limit.amount) throw new Error(`${cost} is above --max-price`);
     return;
   }
   if (!isInteractive()) {
     throw new UsageError(`there is no terminal to ask on; to pay ${cost}, pass ${maxPriceFlag(price)}`);
   }
   const agreed = await confirm({ message: `Pay ${cost} from ${payer}?`, flag: maxPriceFlag(price) });
-  if (!agreed) throw new Error('declined; nothing was paid');
+  if (!agreed) throw new Error('declined');
 }

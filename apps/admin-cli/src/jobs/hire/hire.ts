@@ -1,27 +1,15 @@
 import { randomUUID } from 'node:crypto';
-import {
-  Customer,
-  checkOutput,
-  type HireResult,
-  hire as hireAgent,
-  readInput,
-  saveResult,
-} from '@elisym-fleet/customer';
+import { checkOutput, readInput } from '@elisym-fleet/customer';
 import { listAgents, loadAgent } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
-import { printable } from '@elisym-fleet/shared/log';
-import { formatAmount, formatPriceRange, parsePublicKey, SESSION_ID } from '@elisym-fleet/shared/protocol';
-import { printableLines } from '@elisym-fleet/shared/wording';
+import { parsePublicKey, SESSION_ID } from '@elisym-fleet/shared/protocol';
 import { typedMoney } from '../../money/amount.ts';
 import { openAgent } from '../../open-agent.ts';
 import { parseParams } from '../../params.ts';
-import { printJson } from '../../terminal/output.ts';
-import { obtainConsent } from './consent.ts';
-import { describeInvoice } from './describe-invoice.ts';
+import { KeptPurchase } from './kept-purchase.ts';
 import { hireOverHttp } from './over-http.ts';
-import { printStep } from './print-step.ts';
-
-const MAX_TIMEOUT_SECS = 86_400;
+import { hireOverNostr } from './over-nostr.ts';
+import { parseTimeout } from './timeout.ts';
 
 interface HireOptions {
   inputFile?: string;
@@ -32,12 +20,6 @@ interface HireOptions {
   maxPrice?: string;
   timeout: string;
   json?: boolean;
-}
-
-function parseTimeout(text: string): number {
-  const seconds = Number(text);
-  if (seconds >= 1 && seconds <= MAX_TIMEOUT_SECS) return Math.round(seconds * 1000);
-  throw new UsageError(`--timeout must be a number of seconds from 1 to ${MAX_TIMEOUT_SECS}`);
 }
 
 function sessionOf(given: string | undefined): string | undefined {
@@ -73,16 +55,6 @@ async function onlyOtherAgent(provider: string, env: NodeJS.ProcessEnv): Promise
   );
 }
 
-function receiptJson({ jobId, card, payment }: HireResult, result: string, files: string[]): Record<string, unknown> {
-  const paid = payment && {
-    asset: payment.invoice.asset,
-    amount: formatAmount(payment.invoice),
-    fee: formatAmount({ asset: payment.invoice.asset, amount: payment.invoice.feeAmount }),
-    signature: payment.signature,
-  };
-  return { job: jobId, skill: card.name, payment: paid ?? null, result, file: files[0] ?? null, files };
-}
-
 /** The steps go to standard error, so that standard output is the result alone. */
 export async function hire(
   npub: string,
@@ -90,7 +62,7 @@ export async function hire(
   rest: string[],
   options: HireOptions,
 ): Promise<void> {
-  const { env, stderr } = process;
+  const { env } = process;
   const isUrl = /^https?:\/\//i.test(npub) && URL.canParse(npub);
   if (!isUrl && second === undefined) throw new UsageError("missing required argument 'capability'");
   if (isUrl && options.conversation) throw new UsageError('x402 has no conversations');
@@ -104,31 +76,11 @@ export async function hire(
   if (options.outputFile !== undefined) await checkOutput(options.outputFile);
 
   const payer = options.from ?? (await onlyOtherAgent(provider, env));
-  if (isUrl) return hireOverHttp({ ...options, url: npub, input, params, payer, limit, timeoutMs });
-  const { agent, secrets } = await openAgent(payer, env, { secrets: ['nostr', 'wallet'] });
-  const { nostrKey, walletKey } = secrets;
-  if (!nostrKey) throw new Error(`"${agent.name}" has no Nostr key to sign with; set secret_key in its config`);
-  const { rpcUrl, network, settings } = agent;
-  const servers = { relayUrls: settings.relays, rpcUrl, blossomUrl: settings.blossom.server };
-  const customer = new Customer({ nostrKey, walletKey, ...servers, network, provider, timeoutMs });
-
-  try {
-    const order = { capability, input, session, params };
-    if (session) printStep(stderr, 'Talk', `to go on with it: --conversation ${session}`);
-    const receipt = await hireAgent(customer, order, {
-      found: (card) => printStep(stderr, 'Skill', `${printable(card.name.slice(0, 64))}, ${formatPriceRange(card)}`),
-      requested: (jobId) => printStep(stderr, 'Request', jobId),
-      invoiced(invoice) {
-        printStep(stderr, 'Invoice', ...describeInvoice(invoice));
-        return obtainConsent(invoice, limit, `"${agent.name}" on ${network}`);
-      },
-      paid: ({ signature }) => printStep(stderr, 'Payment', signature),
-    });
-    const { text, paths } = await saveResult(receipt.result, options.outputFile);
-    for (const path of paths) printStep(stderr, 'Saved', printable(path));
-    if (options.json) printJson({ ...receiptJson(receipt, text, paths), conversation: session ?? null });
-    else if (text) console.log(printableLines(text).trimEnd());
-  } finally {
-    await customer.close();
-  }
+  const order = { ...options, payer, limit, timeoutMs };
+  const kept = new KeptPurchase();
+  await kept.explaining(() =>
+    isUrl
+      ? hireOverHttp({ ...order, url: npub, input, params }, kept)
+      : hireOverNostr({ ...order, provider, request: { capability, input, session, params } }, kept),
+  );
 }

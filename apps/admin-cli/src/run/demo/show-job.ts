@@ -82,10 +82,10 @@ export async function showHttpJob(job: DemoSale, url: string, walletKey: string)
   const balances = watchBalances(job);
   const input = await textOf(job.input);
   show('Request', `POST ${url}`, `"${excerpt(input)}"`);
-  const { signature = '', result } = await buyOverHttp({
-    ...{ url, body: { input }, walletKey, rpc: job.customer.rpc, network: 'devnet', timeoutMs: HTTP_MS },
-    consent: async (price) => show('Offer', `402 Payment Required: ${formatMoney(price)}`),
-  });
+  const { signature = '', result } = await buyOverHttp(
+    { url, body: { input }, walletKey, rpc: job.customer.rpc, network: 'devnet', timeoutMs: HTTP_MS },
+    { offered: async (price) => show('Offer', `402 Payment Required: ${formatMoney(price)}`) },
+  );
   show('Payment', "signed by the buyer, and by the agent's fee payer", signature);
   show('Balances', ...balances());
   await showResult(result, job.output);
