@@ -3,11 +3,11 @@ groups:
   - name: elisym
     rules:
       - alert: ElisymPaidJobWaiting
-        expr: max(elisym_oldest_paid_job_age_seconds) > 300
+        expr: max(elisym_oldest_waiting_job_age_seconds) > 300
         for: 1m
         labels: { severity: critical }
         annotations:
-          summary: A customer paid more than 5 minutes ago and has no result.
+          summary: A paid job has waited more than 5 minutes to be run or delivered.
           description: "`elisym recover --dry-run` lists the unfinished jobs, and `elisym jobs show` says why one waits."
 
       - alert: ElisymPaymentsUnseen

@@ -43,6 +43,7 @@ test('the metrics count what happened, and are those that the docs and the alert
     'elisym_refunds_unknown{asset="sol"}': 0,
     'elisym_queue_depth{queue="run"}': 0,
     elisym_oldest_paid_job_age_seconds: 0,
+    elisym_oldest_waiting_job_age_seconds: 0,
     [`elisym_relay_connected{relay="${new URL(world.relays[0].url).host}"}`]: 1,
     elisym_ready: 1,
   });

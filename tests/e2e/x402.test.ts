@@ -196,14 +196,17 @@ pricing: {base: 0.01, per_param: {copies: 0.005}}`;
   });
 });
 
-test('an interrupted hire has already said where its result will be', async () => {
+test('an interrupted hire has already said where its result will be, and "result" fetches it', async () => {
   const { world, origin } = await setUp();
   const { name } = await world.addAgent('friend');
   const hire = world.elisym(['hire', `${origin}/skills/slow`, 'kept', '--from', name, '--max-price', '1usdc']);
   const [url] = await hire.printed(/http:\S+\/jobs\/[0-9a-f]{64}/);
   await hire.kill();
-  const result = async () => (await (await fetch(url)).json()).result;
-  await expect.poll(result, { timeout: 30_000, interval: 500 }).toBe('kept');
+  const [{ job, url: kept }] = JSON.parse(await printed(world, 'purchases', '--json'));
+  expect(kept).toBe(url);
+  const fetched = JSON.parse(await printed(world, 'result', job, '--json'));
+  expect(fetched).toMatchObject({ job, result: 'kept', payment: { signature: expect.any(String) } });
+  expect(await printed(world, 'result', url, '--from', 'seller')).toBe('kept\n');
 });
 
 test('a job that outlasts the wait gets 202, and a request that trickles in is cut off', async () => {

@@ -10,7 +10,7 @@ const RULES = fileURLToPath(new URL('../../deploy/alerts.yml', import.meta.url))
 
 /** Two hours of a fleet that is well, a sample a minute. One copy of each has a fault that another makes up for. */
 const WELL = {
-  elisym_oldest_paid_job_age_seconds: '30x120',
+  elisym_oldest_waiting_job_age_seconds: '30x120',
   'elisym_scan_lag_seconds{instance="a"}': '2x120',
   'elisym_scan_lag_seconds{instance="b"}': '900x120',
   elisym_scan_holes: '0x120',
@@ -32,7 +32,7 @@ const NO_INGEST = { 'elisym_relay_connected{relay="a"}': undefined, 'elisym_rela
 const CASES = [
   [undefined, {}],
   [undefined, { ...NO_INGEST, elisym_x402_open: '1x120' }],
-  ['ElisymPaidJobWaiting', { elisym_oldest_paid_job_age_seconds: '0+60x120' }],
+  ['ElisymPaidJobWaiting', { elisym_oldest_waiting_job_age_seconds: '0+60x120' }],
   ['ElisymPaymentsUnseen', { 'elisym_scan_lag_seconds{instance="a"}': '61x120' }],
   [
     'ElisymPaymentsUnseen',

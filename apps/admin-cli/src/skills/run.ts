@@ -4,7 +4,7 @@ import { basename, dirname, join } from 'node:path';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import type { JobFile } from '@elisym-fleet/shared/files';
 import { printable } from '@elisym-fleet/shared/log';
-import { dTag, formatAmount, formatMoney } from '@elisym-fleet/shared/protocol';
+import { dTag, formatAmount, formatMoney, formatProgress } from '@elisym-fleet/shared/protocol';
 import { loadSkills, type Pricing, type Skill } from '@elisym-fleet/shared/skills';
 import { printableLines } from '@elisym-fleet/shared/wording';
 import { continueConversation } from '@elisym-fleet/worker';
@@ -75,6 +75,7 @@ export async function skillsRun(name: string, words: string[], options: RunOptio
     signal,
     observer: meter.observer,
     onTokens: meter.onTokens,
+    onProgress: (progress) => show(`progress: ${formatProgress(progress)}`),
     async onFiles(files) {
       for (const file of files)
         written.push({ file, path: await save(file, written.length === 0 ? options.outputFile : undefined) });

@@ -10,6 +10,7 @@ const HELP = {
   elisym_service_alive: 'Whether any copy is alive of a service that the agent is meant to run.',
   elisym_queue_depth: 'Jobs in a queue: waiting, delayed or running.',
   elisym_oldest_paid_job_age_seconds: 'Time since the payment of the oldest job that is not delivered.',
+  elisym_oldest_waiting_job_age_seconds: 'The longest that a paid job has waited to be run or delivered.',
   elisym_refunds_owed: 'Debts to payers that are not refunded.',
   elisym_refunds_owed_amount: `The sum of those debts, in whole ${ANY_ASSET}.`,
   elisym_refunds_unknown: 'Those debts of whose refund no node can say whether it landed.',
@@ -43,6 +44,7 @@ export function gaugesOf(ready: boolean, vitals: Vitals | undefined): Registry {
   for (const [queue, depth] of Object.entries(depths ?? {})) set('elisym_queue_depth', depth, { queue });
   if (outstanding) {
     set('elisym_oldest_paid_job_age_seconds', outstanding.oldestPaidSecs);
+    set('elisym_oldest_waiting_job_age_seconds', outstanding.oldestWaitingSecs);
     for (const asset of ASSETS) {
       const owed = outstanding.owed.find((each) => each.asset === asset);
       set('elisym_refunds_owed', owed?.debts ?? 0, { asset });

@@ -10,6 +10,7 @@ import {
   loadJobs,
   markExecuted,
   markExecutedWith,
+  noteRestart,
   type RunOutput,
 } from '@elisym-fleet/shared/ledger';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
@@ -27,6 +28,7 @@ import type { Runner, RunOptions } from '../skills/runner.ts';
 import { deferToOtherWorkers } from './defer.ts';
 import { fetchInput } from './fetch-input.ts';
 import type { JobTimer } from './job-timer.ts';
+import { RunningJobs } from './running-jobs.ts';
 
 /** The longest `Retry-After` that is honoured. */
 const MAX_RETRY_AFTER_MS = 60_000;
@@ -85,6 +87,7 @@ export function runHandler({
   const defer = deferToOtherWorkers(ledger.db);
 
   const conversationOf = conversationLoader(ledger.db);
+  const runningJobs = new RunningJobs(ledger.db, log);
   const runningBySkill = new Map<string, number>();
 
   /** One skill's jobs may take only part of the worker's concurrency, since they can all be waiting for a script slot. */
@@ -114,6 +117,8 @@ export function runHandler({
     const files: FileRow[] = [];
     const transfer = { db: ledger.db, server: settings.blossom.server, signal, log };
     const owesRefusals = skill.refundRefusals && !isFree(job);
+    if (job.running) await noteRestart(ledger.db, job.id);
+    const tracked = runningJobs.track(job);
     const stopwatch = jobTimer.start();
     runningBySkill.set(skill.name, (runningBySkill.get(skill.name) ?? 0) + 1);
     try {
@@ -124,6 +129,7 @@ export function runHandler({
       };
       const options: RunOptions = {
         signal,
+        onProgress: tracked.onProgress,
         onToolCall: (name) => log.info({ job: job.id }, `tool ${name}`),
         async onFiles(made) {
           for (const file of made) files.push(await storeFile(ledger.db, file.open(), transfer));
@@ -154,6 +160,7 @@ export function runHandler({
       return error instanceof Declined && owesRefusals ? owedRefusal(refusalText(error.reason)) : classify(job, error);
     } finally {
       runningBySkill.set(skill.name, (runningBySkill.get(skill.name) ?? 1) - 1);
+      await tracked.end();
     }
   }
 

@@ -4,7 +4,7 @@ import { withTimeout } from '@elisym-fleet/shared/async';
 import { elisymHome, MODEL_KEY_VARIABLES, type Provider, type Settings } from '@elisym-fleet/shared/config';
 import type { JobFile } from '@elisym-fleet/shared/files';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
-import type { ConversationMessage } from '@elisym-fleet/shared/protocol';
+import type { ConversationMessage, Progress } from '@elisym-fleet/shared/protocol';
 import {
   type FileWork,
   type ModelWork,
@@ -22,6 +22,7 @@ import { httpExecutor } from '../upstream/executor.ts';
 import { cacheFolders } from './caches.ts';
 import type { Executor } from './executor.ts';
 import { JobClock } from './job-clock.ts';
+import { lastProgress } from './progress.ts';
 import type { Result } from './result.ts';
 import { type ModelHooks, runModel, startBudgetedChat } from './run-model.ts';
 import { runInWorkspace } from './run-workspace.ts';
@@ -60,6 +61,8 @@ export interface RunnerOptions {
 export interface RunOptions extends ModelHooks {
   signal: AbortSignal;
   observer?: Observer;
+  /** Called when a script or a tool has written to $ELISYM_PROGRESS_FILE. */
+  onProgress?(progress: Progress): void;
   /** Called with the result's files, if it has any. They can be read only until it returns. */
   onFiles?(files: JobFile[]): Promise<void>;
 }
@@ -231,6 +234,10 @@ export async function createRunner(options: RunnerOptions): Promise<Runner> {
       const reason = problemOf(skill);
       if (reason) throw new Outage(reason);
       const limitMs = skill.maxExecutionMs ?? Math.max(DEFAULT_MAX_EXECUTION_MS, skill.scriptTimeoutMs);
+      function onProgress(written: string): void {
+        const progress = lastProgress(written, Object.values(envOf(skill)));
+        if (progress) hooks.onProgress?.(progress);
+      }
       const clock = new JobClock(limitMs, hooks.signal);
       try {
         const cache = skill.cache
@@ -240,7 +247,7 @@ export async function createRunner(options: RunnerOptions): Promise<Runner> {
           skill,
           job,
           clock,
-          sandbox,
+          sandbox: { ...sandbox, run: (run) => sandbox.run({ ...run, onProgress }) },
           env: envOf(skill),
           location: locationOf(skill),
           cache,

@@ -2,7 +2,7 @@ import type { Job, ListedDebt } from '../ledger/index.ts';
 import { filesOf } from '../ledger/index.ts';
 import { printable } from '../log/index.ts';
 import { isFree } from '../orders/index.ts';
-import { formatMoney } from '../protocol/index.ts';
+import { formatMoney, formatProgress } from '../protocol/index.ts';
 import { formatTime, printableLines } from '../wording/index.ts';
 import { debtNote } from './describe-debts.ts';
 import { customerOf, ratingOf } from './job-json.ts';
@@ -27,6 +27,7 @@ export function jobFacts({ job, payer, explorer, debts }: JobRecord): { label: s
   const rows: [string, string | null | undefined | false][] = [
     ['Job', job.id],
     ['Status', job.status + (job.waitingSince ? `, waiting since ${formatTime(job.waitingSince)} UTC` : '')],
+    ['Progress', job.progress && formatProgress(job.progress)],
     ['Skill', job.skill],
     ['Door', job.door],
     [
