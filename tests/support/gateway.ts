@@ -10,6 +10,8 @@ const SKILLS = [
   { name: 'dear', description: 'Takes all that a buyer has', price: { asset: 'usdc', amount: BUYER_FUNDS } },
 ];
 
+const ANY_PORT = { host: '127.0.0.1', port: 0 };
+
 export const decoded = (header) => JSON.parse(Buffer.from(header, 'base64'));
 export const withHeader = (name, value) => (request) => {
   request.headers.set(name, value);
@@ -20,7 +22,7 @@ export const inAHurry = withHeader('prefer', 'respond-async');
 /** A chain, a ledger and a payment watcher. The test does the worker's part. */
 export async function setUp(x402 = {}, skills = SKILLS) {
   const watched = await open({ expect, onTestFinished });
-  const { agent, chain, ledger, log, rows } = watched;
+  const { agent, chain, ledger, queues, log, rows } = watched;
   Object.assign(agent.settings.x402, x402);
   const feePayerKey = fundFeePayer(chain, agent.address);
   const ended = new AbortController();
@@ -39,15 +41,21 @@ export async function setUp(x402 = {}, skills = SKILLS) {
   });
   await watched.start();
 
-  async function gateway(...nodes) {
-    const rpcUrl = nodes.map(({ url }) => url).join(' ') || chain.url;
-    const address = { host: '127.0.0.1', port: 0 };
-    const started = await startGateway({ agent: { ...agent, rpcUrl }, skills, ledger, log, address, feePayerKey });
+  async function started(options) {
+    const running = await startGateway({ agent, skills, ledger, queues, log, ...options });
     let stopping = null;
-    const stop = () => (stopping ??= started.stop());
+    const stop = () => (stopping ??= running.stop());
     onTestFinished(stop);
-    return { origin: started.url, ask: `${started.url}/skills/ask`, stop, setSkills: started.setSkills };
+    const origin = running.shopUrl ?? running.x402Url;
+    return { ...running, origin, ask: `${origin}/skills/ask`, stop };
   }
+  function gateway(...nodes) {
+    const rpcUrl = nodes.map(({ url }) => url).join(' ') || chain.url;
+    return started({ agent: { ...agent, rpcUrl }, x402: ANY_PORT, feePayerKey });
+  }
+  /** A gateway with a shop. Set `agent.settings.shop` first. */
+  const shop = ({ withX402 = false } = {}) =>
+    started({ shop: ANY_PORT, feePayerKey: withX402 ? feePayerKey : undefined });
   async function jobsIn(status, count = 1) {
     const read = () => rows(`select id, status, reference from jobs where status = '${status}' order by created_at`);
     await expect.poll(read).toHaveLength(count);
@@ -57,5 +65,5 @@ export async function setUp(x402 = {}, skills = SKILLS) {
   const fail = (job) => markFailed(ledger, job, { cause: 'it broke', notice: 'failed' });
   const spent = ({ address }) => BUYER_FUNDS - chain.balance(address, 'usdc');
   const unfetched = () => expect.poll(async () => (await rows('select from purchases where unfetched')).length);
-  return { ...watched, gateway, jobsIn, finish, fail, spent, unfetched };
+  return { ...watched, gateway, shop, jobsIn, finish, fail, spent, unfetched };
 }

@@ -31,7 +31,7 @@ export async function drain(
   ingest?.stopAdmitting();
   // Side by side, so that a watcher stuck on its node takes none of the worker's time.
   await Promise.all([
-    finish('closing the x402 door', gateway?.stop(), othersMs, log),
+    finish('closing the gateway', gateway?.stop(), othersMs, log),
     finish('stopping the payment watcher', watcher?.stop(), othersMs, log),
     finish('waiting for running jobs', worker?.stop(AbortSignal.timeout(workerMs)), workerMs + GRACE_MS, log),
   ]);

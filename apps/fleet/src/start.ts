@@ -35,14 +35,16 @@ interface FleetOptions {
   monitor?: Monitor;
   /** For the web role. */
   web?: WebAccess | undefined;
-  /** Where the gateway listens. Without it there is none. */
+  /** Where the gateway sells by x402 alone, and where it has its shop. With neither there is no gateway. */
   x402?: ListenAddress | undefined;
+  shop?: ListenAddress | undefined;
 }
 
 export interface Fleet {
   ledger: Ledger;
   webUrl: string | undefined;
   x402Url: string | undefined;
+  shopUrl: string | undefined;
   /** Finishes and delivers running jobs for up to `worker.drain_secs`, then closes the store. Never rejects. */
   stop(): Promise<void>;
 }
@@ -117,13 +119,15 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
       services.worker = worker;
       skillUsers.push(worker);
     }
+    const { x402, shop } = options;
     let x402Url: string | undefined;
-    if (options.x402 && !signal?.aborted) {
+    let shopUrl: string | undefined;
+    if ((x402 || shop) && !signal?.aborted) {
       const { startGateway } = await import('@elisym-fleet/gateway');
-      const gateway = await startGateway({ ...common, address: options.x402, feePayerKey: secrets.feePayerKey });
+      const gateway = await startGateway({ ...common, x402, shop, feePayerKey: secrets.feePayerKey });
       services.gateway = gateway;
       skillUsers.push(gateway);
-      x402Url = gateway.url;
+      ({ x402Url, shopUrl } = gateway);
     }
     // Last, so that customers hear of the agent only once the rest is up.
     if (identity && !signal?.aborted) {
@@ -152,7 +156,7 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
     monitor?.started(
       vitalsReader(common, agent.settings, () => reporting.flatMap((service) => service?.report() ?? [])),
     );
-    return { ledger, webUrl: web?.url, x402Url, stop };
+    return { ledger, webUrl: web?.url, x402Url, shopUrl, stop };
   } catch (error) {
     await stop();
     throw error;

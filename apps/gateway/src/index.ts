@@ -1,80 +1,96 @@
-import { once } from 'node:events';
-import { createServer } from 'node:http';
 import { sharedController, withTimeout } from '@elisym-fleet/shared/async';
-import type { Agent } from '@elisym-fleet/shared/config';
-import { heartbeat, type Ledger, type ServiceReport } from '@elisym-fleet/shared/ledger';
-import { type ListenAddress, limitConnections, listen } from '@elisym-fleet/shared/listen';
-import { describeError, type Logger } from '@elisym-fleet/shared/log';
+import { heartbeat, type ServiceReport } from '@elisym-fleet/shared/ledger';
+import type { ListenAddress } from '@elisym-fleet/shared/listen';
 import { formatMoney } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { feePayerOf, Nodes } from '@elisym-fleet/shared/solana';
-import { getRequestListener } from '@hono/node-server';
+import type { Hono } from 'hono';
+import { apiRoutes } from './api/routes.ts';
 import { createApp } from './app.ts';
+import type { GatewayParts } from './dependencies.ts';
 import { Catalogue } from './jobs/catalogue.ts';
-import { FeePayerWatch } from './x402/fee-payer.ts';
-import { x402Routes } from './x402/routes.ts';
+import type { PortSettings } from './jobs/public-url.ts';
+import { jobRoutes } from './jobs/routes.ts';
+import { uploadRoom } from './jobs/uploads.ts';
+import { openPort, type Port, STOP_MS } from './server.ts';
+import { x402Index, x402Routes } from './x402/routes.ts';
+import { X402Seller } from './x402/sell.ts';
 
-const MAX_CONNECTIONS = 2048;
-/** These bound a request's headers, and the time in which it must arrive. Its answer may take longer. */
-const LIMITS = {
-  maxHeaderSize: 16_384,
-  headersTimeout: 10_000,
-  requestTimeout: 15_000,
-  connectionsCheckingInterval: 1000,
-};
-const STOP_MS = 3000;
-
-interface GatewayDependencies {
-  agent: Agent;
+interface GatewayDependencies extends Omit<GatewayParts, 'nodes' | 'signal'> {
   skills: Skill[];
-  ledger: Ledger;
-  log: Logger;
-  address: ListenAddress;
+  /** The port that sells by x402 alone. */
+  x402?: ListenAddress | undefined;
+  /** The port of the shop, which sells by x402 too if there is a fee payer. */
+  shop?: ListenAddress | undefined;
   feePayerKey: string | undefined;
 }
 
-export async function startGateway({ agent, skills, ledger, log, address, feePayerKey }: GatewayDependencies): Promise<{
-  url: string;
+export async function startGateway(options: GatewayDependencies): Promise<{
+  x402Url: string | undefined;
+  shopUrl: string | undefined;
   report(): ServiceReport;
   setSkills(skills: Skill[]): void;
   /** Buyers who wait are told where to ask again. */
   stop(): Promise<void>;
 }> {
-  const feePayer = feePayerOf(feePayerKey, agent.address);
-  const server = createServer(LIMITS);
-  limitConnections(server, MAX_CONNECTIONS);
-  const url = await listen(server, address);
+  const { agent, ledger, queues, log, feePayerKey } = options;
+  const { settings } = agent;
+  const feePayer = options.x402 || feePayerKey ? feePayerOf(feePayerKey, agent.address) : undefined;
   const stopped = sharedController();
   const { signal } = stopped;
   const nodes = new Nodes(agent.rpcUrl, agent.network);
-  const parts = { agent, ledger, nodes, feePayer, signal, log };
-  const feePayerWatch = new FeePayerWatch(parts);
-  const catalogue = new Catalogue(parts, 'x402', () => feePayerWatch.closure);
-  catalogue.setSkills(skills);
-  const app = createApp(parts, [x402Routes(parts, catalogue, feePayerWatch)]);
-  // Hono would replace the global `Request` and `Response`, which the other services of this process use.
-  server.on('request', getRequestListener(app.fetch, { overrideGlobalObjects: false }));
-  server.on('error', (error) => log.warn(`the x402 door: ${describeError(error)}`));
-  log.info({ url, feePayer: feePayer.publicKey.toBase58() }, 'x402 door');
-
-  const report = (): ServiceReport => ({
-    role: 'gateway',
-    skills: catalogue.skills.map(({ name, price }) => ({ name, price: formatMoney(price) })),
-    feePayerLamports: feePayerWatch.funds.lamports === undefined ? undefined : Number(feePayerWatch.funds.lamports),
-    problem: feePayerWatch.problem,
-  });
-  const beat = heartbeat(ledger.db, report, signal, log);
-  return {
-    url,
-    report,
-    setSkills: (edited) => catalogue.setSkills(edited),
-    async stop() {
-      stopped.abort();
-      const idle = setInterval(() => server.closeIdleConnections(), 100);
-      await withTimeout(Promise.all([once(server.close(), 'close'), beat.done]), STOP_MS, 'stopping').catch(() => {});
-      clearInterval(idle);
-      server.closeAllConnections();
-      await nodes.close();
-    },
+  const parts = { agent, ledger, queues, nodes, signal, log };
+  const seller = feePayer && new X402Seller(parts, feePayer);
+  const catalogue = options.shop && new Catalogue(parts, 'shop');
+  const setSkills = (skills: Skill[]): void => {
+    for (const each of [seller?.catalogue, catalogue]) each?.setSkills(skills);
   };
+  setSkills(options.skills);
+
+  const uploads = uploadRoom(settings.admission.unpaid_input_mb * 2 ** 20);
+  const atEveryPort = [...(seller ? [x402Routes(parts, seller)] : []), jobRoutes(parts)];
+  const ports: Port[] = [];
+  async function open(address: ListenAddress, portSettings: PortSettings, own: Hono[]): Promise<string> {
+    const port = await openPort(address, createApp(parts, portSettings, uploads, [...own, ...atEveryPort]), log);
+    ports.push(port);
+    return port.url;
+  }
+  async function close(...ending: Promise<void>[]): Promise<void> {
+    stopped.abort();
+    await Promise.allSettled([...ports.map((port) => port.close()), ...ending]);
+    await nodes.close();
+  }
+
+  let x402Url: string | undefined;
+  let shopUrl: string | undefined;
+  try {
+    if (options.x402 && seller) {
+      x402Url = await open(options.x402, settings.x402, [x402Index(parts, seller.catalogue)]);
+      log.info({ url: x402Url, feePayer: seller.feePayer }, 'x402 door');
+    }
+    if (options.shop && catalogue) {
+      shopUrl = await open(options.shop, settings.shop, [apiRoutes(parts, catalogue)]);
+      log.info({ url: shopUrl, feePayer: seller?.feePayer }, 'shop');
+    }
+  } catch (error) {
+    await close();
+    throw error;
+  }
+
+  const report = (): ServiceReport => {
+    const { funds, problem } = seller?.feePayerWatch ?? {};
+    return {
+      role: 'gateway',
+      skills: ((catalogue ?? seller?.catalogue)?.skills ?? []).map(({ name, price }) => ({
+        name,
+        price: formatMoney(price),
+      })),
+      shopUrl: shopUrl && (settings.shop.public_url ?? shopUrl),
+      withoutX402: seller ? undefined : true,
+      feePayerLamports: funds?.lamports === undefined ? undefined : Number(funds.lamports),
+      problem,
+    };
+  };
+  const beat = heartbeat(ledger.db, report, signal, log);
+  return { x402Url, shopUrl, report, setSkills, stop: () => close(withTimeout(beat.done, STOP_MS, 'stopping')) };
 }

@@ -18,7 +18,7 @@ export class Catalogue {
     private readonly parts: GatewayParts,
     private readonly door: Door,
     /** Why the whole door is closed, for a reason of its own. */
-    private readonly doorClosure: () => DoorClosure | undefined,
+    private readonly doorClosure?: () => DoorClosure | undefined,
   ) {}
 
   setSkills(skills: Skill[]): void {
@@ -44,7 +44,7 @@ export class Catalogue {
   }
 
   async #closure(skill: Skill): Promise<DoorClosure | undefined> {
-    return this.doorClosure() ?? whyClosed(offerAt(this.door, skill), await this.facts());
+    return this.doorClosure?.() ?? whyClosed(offerAt(this.door, skill), await this.facts());
   }
 
   /** For a priced job that is stored already. It is false only if the skill is known to be closed. */

@@ -1,11 +1,11 @@
 import { isIP } from 'node:net';
-import type { Settings } from '@elisym-fleet/shared/config';
 import { getConnInfo } from '@hono/node-server/conninfo';
 import type { Context } from 'hono';
 import ipaddr from 'ipaddr.js';
+import type { PortSettings } from './public-url.ts';
 
 type Address = ipaddr.IPv4 | ipaddr.IPv6;
-type ProxySettings = Pick<Settings['x402'], 'public_url' | 'trusted_proxies'>;
+type ProxySettings = Pick<PortSettings, 'public_url' | 'trusted_proxies'>;
 
 /** Some proxies add the client's port, as in `192.0.2.1:4711` and `[2001:db8::1]:4711`. */
 function parseAddress(entry = ''): Address | undefined {
@@ -35,6 +35,10 @@ export function clientNetwork(peer: string | undefined, forwardedFor: string, se
   return client instanceof ipaddr.IPv6 ? client.parts.slice(0, 4).join() : String(client);
 }
 
-export function networkOf(context: Context, settings: ProxySettings): string {
-  return clientNetwork(getConnInfo(context).remote.address, context.req.header('X-Forwarded-For') ?? '', settings);
+export function networkOf(context: Context): string {
+  return clientNetwork(
+    getConnInfo(context).remote.address,
+    context.req.header('X-Forwarded-For') ?? '',
+    context.get('port'),
+  );
 }

@@ -1,8 +1,8 @@
-import type { Settings } from '@elisym-fleet/shared/config';
 import { ERROR_TEXT } from '@elisym-fleet/shared/protocol';
 import type { MiddlewareHandler } from 'hono';
 import { RateLimiterMemory } from 'rate-limiter-flexible';
 import { networkOf } from './client-network.ts';
+import type { PortSettings } from './public-url.ts';
 
 /** Takes a point for `key`, or else says in how many seconds there are more. A refusal uses up nothing. */
 export async function takePoint(limiter: RateLimiterMemory, key: string): Promise<number | undefined> {
@@ -16,14 +16,14 @@ export async function takePoint(limiter: RateLimiterMemory, key: string): Promis
  * Limits the requests of each address, in windows of about 10 s. Payments and requests for a job's address are counted
  * apart from the others, so that browsing does not block them, and those that get 200 are not counted at all.
  */
-export function rateLimit(settings: Settings['x402']): MiddlewareHandler {
+export function rateLimit(settings: PortSettings): MiddlewareHandler {
   const points = Math.ceil(settings.requests_per_minute / 6);
   const limiter = new RateLimiterMemory({ points, duration: (60 * points) / settings.requests_per_minute });
   return async (context, next) => {
     const { method, path } = context.req;
     const isBuyer =
       method === 'POST' ? context.req.header('PAYMENT-SIGNATURE') !== undefined : /\/jobs\/[0-9a-f]{64}/.test(path);
-    const key = `${isBuyer} ${networkOf(context, settings)}`;
+    const key = `${isBuyer} ${networkOf(context)}`;
     const waitSecs = await takePoint(limiter, key);
     if (waitSecs) return context.json({ error: ERROR_TEXT.rateLimited }, 429, { 'Retry-After': String(waitSecs) });
     await next();

@@ -1,58 +1,83 @@
 import { readCapped } from '@elisym-fleet/shared/async';
-import type { Settings } from '@elisym-fleet/shared/config';
-import { decodeText, MalformedFile } from '@elisym-fleet/shared/documents';
+import { decodeText } from '@elisym-fleet/shared/documents';
+import { readWhole } from '@elisym-fleet/shared/files';
 import type { Refusal } from '@elisym-fleet/shared/orders';
-import {
-  hasTooManyValues,
-  isJsonObject,
-  type JobInput,
-  MAX_JSON_VALUES,
-  MalformedRequest,
-  type Params,
-  parseJson,
-  whyParamsTooLarge,
-} from '@elisym-fleet/shared/protocol';
+import { hasTooManyValues, MAX_JSON_VALUES, MalformedRequest, parseJson } from '@elisym-fleet/shared/protocol';
+import type { Context } from 'hono';
+import pLimit from 'p-limit';
 import { z } from 'zod';
+import { FORM_FRAME_BYTES, readMultipart, requestFromFields } from './read-form.ts';
+import { fileTooLarge, type JobRequest, type RequestLimits, refusalIn, requestFromJson, tooLarge } from './request.ts';
 
-/** JSON may spell any character as an escape such as `\u00e9`. */
-const BYTES_PER_CHARACTER = 6;
-/** For the keys and punctuation around the input. */
-const FRAME_BYTES = 4096;
+/** A larger body waits on disk until all of it has come. */
+const SMALL_BODY_BYTES = 65_536;
+/** Large bodies take turns in memory, so that their number does not decide how much of it we need. */
+const oneAtATime = pLimit(1);
 
-const MALFORMED = 'The body must be JSON such as {"input": "text", "params": {"key": "value"}}';
+/** The body's bytes. Giving up on them leaves the connection open, so that the buyer can be told why. */
+async function* bodyOf(context: Context, maxBytes: number, refusal: () => Error): AsyncGenerator<Uint8Array> {
+  if (Number(context.req.header('Content-Length')) > maxBytes) throw refusal();
+  let length = 0;
+  try {
+    for await (const piece of context.req.raw.body?.values({ preventCancel: true }) ?? []) {
+      length += piece.length;
+      if (length > maxBytes) break;
+      yield piece;
+    }
+  } catch {
+    throw new MalformedRequest('The body was cut short');
+  }
+  if (length > maxBytes) throw refusal();
+}
 
-const body = z.object({ input: z.string().default(''), params: z.custom<Params>(isJsonObject).default({}) });
+async function withText<T>(context: Context, limits: RequestLimits, use: (text: string) => Promise<T>): Promise<T> {
+  // Base64 takes four characters for three bytes, and some writers add line breaks or escape its slashes.
+  const maxBytes = limits.text + Math.ceil(limits.jsonFile * 1.45);
+  const cure =
+    limits.file > limits.jsonFile ? `; send a file of over ${limits.jsonFile} bytes as multipart/form-data` : '';
+  const body = bodyOf(context, maxBytes, () => tooLarge(`The body is over ${maxBytes} bytes${cure}`));
+  const textOf = (bytes: Buffer = Buffer.alloc(0)): string =>
+    decodeText(bytes, { name: 'The body', stored: true }).trim();
+  if (Number(context.req.header('Content-Length')) <= SMALL_BODY_BYTES)
+    return use(textOf(await readCapped(body, maxBytes)));
+  const spooled = await context.get('spool')(body, maxBytes);
+  return oneAtATime(async () => use(textOf(await readWhole(spooled).finally(spooled.close))));
+}
 
-function parseInput(text: string): JobInput {
+function jsonIn(text: string): unknown {
   if (hasTooManyValues(text)) throw new MalformedRequest(`The body has more than ${MAX_JSON_VALUES} values`);
-  const read = parseJson(text, body);
-  if (!read) throw new MalformedRequest(MALFORMED);
-  const { input, params } = read;
-  const tooLarge = whyParamsTooLarge(params);
-  if (tooLarge) throw new MalformedRequest(tooLarge);
-  return { text: input, ...(Object.keys(params).length > 0 && { params }) };
+  return parseJson(text, z.unknown());
 }
 
 /**
- * The input in a request's body, or undefined if there is no body or only `{}`. A body that is too large is refused
- * before it is read to the end.
+ * Reads a JSON body that may hold a file. `take` gets the JSON, or undefined if it is none, and must be quick and keep
+ * nothing large: other bodies wait for it.
  */
-export async function readInput(
-  request: Request,
-  limits: Settings['admission'],
-): Promise<JobInput | Refusal | undefined> {
-  const maxBytes = limits.max_input_chars * BYTES_PER_CHARACTER + FRAME_BYTES;
-  const bytes =
-    Number(request.headers.get('Content-Length')) > maxBytes
-      ? undefined
-      : await readCapped(request.body ?? new Blob([]).stream(), maxBytes);
-  if (!bytes) return { reason: 'input-too-large', text: `The body is over ${maxBytes} bytes` };
-  try {
-    const text = decodeText(bytes, { name: 'The body', stored: true }).trim();
-    return /^(\{\s*\})?$/.test(text) ? undefined : parseInput(text);
-  } catch (error) {
-    if (error instanceof MalformedRequest || error instanceof MalformedFile)
-      return { reason: 'malformed', text: error.message };
-    throw error;
+export function readJsonBody<T>(
+  context: Context,
+  limits: RequestLimits,
+  take: (json: unknown) => Promise<T>,
+): Promise<T | Refusal> {
+  return withText(context, limits, (text) => take(jsonIn(text))).catch(refusalIn);
+}
+
+/**
+ * The request in a body of JSON or a form, or undefined if there is no body or only `{}`. A body that is too large is
+ * refused before it is read to the end.
+ */
+export function readRequest(context: Context, limits: RequestLimits): Promise<JobRequest | Refusal | undefined> {
+  const type = context.req.header('Content-Type') ?? '';
+  if (/^multipart\/form-data\b/i.test(type)) {
+    const maxBytes = limits.text + FORM_FRAME_BYTES + limits.file;
+    const body = bodyOf(context, maxBytes, () => fileTooLarge(limits.file, limits));
+    return readMultipart(body, type, limits, context.get('spool')).catch(refusalIn);
   }
+  return withText(context, limits, async (text) => {
+    if (/^(\{\s*\})?$/.test(text)) return undefined;
+    // `curl -d` gives JSON this type too.
+    const isForm = /^application\/x-www-form-urlencoded\b/i.test(type) && /^[\w.%-]+=/.test(text);
+    if (!isForm) return requestFromJson(context, jsonIn(text), limits);
+    if (text.length > limits.text * 2) throw tooLarge(`The form is over ${limits.text * 2} bytes`);
+    return requestFromFields([...new URLSearchParams(text)]);
+  }).catch(refusalIn);
 }

@@ -3,12 +3,26 @@ import type { Refusal } from '@elisym-fleet/shared/orders';
 import { ERROR_TEXT } from '@elisym-fleet/shared/protocol';
 import type { Context } from 'hono';
 
-const STATUS_BY_REASON: Record<string, 403 | 409 | 413> = { blocked: 403, identifier: 409, 'input-too-large': 413 };
-/** Many reasons share each of these texts. */
-const STATUS_BY_TEXT: Record<string, 429 | 503> = { [ERROR_TEXT.rateLimited]: 429, [ERROR_TEXT.unavailable]: 503 };
+type RefusalStatus = 400 | 403 | 404 | 409 | 413 | 429 | 503;
 
-/** Counts a refusal, and words it for HTTP. */
-export function refuse(context: Context, { reason, text }: Refusal): Response {
+export const UNKNOWN_SKILL: Refusal = { reason: 'unknown-skill', text: 'No such skill is sold here' };
+
+const STATUS_BY_REASON: Record<string, RefusalStatus> = {
+  blocked: 403,
+  'cross-site': 403,
+  'unknown-skill': 404,
+  identifier: 409,
+  'input-too-large': 413,
+  'session-busy': 429,
+};
+/** Many reasons share each of these texts. */
+const STATUS_BY_TEXT: Record<string, RefusalStatus> = { [ERROR_TEXT.rateLimited]: 429, [ERROR_TEXT.unavailable]: 503 };
+
+/** Counts a refusal, and gives its HTTP status. */
+export function refusalStatus({ reason, text }: Refusal): RefusalStatus {
   countRefusal(reason);
-  return context.json({ error: text }, STATUS_BY_REASON[reason] ?? STATUS_BY_TEXT[text] ?? 400);
+  return STATUS_BY_REASON[reason] ?? STATUS_BY_TEXT[text] ?? 400;
 }
+
+export const refuse = (context: Context, refusal: Refusal): Response =>
+  context.json({ error: refusal.text }, refusalStatus(refusal));

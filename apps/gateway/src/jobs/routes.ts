@@ -1,11 +1,11 @@
 import { loadResultFiles } from '@elisym-fleet/shared/files';
-import { findPurchase } from '@elisym-fleet/shared/ledger';
+import { findJobBySecret } from '@elisym-fleet/shared/ledger';
 import { Hono } from 'hono';
 import type { GatewayParts } from '../dependencies.ts';
 import { answer } from './answer.ts';
 import { fileSender } from './send-file.ts';
 
-const JOB = '/jobs/:token{[0-9a-f]{64}}';
+const JOB = '/jobs/:secret{[0-9a-f]{64}}';
 
 /** A job and its files, for whoever has the secret in its address. */
 export function jobRoutes(parts: GatewayParts): Hono {
@@ -13,12 +13,12 @@ export function jobRoutes(parts: GatewayParts): Hono {
   const sendFile = fileSender(parts.log);
   const app = new Hono();
   app.get(JOB, async (context) => {
-    const purchase = await findPurchase(ledger.db, { token: context.req.param('token') });
-    return purchase ? answer(context, purchase, parts) : context.notFound();
+    const found = await findJobBySecret(ledger.db, context.req.param('secret'));
+    return found ? answer(context, found, parts) : context.notFound();
   });
 
   app.get(`${JOB}/files/:index{[0-9]{1,3}}`, async (context) => {
-    const { job } = (await findPurchase(ledger.db, { token: context.req.param('token') })) ?? {};
+    const { job } = (await findJobBySecret(ledger.db, context.req.param('secret'))) ?? {};
     if (job?.status !== 'delivered') return context.notFound();
     const file = (await loadResultFiles(ledger.db, job))?.[Number(context.req.param('index'))];
     return file ? sendFile(context, job.id, file) : context.notFound();

@@ -17,7 +17,7 @@ export class FeePayerWatch {
   readonly #maxLoss: bigint;
   #isOverLoss = false;
 
-  constructor({ agent, ledger, nodes, feePayer, signal, log }: GatewayParts) {
+  constructor({ agent, ledger, nodes, signal, log }: GatewayParts, feePayer: string) {
     this.#maxLoss = parseAmount(String(agent.settings.x402.daily_loss_sol), NATIVE);
     let readAt = Number.NEGATIVE_INFINITY;
     repeat({ what: "reading the fee payer's balance", everyMs: READ_EVERY_MS.troubled, signal, log }, async () => {
@@ -25,7 +25,7 @@ export class FeePayerWatch {
       this.#isOverLoss = !(await this.canRisk(ledger.db, LEAST_FEE));
       if (this.funds.problem || performance.now() - readAt > READ_EVERY_MS[this.hasSpent ? 'busy' : 'idle']) {
         await setAsideLaggingNodes(nodes);
-        this.funds = await examineFeePayer(nodes, feePayer.publicKey.toBase58(), agent);
+        this.funds = await examineFeePayer(nodes, feePayer, agent);
         [readAt, this.hasSpent] = [performance.now(), false];
       }
       if (this.problem && this.problem !== before) log.error(`nothing is sold by x402: ${this.problem}`);

@@ -1,10 +1,11 @@
 import { createHash, randomBytes } from 'node:crypto';
 import type { Agent } from '@elisym-fleet/shared/config';
-import { dTag, findToken, type JobInput, type Money, paramsAsText } from '@elisym-fleet/shared/protocol';
+import { findToken, type Money, paramsAsText } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { chainId } from '@elisym-fleet/shared/solana';
 import { encodePaymentRequiredHeader } from '@x402/core/http';
 import type { PaymentRequired, PaymentRequirements } from '@x402/core/types';
+import type { JobRequest } from '../jobs/request.ts';
 
 /*
  * An offer is stored nowhere. It holds a random ticket, which the buyer echoes and the chain never sees, and a memo
@@ -13,11 +14,13 @@ import type { PaymentRequired, PaymentRequirements } from '@x402/core/types';
  */
 
 export const digest = (...parts: unknown[]): string => createHash('sha256').update(JSON.stringify(parts)).digest('hex');
-/** The param 2 and the param "2" make the same request. */
-export const requestOf = (tag: string, { text, params }: JobInput): string =>
-  digest(tag, text, params && (paramsAsText(params) ?? params));
+/** A hash of what a request holds, however it was spelt. The param 2 and the param "2" make the same request. */
+export function hashOfRequest(tag: string, { input: { text, params, attachment }, conversation }: JobRequest): string {
+  const file = attachment && [attachment.name, attachment.mime, attachment.sha256];
+  const more = file || conversation ? [file, conversation] : [];
+  return digest(tag, text, params && (paramsAsText(params) ?? params), ...more);
+}
 export const memoOf = (ticket: string, request: string): string => digest('memo', ticket, request).slice(0, 32);
-export const pathOf = ({ name }: Skill): string => `/skills/${encodeURIComponent(dTag(name))}`;
 
 export function requirementsOf(price: Money, agent: Agent, feePayer: string, request?: string): PaymentRequirements {
   const ticket = randomBytes(16).toString('hex');

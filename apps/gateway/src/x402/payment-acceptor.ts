@@ -4,29 +4,31 @@ import {
   type Db,
   findPurchase,
   findUnfetched,
+  insertJobAddress,
   insertPurchase,
   insertSparePayment,
   lockFleetLimits,
   type Purchase,
   reservedAmount,
 } from '@elisym-fleet/shared/ledger';
-import { admit, earlyRefusal, type Order, type Refusal, rateLimited, unavailable } from '@elisym-fleet/shared/orders';
 import {
-  findToken,
-  formatMoney,
-  type JobInput,
-  type Money,
-  unixTime,
-  x402JobKeys,
-} from '@elisym-fleet/shared/protocol';
-import type { Skill } from '@elisym-fleet/shared/skills';
+  admit,
+  type Door,
+  earlyRefusal,
+  type Order,
+  type Refusal,
+  rateLimited,
+  unavailable,
+} from '@elisym-fleet/shared/orders';
+import { findToken, formatMoney, type Money, x402JobKeys } from '@elisym-fleet/shared/protocol';
 import { RpcError } from '@elisym-fleet/shared/solana';
 import { base58, hex } from '@scure/base';
-import type { VersionedTransaction } from '@solana/web3.js';
+import type { Keypair, VersionedTransaction } from '@solana/web3.js';
 import { RateLimiterMemory } from 'rate-limiter-flexible';
 import type { GatewayParts } from '../dependencies.ts';
 import type { Catalogue } from '../jobs/catalogue.ts';
 import { takePoint } from '../jobs/rate-limit.ts';
+import { type CheckedRequest, orderOf, withStoredFile } from '../jobs/store-order.ts';
 import { ChainChecks } from './chain-checks.ts';
 import { checkPayment } from './check-payment.ts';
 import type { FeePayerWatch } from './fee-payer.ts';
@@ -43,8 +45,7 @@ export interface SignedPayment {
   transaction: VersionedTransaction;
   ticket: string;
   identifier: string | undefined;
-  input: JobInput;
-  /** A hash of the skill and the input. */
+  /** A hash of the skill and the request. */
   request: string;
   /** The network that the request came from. */
   origin: string;
@@ -56,6 +57,7 @@ export type Rejection = { fault: string } | { refusal: Refusal };
 const CONFLICT: Rejection = {
   refusal: { reason: 'identifier', text: 'This payment-identifier belongs to another request' },
 };
+const NO_FUNDS: Rejection = { fault: 'insufficient_funds' };
 const RATE_LIMITED: Rejection = { refusal: rateLimited('rate-limit') };
 
 /** What a payment brings, what it would cost us in fees, and the balance that it draws on. */
@@ -82,6 +84,7 @@ export class PaymentAcceptor {
 
   constructor(
     private readonly parts: GatewayParts,
+    private readonly feePayer: Keypair,
     private readonly catalogue: Catalogue,
     private readonly feePayerWatch: FeePayerWatch,
   ) {
@@ -94,7 +97,7 @@ export class PaymentAcceptor {
     const known = await findPurchase(db, { jobId });
     const spared = known ? undefined : await findPurchase(db, { spareToken: token });
     if (spared?.request === payment.request) return spared;
-    if (!known || (known.token === token && known.request === payment.request)) return known;
+    if (!known || (known.secret === token && known.request === payment.request)) return known;
     return payment.identifier && known.identifier === payment.identifier ? CONFLICT : { fault: 'duplicate_settlement' };
   }
 
@@ -115,12 +118,13 @@ export class PaymentAcceptor {
     return unfetched;
   }
 
-  async accept(payment: SignedPayment, skill: Skill, price: Money): Promise<Purchase | Rejection> {
-    const { agent, ledger, feePayer, signal } = this.parts;
+  async accept(payment: SignedPayment, asked: CheckedRequest, door: Door): Promise<Purchase | Rejection> {
+    const { agent, ledger, signal } = this.parts;
+    const { price } = asked;
     const { transaction, request } = payment;
     const { admission, x402 } = agent.settings;
     const checked = checkPayment(transaction, {
-      feePayer: feePayer.publicKey.toBase58(),
+      feePayer: this.feePayer.publicKey.toBase58(),
       payTo: agent.address,
       mint: findToken(price.asset, agent.network)?.mint ?? '',
       amount: price.amount,
@@ -131,33 +135,30 @@ export class PaymentAcceptor {
     const customer = hex.encode(base58.decode(checked.payer));
     const earlier = await this.#earlier(payment, customer, ledger.db);
     if (earlier) return earlier;
-    const order: Order = {
-      id: keysOf(payment).jobId,
-      door: 'x402',
-      method: 'x402',
-      customer,
-      skill,
-      input: payment.input,
-      isPublic: false,
-      requestedAt: unixTime(),
-    };
+    const { order, conversation } = orderOf(asked, { id: keysOf(payment).jobId, door, method: 'x402', customer });
     const early = earlyRefusal(order, { limits: admission, controls: (await this.catalogue.facts()).controls });
     if (early) return { refusal: early };
 
     const draw = { ...checked, amount: price.amount };
     const deadline = performance.now() + BALANCE_WAIT_MS.longest;
-    for (let isFirst = true; ; isFirst = false) {
-      const askedAt = performance.now();
-      const balance = await (isFirst ? this.#chain.awaitBalance(draw) : this.#chain.balanceFor(draw));
-      const refusal =
-        balance < draw.amount ? { fault: 'insufficient_funds' } : isFirst && (await this.#simulate(payment, customer));
-      // Another gateway may have settled this same payment meanwhile.
-      if (refusal) return (await this.#earlier(payment, customer, ledger.db)) ?? refusal;
-      const outcome = await this.#store(payment, order, { price, fee: checked.fee, balance, askedAt });
-      if (outcome) return outcome;
-      if (performance.now() > deadline || signal.aborted) return RATE_LIMITED;
-      await pause(BALANCE_WAIT_MS.poll, signal);
-    }
+    let askedAt = performance.now();
+    let balance = await this.#chain.awaitBalance(draw);
+    const refusal = balance < draw.amount ? NO_FUNDS : await this.#simulate(payment, customer);
+    // Another gateway may have settled this same payment meanwhile.
+    if (refusal) return (await this.#earlier(payment, customer, ledger.db)) ?? refusal;
+
+    return withStoredFile(this.parts, asked, async (file) => {
+      while (balance >= draw.amount) {
+        const funding = { price, fee: checked.fee, balance, askedAt };
+        const outcome = await this.#store(payment, { order: { ...order, file }, conversation }, funding);
+        if (outcome) return outcome;
+        if (performance.now() > deadline || signal.aborted) return RATE_LIMITED;
+        await pause(BALANCE_WAIT_MS.poll, signal);
+        askedAt = performance.now();
+        balance = await this.#chain.balanceFor(draw);
+      }
+      return (await this.#earlier(payment, customer, ledger.db)) ?? NO_FUNDS;
+    });
   }
 
   /** Has a node try the payment. Undefined if it would succeed. */
@@ -177,7 +178,7 @@ export class PaymentAcceptor {
    */
   async #store(
     payment: SignedPayment,
-    order: Order,
+    { order, conversation }: { order: Order; conversation: string | undefined },
     { price, fee, balance, askedAt }: Funding,
   ): Promise<Purchase | Rejection | undefined> {
     const { agent, ledger, log } = this.parts;
@@ -199,14 +200,15 @@ export class PaymentAcceptor {
       if (reserved + price.amount > balance) return undefined;
       if (!(await this.feePayerWatch.canRisk(db, fee))) return { refusal: unavailable('fee-payer') };
       for (const [, answer] of await admit(db, [order], options)) if ('reason' in answer) return { refusal: answer };
-      await insertPurchase(db, { jobId, token, request, identifier, fee, transaction: signed.transaction });
+      await insertJobAddress(db, { jobId, secret: token, conversation, awaited: true });
+      await insertPurchase(db, { jobId, request, identifier, fee, transaction: signed.transaction });
       log.info({ job: jobId }, `settling ${formatMoney(price)} for ${skill.name}, by x402`);
       return (await findPurchase(db, { jobId })) ?? { fault: 'unexpected_settle_error' };
     });
   }
 
   #sign(transaction: VersionedTransaction): CosignedPayment {
-    transaction.sign([this.parts.feePayer]);
+    transaction.sign([this.feePayer]);
     return {
       signature: base58.encode(transaction.signatures[0] ?? new Uint8Array()),
       transaction: Buffer.from(transaction.serialize()).toString('base64'),

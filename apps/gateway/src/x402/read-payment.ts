@@ -22,20 +22,12 @@ const payment = z.object({
     .nullish(),
 });
 
-type PaymentHeader = Omit<SignedPayment, 'input' | 'request' | 'origin'> & Pick<z.infer<typeof payment>, 'accepted'>;
+/** A payment as its buyer sent it. */
+export type GivenPayment = Omit<SignedPayment, 'request' | 'origin'> & Pick<z.infer<typeof payment>, 'accepted'>;
 
-/** The library decodes the header, and checks nothing of what it holds. */
-function decodePayment(header: string): z.infer<typeof payment> | undefined {
-  try {
-    return payment.parse(decodePaymentSignatureHeader(header));
-  } catch {
-    return undefined;
-  }
-}
-
-/** From `PAYMENT-SIGNATURE`. Undefined if it is malformed. */
-export function readPayment(header: string): PaymentHeader | undefined {
-  const read = decodePayment(header);
+/** From the payment's JSON. Undefined if it is malformed. */
+export function parsePayment(json: unknown): GivenPayment | undefined {
+  const read = payment.safeParse(json).data;
   const transaction = read && decodeTransaction(Buffer.from(read.payload.transaction, 'base64'));
   if (!read || !transaction) return undefined;
   const { accepted, extensions } = read;
@@ -45,4 +37,14 @@ export function readPayment(header: string): PaymentHeader | undefined {
     ticket: accepted.extra.ticket,
     identifier: extensions?.['payment-identifier']?.info.id,
   };
+}
+
+/** From `PAYMENT-SIGNATURE`. Undefined if it is malformed. */
+export function readPayment(header: string): GivenPayment | undefined {
+  try {
+    // The library decodes the header, and checks nothing of what it holds.
+    return parsePayment(decodePaymentSignatureHeader(header));
+  } catch {
+    return undefined;
+  }
 }

@@ -1,6 +1,7 @@
 import {
   beginConversation,
   type ConversationKey,
+  conversationKeyOf,
   type Db,
   type History,
   type Job,
@@ -20,9 +21,10 @@ export type ConversationState = { key: ConversationKey; history: History } | 'al
  */
 export function conversationLoader(db: Db): (job: Job) => Promise<ConversationState> {
   const room = new LRUCache<'room', boolean>({ max: 1, ttl: SIZE_CHECK_MS, fetchMethod: () => trimConversations(db) });
-  return async ({ id, customer, session }) => {
+  return async (job) => {
+    const { id, session } = job;
     if (!session) return 'alone';
-    const key = { customer, session };
+    const key = conversationKeyOf(job, session);
     if (!(await beginConversation(db, key, () => room.forceFetch('room')))) return 'alone';
     const history = await takeTurn(db, { ...key, id });
     return history ? { key, history } : 'not-yet';

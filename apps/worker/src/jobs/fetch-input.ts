@@ -28,7 +28,7 @@ interface Fetching {
   log: Logger;
 }
 
-/** Downloads a paid job's attachment. */
+/** Downloads a paid job's attachment, or reads it from the ledger if it came with the request. */
 export async function fetchInput(
   { id, input }: { id: string; input: JobInput },
   skill: Skill,
@@ -37,9 +37,12 @@ export async function fetchInput(
   const { attachment } = input;
   if (!attachment) return { input };
   const { name, mime, size } = attachment;
-  const remote: Content = { size, open: () => new Blossom(fetching.server).download(attachment, fetching.signal) };
+  const remote: Content | undefined =
+    'url' in attachment
+      ? { size, open: () => new Blossom(fetching.server).download(attachment, fetching.signal) }
+      : undefined;
   try {
-    const content = skill.inputMime ? await inLedger(id, remote, fetching) : remote;
+    const content = remote && !skill.inputMime ? remote : await inLedger(id, remote, fetching);
     return await withFile(input, { name, mime, ...content }, skill);
   } catch (error) {
     if (error instanceof BlossomDown)
@@ -49,16 +52,16 @@ export async function fetchInput(
 }
 
 /** The job's file is downloaded once. It then waits in the ledger for a script's slot, and for any further attempt. */
-async function inLedger(jobId: string, remote: Content, fetching: Fetching): Promise<Content> {
+async function inLedger(jobId: string, remote: Content | undefined, fetching: Fetching): Promise<Content> {
   const { db, signal, log } = fetching;
   const retrying = { what: "keeping a job's file", signal, log };
   let [row] = (await persist(retrying, () => listFiles(db, jobId, 'input'))) ?? [];
-  if (!row) {
+  if (!row && remote) {
     const downloaded = await storeFile(db, remote.open(), fetching);
     row = await persist(retrying, () => keepInputFile(db, jobId, downloaded));
     if (row?.id !== downloaded.id) await discardFiles(db, [downloaded]);
   }
-  if (!row) throw new Outage("the job's file could not be kept");
+  if (!row) throw new Outage("the job's file is not in the ledger");
   const stored = storedContent(db, row);
   return {
     size: stored.size,

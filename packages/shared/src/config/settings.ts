@@ -88,6 +88,17 @@ export const identitiesSchema = z.object({
     .optional(),
 });
 
+/** What each of the gateway's ports has of its own. */
+const portSettings = {
+  /** The port's address as buyers see it, when it is behind a proxy. */
+  public_url: z.url({ protocol: /^https?$/ }).optional(),
+  /** Proxies whose `X-Forwarded-For` is believed although they have a public address, or stand before another. */
+  trusted_proxies: z
+    .array(z.string().refine((text) => ipaddr.isValidCIDR(text), 'is not a network such as 203.0.113.0/24'))
+    .default([]),
+  requests_per_minute: count(600),
+};
+
 /** Everything in config.toml but the secrets. */
 export const settingsSchema = z.object({
   name: z.string().min(1),
@@ -195,12 +206,7 @@ export const settingsSchema = z.object({
     .prefault({}),
   x402: z
     .object({
-      /** The gateway's address as buyers see it, when it is behind a proxy. */
-      public_url: z.url({ protocol: /^https?$/ }).optional(),
-      /** Proxies whose `X-Forwarded-For` is believed although they have a public address, or stand before another. */
-      trusted_proxies: z
-        .array(z.string().refine((text) => ipaddr.isValidCIDR(text), 'is not a network such as 203.0.113.0/24'))
-        .default([]),
+      ...portSettings,
       /**
        * The product of these two is the largest priority fee that a buyer's transaction may ask us to pay: the price of
        * a compute unit in micro-lamports, and the number of units.
@@ -209,7 +215,13 @@ export const settingsSchema = z.object({
       max_units: z.int().min(20_000).max(1_400_000).default(400_000),
       /** The most that we spend in 24 hours on the fees of transactions that bring us no payment. */
       daily_loss_sol: coins(NATIVE).default(0.01),
-      requests_per_minute: count(600),
+    })
+    .prefault({}),
+  shop: z
+    .object({
+      ...portSettings,
+      /** How buyers reach the operator. The shop shows it to everyone. */
+      contact: optionalText(z.string().max(200)),
     })
     .prefault({}),
   ledger: z

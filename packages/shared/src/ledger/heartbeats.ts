@@ -98,8 +98,12 @@ const serviceReport = z.discriminatedUnion('role', [
   z.object({
     role: z.literal('gateway'),
     skills: z.array(z.object({ name: z.string(), price: z.string() })),
+    /** Where buyers find its shop, if it has one. */
+    shopUrl: z.string().optional(),
+    /** It has a shop and no fee payer, and so is not meant to sell by x402. */
+    withoutX402: z.boolean().optional(),
     feePayerLamports: z.number().optional(),
-    /** Why it can settle nothing. */
+    /** Why it can settle nothing by x402. */
     problem: z.string().optional(),
   }),
   z.object({

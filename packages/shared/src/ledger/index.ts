@@ -9,6 +9,7 @@ export * from './customers/conversations.ts';
 export * from './customers/messages.ts';
 export { admitting, CLOCK_SLACK_SECS, type Db, exclusively, lockFleetLimits, stripeOf } from './database.ts';
 export * from './heartbeats.ts';
+export * from './jobs/addresses.ts';
 export * from './jobs/failures.ts';
 export * from './jobs/files.ts';
 export * from './jobs/find-job.ts';

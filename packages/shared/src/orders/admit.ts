@@ -1,6 +1,6 @@
 import type { Facts } from '../availability/index.ts';
 import type { Settings } from '../config/index.ts';
-import { type Db, insertJobs, type NewJob } from '../ledger/index.ts';
+import { assignFiles, type Db, insertJobs, lockWholeFiles, type NewJob } from '../ledger/index.ts';
 import type { Money } from '../protocol/index.ts';
 import { quoteByRules, refusalByLoad } from './checks.ts';
 import { DOORS } from './doors.ts';
@@ -76,5 +76,21 @@ export async function admit<O extends Order>(
   });
   await usage.inputRoom.makeRoom(db);
   await insertJobs(db, jobs);
+  for (const [{ id, file }, answer] of answers) {
+    if (!file || 'reason' in answer) continue;
+    if (!(await lockWholeFiles(db, [file]))) throw new Error("an order's file is gone from the ledger");
+    await assignFiles(db, id, 'input', [file]);
+  }
   return answers;
+}
+
+/** What `admit` would refuse the order for at the moment. It stores nothing, so ask before writing an order's file. */
+export async function likelyRefusal(
+  db: Db,
+  order: Order,
+  { limits, facts }: Pick<AdmitOptions<Order>, 'limits' | 'facts'>,
+): Promise<Refusal | undefined> {
+  const quoted = quoteByRules(order, { limits, controls: facts.controls });
+  if ('reason' in quoted) return quoted;
+  return refusalByLoad(quoted, { limits, facts, usage: await Usage.read(db, [quoted], limits) });
 }

@@ -1,4 +1,4 @@
-import { type CardDetails, type Money, needsFile } from '../protocol/index.ts';
+import type { CardDetails, Money } from '../protocol/index.ts';
 import { METHODS, type Method } from './methods.ts';
 
 /** `pushed`: we send the answer until it has arrived. `fetched`: it waits in the ledger for its customer to ask. */
@@ -8,13 +8,14 @@ interface DoorRules {
   delivery: Delivery;
   /** In order of preference. */
   methods: [Method, ...Method[]];
-  takesFiles: boolean;
 }
 
 /** The ways in which an order reaches us. A job's row stores the key, and what follows from it. */
 export const DOORS = {
-  nostr: { delivery: 'pushed', methods: ['invoice', 'free'], takesFiles: true },
-  x402: { delivery: 'fetched', methods: ['x402'], takesFiles: false },
+  nostr: { delivery: 'pushed', methods: ['invoice', 'free'] },
+  x402: { delivery: 'fetched', methods: ['x402'] },
+  shop: { delivery: 'fetched', methods: ['invoice', 'free'] },
+  mcp: { delivery: 'fetched', methods: ['invoice', 'free', 'x402'] },
 } satisfies Record<string, DoorRules>;
 
 export type Door = keyof typeof DOORS;
@@ -27,6 +28,5 @@ export function methodFor(door: Door, price: Money): Method {
 
 /** Why this door can never sell the skill, if it cannot. */
 export function whyNotSoldAt(door: Door, skill: CardDetails): string | undefined {
-  const lacksFiles = needsFile(skill) && !DOORS[door].takesFiles;
-  return METHODS[methodFor(door, skill.price)].whyNot(skill.price) ?? (lacksFiles ? 'it needs a file' : undefined);
+  return METHODS[methodFor(door, skill.price)].whyNot(skill.price);
 }

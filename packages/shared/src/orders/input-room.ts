@@ -24,6 +24,13 @@ const SIZES = [LARGEST, { overBytes: 16 * KIB, share: 2 / 4 }, { overBytes: SMAL
 /** A paying customer who holds this part of the room counts as a stranger, so that one payment does not buy it all. */
 const ONE_CUSTOMER = 1 / 100;
 
+/** An anonymous customer with an open invoice may hold this part of what strangers may, so that it shuts no other out. */
+const ONE_STRANGER = 1 / 2;
+
+/** No larger input of a stranger ever fits, in bytes. */
+export const largestUnpaidInput = (limits: Settings['admission']): number =>
+  limits.unpaid_input_mb * KIB * KIB * LARGEST.share;
+
 /** What the order's input counts for: nothing, if it is small. */
 function bytesOf({ input, extraBytes = 0 }: Order): number {
   const bytes = Buffer.byteLength(JSON.stringify(input)) + extraBytes;
@@ -37,8 +44,9 @@ export class InputRoom {
     /** By open invoices. */
     private used: number,
     private readonly usedByEnded: number,
-    /** What each customer holds who has paid before. */
-    private readonly paying: Tally,
+    /** What each customer holds, if it has paid before or is anonymous. */
+    private readonly held: Tally,
+    private readonly paying: Set<string>,
   ) {}
 
   /** Call it within `admitting`. Small inputs cost no query. */
@@ -47,26 +55,32 @@ export class InputRoom {
     const asked = orders.reduce((sum, order) => sum + bytesOf(order), 0);
     if (asked > 0) await lockFleetLimits(db);
     const { open: used, ended } = asked > 0 ? await unpaidBytes(db) : { open: 0, ended: 0 };
-    if (used + asked <= size * LARGEST.share) return new InputRoom(size, used, ended, new Map());
-    const customers = orders.map(({ customer }) => customer);
-    const paying = [...(await payingCustomers(db, customers))];
-    const held = await unpaidBytesOf(db, paying);
-    return new InputRoom(size, used, ended, new Map(paying.map((customer) => [customer, held.get(customer) ?? 0])));
+    const isTight = used + asked > size * LARGEST.share;
+    const paying = isTight
+      ? await payingCustomers(
+          db,
+          orders.map(({ customer }) => customer),
+        )
+      : new Set<string>();
+    const anonymous = orders.flatMap((order) => (order.isAnonymous && bytesOf(order) > 0 ? order.customer : []));
+    const counted = [...paying, ...anonymous];
+    return new InputRoom(size, used, ended, counted.length > 0 ? await unpaidBytesOf(db, counted) : new Map(), paying);
   }
 
   fits(order: Order): boolean {
     const bytes = bytesOf(order);
     const share = SIZES.find(({ overBytes }) => bytes > overBytes)?.share;
     if (share === undefined) return true;
-    const favoured = (this.paying.get(order.customer) ?? this.size) < this.size * ONE_CUSTOMER;
+    const held = this.held.get(order.customer) ?? 0;
+    if (order.isAnonymous && held > 0 && held + bytes > this.size * share * ONE_STRANGER) return false;
+    const favoured = this.paying.has(order.customer) && held < this.size * ONE_CUSTOMER;
     return this.used + bytes <= this.size * (favoured ? 1 : share);
   }
 
   add(order: Order): void {
     const bytes = bytesOf(order);
     this.used += bytes;
-    const held = this.paying.get(order.customer);
-    if (held !== undefined) this.paying.set(order.customer, held + bytes);
+    this.held.set(order.customer, (this.held.get(order.customer) ?? 0) + bytes);
   }
 
   /** Takes what the added inputs need from ended invoices. */

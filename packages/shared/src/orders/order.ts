@@ -1,3 +1,4 @@
+import type { FileRow } from '../ledger/index.ts';
 import { ERROR_TEXT, type JobInput } from '../protocol/index.ts';
 import type { Quote, Skill } from '../skills/index.ts';
 import type { Door } from './doors.ts';
@@ -9,8 +10,10 @@ export interface Order {
   id: string;
   door: Door;
   method: Method;
-  /** The customer's Nostr key or wallet, in hex. Limits are counted by it. */
+  /** The customer's Nostr key or wallet, or else a hash of the network that it came from, in hex. Limits are counted by it. */
   customer: string;
+  /** The customer is known only by its network. It cannot make more of those as it can keys, so limits on it bind. */
+  isAnonymous?: boolean;
   skill: Skill;
   /** As the customer sent it. `admit` types its params, and works out its price. */
   input: JobInput;
@@ -22,8 +25,10 @@ export interface Order {
   isPublic: boolean;
   /** When the customer says that it asked, in Unix seconds. */
   requestedAt: number;
-  /** What the door stores of the input in a table of its own, in bytes. */
+  /** What the door stores of the input outside the job's row, in bytes. An uploaded file counts. */
   extraBytes?: number;
+  /** The uploaded file that the input names, stored as a loose file. */
+  file?: FileRow;
 }
 
 export type QuotedOrder<O extends Order = Order> = O & Quote<JobInput>;

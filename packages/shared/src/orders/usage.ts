@@ -1,5 +1,6 @@
 import type { Settings } from '../config/index.ts';
 import {
+  conversationKeyOf,
   countOpenInvoices,
   type Db,
   lockFleetLimits,
@@ -10,6 +11,7 @@ import {
   recentJobsOf,
   type Tally,
 } from '../ledger/index.ts';
+import { DOORS } from './doors.ts';
 import { InputRoom } from './input-room.ts';
 import { isFree } from './methods.ts';
 import type { Order } from './order.ts';
@@ -19,13 +21,18 @@ const UNPOLLED_INVOICES = 20_000;
 
 const increment = (tally: Tally | undefined, key: string): unknown => tally?.set(key, (tally.get(key) ?? 0) + 1);
 
+/** As `openJobsByConversation` names the order's conversation. */
+function conversationOf({ door, customer, conversation }: Order): string | undefined {
+  const key = conversation && conversationKeyOf({ customer, delivery: DOORS[door].delivery }, conversation);
+  return key ? key.customer + key.session : undefined;
+}
+
 /** How much of each limit is used up, as one batch of orders finds it. */
 export class Usage {
   allInvoices = 0;
   allFreeJobs = 0;
   #invoices: Tally = new Map();
   #freeJobs: Tally = new Map();
-  /** Keyed by the customer and the conversation's id, written together. */
   #conversations: Tally = new Map();
   #paying = new Set<string>();
   readonly #bySkill = new Map<string, Tally>();
@@ -50,8 +57,8 @@ export class Usage {
     for (const { name, rateLimit } of new Set(orders.map(({ skill }) => skill))) {
       if (rateLimit) usage.#bySkill.set(name, await recentJobsOf(db, customers, name, rateLimit.windowSecs));
     }
-    if (orders.some(({ conversation }) => conversation))
-      usage.#conversations = await openJobsByConversation(db, customers);
+    const sessions = orders.flatMap(({ conversation }) => conversation ?? []);
+    if (sessions.length > 0) usage.#conversations = await openJobsByConversation(db, sessions);
     return usage;
   }
 
@@ -68,8 +75,8 @@ export class Usage {
     return this.#bySkill.get(skill.name)?.get(customer) ?? 0;
   }
 
-  openInConversation({ customer, conversation }: Order): number {
-    return conversation ? (this.#conversations.get(customer + conversation) ?? 0) : 0;
+  openInConversation(order: Order): number {
+    return this.#conversations.get(conversationOf(order) ?? '') ?? 0;
   }
 
   /** Known only once the limit on all open invoices is reached. */
@@ -79,7 +86,8 @@ export class Usage {
 
   /** Counts an admitted order, for those behind it in the same batch. */
   add(order: Order): void {
-    const { customer, conversation, skill } = order;
+    const { customer, skill } = order;
+    const conversation = conversationOf(order);
     if (isFree(order)) {
       this.allFreeJobs++;
       increment(this.#freeJobs, customer);
@@ -89,6 +97,6 @@ export class Usage {
       this.inputRoom.add(order);
     }
     increment(this.#bySkill.get(skill.name), customer);
-    if (conversation) increment(this.#conversations, customer + conversation);
+    if (conversation) increment(this.#conversations, conversation);
   }
 }

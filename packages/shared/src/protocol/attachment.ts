@@ -18,6 +18,12 @@ export interface Attachment {
   iv: string;
 }
 
+/** A file that came with its request over HTTP. Its bytes are in the ledger from the start. */
+export interface Upload extends Pick<Attachment, 'name' | 'size' | 'mime'> {
+  /** Of its bytes, in hex. */
+  sha256: string;
+}
+
 /** An attachment that cannot be used. Its message is fit to be shown to the customer. */
 export class BadAttachment extends Error {}
 

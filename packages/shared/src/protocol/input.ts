@@ -1,4 +1,4 @@
-import type { Attachment } from './attachment.ts';
+import type { Attachment, Upload } from './attachment.ts';
 import { findTag, hex32, type NostrEvent } from './event.ts';
 import type { Cipher, Identity } from './identity.ts';
 import { longList, parseBoundedJson } from './json.ts';
@@ -13,7 +13,7 @@ export interface JobInput {
   text: string;
   /** In a job they have the types of the skill's schema. With no schema each is a text, or a list for a repeated key. */
   params?: Params;
-  attachment?: Attachment;
+  attachment?: Attachment | Upload;
   /** Whether the customer can fetch a file from Blossom, if it has said. */
   blossom?: boolean;
 }

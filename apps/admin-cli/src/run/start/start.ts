@@ -19,12 +19,14 @@ import { chooseSkills } from './questions.ts';
 
 const METRICS_PORT = 9464;
 const USUAL_X402_PORT = 8402;
+const USUAL_SHOP_PORT = 8400;
 
 interface StartOptions {
   headless?: boolean;
   metricsListen?: string;
   webListen?: string;
   x402Listen?: string;
+  shopListen?: string;
   role?: Role[];
   skill?: string[];
   skills: string;
@@ -84,10 +86,15 @@ export async function start(name: string | undefined, options: StartOptions): Pr
   const log = createLogger(env, feed);
   const x402 =
     options.x402Listen === undefined ? undefined : parseListen('--x402-listen', options.x402Listen, USUAL_X402_PORT);
-  const roles: readonly Role[] = options.role ?? (x402 ? ALL_ROLES : ROLES);
-  if (roles.includes('gateway') !== (x402 !== undefined))
+  const shop =
+    options.shopListen === undefined ? undefined : parseListen('--shop-listen', options.shopListen, USUAL_SHOP_PORT);
+  const port = x402 ?? shop;
+  const roles: readonly Role[] = options.role ?? (port ? ALL_ROLES : ROLES);
+  if (roles.includes('gateway') !== (port !== undefined))
     throw new UsageError(
-      x402 ? '--x402-listen is for the gateway role; add --role gateway' : 'the gateway role needs --x402-listen',
+      port
+        ? `${port.flag} is for the gateway role; add --role gateway`
+        : 'the gateway role needs --x402-listen or --shop-listen',
     );
   const web = webOf(options, env, log);
   const { agent, secrets, warnings } = await openForRoles(name, env, roles);
@@ -117,6 +124,7 @@ export async function start(name: string | undefined, options: StartOptions): Pr
       monitor,
       web,
       x402,
+      shop,
     });
     const { address, network } = agent;
     log.info({ agent: agent.name, npub: toNpub(agent.publicKey), address, network, roles }, 'started');

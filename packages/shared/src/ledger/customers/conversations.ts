@@ -17,19 +17,29 @@ export interface History {
 
 export type ConversationKey = Pick<Job, 'customer'> & { session: string };
 
+/**
+ * Over Nostr a conversation is one customer's. Where answers are fetched it belongs to whoever has its secret, from
+ * whichever wallet or network, so it is stored under no customer but itself.
+ */
+export const conversationKeyOf = (job: Pick<Job, 'customer' | 'delivery'>, session: string): ConversationKey => ({
+  customer: job.delivery === 'fetched' ? session : job.customer,
+  session,
+});
+const ownerOfJob = sql<string>`(case when ${jobs.delivery} = 'fetched' then ${jobs.session} else ${jobs.customer} end)`;
+
 const itself = ({ customer, session }: ConversationKey): SQL | undefined =>
   and(eq(conversations.customer, customer), eq(conversations.id, session));
 const idle = sql`not exists (select from ${jobs}
-  where ${isConversing} and ${jobs.customer} = ${conversations.customer} and session = ${conversations.id})`;
+  where ${isConversing} and ${ownerOfJob} = ${conversations.customer} and session = ${conversations.id})`;
 const bytes = sql`octet_length(${conversations.turns}) + ${sql.raw(String(ROW_BYTES))}`;
 
-/** How many jobs are open in each of these customers' conversations, by customer and id written together. */
-export async function openJobsByConversation(db: Db, customers: string[]): Promise<Map<string, number>> {
+/** How many jobs are open in the conversations with these ids, by the two parts of the key written together. */
+export async function openJobsByConversation(db: Db, sessions: string[]): Promise<Map<string, number>> {
   const rows = await db
-    .select({ key: sql<string>`${jobs.customer} || ${jobs.session}`, open: sql`count(*)`.mapWith(Number) })
+    .select({ key: sql<string>`${ownerOfJob} || ${jobs.session}`, open: sql`count(*)`.mapWith(Number) })
     .from(jobs)
-    .where(and(isConversing, sql`${jobs.customer} = any(${sql.param(customers)})`))
-    .groupBy(jobs.customer, jobs.session);
+    .where(and(isConversing, sql`${jobs.session} = any(${sql.param(sessions)})`))
+    .groupBy(ownerOfJob, jobs.session);
   return new Map(rows.map(({ key, open }) => [key, open]));
 }
 
@@ -96,7 +106,7 @@ export function takeTurn(db: Db, job: ConversationKey & { id: string }): Promise
     const [next] = await transaction
       .select({ id: jobs.id })
       .from(jobs)
-      .where(and(isConversing, eq(jobs.customer, job.customer), eq(jobs.session, job.session), eq(jobs.status, 'paid')))
+      .where(and(isConversing, eq(ownerOfJob, job.customer), eq(jobs.session, job.session), eq(jobs.status, 'paid')))
       .orderBy(desc(sql`${jobs.id} = ${row.speaker ?? ''}`), jobs.paidAt, jobs.requestedAt, jobs.createdAt, jobs.id)
       .limit(1);
     if (next?.id !== job.id) return undefined;

@@ -1,9 +1,9 @@
 import { and, inArray, isNotNull, lt, ne, not, or, sql } from 'drizzle-orm';
 import { DAY_SECS, exclusively, secondsAgo } from '../database.ts';
-import { isAwaitedByBuyer } from '../money/purchases.ts';
 import { eraseEvents } from '../nostr/jobs.ts';
 import type { Ledger } from '../open.ts';
 import { holdsUnpaidInput, jobEvents, jobs } from '../schema/index.ts';
+import { isAwaitedByBuyer } from './addresses.ts';
 import { releaseFiles } from './files.ts';
 
 /** A payment may come for a day after an invoice has ended, and we may be down when it does. */

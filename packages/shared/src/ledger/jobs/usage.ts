@@ -2,6 +2,7 @@ import { and, count, type SQL, sql } from 'drizzle-orm';
 import { type Db, isWithin, lockMoney, memo, secondsAgo, UNNAMED } from '../database.ts';
 import { eraseEvents } from '../nostr/jobs.ts';
 import { holdsUnpaidInput, jobs, type Status, storedBytes } from '../schema/index.ts';
+import { releaseFiles } from './files.ts';
 
 /* What admission counts. Conditions are written exactly as in the partial indexes, so that the planner can use them. */
 
@@ -61,10 +62,9 @@ export async function dropEndedInputs(db: Db, wantedBytes: number): Promise<void
     .set({ input: sql`null` })
     .where(sql`${jobs.id} = any(array(${oldest}))`)
     .returning({ id: jobs.id });
-  await eraseEvents(
-    db,
-    rows.map(({ id }) => id),
-  );
+  const ids = rows.map(({ id }) => id);
+  await eraseEvents(db, ids);
+  await releaseFiles(db, ids);
 }
 
 /** What the inputs of each customer's open invoices take up. */

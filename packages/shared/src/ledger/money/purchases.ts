@@ -1,11 +1,22 @@
-import { and, eq, gt, inArray, isNotNull, isNull, lt, ne, or, type SQL, sql } from 'drizzle-orm';
+import { and, eq, gt, inArray, isNotNull, isNull, ne, or, type SQL, sql } from 'drizzle-orm';
 import { DAY_SECS, type Db, exclusively, secondsAgo } from '../database.ts';
-import { noteEvent } from '../jobs/failures.ts';
+import { releaseFiles } from '../jobs/files.ts';
 import type { Ledger } from '../open.ts';
-import { debts, isUnsettled, type Job, jobEvents, jobs, movements, purchases, sparePayments } from '../schema/index.ts';
+import {
+  debts,
+  isUnsettled,
+  type Job,
+  jobAddresses,
+  jobs,
+  movements,
+  purchases,
+  sparePayments,
+} from '../schema/index.ts';
 
 export type Purchase = typeof purchases.$inferSelect & {
   job: Job;
+  /** Of the job's address. */
+  secret: string;
   /** Of the buyer's payment. */
   signature: string;
 };
@@ -22,20 +33,22 @@ async function oldestPurchase(db: Db, condition: SQL | undefined): Promise<Purch
     .select()
     .from(purchases)
     .innerJoin(jobs, eq(jobs.id, purchases.jobId))
+    .innerJoin(jobAddresses, eq(jobAddresses.jobId, jobs.id))
     .where(condition)
     .orderBy(jobs.createdAt)
     .limit(1);
-  return row && { ...row.purchases, job: row.jobs, signature: row.jobs.reference ?? '' };
+  return (
+    row && { ...row.purchases, job: row.jobs, secret: row.job_addresses.secret, signature: row.jobs.reference ?? '' }
+  );
 }
 
 const hasSpare = (condition: SQL): SQL =>
   sql`${purchases.jobId} = (select ${sparePayments.jobId} from ${sparePayments} where ${condition})`;
 
-type Key = { jobId: string } | { token: string } | { spareToken: string } | { identifier: string };
+type Key = { jobId: string } | { spareToken: string } | { identifier: string };
 
 function matching(key: Key): SQL | undefined {
   if ('jobId' in key) return eq(purchases.jobId, key.jobId);
-  if ('token' in key) return eq(purchases.token, key.token);
   if ('spareToken' in key) return hasSpare(eq(sparePayments.token, key.spareToken));
   const named = or(eq(purchases.identifier, key.identifier), hasSpare(eq(sparePayments.identifier, key.identifier)));
   // A payment that never came does not use up its identifier.
@@ -66,7 +79,7 @@ export function findUnfetched(
 /** Call it under `lockFleetLimits`, once `findPurchase` has found nothing and `admit` has stored the job. */
 export async function insertPurchase(
   db: Db,
-  purchase: Pick<Purchase, 'jobId' | 'token' | 'request' | 'identifier' | 'fee' | 'transaction'>,
+  purchase: Pick<Purchase, 'jobId' | 'request' | 'identifier' | 'fee' | 'transaction'>,
 ): Promise<void> {
   if (purchase.identifier)
     await db.update(purchases).set({ identifier: null }).where(eq(purchases.identifier, purchase.identifier));
@@ -78,29 +91,11 @@ export async function insertSparePayment(db: Db, spare: typeof sparePayments.$in
   await db.insert(sparePayments).values(spare).onConflictDoNothing();
 }
 
-const CLOSED = { unfetched: false, transaction: null };
-
-/** A result that is first fetched more than this long after it was ready is kept this much longer, for its files. */
-const LATE_FETCH_SECS = DAY_SECS;
-
-/** The buyer has been sent the job's last answer, so the same request from it is now a new purchase. */
-export async function markFetched(db: Db, jobId: string): Promise<void> {
-  const isLate = and(eq(jobs.id, jobId), lt(jobs.finishedAt, secondsAgo(LATE_FETCH_SECS)));
-  if (await db.$count(jobs, isLate)) await noteEvent(db, jobId, 'fetched', 'the buyer came back for the answer');
-  await db.update(purchases).set(CLOSED).where(eq(purchases.jobId, jobId));
-}
-
-/** A condition on a job: its buyer has paid for a result and does not have it yet, or may still be downloading it. */
-export const isAwaitedByBuyer: SQL = sql`(${jobs.status} = 'delivered' and ${jobs.delivery} = 'fetched' and (
-  exists (select from ${purchases} where ${purchases.jobId} = ${jobs.id} and ${purchases.unfetched})
-  or exists (select from ${jobEvents} where ${jobEvents.jobId} = ${jobs.id} and ${jobEvents.kind} = 'fetched'
-    and ${jobEvents.at} > ${secondsAgo(LATE_FETCH_SECS)})))`;
-
 /** The chain has refused the payment. It is never sent again, since its buyer is now free to sign another. */
 export async function markTurnedDown(db: Db, jobId: string): Promise<void> {
   await db
     .update(purchases)
-    .set(CLOSED)
+    .set({ unfetched: false, transaction: null })
     .from(jobs)
     .where(and(eq(purchases.jobId, jobId), eq(jobs.id, jobId), eq(jobs.status, 'quoted')));
 }
@@ -166,12 +161,14 @@ export function recordLapsedPayments(
   ledger: Ledger,
   lapsed: { id: string; landed: boolean; failed: boolean }[],
 ): Promise<void> {
-  const idsOf = (some: typeof lapsed): string[] => some.map(({ id }) => id);
+  const idsOf = (some: { id: string }[]): string[] => some.map(({ id }) => id);
   return exclusively(ledger, 'money', async (db) => {
-    await db
+    const dropped = await db
       .update(jobs)
       .set({ input: sql`null` })
-      .where(and(inArray(jobs.id, idsOf(lapsed.filter(({ failed }) => failed))), eq(jobs.status, 'expired')));
+      .where(and(inArray(jobs.id, idsOf(lapsed.filter(({ failed }) => failed))), eq(jobs.status, 'expired')))
+      .returning({ id: jobs.id });
+    await releaseFiles(db, idsOf(dropped));
     await db
       .update(purchases)
       .set({ transaction: null, landed: inArray(purchases.jobId, idsOf(lapsed.filter(({ landed }) => landed))) })

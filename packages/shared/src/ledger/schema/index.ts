@@ -1,3 +1,4 @@
+export * from './addresses.ts';
 export * from './customers.ts';
 export * from './files.ts';
 export * from './fleet.ts';

@@ -36,7 +36,7 @@ export interface StoredResult {
 export const jobs = pgTable(
   'jobs',
   {
-    /** The request's event id, or for x402 the SHA-256 of the payment's message. */
+    /** The request's event id, for x402 the SHA-256 of the payment's message, and otherwise random. */
     id: text().primaryKey(),
     status: text({ enum: STATUSES }).notNull(),
     customer: text().notNull(),
@@ -44,7 +44,7 @@ export const jobs = pgTable(
     /** When the customer says that it asked, in Unix seconds. */
     requestedAt: bigint({ mode: 'number' }).notNull(),
     input: escaped<JobInput>(),
-    /** What the job's door stores of the input in a table of its own, in bytes. */
+    /** What the job's door stores of the input in a table of its own, with its uploaded file, in bytes. */
     extraBytes: integer().notNull().default(0),
 
     asset: text({ enum: ASSETS }).notNull(),
@@ -105,7 +105,7 @@ export const jobs = pgTable(
     index('jobs_expired').on(table.createdAt).where(sql`status = 'expired'`),
     index('jobs_skill').on(table.skill).where(sql`status in ('expired', 'delivered', 'failed')`),
     index('jobs_unfinished').on(table.id).where(sql`status in ('paid', 'executed')`),
-    index('jobs_conversing').on(table.customer, table.session).where(isConversing),
+    index('jobs_conversing').on(table.session).where(isConversing),
     index('jobs_unsettled').on(table.createdAt).where(isUnsettled),
     index('jobs_untraced').on(table.id).where(sql`untraced`),
     check('jobs_status', sql`status in ('quoted', 'expired', 'paid', 'executed', 'delivered', 'failed')`),

@@ -95,8 +95,6 @@ export const purchases = pgTable(
   'purchases',
   {
     jobId: jobId().primaryKey(),
-    /** The secret in the job's address. */
-    token: text().notNull().unique(),
     /** A hash of the skill and the input. */
     request: text().notNull(),
     /** The buyer's `payment-identifier`. */
@@ -117,7 +115,7 @@ export const purchases = pgTable(
 export const sparePayments = pgTable(
   'spare_payments',
   {
-    /** What the purchase's `token` would be, had this payment made it. */
+    /** What the secret of the job's address would be, had this payment made it. */
     token: text().primaryKey(),
     jobId: jobId(),
     identifier: text().unique(),
