@@ -12,6 +12,7 @@ export async function openForRoles(
   if (roles.includes('ingest')) secrets.push('nostr');
   if (roles.includes('worker')) secrets.push('model');
   if (roles.includes('gateway')) secrets.push('fee-payer');
+  if (roles.includes('payment-watcher')) secrets.push('delegate');
   const opened = await openAgent(name, env, { secrets });
   const { agent, locked } = opened;
   const refunds = roles.includes('payment-watcher') && agent.settings.refunds.auto;

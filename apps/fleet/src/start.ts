@@ -103,8 +103,11 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
     // The first service, so that its sweep checks the payments of unfinished jobs while the worker loads.
     if (roles.includes('payment-watcher') && !signal?.aborted) {
       const { startPaymentWatcher } = await import('@elisym-fleet/payment-watcher');
+      const { delegateOf } = await import('@elisym-fleet/shared/solana');
       const walletKey = agent.settings.refunds.auto ? secrets.walletKey : undefined;
-      services.watcher = await startPaymentWatcher({ ...common, walletKey });
+      const { delegateKey, feePayerKey } = secrets;
+      const delegate = delegateKey ? delegateOf(delegateKey, agent.address, feePayerKey) : undefined;
+      services.watcher = await startPaymentWatcher({ ...common, walletKey, delegate });
     }
     if (roles.includes('worker') && !signal?.aborted) {
       const { startWorker } = await import('@elisym-fleet/worker');

@@ -7,12 +7,14 @@ import type { ProtocolFee } from '@elisym-fleet/shared/protocol';
 import { keepProving, type Queues } from '@elisym-fleet/shared/queues';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { Nodes } from '@elisym-fleet/shared/solana';
+import type { Keypair } from '@solana/web3.js';
 import { ChainStatus } from './chain-status.ts';
 import { isHealthy, Leadership, type WatcherReport } from './leadership.ts';
 import { PaymentRecorder } from './payments/recorder.ts';
 import { reportSmallPrices } from './payments/rent.ts';
 import { traceImported } from './payments/trace.ts';
 import { watchedAccounts } from './payments/transaction.ts';
+import { watchDelegate } from './pulls/delegate-funds.ts';
 import { startRefunds } from './refunds.ts';
 import { fillHoles } from './scan/holes.ts';
 import { Scanner } from './scan/scanner.ts';
@@ -43,6 +45,8 @@ export interface WatcherDependencies {
   log: Logger;
   /** Only for automatic refunds. */
   walletKey?: string;
+  /** Signs the pulls of delegated jobs. */
+  delegate?: Keypair;
 }
 
 export async function startPaymentWatcher(
@@ -60,6 +64,7 @@ export async function startPaymentWatcher(
     ...status.report(),
     turn: leadership.position,
     queue: queueProof(),
+    delegate: funds?.state(),
   });
   const leadership = new Leadership(db, {
     report,
@@ -111,6 +116,9 @@ export async function startPaymentWatcher(
   const sweep = startSweep({ ledger, queues, rpc, history, scan, settings: agent.settings, signal, log });
   const { walletKey } = dependencies;
   const refunds = startRefunds({ agent, ledger, rpc, history, walletKey, signal, log }, whileLeading);
+
+  const { delegate } = dependencies;
+  const funds = delegate && watchDelegate({ agent, rpc, delegate, signal, log, onChange: () => beat.wake() });
 
   let pricesCheckedFor: ProtocolFee | undefined;
   const queueProof = keepProving(queues.run, { signal, log, onChange: () => beat.wake() });

@@ -11,4 +11,4 @@ export {
   skillsOf,
 } from './health.ts';
 export type { Closure } from './why-closed.ts';
-export { currentFee, HOLD_MS, type Offer, whyClosed } from './why-closed.ts';
+export { currentDelegate, currentFee, HOLD_MS, type Offer, whyClosed } from './why-closed.ts';

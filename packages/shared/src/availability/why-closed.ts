@@ -1,6 +1,7 @@
 import {
   ALIVE_SECS,
   CLOCK_SLACK_SECS,
+  type DelegateState,
   type Delivery,
   EVERY_SKILL,
   MAX_SCAN_LAG_SECS,
@@ -155,3 +156,9 @@ export function whyClosed(offer: Offer, facts: Facts): Closure | undefined {
 
 /** The fee to put on an invoice. Absent when no watcher could see the payment. */
 export const currentFee = (facts: Facts): ProtocolFee | undefined => watchers(facts).find(seesPayments)?.fee;
+
+/** The delegate of the watcher that is first in line, among those that have one. */
+export const currentDelegate = (facts: Facts): DelegateState | undefined =>
+  watchers(facts)
+    .filter(({ delegate }) => delegate)
+    .sort((a, b) => (a.turn?.place ?? Number.MAX_VALUE) - (b.turn?.place ?? Number.MAX_VALUE))[0]?.delegate;

@@ -27,7 +27,7 @@ export interface Agent {
   settings: Settings;
 }
 
-export type SecretKind = 'nostr' | 'wallet' | 'model' | 'fee-payer';
+export type SecretKind = 'nostr' | 'wallet' | 'model' | 'fee-payer' | 'delegate';
 
 /** A secret is absent if the agent has none, or if this process was not given it. */
 export interface Secrets {
@@ -37,6 +37,8 @@ export interface Secrets {
   walletKey?: string;
   /** In the same form as `walletKey`. It pays the network's fees for x402 buyers. */
   feePayerKey?: string;
+  /** In the same form. It signs and pays for the pulls of delegated jobs. */
+  delegateKey?: string;
   alertsUrl?: string;
   /** By provider. */
   modelKeys: Record<string, string>;

@@ -32,6 +32,7 @@ const secretsSchema = z.object({
   llm_api_keys: z.record(z.string(), secret).optional(),
   alerts: z.object({ webhook_url: secret.pipe(z.url({ protocol: /^https?$/ }).optional()) }).optional(),
   x402: z.object({ fee_payer_secret_key: secret }).optional(),
+  delegation: z.object({ delegate_secret_key: secret }).optional(),
   encryption: z.object({}).optional(),
 });
 

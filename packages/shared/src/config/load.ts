@@ -20,6 +20,7 @@ export const PUBLIC_RPC: Record<Network, string> = {
 };
 
 const FEE_PAYER = 'ELISYM_FEE_PAYER_SECRET_KEY';
+const DELEGATE = 'ELISYM_DELEGATE_SECRET_KEY';
 
 export function rpcUrlOf({ payment }: Agent['settings'], env: NodeJS.ProcessEnv): string {
   const given = readSecret(env, 'SOLANA_RPC_URL');
@@ -62,6 +63,8 @@ function lockedSecrets(config: ConfigFile, env: NodeJS.ProcessEnv): SecretKind[]
   if (isLocked(stored.payment?.solana_secret_key) && !readSecret(env, WALLET.variable)) locked.push('wallet');
   if (stored.x402 && isLocked(stored.x402.fee_payer_secret_key) && !readSecret(env, FEE_PAYER))
     locked.push('fee-payer');
+  if (stored.delegation && isLocked(stored.delegation.delegate_secret_key) && !readSecret(env, DELEGATE))
+    locked.push('delegate');
   const lacksModelKey = settings.llm
     ? isLocked(stored.llm?.api_key) && !keys[settings.llm.provider]
     : Object.entries(stored.llm_api_keys ?? {}).some(([provider, key]) => isLocked(key) && !keys[provider]);
@@ -124,6 +127,7 @@ export async function loadAgent(name: string, env: NodeJS.ProcessEnv, options: L
   const { secret: nostrKey, publicHalf: publicKey } = resolvePair(NOSTR, config, env);
   const { secret: walletKey, publicHalf: address } = resolvePair(WALLET, config, env);
   const rpcUrl = rpcUrlOf(settings, env);
+  const storedDelegate = stored.delegation?.delegate_secret_key;
   const hasWalletKey = Boolean(walletKey ?? stored.payment?.solana_secret_key);
   const receiveOnly = !hasWalletKey && stored.encryption ? undefined : !hasWalletKey;
   return {
@@ -132,6 +136,7 @@ export async function loadAgent(name: string, env: NodeJS.ProcessEnv, options: L
       nostrKey,
       walletKey,
       feePayerKey: readSecret(env, FEE_PAYER) ?? stored.x402?.fee_payer_secret_key,
+      delegateKey: readSecret(env, DELEGATE) ?? (isSealedValue(storedDelegate) ? undefined : storedDelegate),
       alertsUrl: readSecret(env, 'ELISYM_ALERTS_URL') ?? stored.alerts?.webhook_url,
       modelKeys: modelKeys(env, config),
     },

@@ -14,6 +14,7 @@ function slotsOf(document: ConfigDocument): Slot[] {
     { table: document.payment, key: 'solana_secret_key', member: 'solana_secret_key' },
     { table: document.llm, key: 'api_key', member: 'llm_api_key' },
     { table: document.x402, key: 'fee_payer_secret_key', member: 'fee_payer_secret_key' },
+    { table: document.delegation, key: 'delegate_secret_key', member: 'solana_delegate_secret_key' },
     { table: document.customer_llm, key: 'api_key', member: 'customer_llm_api_key' },
   ];
   return places.flatMap(({ table, ...names }) => (isTable(table) ? [{ table, ...names }] : []));

@@ -32,6 +32,18 @@ const fileServerUse = z.enum(['upload', 'download']);
 export type FileServerState = z.infer<typeof fileServerState>;
 export type FileServerUse = z.infer<typeof fileServerUse>;
 
+const delegateState = z.object({
+  address: z.string(),
+  /** Absent until the node has answered. */
+  lamports: z.number().optional(),
+  /** How many pulls it can pay for. Absent until the node has answered. */
+  pulls: z.int().optional(),
+  /** Why no pull could land, and what to do. */
+  problem: z.string().optional(),
+});
+
+export type DelegateState = z.infer<typeof delegateState>;
+
 const serviceReport = z.discriminatedUnion('role', [
   z.object({
     role: z.literal('ingest'),
@@ -93,6 +105,8 @@ const serviceReport = z.discriminatedUnion('role', [
     holes: z.int(),
     /** The wallet's, in subunits. */
     balances: z.partialRecord(z.enum(ASSETS), z.string()).optional(),
+    /** Absent if it has no delegate key. */
+    delegate: delegateState.optional(),
     problem: z.string().optional(),
   }),
   z.object({

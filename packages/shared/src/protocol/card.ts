@@ -1,5 +1,13 @@
 import { z } from 'zod';
 import { decimalsOf, NETWORKS, type Network, symbolOf, tokenOf } from './assets.ts';
+import {
+  type DelegationOffer,
+  type DelegationTerms,
+  encodeDelegation,
+  type Metered,
+  wireDelegation,
+  wireMetered,
+} from './delegation.ts';
 import { type EventTemplate, KIND, NETWORK_TAG, type NostrEvent } from './event.ts';
 import { assetOf, solanaAddress } from './invoice.ts';
 import { longList, parseJson } from './json.ts';
@@ -39,6 +47,10 @@ export interface CardDetails {
   outputMime?: string;
   /** The skill remembers the earlier jobs of a conversation. */
   context?: boolean;
+  /** It can be paid for by a pull from a wallet that has approved our delegate. */
+  delegation?: DelegationTerms;
+  /** Only with `delegation`. */
+  metered?: Metered;
   /** Labels for the skill's content, as in NIP-32. */
   labels: { namespace: string; value: string }[];
   /** The reason for a NIP-36 content warning. An empty text warns without a reason. */
@@ -74,7 +86,9 @@ export function labelTags({ labels, contentWarning }: ContentLabels): string[][]
   ];
 }
 
-export function card(details: CardDetails, { network, address }: Payee): Listing {
+/** Without a `delegate`, the card offers neither delegation nor metering. */
+export function card(details: CardDetails, { network, address }: Payee, delegate?: string): Listing {
+  const offer = details.delegation && delegate ? { ...details.delegation, delegate } : undefined;
   const { asset, amount } = details.price;
   const payment = {
     chain: 'solana',
@@ -112,6 +126,8 @@ export function card(details: CardDetails, { network, address }: Payee): Listing
         per_mb: Number(details.pricing.perMb),
         per_param: Object.fromEntries(details.pricing.perParam.map(([name, rate]) => [name, Number(rate)])),
       },
+      delegation: offer && encodeDelegation(offer),
+      metered: offer && details.metered && { min_subunits: String(details.metered.min) },
       payment,
     }),
   };
@@ -155,6 +171,8 @@ const wireCard = z.object({
   context: z.boolean().optional().catch(undefined),
   paramsSchema: z.custom<JsonSchema>(isJsonObject).optional().catch(undefined),
   pricing: wireRates.optional().catch(undefined),
+  delegation: wireDelegation.optional().catch(undefined),
+  metered: wireMetered.optional().catch(undefined),
   payment: z.object({
     network: z.enum(NETWORKS),
     address: solanaAddress,
@@ -175,7 +193,7 @@ export function needsFile(details: Pick<CardDetails, 'takesInput' | 'inputMime' 
 }
 
 /** What a customer reads from a card. */
-export type Card = Omit<CardDetails, keyof ContentLabels> & Payee;
+export type Card = Omit<CardDetails, keyof ContentLabels | 'delegation'> & Payee & { delegation?: DelegationOffer };
 
 /** Undefined for a card that is withdrawn, malformed or priced in an asset that we do not know. */
 export function readCard(event: NostrEvent): Card | undefined {

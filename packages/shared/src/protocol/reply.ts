@@ -74,15 +74,19 @@ export function fitsRelay(event: EventTemplate): boolean {
   return signedBytes(event) <= MAX_EVENT_BYTES;
 }
 
-/** `marks` are the skill's. A plain result repeats its request where there is room; an encrypted one never does. */
+/**
+ * `marks` are the skill's, and `pull` is the signature of a delegated job's pull. A plain result repeats its request
+ * where there is room; an encrypted one never does.
+ */
 export function result(
   identity: Identity,
-  job: Thread & { form: Form; received: bigint; request?: NostrEvent | null },
+  job: Thread & { form: Form; received: bigint; request?: NostrEvent | null; pull?: string },
   text: string,
   marks: ContentLabels = { labels: [] },
   fits: (event: EventTemplate) => boolean = fitsRelay,
 ): EventTemplate {
   const tags = [...(job.received > 0n ? [['amount', String(job.received)]] : []), ...labelTags(marks)];
+  if (job.pull) tags.push(['tx', job.pull, 'solana']);
   if (job.form !== 'plain') {
     tags.push(job.form === 'nip44' ? ['encrypted', 'nip44'] : ['encrypted']);
     return reply(job, KIND.result, tags, identity.encrypt(job.form, job.customer, text), new Date());

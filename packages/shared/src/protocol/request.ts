@@ -1,4 +1,5 @@
 import { dTag } from './card.ts';
+import { type DelegationProof, delegationTags } from './delegation.ts';
 import { type EventTemplate, findTag, KIND, NETWORK_TAG, type NostrEvent, tagValues, unixTime } from './event.ts';
 import type { Identity } from './identity.ts';
 
@@ -26,11 +27,6 @@ export function bidOf(request: NostrEvent): bigint | undefined {
 export function acceptsBlossom(request: NostrEvent): boolean | undefined {
   const transports = findTag(request, 'accept')?.slice(1) ?? [];
   return transports.includes('blossom') || (transports.includes('iroh') ? false : undefined);
-}
-
-/** Such a customer expects the price to be pulled from its wallet, and must never get an invoice. */
-export function isDelegated(request: NostrEvent): boolean {
-  return tagValues(request, 'payment').includes('delegated');
 }
 
 /** The skill for these capabilities: by name first, then by capability. With none named, the first skill. */
@@ -67,13 +63,14 @@ export function replyRelaysOf(request: NostrEvent, ours: string[]): string[] {
   return [...urls].slice(0, MAX_REPLY_RELAYS);
 }
 
-/** The customer's side: a request whose text only `provider` can read. Its params are public. */
+/** The customer's side: a request whose text only `provider` can read. Its params and its proof are public. */
 export function privateRequest(
   customer: Identity,
   provider: string,
   capability: string,
   text: string,
   params: [key: string, value: string][] = [],
+  proof?: DelegationProof,
 ): EventTemplate {
   return {
     kind: KIND.request,
@@ -86,6 +83,7 @@ export function privateRequest(
       ['encrypted', 'nip44'],
       ['accept', 'blossom'],
       ...params.map((param) => ['param', ...param]),
+      ...(proof ? delegationTags(proof) : []),
     ],
     content: customer.encrypt('nip44', provider, text),
   };

@@ -1,4 +1,5 @@
 export * from './accounts.ts';
+export * from './delegate.ts';
 export * from './fee-payer.ts';
 export * from './fees.ts';
 export * from './lagging-nodes.ts';
