@@ -34,7 +34,15 @@ export async function setUp({ funds = SOL } = {}) {
 
   async function owe({ resultSigned = false, ...fields } = {}) {
     const id = randomBytes(32).toString('hex');
-    const job = { id, status: 'failed', customer: 'c', skill: 's', form: 'nip44', carriers: [], requestedAt: 1 };
+    const job = {
+      id,
+      status: 'failed',
+      customer: 'c'.repeat(64),
+      skill: 's',
+      form: 'nip44',
+      carriers: [],
+      requestedAt: 1,
+    };
     await addJobs(ledger.db, [{ ...job, asset: 'sol', amount: OWED, received: OWED, input: {}, resultSigned }]);
     const debt = { jobId: id, reason: 'failed', asset: 'sol', amount: OWED, payer: newAddress(), ...fields };
     return (await ledger.db.insert(debts).values(debt).returning())[0];

@@ -61,7 +61,7 @@ export async function openRunner(skills, { modelKeys = {}, env = {}, rereadKey, 
     return { ...(await runner.run(skill, job, { signal, onFiles, ...hooks })), ...left };
   }
   const failure = (options) => run(options).catch((thrown) => thrown);
-  return { runner, run, failure, closedBecause: () => runner.closedBecause(skills[0]), ...told };
+  return { runner, skill: skills[0], run, failure, closedBecause: () => runner.closedBecause(skills[0]), ...told };
 }
 
 const message = ({ text, calls = [], cutOff, refused, usage }) => ({

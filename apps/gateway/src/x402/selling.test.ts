@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
-import { expireInvoices, feesAtRisk, retryFailed } from '@elisym-fleet/shared/ledger';
+import { expireInvoices, feesAtRisk, retryFailed, storeProgress } from '@elisym-fleet/shared/ledger';
 import { VersionedTransaction } from '@solana/web3.js';
 import { expect, onTestFinished, test } from 'vitest';
 import { decoded, inAHurry, PRICE, setUp, withHeader } from '../../../../tests/support/gateway.ts';
@@ -33,7 +33,7 @@ async function nodeBefore(chain, answer) {
 }
 
 test('a buyer that hangs up and signs again gets its result once, and nobody else does', async () => {
-  const { chain, gateway, jobsIn, finish, spent, unfetched, rows } = await setUp();
+  const { chain, gateway, jobsIn, finish, spent, unfetched, rows, ledger } = await setUp();
   const { origin, ask } = await gateway();
   const hangUp = new AbortController();
   let send = (request) => fetch(request, { signal: hangUp.signal });
@@ -45,6 +45,9 @@ test('a buyer that hangs up and signs again gets its result once, and nobody els
   send = inAHurry;
   const atWork = await buyer.buy(ask, 'secret');
   expect([atWork.status, (await atWork.json()).job]).toEqual([202, job.id]);
+  const progress = { percent: 40, text: 'page 2' };
+  await storeProgress(ledger.db, job.id, progress);
+  expect(await (await fetch(origin + atWork.headers.get('location'))).json()).toMatchObject({ progress });
   await finish(job, 'the answer');
   expect((await fetch(origin + atWork.headers.get('location'), { method: 'HEAD' })).status).toBe(200);
 

@@ -41,6 +41,14 @@ test("the model's files are the result, typed by their endings, and a failing co
   expect(results().at(-1).length).toBeLessThan(31_000);
 });
 
+test("a workspace's commands report progress", async () => {
+  const { runner, skill } = await maker('', 'echo "40% drawing" >> "$ELISYM_PROGRESS_FILE"; sleep 20');
+  const heard = new AbortController();
+  const hooks = { signal: heard.signal, onProgress: (progress) => heard.abort(progress) };
+  await runner.run(skill, { id: 'j', input: { text: 'draw' } }, hooks).catch(() => {});
+  expect(heard.signal.reason).toEqual({ percent: 40, text: 'drawing' });
+});
+
 test('a file is owed only for an exact type', async () => {
   expect(await (await maker('output_mime: "image/*"', 'true')).run()).toEqual({ text: 'Done.' });
   const error = await (await maker('output_mime: image/png', 'true')).failure();

@@ -69,6 +69,7 @@ export interface JobContext {
   location: Omit<Script, 'command' | 'cwd'>;
   cache?: Cache;
   observer?: Observer;
+  onProgress: Run['onProgress'];
   /** Takes the result's files, which cannot be read afterwards. */
   handOver(files: JobFile[]): Promise<FileLabel[]>;
 }
@@ -96,7 +97,7 @@ export interface Execution {
 }
 
 /** What every run of one job is given. The run starts the job's clock again once it has a slot. */
-export function runOf({ skill, job, clock, env, cache, observer }: JobContext): Omit<Run, keyof Call> {
+export function runOf({ skill, job, clock, env, cache, observer, onProgress }: JobContext): Omit<Run, keyof Call> {
   const params = JSON.stringify(job.input.params ?? {});
   if (Buffer.byteLength(params) > MAX_PARAMS_BYTES)
     throw new Fatal(`the parameters are over ${MAX_PARAMS_BYTES} bytes`);
@@ -104,6 +105,7 @@ export function runOf({ skill, job, clock, env, cache, observer }: JobContext): 
   return {
     cache,
     observer,
+    onProgress,
     jobId: job.id,
     network: skill.network,
     env: { ...env, ELISYM_PARAMS: params, ...(id && { ELISYM_SESSION_ID: id }) },

@@ -10,7 +10,7 @@ import {
   setUp,
   through,
 } from '../../../../tests/support/refunds.ts';
-import { listDueRefunds, listOwed, loadDebt, retryFailed } from '../ledger/index.ts';
+import { listDueRefunds, listMessages, listOwed, loadDebt, retryFailed } from '../ledger/index.ts';
 
 test('SOL and USDC go back whole, at our cost, and the job can no longer be run', async () => {
   const { chain, ledger, agent, owe, pay, timeline } = await setUp();
@@ -24,6 +24,10 @@ test('SOL and USDC go back whole, at our cost, and the job can no longer be run'
   expect(await listOwed(ledger.db)).toEqual([]);
   expect(await timeline(sol)).toEqual(['refund-signed', 'refunded']);
   expect(await retryFailed(ledger, sol.jobId)).toBe('refunded');
+  expect((await listMessages(ledger.db, { limit: 9 })).map(({ text }) => text).sort()).toEqual([
+    expect.stringMatching(`^0.0097 SOL has been refunded .*${(await loadDebt(ledger.db, sol.id)).refundSignature}$`),
+    expect.stringMatching(/^9.7 USDC has been refunded/),
+  ]);
 });
 
 test.each([

@@ -1,5 +1,5 @@
 import { eq } from 'drizzle-orm';
-import { formatMoney, type Money, newMessage } from '../../protocol/index.ts';
+import { formatMoney, hex32, type Money, newMessage } from '../../protocol/index.ts';
 import { shortId } from '../../wording/index.ts';
 import type { Db } from '../database.ts';
 import { jobs, nostrJobs, owner } from '../schema/index.ts';
@@ -17,7 +17,9 @@ async function tell(db: Db, jobId: string, words: (job: string) => string): Prom
     .innerJoin(nostrJobs, eq(nostrJobs.jobId, jobs.id))
     .crossJoin(owner)
     .where(eq(jobs.id, jobId));
-  if (row) await queueReply(db, newMessage(row.agent, row.customer, words(`job ${shortId(jobId)} (${row.skill})`)));
+  // A job that was imported from another provider may name its customer otherwise.
+  if (row && hex32.safeParse(row.customer).success)
+    await queueReply(db, newMessage(row.agent, row.customer, words(`job ${shortId(jobId)} (${row.skill})`)));
 }
 
 export function tellOwed(db: Db, jobId: string, owed: Money): Promise<void> {
