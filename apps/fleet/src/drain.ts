@@ -6,7 +6,7 @@ import { finish } from './finish-in-time.ts';
 export interface Services {
   ingest?: { stopAdmitting(): void; stop(deadline: AbortSignal): Promise<void> };
   watcher?: { stop(): Promise<void> };
-  gateway?: { stop(): Promise<void> };
+  gateway?: { stopAdmitting(): void; stop(): Promise<void> };
   worker?: { stop(deadline: AbortSignal): Promise<void> };
 }
 
@@ -29,13 +29,17 @@ export async function drain(
   const workerMs = drainMs - deliveryMs;
   const othersMs = Math.min(workerMs, OTHER_STEPS_MS);
   ingest?.stopAdmitting();
+  gateway?.stopAdmitting();
   // Side by side, so that a watcher stuck on its node takes none of the worker's time.
   await Promise.all([
-    finish('closing the gateway', gateway?.stop(), othersMs, log),
     finish('stopping the payment watcher', watcher?.stop(), othersMs, log),
     finish('waiting for running jobs', worker?.stop(AbortSignal.timeout(workerMs)), workerMs + GRACE_MS, log),
   ]);
   const untilEnd = Math.round(drainMs - deliveryMs / 4 - (performance.now() - began));
   const left = Math.max(0, Math.min(untilEnd, OTHER_STEPS_MS));
-  await finish('delivering the last results', ingest?.stop(AbortSignal.timeout(left)), left + GRACE_MS, log);
+  await Promise.all([
+    finish('delivering the last results', ingest?.stop(AbortSignal.timeout(left)), left + GRACE_MS, log),
+    // Only now, so that buyers can follow their running jobs through a long drain.
+    finish('closing the gateway', gateway?.stop(), left + GRACE_MS, log),
+  ]);
 }

@@ -30,7 +30,8 @@ export async function startGateway(options: GatewayDependencies): Promise<{
   shopUrl: string | undefined;
   report(): ServiceReport;
   setSkills(skills: Skill[]): void;
-  /** Buyers who wait are told where to ask again. */
+  /** Takes no more orders, and tells buyers who wait where to ask again. Jobs can still be read. */
+  stopAdmitting(): void;
   stop(): Promise<void>;
 }> {
   const { agent, ledger, queues, log, feePayerKey } = options;
@@ -92,5 +93,12 @@ export async function startGateway(options: GatewayDependencies): Promise<{
     };
   };
   const beat = heartbeat(ledger.db, report, signal, log);
-  return { x402Url, shopUrl, report, setSkills, stop: () => close(withTimeout(beat.done, STOP_MS, 'stopping')) };
+  return {
+    x402Url,
+    shopUrl,
+    report,
+    setSkills,
+    stopAdmitting: () => stopped.abort(),
+    stop: () => close(withTimeout(beat.done, STOP_MS, 'stopping')),
+  };
 }

@@ -13,7 +13,7 @@ import type { JobRequest } from '../jobs/request.ts';
  * ticket can show that a transaction, which is public, is theirs.
  */
 
-export const digest = (...parts: unknown[]): string => createHash('sha256').update(JSON.stringify(parts)).digest('hex');
+const digest = (...parts: unknown[]): string => createHash('sha256').update(JSON.stringify(parts)).digest('hex');
 /** A hash of what a request holds, however it was spelt. The param 2 and the param "2" make the same request. */
 export function hashOfRequest(tag: string, { input: { text, params, attachment }, conversation }: JobRequest): string {
   const file = attachment && [attachment.name, attachment.mime, attachment.sha256];
