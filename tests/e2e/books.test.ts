@@ -57,9 +57,11 @@ test('jobs and earnings tell what was sold, earned and owed, and show a customer
   });
   expect(await run('earnings')).toMatch(/UTC.*total +0\.0097 SOL.*total +1\.94 USDC.*owed now: 0\.0097 SOL/s);
   expect(await run('earnings --by skill --csv')).toBe(
-    'skill,asset,earned,delivered,failed,likes,dislikes,tokens_in,tokens_out\r\n' +
-      'broken,sol,0,0,1,0,0,0,0\r\ndollar,usdc,1.94,1,0,0,0,0,0\r\nshout,sol,0.0097,1,0,0,0,0,0\r\n',
+    'skill,asset,earned,delivered,failed,likes,dislikes,tokens_in,tokens_out,refunds,goodwill,net\r\n' +
+      'broken,sol,0,0,1,0,0,0,0,0.0097,0,0\r\ndollar,usdc,1.94,1,0,0,0,0,0,0,0,1.94\r\n' +
+      'shout,sol,0.0097,1,0,0,0,0,0,0,0,0.0097\r\n',
   );
+  expect(await run('jobs --csv --status failed')).toMatch(/,refunded,owed\r\n.*,0,0\.0097\r\n$/);
   expect((await json('earnings --until 2020-01-01')).rows).toEqual([]);
   expect(await run('jobs --status done', 2)).toContain('one of quoted');
   expect(await run(`jobs show ${'0'.repeat(20)}`, 1)).toContain('there is no job');

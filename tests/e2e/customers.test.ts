@@ -188,5 +188,8 @@ test("init takes the other tool's flags, and writes a refund policy that doctor 
   const { checks } = JSON.parse(await printed(world, 'doctor', 'made', '--json'));
   const statuses = (name) => checks.filter(({ check }) => check === name).map(({ status }) => status);
   expect([statuses('policies'), statuses('relay')]).toEqual([['ok'], ['ok', 'warning']]);
-  await printed(world, 'init', 'plain', '--defaults');
+  const refundsOf = async (...flags) =>
+    JSON.parse(await printed(world, 'init', ...flags, '--defaults', '--json')).auto_refunds;
+  const inits = [['plain'], ['manual', '--no-auto-refunds'], ['keyless', '--address', world.agent.address]];
+  expect(await Promise.all(inits.map((flags) => refundsOf(...flags)))).toEqual([true, false, false]);
 });

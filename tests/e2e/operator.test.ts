@@ -88,7 +88,7 @@ test('disputes are settled within what was received, and the books add up to the
     { reason: 'goodwill', amount: '0.004', status: 'refunded' },
   ]);
   expect(await fails('refund', good.jobId, '--goodwill', '0.006', '--yes')).toMatch('at most 0.0057 SOL');
-  expect(await fails('refund', lost.jobId, '--goodwill', 'all', '--yes')).toMatch('only a delivered job');
+  expect(await fails('refund', lost.jobId, '--goodwill', '0.001', '--yes')).toMatch('at most 0.0003 SOL');
   await run('settle', lost.jobId, '--as', 'written-off', '--reason', 'abuse');
 
   chain.dropping = true;
@@ -108,10 +108,20 @@ test('disputes are settled within what was received, and the books add up to the
   expect(BigInt(sol.unexplained_in_subunits) + BigInt(sol.unseen_subunits)).toBe(1_500_000_000n);
   expect(sol.balance_subunits).toBe(String(chain.balance(agent.address, 'sol')));
 
+  await json(world, 'send', agent.name, friend.address, '0.1', '--yes');
+  const { opening, lines, closing } = await json(world, 'statement', agent.name);
+  expect(lines.filter(({ kind }) => kind === 'withdrawal')).toMatchObject([
+    { amount: '-0.1', counterparty: friend.address },
+  ]);
+  expect([opening.sol, closing.sol_subunits]).toEqual(['1', String(chain.balance(agent.address, 'sol'))]);
+  expect(await printed(world, 'statement', agent.name)).toMatch(/^Opening balance: 1 SOL.* withdrawal +-0\.1 SOL /s);
+
   const stats = await json(world, 'stats', agent.name);
   expect(stats.find(({ skill }) => skill === 'broken')).toMatchObject({ delivered: 0, failed: 2 });
   expect(stats.find(({ skill }) => skill === 'shout')).toMatchObject({
     refunds: '0.004',
+    failed_refunds: '0',
+    net: '0.0057',
     margin_usd: expect.closeTo(0.57),
   });
 });

@@ -53,6 +53,7 @@ test('the wizard asks in order, asks again after a wrong answer, and leaves an e
   expect(await terminal.shows('model-two')).not.toMatch(/good-key|bad-key/);
   await terminal.press('Down', 'Enter');
   await terminal.answer('Max tokens', '512');
+  await terminal.answer('Refund failed jobs');
   await terminal.answer('Passphrase', 'open sesame');
   await terminal.answer('The passphrase again', 'open sesam');
   await terminal.shows('The two differ');
@@ -66,6 +67,7 @@ test('the wizard asks in order, asks again after a wrong answer, and leaves an e
   expect(agent).toMatchObject({ encrypted: true, rpcUrl: world.chain.url, network: 'devnet' });
   expect(agent.settings).toMatchObject({
     description: 'Explains things',
+    refunds: { auto: true },
     llm: { model: 'model-two', max_tokens: 512 },
   });
   expect(secrets.modelKeys).toEqual({ anthropic: 'good-key' });

@@ -14,7 +14,7 @@ const DOWN_MS = 30_000;
 export class ChainStatus {
   problem: string | undefined;
   holes = 0;
-  #seen: Pick<WatcherReport, 'fee' | 'balances'> = {};
+  #seen: Pick<WatcherReport, 'fee' | 'balances' | 'slot'> = {};
   /** When a scan was last up to date, as a `performance.now()`. */
   #upToDateAt: number | undefined;
   readonly #startedAt = performance.now();
@@ -24,7 +24,11 @@ export class ChainStatus {
   /** Records the outcome of this watcher's own scan. */
   recordScan({ snapshot, upToDateAt }: Pick<Scanner, 'snapshot' | 'upToDateAt'>): void {
     if (!snapshot) return;
-    this.#seen = { fee: snapshot.fee, balances: perAsset((asset) => String(snapshot.balances[asset])) };
+    this.#seen = {
+      fee: snapshot.fee,
+      slot: snapshot.slot,
+      balances: perAsset((asset) => String(snapshot.balances[asset])),
+    };
     if (!snapshot.problem) this.#upToDateAt = upToDateAt;
     this.#setProblem(snapshot.problem);
   }
@@ -36,8 +40,8 @@ export class ChainStatus {
   }
 
   /** Takes over the leader's report. */
-  follow({ fee, balances, problem, holes, scanLagSecs }: WatcherReport): void {
-    this.#seen = { fee, balances };
+  follow({ fee, balances, slot, problem, holes, scanLagSecs }: WatcherReport): void {
+    this.#seen = { fee, balances, slot };
     this.problem = problem;
     this.holes = holes;
     if (scanLagSecs === undefined) return;
@@ -63,6 +67,7 @@ export class ChainStatus {
       scanLagSecs,
       holes,
       balances: this.#seen.balances,
+      slot: this.#seen.slot,
     };
   }
 

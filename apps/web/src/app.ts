@@ -24,6 +24,7 @@ import { refundsPage } from './pages/refunds.ts';
 import { skillsPage } from './pages/skills.ts';
 import { walletPage } from './pages/wallet.ts';
 import { requirePassword } from './password.ts';
+import { statementDownload } from './statement.ts';
 
 const BOARD = '/queues';
 const MAX_FORM_BYTES = 16_384;
@@ -78,6 +79,9 @@ export function createListener({ agent, ledger, queues, password, log }: Site): 
   app.get('/skills', (context) => read(context, skillsPage(db, agent)));
   app.get('/refunds', (context) => read(context, refundsPage(db, agent.name)));
   app.get('/wallet', (context) => read(context, walletPage(db, agent)));
+  app.get('/wallet/statement.csv', (context) =>
+    withTimeout(statementDownload(db, context.req.query()), ANSWER_MS, 'the database'),
+  );
   app.post('/actions/:action', bodyLimit({ maxSize: MAX_FORM_BYTES }), async (context) => {
     const form = new URLSearchParams(await context.req.text());
     const subject = form.get('subject');

@@ -5,6 +5,7 @@ import { declareRefund } from './refund/flags.ts';
 import { declareRefunds } from './refunds/flags.ts';
 import { declareSend } from './send/flags.ts';
 import { declareSettle } from './settle/flags.ts';
+import { declareStatement } from './statement/flags.ts';
 import { declareStats } from './stats/flags.ts';
 import { declareWallet } from './wallet/flags.ts';
 
@@ -12,6 +13,7 @@ export function declareMoney(program: Command): void {
   declareEarnings(program);
   declareStats(program);
   declareBooks(program);
+  declareStatement(program);
   declareWallet(program);
   declareSend(program);
   declareRefunds(program);

@@ -2,10 +2,14 @@ import { printable } from '@elisym-fleet/shared/log';
 import stringWidth from 'fast-string-width';
 
 /** One line of JSON. Bigints become strings of digits, which no reader rounds. */
-export function printJson(value: unknown): void {
+export function toJson(value: unknown): string {
   const json = JSON.stringify(value, (_key, item) => (typeof item === 'bigint' ? item.toString() : item));
   // JSON leaves the 8-bit control characters as they are, and terminals obey them.
-  console.log(printable(json));
+  return printable(json);
+}
+
+export function printJson(value: unknown): void {
+  console.log(toJson(value));
 }
 
 /** Aligned columns under a line of headings. No cell can break its line or command the terminal. */

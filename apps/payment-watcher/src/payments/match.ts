@@ -78,6 +78,8 @@ export function matchPayment(transaction: Transaction, invoices: StoredInvoice[]
     received,
     payer: payerOf(transaction, asset, invoice.recipient),
     unearned,
+    landedAt: transaction.at,
+    slot: transaction.slot,
   };
 }
 

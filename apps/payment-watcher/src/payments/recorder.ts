@@ -13,7 +13,7 @@ import { formatMoney, type Network } from '@elisym-fleet/shared/protocol';
 import type { Nodes } from '@elisym-fleet/shared/solana';
 import { LRUCache } from 'lru-cache';
 import { matchPayments, referencesOf } from './match.ts';
-import { movementOf } from './movement.ts';
+import { isOnly, movementOf } from './movement.ts';
 import { fetchTransaction, type Transaction } from './transaction.ts';
 
 interface RecorderOptions {
@@ -34,11 +34,12 @@ export function book(ledger: Ledger, transactions: Transaction[], wallet: string
     const signatures = transactions.map((transaction) => transaction.signature);
     const recorded = await recordedSignatures(db, signatures);
     const payments = matchPayments(transactions, invoices, recorded);
-    const others = transactions.filter(({ signature }, index) => !payments[index] && !recorded.booked.has(signature));
-    await recordMovements(
-      db,
-      others.flatMap((transaction) => movementOf(transaction, wallet) ?? []),
-    );
+    const movements = transactions.flatMap((transaction, index) => {
+      const movement = recorded.booked.has(transaction.signature) ? undefined : movementOf(transaction, wallet);
+      const payment = payments[index];
+      return !movement || (payment && isOnly(payment, movement)) ? [] : movement;
+    });
+    await recordMovements(db, movements);
     await recordPayments(
       db,
       payments.filter((payment) => payment !== undefined),

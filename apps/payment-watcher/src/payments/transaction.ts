@@ -19,10 +19,13 @@ export interface Transaction {
   succeeded: boolean;
   /** When it landed, or when we read it if the node does not say. */
   at: Date;
+  slot?: number;
   /** Every account that it names. The first one paid `fee`. */
   accounts: string[];
   signers: string[];
   fee: bigint;
+  /** The lamports that went into the token accounts that it opened. */
+  rent?: bigint;
   /** For each asset, how each owner's balance changed. Tokens count as a rise only in the associated account. */
   changes: Record<Asset, Map<string, bigint>>;
   /** Its memo instructions and its log lines. A memo that another program wrote shows only in the log. */
@@ -56,6 +59,7 @@ const tokenBalances = z
 const wireTransaction = z
   .object({
     blockTime: z.number().nullish(),
+    slot: z.int().optional(),
     transaction: z.object({
       message: z.object({
         header: z.object({ numRequiredSignatures: z.int() }),
@@ -147,13 +151,19 @@ export async function fetchTransaction(
     }),
   );
 
+  const opened = (meta.postTokenBalances ?? []).filter(
+    ({ accountIndex }) => !meta.preTokenBalances?.some((before) => before.accountIndex === accountIndex),
+  );
+
   return {
     signature,
+    slot: wire.slot,
     succeeded: meta.err === null || meta.err === undefined,
     at: wire.blockTime ? new Date(wire.blockTime * 1000) : new Date(),
     accounts,
     signers: accountKeys.slice(0, header.numRequiredSignatures),
     fee: meta.fee,
+    rent: opened.reduce((sum, { accountIndex }) => sum + (lamports.get(accounts[accountIndex] ?? '') ?? 0n), 0n),
     changes: perAsset((asset) =>
       asset === NATIVE
         ? lamports

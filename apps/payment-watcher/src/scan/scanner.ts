@@ -61,10 +61,11 @@ export class Scanner {
   }
 
   /** Lists all that our accounts have done until now, whether or not a scan is due. Throws if the node cannot. */
-  scanNow(): Promise<void> {
+  scanNow(): Promise<ChainSnapshot> {
     return this.#oneAtATime(async () => {
       await this.#poll(true);
-      if (!this.#isComplete) throw new Error(this.snapshot?.problem ?? 'the node has not shown all of its blocks yet');
+      if (this.#isComplete && this.snapshot) return this.snapshot;
+      throw new Error(this.snapshot?.problem ?? 'the node has not shown all of its blocks yet');
     });
   }
 

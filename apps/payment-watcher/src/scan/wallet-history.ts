@@ -1,5 +1,6 @@
 import type { Agent } from '@elisym-fleet/shared/config';
 import {
+  type BalancesAtSlot,
   bookFoundRefunds,
   countUnread,
   type Ledger,
@@ -30,7 +31,7 @@ export class ScannedHistory implements WalletHistory {
   constructor(
     private readonly ledger: Ledger,
     private readonly recorder: PaymentRecorder,
-    private readonly scan: () => Promise<void>,
+    private readonly scan: () => Promise<unknown>,
   ) {}
 
   async bookRefundsOf(jobId: string): Promise<void> {
@@ -92,16 +93,20 @@ export function walletHistory(agent: Agent, ledger: Ledger, nodes: Nodes, log: L
   });
 }
 
-/** Books all that the chain has seen since the ledger last looked, with no service running. Throws if it cannot. */
-export async function catchUp(agent: Agent, ledger: Ledger, log: Logger): Promise<void> {
+/**
+ * Books all that the chain has seen since the ledger last looked, with no service running. Throws if it cannot.
+ * Returns balances whose every transaction is booked.
+ */
+export async function catchUp(agent: Agent, ledger: Ledger, log: Logger): Promise<BalancesAtSlot> {
   const nodes = new Nodes(agent.rpcUrl, agent.network);
   try {
     const context = commandScanContext(agent, ledger, nodes, log);
-    await new Scanner(context).scanNow();
+    const { balances, slot } = await new Scanner(context).scanNow();
     await readUnread(ledger.db, context.recorder, log);
     await bookFoundRefunds(ledger);
     if ((await countUnread(ledger.db)) > 0)
       throw new Error('the node lists transactions that it does not give yet; try again');
+    return { balances, slot };
   } finally {
     await nodes.close();
   }

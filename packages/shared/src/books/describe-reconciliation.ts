@@ -7,7 +7,8 @@ export function reconciliationLines(
   balance: bigint | undefined,
 ): { key: string; label: string; amount: bigint }[] {
   const lines: [string, string, bigint | undefined][] = [
-    ['earned_nostr', 'Earned through Nostr', reconciliation.earned - reconciliation.byX402],
+    ['earned_nostr', 'Earned through Nostr', reconciliation.earned - reconciliation.byX402 - reconciliation.byShop],
+    ['earned_shop', 'Earned through the shop', reconciliation.byShop],
     ['earned_x402', 'Earned through x402', reconciliation.byX402],
     ['goodwill', 'Given back out of goodwill', -reconciliation.goodwill],
     ['in_work', 'Paid for unfinished jobs', reconciliation.inWork],
@@ -15,6 +16,7 @@ export function reconciliationLines(
     ['paid_elsewhere', 'Debts paid elsewhere', reconciliation.paidElsewhere],
     ['written_off', 'Debts written off', reconciliation.writtenOff],
     ['costs', 'Network fees and rent', -reconciliation.costs],
+    ['withdrawn', 'Withdrawn by you', -reconciliation.withdrawn],
     ['unexplained_in', 'Came in, for no job', reconciliation.unexplainedIn],
     ['unexplained_out', 'Went out, for no job', -reconciliation.unexplainedOut],
     [

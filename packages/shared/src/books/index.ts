@@ -1,3 +1,4 @@
+export { toCsv } from './csv.ts';
 export { debtJson, debtNote, formatTotal } from './describe-debts.ts';
 export { describeJob, jobFacts, jobTexts } from './describe-job.ts';
 export { messageHeading, messageJson, messageMarks } from './describe-message.ts';
@@ -7,5 +8,13 @@ export { type FilterFlags, parseJobFilter, parseSearch } from './job-filter.ts';
 export { amountsJson, customerOf, jobJson, ratingOf } from './job-json.ts';
 export { type JobRecord, readRecord } from './job-record.ts';
 export { dollarsFor, formatDollars } from './model-cost.ts';
-export { type PeriodFlags, parseDays, parseTime } from './period.ts';
+export { type PeriodFlags, parseDays, parseTime, parseTimes } from './period.ts';
 export { MARGIN_NEEDS, readSkillStats, SKILL_STATS_COLUMNS } from './skill-stats.ts';
+export {
+  describeFeePayerCosts,
+  feePayerJson,
+  type StatementLine,
+  statementCsv,
+  statementLineJson,
+  statementLines,
+} from './statement.ts';

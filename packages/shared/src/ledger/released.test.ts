@@ -20,7 +20,7 @@ const migrations = readMigrationFiles({ migrationsFolder: new URL('./migrations'
  * Any other table must still hold its released columns, unchanged.
  */
 const AS_RELEASED: Record<string, string> = {
-  movements: `select signature, at, refund_of, sum(fee) as fee, sum(amount) filter (where asset = 'sol') as sol,
+  movements: `select signature, at, refund_of, sum(fee) as fee, sum(amount - rent) filter (where asset = 'sol') as sol,
     coalesce(sum(amount) filter (where asset = 'usdc'), 0) as usdc from movements group by 1, 2, 3`,
   purchases: 'select purchases.*, secret as token from purchases join job_addresses using (job_id)',
   result_files: `select job_id, string_agg(bytes, '' order by position, start) as bytes

@@ -1,6 +1,12 @@
 import { catchUp } from '@elisym-fleet/payment-watcher';
-import { amountsJson, describeMovement, reconciliationLines } from '@elisym-fleet/shared/books';
-import { listUnexplained, reconcile } from '@elisym-fleet/shared/ledger';
+import {
+  amountsJson,
+  describeFeePayerCosts,
+  describeMovement,
+  feePayerJson,
+  reconciliationLines,
+} from '@elisym-fleet/shared/books';
+import { feePayerCosts, listUnexplained, reconcile } from '@elisym-fleet/shared/ledger';
 import { describeError } from '@elisym-fleet/shared/log';
 import { ASSETS, assetsOn, formatAmount, symbolOf } from '@elisym-fleet/shared/protocol';
 import { balanceOf } from '@elisym-fleet/shared/solana';
@@ -31,12 +37,14 @@ export async function books(name: string | undefined, options: { limit: string; 
       lines: reconciliationLines(reconciliation, balances?.[index]),
     }));
     const unexplained = await listUnexplained(ledger.db, limit);
+    const feePayer = await feePayerCosts(ledger.db, {});
     if (options.json) {
       return printJson({
         assets: columns.map(({ asset, lines }) => ({
           asset,
           ...amountsJson(asset, Object.fromEntries(lines.map(({ key, amount }) => [key, amount]))),
         })),
+        fee_payer: feePayerJson(feePayer),
         unexplained: unexplained.map(({ signature, at, changes }) => ({
           signature,
           at,
@@ -54,6 +62,7 @@ export async function books(name: string | undefined, options: { limit: string; 
         ...shown.map(({ asset, lines }) => formatAmount({ asset, amount: lines[row]?.amount ?? 0n })),
       ]),
     );
+    if (feePayer.transactions > 0) console.log(`\n${describeFeePayerCosts(feePayer)}`);
     if (unexplained.length === 0) return;
     console.log('\nThe latest transactions that no job explains:');
     printTable(

@@ -1,15 +1,15 @@
-import { amountsJson, type PeriodFlags, parseDays } from '@elisym-fleet/shared/books';
+import { amountsJson, type PeriodFlags, parseDays, toCsv } from '@elisym-fleet/shared/books';
 import { UsageError } from '@elisym-fleet/shared/errors';
-import { type DebtTotal, debtTotals, type Earnings, earnings, type Grouping } from '@elisym-fleet/shared/ledger';
-import { formatAmount, formatMoney } from '@elisym-fleet/shared/protocol';
+import { type DebtTotal, debtTotals, type Grouping, type NetEarnings, netEarnings } from '@elisym-fleet/shared/ledger';
+import { formatMoney, type Money } from '@elisym-fleet/shared/protocol';
 import { formatDay } from '@elisym-fleet/shared/wording';
 import { openAgent, withLedger } from '../../open-agent.ts';
-import { toCsv } from '../../terminal/csv.ts';
 import { printJson, printTable } from '../../terminal/output.ts';
 
 const GROUPINGS: Grouping[] = ['day', 'skill', 'asset'];
 const COUNTS = ['delivered', 'failed', 'likes', 'dislikes', 'tokensIn', 'tokensOut'] as const;
 const COUNT_NAMES = ['delivered', 'failed', 'likes', 'dislikes', 'tokens_in', 'tokens_out'];
+const AFTER_REFUNDS = ['refunds', 'goodwill', 'net'] as const;
 
 interface EarningsOptions extends PeriodFlags {
   by: string;
@@ -23,7 +23,7 @@ interface EarningsReport {
   /** The first and the last day, where the period has one. */
   since: string | null;
   until: string | null;
-  rows: Earnings[];
+  rows: NetEarnings[];
   debts: DebtTotal[];
 }
 
@@ -36,26 +36,28 @@ function parseKeys(text: string): EarningsReport['keys'] {
 }
 
 /** Adds up the rows. A second query could count a job that was delivered meanwhile, and disagree with them. */
-function totalsOf(rows: Earnings[]): Earnings[] {
-  const totals = new Map<string, Earnings>();
+function totalsOf(rows: NetEarnings[]): NetEarnings[] {
+  const totals = new Map<string, NetEarnings>();
   for (const row of rows) {
     const total = totals.get(row.asset);
     if (!total) {
       totals.set(row.asset, { ...row, day: null, skill: null });
       continue;
     }
-    total.earned += row.earned;
+    for (const amount of ['earned', ...AFTER_REFUNDS] as const) total[amount] += row[amount];
     for (const count of COUNTS) total[count] += row[count];
   }
   return [...totals.values()].sort((one, other) => one.asset.localeCompare(other.asset));
 }
 
-const countsOf = (row: Earnings): string[] => COUNTS.map((count) => String(row[count]));
+const countsOf = (row: NetEarnings): string[] => COUNTS.map((count) => String(row[count]));
+const afterRefunds = (row: NetEarnings): Money[] =>
+  AFTER_REFUNDS.map((key) => ({ asset: row.asset, amount: row[key] }));
 
 function reportJson({ keys, since, until, rows, debts }: EarningsReport): Record<string, unknown> {
-  const figures = (row: Earnings): Record<string, unknown> => ({
+  const figures = (row: NetEarnings): Record<string, unknown> => ({
     asset: row.asset,
-    ...amountsJson(row.asset, { earned: row.earned }),
+    ...amountsJson(row.asset, { earned: row.earned, refunds: row.refunds, goodwill: row.goodwill, net: row.net }),
     ...Object.fromEntries(COUNTS.map((count, index) => [COUNT_NAMES[index], row[count]])),
   });
   return {
@@ -74,32 +76,36 @@ function reportJson({ keys, since, until, rows, debts }: EarningsReport): Record
 /** It has no row of totals, since summing a column in a spreadsheet would then count everything twice. */
 function reportCsv({ keys, rows }: EarningsReport): string {
   return toCsv([
-    [...keys.map((key) => (key === 'day' ? 'day_utc' : key)), 'asset', 'earned', ...COUNT_NAMES],
+    [...keys.map((key) => (key === 'day' ? 'day_utc' : key)), 'asset', 'earned', ...COUNT_NAMES, ...AFTER_REFUNDS],
     ...rows.map((row) => [
       ...keys.map((key) => row[key] ?? ''),
       row.asset,
-      formatAmount({ asset: row.asset, amount: row.earned }),
+      { asset: row.asset, amount: row.earned },
       ...countsOf(row),
+      ...afterRefunds(row),
     ]),
   ]);
 }
 
 function printReport({ keys, since, until, rows, debts }: EarningsReport): void {
-  const line = (labels: string[], row: Earnings): string[] => [
+  const line = (labels: string[], row: NetEarnings): string[] => [
     ...labels,
     formatMoney({ asset: row.asset, amount: row.earned }),
     ...countsOf(row),
+    ...afterRefunds(row).map(formatMoney),
   ];
   const period = `from ${since ?? 'the start'} to ${until ?? 'today'} (days are UTC)`;
   if (rows.length === 0) console.log(`No job was delivered or failed ${period}.`);
   else {
     console.log(`Earned by delivered jobs after the protocol fee, ${period}\n`);
-    const labels = (row: Earnings): string[] => keys.map((key) => row[key] ?? '');
+    const labels = (row: NetEarnings): string[] => keys.map((key) => row[key] ?? '');
     const details = keys.length === 0 ? [] : [...rows.map((row) => line(labels(row), row)), []];
     const headings = keys.length === 0 ? [''] : keys;
     const total = headings.map((_, column) => (column === 0 ? 'total' : ''));
     printTable(
-      [...headings, 'earned', ...COUNT_NAMES].map((heading) => heading.replace('_', ' ').toUpperCase()),
+      [...headings, 'earned', ...COUNT_NAMES, ...AFTER_REFUNDS].map((heading) =>
+        heading.replace('_', ' ').toUpperCase(),
+      ),
       [...details, ...totalsOf(rows).map((row) => line(total, row))],
     );
   }
@@ -108,7 +114,7 @@ function printReport({ keys, since, until, rows, debts }: EarningsReport): void 
       .flatMap((debt) => (debt[key] > 0n ? formatMoney({ asset: debt.asset, amount: debt[key] }) : []))
       .join(' and ');
   if (debts.length === 0) return;
-  console.log('\nDebts, which the figures above leave out:');
+  console.log('\nDebts, of which only goodwill lowers the net:');
   if (sums('owed')) console.log(`  owed now: ${sums('owed')}; see "elisym refunds"`);
   if (sums('refunded')) console.log(`  refunded in these days: ${sums('refunded')}`);
   if (sums('paidElsewhere')) console.log(`  paid elsewhere in these days: ${sums('paidElsewhere')}`);
@@ -121,7 +127,7 @@ export async function earningsCommand(name: string | undefined, options: Earning
   const period = parseDays(options, Date.now());
   const { agent } = await openAgent(name, process.env);
   const [rows, debts] = await withLedger(agent, process.env, ({ db }) =>
-    Promise.all([earnings(db, { ...period, by: keys }), debtTotals(db, period)]),
+    Promise.all([netEarnings(db, keys, period), debtTotals(db, period)]),
   );
   const since = period.since ? formatDay(period.since) : null;
   const until = period.until ? formatDay(new Date(period.until.getTime() - 1)) : null;

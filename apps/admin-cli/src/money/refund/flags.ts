@@ -8,7 +8,10 @@ export function declareRefund(program: Command): void {
     .argument('[job]', "the job's id, or the start of it")
     .option('--all', 'pay every debt but dust')
     .addOption(
-      new Option('--goodwill <amount>', 'refund this much of a delivered job, in its asset, or "all"').conflicts('all'),
+      new Option(
+        '--goodwill <amount>',
+        `refund this much of a delivered job, or of a failed job's protocol fee; or "all"`,
+      ).conflicts('all'),
     )
     .option('--reason <text>', 'with --goodwill: why, for the books')
     .option('--agent <name>', NAME)

@@ -23,6 +23,7 @@ import { printJson, printWarning } from '../../terminal/output.ts';
 import { confirm, isInteractive } from '../../terminal/prompts.ts';
 import { positiveAmount } from '../amount.ts';
 import { withNode } from '../node.ts';
+import { noteInLedger } from './note.ts';
 import { outcomeOf } from './outcome.ts';
 import { planTransfer, type Withdrawal, type WithdrawalPlan } from './plan.ts';
 import { customersMoney, reserveWarning } from './reserve.ts';
@@ -112,6 +113,7 @@ export async function send(words: string[], options: SendOptions): Promise<void>
       plan.priority,
     );
     say(`Signature ${signed.signature}`);
+    await noteInLedger(agent, env, signed.signature);
     const outcome = await outcomeOf(rpc.all, signed);
     if (options.json) {
       const [fee, rent] = [NETWORK_FEE + plan.priority, plan.rent].map((amount) =>

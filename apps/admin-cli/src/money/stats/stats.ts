@@ -15,11 +15,11 @@ export async function stats(name: string | undefined, options: PeriodFlags & { j
   const rows = await withLedger(agent, process.env, ({ db }) => readSkillStats(db, period, agent.settings));
   if (options.json) {
     return printJson(
-      rows.map(({ skill, asset, delivered, failed, likes, dislikes, earned, refunds, ...row }) => ({
+      rows.map(({ skill, asset, delivered, failed, likes, dislikes, earned, refunds, goodwill, net, ...row }) => ({
         ...{ skill, asset, delivered, failed, likes, dislikes },
         median_ms: row.medianMs ?? null,
         slowest_ms: row.slowestMs ?? null,
-        ...amountsJson(asset, { earned, refunds }),
+        ...amountsJson(asset, { earned, goodwill, net, refunds, failed_refunds: row.failedRefunds }),
         tokens_in: row.tokensIn,
         tokens_out: row.tokensOut,
         model_cost_usd: row.modelCost ?? null,

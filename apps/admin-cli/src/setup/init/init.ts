@@ -59,7 +59,7 @@ export async function init(argument: string | undefined, options: InitOptions): 
   // With a template and no terminal, use the defaults for whatever the template leaves out.
   const yes = options.yes || (template && !isInteractive());
   const answers = await runWizard({ ...template?.flags, ...options, yes, name: argument ?? options.name }, env);
-  const { name, description, network, rpcUrl, relays, llm, passphrase } = answers;
+  const { name, description, network, rpcUrl, relays, llm, autoRefunds, passphrase } = answers;
 
   const nostrKey = generateNostrSecret();
   const { publicKey } = new Identity(nostrKey);
@@ -76,6 +76,7 @@ export async function init(argument: string | undefined, options: InitOptions): 
     ...template?.more,
     ...(options.x402 && { x402: { fee_payer_secret_key: generateWalletSecret() } }),
     payment,
+    refunds: { auto: autoRefunds },
     llm,
   };
   const config = await createAgent(env, name, document, passphrase);
@@ -91,7 +92,7 @@ export async function init(argument: string | undefined, options: InitOptions): 
   const npub = toNpub(publicKey);
   if (options.json) {
     const kept = { config, encrypted: Boolean(passphrase), receive_only: Boolean(answers.address) };
-    printJson({ name, npub, public_key: publicKey, address, network, ...kept, next });
+    printJson({ name, npub, public_key: publicKey, address, network, ...kept, auto_refunds: autoRefunds, next });
     return void process.stderr.write(`The keys are in ${printable(config)}.\n${backupAdvice(answers)}\n`);
   }
   console.log(`${isInteractive() ? '\n' : ''}Created the agent ${name} on ${network}.
@@ -99,6 +100,7 @@ export async function init(argument: string | undefined, options: InitOptions): 
   Address  ${address}${answers.address ? ' (receive-only)' : ''}
   npub     ${npub}
   Config   ${printable(config)}
+  Refunds  ${autoRefunds ? 'automatic for failed jobs, up to a daily limit' : 'by "elisym refund"'}
 
 ${backupAdvice(answers)}
 

@@ -31,7 +31,7 @@ export async function offerRefundPolicy(agentFolder: string, wanted: boolean | u
   try {
     await mkdir(join(agentFolder, 'policies'), { recursive: true });
     await writeFile(file, POLICY, { flag: 'wx' });
-    remark(`Created ${file}; keep its promise with "elisym refund" or refunds.auto`, 'success');
+    remark(`Created ${file}; "elisym refunds" lists what it obliges you to pay`, 'success');
   } catch (error) {
     remark(describeError(error), 'warn');
   }

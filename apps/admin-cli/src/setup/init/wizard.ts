@@ -13,7 +13,7 @@ import {
 } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { NETWORKS, type Network } from '@elisym-fleet/shared/protocol';
-import { askSecret, askText, isInteractive, remark } from '../../terminal/prompts.ts';
+import { askSecret, askText, confirm, isInteractive, remark } from '../../terminal/prompts.ts';
 import { askKey, askMaxTokens, askModel, askProvider } from '../model-questions.ts';
 import { askNetwork, askRpcUrl } from '../network-questions.ts';
 import { parseSetting } from '../setting.ts';
@@ -31,6 +31,7 @@ export interface InitFlags {
   baseUrl?: string;
   relay?: string[];
   address?: string;
+  autoRefunds?: boolean;
   passphrase?: string;
   yes?: boolean;
 }
@@ -51,6 +52,7 @@ export interface Answers {
   relays?: string[];
   address?: string;
   llm?: Llm;
+  autoRefunds: boolean;
   passphrase?: string;
 }
 
@@ -142,6 +144,15 @@ async function passphraseOf(flags: InitFlags, env: NodeJS.ProcessEnv): Promise<s
   }
 }
 
+async function autoRefundsOf({ autoRefunds, address, yes }: InitFlags): Promise<boolean> {
+  if (autoRefunds !== undefined) return autoRefunds;
+  // An agent that is paid at another address has no key to pay with.
+  if (address) return false;
+  const message =
+    "Refund failed jobs automatically, up to a daily limit? The running agent then holds the wallet's key.";
+  return yes || !isInteractive() || confirm({ message, flag: '--auto-refunds', initial: true });
+}
+
 /** Asks, in order, for what no flag gives. It writes nothing. */
 export async function runWizard(typed: InitFlags, env: NodeJS.ProcessEnv): Promise<Answers> {
   const flags = checkFlags(typed);
@@ -155,5 +166,7 @@ export async function runWizard(typed: InitFlags, env: NodeJS.ProcessEnv): Promi
   const network = NETWORKS.find((known) => known === flags.network) ?? (yes ? 'devnet' : await askNetwork());
   const rpcUrl = flags.rpcUrl ?? (yes ? undefined : await askRpcUrl(network));
   const llm = await llmOf(flags, env);
-  return { name, description, network, rpcUrl, relays, address, llm, passphrase: await passphraseOf(flags, env) };
+  const autoRefunds = await autoRefundsOf(flags);
+  const passphrase = await passphraseOf(flags, env);
+  return { name, description, network, rpcUrl, relays, address, llm, autoRefunds, passphrase };
 }

@@ -4,6 +4,8 @@ import { type Db, exclusively, storable } from '../database.ts';
 import { noteEvent } from '../jobs/failures.ts';
 import type { Ledger } from '../open.ts';
 import { noteAction } from '../operator/controls.ts';
+import { sum } from '../reports/earnings.ts';
+import { goodwillCost } from '../reports/net-earnings.ts';
 import { type Debt, debts, jobEvents, jobs, payments } from '../schema/index.ts';
 
 async function note(db: Db, jobId: string, kind: string, detail: string): Promise<void> {
@@ -14,17 +16,24 @@ async function note(db: Db, jobId: string, kind: string, detail: string): Promis
 const isGoodwillOf = (jobId: string): SQL | undefined =>
   and(eq(debts.jobId, jobId), eq(debts.reason, 'goodwill'), sql`${debts.settlement} is distinct from 'written-off'`);
 
-/** What can still be given back of a delivered job's payment. Any surplus is a debt of its own. */
+/**
+ * What can still be given back: of a delivered job, what we received, and of a failed one, the protocol's fee. The rest
+ * of a failed job's payment is a debt of its own, and so is any surplus.
+ */
 export async function goodwillLeft(db: Db, jobId: string): Promise<bigint> {
   const [job] = await db.select().from(jobs).where(eq(jobs.id, jobId));
-  if (job?.status !== 'delivered')
-    throw new Error(`only a delivered job is refunded out of goodwill, and this one is ${job?.status}`);
-  const [given] = await db
-    .select({ amount: sql`coalesce(sum(${debts.amount}), 0)`.mapWith(BigInt) })
+  if (job?.status !== 'delivered' && job?.status !== 'failed')
+    throw new Error(`only a delivered or failed job is refunded out of goodwill, and this one is ${job?.status}`);
+  const [row] = await db
+    .select({ given: sum(goodwillCost).mapWith(BigInt) })
     .from(debts)
+    .innerJoin(jobs, eq(jobs.id, debts.jobId))
     .where(isGoodwillOf(jobId));
   const surplus = job.received - (job.amount - job.feeAmount);
-  return job.received - (surplus > 0n ? surplus : 0n) - (given?.amount ?? 0n);
+  const paidFee = job.received > 0n ? job.feeAmount : 0n;
+  const most = job.status === 'failed' ? paidFee : job.received - (surplus > 0n ? surplus : 0n);
+  const left = most - (row?.given ?? 0n);
+  return left > 0n ? left : 0n;
 }
 
 /**

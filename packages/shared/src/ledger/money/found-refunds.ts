@@ -19,7 +19,7 @@ async function scanIsIncomplete(db: Db, jobId: string): Promise<boolean> {
   return (await countUnread(db)) > 0 || refundMayBeInHole(db, jobId);
 }
 
-/** What was refunded. A token's refund may also spend the native coin, on the rent of the payer's account. */
+/** What was refunded. */
 function moneyOf({ changes }: Movement): Money {
   const asset = ASSETS.find((each) => each !== NATIVE && changes[each] < 0n) ?? NATIVE;
   return { asset, amount: -changes[asset] };
@@ -53,7 +53,7 @@ async function payDown(db: Db, owed: Debt[], refunded: Omit<typeof debts.$inferI
 
 /** False if the refund's debt may still appear, as when the job's payment has yet to be read. */
 async function bookRefund(db: Db, movement: Movement, jobId: string): Promise<boolean> {
-  const { signature, at, refundTo } = movement;
+  const { signature, at, counterparty: refundTo } = movement;
   const money = moneyOf(movement);
   const [job] = await db.select().from(jobs).where(eq(jobs.id, jobId));
   if (!job || money.amount <= 0n) return false;

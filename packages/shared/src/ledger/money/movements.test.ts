@@ -6,14 +6,14 @@ import { listUnexplained, reconcile, recordMovements } from '../index.ts';
 test('a transaction that moves two assets is one movement, and counts once in each of the books', async () => {
   const { ledger, owe } = await setUp();
   const { jobId } = await owe();
-  const movement = (signature, second, sol, usdc, refundOf = null) => ({
+  const movement = (signature, second, sol, usdc, refundOf = null, rent = 0n) => ({
     ...{ signature, at: new Date(second * 1000), changes: { ...perAsset(() => 0n), sol, usdc } },
-    ...{ fee: 5000n, refundOf, refundTo: null },
+    ...{ fee: 5000n, rent, refundOf, slot: second, counterparty: null },
   });
   const large = 2n ** 53n + 1n;
   const stored = [
     movement('swap', 3, -7n, large),
-    movement('refund', 2, -2000n, -30n, jobId),
+    movement('refund', 2, 0n, -30n, jobId, 2000n),
     movement('fee', 1, 0n, 0n),
   ];
   await recordMovements(ledger.db, stored);

@@ -6,7 +6,7 @@ import { CHANNEL } from '../notifications.ts';
 import { paymentMayBeInHole } from '../scan/holes.ts';
 import { type Debt, debts, type Job, jobs, nostrJobs, payments, spentSignatures } from '../schema/index.ts';
 
-export type Payment = Omit<typeof payments.$inferSelect, 'seenAt'> & {
+export type Payment = Omit<typeof payments.$inferInsert, 'seenAt'> & {
   /** The parts of the transaction's money that buy nothing, and so become debts. */
   unearned: Pick<Debt, 'reason' | 'asset' | 'amount' | 'payer'>[];
 };

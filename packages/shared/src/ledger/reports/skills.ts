@@ -1,8 +1,7 @@
 import { and, desc, eq, gte, lt, sql } from 'drizzle-orm';
-import type { Asset } from '../../protocol/index.ts';
 import type { Db } from '../database.ts';
-import { debts, jobs, skillModels } from '../schema/index.ts';
-import { type Period, sum } from './earnings.ts';
+import { jobs, skillModels } from '../schema/index.ts';
+import type { Period } from './earnings.ts';
 
 /** Only this many of a period's newest jobs are timed, which bounds the cost of the query. */
 const TIMED_JOBS = 20_000;
@@ -42,29 +41,4 @@ export function skillTimes(
     .from(latest)
     .where(eq(latest.status, 'delivered'))
     .groupBy(latest.skill);
-}
-
-/** The debts that arose in the period and were not written off. `goodwill` is the part that had been earned. */
-export function skillRefunds(
-  db: Db,
-  { since, until }: Period,
-): Promise<{ skill: string; asset: Asset; refunds: bigint; goodwill: bigint }[]> {
-  const { asset, amount, createdAt } = debts;
-  return db
-    .select({
-      skill: jobs.skill,
-      asset,
-      refunds: sum(amount).mapWith(BigInt),
-      goodwill: sum(amount, eq(debts.reason, 'goodwill')).mapWith(BigInt),
-    })
-    .from(debts)
-    .innerJoin(jobs, eq(jobs.id, debts.jobId))
-    .where(
-      and(
-        sql`${debts.settlement} is distinct from 'written-off'`,
-        since && gte(createdAt, since),
-        until && lt(createdAt, until),
-      ),
-    )
-    .groupBy(jobs.skill, asset);
 }

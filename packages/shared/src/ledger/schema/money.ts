@@ -19,13 +19,20 @@ export const payments = pgTable(
     /** The owner whose balance fell, if any did. */
     payer: text(),
     seenAt: time().notNull().defaultNow(),
+    /** The time of its block. In rows from the first two releases, it is `seenAt`. */
+    landedAt: time().notNull().defaultNow(),
+    slot: bigint({ mode: 'number' }),
   },
-  (table) => [index('payments_job').on(table.jobId), index('payments_payer').on(table.payer)],
+  (table) => [
+    index('payments_job').on(table.jobId),
+    index('payments_payer').on(table.payer),
+    index('payments_landed').on(table.landedAt),
+  ],
 );
 
 /**
- * Every other transaction that changed our balances: refunds, withdrawals, gifts and dust. A transaction has one row
- * for the native coin, and one for each token that it moved.
+ * Every other transaction that changed our balances: refunds, withdrawals, gifts and dust. A payment is here too if it
+ * changed them by anything but `received`. A transaction has a row for the native coin, and one for each token it moved.
  */
 export const movements = pgTable(
   'movements',
@@ -33,17 +40,23 @@ export const movements = pgTable(
     signature: text().notNull(),
     asset: text({ enum: ASSETS }).notNull(),
     at: time().notNull(),
-    /** How the balance changed, not counting `fee`. */
+    slot: bigint({ mode: 'number' }),
+    /** How the balance changed, not counting `fee` and `rent`. */
     amount: subunits().notNull(),
     /** The network fee, if we paid it. It is 0 in a token's row. */
     fee: subunits().notNull(),
+    /** What we put into the token accounts that it opened. It is 0 in a token's row. */
+    rent: subunits().notNull().default(sql`0`),
     /** The job that it refunds, if our wallet signed it and its memo says so. */
     refundOf: text(),
-    /** The owner who got that refund. Null in rows from before 0.2.0. */
-    refundTo: text(),
+    /** The owner who got the money, or from whom it came. Null in rows that a release stored. */
+    counterparty: text(),
   },
   (table) => [primaryKey({ columns: [table.signature, table.asset] }), index('movements_at').on(table.at)],
 );
+
+/** The transactions that the operator ordered with `send`, each stored before it is sent. */
+export const withdrawals = pgTable('withdrawals', { signature: text().primaryKey() });
 
 /** How a debt can end with no refund from our wallet. */
 export const SETTLEMENTS = ['paid-elsewhere', 'written-off'] as const;

@@ -7,3 +7,7 @@ test('no cell of a CSV file is a formula, or can start another cell or row', () 
   );
   expect(toCsv([['résumé']])).toBe('\ufeffrésumé\r\n');
 });
+
+test('a negative amount stays a number', () => {
+  expect(toCsv([[{ asset: 'sol', amount: -5000n }, '-5000']])).toBe("-0.000005,'-5000\r\n");
+});
