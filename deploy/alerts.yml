@@ -36,7 +36,7 @@ groups:
 
       - alert: ElisymNoRelay
         # An agent with a gateway may have no ingest.
-        expr: max(elisym_relay_connected) == 0 or (absent(elisym_relay_connected) unless max(elisym_x402_open))
+        expr: max(elisym_relay_connected) == 0 or (absent(elisym_relay_connected) unless (max(elisym_x402_open) or max(elisym_shop_open)))
         for: 2m
         labels: { severity: critical }
         annotations:
@@ -74,6 +74,14 @@ groups:
         annotations:
           summary: No gateway can settle a payment.
           description: "`elisym status` says why. Most often the fee payer needs SOL."
+
+      - alert: ElisymShopClosed
+        expr: max(elisym_shop_open) == 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: The shop cannot be paid for one of its skills.
+          description: "`elisym status` says why. Most often the wallet needs its rent minimum."
 
       - alert: ElisymNotReady
         expr: elisym_ready == 0

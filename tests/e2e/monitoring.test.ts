@@ -8,7 +8,7 @@ import { createWorld, order, STACK_TRACE, scriptSkill } from '../support/world.t
 import { fundFeePayer } from '../support/x402-buyer.ts';
 
 const read = (path: string) => readFile(new URL(`../../${path}`, import.meta.url), 'utf8');
-const OF_A_GATEWAY = ['elisym_fee_payer_sol', 'elisym_x402_open'];
+const OF_A_GATEWAY = ['elisym_fee_payer_sol', 'elisym_shop_open', 'elisym_x402_open'];
 const namesIn = (text: string) => [...new Set(text.match(/elisym_\w+/g))].sort();
 
 test('the metrics count what happened, and are those that the docs and the alert rules name', async () => {

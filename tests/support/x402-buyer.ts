@@ -24,6 +24,7 @@ export async function stockBuyer(chain: LocalChain, send: (request: Request) => 
     address,
     wallet,
     paid,
+    pay,
     buy: (url: string, input: string) => pay(url, { method: 'POST', body: JSON.stringify({ input }) }),
   };
 }

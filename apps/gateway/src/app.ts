@@ -31,7 +31,12 @@ export function createApp({ log }: GatewayParts, port: PortSettings, uploads: Mi
   const app = new Hono({ strict: false });
   // Some proxies take the mount path off a request, and others pass it on.
   const mounts = new Set(['', querystring.unescape(mountPath(port))]);
+  let mayWarn = port.public_url === undefined && port.trusted_proxies.length === 0;
   app.use(async (context, next) => {
+    if (mayWarn && context.req.header('X-Forwarded-For')) {
+      mayWarn = false;
+      log.warn("a request seems to come through a proxy; set this port's public_url, or all buyers share one limit");
+    }
     context.set('port', port);
     for (const [name, value] of Object.entries(HEADERS)) context.header(name, value);
     await next();

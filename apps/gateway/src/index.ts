@@ -10,6 +10,7 @@ import { createApp } from './app.ts';
 import type { GatewayParts } from './dependencies.ts';
 import { Catalogue } from './jobs/catalogue.ts';
 import type { PortSettings } from './jobs/public-url.ts';
+import { RentWatch } from './jobs/rent.ts';
 import { jobRoutes } from './jobs/routes.ts';
 import { uploadRoom } from './jobs/uploads.ts';
 import { openPort, type Port, STOP_MS } from './server.ts';
@@ -42,11 +43,13 @@ export async function startGateway(options: GatewayDependencies): Promise<{
   const nodes = new Nodes(agent.rpcUrl, agent.network);
   const parts = { agent, ledger, queues, nodes, signal, log };
   const seller = feePayer && new X402Seller(parts, feePayer);
-  const catalogue = options.shop && new Catalogue(parts, 'shop');
+  const rent = new RentWatch(parts);
+  const catalogue = options.shop && new Catalogue(parts, 'shop', (price, facts) => rent.closure(price, facts));
   const setSkills = (skills: Skill[]): void => {
     for (const each of [seller?.catalogue, catalogue]) each?.setSkills(skills);
   };
   setSkills(options.skills);
+  if (catalogue) rent.follow(catalogue);
 
   const uploads = uploadRoom(settings.admission.unpaid_input_mb * 2 ** 20);
   const atEveryPort = [...(seller ? [x402Routes(parts, seller)] : []), jobRoutes(parts)];
@@ -86,7 +89,7 @@ export async function startGateway(options: GatewayDependencies): Promise<{
         name,
         price: formatMoney(price),
       })),
-      shopUrl: shopUrl && (settings.shop.public_url ?? shopUrl),
+      shop: shopUrl ? { url: settings.shop.public_url ?? shopUrl, problem: rent.problem } : undefined,
       withoutX402: seller ? undefined : true,
       feePayerLamports: funds?.lamports === undefined ? undefined : Number(funds.lamports),
       problem,

@@ -16,6 +16,7 @@ import { traceImported } from './payments/trace.ts';
 import { watchedAccounts } from './payments/transaction.ts';
 import { watchDelegate } from './pulls/delegate-funds.ts';
 import { startRefunds } from './refunds.ts';
+import { referenceLookUp } from './scan/by-reference.ts';
 import { fillHoles } from './scan/holes.ts';
 import { Scanner } from './scan/scanner.ts';
 import { subscribe } from './scan/subscription.ts';
@@ -133,6 +134,7 @@ export async function startPaymentWatcher(
   const reading = whileLeading('reading transactions', 1000, () =>
     readUnread(db, recorder, log, () => !signal.aborted && !leadership.standsBy),
   );
+  const lookingUp = whileLeading('looking up payment links', SCAN_MS, referenceLookUp(db, rpc, recorder));
   const tracing = whileLeading('looking up imported invoices', SCAN_MS, async () => {
     if (scanner.upToDateAt !== undefined && !status.problem) await traceImported(db, rpc, recorder, signal);
   });
@@ -184,7 +186,7 @@ export async function startPaymentWatcher(
       stopped.abort();
       socket?.close();
       await rpc.close();
-      const loops = [leadership.loop, sweep, refunds, beat, prices, filling, reading, scanning, tracing].map(
+      const loops = [leadership.loop, sweep, refunds, beat, prices, filling, reading, lookingUp, scanning, tracing].map(
         (loop) => loop.done,
       );
       await withTimeout(Promise.all(loops), STOP_MS, 'stopping').catch(() => {});

@@ -33,6 +33,7 @@ export function currentProblems(facts: Facts, debts: Pick<DebtTotal, 'asset' | '
       balances && (balances[asset] < owed || balances[NATIVE] < (asset === NATIVE ? owed : 0n) + MAX_FEE),
   );
   const [door] = reports.flatMap((report) => (report.role === 'gateway' && report.problem) || []);
+  const [shop] = reports.flatMap((report) => (report.role === 'gateway' && report.shop?.problem) || []);
   const found: (Problem | false | undefined | '')[] = [
     ...servicesOf(facts).map(
       ({ role, alive }) =>
@@ -40,6 +41,7 @@ export function currentProblems(facts: Facts, debts: Pick<DebtTotal, 'asset' | '
     ),
     node && { key: 'node', text: `Solana node: ${node}`, over: 'the Solana node is well again' },
     door && { key: 'x402', text: `nothing is sold by x402: ${door}`, over: 'the x402 door is open again' },
+    shop && { key: 'shop', text: `shop: ${shop}`, over: 'the shop can be paid for every skill again' },
     queue && { key: 'queue', text: queue, over: 'the queues work again' },
     watchers.some(({ holes }) => holes) && {
       key: 'hole',

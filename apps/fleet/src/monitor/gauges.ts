@@ -19,6 +19,7 @@ const HELP = {
   elisym_relay_connected: 'Whether ingest is connected to a relay.',
   elisym_relay_readable: 'Whether a relay that is connected lets ingest read requests.',
   elisym_late_results: 'Results that have waited over a minute to be delivered.',
+  elisym_shop_open: 'Whether the shop of this gateway can be paid for each of its skills.',
   elisym_x402_open: 'Whether this gateway can settle a payment.',
   elisym_fee_payer_sol: 'The balance of the key that pays the fees of x402 buyers.',
   elisym_skill_open: 'Whether this worker can run a skill.',
@@ -66,7 +67,8 @@ export function gaugesOf(ready: boolean, vitals: Vitals | undefined): Registry {
     } else if (report.role === 'worker') {
       for (const { name, closedBecause } of report.skills) set('elisym_skill_open', !closedBecause, { skill: name });
     } else if (report.role === 'gateway') {
-      set('elisym_x402_open', !report.problem);
+      if (report.shop) set('elisym_shop_open', !report.shop.problem);
+      if (!report.withoutX402) set('elisym_x402_open', !report.problem);
       if (report.feePayerLamports !== undefined)
         set('elisym_fee_payer_sol', wholeUnits({ asset: NATIVE, amount: BigInt(report.feePayerLamports) }));
     } else {

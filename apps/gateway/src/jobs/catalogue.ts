@@ -1,7 +1,7 @@
 import { pause } from '@elisym-fleet/shared/async';
 import { type Closure, type Facts, HOLD_MS, readFacts, whyClosed } from '@elisym-fleet/shared/availability';
 import { DOORS, type Door, offerAt, whyNotSoldAt } from '@elisym-fleet/shared/orders';
-import { dTag } from '@elisym-fleet/shared/protocol';
+import { dTag, type Money } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import type { GatewayParts } from '../dependencies.ts';
 
@@ -17,8 +17,8 @@ export class Catalogue {
   constructor(
     private readonly parts: GatewayParts,
     private readonly door: Door,
-    /** Why the whole door is closed, for a reason of its own. */
-    private readonly doorClosure?: () => DoorClosure | undefined,
+    /** Why the door cannot sell at this price, for a reason of its own. */
+    private readonly doorClosure: (price: Money, facts: Facts) => DoorClosure | undefined,
   ) {}
 
   setSkills(skills: Skill[]): void {
@@ -43,8 +43,9 @@ export class Catalogue {
     return this.#facts.reading;
   }
 
-  async #closure(skill: Skill): Promise<DoorClosure | undefined> {
-    return this.doorClosure?.() ?? whyClosed(offerAt(this.door, skill), await this.facts());
+  async #closure(skill: Skill, price = skill.price): Promise<DoorClosure | undefined> {
+    const facts = await this.facts();
+    return this.doorClosure(price, facts) ?? whyClosed(offerAt(this.door, skill), facts);
   }
 
   /** For a priced job that is stored already. It is false only if the skill is known to be closed. */
@@ -59,10 +60,10 @@ export class Catalogue {
     return this.skills.filter((_, index) => !closures[index]);
   }
 
-  /** Why the skill is closed, if it is. It waits up to 10 s for a measurement that may open it. */
-  async whyClosed(skill: Skill): Promise<string | undefined> {
+  /** Why the skill is closed to a job of this price, if it is. It waits up to 10 s for a measurement that may open it. */
+  async whyClosed(skill: Skill, price = skill.price): Promise<string | undefined> {
     for (const deadline = performance.now() + HOLD_MS; ; await pause(FACTS_MS, this.parts.signal)) {
-      const closure = await this.#closure(skill);
+      const closure = await this.#closure(skill, price);
       if (!closure?.awaitsProof || performance.now() > deadline || this.parts.signal.aborted) return closure?.reason;
     }
   }

@@ -50,7 +50,7 @@ export async function placeOrder(
   const { agent, ledger, queues, signal, log } = parts;
   const checked = await checkRequest(parts, skill, request);
   if ('reason' in checked) return checked;
-  const closed = signal.aborted ? 'stopping' : await catalogue.whyClosed(skill);
+  const closed = signal.aborted ? 'stopping' : await catalogue.whyClosed(skill, checked.price);
   if (closed) return unavailable(closed);
 
   const [id, secret, customer] = [newSecret(), newSecret(), customerAt(network, agent.publicKey)];

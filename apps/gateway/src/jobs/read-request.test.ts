@@ -52,7 +52,7 @@ test('the size of a body is judged before its shape', async () => {
 
 test('the values of a body are counted before their shape is judged', async () => {
   const body = json({ input: 'a', params: { k: Array(40_000).fill([]) } });
-  expect((await read(body)).text).toBe('The body has more than 32768 values');
+  expect((await reader({ ...LIMITS, text: 600_000 })(body)).text).toBe('The body has more than 32768 values');
 });
 
 test('text in a code page is refused, and text in UTF-16 with its mark is read', async () => {

@@ -41,7 +41,12 @@ async function withText<T>(context: Context, limits: RequestLimits, use: (text: 
   if (Number(context.req.header('Content-Length')) <= SMALL_BODY_BYTES)
     return use(textOf(await readCapped(body, maxBytes)));
   const spooled = await context.get('spool')(body, maxBytes);
-  return oneAtATime(async () => use(textOf(await readWhole(spooled).finally(spooled.close))));
+  return oneAtATime(async () => {
+    const bytes = await readWhole(spooled).finally(spooled.close);
+    if (bytes.length > limits.text && !bytes.includes('"base64"'))
+      throw tooLarge(`The body is over ${limits.text} bytes`);
+    return use(textOf(bytes));
+  });
 }
 
 function jsonIn(text: string): unknown {
@@ -77,7 +82,6 @@ export function readRequest(context: Context, limits: RequestLimits): Promise<Jo
     // `curl -d` gives JSON this type too.
     const isForm = /^application\/x-www-form-urlencoded\b/i.test(type) && /^[\w.%-]+=/.test(text);
     if (!isForm) return requestFromJson(context, jsonIn(text), limits);
-    if (text.length > limits.text * 2) throw tooLarge(`The form is over ${limits.text * 2} bytes`);
     return requestFromFields([...new URLSearchParams(text)]);
   }).catch(refusalIn);
 }

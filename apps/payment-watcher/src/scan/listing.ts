@@ -77,6 +77,11 @@ export async function history(rpc: Rpc, account: string): Promise<string[]> {
   return [...signatures].reverse();
 }
 
+/** Those that succeeded among the last `limit` transactions that name the account, oldest first. */
+export async function latest(rpc: Rpc, account: string, limit: number): Promise<string[]> {
+  return (await list(rpc, account, { limit })).flatMap(({ signature, err }) => (err ? [] : signature)).reverse();
+}
+
 function cursorAt(account: string, entry: Listed | undefined): Position {
   return { account, signature: entry?.signature ?? null, slot: entry?.slot ?? 0, blockTime: entry?.blockTime ?? null };
 }

@@ -12,6 +12,8 @@ export interface Health {
   skills: { name: string; price?: string; closed?: Closure }[];
   /** `unreadable`: no copy that is connected to it gets requests from it. */
   relays: { host: string; connected: boolean; unreadable?: string }[];
+  /** The addresses of its shop. Copies behind one proxy share one. */
+  shops: string[];
   /** What keeps the agent from selling, the worst first. */
   problems: string[];
 }
@@ -24,7 +26,10 @@ export function problemsOf(report: ServiceReport): string[] {
       if (report.problem) return [`Solana node: ${report.problem}`];
       return (report.scanLagSecs ?? 0) > LATE_SCAN_SECS ? ['Solana node: payments are not being read'] : [];
     case 'gateway':
-      return report.problem ? [`x402: ${report.problem}`] : [];
+      return [
+        report.problem && `x402: ${report.problem}`,
+        report.shop?.problem && `shop: ${report.shop.problem}`,
+      ].flatMap((problem) => problem || []);
     case 'worker':
       return [
         ...report.models.flatMap(({ name, problem }) => (problem ? [`model ${name}: ${problem}`] : [])),
@@ -123,6 +128,7 @@ export function healthOf(facts: Facts, agentName: string): Health {
   return {
     skills,
     relays,
+    shops: distinct(reports.flatMap((report) => (report.role === 'gateway' && report.shop?.url) || [])),
     problems: [
       ...faults,
       ...unexplained,

@@ -114,8 +114,8 @@ const serviceReport = z.discriminatedUnion('role', [
   z.object({
     role: z.literal('gateway'),
     skills: z.array(z.object({ name: z.string(), price: z.string() })),
-    /** Where buyers find its shop, if it has one. */
-    shopUrl: z.string().optional(),
+    /** Where buyers find its shop, if it has one, and why some skill cannot be paid for there. */
+    shop: z.object({ url: z.string(), problem: z.string().optional() }).optional(),
     /** It has a shop and no fee payer, and so is not meant to sell by x402. */
     withoutX402: z.boolean().optional(),
     feePayerLamports: z.number().optional(),

@@ -24,6 +24,12 @@ const x402Jobs = new Counter({
   labelNames: ['outcome'],
   registers,
 });
+const shopJobs = new Counter({
+  name: 'elisym_shop_jobs_total',
+  help: 'Those of the delivered and failed jobs that were ordered in the shop, or over MCP.',
+  labelNames: ['outcome'],
+  registers,
+});
 const refusals = new Counter({
   name: 'elisym_refusals_total',
   help: 'Requests that this process refused before the invoice.',
@@ -52,14 +58,14 @@ const earnings = new Counter({
 
 // Prometheus sees no increase in a series that first appears at 1.
 for (const outcome of OUTCOMES) jobs.inc({ outcome }, 0);
-for (const outcome of ['delivered', 'failed']) x402Jobs.inc({ outcome }, 0);
+for (const outcome of ['delivered', 'failed']) for (const ofDoor of [x402Jobs, shopJobs]) ofDoor.inc({ outcome }, 0);
 for (const asset of ASSETS) earnings.inc({ asset }, 0);
 
 /** Prometheus holds floats, so this is for graphs. The ledger has the exact amount. */
 export const wholeUnits = ({ asset, amount }: Money): number => Number(amount) / 10 ** decimalsOf(asset);
 
 /** Doors whose jobs have a metric of their own too. */
-const jobsByDoor: Partial<Record<Door, typeof x402Jobs>> = { x402: x402Jobs };
+const jobsByDoor: Partial<Record<Door, typeof x402Jobs>> = { x402: x402Jobs, shop: shopJobs, mcp: shopJobs };
 
 export function countJobs(outcome: (typeof OUTCOMES)[number], count = 1, door?: Door): void {
   jobs.inc({ outcome }, count);

@@ -1,6 +1,7 @@
 import { type AgentInfo, locateAgent } from '@elisym-fleet/shared/config';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { skillsFolderOf } from '../../skills/folder.ts';
+import { readSales } from '../status/sales.ts';
 import { blossomCheck } from './blossom.ts';
 import { type Check, type CheckResult, runCheck, skipped } from './check.ts';
 import { addressCheck, type Examined, examineConfig, policiesCheck, UNLOCK } from './config.ts';
@@ -10,6 +11,7 @@ import { modelCheck } from './models.ts';
 import { nip05Check } from './nip05.ts';
 import { nodeCheck } from './node.ts';
 import { relayCheck } from './relays.ts';
+import { shopCheck } from './shop.ts';
 import { sandboxCheck, skillsCheck, skillsOnSale, upstreamCheck } from './skills.ts';
 import { checkStorage } from './storage.ts';
 
@@ -47,6 +49,12 @@ export async function examine(name: string, skillsOption: string, env: NodeJS.Pr
     ...(known ? checksOf(known, config, skills, env) : []),
   ];
   const found = (await Promise.all([...checks.map(runCheck), loaded ? checkStorage(loaded.agent, env) : []])).flat();
+  if (loaded) {
+    // A ledger that cannot be read is the `database` check's to report.
+    const { shops } = await readSales(loaded.agent, env).catch(() => ({ shops: [] }));
+    if (shops.length > 0 || loaded.agent.settings.shop.public_url)
+      found.push(...(await runCheck(shopCheck(loaded.agent, shops, skills))));
+  }
   const unchecked = outcomes.some(({ status }) => status === 'failed')
     ? skipped('it needs the config', 'mend that first')
     : skipped('it needs the encrypted keys', UNLOCK);

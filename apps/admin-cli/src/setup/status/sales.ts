@@ -9,7 +9,7 @@ import { describeError } from '@elisym-fleet/shared/log';
 const ANSWER_MS = 5000;
 
 /** `copies` is undefined when the ledger cannot be read, so that nobody is told that a running agent is stopped. */
-type Sales = Pick<Health, 'skills' | 'problems'> & { copies: Copy[] | undefined; blocked: string[] };
+type Sales = Pick<Health, 'skills' | 'shops' | 'problems'> & { copies: Copy[] | undefined; blocked: string[] };
 
 /** What a running agent sells, as seen from outside it. It creates no ledger, and rejects only with `WrongLedger`. */
 export async function readSales(agent: Agent, env: NodeJS.ProcessEnv): Promise<Sales> {
@@ -33,6 +33,7 @@ export async function readSales(agent: Agent, env: NodeJS.ProcessEnv): Promise<S
       copies: undefined,
       blocked: [],
       skills: [],
+      shops: [],
       problems: [`cannot read the ledger: ${describeError(error)}`],
     };
   });

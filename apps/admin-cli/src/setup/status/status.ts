@@ -36,7 +36,7 @@ export async function status(name: string | undefined, options: { json?: boolean
   const relays = settings.relays.map(withoutKey);
   const price = formatAmount({ asset: NATIVE, amount: pricingOf(agent).defaultPrice });
   const sales = await readSales(agent, env);
-  const { skills, problems, copies = [], blocked } = sales;
+  const { skills, shops, problems, copies = [], blocked } = sales;
   const running = sales.copies ? copies.length > 0 : null;
   if (options.json) {
     return printJson({
@@ -56,6 +56,7 @@ export async function status(name: string | undefined, options: { json?: boolean
       config: agent.file,
       running,
       copies: copies.map(({ role, host, pid, since }) => ({ role, host, pid, started_at: since })),
+      shops,
       blocked: blocked.map(toNpub),
       open: skills.some(({ closed }) => !closed),
       skills: skills.map(({ name, closed }) => ({
@@ -86,6 +87,7 @@ export async function status(name: string | undefined, options: { json?: boolean
         since ? `${role} on ${host}, process ${pid}, since ${formatTime(new Date(since))} UTC` : role,
       ),
     ),
+    ...listed('Shop', shops),
     ...listed('Blocked', blocked.length > 0 ? [`${counted(blocked.length, 'key')}; --json lists them`] : []),
     ...listed(
       'Skills',

@@ -28,6 +28,22 @@ export async function countUnread(db: Db): Promise<number> {
   return await db.$count(unreadSignatures);
 }
 
+/** How many wait for their first try. */
+export async function countUntried(db: Db): Promise<number> {
+  return await db.$count(unreadSignatures, isNull(unreadSignatures.retryAt));
+}
+
+/** The references of the open invoices that were given out as payment links, newest first. */
+export async function invoicesByLink(db: Db, limit: number): Promise<string[]> {
+  const rows = await db
+    .select({ reference: jobs.reference })
+    .from(jobs)
+    .where(and(sql`${jobs.status} = 'quoted'`, eq(jobs.method, 'invoice'), eq(jobs.delivery, 'fetched')))
+    .orderBy(desc(jobs.expiresAt))
+    .limit(limit);
+  return rows.flatMap(({ reference }) => reference ?? []);
+}
+
 export async function postponeUnread(db: Db, signature: string, seconds: number): Promise<void> {
   await db
     .update(unreadSignatures)
