@@ -17,15 +17,18 @@ export const PRICE = 10_000_000n;
 export const FEE = 300_000n;
 const newAddress = () => Keypair.generate().publicKey.toBase58();
 
-/** A chain, a ledger and a customer's wallet. The agent is on devnet, whatever the chain is. */
-export async function open({ expect, onTestFinished }, { network = 'devnet', skills = [], refunds } = {}) {
+/** A chain, a ledger and a customer's wallet. The agent is on devnet, whatever the chain is, unless `agentOn` says otherwise. */
+export async function open(
+  { expect, onTestFinished },
+  { network = 'devnet', agentOn = 'devnet', skills = [], refunds } = {},
+) {
   const lines = [];
   const log = pino({}, { write: (line) => lines.push(JSON.parse(line)) });
   const [chain, databaseUrl] = await Promise.all([startChain({ network }), freshDatabase()]);
   const settings = settingsSchema.parse({ name: 'a', refunds });
   const walletKey = generateWalletSecret();
   const address = walletFromSecret(walletKey).publicKey.toBase58();
-  const agent = { publicKey: 'a'.repeat(64), address, network: 'devnet', rpcUrl: chain.url, settings };
+  const agent = { publicKey: 'a'.repeat(64), address, network: agentOn, rpcUrl: chain.url, settings };
   const ledger = await openLedger(databaseUrl, agent, log);
   const queues = await openQueues({ databaseUrl, publicKey: agent.publicKey }, log);
   const rpc = new RpcClient(chain.url);

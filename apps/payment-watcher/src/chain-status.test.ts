@@ -37,7 +37,7 @@ test("a problem that was taken over lasts until the watcher's own scan ends it",
   status.follow({ role: 'payment-watcher', holes: 0, problem: 'the node is behind', scanLagSecs: 3 });
   status.recordFailure(new Error('refused'));
   expect(status.report()).toMatchObject({ problem: 'the node is behind' });
-  status.recordScan({ snapshot: { fee, balances: { sol: 1n, usdc: 0n } }, upToDateAt: performance.now() });
+  status.recordScan({ snapshot: { fee, balances: { sol: 1n, usdc: 0n, lsm: 0n } }, upToDateAt: performance.now() });
   expect(status.report()).toMatchObject({ problem: undefined, fee, scanLagSecs: 0, balances: { sol: '1', usdc: '0' } });
 });
 

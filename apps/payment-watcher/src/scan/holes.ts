@@ -24,7 +24,7 @@ export interface ScanContext {
   db: Db;
   nodes: Nodes;
   recorder: PaymentRecorder;
-  /** The wallet, and its token account. */
+  /** The wallet, and then its token accounts. */
   accounts: string[];
   log: Logger;
 }

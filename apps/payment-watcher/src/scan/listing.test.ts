@@ -15,7 +15,7 @@ import { afterAll, beforeEach, expect, test } from 'vitest';
 import { freshDatabase } from '../../../../tests/support/postgres.ts';
 import { PaymentRecorder } from '../payments/recorder.ts';
 import { reportSmallPrices } from '../payments/rent.ts';
-import { scan } from './listing.ts';
+import { createCursors, scan } from './listing.ts';
 import { readUnread } from './unread.ts';
 
 const log = pino({ level: 'silent' });
@@ -55,6 +55,7 @@ function land(many, more) {
 }
 
 async function scanOnce() {
+  await createCursors(ledger.db, { node: rpc, slot: count }, ['us']);
   const { next, stored } = await scan(ledger.db, { node: rpc, slot: count }, recorder, 'us');
   if (next) await advanceAccountCursor(ledger.db, next);
   await markScanned(ledger.db, ['us'], count, false);

@@ -3,6 +3,7 @@ import {
   addUnread,
   createAccountCursor,
   type Db,
+  ledgerStart,
   loadAccountCursor,
   type Position,
   recordedSignatures,
@@ -91,13 +92,33 @@ function isNew({ signature, slot, blockTime }: Listed, cursor: AccountCursor): b
   return blockTime !== null && cursor.blockTime !== null && blockTime > cursor.blockTime;
 }
 
-/** The first cursor is the newest transaction: a wallet may have years of history, and none of it pays our invoices. */
-async function ensureCursor(db: Db, { node, slot }: NodeAtSlot, account: string): Promise<AccountCursor> {
-  const stored = await loadAccountCursor(db, account);
-  if (stored) return stored;
-  const [newest] = await list(node, account, { limit: 1 });
-  await createAccountCursor(db, { ...cursorAt(account, newest), scannedSlot: slot });
-  return ensureCursor(db, { node, slot }, account);
+/** The account's newest transaction, or its newest from before `time`. */
+async function newestBefore(node: Rpc, account: string, time: Date | undefined): Promise<Listed | undefined> {
+  if (!time) return (await list(node, account, { limit: 1 }))[0];
+  const seconds = Math.floor(time.getTime() / 1000);
+  for await (const page of pages(node, account, {})) {
+    const found = page.find(({ blockTime }) => blockTime !== null && blockTime < seconds);
+    if (found) return found;
+  }
+  return undefined;
+}
+
+/**
+ * Gives a cursor to each account that has none. `accounts` starts with the wallet.
+ *
+ * A new wallet's cursors are its newest transactions: it may have years of history, and none of it pays our invoices.
+ * The account of a token that is new to a known wallet starts where the ledger does, so that the books of all assets
+ * cover the same time. Its slots until now count as scanned, since no invoice was in that token.
+ */
+export async function createCursors(db: Db, { node, slot }: NodeAtSlot, accounts: string[]): Promise<void> {
+  const stored = await Promise.all(accounts.map((account) => loadAccountCursor(db, account)));
+  const missing = accounts.filter((_, index) => !stored[index]);
+  const since = stored[0] && missing.length > 0 ? await ledgerStart(db) : undefined;
+  // The wallet comes last, so that a start which is cut short does not make it a known one.
+  for (const account of missing.reverse()) {
+    const first = cursorAt(account, await newestBefore(node, account, since));
+    await createAccountCursor(db, { ...first, scannedSlot: slot });
+  }
 }
 
 type NodeAtSlot = Pick<ChainSnapshot, 'node' | 'slot'>;
@@ -117,7 +138,8 @@ export async function scan(
   recorder: PaymentRecorder,
   account: string,
 ): Promise<AccountScan> {
-  const cursor = await ensureCursor(db, snapshot, account);
+  const cursor = await loadAccountCursor(db, account);
+  if (!cursor) throw new Error(`the ledger has no cursor for ${account}`);
   const listSince = async (until: string | undefined): Promise<AccountScan> => {
     const found: AccountScan = { cursor, listed: 0, stored: 0 };
     for await (const page of pages(snapshot.node, account, { until, minContextSlot: snapshot.slot })) {

@@ -38,6 +38,8 @@ export interface ChainSnapshot {
   /** The state of our accounts, as text. Comparing two snapshots by it tells whether a balance has changed. */
   holdings: string;
   balances: Record<Asset, bigint>;
+  /** Those of our token accounts that do not exist. */
+  unopened: string[];
   /** Set when the node is too far behind for us to sell on its word, or shows that our clock is slow. */
   problem?: string;
 }
@@ -132,6 +134,7 @@ export class NodeSelector {
       fee: feeFrom(Buffer.from(feeAccount?.data[0] ?? '', 'base64')),
       holdings: ours.map((account) => `${account?.lamports} ${account?.data[0]}`).join(),
       balances: balancesIn(ours),
+      unopened: this.accounts.filter((_, index) => index > 0 && !ours[index]),
       problem: late
         ? `the Solana node at ${node.host} is behind the chain; name another in SOLANA_RPC_URL, or check this machine's clock`
         : slowClock(chainTime - Date.now()),

@@ -3,15 +3,15 @@ import pLimit from 'p-limit';
 import { agreedCoverage, coverage } from './coverage.ts';
 import { Expiry, GRACE_MS } from './expiry.ts';
 import type { ScanContext } from './holes.ts';
-import { type AccountScan, scan } from './listing.ts';
+import { type AccountScan, createCursors, scan } from './listing.ts';
 import { type ChainSnapshot, NodeSelector, SLOT_MS } from './node-selector.ts';
 
 /** How often the nodes are checked while none is well, or while an invoice waits to expire. */
 const URGENT_CHECK_MS = 3500;
 /** How often while an invoice is open. The check reads the protocol's fee, and customers refuse an outdated one. */
 const BUSY_CHECK_MS = 15_000;
-/** How often otherwise. An idle agent makes at most six calls a minute: three of these, and three for a scan. */
-const IDLE_CHECK_MS = 20_500;
+/** An idle agent makes at most this many calls a minute, which fits the free plans of hosted nodes. */
+const IDLE_CALLS = 6;
 /** An idle agent scans this often, to see money that came and went between checks before the node forgets it. */
 const IDLE_SCAN_MS = 600_000;
 /** After a listing this long the node is checked at once, since only a check lets the cursor move past it. */
@@ -22,6 +22,9 @@ const FIRST_CHECK_BACK_MS = 3_600_000;
 const RESET_SLOTS = 1000;
 /** A minute of slots. Over a longer range, one of the nodes behind a URL may have restarted, so it is checked repeatedly. */
 const LONG_RANGE_SLOTS = 150;
+
+/** How often an idle agent checks the nodes. A scan takes a call for each account and one more, and checks get the rest. */
+const idleCheckMs = (accounts: number): number => 60_000 / Math.max(1, IDLE_CALLS - accounts - 1) + 500;
 
 /**
  * Follows our accounts: at every poll while an invoice is open, and otherwise when a balance has changed. The cursors
@@ -76,7 +79,8 @@ export class Scanner {
     const invoiceEnd = await firstInvoiceEnd(db);
     const expiring = invoiceEnd !== undefined && invoiceEnd.getTime() + GRACE_MS < start.getTime();
     const last = this.snapshot;
-    const everyMs = expiring || last?.problem ? URGENT_CHECK_MS : invoiceEnd ? BUSY_CHECK_MS : IDLE_CHECK_MS;
+    const usualMs = invoiceEnd ? BUSY_CHECK_MS : idleCheckMs(accounts.length);
+    const everyMs = expiring || last?.problem ? URGENT_CHECK_MS : usualMs;
     // By the wall clock, so that a step of it in either direction is checked against the chain at once.
     const stale = forced || !last || this.#checkAgain || Math.abs(start.getTime() - last.askedAt) >= everyMs;
     const snapshot = stale ? await this.#selector.select(expiring) : last;
@@ -89,7 +93,12 @@ export class Scanner {
     const scans: AccountScan[] = [];
     if (forced || invoiceEnd || (stale && isDue)) {
       try {
-        for (const account of accounts) scans.push(await scan(db, snapshot, recorder, account));
+        if (stale) await createCursors(db, snapshot, accounts);
+        for (const account of accounts) {
+          // Opening a token account names the wallet, so until the wallet lists something new, it is still unopened.
+          const isStillUnopened = !stale && snapshot.unopened.includes(account) && scans[0]?.listed === 0;
+          if (!isStillUnopened) scans.push(await scan(db, snapshot, recorder, account));
+        }
         const listed = scans.reduce((sum, each) => sum + each.listed, 0);
         this.#checkAgain = listed >= LONG_LISTING;
         if (stale) {

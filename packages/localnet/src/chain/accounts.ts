@@ -8,7 +8,14 @@ import {
 } from '@elisym-fleet/shared/solana';
 import { base58 } from '@scure/base';
 import { address, lamports } from '@solana/kit';
-import { AccountState, getMintDecoder, getMintEncoder, getTokenEncoder, type Mint } from '@solana-program/token';
+import {
+  AccountState,
+  getMintDecoder,
+  getMintEncoder,
+  getTokenDecoder,
+  getTokenEncoder,
+  type Mint,
+} from '@solana-program/token';
 import { type LiteSVM, Rent } from 'litesvm';
 
 const SYSTEM_PROGRAM = '11111111111111111111111111111111';
@@ -88,15 +95,19 @@ export class Accounts {
     this.#write(mint, program, Buffer.from(getMintEncoder().encode(fields)));
   }
 
+  /** An account that is open keeps its delegate and its extensions. */
   addTokens(owner: string, token: Token, amount: bigint): void {
     const at = tokenAccount(owner, token.mint);
-    const data = getTokenEncoder().encode({
-      ...{ mint: address(token.mint), owner: address(owner), state: AccountState.Initialized },
-      ...{ delegate: null, delegatedAmount: 0n, isNative: null, closeAuthority: null },
-      amount: (this.holding(at)?.amount ?? 0n) + amount,
-    });
+    const old = this.holding(at) && this.read(at)?.data;
+    const fields = old
+      ? getTokenDecoder().decode(old)
+      : {
+          ...{ mint: address(token.mint), owner: address(owner), state: AccountState.Initialized, amount: 0n },
+          ...{ delegate: null, delegatedAmount: 0n, isNative: null, closeAuthority: null },
+        };
+    const data = Buffer.from(getTokenEncoder().encode({ ...fields, amount: fields.amount + amount }));
     this.setMint(token, this.#mint(token.mint).supply + amount);
-    this.#write(at, token.program, Buffer.from(data));
+    this.#write(at, token.program, Buffer.concat([data, old?.subarray(data.length) ?? Buffer.alloc(0)]));
   }
 
   createLookupTable(at: string, addresses: string[]): void {

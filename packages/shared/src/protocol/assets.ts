@@ -31,6 +31,11 @@ const ROWS = {
       },
     },
   },
+  lsm: {
+    decimals: 6,
+    dailyRefundCap: 1000,
+    token: { program: 'token2022', mints: { mainnet: '86T4G3zJaBxQAuWAbfXggE5d5XEt4bns3Y41jgVLpump' } },
+  },
 } satisfies Record<string, AssetRow>;
 
 export type Asset = keyof typeof ROWS;
@@ -64,8 +69,8 @@ export const decimalsOf = (asset: Asset): number => ASSET_TABLE[asset].decimals;
 /** How many subunits make one of the asset. */
 export const unitOf = (asset: Asset): bigint => 10n ** BigInt(decimalsOf(asset));
 
-/** `SOL or USDC` */
-export const ANY_ASSET = ASSETS.map(symbolOf).join(' or ');
+/** `SOL, USDC or LSM` */
+export const ANY_ASSET = new Intl.ListFormat('en-GB', { type: 'disjunction' }).format(ASSETS.map(symbolOf));
 
 export const tokensOn = (network: Network): Token[] => TOKENS.filter((token) => token.network === network);
 /** The native coin comes first. */

@@ -118,7 +118,7 @@ export const fieldsSchema = z.object({
 export const LENIENT: unknown[] = ['input_text', 'context', 'example', 'cache', 'reasoning_effort'];
 
 /** Values that `@elisym/cli` knows, and that we cannot sell by. */
-const UNSUPPORTED: Record<string, string[]> = { mode: ['x402', 'onchain'], token: ['lsm'] };
+const UNSUPPORTED: Record<string, string[]> = { mode: ['x402', 'onchain'] };
 
 export type Fields = z.infer<typeof fieldsSchema>;
 

@@ -81,7 +81,7 @@ test.each([
   [`\n${yaml('price: 0,01')}`, '6: price "0,01" is not a number; write 0.01'],
   [yaml('price: -1'), '5: price "-1" is negative'],
   [toml('token = "usdc"'), '5: token usdc needs a price'],
-  [yaml('token: btc'), '5: token must be sol or usdc, not "btc"'],
+  [yaml('token: btc'), '5: token must be sol or usdc or lsm, not "btc"'],
   [toml('oops'), '5: not valid TOML'],
   [yaml('image: a: b'), '5: not valid YAML'],
   [yaml('x: *nowhere'), '1: not valid YAML'],

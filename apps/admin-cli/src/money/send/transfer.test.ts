@@ -39,7 +39,7 @@ test('"all" of USDC and then of SOL leaves exactly what each plan says, and at l
   for (const asset of ['usdc', 'sol']) {
     const planned = await plan(asset, 'all');
     expect(await outcomeOf([rpc], await sign(planned))).toEqual({ status: 'sent' });
-    expect({ sol: chain.balance(from, 'sol'), usdc: chain.balance(from, 'usdc') }).toEqual(planned.left);
+    expect(planned.left).toEqual({ sol: chain.balance(from, 'sol'), usdc: chain.balance(from, 'usdc'), lsm: 0n });
   }
   expect(chain.balance(from, 'sol') + chain.balance(from, 'usdc')).toBe(0n);
   await expect(plan('sol', 'all')).rejects.toThrow('fund it first');

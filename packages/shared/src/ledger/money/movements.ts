@@ -9,16 +9,17 @@ export type Movement = Omit<typeof movements.$inferSelect, 'asset' | 'amount'> &
   changes: Record<Asset, bigint>;
 };
 
-/** A transaction that is stored already stays as it is. */
+/** A transaction that is stored already gains only the rows of tokens that were not known when it was stored. */
 export async function recordMovements(db: Db, found: Movement[]): Promise<void> {
   if (found.length === 0) return;
   const signatures = found.map(({ signature }) => signature);
-  const stored = await db
-    .select({ signature: movements.signature })
-    .from(movements)
-    .where(inArray(movements.signature, signatures));
-  const fresh = found.filter(({ signature }) => !stored.some((row) => row.signature === signature));
-  const rows = fresh.flatMap(({ changes, fee, rent, ...transaction }) =>
+  const stored = await selectMovements(db, inArray(movements.signature, signatures));
+  // The rows of one transaction must agree in all but their amounts, or they would be read as two.
+  const agreeing = found.map((movement) => ({
+    ...(stored.find(({ signature }) => signature === movement.signature) ?? movement),
+    changes: movement.changes,
+  }));
+  const rows = agreeing.flatMap(({ changes, fee, rent, ...transaction }) =>
     ASSETS.filter((asset) => asset === NATIVE || changes[asset] !== 0n).map((asset) => ({
       ...transaction,
       asset,

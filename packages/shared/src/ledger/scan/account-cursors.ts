@@ -1,6 +1,6 @@
 import { and, eq, inArray, lt, lte, or, sql } from 'drizzle-orm';
 import type { Db } from '../database.ts';
-import { accountCursors } from '../schema/index.ts';
+import { accountCursors, jobs, movements, payments } from '../schema/index.ts';
 
 export type AccountCursor = typeof accountCursors.$inferSelect;
 
@@ -9,6 +9,17 @@ export type Position = Omit<AccountCursor, 'scannedSlot'>;
 export async function loadAccountCursor(db: Db, account: string): Promise<AccountCursor | undefined> {
   const [row] = await db.select().from(accountCursors).where(eq(accountCursors.account, account));
   return row;
+}
+
+/** The time of the oldest job or transaction that the ledger holds, if it holds any. */
+export async function ledgerStart(db: Db): Promise<Date | undefined> {
+  const { rows } = await db.execute<{ ms: string | null }>(sql`
+    select floor(extract(epoch from least(
+      (select min(${jobs.createdAt}) from ${jobs}),
+      (select min(${payments.landedAt}) from ${payments}),
+      (select min(${movements.at}) from ${movements})
+    )) * 1000) as ms`);
+  return rows[0]?.ms ? new Date(Number(rows[0].ms)) : undefined;
 }
 
 /** Does nothing if the account has a cursor, as when two watchers start together. */
