@@ -171,6 +171,15 @@ services:
     mem_limit: 768m
     ports: ["127.0.0.1:${X402_PORT:-8402}:8402"]
 
+  shop:
+    <<: *service
+    profiles: [shop]
+    command: [start, --headless, --role, gateway, --shop-listen, "0.0.0.0:8400", --metrics-listen, "0.0.0.0:9464"]
+    volumes: [*config, *skills, "gateway-secrets:/run/elisym:ro"]
+    mem_reservation: 320m
+    mem_limit: 768m
+    ports: ["127.0.0.1:${SHOP_PORT:-8400}:8400"]
+
 volumes:
   ledger:
   queues:

@@ -45,7 +45,7 @@ serves="$(elisym config get agent payment.network) agent $(sed -n 's/^public_key
 postgres=$(password postgres)
 redis=$(password redis)
 web=$(password web)
-mkdir -p "$out/gateway" "$out/web" "$out/postgres" "$out/redis"
+mkdir -p "$out/web" "$out/postgres" "$out/redis"
 printf %s "$postgres" >"$out/postgres/password"
 printf %s "$redis" >"$out/redis/password"
 echo "requirepass $redis" >"$out/redis/redis.conf"

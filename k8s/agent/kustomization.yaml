@@ -35,7 +35,7 @@ secretGenerator:
       - secrets/DATABASE_URL
       - secrets/REDIS_URL
       - secrets/ELISYM_WEB_PASSWORD
-  # With components/x402:
+  # With components/shop or components/x402. For a shop with no fee payer, leave out the last file:
   # - { name: gateway, files: [secrets/DATABASE_URL, secrets/REDIS_URL, export/gateway/SOLANA_RPC_URL, export/gateway/ELISYM_FEE_PAYER_SECRET_KEY] }
   # Lines of NAME=value, for the variables that skills name in `env`:
   # - name: skill-variables

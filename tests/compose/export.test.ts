@@ -45,6 +45,7 @@ test('each service gets its own keys, and the config gives the same agent withou
   expect(secrets()).toEqual({
     'ingest/ELISYM_NOSTR_SECRET_KEY': nostrKey,
     'payment-watcher/SOLANA_RPC_URL': rpcUrl,
+    'gateway/SOLANA_RPC_URL': rpcUrl,
     'worker/ANTHROPIC_API_KEY': 'model-secret',
     'worker/OPENAI_API_KEY': 'other-secret',
   });

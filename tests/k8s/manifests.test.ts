@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { createLocalAgent, type LocalAgent } from '@elisym-fleet/localnet';
 import { MAX_DRAIN_SECS } from '@elisym-fleet/shared/config';
 import { ROLES } from '@elisym-fleet/shared/roles';
+import { generateWalletSecret } from '@elisym-fleet/shared/solana';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { build, type Manifests, prepare, ROOT, run, uncomment, type Workload } from './kustomize.ts';
 import { validate } from './schema.ts';
@@ -28,9 +29,10 @@ beforeAll(async () => {
   for (const overlay of OVERLAYS) built[overlay] = await build(join(folder, 'overlays', overlay));
 
   await writeFile(join(folder, 'agent/secrets/skills.env'), 'GITHUB_TOKEN=for-a-skill\n');
-  await uncomment(join(folder, 'agent'), 'ELISYM_SOLANA_SECRET_KEY', 'skill-variables', 'skills.env');
+  await writeFile(join(folder, 'agent/export/gateway/ELISYM_FEE_PAYER_SECRET_KEY'), generateWalletSecret());
+  await uncomment(join(folder, 'agent'), 'ELISYM_SOLANA_SECRET_KEY', 'skill-variables', 'skills.env', 'name: gateway');
   for (const overlay of OVERLAYS) {
-    await uncomment(join(folder, 'overlays', overlay), 'keda');
+    await uncomment(join(folder, 'overlays', overlay), 'keda', 'components/shop', 'components/x402');
     built[`${overlay} with every option`] = await build(join(folder, 'overlays', overlay));
   }
 });
@@ -56,7 +58,8 @@ describe.for(OVERLAYS.flatMap((overlay) => [overlay, `${overlay} with every opti
   test('builds without a warning, into one namespace, and every resource fits its schema', () => {
     const { resources, warnings, all } = built[name];
     expect(warnings).toBe('');
-    expect(all('Deployment').map(({ metadata }) => metadata.name)).toEqual(ROLES.toSorted());
+    const optional = name.endsWith('every option') ? ['gateway', 'shop'] : [];
+    expect(all('Deployment').map(({ metadata }) => metadata.name)).toEqual([...ROLES, ...optional].toSorted());
     for (const resource of resources) {
       validate(resource);
       expect(resource.metadata.namespace ?? resource.metadata.name).toBe('elisym');

@@ -46,13 +46,16 @@ async function scalerReading({ one, secret }: Manifests) {
   return Number(rows[0][0]);
 }
 
-test('the four Deployments pass their probes and sell a job, and the scaler counts the jobs that wait', async () => {
+test('the Deployments, with a shop that has no fee payer, pass their probes and sell a job, and the scaler counts the jobs that wait', async () => {
   const shell = 'read -r text; [ "$text" = hello ] || sleep 600; echo "$text" | tr a-z A-Z';
   const world = await createWorld({ skills: { shout: scriptSkill('shout', { shell }) } });
   const folder = join(world.folder, 'k8s');
   await prepare(folder, world.home, world.agent.name);
   const trial = join(folder, 'overlays/trial');
-  await uncomment(trial, 'keda');
+  await uncomment(trial, 'keda', 'components/shop');
+  const secrets = join(folder, 'agent/kustomization.yaml');
+  await writeFile(secrets, (await readFile(secrets, 'utf8')).replace(/, \S+FEE_PAYER_SECRET_KEY/, ''));
+  await uncomment(join(folder, 'agent'), 'name: gateway');
   const redisUrl = await startTrialRedis(world, await build(trial));
   await writeFile(join(folder, 'agent/secrets/REDIS_URL'), redisUrl);
   await writeFile(join(folder, 'agent/secrets/DATABASE_URL'), world.env.DATABASE_URL);
@@ -74,6 +77,12 @@ test('the four Deployments pass their probes and sell a job, and the scaler coun
   expect(await service('web').status(page, `operator:${password}`)).toBe(200);
 
   await world.ready();
+  const shop = `http://${LOOPBACK}:${service('shop').portOf(manifests.one('Service', 'shop').spec.ports[0].targetPort)}`;
+  const ordered = await fetch(`${shop}/orders/shout`, {
+    method: 'POST',
+    body: JSON.stringify({ input: 'never paid' }),
+  });
+  expect([ordered.status, (await ordered.json()).pay.asset]).toEqual([201, 'sol']);
   const customer = world.customer();
   const { result } = await order(customer, 'shout', 'hello');
   expect(await result()).toBe('HELLO');

@@ -8,6 +8,7 @@ resources:
   - ../../base
 
 components:
+  # - ../../components/shop
   # - ../../components/x402
   - ../../agent
   # - ../../components/keda

@@ -10,6 +10,7 @@ resources:
   - redis.yaml
 
 components:
+  # - ../../components/shop
   # - ../../components/x402
   - ../../agent
   # - ../../components/keda

@@ -21,19 +21,23 @@ function optionsOf(words) {
   return command.opts();
 }
 
-test.each(ROLES)('the %s service runs its role, is probed on its port, and outlasts the drain', (role) => {
-  const { command, healthcheck, stop_grace_period } = services[role];
+test.each([...ROLES, 'shop'])('the %s service runs its role, is probed on its port, and outlasts the drain', (name) => {
+  const role = name === 'shop' ? 'gateway' : name;
+  const { command, healthcheck, stop_grace_period } = services[name];
   const options = optionsOf(command);
   expect(options).toMatchObject({ headless: true, role: [role] });
   expect(healthcheck.test[1]).toContain(`:${portOf(options.metricsListen)}/readyz`);
   expect(Number(/^(\d+)s$/.exec(stop_grace_period)[1])).toBeGreaterThan(role === 'worker' ? MAX_DRAIN_SECS + 1 : 31);
 });
 
-test('only the web pages and, in its profile, the x402 door are published, on loopback', () => {
-  expect(namesOf(({ ports }) => ports)).toEqual(['web', 'gateway']);
-  expect(services.gateway).toMatchObject({ profiles: ['x402'], ports: [expect.stringMatching(/^127\.0\.0\.1:/)] });
-  const port = portOf(optionsOf(services.web.command).webListen);
-  expect(services.web.ports).toEqual([expect.stringMatching(`^127\\.0\\.0\\.1:.*:${port}$`)]);
+test('only the web pages and, each in its profile, the x402 door and the shop are published, on loopback', () => {
+  const listening = { web: 'webListen', gateway: 'x402Listen', shop: 'shopListen' };
+  expect(namesOf(({ ports }) => ports)).toEqual(Object.keys(listening));
+  expect([services.gateway.profiles, services.shop.profiles]).toEqual([['x402'], ['shop']]);
+  for (const [name, option] of Object.entries(listening)) {
+    const port = portOf(optionsOf(services[name].command)[option]);
+    expect(services[name].ports).toEqual([expect.stringMatching(`^127\\.0\\.0\\.1:.*:${port}$`)]);
+  }
 });
 
 test("the scripts name localnet by its service's host", () => {
@@ -42,15 +46,16 @@ test("the scripts name localnet by its service's host", () => {
   expect(new Set([...hosts, services.localnet.hostname])).toEqual(new Set([host]));
 });
 
-test('a volume of secrets is mounted by setup and, read-only, by its own service alone', () => {
+test('a volume of secrets is mounted by setup and, read-only, by the services of its role alone', () => {
   const owners = Object.keys(volumes).flatMap((volume) => /^(.+)-secrets$/.exec(volume)?.[1] ?? []);
   expect(owners.sort()).toEqual([...ROLES, 'postgres', 'redis'].sort());
   const mounting = (volume) => namesOf((service) => service.volumes.some((mount) => mount.startsWith(`${volume}:`)));
   for (const owner of owners) {
-    expect(mounting(`${owner}-secrets`)).toEqual(['setup', owner]);
+    expect(mounting(`${owner}-secrets`)).toEqual(['setup', owner, ...(owner === 'gateway' ? ['shop'] : [])]);
     expect(services.setup.volumes).toContain(`${owner}-secrets:/volumes/${owner}`);
   }
   for (const role of ROLES) expect(services[role].volumes).toContain(`${role}-secrets:/run/elisym:ro`);
+  expect(services.shop.volumes).toEqual(services.gateway.volumes);
   expect(mounting('setup')).toEqual(['setup']);
   expect(namesOf((service) => JSON.stringify(service).includes('ELISYM_CONFIG'))).toEqual(['setup']);
 });

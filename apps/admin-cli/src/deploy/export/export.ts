@@ -41,9 +41,7 @@ function secretsOfServices(agent: Agent, secrets: Secrets): Record<string, Recor
       ELISYM_SOLANA_SECRET_KEY: agent.settings.refunds.auto ? secrets.walletKey : undefined,
     },
     worker: Object.fromEntries(modelKeys),
-    ...(secrets.feePayerKey && {
-      gateway: { SOLANA_RPC_URL: agent.rpcUrl, ELISYM_FEE_PAYER_SECRET_KEY: secrets.feePayerKey },
-    }),
+    gateway: { SOLANA_RPC_URL: agent.rpcUrl, ELISYM_FEE_PAYER_SECRET_KEY: secrets.feePayerKey },
   };
 }
 
