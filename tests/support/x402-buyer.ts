@@ -19,11 +19,13 @@ export async function stockBuyer(chain: LocalChain, send: (request: Request) => 
     paid.push(request.clone());
     return send(request);
   };
-  const pay = wrapFetchWithPayment(watched, new x402Client().register(chainId('devnet'), scheme));
+  const client = new x402Client().register(chainId('devnet'), scheme);
+  const pay = wrapFetchWithPayment(watched, client);
   return {
     address,
     wallet,
     paid,
+    client,
     pay,
     buy: (url: string, input: string) => pay(url, { method: 'POST', body: JSON.stringify({ input }) }),
   };

@@ -5,6 +5,7 @@ import { formatMoney } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { feePayerOf, Nodes } from '@elisym-fleet/shared/solana';
 import type { Hono } from 'hono';
+import { openApiRoutes } from './api/openapi.ts';
 import { apiRoutes } from './api/routes.ts';
 import { createApp } from './app.ts';
 import type { GatewayParts } from './dependencies.ts';
@@ -69,11 +70,18 @@ export async function startGateway(options: GatewayDependencies): Promise<{
   let shopUrl: string | undefined;
   try {
     if (options.x402 && seller) {
-      x402Url = await open(options.x402, settings.x402, [x402Index(parts, seller.catalogue)]);
+      const described = openApiRoutes(agent, { byX402: seller.catalogue });
+      x402Url = await open(options.x402, settings.x402, [x402Index(parts, seller.catalogue), described]);
       log.info({ url: x402Url, feePayer: seller.feePayer }, 'x402 door');
     }
     if (options.shop && catalogue) {
-      shopUrl = await open(options.shop, settings.shop, [apiRoutes(parts, catalogue)]);
+      // The MCP SDK is large, and only a shop needs it.
+      const { mcpRoutes } = await import('./mcp/routes.ts');
+      shopUrl = await open(options.shop, settings.shop, [
+        apiRoutes(parts, catalogue),
+        openApiRoutes(agent, { byOrder: catalogue, byX402: seller?.catalogue }),
+        mcpRoutes(parts, catalogue, seller),
+      ]);
       log.info({ url: shopUrl, feePayer: seller?.feePayer }, 'shop');
     }
   } catch (error) {

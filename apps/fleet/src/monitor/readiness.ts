@@ -10,7 +10,8 @@ function whyNotReady(report: ServiceReport): string | false {
   }
   if (report.role === 'worker') return report.skills.length === 0 && 'it has no skill';
   // A gateway that can settle nothing still hands over results.
-  if (report.role === 'gateway') return report.feePayerLamports === undefined && 'the Solana node has not answered yet';
+  if (report.role === 'gateway')
+    return !report.withoutX402 && report.feePayerLamports === undefined && 'the Solana node has not answered yet';
   if (report.problem) return 'no Solana node is well';
   if (!report.fee) return 'the Solana node has not answered yet';
   return (report.scanLagSecs ?? 0) >= MAX_SCAN_LAG_SECS && `no scan for payments in ${MAX_SCAN_LAG_SECS} s`;
