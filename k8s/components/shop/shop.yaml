@@ -23,7 +23,11 @@ spec:
           resources:
             requests: { cpu: 100m, memory: 320Mi }
             limits: { memory: 768Mi }
+          volumeMounts:
+            - { name: policies, mountPath: /var/lib/elisym/agents/agent/policies, readOnly: true }
       volumes:
+        - name: policies
+          configMap: { name: policies, optional: true }
         - name: secrets
           secret: { secretName: gateway, defaultMode: 288 } # 0440
       topologySpreadConstraints:
