@@ -1,5 +1,4 @@
 import { randomUUID } from 'node:crypto';
-import { describeError } from '@elisym-fleet/shared/log';
 import { findToken, type Money, type Network, STABLECOIN, symbolOf, x402JobKeys } from '@elisym-fleet/shared/protocol';
 import {
   chainId,
@@ -12,7 +11,8 @@ import {
 import { ComputeBudgetProgram, PublicKey, TransactionMessage, VersionedTransaction } from '@solana/web3.js';
 import { decodePaymentRequiredHeader, encodePaymentSignatureHeader } from '@x402/core/http';
 import { z } from 'zod';
-import { awaitHttpJob, describeRefusal, type HttpJobListener, type HttpResult, readHeader } from './http-job.ts';
+import { ask, awaitHttpJob, describeRefusal, type HttpJobListener, type HttpResult, readHeader } from './http-job.ts';
+import { type HttpRequest, postOf } from './http-request.ts';
 
 const offer = z.looseObject({
   scheme: z.string(),
@@ -27,7 +27,7 @@ const demand = z.object({ accepts: z.array(offer) });
 
 interface HttpOrder {
   url: string;
-  body: { input: string; params?: Record<string, string[]> };
+  body: HttpRequest;
   walletKey: string;
   rpc: Rpc;
   network: Network;
@@ -70,15 +70,8 @@ async function sign(
 /** Buys one job by x402. It signs once, and repeats that same request until there is an answer. */
 export async function buyOverHttp(order: HttpOrder, listener: PurchaseListener): Promise<HttpResult> {
   const { url, body, network, timeoutMs } = order;
-  const post = (headers: Record<string, string>): RequestInit => ({
-    method: 'POST',
-    headers: { 'Content-Type': 'application/json', ...headers },
-    body: JSON.stringify(body),
-  });
-  const signal = AbortSignal.timeout(timeoutMs);
-  const first = await fetch(url, { ...post({}), redirect: 'error', signal }).catch((error) => {
-    throw new Error(`cannot reach ${new URL(url).host}: ${describeError(error)}`);
-  });
+  const post = await postOf(body);
+  const first = await ask(url, post, timeoutMs);
   const offers = first.status === 402 ? offersOf(first) : undefined;
   if (!offers) throw new Error(describeRefusal(first.status, await first.text()));
   await first.body?.cancel();
@@ -100,6 +93,10 @@ export async function buyOverHttp(order: HttpOrder, listener: PurchaseListener):
   const payload = { transaction: Buffer.from(transaction.serialize()).toString('base64') };
   const payment = { x402Version: 2, accepted: { ...accepted, network: chainId(network) }, payload };
   // The seller is asked not to hold the request, since progress can be heard only at the job's address.
-  const paid = post({ 'PAYMENT-SIGNATURE': encodePaymentSignatureHeader(payment), Prefer: 'respond-async' });
-  return awaitHttpJob(url, timeoutMs, listener, paid);
+  const headers = {
+    ...post.headers,
+    'PAYMENT-SIGNATURE': encodePaymentSignatureHeader(payment),
+    Prefer: 'respond-async',
+  };
+  return awaitHttpJob(url, timeoutMs, listener, { ...post, headers });
 }

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { backoff, pause, withTimeout } from '@elisym-fleet/shared/async';
+import { backoff, pause } from '@elisym-fleet/shared/async';
 import { Blossom, BlossomDown } from '@elisym-fleet/shared/blossom';
 import { type JobFile, TempFile } from '@elisym-fleet/shared/files';
 import { createLogger, printable } from '@elisym-fleet/shared/log';
@@ -30,20 +30,11 @@ import {
   unixTime,
   writeEnvelope,
 } from '@elisym-fleet/shared/protocol';
-import {
-  invoiceInstructions,
-  land,
-  Nodes,
-  type SignedTransaction,
-  setAsideLaggingNodes,
-  signTransaction,
-  TransactionRefused,
-  walletFromSecret,
-} from '@elisym-fleet/shared/solana';
+import { Nodes, type SignedTransaction, walletFromSecret } from '@elisym-fleet/shared/solana';
 import { CLOCK_SKEW_SECS } from './check-invoice.ts';
 import { Inbox } from './inbox.ts';
 import type { Input } from './input.ts';
-import { NotPaid } from './not-paid.ts';
+import { checkCanPay, payInvoice } from './pay.ts';
 import { asText, type Delivery } from './save-result.ts';
 
 export interface CustomerOptions {
@@ -70,8 +61,6 @@ export interface RequestExtras {
 const PING_EVERY_MS = 500;
 const PING_MS = 10_000;
 const CARD_MS = 4000;
-/** A blockhash lasts about 90 s, after which the chain's answer is final. */
-const LANDING_MS = 180_000;
 /** Relays send what they have stored in any order, so an old error may come before the result that followed it. */
 const STORED_EVENTS_MS = 4000;
 
@@ -128,13 +117,7 @@ export class Customer {
 
   /** Throws when no invoice under this card could be paid from our wallet. */
   checkCanPay(card: Card): void {
-    const { network } = this.#options;
-    if (card.network !== network) {
-      throw new Error(`the agent is paid on ${card.network}, but the paying agent is on ${network}`);
-    }
-    if (card.address === this.#wallet().publicKey.toBase58()) {
-      throw new Error('a wallet cannot pay itself; use --from with an agent that has another wallet');
-    }
+    checkCanPay(card, { network: this.#options.network, address: this.#wallet().publicKey.toBase58() });
   }
 
   /** Returns the job's id. A file goes as an attachment. */
@@ -168,21 +151,8 @@ export class Customer {
     invoice: Invoice,
     onSigned?: (signature: string) => void | Promise<void>,
   ): Promise<SignedTransaction> {
-    const wallet = this.#wallet();
-    const payer = wallet.publicKey.toBase58();
-    await setAsideLaggingNodes(this.rpc);
-    const signed = await signTransaction(this.rpc, wallet, invoiceInstructions(payer, invoice, jobId));
-    await onSigned?.(signed.signature);
-    const landing = await withTimeout(land(this.rpc.all, signed, this.#closed.signal), LANDING_MS, 'paying').catch(
-      (error) => {
-        if (error instanceof TransactionRefused) {
-          const airdrop = this.#options.network === 'mainnet' ? '' : ', and with --airdrop asks for test SOL';
-          throw new NotPaid(`${payer} cannot pay: ${error.message}. "elisym wallet" shows the balance${airdrop}`);
-        }
-        throw new Error('the payment is sent but not confirmed');
-      },
-    );
-    if (landing !== 'landed') throw new NotPaid(`transaction ${signed.signature} ${landing}`);
+    const payer = { rpc: this.rpc, wallet: this.#wallet(), signal: this.#closed.signal };
+    const signed = await payInvoice(payer, jobId, invoice, onSigned);
     this.#publish(paymentCompleted(jobId, this.#options.provider, signed.signature), this.#options.timeoutMs);
     return signed;
   }

@@ -1,6 +1,6 @@
 import { backoff, pause } from '@elisym-fleet/shared/async';
 import { type JobFile, TempFile, TooLarge } from '@elisym-fleet/shared/files';
-import { printable } from '@elisym-fleet/shared/log';
+import { describeError, printable } from '@elisym-fleet/shared/log';
 import { formatProgress, MAX_FILE_BYTES, parseJson } from '@elisym-fleet/shared/protocol';
 import { decodePaymentResponseHeader } from '@x402/core/http';
 import { z } from 'zod';
@@ -21,6 +21,8 @@ const FILE_PATH = /^(\/[^\s/\\]+)*\/jobs\//;
 const reply = z.object({
   job: z.string().optional(),
   url: z.string().optional(),
+  status: z.string().optional().catch(undefined),
+  conversation: z.string().max(128).optional().catch(undefined),
   result: z.string().optional(),
   error: z.string().optional(),
   progress: z.object({ percent: z.number().optional(), text: z.string() }).optional().catch(undefined),
@@ -39,6 +41,8 @@ export interface HttpResult {
   jobId: string | undefined;
   signature: string | undefined;
   result: Delivery;
+  /** The secret that continues the job's conversation. */
+  conversation: string | undefined;
 }
 
 /** Undefined if the header is missing or malformed. The library decodes it, and checks nothing of what it holds. */
@@ -57,6 +61,13 @@ export function readHeader<T>(
 export function describeRefusal(status: number, body: string): string {
   const said = parseJson(body, reply)?.error?.slice(0, 300);
   return printable(`the seller answers HTTP ${status}${said ? `: ${said}` : ''}`);
+}
+
+/** Sends one request, and follows no redirect. */
+export function ask(url: string, init: RequestInit, timeoutMs: number): Promise<Response> {
+  return fetch(url, { redirect: 'error', ...init, signal: AbortSignal.timeout(timeoutMs) }).catch((error) => {
+    throw new Error(`cannot reach ${new URL(url).host}: ${describeError(error)}`);
+  });
 }
 
 const isPassing = ({ status }: Response): boolean => status >= 500 || status === 429;
@@ -116,7 +127,7 @@ export async function awaitHttpJob(
   }
 
   /** Undefined while it is worth asking again. */
-  async function ask(isFirst: boolean): Promise<z.infer<typeof reply> | undefined> {
+  async function look(isFirst: boolean): Promise<z.infer<typeof reply> | undefined> {
     const [target, request] = signature && address ? [address] : [url, order];
     const response = await fetch(target, { ...request, redirect: 'error', signal }).catch(() => undefined);
     if (!response) return undefined;
@@ -137,7 +148,9 @@ export async function awaitHttpJob(
       listener.progressed?.(progress);
     }
     const isPending = response.status === 202 || settled?.errorReason === 'settlement_pending';
-    if (isPending || (!settled && isPassing(response))) return undefined;
+    // An invoice stays open for a moment after it is paid, until the seller has seen the payment.
+    const mayChange = body?.status ? body.status === 'quoted' : isPassing(response);
+    if (isPending || (!settled && mayChange)) return undefined;
     if (response.ok) return { files: [], ...body, result: body?.result ?? text };
     // A repeated payment may be refused just because the first was taken, and its answer lost.
     const isTurnedDown = (order && isFirst) || settled?.errorReason === 'transaction_failed';
@@ -147,10 +160,15 @@ export async function awaitHttpJob(
 
   try {
     for (let ms = POLL_MS.first; !signal.aborted; ms = Math.min(POLL_MS.longest, ms * 1.5)) {
-      const answer = await ask(ms === POLL_MS.first);
+      const answer = await look(ms === POLL_MS.first);
       if (answer) {
         const files = await downloadAll(answer.files, url, timeoutMs);
-        return { jobId: answer.job, signature, result: { text: answer.result ?? '', files } };
+        return {
+          jobId: answer.job,
+          signature,
+          result: { text: answer.result ?? '', files },
+          conversation: answer.conversation,
+        };
       }
       await pause(ms, signal);
     }

@@ -1,9 +1,14 @@
 export { buyOverHttp } from './buy-over-http.ts';
 export { Customer } from './customer.ts';
+export { priceOfRequest } from './expected-price.ts';
 export { findAgents } from './find.ts';
 export { type HireRequest, hire } from './hire.ts';
-export { awaitHttpJob } from './http-job.ts';
-export { type Input, readInput, textOf } from './input.ts';
+export { awaitHttpJob, type HttpResult } from './http-job.ts';
+export { type HttpRequest, shapeRequest } from './http-request.ts';
+export { type Input, readInput, readInputFile, textOf } from './input.ts';
 export { NotPaid } from './not-paid.ts';
+export { placeOrder } from './order-from-shop.ts';
+export { checkCanPay, payInvoice } from './pay.ts';
 export { type Purchase, Purchases } from './purchases.ts';
 export { checkOutput, type Delivery, saveResult } from './save-result.ts';
+export { findSkill, readShop, type ShopSkill } from './shop.ts';

@@ -30,19 +30,21 @@ export type Input = string | JobFile;
 /** The most that is decoded in memory: the longest text that a skill takes, in UTF-16 with its byte order mark. */
 const MAX_DECODED_BYTES = 2 * MAX_ATTACHED_TEXT_BYTES + 2;
 
+const EMPTY = 'the input is empty; give some text';
+
 /** Takes a copy, since an upload reads its file twice and this one may be a pipe. */
-async function readFile(file: string): Promise<JobFile> {
+export async function readInputFile(file: string): Promise<JobFile> {
   const copy = await TempFile.from(createReadStream(file), MAX_FILE_BYTES).catch((error: unknown) => {
     if (error instanceof TooLarge) throw new UsageError(`--input-file ${file} is larger than ${MAX_FILE_BYTES} bytes`);
     throw unreadable(`--input-file ${file}`, error);
   });
+  if (await isBlank(copy)) throw new UsageError(EMPTY);
   const mime = mimeTypes.getType(file) ?? ((await holdsText(copy)) ? 'text/plain' : BINARY_MIME);
   return { name: basename(file), mime, size: copy.size, open: copy.open };
 }
 
-async function isBlank(input: Input): Promise<boolean> {
-  if (typeof input === 'string') return !input.trim();
-  for await (const piece of input.open()) if (piece.toString().trim()) return false;
+async function isBlank(file: Content): Promise<boolean> {
+  for await (const piece of file.open()) if (piece.toString().trim()) return false;
   return true;
 }
 
@@ -50,8 +52,8 @@ async function isBlank(input: Input): Promise<boolean> {
 export async function readInput(words: string[], file: string | undefined): Promise<Input | undefined> {
   if (file === undefined && words.length === 0) return undefined;
   if (file !== undefined && words.length > 0) throw new UsageError('give either text or --input-file, not both');
-  const input = file === undefined ? words.join(' ') : await readFile(file);
-  if (await isBlank(input)) throw new UsageError('the input is empty; give some text');
+  const input = file === undefined ? words.join(' ') : await readInputFile(file);
+  if (typeof input === 'string' && !input.trim()) throw new UsageError(EMPTY);
   return input;
 }
 

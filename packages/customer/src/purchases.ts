@@ -31,6 +31,7 @@ const purchase = z.discriminatedUnion('door', [
   }),
   // `url` is the job's secret address. A seller that is not elisym may name none.
   common.extend({ door: z.literal('x402'), seller: z.string(), url: z.string().nullable() }),
+  common.extend({ door: z.literal('shop'), seller: z.string(), url: z.string() }),
 ]);
 
 /** What a buyer needs to come back for a job's result. */

@@ -196,7 +196,7 @@ export function needsFile(details: Pick<CardDetails, 'takesInput' | 'inputMime' 
 export type Card = Omit<CardDetails, keyof ContentLabels | 'delegation'> & Payee & { delegation?: DelegationOffer };
 
 /** Undefined for a card that is withdrawn, malformed or priced in an asset that we do not know. */
-export function readCard(event: NostrEvent): Card | undefined {
+export function readCard(event: Pick<NostrEvent, 'content'>): Card | undefined {
   const wire = parseJson(event.content, wireCard);
   const asset = wire && assetOf(wire.payment, wire.payment.network);
   if (!wire || !asset) return undefined;

@@ -5,8 +5,8 @@ export function declareHire(program: Command): void {
   program
     .command('hire')
     .description('buy one job from an agent, and print its result')
-    .argument('<npub>', "the agent's public key, the name of one of your own, or a skill's x402 URL")
-    .argument('[capability]', 'a skill or capability on its cards; left out after a URL')
+    .argument('<npub>', "the agent's public key, the name of one of your own, or the URL of a shop or a skill")
+    .argument('[capability]', "a skill or capability on its cards; left out after a skill's URL")
     .argument('[text...]', "the job's input")
     .option('--input-file <file>', 'read the input from a file; a long or binary one is attached')
     .option('--output-file <file>', 'save the result as this file')

@@ -1,11 +1,12 @@
 import { randomUUID } from 'node:crypto';
-import { checkOutput, readInput } from '@elisym-fleet/customer';
+import { checkOutput, readInput, readInputFile } from '@elisym-fleet/customer';
 import { listAgents, loadAgent } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
-import { parsePublicKey, SESSION_ID } from '@elisym-fleet/shared/protocol';
+import { type Money, parsePublicKey, SESSION_ID } from '@elisym-fleet/shared/protocol';
 import { typedMoney } from '../../money/amount.ts';
 import { openAgent } from '../../open-agent.ts';
 import { parseParams } from '../../params.ts';
+import { findOffer, printSkills } from './find-offer.ts';
 import { KeptPurchase } from './kept-purchase.ts';
 import { hireOverHttp } from './over-http.ts';
 import { hireOverNostr } from './over-nostr.ts';
@@ -55,32 +56,58 @@ async function onlyOtherAgent(provider: string, env: NodeJS.ProcessEnv): Promise
   );
 }
 
+/** What every way to buy needs to know. */
+type Terms = HireOptions & { limit: Money | undefined; timeoutMs: number; params: [string, string][] };
+
+const NO_INPUT = "give the job's text, or --input-file";
+
+async function hireAgent(
+  npub: string,
+  [capability, ...words]: string[],
+  terms: Terms,
+  kept: KeptPurchase,
+): Promise<void> {
+  const { env } = process;
+  if (capability === undefined) throw new UsageError("missing required argument 'capability'");
+  const provider = await providerOf(npub, env);
+  const { params } = terms;
+  const session = sessionOf(terms.conversation);
+  const input = (await readInput(words, terms.inputFile)) ?? (params.length > 0 ? ' ' : undefined);
+  if (input === undefined) throw new UsageError(NO_INPUT);
+  const payer = terms.from ?? (await onlyOtherAgent(provider, env));
+  const request = { capability, input, session, params };
+  await kept.explaining(() => hireOverNostr({ ...terms, payer, provider, request }, kept));
+}
+
+async function hireAtUrl(url: string, words: string[], terms: Terms, kept: KeptPurchase): Promise<void> {
+  const { params, conversation } = terms;
+  const file = terms.inputFile === undefined ? undefined : await readInputFile(terms.inputFile);
+  await kept.explaining(async () => {
+    const offer = await findOffer(url, words);
+    if (Array.isArray(offer)) {
+      if (file || params.length > 0) throw new UsageError("name a skill after the shop's address");
+      return printSkills(offer, terms.json);
+    }
+    const input = offer.words.join(' ');
+    if (!input.trim() && !file && params.length === 0 && offer.skill?.card.takesInput !== false)
+      throw new UsageError(NO_INPUT);
+    const lists = params.map(([key]) => [key, params.filter(([each]) => each === key).map(([, value]) => value)]);
+    const request = { input, params: Object.fromEntries(lists), file, conversation };
+    const payer = terms.from ?? (await onlyOtherAgent('', process.env));
+    await hireOverHttp({ ...terms, payer, offer, request }, kept);
+  });
+}
+
 /** The steps go to standard error, so that standard output is the result alone. */
 export async function hire(
-  npub: string,
+  seller: string,
   second: string | undefined,
   rest: string[],
   options: HireOptions,
 ): Promise<void> {
-  const { env } = process;
-  const isUrl = /^https?:\/\//i.test(npub) && URL.canParse(npub);
-  if (!isUrl && second === undefined) throw new UsageError("missing required argument 'capability'");
-  if (isUrl && options.conversation) throw new UsageError('x402 has no conversations');
-  const [capability, words] = [second ?? '', isUrl ? [second ?? [], rest].flat() : rest];
-  const provider = isUrl ? '' : await providerOf(npub, env);
-  const [session, params] = [sessionOf(options.conversation), parseParams(options.param)];
   const limit = options.maxPrice === undefined ? undefined : typedMoney(options.maxPrice, '--max-price');
-  const timeoutMs = parseTimeout(options.timeout);
-  const input = (await readInput(words, options.inputFile)) ?? (params.length > 0 ? ' ' : undefined);
-  if (input === undefined) throw new UsageError("give the job's text, or --input-file");
+  const terms = { ...options, limit, timeoutMs: parseTimeout(options.timeout), params: parseParams(options.param) };
   if (options.outputFile !== undefined) await checkOutput(options.outputFile);
-
-  const payer = options.from ?? (await onlyOtherAgent(provider, env));
-  const order = { ...options, payer, limit, timeoutMs };
-  const kept = new KeptPurchase();
-  await kept.explaining(() =>
-    isUrl
-      ? hireOverHttp({ ...order, url: npub, input, params }, kept)
-      : hireOverNostr({ ...order, provider, request: { capability, input, session, params } }, kept),
-  );
+  const isUrl = /^https?:\/\//i.test(seller) && URL.canParse(seller);
+  await (isUrl ? hireAtUrl : hireAgent)(seller, [second ?? [], rest].flat(), terms, new KeptPurchase());
 }

@@ -17,12 +17,13 @@ export function printProgress(progress: string): void {
 
 /** Saves the result's files and prints its text. `job` is the id that the seller gave, if it gave one. */
 export async function printResult(
-  { jobId, result }: { jobId: string | undefined; result: Delivery },
+  { jobId, result, conversation }: { jobId: string | undefined; result: Delivery; conversation?: string | undefined },
   purchase: Purchase | undefined,
   { outputFile, json }: OutputOptions,
 ): Promise<void> {
   const { text, paths } = await saveResult(result, outputFile);
   for (const path of paths) printStep(process.stderr, 'Saved', printable(path));
+  if (conversation) printStep(process.stderr, 'Talk', `to go on with it: --conversation ${printable(conversation)}`);
   if (!json) {
     if (text) console.log(printableLines(text).trimEnd());
     return;
@@ -31,6 +32,7 @@ export async function printResult(
   printJson({
     job: jobId ?? null,
     ...(purchase?.door === 'nostr' && { skill: purchase.skill, conversation: purchase.conversation }),
+    ...(conversation && { conversation }),
     payment: paid ? { asset: paid.asset, amount: paid.amount, fee: paid.fee, signature: paid.signature } : null,
     result: text,
     file: paths[0] ?? null,

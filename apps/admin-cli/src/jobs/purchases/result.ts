@@ -27,7 +27,11 @@ function findById(given: string, all: Bought[]): Bought {
 
 async function overHttp(url: string, kept: KeptPurchase, options: Waiting): Promise<void> {
   const listener = { paid: (signature: string) => kept.confirm(signature), progressed: printProgress };
-  await printResult(await awaitHttpJob(url, options.timeoutMs, listener), kept.purchase, options);
+  const bought = await awaitHttpJob(url, options.timeoutMs, listener);
+  // A shop sends no receipt, and does no work for an invoice that is unpaid.
+  const signature = kept.purchase?.payment?.signature;
+  if (signature) await kept.confirm(signature);
+  await printResult(bought, kept.purchase, options);
 }
 
 async function overNostr(
