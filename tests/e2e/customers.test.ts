@@ -121,7 +121,7 @@ test('a message that came while the agent was down reaches the operator as text,
   const [, url] = await fleet.printed(/"url":"(http[^"]+)"/);
   expect(await (await fetch(new URL('/messages', url))).text()).toContain('&lt;b&gt;no result');
   expect(await (await fetch(url)).text()).toContain('1 unread message');
-  expect(await printed(world, 'messages')).toMatch(/\(new, never paid\)\n {2}\| <b>no result<\/b> \\/);
+  expect(await printed(world, 'messages')).toMatch(/\(new, no payment known\)\n {2}\| <b>no result<\/b> \\/);
 
   await printed(world, 'messages', 'reply', toNpub(customer), 'Refunded,', 'sorry.');
   const replies = () => relay.query({ kinds: [KIND.wrap], '#p': [customer] }).map((wrap) => unwrapEvent(wrap, key));

@@ -10,11 +10,14 @@ import { startWithWeb } from '../support/web.ts';
 import { createWorld, STACK_TRACE } from '../support/world.ts';
 
 const WEB = ['--role', 'web'];
-const RESUME = '/queues/api/queues/run/resume';
+const BUTTON = '/actions/read';
 
 /** Unlike `fetch`, it lets a test set Host and Sec-Fetch-Site. */
 async function ask(url, headers = {}, method = 'GET') {
-  const [response] = await once(request(url, { method, headers, agent: false }).end(), 'response');
+  const [response] = await once(
+    request(url, { method, headers, agent: false }).end(method === 'POST' ? 'subject=' : undefined),
+    'response',
+  );
   return { status: response.statusCode, headers: response.headers, body: await text(response) };
 }
 
@@ -50,16 +53,16 @@ test('with no password and no key, the pages answer only their own names and sit
   expect((await ask(url)).body).toContain('no service is alive');
 
   for (const [headers, status] of [
-    [{}, 200],
-    [{ origin: url }, 200],
-    [{ host: 'localhost:18080', origin: 'http://localhost:18080' }, 200],
-    [{ 'sec-fetch-site': 'same-origin' }, 200],
+    [{}, 303],
+    [{ origin: url }, 303],
+    [{ host: 'localhost:18080', origin: 'http://localhost:18080' }, 303],
+    [{ 'sec-fetch-site': 'same-origin' }, 303],
     [{ 'sec-fetch-site': 'same-site' }, 403],
     [{ 'sec-fetch-site': 'cross-site', origin: url }, 403],
     [{ origin: 'http://127.0.0.1:1' }, 403],
     [{ origin: 'null' }, 403],
   ]) {
-    expect((await ask(url + RESUME, headers, 'PUT')).status, JSON.stringify(headers)).toBe(status);
+    expect((await ask(url + BUTTON, headers, 'POST')).status, JSON.stringify(headers)).toBe(status);
   }
 
   for (const [path, status, words] of [
@@ -106,11 +109,12 @@ test('a wider address needs a password, which guards every path and is tried onl
     expect(await ask(url + path)).toMatchObject({ status: 401, headers: { 'www-authenticate': expect.any(String) } });
     expect((await ask(url + path, { ...as(password), host: 'fleet.example' })).status).toBe(200);
   }
-  expect((await ask(url + RESUME, { ...as(password), origin: 'http://other.example' }, 'PUT')).status).toBe(403);
+  expect((await ask(url + BUTTON, { ...as(password), origin: 'http://other.example' }, 'POST')).status).toBe(403);
 
   const guesses = await Promise.all(Array.from({ length: 40 }, (_, n) => ask(url, as(`wrong ${n}`))));
   expect(new Set(guesses.map(({ status }) => status))).toEqual(new Set([401, 429]));
-  expect((await ask(url, as(password))).status).toBe(200);
+  expect((await ask(url, as(password))).status).toBe(429);
+  await expect.poll(async () => (await ask(url, as(password))).status).toBe(200);
   expect(program.output).not.toContain(password);
 });
 

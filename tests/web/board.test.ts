@@ -8,7 +8,7 @@ import { startWithWeb } from '../support/web.ts';
 import { createWorld, order } from '../support/world.ts';
 
 test.for(['Postgres', 'Redis'])(
-  'on %s, retrying changes no delivered, unpaid, failed or refunded job, and no button can strand one',
+  'on %s, queueing a delivered, unpaid, failed or refunded job changes nothing, and Bull Board cannot strand one',
   async (backend) => {
     const redis = backend === 'Redis' ? await startRedis() : undefined;
     onTestFinished(() => redis?.stop());
@@ -49,13 +49,7 @@ test.for(['Postgres', 'Redis'])(
     for (const name of ['run', 'deliver']) {
       const pointers = await completed(name);
       expect(new Set(pointers.map(({ data }) => data.id)).size).toBe(5);
-      for (const { id, externalUrl, data } of pointers) {
-        expect(externalUrl.href).toBe(`/jobs/${data.id}`);
-        expect((await fetch(`${api}/${name}/${id}/retry`, { method: 'PUT' })).status).toBe(204);
-      }
-      await idle();
-      expect((await fetch(`${api}/${name}/retry/completed`, { method: 'PUT' })).status).toBe(200);
-      await idle();
+      for (const { externalUrl, data } of pointers) expect(externalUrl.href).toBe(`/jobs/${data.id}`);
     }
     expect(await books()).toEqual(before);
     expect(program.output.match(/ran shout/g)).toHaveLength(1);
@@ -65,6 +59,7 @@ test.for(['Postgres', 'Redis'])(
     const buttons = {
       PUT: [
         'pause',
+        `run/${id}/retry`,
         ...['pause', 'empty', 'obliterate', 'clean/waiting', 'concurrency', 'rate-limit', `${id}/clean`].map(
           (path) => `run/${path}`,
         ),
@@ -75,14 +70,18 @@ test.for(['Postgres', 'Redis'])(
     for (const [method, paths] of Object.entries(buttons)) {
       for (const path of paths) {
         const response = await fetch(`${api}/${path}`, { method, body: '{"data":null,"jobData":null}' });
-        expect([response.status, await response.text()], path).toEqual([403, expect.stringContaining('strand')]);
+        expect([response.status, await response.text()], path).toEqual([
+          403,
+          expect.stringContaining('elisym pause seller'),
+        ]);
       }
     }
 
     const overview = async () => (await fetch(url)).text();
     await queues.bullmq[0].pause();
     expect(await overview()).toContain('the run queue is paused');
-    expect((await fetch(`${api}/run/resume`, { method: 'PUT' })).ok).toBe(true);
+    expect(await overview()).toContain('Resume the queues');
+    expect((await fetch(`${url}/actions/resume-queues`, { method: 'POST', body: 'subject=' })).ok).toBe(true);
     await expect.poll(overview).not.toContain('paused');
     expect(await (await order(customer, 'shout', 'again')).result()).toBe('AGAIN');
   },

@@ -61,12 +61,8 @@ test('an operator follows a job whose input is HTML through every page, and anot
 
   await page.setViewportSize({ width: 1280, height: 800 });
   await page.goto(`${url}/queues/queue/run?status=completed`);
-  // Bull Board's buttons are icons with no name; the dialog says which one this was.
-  await page.locator('[class^=jobActions] button').nth(1).click();
-  await page.getByText('you want to retry this job').waitFor();
-  const retried = page.waitForResponse(/\/retry$/);
-  await page.getByRole('button', { name: 'Confirm' }).click();
-  expect((await retried).status()).toBe(204);
+  await page.getByText('Ledger').first().waitFor();
+  expect(await page.locator('[class^=jobActions], [class^=queueActions]').count()).toBe(0);
   expect(faults).toEqual([]);
 
   const action = `${url}/queues/api/queues/run/add`;
@@ -96,7 +92,7 @@ test('on a phone, every page fits, and the buttons pause, resume, block and retr
 
   await page.goto(`${url}/skills`);
   await press('Pause');
-  for (const path of ['', 'jobs', `jobs/${job.jobId}`, 'skills', 'refunds', 'wallet', 'messages']) {
+  for (const path of ['', 'jobs', `jobs/${job.jobId}`, 'skills', 'refunds', 'wallet', 'messages', 'blocked']) {
     await page.goto(`${url}/${path}`);
     expect(await page.innerText('body'), path).toMatch(/paused/);
     expect(await page.evaluate(() => document.documentElement.scrollWidth), path).toBe(375);
@@ -106,6 +102,7 @@ test('on a phone, every page fits, and the buttons pause, resume, block and retr
   await page.goto(`${url}/jobs?search=${job.signature}`);
   await page.getByRole('link', { name: job.jobId.slice(0, 8) }).click();
   await press('Block customer');
+  await press('Yes, block');
   await page.getByRole('button', { name: /again|retry/i }).click();
   const done = async () => (await sql.query('select action from actions order by id')).rows.map(({ action }) => action);
   await expect.poll(done).toEqual(['pause', 'resume', 'block', 'retry']);

@@ -95,6 +95,7 @@ export async function startPaymentWatcher(
     nodes: rpc,
     network: agent.network,
     address: agent.address,
+    block: agent.settings.admission.block,
     ledger,
     log,
     onPaid,

@@ -3,33 +3,30 @@ import { createBullBoard } from '@bull-board/api';
 import { BullMQAdapter } from '@bull-board/api/bullMQAdapter';
 import { HonoAdapter } from '@bull-board/hono';
 import type { Queues } from '@elisym-fleet/shared/queues';
+import { commandLine } from '@elisym-fleet/shared/wording';
 import { serveStatic } from '@hono/node-server/serve-static';
 import { Hono } from 'hono';
 
 /** The build puts Bull Board's own files beside the bundle. */
 const UI = fileURLToPath(new URL('./bull-board', import.meta.url));
 
-/**
- * The buttons of Bull Board that are allowed: they only make a service look at a job sooner, or again. Any other could
- * hold a paid job back while the agent goes on taking money, or put something other than a job's id in a queue.
- */
-const HARMLESS = /\/(retry|retry\/:queueStatus|promote|resume|rate-limit\/release)$/;
-const REFUSAL =
-  'Only retry, promote and resume are allowed: the rest could strand paid jobs. To pause, stop the agent.';
-
-const DESCRIPTIONS: Record<string, string> = {
-  run: 'Paid jobs, for the workers. To rerun a failed job, use "elisym recover --failed".',
-  deliver: 'Results, for ingest to send. A job that is delivered is not sent again.',
-};
-
 export function createBoard(path: string, agentName: string, queues: Queues): Hono {
+  const refusal =
+    'The queues cannot be changed here, since that could strand paid jobs. ' +
+    `"${commandLine('pause', agentName)}" stops sales, and "${commandLine('recover', agentName)}" queues waiting jobs again.`;
+  const descriptions: Record<string, string> = {
+    run: `Paid jobs, for the workers. To rerun failed jobs, use "${commandLine('recover', agentName, '--failed')}".`,
+    deliver: 'Results, for ingest to send. A job that is delivered is not sent again.',
+  };
   const serverAdapter = new HonoAdapter(serveStatic).setBasePath(path);
   createBullBoard({
     serverAdapter,
     queues: queues.bullmq.map(
       (queue) =>
         new BullMQAdapter(queue, {
-          description: DESCRIPTIONS[queue.name],
+          // Its buttons come all together or not at all, and most could hold paid jobs back while the agent goes on selling.
+          readOnlyMode: true,
+          description: descriptions[queue.name],
           externalJobUrl: ({ data }) => ({ displayText: 'Ledger', href: `/jobs/${encodeURIComponent(data?.id)}` }),
         }),
     ),
@@ -37,7 +34,7 @@ export function createBoard(path: string, agentName: string, queues: Queues): Ho
       uiBasePath: UI,
       uiConfig: { boardTitle: agentName, hideDocsLink: true, miscLinks: [{ text: 'Overview', url: '/' }] },
       handlerHooks: {
-        before: ({ method, route }) => ({ allow: method === 'get' || HARMLESS.test(route), message: REFUSAL }),
+        before: ({ method }) => ({ allow: method === 'get', message: refusal }),
       },
     },
   });

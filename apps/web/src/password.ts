@@ -1,15 +1,13 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
-import { pause, TokenBucket } from '@elisym-fleet/shared/async';
 import { getConnInfo } from '@hono/node-server/conninfo';
 import type { MiddlewareHandler } from 'hono';
 import { auth } from 'hono/utils/basic-auth';
+import { RateLimiterMemory } from 'rate-limiter-flexible';
 
-const FREE_FAILURES = 5;
-const TRIES_PER_SECOND = 1;
-const RETRY_MS = 250;
-const LONGEST_WAIT_MS = 3000;
-/** Addresses beyond these share one limit, so an attacker gains little by using many. */
-const KNOWN_ADDRESSES = 64;
+const WINDOW_SECS = 5;
+const WRONG_PER_ADDRESS = 5;
+/** So that an attacker gains little by using many addresses. It also bounds how many are remembered. */
+const WRONG_IN_ALL = 300;
 
 /** Passwords are compared as digests, so that the time taken does not reveal the password's length. */
 const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
@@ -17,28 +15,27 @@ const digest = (text: string): Buffer => createHash('sha256').update(text).diges
 /** HTTP Basic, with any user name. */
 export function requirePassword(password: string): MiddlewareHandler {
   const expected = digest(password);
-  const buckets = new Map<string, TokenBucket>();
+  const everyone = new RateLimiterMemory({ points: WRONG_IN_ALL, duration: WINDOW_SECS });
+  const addresses = new RateLimiterMemory({ points: WRONG_PER_ADDRESS, duration: WINDOW_SECS });
 
-  function bucketOf(address: string): TokenBucket {
-    const key = buckets.has(address) || buckets.size < KNOWN_ADDRESSES ? address : 'others';
-    const bucket = buckets.get(key) ?? new TokenBucket(TRIES_PER_SECOND, FREE_FAILURES);
-    buckets.set(key, bucket);
-    return bucket;
+  /** A try is counted before it is judged. If only wrong ones were refused, a guesser could take 429 for "wrong". */
+  async function mayTry(address: string): Promise<boolean> {
+    if ((await everyone.penalty('')).consumedPoints > WRONG_IN_ALL) return false;
+    if ((await addresses.penalty(address)).consumedPoints <= WRONG_PER_ADDRESS) return true;
+    await everyone.reward('');
+    return false;
   }
 
   return async (context, next) => {
     const given = auth(context.req.raw);
     if (given) {
-      const bucket = bucketOf(getConnInfo(context).remote.address ?? '');
-      // Wait before comparing. If only wrong passwords were delayed, an attacker could take any delay for "wrong" and go on.
-      for (let waited = 0; !bucket.take(); waited += RETRY_MS) {
-        if (waited >= LONGEST_WAIT_MS) {
-          return context.text('Too many wrong passwords; try again in a moment.\n', 429, { 'Retry-After': '5' });
-        }
-        await pause(RETRY_MS);
+      const address = getConnInfo(context).remote.address ?? '';
+      if (!(await mayTry(address))) {
+        const wait = { 'Retry-After': String(WINDOW_SECS) };
+        return context.text('Too many wrong passwords; try again in a moment.\n', 429, wait);
       }
       if (timingSafeEqual(digest(given.password), expected)) {
-        bucket.giveBack();
+        await Promise.all([everyone.reward(''), addresses.reward(address)]);
         return next();
       }
     }

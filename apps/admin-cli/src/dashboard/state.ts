@@ -5,7 +5,7 @@ import { JobList } from './job-list.ts';
 import type { LogLine } from './log-feed.ts';
 
 export interface Detail {
-  job: Job;
+  job: Job & { payer?: string | null };
   timeline: TimelineEntry[];
 }
 

@@ -2,7 +2,15 @@ import { isDeepStrictEqual } from 'node:util';
 import { pause, repeat } from '@elisym-fleet/shared/async';
 import { healthOf, readFacts } from '@elisym-fleet/shared/availability';
 import type { Agent } from '@elisym-fleet/shared/config';
-import { type Db, jobTimeline, type Ledger, listMessages, loadJobs, workload } from '@elisym-fleet/shared/ledger';
+import {
+  type Db,
+  jobTimeline,
+  type Ledger,
+  listMessages,
+  listPaymentsOfJob,
+  loadJobs,
+  workload,
+} from '@elisym-fleet/shared/ledger';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import { assetsOn, NATIVE } from '@elisym-fleet/shared/protocol';
 import { balanceOf, Nodes } from '@elisym-fleet/shared/solana';
@@ -37,7 +45,8 @@ async function readDetail(db: Db, state: State): Promise<void> {
   if (!id) return;
   const [job] = await loadJobs(db, [id]);
   if (!job && state.opened?.id === id) state.opened = undefined;
-  const detail = job && { job, timeline: await jobTimeline(db, id) };
+  const payer = (await listPaymentsOfJob(db, id)).find(({ signature }) => signature === job?.signature)?.payer;
+  const detail = job && { job: { ...job, payer }, timeline: await jobTimeline(db, id) };
   if (!isDeepStrictEqual(detail, state.detail)) state.detail = detail;
 }
 

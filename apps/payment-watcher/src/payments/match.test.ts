@@ -190,3 +190,12 @@ test.each([
   const sent = transaction({ changes, signers: ['cosigner', 'signer'] });
   expect(matchPayment(sent, [invoice(0, { asset, amount: 200n })])).toMatchObject({ payer, unearned: [{ payer }] });
 });
+
+test('all that a blocked wallet pays is owed back, unless we have signed its payment ourselves', () => {
+  expect(matchPayment(transaction(), [invoice(0)], ['payer'])).toMatchObject({
+    outcome: 'blocked',
+    unearned: [{ reason: 'blocked', amount: 97n, payer: 'payer' }],
+  });
+  expect(matchPayment(transaction(), [invoice(0)], ['another']).outcome).toBe('paid');
+  expect(matchPayment(transaction(), [invoice(0, { reference: 'sig' })], ['payer']).outcome).toBe('paid');
+});

@@ -28,7 +28,11 @@ function payerOf(transaction: Transaction, asset: Asset, recipient: string): str
   return onlyPaidRent ? null : signer.owner;
 }
 
-function outcomeOf(invoice: StoredInvoice, transaction: Transaction): Exclude<Payment['outcome'], 'reversed'> {
+function outcomeOf(
+  invoice: StoredInvoice,
+  transaction: Transaction,
+  blocked: string[] = [],
+): Exclude<Payment['outcome'], 'reversed'> {
   const ours = rise(transaction, invoice.asset, invoice.recipient);
   const weAreTreasury = invoice.feeAddress === invoice.recipient;
   if (ours === 0n) return 'wrong-asset';
@@ -37,7 +41,9 @@ function outcomeOf(invoice: StoredInvoice, transaction: Transaction): Exclude<Pa
   if (rise(transaction, invoice.asset, invoice.feeAddress) < invoice.feeAmount) return 'no-fee';
   if (invoice.credited) return 'paid';
   if (!invoice.servable || transaction.at.getTime() > invoice.expiresAt.getTime() + LATE_MS) return 'late';
-  return 'paid';
+  // A transaction that is its own reference was signed by us, when its wallet was still welcome.
+  if (invoice.reference === transaction.signature) return 'paid';
+  return blocked.includes(payerOf(transaction, invoice.asset, invoice.recipient) ?? '') ? 'blocked' : 'paid';
 }
 
 /** A transaction pays one invoice: the one that its signature or memo names, else the oldest that it covers, else the oldest. */
@@ -51,14 +57,18 @@ function choose(named: StoredInvoice[], transaction: Transaction): StoredInvoice
   );
 }
 
-/** What a transaction means for these invoices. Undefined if it names none of them or brought us nothing. */
-export function matchPayment(transaction: Transaction, invoices: StoredInvoice[]): Payment | undefined {
+/** What a transaction means for these invoices. Undefined if it names none of them or brought us nothing. `blocked` holds wallets. */
+export function matchPayment(
+  transaction: Transaction,
+  invoices: StoredInvoice[],
+  blocked: string[] = [],
+): Payment | undefined {
   const named = invoices.filter((invoice) => referencesOf(transaction).includes(invoice.reference));
   const invoice = transaction.succeeded ? choose(named, transaction) : undefined;
   if (!invoice) return undefined;
   const asset = [invoice.asset, ...ASSETS].find((candidate) => rise(transaction, candidate, invoice.recipient) > 0n);
   if (!asset) return undefined;
-  const outcome = outcomeOf(invoice, transaction);
+  const outcome = outcomeOf(invoice, transaction, blocked);
   // When our wallet is also the treasury, the protocol's fee arrives with our share.
   const feeWithin = outcome === 'paid' && invoice.feeAddress === invoice.recipient ? invoice.feeAmount : 0n;
   const unearned = ASSETS.flatMap((each): Payment['unearned'] => {
@@ -88,6 +98,7 @@ export function matchPayments(
   transactions: Transaction[],
   invoices: StoredInvoice[],
   { booked, spentOn }: RecordedSignatures,
+  blocked: string[] = [],
 ): (Payment | undefined)[] {
   const current = new Map(invoices.map((invoice) => [invoice.reference, invoice]));
   const seen = new Set(booked);
@@ -98,7 +109,7 @@ export function matchPayments(
     const named = [...new Set(referencesOf(transaction))]
       .flatMap((account) => current.get(account) ?? [])
       .filter((invoice) => owner === undefined || invoice.id === owner);
-    const payment = matchPayment(transaction, named);
+    const payment = matchPayment(transaction, named, blocked);
     const paid = payment?.outcome === 'paid' ? named.find((invoice) => invoice.id === payment.jobId) : undefined;
     if (paid) current.set(paid.reference, { ...paid, open: false, credited: false });
     return payment;

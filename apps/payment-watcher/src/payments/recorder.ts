@@ -1,5 +1,7 @@
 import { batched } from '@elisym-fleet/shared/async';
 import {
+  blockedAmong,
+  type Db,
   exclusively,
   findInvoices,
   type Ledger,
@@ -9,7 +11,7 @@ import {
   recordPayments,
 } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
-import { formatMoney, type Network } from '@elisym-fleet/shared/protocol';
+import { formatMoney, type Network, parseCustomer } from '@elisym-fleet/shared/protocol';
 import type { Nodes } from '@elisym-fleet/shared/solana';
 import { LRUCache } from 'lru-cache';
 import { matchPayments, referencesOf } from './match.ts';
@@ -21,19 +23,35 @@ interface RecorderOptions {
   network: Network;
   /** Our wallet's address. */
   address: string;
+  /** The keys in `admission.block`. */
+  block: string[];
   ledger: Ledger;
   log: Logger;
   /** Called once the ledger says `paid`. */
   onPaid(jobId: string): void;
 }
 
+/** The signers of these transactions that the config or the operator has blocked. */
+async function blockedSigners(db: Db, transactions: Transaction[], inConfig: string[]): Promise<string[]> {
+  const signers = [...new Set(transactions.flatMap(({ signers }) => signers))];
+  const keys = signers.map((signer) => parseCustomer(signer)?.key ?? '');
+  const blocked = new Set([...inConfig, ...(await blockedAmong(db, keys))]);
+  return signers.filter((_, at) => blocked.has(keys[at] ?? ''));
+}
+
 /** Records what each transaction means for the invoices that it names. Undefined for one that is booked already. */
-export function book(ledger: Ledger, transactions: Transaction[], wallet: string): Promise<(Payment | undefined)[]> {
+export function book(
+  ledger: Ledger,
+  transactions: Transaction[],
+  wallet: string,
+  block: string[] = [],
+): Promise<(Payment | undefined)[]> {
   return exclusively(ledger, 'money', async (db) => {
     const invoices = await findInvoices(db, [...new Set(transactions.flatMap(referencesOf))]);
     const signatures = transactions.map((transaction) => transaction.signature);
     const recorded = await recordedSignatures(db, signatures);
-    const payments = matchPayments(transactions, invoices, recorded);
+    const blocked = invoices.length > 0 ? await blockedSigners(db, transactions, block) : [];
+    const payments = matchPayments(transactions, invoices, recorded, blocked);
     const movements = transactions.flatMap((transaction, index) => {
       const movement = recorded.booked.has(transaction.signature) ? undefined : movementOf(transaction, wallet);
       const payment = payments[index];
@@ -56,7 +74,7 @@ export class PaymentRecorder {
   readonly #done = new LRUCache<string, 'paid' | 'other'>({ max: 20_000 });
   readonly #reading = new Map<string, Promise<boolean>>();
   readonly #book = batched((transactions: Transaction[]) =>
-    book(this.options.ledger, transactions, this.options.address),
+    book(this.options.ledger, transactions, this.options.address, this.options.block),
   );
 
   constructor(private readonly options: RecorderOptions) {}

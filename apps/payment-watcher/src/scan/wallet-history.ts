@@ -73,6 +73,7 @@ export function commandScanContext(agent: Agent, ledger: Ledger, nodes: Nodes, l
     nodes,
     network: agent.network,
     address: agent.address,
+    block: agent.settings.admission.block,
     ledger,
     log,
     onPaid() {},

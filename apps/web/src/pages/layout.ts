@@ -1,5 +1,6 @@
+import { splitFailure } from '@elisym-fleet/shared/books';
 import type { Agent } from '@elisym-fleet/shared/config';
-import { formatTime } from '@elisym-fleet/shared/wording';
+import { formatTime, printableLines } from '@elisym-fleet/shared/wording';
 import { html } from 'hono/html';
 
 /** Made by the `html` tag, which escapes every value that is not itself markup. */
@@ -14,7 +15,7 @@ export interface Page {
   problems?: string[];
   /** Whether the browser reads it again every few seconds. */
   live?: boolean;
-  status?: 400 | 404 | 500 | 503;
+  status?: 400 | 404 | 500 | 502 | 503;
 }
 
 const MENU = [
@@ -24,8 +25,17 @@ const MENU = [
   ['/refunds', 'Refunds'],
   ['/wallet', 'Wallet'],
   ['/messages', 'Messages'],
+  ['/blocked', 'Blocked'],
   ['/queues', 'Queues'],
 ] as const;
+
+/** A command that the problem quotes is set apart, so that one click selects it. */
+function banner(problem: string): Markup {
+  const { cause, output } = splitFailure(problem);
+  const parts = cause.split(/"(elisym [^"]+)"/).map((part, at) => (at % 2 === 1 ? html`<code>${part}</code>` : part));
+  const lines = output && html`<details><summary>Its output</summary><pre>${printableLines(output)}</pre></details>`;
+  return html`<div class="alert bad sentence">${parts}${lines}</div>`;
+}
 
 export function layout({ name, network }: Agent, { title, body, section, live, problems = [] }: Page): Markup {
   const links = MENU.map(
@@ -47,9 +57,9 @@ export function layout({ name, network }: Agent, { title, body, section, live, p
       <span class="badge ${network === 'mainnet' ? 'good' : 'warn'}">${network}</span>
       <nav>${links}</nav>
     </header>
-    <p id="stale" class="alert bad" role="alert" hidden>The agent's web service does not answer, so this page is out of date.</p>
+    <p id="stale" class="alert bad" role="alert" hidden></p>
     <main data-live="${live ? 'true' : 'false'}">
-      ${problems.map((problem) => html`<p class="alert bad sentence">${problem}</p>`)}
+      <div class="problems">${problems.map(banner)}</div>
       ${body}
       <p class="note">As of ${formatTime(new Date())}. Days and times are UTC.</p>
     </main>

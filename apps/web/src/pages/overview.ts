@@ -17,6 +17,8 @@ import { ASSETS, type Asset, formatMoney, NATIVE, symbolOf } from '@elisym-fleet
 import type { Queues } from '@elisym-fleet/shared/queues';
 import { counted, formatDay } from '@elisym-fleet/shared/wording';
 import { html } from 'hono/html';
+import { blockedKeys } from './blocked.ts';
+import { button } from './button.ts';
 import { earningsChart } from './chart.ts';
 import { healthList } from './health.ts';
 import { jobLink, jobTable } from './job-table.ts';
@@ -98,14 +100,15 @@ export async function overviewPage(agent: Agent, db: Db, queues: Queues): Promis
     </a>`,
   );
   const body = html`<h1 class="unseen">Overview</h1>
-    ${unread > 0 && html`<p class="alert warn"><a href="/messages">${counted(unread, 'unread message')}</a></p>`}
+    ${queueing.some((problem) => problem.endsWith('queue is paused')) && button('Resume the queues', 'resume-queues', '', '/')}
+    ${unread > 0 && html`<p class="alert warn"><a href="/messages?unread=1">${counted(unread, 'unread message')}</a></p>`}
     <section class="states" aria-label="Jobs by state">${tiles}</section>
     <div class="columns">${assets.map((asset) => earningsCard(asset, earned, since))}</div>
     <div class="columns">
       <section class="card"><h2>Health</h2>${healthList(reports, health, queueing)}</section>
       <section class="card"><h2>Refunds owed <a href="/refunds">All refunds</a></h2>${refunds(owed, agent.name)}</section>
     </div>
-    <section class="card"><h2>Latest jobs <a href="/jobs">All jobs</a></h2>${jobTable(latest, 'No jobs yet.')}</section>`;
+    <section class="card"><h2>Latest jobs <a href="/jobs">All jobs</a></h2>${jobTable(latest, await blockedKeys(db, agent), 'No jobs yet.')}</section>`;
   // The count shows in the tab of a page that is kept open.
   const title = problems.length > 0 ? `(${problems.length}) Overview` : 'Overview';
   return { title, body, problems, section: '/', live: true };

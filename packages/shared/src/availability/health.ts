@@ -1,12 +1,12 @@
 import { EVERY_SKILL, type ServiceReport } from '../ledger/index.ts';
 import { type Asset, perAsset } from '../protocol/index.ts';
 import { DOOR_ROLES, type Role, SELLING_ROLES } from '../roles/index.ts';
-import { counted } from '../wording/index.ts';
+import { commandLine, counted } from '../wording/index.ts';
 import type { Facts } from './facts.ts';
 import { AGENT_PAUSED, type Closure, type Offer, whyClosed } from './why-closed.ts';
 
 const LATE_SCAN_SECS = 15;
-const HOLE = 'Solana node: its history has a hole, which may hide a payment; see "elisym recover"';
+const HOLE = 'Solana node: its history has a hole, which may hide a payment';
 
 export interface Health {
   skills: { name: string; price?: string; closed?: Closure }[];
@@ -55,14 +55,14 @@ export function servicesOf({ reports, controls }: Facts): { role: Role; alive: b
 }
 
 /** It suggests retiring an ingest or a gateway only while the other one still takes orders. */
-export function describeMissing(role: Role, { reports }: Facts): string {
+export function describeMissing(role: Role, { reports }: Facts, agentName?: string): string {
   const isDoor = (each: Role): boolean => DOOR_ROLES.some((door) => door === each);
   const mayRetire = isDoor(role) && reports.some((report) => isDoor(report.role));
-  return `no ${role} is alive${mayRetire ? `; start one, or run "elisym retire ${role}" if it is no longer wanted` : ''}`;
+  return `no ${role} is alive${mayRetire ? `; start one, or run "${commandLine('retire', role, agentName && '--agent', agentName)}" if it is no longer wanted` : ''}`;
 }
 
-export const describeLateResults = (count: number): string =>
-  `${counted(count, 'result')} ${count === 1 ? 'has' : 'have'} waited over a minute to be delivered; see "elisym jobs --status executed"`;
+export const describeLateResults = (count: number, agentName?: string): string =>
+  `${counted(count, 'result')} ${count === 1 ? 'has' : 'have'} waited over a minute to be delivered; see "${commandLine('jobs', 'list', agentName, '--status', 'executed')}"`;
 
 /** Every skill that a live service names, and why it is closed if it is. */
 export function skillsOf(facts: Facts): Health['skills'] {
@@ -96,9 +96,10 @@ export function healthOf(facts: Facts, agentName: string): Health {
   const missing = servicesOf(facts).filter(({ alive }) => !alive);
   const absence =
     reports.length === 0
-      ? [`no service is alive; run "elisym start ${agentName}"`]
-      : missing.map(({ role }) => describeMissing(role, facts));
-  const pause = facts.controls?.paused.includes(EVERY_SKILL) ? [AGENT_PAUSED] : [];
+      ? [`no service is alive; run "${commandLine('start', agentName)}"`]
+      : missing.map(({ role }) => describeMissing(role, facts, agentName));
+  const resume = (...flags: string[]): string => `"${commandLine('resume', agentName, ...flags)}" opens it`;
+  const pause = facts.controls?.paused.includes(EVERY_SKILL) ? [`${AGENT_PAUSED}; ${resume()}`] : [];
   const faults = [...pause, ...absence, ...queueProblemsOf(reports), ...distinct(reports.flatMap(problemsOf))];
   const skills = skillsOf(facts);
   const hasHole = reports.some((report) => report.role === 'payment-watcher' && report.holes);
@@ -108,9 +109,12 @@ export function healthOf(facts: Facts, agentName: string): Health {
     ),
   );
   // A skill is listed only if no fault above explains why it is closed.
-  const unexplained = skills.flatMap(({ name, closed }) =>
-    closed && !faults.some((fault) => fault.endsWith(closed.detail)) ? `skill ${name} is closed: ${closed.detail}` : [],
-  );
+  const unexplained = skills.flatMap(({ name, closed }) => {
+    if (!closed || closed.detail === AGENT_PAUSED) return [];
+    if (closed.reason !== 'paused' && faults.some((fault) => fault.endsWith(closed.detail))) return [];
+    const cure = closed.reason === 'paused' ? `; ${resume('--skill', name)}` : '';
+    return `skill ${name} is closed: ${closed.detail}${cure}`;
+  });
 
   const relays = (ingests[0]?.relays ?? []).map(({ host }) => {
     const up = links.filter((link) => link.host === host && link.connected);
@@ -123,7 +127,7 @@ export function healthOf(facts: Facts, agentName: string): Health {
   const unread = relays.flatMap(({ host, unreadable }) =>
     unreadable ? `relay ${host} cannot be read: ${unreadable}` : [],
   );
-  const late = facts.lateResults ? [describeLateResults(facts.lateResults)] : [];
+  const late = facts.lateResults ? [describeLateResults(facts.lateResults, agentName)] : [];
 
   return {
     skills,
@@ -135,7 +139,7 @@ export function healthOf(facts: Facts, agentName: string): Health {
       ...distinct(unread),
       ...late,
       ...distinct(badEdits),
-      ...(hasHole ? [HOLE] : []),
+      ...(hasHole ? [`${HOLE}; see "${commandLine('recover', agentName)}"`] : []),
     ],
   };
 }

@@ -36,7 +36,7 @@ export interface Closure {
 /** How long a request waits for its skill to open. With the last reading of the ledger, the wait stays within 10 s. */
 export const HOLD_MS = 9500;
 
-export const AGENT_PAUSED = 'the agent is paused; "elisym resume" opens it';
+export const AGENT_PAUSED = 'the agent is paused';
 
 type Check = (offer: Offer, facts: Facts) => Closure | false;
 
@@ -64,9 +64,7 @@ function queueUnproven(copies: { queue: QueueProof }[]): Closure | false {
 
 const paused: Check = ({ name }, { controls }) => {
   if (controls?.paused.includes(EVERY_SKILL)) return settled('paused', AGENT_PAUSED);
-  return (
-    controls?.paused.includes(name) === true && settled('paused', 'it is paused; "elisym resume --skill" opens it')
-  );
+  return controls?.paused.includes(name) === true && settled('paused', 'it is paused');
 };
 
 const noIngest: Check = ({ delivery }, facts) =>

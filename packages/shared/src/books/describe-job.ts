@@ -4,8 +4,10 @@ import { printable } from '../log/index.ts';
 import { isFree } from '../orders/index.ts';
 import { formatMoney, formatProgress } from '../protocol/index.ts';
 import { formatTime, printableLines } from '../wording/index.ts';
+import { customerOf } from './describe-customer.ts';
 import { debtNote } from './describe-debts.ts';
-import { customerOf, ratingOf } from './job-json.ts';
+import { splitFailure, timelineSteps } from './describe-failure.ts';
+import { ratingOf } from './job-json.ts';
 import type { JobRecord } from './job-record.ts';
 
 const SHOWN_CHARACTERS = 1000;
@@ -20,10 +22,12 @@ function describeDebt(debt: ListedDebt): [string, string] {
 }
 
 /** A job's details, as labels and values of one line each. */
-export function jobFacts({ job, payer, explorer, debts }: JobRecord): { label: string; value: string }[] {
+export function jobFacts({ job, payer, explorer, debts, timeline }: JobRecord): { label: string; value: string }[] {
   const money = (amount: bigint): string => formatMoney({ asset: job.asset, amount });
   const attachment = job.input?.attachment;
   const files = filesOf(job.result);
+  // A retry gives the job a fresh set of attempts, and only the timeline remembers the earlier ones.
+  const failures = Math.max(job.attempts, timeline.filter(({ kind }) => kind === 'attempt-failed').length);
   const rows: [string, string | null | undefined | false][] = [
     ['Job', job.id],
     ['Status', job.status + (job.waitingSince ? `, waiting since ${formatTime(job.waitingSince)} UTC` : '')],
@@ -35,7 +39,7 @@ export function jobFacts({ job, payer, explorer, debts }: JobRecord): { label: s
       job.result?.refused &&
         `by the skill; ${job.status === 'failed' ? 'this refusal is not charged' : 'a refusal is charged'}`,
     ],
-    ['Customer', customerOf(job)],
+    ['Customer', customerOf({ ...job, payer })],
     ['Conversation', job.session],
     ['Price', isFree(job) ? 'free' : `${money(job.amount)}, of which ${money(job.feeAmount)} is the fee`],
     ['Invoice ends', job.status === 'quoted' && job.expiresAt && `${formatTime(job.expiresAt)} UTC`],
@@ -45,8 +49,8 @@ export function jobFacts({ job, payer, explorer, debts }: JobRecord): { label: s
     ['Explorer', explorer],
     ['Payer', payer],
     ...debts.map(describeDebt),
-    ['Attempts', `${job.attempts} failed`],
-    ['Last failure', job.failure],
+    ['Attempts', `${failures} failed${failures > job.attempts ? `, ${job.attempts} since the last retry` : ''}`],
+    ['Last failure', job.failure && splitFailure(job.failure).cause],
     ['Tokens', `${job.tokensIn} in, ${job.tokensOut} out`],
     ['Rating', ratingOf(job) ?? 'none'],
     ['Attachment', attachment && `${attachment.name} (${attachment.mime}, ${attachment.size} bytes)`],
@@ -64,20 +68,23 @@ function quote(heading: string, text: string, full: boolean): string[] {
   return ['', heading, lines, ...(cut ? [`  cut; --full shows all ${Buffer.byteLength(text)} bytes`] : [])];
 }
 
-/** The job's input, parameters and result. The text is null once it is no longer kept. */
-export function jobTexts({ input, result, executedAt }: Job): { heading: string; text: string | null }[] {
+/** The job's input, parameters and result, and what its script printed when it last failed. The text is null once it is no longer kept. */
+export function jobTexts({ input, result, executedAt, failure }: Job): { heading: string; text: string | null }[] {
   const params = Object.entries(input?.params ?? {}).map(([key, value]) => `${key} = ${JSON.stringify(value)}`);
+  const output = failure && splitFailure(failure).output;
   return [
     { heading: 'Input', text: input?.text ?? null },
     ...(params.length > 0 ? [{ heading: 'Parameters', text: params.join('\n') }] : []),
     ...(result || executedAt ? [{ heading: 'Result', text: result?.text ?? null }] : []),
+    ...(output ? [{ heading: 'Output of the last failure', text: output }] : []),
   ];
 }
 
 export function describeJob(record: JobRecord, full: boolean): string {
-  const steps = record.timeline.map(({ at, kind, detail }) =>
+  const steps = timelineSteps(record.timeline, record.job.failure).flatMap(({ at, kind, detail, output }) => [
     printable(`  ${formatTime(at)}  ${kind.padEnd(14)}  ${detail}`).trimEnd(),
-  );
+    ...(output ? [printableLines(output).replace(/^/gm, '    | ')] : []),
+  ]);
   const facts = jobFacts(record).map(({ label, value }) => label.padEnd(14) + value);
   const texts = jobTexts(record.job).flatMap(({ heading, text }) =>
     text === null ? ['', heading, '  no longer kept'] : quote(heading, text, full),

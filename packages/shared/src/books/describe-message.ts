@@ -5,7 +5,7 @@ import { formatTime } from '../wording/index.ts';
 /** Short labels for a message, such as "new" or "has paid". */
 export function messageMarks({ outgoing, known, readAt, unsent }: StoredMessage): string[] {
   if (outgoing) return unsent ? ['not sent yet'] : [];
-  return [...(readAt ? [] : ['new']), known ? 'has paid' : 'never paid'];
+  return [...(readAt ? [] : ['new']), known ? 'has paid' : 'no payment known'];
 }
 
 export function messageHeading(message: StoredMessage): string {

@@ -1,11 +1,14 @@
 export { toCsv } from './csv.ts';
+export { BLOCK_EFFECTS, buyerOf, customerOf } from './describe-customer.ts';
 export { debtJson, debtNote, formatTotal } from './describe-debts.ts';
+export { splitFailure, type TimelineStep, timelineSteps } from './describe-failure.ts';
 export { describeJob, jobFacts, jobTexts } from './describe-job.ts';
 export { messageHeading, messageJson, messageMarks } from './describe-message.ts';
 export { describeMovement, reconciliationLines } from './describe-reconciliation.ts';
 export { explorerLink } from './explorer.ts';
+export { filesToSave, type SavedFile } from './job-files.ts';
 export { type FilterFlags, parseJobFilter, parseSearch } from './job-filter.ts';
-export { amountsJson, customerOf, jobJson, ratingOf } from './job-json.ts';
+export { amountsJson, jobJson, ratingOf } from './job-json.ts';
 export { type JobRecord, readRecord } from './job-record.ts';
 export { dollarsFor, formatDollars } from './model-cost.ts';
 export { type PeriodFlags, parseDays, parseTime, parseTimes } from './period.ts';

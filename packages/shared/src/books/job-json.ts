@@ -1,5 +1,5 @@
 import type { JobSummary } from '../ledger/index.ts';
-import { type Asset, formatAmount, toNpub } from '../protocol/index.ts';
+import { type Asset, formatAmount } from '../protocol/index.ts';
 
 /** Each amount twice: as decimal text under its name, and as an integer under `<name>_subunits`. */
 export function amountsJson(asset: Asset, amounts: Record<string, bigint>): Record<string, string | bigint> {
@@ -16,11 +16,6 @@ export function ratingOf({ liked }: JobSummary): 'like' | 'dislike' | null {
   return liked ? 'like' : 'dislike';
 }
 
-/** The customer's npub. A wallet's address, or an imported job's name for its customer, is shown as it is. */
-export function customerOf({ customer }: Pick<JobSummary, 'customer'>): string {
-  return /^[0-9a-f]{64}$/.test(customer) ? toNpub(customer) : customer;
-}
-
 export function jobJson(job: JobSummary): Record<string, unknown> {
   return {
     id: job.id,
@@ -31,6 +26,7 @@ export function jobJson(job: JobSummary): Record<string, unknown> {
     asset: job.asset,
     ...amountsJson(job.asset, { amount: job.amount, fee: job.feeAmount, received: job.received }),
     payment_signature: job.signature,
+    payer: job.payer,
     attempts: job.attempts,
     tokens_in: job.tokensIn,
     tokens_out: job.tokensOut,

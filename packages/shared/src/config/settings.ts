@@ -12,7 +12,7 @@ import {
   NATIVE,
   NETWORKS,
   parseAmount,
-  parsePublicKey,
+  parseCustomer,
   STABLECOIN,
   solanaAddress,
   USUAL_EXPIRY_SECS,
@@ -59,9 +59,9 @@ const coins = (asset: Asset): z.ZodNumber =>
     }
   });
 
-const publicKey = z.string().transform((text, context) => {
-  const key = parsePublicKey(text);
-  if (!key) context.addIssue({ code: 'custom', message: 'must be an npub or a public key in hex' });
+const customerKey = z.string().transform((text, context) => {
+  const key = parseCustomer(text)?.key;
+  if (!key) context.addIssue({ code: 'custom', message: 'must be an npub, a public key in hex or a wallet' });
   return key ?? z.NEVER;
 });
 
@@ -181,9 +181,9 @@ export const settingsSchema = z.object({
       free_jobs: count(200, 0),
       free_window_secs: count(600),
       max_backlog_secs: count(120),
-      block: z.array(publicKey).default([]),
+      block: z.array(customerKey).default([]),
       /** When not empty, nobody else is served. */
-      allow: z.array(publicKey).default([]),
+      allow: z.array(customerKey).default([]),
       refusals_per_minute: count(300, 0),
       pongs_per_minute: count(600),
     })

@@ -110,7 +110,8 @@ export function isWithin(time: SQLWrapper, seconds: number | Placeholder, slackS
   return sql`(${time} > ${secondsAgo(seconds)} and ${time} < ${secondsAgo(-slackSecs)})`;
 }
 
-const MAX_NOTE = 1000;
+/** Holds the end of what a failing script printed, with its escapes. */
+const MAX_NOTE = 3000;
 
 /** Shortens untrusted text, and replaces the characters that a `text` column refuses. */
 export function storable(text: string): string {

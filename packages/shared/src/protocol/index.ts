@@ -3,6 +3,7 @@ export * from './attachment.ts';
 export * from './card.ts';
 export * from './claims.ts';
 export * from './customer.ts';
+export * from './customer-name.ts';
 export * from './delegation.ts';
 export * from './envelope.ts';
 export * from './error-texts.ts';

@@ -1,3 +1,3 @@
-export { maxRefundFee } from './plan.ts';
+export { isBelowNetworkFee, maxRefundFee } from './plan.ts';
 export { describeUnknownRefund, Refunder, type RefundOutcome } from './refunder.ts';
 export { HistoryIncomplete, type WalletHistory } from './wallet-history.ts';

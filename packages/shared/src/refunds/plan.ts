@@ -94,6 +94,9 @@ async function checkFunds(
 /** The most lamports that a refund pays in fees. It is less for a tiny debt, or strangers could burn our SOL in congestion. */
 export const maxRefundFee = ({ amount }: Money): bigint => least(NETWORK_FEE + greatest(amount, NETWORK_FEE), MAX_FEE);
 
+export const isBelowNetworkFee = ({ asset, amount }: Money, fee = NETWORK_FEE): boolean =>
+  asset === NATIVE && amount < fee;
+
 interface RefundPolicy {
   mayCreateAccount: boolean;
   /** The operator named the job, and so accepts a fee or a rent that is out of proportion. */
@@ -111,7 +114,7 @@ export async function planRefund(
 ): Promise<{ instructions: TransactionInstruction[]; priority: bigint }> {
   const { payer, signature } = debt;
   const passOverBelow = (fee: bigint): void => {
-    if (paysDust || debt.asset !== NATIVE || debt.amount >= fee) return;
+    if (paysDust || !isBelowNetworkFee(debt, fee)) return;
     throw new Dust(debt, `it is less than the network fee of ${formatLamports(fee)}`);
   };
   passOverBelow(NETWORK_FEE);

@@ -32,3 +32,9 @@ export function duration(ms: number): string {
   if (secs < 7200) return `${Math.floor(secs / 60)}m`;
   return secs < 172_800 ? `${Math.floor(secs / 3600)}h` : `${Math.floor(secs / 86_400)}d`;
 }
+
+/** One of our commands, as an operator can paste it into a shell. Missing words are left out. */
+export function commandLine(...words: (string | undefined)[]): string {
+  const quoted = (word: string): string => (/^[\w.,:/=@+-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
+  return ['elisym', ...words].flatMap((word) => (word ? quoted(word) : [])).join(' ');
+}

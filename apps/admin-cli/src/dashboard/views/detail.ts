@@ -1,4 +1,4 @@
-import { customerOf } from '@elisym-fleet/shared/books';
+import { customerOf, splitFailure, timelineSteps } from '@elisym-fleet/shared/books';
 import type { Job } from '@elisym-fleet/shared/ledger';
 import { formatJobPrice } from '@elisym-fleet/shared/orders';
 import { formatProgress } from '@elisym-fleet/shared/protocol';
@@ -45,18 +45,19 @@ function resultLines(job: Job, columns: number): Line[] {
   return [...quoted(text, job, columns), ...field('File', file ? `${file.name} (${file.mime})` : null, columns)];
 }
 
-function timelineLines({ timeline }: Detail, columns: number): Line[] {
-  return timeline.flatMap(({ at, kind, detail }) => {
+function timelineLines({ job, timeline }: Detail, columns: number): Line[] {
+  return timelineSteps(timeline, job.failure).flatMap(({ at, kind, detail, output }) => {
     const time = ` ${at.toDateString().slice(4, 10)} ${at.toTimeString().slice(0, 8)}  `;
-    return wrap(detail ? `${kind}: ${detail}` : kind, columns - time.length).map((text, row) => [
-      dim(row === 0 ? time : ' '.repeat(time.length)),
-      { text },
-    ]);
+    const step = wrap(detail ? `${kind}: ${detail}` : kind, columns - time.length).map(
+      (text, row): Line => [dim(row === 0 ? time : ' '.repeat(time.length)), { text }],
+    );
+    return output ? [...step, ...quoted(output, job, columns)] : step;
   });
 }
 
 function layOut(detail: Detail, columns: number): Line[] {
   const { job } = detail;
+  const failure = job.failure ? splitFailure(job.failure) : undefined;
   const facts = [
     job.skill,
     job.received > 0n ? `${formatJobPrice(job)}, net ${net(job)}` : formatJobPrice(job),
@@ -70,10 +71,11 @@ function layOut(detail: Detail, columns: number): Line[] {
     ...field('Job', job.id, columns),
     ...field('Customer', customerOf(job), columns),
     ...field('Skill', facts.filter(Boolean).join(' · '), columns),
-    ...field('Failure', job.status !== 'delivered' && job.failure, columns, { color: 'red' }),
+    ...field('Failure', job.status !== 'delivered' && (failure?.cause ?? null), columns, { color: 'red' }),
     ...section('Timeline', timelineLines(detail, columns)),
     ...section('Input', inputLines(job, columns)),
     ...section('Result', resultLines(job, columns)),
+    ...(failure?.output ? section('Output of the last failure', quoted(failure.output, job, columns)) : []),
   ];
 }
 

@@ -6,10 +6,13 @@ export function declareList(jobs: Command): void {
     .command('list', { isDefault: true })
     .description('list jobs, newest first; "jobs" alone does the same')
     .argument('[name]', NAME)
-    .option('--search <text>', "a transaction's signature, a payer's address, an npub, or the start of a job's id")
+    .option(
+      '--search <text>',
+      "a transaction's signature, a payer's address, an npub, a job's address, or the start of its id",
+    )
     .option('--status <state>', 'quoted, expired, paid, executed, delivered or failed')
     .option('--skill <name>', 'only jobs of this skill')
-    .option('--customer <key>', 'only jobs of this npub, or public key in hex')
+    .option('--customer <key>', 'only jobs of this npub or wallet')
     .option('--since <when>', 'from this UTC date or time, or this long ago: 2026-03-01, 2026-03-01T12:00, 12h, 7d')
     .option('--until <when>', 'up to then; a date includes its whole day')
     .option('--limit <count>', 'how many jobs at most', '50')

@@ -1,8 +1,8 @@
 import { debtJson, describeJob, type JobRecord, jobJson, readRecord } from '@elisym-fleet/shared/books';
-import { UsageError } from '@elisym-fleet/shared/errors';
 import { filesOf } from '@elisym-fleet/shared/ledger';
 import { openAgent, withLedger } from '../../open-agent.ts';
 import { printJson } from '../../terminal/output.ts';
+import { nameAndJob } from '../job-argument.ts';
 
 function recordJson({ job, payer, explorer, debts, timeline }: JobRecord): Record<string, unknown> {
   const { input, result } = job;
@@ -24,10 +24,7 @@ function recordJson({ job, payer, explorer, debts, timeline }: JobRecord): Recor
 }
 
 export async function jobsShow(args: string[], options: { full?: boolean; json?: boolean }): Promise<void> {
-  const [id, name] = args.toReversed();
-  if (id === undefined || !/^[0-9a-f]{4,64}$/i.test(id)) {
-    throw new UsageError('name the job by 4 to 64 hex digits from the start of its id: elisym jobs show [name] <id>');
-  }
+  const { name, id } = nameAndJob(args, 'show');
   const { agent } = await openAgent(name, process.env);
   const record = await withLedger(agent, process.env, ({ db }) => readRecord(db, id, agent.network));
   if (options.json) printJson(recordJson(record));

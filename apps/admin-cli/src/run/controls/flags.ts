@@ -18,17 +18,17 @@ export function declareControls(program: Command): void {
       .action(async (name, options) => (await import('./pause.ts')).pause(action, name, options));
   }
   const blocks = [
-    ['block', "refuse a key's requests, pings and messages"],
+    ['block', 'refuse a customer at every door'],
     ['unblock', 'undo a block'],
   ] as const;
   for (const [action, description] of blocks) {
     program
       .command(action)
       .description(description)
-      .argument('<npub>', "the customer's public key")
+      .argument('<customer>', "the customer's npub or wallet")
       .option('--agent <name>', NAME)
       .option('--json', 'print JSON')
-      .action(async (npub, options) => (await import('./block.ts')).block(action, npub, options));
+      .action(async (customer, options) => (await import('./block.ts')).block(action, customer, options));
   }
   program
     .command('retire')

@@ -3,8 +3,9 @@ import { runningServerUrl } from '@elisym-fleet/postgres-server';
 import { withTimeout } from '@elisym-fleet/shared/async';
 import { type Health, healthOf, readFacts } from '@elisym-fleet/shared/availability';
 import type { Agent } from '@elisym-fleet/shared/config';
-import { type Copy, liveCopies, peekLedger } from '@elisym-fleet/shared/ledger';
+import { type Copy, listBlocked, liveCopies, peekLedger } from '@elisym-fleet/shared/ledger';
 import { describeError } from '@elisym-fleet/shared/log';
+import { formatCustomer } from '@elisym-fleet/shared/protocol';
 
 const ANSWER_MS = 5000;
 
@@ -20,12 +21,16 @@ export async function readSales(agent: Agent, env: NodeJS.ProcessEnv): Promise<S
     const url = named ?? (await runningServerUrl(ledgerFolder(agent)));
     const found =
       url &&
-      (await peekLedger(url, agent.publicKey, async (db) => ({
-        facts: await readFacts(db, agent.settings),
-        copies: await liveCopies(db),
-      })));
-    const { facts = { reports: [], backlog: 0, maxBacklogSecs: 0 }, copies = [] } = found || {};
-    return { ...healthOf(facts, agent.name), copies, blocked: [...(facts.controls?.blocked ?? [])] };
+      (await peekLedger(url, agent.publicKey, async (db) => {
+        const facts = await readFacts(db, agent.settings);
+        return {
+          facts,
+          copies: await liveCopies(db),
+          blocked: facts.controls?.blocked.size ? await listBlocked(db) : [],
+        };
+      }));
+    const { facts = { reports: [], backlog: 0, maxBacklogSecs: 0 }, copies = [], blocked = [] } = found || {};
+    return { ...healthOf(facts, agent.name), copies, blocked: blocked.map(formatCustomer) };
   }
   return withTimeout(read(), ANSWER_MS, 'its answer').catch((error: unknown) => {
     if (error instanceof WrongLedger) throw error;

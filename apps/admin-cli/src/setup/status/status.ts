@@ -57,7 +57,7 @@ export async function status(name: string | undefined, options: { json?: boolean
       running,
       copies: copies.map(({ role, host, pid, since }) => ({ role, host, pid, started_at: since })),
       shops,
-      blocked: blocked.map(toNpub),
+      blocked,
       open: skills.some(({ closed }) => !closed),
       skills: skills.map(({ name, closed }) => ({
         name,
@@ -88,7 +88,7 @@ export async function status(name: string | undefined, options: { json?: boolean
       ),
     ),
     ...listed('Shop', shops),
-    ...listed('Blocked', blocked.length > 0 ? [`${counted(blocked.length, 'key')}; --json lists them`] : []),
+    ...listed('Blocked', blocked.length > 0 ? [`${counted(blocked.length, 'customer')}; --json lists them`] : []),
     ...listed(
       'Skills',
       skills.map(({ name, closed }) => `${name} is ${closed ? `closed: ${closed.detail}` : 'open'}`),

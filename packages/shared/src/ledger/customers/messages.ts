@@ -1,9 +1,10 @@
 import { and, desc, eq, inArray, isNull, lt, type SQL, sql } from 'drizzle-orm';
 import type { Message, NostrEvent } from '../../protocol/index.ts';
 import { type Db, isDue, secondsAgo } from '../database.ts';
-import { jobs, messages, payments } from '../schema/index.ts';
+import { jobAddresses, jobs, messages, payments } from '../schema/index.ts';
 
 const KEPT_SECS = 90 * 86_400;
+const MAX_QUOTED_JOBS = 5;
 /** How many messages are kept. Beyond that the oldest go, of one peer first. */
 const ROOM = {
   known: { onePeer: 200, all: 20_000 },
@@ -11,24 +12,64 @@ const ROOM = {
 };
 
 const { id, peer, outgoing, known, text, sentAt, readAt, dueAt, wraps } = messages;
-const shown = { id, peer, outgoing, known, text, sentAt, readAt, unsent: sql<boolean>`${dueAt} is not null` };
+
+/**
+ * Any payment counts: one that fell short is a likely cause of a complaint. So does an earlier message's proof of one.
+ * `offset 0` makes Postgres look each key up, and not hash every payment first.
+ */
+const hasPaid = (key: SQL): SQL<boolean> => sql`(
+  exists (select from ${jobs} job join ${payments} paid on paid.job_id = job.id where job.customer = ${key} offset 0)
+  or exists (select from ${messages} other where other.peer = ${key} and other.known and not other.outgoing offset 0))`;
+const peerHasPaid = hasPaid(sql`messages.peer`);
+
+/** A buyer over HTTP pays with no Nostr key. It proves its payment by quoting the job's address, which nobody else has. */
+async function payingSenders(db: Db, heard: Message[]): Promise<Set<string>> {
+  const senders = [...new Set(heard.map(({ from }) => from))];
+  const quotes = heard.flatMap(({ from, text: body }) =>
+    (body.match(/\b[0-9a-f]{64}\b/g) ?? []).slice(0, MAX_QUOTED_JOBS).map((secret) => ({ sender: from, secret })),
+  );
+  const { rows } = await db.execute<{ sender: string }>(sql`
+    select sender from unnest(${sql.param(senders)}::text[]) sender where ${hasPaid(sql`sender`)}
+    union select sender from json_to_recordset(${JSON.stringify(quotes)}) quote (sender text, secret text)
+      join ${jobAddresses} address using (secret) join ${payments} paid on paid.job_id = address.job_id`);
+  return new Set(rows.map(({ sender }) => sender));
+}
+
+/** `known` is worked out again, since the peer may have paid after it wrote. */
+const shown = {
+  id,
+  peer,
+  outgoing,
+  known: sql<boolean>`${known} or ${peerHasPaid}`,
+  text,
+  sentAt,
+  readAt,
+  unsent: sql<boolean>`${dueAt} is not null`,
+};
 
 export type StoredMessage = Omit<typeof messages.$inferSelect, 'dueAt' | 'wraps' | 'announced'> & { unsent: boolean };
 
 async function keepNewest(db: Db, among: SQL | undefined, count: number): Promise<void> {
-  const surplus = db.select({ id }).from(messages).where(among).orderBy(desc(sentAt), id).offset(count);
-  await db.delete(messages).where(and(isNull(dueAt), sql`${id} = any(array(${surplus}))`));
+  const surplus = await db.select({ id }).from(messages).where(among).orderBy(desc(sentAt), id).offset(count);
+  if (surplus.length === 0) return;
+  const isSurplus = and(among, sql`${id} = any(${sql.param(surplus.map((row) => row.id))})`);
+  // A stranger who has paid since it wrote is one no more.
+  await db
+    .update(messages)
+    .set({ known: true })
+    .where(and(isSurplus, eq(known, false), peerHasPaid));
+  await db.delete(messages).where(and(isNull(dueAt), isSurplus));
 }
 
 /** Keeps what the relays brought, the operator's own messages from another client included. Returns which were new. */
 export async function storeMessages(db: Db, heard: Message[], agent: string): Promise<boolean[]> {
+  const paying = await payingSenders(db, heard);
   const rows = heard.map((message) => {
     const isOurs = message.from === agent;
-    // Any payment counts: one that fell short is a likely cause of a complaint.
-    const hasPaid = sql`exists (select from ${jobs} join ${payments} on ${payments.jobId} = ${jobs.id}
-      where ${jobs.customer} = ${message.from})`;
     const sent = new Date(message.sentAt * 1000);
-    const side = isOurs ? { peer: message.to, known: true, readAt: sent } : { peer: message.from, known: hasPaid };
+    const side = isOurs
+      ? { peer: message.to, known: true, readAt: sent }
+      : { peer: message.from, known: paying.has(message.from) };
     return { id: message.id, outgoing: isOurs, text: message.text, sentAt: sent, ...side };
   });
   const added = await db.insert(messages).values(rows).onConflictDoNothing().returning({ id, peer, known });
@@ -49,6 +90,8 @@ export async function forgetOldMessages(db: Db): Promise<void> {
 export interface MessageFilter {
   peer?: string;
   unread?: boolean;
+  /** How many to pass over, for a later page. */
+  offset?: number;
   limit: number;
 }
 
@@ -58,8 +101,9 @@ export async function listMessages(db: Db, filter: MessageFilter): Promise<Store
     .select(shown)
     .from(messages)
     .where(and(filter.peer ? eq(peer, filter.peer) : undefined, filter.unread ? isNull(readAt) : undefined))
-    .orderBy(desc(sql`${known} and ${readAt} is null`), desc(sentAt), desc(outgoing))
-    .limit(filter.limit);
+    .orderBy(desc(sql`${known} and ${readAt} is null`), desc(sentAt), desc(outgoing), id)
+    .limit(filter.limit)
+    .offset(filter.offset ?? 0);
   return rows.sort((a, b) => b.sentAt.getTime() - a.sentAt.getTime() || Number(b.outgoing) - Number(a.outgoing));
 }
 

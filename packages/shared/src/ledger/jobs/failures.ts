@@ -146,8 +146,8 @@ export async function obstacleToRetry(db: Db, id: string): Promise<Obstacle | un
 
 const debtOfFailure = (id: string): SQL | undefined => and(eq(debts.jobId, id), eq(debts.reason, 'failed'));
 
-/** Takes a failed job back. The `money` lock orders this against the signing of its refund. */
-export function retryFailed(ledger: Ledger, id: string): Promise<Obstacle | 'paid' | 'executed'> {
+/** Takes a failed job back. The `money` lock orders this against the signing of its refund. It does nothing once `signal` has aborted. */
+export function retryFailed(ledger: Ledger, id: string, signal?: AbortSignal): Promise<Obstacle | 'paid' | 'executed'> {
   return exclusively(ledger, 'money', async (db) => {
     const obstacle = await obstacleToRetry(db, id);
     if (obstacle) return obstacle;
@@ -168,6 +168,7 @@ export function retryFailed(ledger: Ledger, id: string): Promise<Obstacle | 'pai
     await noteEvent(db, id, 'retried', 'the operator asked for another try');
     await tellRetried(db, id);
     await db.execute(sql`select pg_notify(${CHANNEL}, '{"type":"retried"}')`);
+    signal?.throwIfAborted();
     return row?.status === 'executed' ? 'executed' : 'paid';
   });
 }

@@ -41,10 +41,15 @@ export function listOwed(db: Db): Promise<ListedDebt[]> {
   return debtsWhere(db, owed);
 }
 
-/** The debts that are owed, oldest first, or those that have ended, latest first. */
-export function pageOfDebts(db: Db, which: 'owed' | 'ended', limit: number): Promise<Debt[]> {
-  const [where, order] = which === 'owed' ? [owed, debts.id] : [isNotNull(debts.refundedAt), desc(debts.refundedAt)];
-  return db.select().from(debts).where(where).orderBy(order).limit(limit);
+/** The debts that have ended, latest first. */
+export function pageOfEndedDebts(db: Db, offset: number, limit: number): Promise<Debt[]> {
+  return db
+    .select()
+    .from(debts)
+    .where(isNotNull(debts.refundedAt))
+    .orderBy(desc(debts.refundedAt), desc(debts.id))
+    .offset(offset)
+    .limit(limit);
 }
 
 /** All of a job's debts, the refunded ones too. */

@@ -1,9 +1,10 @@
 import { desc, eq, inArray, like, sql } from 'drizzle-orm';
-import { toNpub } from '../../protocol/index.ts';
+import { UsageError } from '../../errors/index.ts';
+import { type Customer, formatCustomer } from '../../protocol/index.ts';
 import { DOOR_ROLES, type DoorRole, type Role } from '../../roles/index.ts';
 import { codeOf } from '../connection/errors.ts';
 import { type Db, memo, storable } from '../database.ts';
-import { actions, controls, restores } from '../schema/index.ts';
+import { actions, controls, jobs, restores } from '../schema/index.ts';
 
 /** Bounded, because every copy of ingest reads all the controls once a second. */
 const MAX_CONTROLS = 10_000;
@@ -11,9 +12,12 @@ const UNDEFINED_TABLE = '42P01';
 /** Stands for a skill's name in a pause of the whole agent. */
 export const EVERY_SKILL = '';
 
+/** How a block's id begins. The kind only decides how the customer is shown: a block binds its key at every door. */
+const BLOCKS: Record<Customer['kind'], string> = { npub: 'block', wallet: 'block-wallet', visitor: 'block-visitor' };
+
 export interface Controls {
   paused: string[];
-  /** The blocked customers' public keys, in hex. */
+  /** The blocked customers' keys, in hex. */
   blocked: Set<string>;
   /** The door services that have run and were not retired, so that their absence is a fault. */
   expected: DoorRole[];
@@ -42,7 +46,7 @@ export async function readControls(db: Db): Promise<Controls> {
   const restored = subjects('restore').map(Number);
   return {
     paused: subjects('pause'),
-    blocked: new Set(subjects('block')),
+    blocked: new Set(Object.values(BLOCKS).flatMap(subjects)),
     expected: DOOR_ROLES.filter((role) => subjects(`expect ${role}`).length > 0),
     ...(restored.length > 0 && { restoredAt: Math.max(...restored) }),
   };
@@ -58,27 +62,61 @@ export function listActions(db: Db, limit: number): Promise<{ at: Date; action: 
   return db.select({ at, action, detail }).from(actions).orderBy(desc(actions.id)).limit(limit);
 }
 
-export type ControlAction = 'pause' | 'resume' | 'block' | 'unblock';
+type Means = 'command' | 'web page';
 
-/** Returns false if nothing changed. `subject` is a skill's name or `EVERY_SKILL`, or a key in hex. */
-export function setControl(
-  db: Db,
-  action: ControlAction,
-  subject: string,
-  by: 'command' | 'web page',
-): Promise<boolean> {
-  const isPause = action === 'pause' || action === 'resume';
-  const id = `${isPause ? 'pause' : 'block'} ${storable(subject)}`;
+/** Returns false if nothing changed. `skill` is a skill's name or `EVERY_SKILL`. */
+export function setControl(db: Db, action: 'pause' | 'resume', skill: string, by: Means): Promise<boolean> {
+  const id = `pause ${storable(skill)}`;
   return db.transaction(async (transaction) => {
-    if (action === 'block' && (await transaction.$count(controls)) >= MAX_CONTROLS) {
-      throw new Error(`${MAX_CONTROLS} keys are blocked already; unblock some, or use admission.allow`);
-    }
-    const changed = await (action === 'pause' || action === 'block'
+    const changed = await (action === 'pause'
       ? transaction.insert(controls).values({ id }).onConflictDoNothing().returning()
       : transaction.delete(controls).where(eq(controls.id, id)).returning());
-    const what = isPause ? (subject === EVERY_SKILL ? 'the agent' : `skill ${subject}`) : toNpub(subject);
+    const what = skill === EVERY_SKILL ? 'the agent' : `skill ${skill}`;
     if (changed.length > 0) await noteAction(transaction, action, `${what}, by ${by}`);
     return changed.length > 0;
+  });
+}
+
+const blockIds = (key: string): string[] => Object.values(BLOCKS).map((start) => `${start} ${key}`);
+
+/** Returns false if nothing changed. */
+export function setBlocked(db: Db, action: 'block' | 'unblock', customer: Customer, by: Means): Promise<boolean> {
+  const itsBlocks = inArray(controls.id, blockIds(customer.key));
+  return db.transaction(async (transaction) => {
+    if (action === 'block' && (await transaction.$count(controls, itsBlocks)) > 0) return false;
+    if (action === 'block' && (await transaction.$count(controls)) >= MAX_CONTROLS) {
+      throw new UsageError(`${MAX_CONTROLS} keys are blocked already; unblock some, or use admission.allow`);
+    }
+    const id = `${BLOCKS[customer.kind]} ${customer.key}`;
+    const changed = await (action === 'block'
+      ? transaction.insert(controls).values({ id }).onConflictDoNothing().returning()
+      : transaction.delete(controls).where(itsBlocks).returning());
+    if (changed.length > 0) await noteAction(transaction, action, `${formatCustomer(customer)}, by ${by}`);
+    return changed.length > 0;
+  });
+}
+
+/** Those of these keys that `setBlocked` has blocked. */
+export async function blockedAmong(db: Db, keys: string[]): Promise<string[]> {
+  const rows = await db
+    .select({ id: controls.id })
+    .from(controls)
+    .where(sql`${controls.id} = any(${sql.param(keys.flatMap(blockIds))})`);
+  return rows.map(({ id }) => id.slice(-64));
+}
+
+/** Whom `setBlocked` has blocked, the latest first. A key that has bought by x402 is a wallet, however it was typed. */
+export async function listBlocked(db: Db): Promise<(Customer & { at: Date })[]> {
+  const isBuyer = sql<boolean>`exists (select from ${jobs} bought where bought.customer = right(controls.id, 64)
+    and bought.method = 'x402')`;
+  const rows = await db
+    .select({ id: controls.id, at: controls.at, isBuyer })
+    .from(controls)
+    .where(like(controls.id, 'block%'))
+    .orderBy(desc(controls.at));
+  return rows.map(({ id, at, isBuyer: bought }) => {
+    const kind = bought || id.startsWith(BLOCKS.wallet) ? 'wallet' : id.startsWith(BLOCKS.visitor) ? 'visitor' : 'npub';
+    return { kind, key: id.slice(-64), at };
   });
 }
 

@@ -1,4 +1,5 @@
-import { type Job, jobs } from '../schema/index.ts';
+import { sql } from 'drizzle-orm';
+import { type Job, jobs, payments } from '../schema/index.ts';
 
 /** What every list shows of a job. */
 export const rowColumns = {
@@ -19,6 +20,8 @@ export const rowColumns = {
   paidAt: jobs.paidAt,
   executedAt: jobs.executedAt,
   finishedAt: jobs.finishedAt,
+  /** The wallet that paid, which is all that we know of a buyer in the shop. */
+  payer: sql<string | null>`(select paid.payer from ${payments} paid where paid.signature = jobs.signature)`,
 };
 
-export type JobRow = Pick<Job, keyof typeof rowColumns>;
+export type JobRow = Pick<Job & { payer?: string | null }, keyof typeof rowColumns>;

@@ -1,7 +1,7 @@
 import { and, desc, eq, gte, lt, type SQL, sql } from 'drizzle-orm';
 import type { Db } from '../database.ts';
-import { debts, type Job, jobs, payments, type Status } from '../schema/index.ts';
-import { rowColumns } from './job-row.ts';
+import { debts, type Job, jobAddresses, jobs, payments, type Status } from '../schema/index.ts';
+import { type JobRow, rowColumns } from './job-row.ts';
 
 const summary = {
   ...rowColumns,
@@ -13,21 +13,29 @@ const summary = {
 };
 
 /** A job without the customer's text, which may be large. */
-export type JobSummary = Pick<Job, keyof typeof summary>;
+export type JobSummary = Pick<Job & JobRow, keyof typeof summary>;
 
 /** What an operator's search text could be. A job matches if any field does. */
 export interface JobSearch {
+  /** The start of a job's id, or the whole secret of its address. */
   idPrefix?: string;
   /** In hex. */
   customer?: string;
   /** A transaction's signature, a payer's address or an invoice's reference. */
   onChain?: string;
+  /** The lowest and the highest Nostr key that a shortened npub may stand for. */
+  keys?: [string, string];
+  /** The start and the end of a shortened wallet. */
+  wallet?: [string, string];
 }
 
 /** A union of one query for each field, since an `or` would keep Postgres from using their indexes. */
-function matching({ idPrefix, customer, onChain }: JobSearch): SQL {
+function matching({ idPrefix, customer, onChain, keys, wallet }: JobSearch): SQL {
   const ways = [
     idPrefix && sql`select id from ${jobs} where id >= ${idPrefix} and id < ${`${idPrefix}g`}`,
+    idPrefix && sql`select job_id from ${jobAddresses} where secret = ${idPrefix}`,
+    keys && sql`select id from ${jobs} where customer between ${keys[0]} and ${keys[1]} and delivery = 'pushed'`,
+    wallet && sql`select job_id from ${payments} where payer like ${wallet.join('%')}`,
     customer && sql`select id from ${jobs} where customer = ${customer}`,
     onChain &&
       sql`select job_id from ${payments} where signature = ${onChain} or payer = ${onChain}
@@ -42,6 +50,8 @@ export interface JobFilter {
   skill?: string | undefined;
   /** A public key in hex. */
   customer?: string | undefined;
+  /** With `customer`, the same key as a wallet: the jobs that it paid for match too. */
+  payer?: string | undefined;
   /** Jobs that came at or after this time. */
   since?: Date | undefined;
   /** Jobs that came before this time. */
@@ -64,9 +74,9 @@ function olderThan(id: string): SQL {
 
 /** A page of jobs, newest first. */
 export function listJobs(db: Db, filter: JobFilter): Promise<JobSummary[]> {
-  const { status, skill, customer, since, until, search, before, limit } = filter;
+  const { status, skill, customer, payer, since, until, search, before, limit } = filter;
   // These filters match few jobs. Adding 0 to the time stops Postgres from scanning the whole index on it for them.
-  const few = search || status === 'quoted' || status === 'paid' || status === 'executed';
+  const few = search || payer || status === 'quoted' || status === 'paid' || status === 'executed';
   const time = few ? sql`${jobs.createdAt} + interval '0'` : jobs.createdAt;
   return db
     .select(summary)
@@ -75,7 +85,11 @@ export function listJobs(db: Db, filter: JobFilter): Promise<JobSummary[]> {
       and(
         status && eq(jobs.status, status),
         skill === undefined ? undefined : and(eq(jobs.skill, skill), inAnyState),
-        customer === undefined ? undefined : eq(jobs.customer, customer),
+        customer === undefined
+          ? undefined
+          : payer
+            ? matching({ customer, onChain: payer })
+            : eq(jobs.customer, customer),
         since && gte(jobs.createdAt, since),
         until && lt(jobs.createdAt, until),
         search && matching(search),

@@ -5,7 +5,7 @@ import { subunits, time } from './columns.ts';
 import { jobId } from './jobs.ts';
 
 /** Why money that names an invoice buys nothing. */
-export const UNSERVED = ['short', 'no-fee', 'wrong-asset', 'second', 'late'] as const;
+export const UNSERVED = ['short', 'no-fee', 'wrong-asset', 'second', 'late', 'blocked'] as const;
 
 /** Every transaction that named an invoice and brought money. The key lets one transaction pay one job. */
 export const payments = pgTable(

@@ -4,7 +4,7 @@ import { time } from './columns.ts';
 
 /** The operator's standing choices: what is paused, who is blocked, and which services are meant to run. */
 export const controls = pgTable('controls', {
-  /** `pause <skill, or empty for all>`, `block <key>` or `expect <role> <the other roles of its process>`. */
+  /** `pause <skill, or empty for all>`, `block[-wallet|-visitor] <key>` or `expect <role> <the other roles of its process>`. */
   id: text().primaryKey(),
   at: time().notNull().defaultNow(),
 });
