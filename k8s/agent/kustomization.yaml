@@ -22,8 +22,8 @@ secretGenerator:
       - secrets/DATABASE_URL
       - secrets/REDIS_URL
       - export/payment-watcher/SOLANA_RPC_URL
-      # Only with refunds.auto:
-      # - export/payment-watcher/ELISYM_SOLANA_SECRET_KEY
+      # For automatic refunds. Delete the next line if refunds.auto is off:
+      - export/payment-watcher/ELISYM_SOLANA_SECRET_KEY
   - name: worker
     files:
       - secrets/DATABASE_URL

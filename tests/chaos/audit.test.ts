@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { count, type Sale, violations } from './audit.ts';
 import { SERVICES, schedule } from './schedule.ts';
+import { statementViolations } from './statement.ts';
 
 const served: Sale = {
   jobId: 'a',
@@ -46,4 +47,19 @@ test('the seed alone decides the schedule, which kills every process and ends wi
   const killed = new Set(faults.filter(({ kind }) => kind === 'kill').map(({ target }) => target));
   expect([...killed]).toEqual(SERVICES.map(({ name }) => name));
   expect(Math.max(...faults.map(({ atMs, lastsMs }) => atMs + lastsMs))).toBeLessThanOrEqual(shape.spanMs);
+});
+
+test('a statement that hides a missing line in its opening balance is a violation', () => {
+  const payment = { kind: 'payment', asset: 'sol', amount_subunits: '97' };
+  const audit = (opened, lines) =>
+    statementViolations(
+      { opening: { sol_subunits: opened, usdc_subunits: '0' }, lines },
+      { sol: 3n, usdc: 0n },
+      { sol: 100n, usdc: 0n },
+    );
+  expect(audit('3', [payment])).toEqual([]);
+  expect(audit('100', [])).toEqual([
+    expect.stringContaining('opens with 100'),
+    expect.stringContaining('adds up to 3'),
+  ]);
 });

@@ -30,7 +30,7 @@ beforeAll(async () => {
 
   await writeFile(join(folder, 'agent/secrets/skills.env'), 'GITHUB_TOKEN=for-a-skill\n');
   await writeFile(join(folder, 'agent/export/gateway/ELISYM_FEE_PAYER_SECRET_KEY'), generateWalletSecret());
-  await uncomment(join(folder, 'agent'), 'ELISYM_SOLANA_SECRET_KEY', 'skill-variables', 'skills.env', 'name: gateway');
+  await uncomment(join(folder, 'agent'), 'skill-variables', 'skills.env', 'name: gateway');
   for (const overlay of OVERLAYS) {
     await uncomment(join(folder, 'overlays', overlay), 'keda', 'components/shop', 'components/x402');
     built[`${overlay} with every option`] = await build(join(folder, 'overlays', overlay));

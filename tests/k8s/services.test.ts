@@ -48,7 +48,10 @@ async function scalerReading({ one, secret }: Manifests) {
 
 test('the Deployments, with a shop that has no fee payer, pass their probes and sell a job, and the scaler counts the jobs that wait', async () => {
   const shell = 'read -r text; [ "$text" = hello ] || sleep 600; echo "$text" | tr a-z A-Z';
-  const world = await createWorld({ skills: { shout: scriptSkill('shout', { shell }) } });
+  const world = await createWorld({
+    skills: { shout: scriptSkill('shout', { shell }) },
+    settings: { refunds: { auto: true } },
+  });
   const folder = join(world.folder, 'k8s');
   await prepare(folder, world.home, world.agent.name);
   const trial = join(folder, 'overlays/trial');
