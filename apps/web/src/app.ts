@@ -102,9 +102,8 @@ export function createListener({ agent, ledger, queues, password, log }: Site): 
   app.get('/skills', (context) => read(context, skillsPage(db, agent)));
   app.get('/refunds', (context) => read(context, refundsPage(db, agent, context.req.query())));
   app.get('/wallet', (context) => read(context, walletPage(db, agent)));
-  app.get('/wallet/statement.csv', (context) =>
-    withTimeout(statementDownload(db, context.req.query()), ANSWER_MS, 'the database'),
-  );
+  // Adding up a year may take longer than a page waits.
+  app.get('/wallet/statement.csv', (context) => statementDownload(db, context.req.query()));
   app.post('/actions/:action', bodyLimit({ maxSize: MAX_FORM_BYTES }), async (context) => {
     const form = new URLSearchParams(await context.req.text());
     const [subject, back] = [form.get('subject'), pageBack(form.get('back'))];
