@@ -2,7 +2,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { addJobs } from '../../../../../tests/support/jobs.ts';
 import { freshDatabase } from '../../../../../tests/support/postgres.ts';
 import { createLogger } from '../../log/index.ts';
-import { findJob, insertPurchase, loadJobs, markFetched, noteEvent, openLedger, scrubFinished } from '../index.ts';
+import { findJob, insertJobAddress, loadJobs, markFetched, noteEvent, openLedger, scrubFinished } from '../index.ts';
 
 const daysAgo = (days) => new Date(Date.now() - days * 86_400_000);
 const job = (id, status, finishedAt) => ({
@@ -44,7 +44,7 @@ test('a result that was bought over HTTP stays until a day after its buyer has f
   const ids = ['awaited', 'failed', 'fetched'];
   const ledger = await ledgerWith(ids.map((id) => job(id, id === 'failed' ? id : 'delivered', new Date())));
   const { db, pool } = ledger;
-  for (const id of ids) await insertPurchase(db, { jobId: id, token: id, request: id, fee: 0n });
+  for (const id of ids) await insertJobAddress(db, { jobId: id, secret: id, awaited: true });
   await markFetched(db, 'fetched');
   await pool.query("update jobs set delivery = 'fetched', finished_at = now() - interval '30 days'");
   async function kept() {
