@@ -7,6 +7,7 @@ import { gatherEvidence } from './evidence.ts';
 import { buyByX402 } from './http-buyers.ts';
 import { awaitSettled, rollBackLedger } from './rollback.ts';
 import { type Fault, type Shape, schedule, seeded } from './schedule.ts';
+import { buyByLink, buyOverMcp } from './shop-buyers.ts';
 import { type Stage, startStage } from './stage.ts';
 
 /** The relays and the chain share this process with the customers, and a larger crowd would starve them. */
@@ -14,6 +15,9 @@ const CUSTOMERS_AT_ONCE = 96;
 const READY_MS = 60_000;
 /** After the last fault, for every customer to have paid and waited. */
 const CUSTOMERS_MS = 300_000;
+
+/** Who buys each of twelve jobs in a row. The others go over Nostr. Odd places are priced in USDC, and even ones in SOL. */
+const BUYERS = { 1: buyByX402, 3: buyByLink, 4: buyOverMcp, 7: buyByX402, 10: buyByLink };
 
 export interface ChaosOptions extends Shape {
   jobs: number;
@@ -84,7 +88,7 @@ function play(stage: Stage, options: ChaosOptions, signal: AbortSignal) {
     const purchases: Purchase[] = [];
     for (const [index, atMs] of line) {
       if (!(await until(atMs))) break;
-      purchases.push(await (index % 6 === 1 ? buyByX402 : buy)(stage, planJob(index, options.jobs), signal));
+      purchases.push(await (BUYERS[index % 12] ?? buy)(stage, planJob(index, options.jobs), signal));
       counted();
       // The audit reads transactions, and only a failed job's wallet has a refund to receive.
       const { input, wallet } = purchases.at(-1) ?? {};

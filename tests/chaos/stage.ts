@@ -80,7 +80,7 @@ export async function startStage(folder: string, defer: (stop: () => Promise<voi
   for (const { name, role } of SERVICES) {
     const door = role === 'gateway' ? `127.0.0.1:${await freePort()}` : undefined;
     if (door) doors.push(`http://${door}`);
-    const args = ['start', agent.name, '--headless', '--role', role, ...(door ? ['--x402-listen', door] : [])];
+    const args = ['start', agent.name, '--headless', '--role', role, ...(door ? ['--shop-listen', door] : [])];
     services.set(name, await own(new Service(() => elisym(name, args, door ? withKey : place))));
   }
 
