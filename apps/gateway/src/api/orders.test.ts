@@ -13,8 +13,9 @@ import { inAHurry, PRICE, setUp } from '../../../../tests/support/gateway.ts';
 import { stockBuyer } from '../../../../tests/support/x402-buyer.ts';
 import { conversationLoader } from '../../../worker/src/conversations/load.ts';
 
+const require = createRequire(import.meta.url);
 // Its token library is overridden with an old one that needs no native build. Only its CommonJS form loads with that.
-const { parseURL } = createRequire(import.meta.url)('@solana/pay');
+const { parseURL } = require('@solana/pay');
 
 const skill = (name, asset, amount, more) => ({
   name,
