@@ -1,5 +1,5 @@
 import { onClockStep, repeat } from '@elisym-fleet/shared/async';
-import { type Agent, rereadModelKey, type Secrets, withoutSecrets } from '@elisym-fleet/shared/config';
+import { type Agent, formerKeysOf, rereadModelKey, type Secrets, withoutSecrets } from '@elisym-fleet/shared/config';
 import { expectServices, type Ledger, retireDroppedServices, type ServiceReport } from '@elisym-fleet/shared/ledger';
 import type { ListenAddress } from '@elisym-fleet/shared/listen';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
@@ -135,7 +135,11 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
     // Last, so that customers hear of the agent only once the rest is up.
     if (identity && !signal?.aborted) {
       const { startIngest } = await import('@elisym-fleet/ingest');
-      const ingest = await whenDatabaseIsUp(() => startIngest({ ...common, identity }));
+      const formerIdentities = formerKeysOf(agent, 'nostr').map((key) => {
+        const secret = secrets.formerKeys?.[key.public];
+        return { until: new Date(key.replaced_at), identity: secret ? new Identity(secret) : undefined };
+      });
+      const ingest = await whenDatabaseIsUp(() => startIngest({ ...common, identity, formerIdentities }));
       services.ingest = ingest;
       skillUsers.push(ingest);
     }

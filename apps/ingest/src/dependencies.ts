@@ -11,6 +11,8 @@ import type { RelaySet } from './relays/relay-set.ts';
 export interface IngestDependencies {
   agent: Agent;
   identity: Identity;
+  /** Oldest first. `identity` is undefined where this process was not given the key. */
+  formerIdentities?: { until: Date; identity: Identity | undefined }[];
   skills: Skill[];
   ledger: Ledger;
   queues: Queues;

@@ -10,6 +10,7 @@ import { Nodes } from '@elisym-fleet/shared/solana';
 import type { Keypair } from '@solana/web3.js';
 import { ChainStatus } from './chain-status.ts';
 import { isHealthy, Leadership, type WatcherReport } from './leadership.ts';
+import { formerWalletsOf } from './payments/former-wallets.ts';
 import { PaymentRecorder } from './payments/recorder.ts';
 import { reportSmallPrices } from './payments/rent.ts';
 import { traceImported } from './payments/trace.ts';
@@ -59,6 +60,7 @@ export async function startPaymentWatcher(
   const { signal } = stopped;
   const rpc = new Nodes(agent.rpcUrl, agent.network);
   const accounts = watchedAccounts(agent);
+  const formerWallets = formerWalletsOf(agent);
 
   const status = new ChainStatus(log);
   const report = (): WatcherReport => ({
@@ -96,11 +98,12 @@ export async function startPaymentWatcher(
     network: agent.network,
     address: agent.address,
     block: agent.settings.admission.block,
+    formerWallets,
     ledger,
     log,
     onPaid,
   });
-  const scanContext = { db, nodes: rpc, recorder, accounts, log };
+  const scanContext = { db, nodes: rpc, recorder, accounts, formerWallets, log };
   const scanner = new Scanner(scanContext);
   const history = new ScannedHistory(ledger, recorder, () => scanner.scanNow());
   const scan = async (): Promise<void> => {

@@ -6,6 +6,7 @@ import { declareImport } from './import/flags.ts';
 import { declareInit } from './init/flags.ts';
 import { declareList } from './list/flags.ts';
 import { declarePassphrase } from './passphrase/flags.ts';
+import { declareRotate } from './rotate/flags.ts';
 import { declareStatus } from './status/flags.ts';
 
 export function declareSetup(program: Command): void {
@@ -14,6 +15,7 @@ export function declareSetup(program: Command): void {
   declareStatus(program);
   declareConfig(program);
   declarePassphrase(program);
+  declareRotate(program);
   declareImport(program);
   declareDoctor(program);
   declareDelete(program);

@@ -1,19 +1,20 @@
 import { hasEmbedded, ledgerFolder } from '@elisym-fleet/fleet';
 import { openEmbedded, runningServerUrl } from '@elisym-fleet/postgres-server';
 import { formatTotal } from '@elisym-fleet/shared/books';
+import { type AgentInfo, publicKeysOf } from '@elisym-fleet/shared/config';
 import { type Obligations, readObligations } from '@elisym-fleet/shared/ledger';
 import type { Network } from '@elisym-fleet/shared/protocol';
 import { counted } from '@elisym-fleet/shared/wording';
 
 /** Makes no database where there is none. */
 export async function embeddedObligations(
-  agent: { folder: string; publicKey?: string },
+  agent: Pick<AgentInfo, 'folder' | 'publicKey' | 'formerKeys'>,
   network: Network,
 ): Promise<Obligations | undefined> {
   const folder = ledgerFolder({ folder: agent.folder, network });
   if (!hasEmbedded({ folder: agent.folder, network })) return undefined;
   const database = await openEmbedded(folder);
-  const obligations = await readObligations(database.url, agent.publicKey).finally(() => database.release());
+  const obligations = await readObligations(database.url, publicKeysOf(agent)).finally(() => database.release());
   // If the server still runs after we have released it, another process is using it. Heartbeats would be less exact:
   // they miss an agent that is still starting, and show one that was killed a moment ago.
   return obligations && { ...obligations, running: Boolean(await runningServerUrl(folder)) };

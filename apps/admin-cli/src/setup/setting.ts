@@ -4,12 +4,14 @@ import { UsageError } from '@elisym-fleet/shared/errors';
 import { z } from 'zod';
 
 export const FEE_PAYER_KEY = 'x402.fee_payer_secret_key';
+export const DELEGATE_KEY = 'delegation.delegate_secret_key';
 export const SECRET_KEYS = [
   'llm.api_key',
   'secret_key',
   'payment.solana_secret_key',
   'alerts.webhook_url',
   FEE_PAYER_KEY,
+  DELEGATE_KEY,
 ];
 
 function unwrapped(schema: z.core.$ZodType): z.core.$ZodType {

@@ -2,7 +2,14 @@ import { existsSync } from 'node:fs';
 import { mkdir, readdir, rename, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { openEmbedded, stopIfUnused } from '@elisym-fleet/postgres-server';
-import { agentNameFault, elisymHome, listAgents, readAgentInfo } from '@elisym-fleet/shared/config';
+import {
+  type AgentInfo,
+  agentNameFault,
+  elisymHome,
+  listAgents,
+  publicKeysOf,
+  readAgentInfo,
+} from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { loadLedger } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
@@ -23,12 +30,19 @@ interface Restore {
   log: Logger;
 }
 
+type Holder = LedgerOwner & Pick<AgentInfo, 'publicKey' | 'formerKeys'>;
+
 /** Loads the ledger into the database that the environment names, or the embedded one, and makes it the agent's own. */
-async function load({ file, head, lines, env, log }: Restore, agent: LedgerOwner): Promise<void> {
+async function load({ file, head, lines, env, log }: Restore, agent: Holder): Promise<void> {
   const named = namedDatabase(env);
   const database = named ? { url: named, async release() {} } : await openEmbedded(ledgerFolder(agent), log);
   try {
-    await loadLedger(database.url, head.public_key, lines, `${file}, taken at ${head.taken_at}`);
+    await loadLedger(
+      database.url,
+      [head.public_key, ...publicKeysOf(agent)],
+      lines,
+      `${file}, taken at ${head.taken_at}`,
+    );
     await rememberLedger(agent, database.url, !named);
   } finally {
     await database.release();
@@ -63,7 +77,7 @@ async function restoreAgent(restore: Restore): Promise<void> {
 }
 
 /** An embedded database that is in the way is renamed, and never deleted. */
-async function replaceEmbedded(restore: Restore, agent: LedgerOwner): Promise<void> {
+async function replaceEmbedded(restore: Restore, agent: Holder): Promise<void> {
   const folder = ledgerFolder(agent);
   const aside = existsSync(folder) ? `${folder}.replaced-${Date.now()}` : undefined;
   if (aside) await rename(folder, aside);
@@ -81,7 +95,8 @@ async function restoreLedger(restore: Restore): Promise<void> {
   const { file, head, name, env } = restore;
   const agent = await readAgentInfo(name, env);
   // Sealed keys may hide the public key. The first command that unseals them then checks the ledger's owner.
-  if (agent.network !== head.network || (agent.publicKey ?? head.public_key) !== head.public_key) {
+  const isOurs = !agent.publicKey || publicKeysOf(agent).includes(head.public_key);
+  if (agent.network !== head.network || !isOurs) {
     throw new Error(`${file} is not a backup of "${name}" on ${agent.network}; nothing was restored`);
   }
   if (!(await stopIfUnused(ledgerFolder(agent)))) {

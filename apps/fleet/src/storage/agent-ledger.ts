@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { type EmbeddedDatabase, openEmbedded } from '@elisym-fleet/postgres-server';
-import { type Agent, readSecret } from '@elisym-fleet/shared/config';
+import { type Agent, publicKeysOf, readSecret } from '@elisym-fleet/shared/config';
 import { LEDGER_CONNECTIONS, type Ledger, openLedger, readDatabaseUrl } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
 import { finish } from '../finish-in-time.ts';
@@ -55,7 +55,7 @@ export async function openAgentLedger(agent: Agent, env: NodeJS.ProcessEnv, log:
       embedded = await openEmbedded(ledgerFolder(agent), log);
       databaseUrl = embedded.url;
     }
-    ledger = await openLedger(databaseUrl, { publicKey, network }, log, {
+    ledger = await openLedger(databaseUrl, { publicKey, network, publicKeys: publicKeysOf(agent) }, log, {
       connections: ledgerConnections(env),
       check: (found) => checkLedgerIsOwn(agent, named, found),
     });

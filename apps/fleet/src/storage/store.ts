@@ -1,4 +1,4 @@
-import { type Agent, readSecret } from '@elisym-fleet/shared/config';
+import { type Agent, firstPublicKey, readSecret } from '@elisym-fleet/shared/config';
 import type { Ledger } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
 import { openQueues, type Queues } from '@elisym-fleet/shared/queues';
@@ -28,7 +28,7 @@ export async function openStore(agent: Agent, env: NodeJS.ProcessEnv, log: Logge
     forDatabase,
   );
   try {
-    const open = (): Promise<Queues> => openQueues({ databaseUrl, redisUrl, publicKey: agent.publicKey }, log);
+    const open = (): Promise<Queues> => openQueues({ databaseUrl, redisUrl, publicKey: firstPublicKey(agent) }, log);
     const queues = await (redisUrl
       ? waitForServer('Redis', open, log, wait)
       : waitForServer('the database', open, log, forDatabase));

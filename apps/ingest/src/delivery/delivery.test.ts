@@ -174,3 +174,16 @@ test('a result that waits with two copies leaves once, and its arrival ends the 
   await expect.poll(async () => (await load(id)).status, { timeout: 30_000 }).toBe('delivered');
   await expect.poll(() => copies.map(({ relay }) => relay.unanswered), { timeout: 30_000 }).toEqual([0, 0]);
 }, 70_000);
+
+test('a job from before the Nostr key was replaced is answered by the key that took it, or else waits', async () => {
+  const { carrier, ingest, signal, executed, load } = await setUp();
+  const former = new Identity(generateNostrSecret());
+  const until = new Date(Date.now() - 60_000);
+  const [earlier, later] = [await executed({ createdAt: new Date(until.getTime() - 1) }), await executed()];
+  await deliveryHandler({ ...ingest, formerIdentities: [{ until }] }, signal)(earlier, signal);
+  expect(await load(earlier)).toMatchObject({ status: 'executed', resultEvent: null, attempts: 0 });
+  const handler = deliveryHandler({ ...ingest, formerIdentities: [{ until, identity: former }] }, signal);
+  for (const id of [earlier, later]) await handler(id, signal);
+  const authorOf = (id) => carrier.query({ kinds: [KIND.result], '#e': [id] })[0].pubkey;
+  expect([earlier, later].map(authorOf)).toEqual([former.publicKey, identity.publicKey]);
+});

@@ -13,20 +13,33 @@ import type { NostrEvent } from '@elisym-fleet/shared/protocol';
 import type { Handler, Later } from '@elisym-fleet/shared/queues';
 import { recordFailure, type StepFailure } from '@elisym-fleet/shared/recovery';
 import type { IngestParts } from '../dependencies.ts';
+import { identityOfJob } from './job-identity.ts';
 import { resultComposer } from './result-event.ts';
 import { resultPublisher } from './result-publisher.ts';
 
 /** A refused result that is longer than this is tried again as a file. An event that points at one file is shorter. */
 const ENVELOPE_LENGTH = 2048;
 
+const NO_FORMER_KEY: StepFailure = {
+  kind: 'outage',
+  afterMs: 60_000,
+  cause:
+    'it was ordered from a former Nostr key; give ingest ELISYM_FORMER_NOSTR_SECRET_KEYS, as "elisym export" writes it',
+};
+
 /** The handler of the deliver queue: signs a result once, and sends that event until it has arrived. */
 export function deliveryHandler(ingest: IngestParts, running: AbortSignal, onUploadFailure?: () => void): Handler {
-  const { agent, identity, ledger, log } = ingest;
+  const { agent, ledger, log } = ingest;
   const { db } = ledger;
   const load = batched((ids: string[]) => loadNostrJobs(db, ids));
   const store = batched((signed: { id: string; event: NostrEvent }[]) => storeResultEvents(db, signed));
   const finish = batched((ids: string[]) => markDelivered(db, ids));
-  const { compose, attach } = resultComposer(ingest, onUploadFailure);
+  const signers = new Map(
+    [ingest.identity, ...(ingest.formerIdentities ?? []).flatMap(({ identity }) => identity ?? [])].map((identity) => [
+      identity.publicKey,
+      { identity, ...resultComposer({ ...ingest, identity }, onUploadFailure) },
+    ]),
+  );
   // If the ledger fails here, the job is still in the queue, and its next try marks it delivered.
   const send = resultPublisher(ingest, running, (job) => void conclude(job).catch(() => {}));
 
@@ -46,6 +59,9 @@ export function deliveryHandler(ingest: IngestParts, running: AbortSignal, onUpl
   ): Promise<StepFailure | Later | undefined> {
     // A refusal goes out as an error. An unpaid broadcast gets none, since another provider may be serving it.
     if (result.refused && job.broadcast && job.received === 0n) return undefined;
+    const signer = signers.get(identityOfJob(ingest, job)?.publicKey ?? '');
+    if (!signer) return NO_FORMER_KEY;
+    const { identity, compose, attach } = signer;
     let event = job.resultEvent ?? undefined;
     if (!event) {
       const composed = await compose(job, result, signal);

@@ -5,6 +5,7 @@ import { errorFeedback, processingFeedback } from '@elisym-fleet/shared/protocol
 import { LRUCache } from 'lru-cache';
 import type { IngestParts } from '../dependencies.ts';
 import { LONGEST_WAIT_SECS, type Receipts } from '../relays/relay-set.ts';
+import { identityOfJob } from './job-identity.ts';
 
 const EVERY_MS = 1000;
 /** At most this many notices go out in a second, however many invoices a flood has left unpaid. */
@@ -21,11 +22,12 @@ const LEASE_SECS = 4;
 
 /** Tells customers that their invoice has timed out or that their job has failed for good or is tried again. */
 export function startNotices(
-  { ledger, relays, identity, log }: IngestParts,
+  ingest: IngestParts,
   signal: AbortSignal,
   /** Called when a job has failed, which may have closed its skill. */
   onFailure?: () => void,
 ): Loop {
+  const { ledger, relays, log } = ingest;
   /** For notices that are still on their way, so that a relay which has answered is not asked again. */
   const pending = new LRUCache<string, Receipts>({ max: 20_000 });
   const clear = batched((told: Notice[]) => clearNotices(ledger.db, told).then(() => told));
@@ -33,6 +35,7 @@ export function startNotices(
   async function tell(notice: Notice): Promise<void> {
     const isRetry = notice.text === RETRY_NOTICE;
     if (isRetry && notice.status === 'delivered') return void (await clear(notice));
+    const identity = identityOfJob(ingest, notice) ?? ingest.identity;
     const event = identity.sign(
       isRetry ? processingFeedback(notice, notice.at) : errorFeedback(notice, notice.text, notice.at),
     );

@@ -14,6 +14,7 @@ import type { Logger } from '@elisym-fleet/shared/log';
 import { formatMoney, type Network, parseCustomer } from '@elisym-fleet/shared/protocol';
 import type { Nodes } from '@elisym-fleet/shared/solana';
 import { LRUCache } from 'lru-cache';
+import { type FormerWallet, walletsInBooks, withoutReplacedWallets } from './former-wallets.ts';
 import { matchPayments, referencesOf } from './match.ts';
 import { isOnly, movementOf } from './movement.ts';
 import { fetchTransaction, type Transaction } from './transaction.ts';
@@ -25,6 +26,7 @@ interface RecorderOptions {
   address: string;
   /** The keys in `admission.block`. */
   block: string[];
+  formerWallets?: FormerWallet[];
   ledger: Ledger;
   log: Logger;
   /** Called once the ledger says `paid`. */
@@ -45,15 +47,23 @@ export function book(
   transactions: Transaction[],
   wallet: string,
   block: string[] = [],
+  former: FormerWallet[] = [],
 ): Promise<(Payment | undefined)[]> {
   return exclusively(ledger, 'money', async (db) => {
     const invoices = await findInvoices(db, [...new Set(transactions.flatMap(referencesOf))]);
     const signatures = transactions.map((transaction) => transaction.signature);
     const recorded = await recordedSignatures(db, signatures);
     const blocked = invoices.length > 0 ? await blockedSigners(db, transactions, block) : [];
-    const payments = matchPayments(transactions, invoices, recorded, blocked);
+    const payments = matchPayments(
+      transactions.map((each) => withoutReplacedWallets(each, former)),
+      invoices,
+      recorded,
+      blocked,
+    );
     const movements = transactions.flatMap((transaction, index) => {
-      const movement = recorded.booked.has(transaction.signature) ? undefined : movementOf(transaction, wallet);
+      const movement = recorded.booked.has(transaction.signature)
+        ? undefined
+        : movementOf(transaction, wallet, ...walletsInBooks(transaction, former));
       const payment = payments[index];
       return !movement || (payment && isOnly(payment, movement)) ? [] : movement;
     });
@@ -74,7 +84,7 @@ export class PaymentRecorder {
   readonly #done = new LRUCache<string, 'paid' | 'other'>({ max: 20_000 });
   readonly #reading = new Map<string, Promise<boolean>>();
   readonly #book = batched((transactions: Transaction[]) =>
-    book(this.options.ledger, transactions, this.options.address, this.options.block),
+    book(this.options.ledger, transactions, this.options.address, this.options.block, this.options.formerWallets),
   );
 
   constructor(private readonly options: RecorderOptions) {}

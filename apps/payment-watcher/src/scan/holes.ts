@@ -12,6 +12,7 @@ import {
 } from '@elisym-fleet/shared/ledger';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import type { Nodes, Rpc } from '@elisym-fleet/shared/solana';
+import type { FormerWallet } from '../payments/former-wallets.ts';
 import type { PaymentRecorder } from '../payments/recorder.ts';
 import { agreedCoverage, type Coverage, coverage, REPEATED_CHECKS } from './coverage.ts';
 import { pages, storeUnread } from './listing.ts';
@@ -26,6 +27,7 @@ export interface ScanContext {
   recorder: PaymentRecorder;
   /** The wallet, and then its token accounts. */
   accounts: string[];
+  formerWallets?: FormerWallet[];
   log: Logger;
 }
 
@@ -38,12 +40,13 @@ function partsLeft(hole: Hole, { gaps, through }: Coverage): SlotRange[] | undef
 /** Stores what this node can list of a hole. Returns the parts that are left, or undefined if it proves none of it. */
 async function fillFrom(
   node: Rpc,
-  { db, recorder, accounts }: ScanContext,
+  { db, recorder, accounts, formerWallets = [] }: ScanContext,
   hole: Hole,
 ): Promise<SlotRange[] | undefined> {
   const claimed = await coverage(node, hole);
   if (!partsLeft(hole, claimed)) return undefined;
-  for (const account of accounts) {
+  const former = formerWallets.filter(({ emptiedSlot }) => hole.afterSlot < emptiedSlot);
+  for (const account of [...accounts, ...former.flatMap((wallet) => wallet.accounts)]) {
     for (let asked = 0; asked < (claimed.listsBlocks ? REPEATED_CHECKS : 1); asked++) {
       for await (const page of pages(node, account, { minContextSlot: claimed.through })) {
         const inside = page.filter(({ slot }) => slot >= hole.afterSlot && slot <= hole.beforeSlot);

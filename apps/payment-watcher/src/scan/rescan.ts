@@ -45,7 +45,10 @@ export async function rescan({ agent, ledger, nodes, since, dryRun, log }: Resca
   const unbooked = new Set<string>();
   for (const node of nodes.all) {
     try {
-      for (const account of context.accounts) {
+      for (const account of [
+        ...context.accounts,
+        ...(context.formerWallets ?? []).flatMap(({ accounts }) => accounts),
+      ]) {
         for await (const page of pages(node, account, {})) {
           const inside = page.filter(({ blockTime }) => blockTime === null || blockTime + 1 > since.getTime() / 1000);
           const signatures = inside.map(({ signature }) => signature);

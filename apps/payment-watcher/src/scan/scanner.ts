@@ -1,5 +1,6 @@
 import { addHoles, advanceAccountCursor, firstInvoiceEnd, markScanned } from '@elisym-fleet/shared/ledger';
 import pLimit from 'p-limit';
+import { accountsToScan } from './accounts-to-scan.ts';
 import { agreedCoverage, coverage } from './coverage.ts';
 import { Expiry, GRACE_MS } from './expiry.ts';
 import type { ScanContext } from './holes.ts';
@@ -93,8 +94,9 @@ export class Scanner {
     const scans: AccountScan[] = [];
     if (forced || invoiceEnd || (stale && isDue)) {
       try {
-        if (stale) await createCursors(db, snapshot, accounts);
-        for (const account of accounts) {
+        const scanned = await accountsToScan(this.context);
+        if (stale) await createCursors(db, snapshot, scanned);
+        for (const account of scanned) {
           // Opening a token account names the wallet, so until the wallet lists something new, it is still unopened.
           const isStillUnopened = !stale && snapshot.unopened.includes(account) && scans[0]?.listed === 0;
           if (!isStillUnopened) scans.push(await scan(db, snapshot, recorder, account));
@@ -126,7 +128,8 @@ export class Scanner {
     invoiceEnd: Date | undefined,
     changed: boolean,
   ): Promise<boolean> {
-    const { db, recorder, accounts, log } = this.context;
+    const { db, recorder, log } = this.context;
+    const accounts = scans.map(({ cursor }) => cursor.account);
     const backMs = FIRST_CHECK_BACK_MS + Math.max(0, snapshot.askedAt - (invoiceEnd?.getTime() ?? snapshot.askedAt));
     const earliest = snapshot.slot - Math.round(backMs / SLOT_MS);
     const scanned = Math.min(...scans.map(({ cursor }) => cursor.scannedSlot ?? Math.max(cursor.slot, earliest)));

@@ -11,6 +11,7 @@ import {
 import type { Logger } from '@elisym-fleet/shared/log';
 import { HistoryIncomplete, type WalletHistory } from '@elisym-fleet/shared/refunds';
 import { Nodes } from '@elisym-fleet/shared/solana';
+import { formerWalletsOf } from '../payments/former-wallets.ts';
 import { PaymentRecorder } from '../payments/recorder.ts';
 import { watchedAccounts } from '../payments/transaction.ts';
 import { fillAllHoles, type ScanContext } from './holes.ts';
@@ -69,16 +70,18 @@ export class ScannedHistory implements WalletHistory {
 
 /** The parts of a scan, for a command. The next sweep of a running agent queues the jobs that it finds paid. */
 export function commandScanContext(agent: Agent, ledger: Ledger, nodes: Nodes, log: Logger): ScanContext {
+  const formerWallets = formerWalletsOf(agent);
   const recorder = new PaymentRecorder({
     nodes,
     network: agent.network,
     address: agent.address,
     block: agent.settings.admission.block,
+    formerWallets,
     ledger,
     log,
     onPaid() {},
   });
-  return { db: ledger.db, nodes, recorder, accounts: watchedAccounts(agent), log };
+  return { db: ledger.db, nodes, recorder, accounts: watchedAccounts(agent), formerWallets, log };
 }
 
 /** The wallet's history for a command. Its nodes may not be the running agent's, so it asks them about every hole. */

@@ -1,11 +1,12 @@
 import type { Network } from '../protocol/index.ts';
+import type { KeyHistory } from './former-keys.ts';
 import type { Layout } from './locate.ts';
 import type { Settings } from './settings.ts';
 
 /**
  * The agent that the services run. Only `rpcUrl` can hold a secret, since node providers put API keys in their URLs.
  */
-export interface Agent {
+export interface Agent extends KeyHistory {
   name: string;
   /** Where our own files for the agent lie, its embedded database among them. It may not exist yet. */
   folder: string;
@@ -39,6 +40,8 @@ export interface Secrets {
   feePayerKey?: string;
   /** In the same form. It signs and pays for the pulls of delegated jobs. */
   delegateKey?: string;
+  /** The secret halves of the agent's `formerKeys`, by their public halves. */
+  formerKeys?: Record<string, string | undefined>;
   alertsUrl?: string;
   /** By provider. */
   modelKeys: Record<string, string>;

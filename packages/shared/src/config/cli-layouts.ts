@@ -52,7 +52,7 @@ const yamlSchema = z.object({
 const secretsSchema = z.object({
   nostr_secret_key: text,
   solana_secret_key: text,
-  solana_delegate_secret_key: z.unknown().optional(),
+  solana_delegate_secret_key: text,
   llm_api_key: text,
   llm_api_keys: z.record(z.string(), text).nullish(),
 });
@@ -132,8 +132,7 @@ async function readYamlLayout(
   const { website, ...identities } = claimsOf(fields.identities, warn);
   if (Number(fields.execution_timeout_secs) > 0)
     warn(['execution_timeout_secs'], 'is not supported; give each skill max_execution_secs');
-  if (secrets.solana_delegate_secret_key)
-    warn(['solana_delegate_secret_key'], 'is not used, since delegated payment is not supported');
+  const delegateKey = secrets.solana_delegate_secret_key;
   const { [llm?.provider?.toLowerCase() ?? '']: own, ...others } = secrets.llm_api_keys ?? {};
   return {
     relays,
@@ -143,6 +142,7 @@ async function readYamlLayout(
     llm: llm && { ...llm, api_key: own ?? secrets.llm_api_key },
     more: {
       nip05: website,
+      delegation: delegateKey ? { delegate_secret_key: delegateKey } : undefined,
       identities: identities.github || identities.x ? identities : undefined,
       llm_api_keys: Object.keys(others).length > 0 ? others : undefined,
     },

@@ -14,6 +14,7 @@ import {
 } from '../documents/index.ts';
 import type { ConfigDocument } from './document.ts';
 import { readFailure } from './environment.ts';
+import { formerKeySchema } from './former-keys.ts';
 import { type Settings, settingsSchema } from './settings.ts';
 
 export const MAX_CONFIG_BYTES = 2 ** 20;
@@ -33,6 +34,7 @@ const secretsSchema = z.object({
   alerts: z.object({ webhook_url: secret.pipe(z.url({ protocol: /^https?$/ }).optional()) }).optional(),
   x402: z.object({ fee_payer_secret_key: secret }).optional(),
   delegation: z.object({ delegate_secret_key: secret }).optional(),
+  former_keys: z.array(formerKeySchema.extend({ secret_key: secret })).optional(),
   encryption: z.object({}).optional(),
 });
 

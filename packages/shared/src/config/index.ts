@@ -7,6 +7,14 @@ export { type ConfigDocument, isTable, tableAt } from './document.ts';
 export { createAgent, editAgent, editableFile, importAgent, setPassphrase } from './edit.ts';
 export { elisymHome, readFailure, readSecret, withoutSecrets } from './environment.ts';
 export {
+  type FormerKey,
+  firstPublicKey,
+  formerKeysOf,
+  type KeyHistory,
+  type KeyKind,
+  publicKeysOf,
+} from './former-keys.ts';
+export {
   type AgentInfo,
   type LoadedAgent,
   loadAgent,

@@ -5,6 +5,7 @@ import { isSealedValue, PassphraseNeeded } from './ciphers.ts';
 import type { ConfigFile } from './config-file.ts';
 import { sealClearCopies } from './copies.ts';
 import { readSecret } from './environment.ts';
+import type { KeyHistory } from './former-keys.ts';
 import { halvesOf, NOSTR, resolvePair, WALLET } from './key-pairs.ts';
 import { formerlyIn, type Location, locateAgent } from './locate.ts';
 import { hasPassphrase, unlock } from './passphrase.ts';
@@ -72,6 +73,31 @@ function lockedSecrets(config: ConfigFile, env: NodeJS.ProcessEnv): SecretKind[]
   return locked;
 }
 
+function keyHistory({ stored }: ConfigFile): KeyHistory {
+  return stored.former_keys ? { formerKeys: stored.former_keys.map(({ secret_key: _, ...key }) => key) } : {};
+}
+
+/** Ingest in a fleet has no secrets in its config, and gets the former Nostr keys from the environment. */
+function formerSecrets({ stored }: ConfigFile, env: NodeJS.ProcessEnv): Secrets['formerKeys'] {
+  if (!stored.former_keys) return undefined;
+  const variable = 'ELISYM_FORMER_NOSTR_SECRET_KEYS';
+  const given = (readSecret(env, variable)?.match(/\S+/g) ?? []).map((secret) => {
+    try {
+      return [NOSTR.derive(secret), secret];
+    } catch {
+      throw new Error(`${variable} must hold Nostr secret keys (64 hex digits), with white space between them`);
+    }
+  });
+  return Object.fromEntries([...stored.former_keys.map((key) => [key.public, key.secret_key]), ...given]);
+}
+
+function unfinishedRotations({ file, stored }: ConfigFile): Problem[] {
+  return (stored.former_keys ?? [])
+    .filter(({ finished }) => !finished)
+    .map(({ kind }) => `"elisym rotate ${kind}" has not finished; stop the agent, and run it again`)
+    .map((message) => ({ file, line: 1, severity: 'warning', message }));
+}
+
 const withOrigin = (location: Location, { imported_from }: Agent['settings']): Location =>
   imported_from ? { ...location, ...formerlyIn(imported_from) } : location;
 
@@ -131,21 +157,32 @@ export async function loadAgent(name: string, env: NodeJS.ProcessEnv, options: L
   const hasWalletKey = Boolean(walletKey ?? stored.payment?.solana_secret_key);
   const receiveOnly = !hasWalletKey && stored.encryption ? undefined : !hasWalletKey;
   return {
-    agent: { ...withOrigin(location, settings), encrypted, receiveOnly, publicKey, address, network, rpcUrl, settings },
+    agent: {
+      ...withOrigin(location, settings),
+      ...keyHistory(config),
+      encrypted,
+      receiveOnly,
+      publicKey,
+      address,
+      network,
+      rpcUrl,
+      settings,
+    },
     secrets: {
       nostrKey,
       walletKey,
       feePayerKey: readSecret(env, FEE_PAYER) ?? stored.x402?.fee_payer_secret_key,
       delegateKey: readSecret(env, DELEGATE) ?? (isSealedValue(storedDelegate) ? undefined : storedDelegate),
+      formerKeys: formerSecrets(config, env),
       alertsUrl: readSecret(env, 'ELISYM_ALERTS_URL') ?? stored.alerts?.webhook_url,
       modelKeys: modelKeys(env, config),
     },
     locked: lockedSecrets(config, env),
-    warnings,
+    warnings: [...warnings, ...unfinishedRotations(config)],
   };
 }
 
-export interface AgentInfo extends Location, Pick<Agent, 'encrypted' | 'network' | 'settings'> {
+export interface AgentInfo extends Location, KeyHistory, Pick<Agent, 'encrypted' | 'network' | 'settings'> {
   publicKey?: string;
   address?: string;
 }
@@ -156,6 +193,7 @@ export async function readAgentInfo(name: string, env: NodeJS.ProcessEnv, at?: L
   const config = await readConfig(location);
   return {
     ...withOrigin(location, config.settings),
+    ...keyHistory(config),
     encrypted: isEncrypted(config.document),
     network: config.settings.payment.network,
     settings: config.settings,

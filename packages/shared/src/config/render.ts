@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { parse, stringify } from 'smol-toml';
-import { type ConfigDocument, copyOf } from './document.ts';
+import { type ConfigDocument, copyOf, isTable } from './document.ts';
 
 /**
  * `document` as TOML, with the comments and layout of the `earlier` text. It is written afresh, without them, if the
@@ -10,7 +10,12 @@ export async function renderToml(document: ConfigDocument, earlier: string, hidd
   const afresh = `${stringify(document).trimEnd()}\n`;
   const { patch } = await import('@decimalturn/toml-patch');
   try {
-    const text = patch(earlier, copyOf(document));
+    // The library extends an array of tables, but cannot begin one.
+    const held = parse(earlier);
+    const headings = Object.entries(document).flatMap(([key, value]) =>
+      Array.isArray(value) && value.some(isTable) && !(key in held) ? `\n[[${key}]]\n` : [],
+    );
+    const text = patch(earlier + headings.join(''), copyOf(document));
     const leaks = hidden.some((secret) => text.includes(secret) && !afresh.includes(secret));
     return !leaks && isDeepStrictEqual(copyOf(parse(text)), copyOf(parse(afresh))) ? text : afresh;
   } catch {

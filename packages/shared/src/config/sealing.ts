@@ -16,6 +16,10 @@ function slotsOf(document: ConfigDocument): Slot[] {
     { table: document.x402, key: 'fee_payer_secret_key', member: 'fee_payer_secret_key' },
     { table: document.delegation, key: 'delegate_secret_key', member: 'solana_delegate_secret_key' },
     { table: document.customer_llm, key: 'api_key', member: 'customer_llm_api_key' },
+    ...[document.former_keys]
+      .flat()
+      .filter(isTable)
+      .map((table) => ({ table, key: 'secret_key', member: `former_key_${textOf(table.public)}` })),
   ];
   return places.flatMap(({ table, ...names }) => (isTable(table) ? [{ table, ...names }] : []));
 }

@@ -107,7 +107,7 @@ test('a backup moves a chunk at a time, and the same bytes come back', async () 
     }
   }
   const target = await freshDatabase('template0');
-  await books.loadLedger(target, owner.publicKey, lines(), 'a test');
+  await books.loadLedger(target, [owner.publicKey], lines(), 'a test');
   const restored = await books.openLedger(target, owner, log);
   onTestFinished(() => restored.close());
   const [job] = await books.loadJobs(restored.db, [id]);

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { hostname } from 'node:os';
-import { desc, eq, not, or, sql } from 'drizzle-orm';
+import { desc, eq, max, not, or, sql } from 'drizzle-orm';
 import { z } from 'zod';
 import { type Loop, repeat } from '../async/index.ts';
 import type { Logger } from '../log/index.ts';
@@ -164,6 +164,15 @@ export function heartbeat(db: Db, report: () => ServiceReport, signal: AbortSign
   };
   // A row that cannot be deleted goes stale within seconds.
   return { wake: loop.wake, done: loop.done.then(leave).catch(() => {}) };
+}
+
+/** When a service that counts as alive last wrote its heartbeat, in Unix milliseconds. */
+export async function lastHeartbeat(db: Db): Promise<number | undefined> {
+  const [row] = await db
+    .select({ at: max(services.seenAt) })
+    .from(services)
+    .where(isWithin(services.seenAt, ALIVE_SECS, ALIVE_SECS));
+  return row?.at?.getTime();
 }
 
 /** Changes nothing, and rejects on a connection that may only read. */

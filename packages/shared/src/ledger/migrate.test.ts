@@ -81,10 +81,10 @@ test('an older backup goes through the migrations, also in a database that has t
     yield* lines.map((line) => JSON.stringify(line));
   }
   const empty = await identifyLedger(url);
-  await expect(loadLedger(url, agent.publicKey, backup(['unknown', 'id'], { id: 1 }), 'test')).rejects.toThrow();
+  await expect(loadLedger(url, [agent.publicKey], backup(['unknown', 'id'], { id: 1 }), 'test')).rejects.toThrow();
   expect(await identifyLedger(url)).toEqual(empty);
 
-  await loadLedger(url, agent.publicKey, backup(), 'test');
+  await loadLedger(url, [agent.publicKey], backup(), 'test');
   expect(await schemaVersion(client)).toBe(latestSchemaVersion());
   expect((await client.query('select ledger_id from owner')).rows).toEqual([{ ledger_id: 'first' }]);
   await client.query('select from not_ours');

@@ -33,10 +33,13 @@ export interface Ledger {
 interface Owner {
   publicKey: string;
   network: Network;
+  /** Every key that it has had. A ledger that bears an earlier one is given the current one. */
+  publicKeys?: string[];
 }
 
 function checkOwner(held: Owner, agent: Owner): void {
-  if (held.publicKey === agent.publicKey && held.network === agent.network) return;
+  const { publicKeys = [agent.publicKey] } = agent;
+  if (publicKeys.includes(held.publicKey) && held.network === agent.network) return;
   throw new Error(
     `this database holds the ledger of ${toNpub(held.publicKey)} on ${held.network}, not of ` +
       `${toNpub(agent.publicKey)} on ${agent.network}; each agent needs a database of its own for each network`,
@@ -78,6 +81,7 @@ export async function openLedger(
     await check?.(found);
     await migrate(client);
     if (!found) await toDb(client).insert(owner).values({ publicKey: agent.publicKey, network: agent.network });
+    else if (found.publicKey !== agent.publicKey) await toDb(client).update(owner).set({ publicKey: agent.publicKey });
   } catch (cause) {
     throw codeOf(cause) ? new Error(`cannot set up the ledger: ${withAdvice(cause)}`, { cause }) : cause;
   } finally {

@@ -72,14 +72,15 @@ export function readActivity(url: string): Promise<LedgerActivity> {
   }));
 }
 
-/** Undefined when the database holds no ledger, or not that of `publicKey`. */
+/** Undefined when the database holds no ledger, or one that bears none of `publicKeys`. With no keys, any ledger will do. */
 export function peekLedger<T>(
   url: string,
-  publicKey: string | undefined,
+  publicKeys: string[],
   read: (db: Db, network: Network) => Promise<T>,
 ): Promise<T | undefined> {
   return peek(url, async (client) => {
     const held = await readIdentity(client);
-    return held && (!publicKey || held.publicKey === publicKey) ? read(toDb(client), held.network) : undefined;
+    const isOurs = held && (publicKeys.length === 0 || publicKeys.includes(held.publicKey));
+    return isOurs ? read(toDb(client), held.network) : undefined;
   });
 }

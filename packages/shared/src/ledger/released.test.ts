@@ -97,7 +97,7 @@ async function upgrade(dump: string, backup?: string) {
     async function* lines() {
       yield* gunzipSync(fixture(backup)).toString().trimEnd().split('\n').slice(1);
     }
-    await ledgerCode.loadLedger(url, owner.publicKey, lines(), backup);
+    await ledgerCode.loadLedger(url, [owner.publicKey], lines(), backup);
   }
   const ledger = await ledgerCode.openLedger(url, owner, createLogger({ LOG_LEVEL: 'silent' }));
   const client = await connectTo(url);

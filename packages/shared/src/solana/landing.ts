@@ -30,11 +30,13 @@ export async function signTransaction(
   wallet: Keypair,
   instructions: TransactionInstruction[],
   priority?: bigint,
+  /** Others whom the instructions need as signers. The wallet pays the fee for their signatures too. */
+  cosigners: Keypair[] = [],
 ): Promise<SignedTransaction> {
   const offer = priorityInstructions(priority ?? (await priorityFee(rpc, instructions)));
   const { context, value: lifetime } = await latestBlockhash(rpc);
   const transaction = new Transaction({ feePayer: wallet.publicKey, ...lifetime }).add(...offer, ...instructions);
-  transaction.sign(wallet);
+  transaction.sign(wallet, ...cosigners);
   if (!transaction.signature) throw new Error('the wallet did not sign the transaction');
   return {
     signature: base58.encode(transaction.signature),

@@ -2,7 +2,14 @@ import { mkdir, readdir, readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { hasEmbedded, readRecord } from '@elisym-fleet/fleet';
-import { type Agent, isTable, MODEL_KEY_VARIABLES, type Secrets, settingsSchema } from '@elisym-fleet/shared/config';
+import {
+  type Agent,
+  formerKeysOf,
+  isTable,
+  MODEL_KEY_VARIABLES,
+  type Secrets,
+  settingsSchema,
+} from '@elisym-fleet/shared/config';
 import { formatProblem } from '@elisym-fleet/shared/documents';
 import { describeError, printable } from '@elisym-fleet/shared/log';
 import { policyFiles } from '@elisym-fleet/shared/policies';
@@ -22,22 +29,29 @@ function withoutDefaults(value: unknown, fallback: unknown): unknown {
 }
 
 /** Made from the known settings, so that no secret under an unknown key comes along. */
-function publicConfig({ settings, publicKey, address }: Agent): string {
+function publicConfig({ settings, publicKey, address, formerKeys }: Agent): string {
   const payment = { ...settings.payment, address, rpc_url: undefined };
   const defaults = settingsSchema.parse({ name: settings.name });
   const implied = { ...defaults, name: undefined, payment: { ...defaults.payment, network: undefined } };
-  return `${stringify(withoutDefaults({ ...settings, public_key: publicKey, payment, imported_from: undefined }, implied)).trimEnd()}\n`;
+  const stated = { ...settings, public_key: publicKey, payment, imported_from: undefined, former_keys: formerKeys };
+  return `${stringify(withoutDefaults(stated, implied)).trimEnd()}\n`;
 }
 
 /** By service, and then by variable. */
 function secretsOfServices(agent: Agent, secrets: Secrets): Record<string, Record<string, string | undefined>> {
   const modelKeys = Object.entries(MODEL_KEY_VARIABLES).map(([provider, name]) => [name, secrets.modelKeys[provider]]);
+  const formerNostrKeys = formerKeysOf(agent, 'nostr').flatMap((key) => secrets.formerKeys?.[key.public] ?? []);
   return {
     // Ingest and the watcher both get the alerts URL, so that each can report that the other has died.
-    ingest: { ELISYM_NOSTR_SECRET_KEY: secrets.nostrKey, ELISYM_ALERTS_URL: secrets.alertsUrl },
+    ingest: {
+      ELISYM_NOSTR_SECRET_KEY: secrets.nostrKey,
+      ELISYM_FORMER_NOSTR_SECRET_KEYS: formerNostrKeys.join('\n'),
+      ELISYM_ALERTS_URL: secrets.alertsUrl,
+    },
     'payment-watcher': {
       ELISYM_ALERTS_URL: secrets.alertsUrl,
       SOLANA_RPC_URL: agent.rpcUrl,
+      ELISYM_DELEGATE_SECRET_KEY: secrets.delegateKey,
       ELISYM_SOLANA_SECRET_KEY: agent.settings.refunds.auto ? secrets.walletKey : undefined,
     },
     worker: Object.fromEntries(modelKeys),

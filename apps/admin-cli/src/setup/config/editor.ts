@@ -42,7 +42,9 @@ function apply(document: ConfigDocument, key: string, value: unknown): void {
     throw new UsageError('the agent has no model; set llm.provider first');
   }
   if (key.endsWith('secret_key') && held && held !== value) {
-    throw new Error(`${key} is never replaced or removed, for it cannot be recovered; "elisym init" makes new keys`);
+    throw new Error(
+      `${key} is never replaced or removed, for it cannot be recovered; "elisym rotate" makes a new key and keeps this one`,
+    );
   }
   // The old network's public node would be refused on the new one.
   if (key === 'payment.network' && Object.values<unknown>(PUBLIC_RPC).includes(valueAt(document, 'payment.rpc_url'))) {

@@ -1,5 +1,5 @@
 import { checkBeforePeek, namedDatabase } from '@elisym-fleet/fleet';
-import type { Agent } from '@elisym-fleet/shared/config';
+import { type Agent, publicKeysOf } from '@elisym-fleet/shared/config';
 import { readObligations } from '@elisym-fleet/shared/ledger';
 import { describeError } from '@elisym-fleet/shared/log';
 import { describeObligations, embeddedObligations } from '../obligations.ts';
@@ -9,7 +9,9 @@ export async function unfinishedWorkWarnings(agent: Agent, env: NodeJS.ProcessEn
   const url = namedDatabase(env);
   try {
     await checkBeforePeek(agent, url);
-    const obligations = await (url ? readObligations(url, agent.publicKey) : embeddedObligations(agent, agent.network));
+    const obligations = await (url
+      ? readObligations(url, publicKeysOf(agent))
+      : embeddedObligations(agent, agent.network));
     if (obligations?.network !== agent.network) return [];
     const open = describeObligations(obligations).join(', ');
     return [

@@ -12,7 +12,14 @@ import {
 } from '@elisym-fleet/fleet';
 import { stopIfUnused } from '@elisym-fleet/postgres-server';
 import { withTimeout } from '@elisym-fleet/shared/async';
-import { type Agent, listAgents, loadAgent, PassphraseNeeded, readAgentInfo } from '@elisym-fleet/shared/config';
+import {
+  type Agent,
+  listAgents,
+  loadAgent,
+  PassphraseNeeded,
+  publicKeysOf,
+  readAgentInfo,
+} from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { identifyLedger, type Obligations, readActivity, readObligations } from '@elisym-fleet/shared/ledger';
 import { describeError, printable } from '@elisym-fleet/shared/log';
@@ -25,7 +32,7 @@ import { describeObligations, embeddedObligations } from '../obligations.ts';
 const BALANCE_MS = 5000;
 
 /** All that is known of an agent whose keys stay encrypted. */
-type LockedAgent = Pick<Agent, 'name' | 'folder' | 'layout' | 'network'> & { publicKey?: string };
+type LockedAgent = Pick<Agent, 'name' | 'folder' | 'layout' | 'network' | 'formerKeys'> & { publicKey?: string };
 
 /** Never asks for the passphrase: an agent whose passphrase is lost must be deletable too. */
 function lookAt(name: string, env: NodeJS.ProcessEnv): Promise<Agent | LockedAgent> {
@@ -81,7 +88,7 @@ async function ledgerWarnings(agent: LockedAgent, databaseUrl: string | undefine
     if (!database) readings.push(tolerant(embeddedObligations(agent, network)));
     else if (network !== agent.network) unread.add(`Its ledger on ${network} is in ${database}, and is not checked.`);
   }
-  if (databaseUrl) readings.push(tolerant(readObligations(databaseUrl, agent.publicKey)));
+  if (databaseUrl) readings.push(tolerant(readObligations(databaseUrl, publicKeysOf(agent))));
   const ledgers = (await Promise.all(readings)).filter((ledger) => ledger !== undefined);
   const warnings = ledgers.flatMap((ledger) => [
     ...describeObligations(ledger).map((what) => `Its ledger on ${ledger.network} has ${what}.`),

@@ -1,7 +1,7 @@
 import { type AgentLedger, namedDatabase, namedRedis, openAgentLedger, proveDatabaseRoom } from '@elisym-fleet/fleet';
 import { withTimeout } from '@elisym-fleet/shared/async';
 import { formatTotal } from '@elisym-fleet/shared/books';
-import type { Agent } from '@elisym-fleet/shared/config';
+import { type Agent, firstPublicKey } from '@elisym-fleet/shared/config';
 import { listOwed, readActivity } from '@elisym-fleet/shared/ledger';
 import { createLogger, describeError } from '@elisym-fleet/shared/log';
 import { openQueues } from '@elisym-fleet/shared/queues';
@@ -33,12 +33,12 @@ function queuesCheck(agent: Agent, env: NodeJS.ProcessEnv, opened: Promise<Agent
     async run() {
       const redisUrl = namedRedis(env);
       const server = redisUrl
-        ? await checkRedis(redisUrl, agent.publicKey, cure)
+        ? await checkRedis(redisUrl, firstPublicKey(agent), cure)
         : ok('in Postgres, beside the ledger');
       if (server.status === 'failed') return [server];
       const databaseUrl = (await opened)?.databaseUrl ?? '';
       if (!redisUrl && !databaseUrl) return needsDatabase();
-      const queues = await openQueues({ databaseUrl, redisUrl, publicKey: agent.publicKey }, log);
+      const queues = await openQueues({ databaseUrl, redisUrl, publicKey: firstPublicKey(agent) }, log);
       try {
         await Promise.all([queues.run.probe(), queues.deliver.probe()]);
         return [server.status === 'ok' ? ok(`${server.detail}; a probe passes through each queue`) : server];

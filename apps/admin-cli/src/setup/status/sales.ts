@@ -2,7 +2,7 @@ import { checkBeforePeek, ledgerFolder, namedDatabase, WrongLedger } from '@elis
 import { runningServerUrl } from '@elisym-fleet/postgres-server';
 import { withTimeout } from '@elisym-fleet/shared/async';
 import { type Health, healthOf, readFacts } from '@elisym-fleet/shared/availability';
-import type { Agent } from '@elisym-fleet/shared/config';
+import { type Agent, publicKeysOf } from '@elisym-fleet/shared/config';
 import { type Copy, listBlocked, liveCopies, peekLedger } from '@elisym-fleet/shared/ledger';
 import { describeError } from '@elisym-fleet/shared/log';
 import { formatCustomer } from '@elisym-fleet/shared/protocol';
@@ -21,7 +21,7 @@ export async function readSales(agent: Agent, env: NodeJS.ProcessEnv): Promise<S
     const url = named ?? (await runningServerUrl(ledgerFolder(agent)));
     const found =
       url &&
-      (await peekLedger(url, agent.publicKey, async (db) => {
+      (await peekLedger(url, publicKeysOf(agent), async (db) => {
         const facts = await readFacts(db, agent.settings);
         return {
           facts,

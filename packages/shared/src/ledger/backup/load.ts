@@ -14,9 +14,9 @@ const BATCH_CHARACTERS = 2 << 20;
 const heading = z.tuple([z.string()], z.string());
 
 /** A ledger with no job, such as `doctor` sets up, may be replaced if it is this agent's and nothing runs on it. */
-async function assertVacant(client: pg.Client, publicKey: string): Promise<void> {
+async function assertVacant(client: pg.Client, publicKeys: string[]): Promise<void> {
   const held = await readIdentity(client);
-  if ((await lastJobAt(client)) !== undefined || (held && held.publicKey !== publicKey))
+  if ((await lastJobAt(client)) !== undefined || (held && !publicKeys.includes(held.publicKey)))
     throw new Error('the database holds a ledger already; restore into an empty one');
   if (await isInUse(client)) throw new Error('services are running on that database; stop them first');
 }
@@ -82,7 +82,7 @@ async function fill(client: pg.Client, lines: AsyncIterable<string>): Promise<vo
  */
 export async function loadLedger(
   url: string,
-  publicKey: string,
+  publicKeys: string[],
   lines: AsyncIterableIterator<string>,
   origin: string,
 ): Promise<void> {
@@ -92,7 +92,7 @@ export async function loadLedger(
   try {
     const db = toDb(client);
     await lockForMigration(client);
-    await assertVacant(client, publicKey);
+    await assertVacant(client, publicKeys);
     await client.query('begin');
     if ((await schemaVersion(client)) > 0) await dropLedger(client);
     await migrateTo(client, version);

@@ -9,7 +9,7 @@ export const RETRY_NOTICE = '';
 /** Feedback that tells a customer of an invoice that ended unpaid, or of a job that failed for good or is tried again. */
 export type Notice = Pick<
   NostrJob,
-  'id' | 'status' | 'customer' | 'requestedAt' | 'received' | 'carriers' | 'replyRelays'
+  'id' | 'status' | 'customer' | 'requestedAt' | 'createdAt' | 'received' | 'carriers' | 'replyRelays'
 > & {
   text: string;
   at: Date;
@@ -32,6 +32,7 @@ const claimStatement = memo((db: Db) => {
       status: jobs.status,
       customer: jobs.customer,
       requestedAt: jobs.requestedAt,
+      createdAt: jobs.createdAt,
       received: jobs.received,
       carriers: nostrJobs.carriers,
       replyRelays: nostrJobs.replyRelays,

@@ -1,4 +1,4 @@
-import { and, eq, gt, inArray, isNull, sql } from 'drizzle-orm';
+import { and, eq, gt, inArray, isNull, max, sql } from 'drizzle-orm';
 import type { Money, Network } from '../../protocol/index.ts';
 import type { Db } from '../database.ts';
 import { liveServices } from '../heartbeats.ts';
@@ -17,14 +17,40 @@ export interface Obligations {
   owed: ListedDebt[];
 }
 
-export function readObligations(url: string, publicKey?: string): Promise<Obligations | undefined> {
-  return peekLedger(url, publicKey, async (db, network) => ({
+export function readObligations(url: string, publicKeys: string[]): Promise<Obligations | undefined> {
+  return peekLedger(url, publicKeys, async (db, network) => ({
     network,
     running: (await liveServices(db)).length > 0,
     unfinished: await db.$count(jobs, inArray(jobs.status, ['paid', 'executed'])),
     openInvoices: await db.$count(jobs, and(eq(jobs.status, 'quoted'), gt(jobs.expiresAt, sql`now()`))),
     owed: await listOwed(db),
   }));
+}
+
+/** What a key has to outlast before it is replaced. */
+export interface KeyCommitments {
+  /** By the ledger's clock. */
+  now: Date;
+  /** When the last unpaid order ends, of any method. */
+  invoicesEnd: Date | null;
+  /** The same for x402 payments, which the fee payer has signed. */
+  purchasesEnd: Date | null;
+  /** Delegated jobs for which a pull is signed, or is yet to be. */
+  delegatedJobs: number;
+}
+
+export async function readKeyCommitments(db: Db): Promise<KeyCommitments> {
+  const [row] = await db
+    .select({
+      now: sql`now()`.mapWith(jobs.createdAt),
+      invoicesEnd: max(jobs.expiresAt),
+      purchasesEnd: sql`max(${jobs.expiresAt}) filter (where ${jobs.method} = 'x402')`.mapWith(jobs.expiresAt),
+    })
+    .from(jobs)
+    .where(sql`${jobs.status} = 'quoted'`);
+  if (!row) throw new Error('the ledger gave no answer');
+  const delegatedJobs = await db.$count(jobs, sql`status in ('paid', 'executed') and method = 'delegated'`);
+  return { ...row, delegatedJobs };
 }
 
 /** Each sum that we hold and may have to refund: every open debt, and what was paid for every unfinished job. */
