@@ -1,3 +1,4 @@
+import { ASSETS, perAsset } from '@elisym-fleet/shared/protocol';
 import { expect, test } from 'vitest';
 import { count, type Sale, violations } from './audit.ts';
 import { SERVICES, schedule } from './schedule.ts';
@@ -51,12 +52,11 @@ test('the seed alone decides the schedule, which kills every process and ends wi
 
 test('a statement that hides a missing line in its opening balance is a violation', () => {
   const payment = { kind: 'payment', asset: 'sol', amount_subunits: '97' };
-  const audit = (opened, lines) =>
-    statementViolations(
-      { opening: { sol_subunits: opened, usdc_subunits: '0' }, lines },
-      { sol: 3n, usdc: 0n },
-      { sol: 100n, usdc: 0n },
-    );
+  const holding = (sol) => ({ ...perAsset(() => 0n), sol });
+  const audit = (opened, lines) => {
+    const opening = Object.fromEntries(ASSETS.map((asset) => [`${asset}_subunits`, asset === 'sol' ? opened : '0']));
+    return statementViolations({ opening, lines }, holding(3n), holding(100n));
+  };
   expect(audit('3', [payment])).toEqual([]);
   expect(audit('100', [])).toEqual([
     expect.stringContaining('opens with 100'),

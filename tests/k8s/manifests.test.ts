@@ -159,7 +159,7 @@ test('each service gets its own secrets and no others, and the config holds none
     Object.keys(secretsOf(built.production, role)).filter((key) => !['DATABASE_URL', 'REDIS_URL'].includes(key));
   expect(Object.fromEntries(ROLES.map((role) => [role, besidesStorage(role)]))).toEqual({
     ingest: ['ELISYM_NOSTR_SECRET_KEY'],
-    'payment-watcher': ['SOLANA_RPC_URL'],
+    'payment-watcher': ['ELISYM_SOLANA_SECRET_KEY', 'SOLANA_RPC_URL'],
     worker: ['ANTHROPIC_API_KEY'],
     web: ['ELISYM_WEB_PASSWORD'],
   });
