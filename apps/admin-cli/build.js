@@ -33,7 +33,18 @@ const { metafile } = await build({
   metafile: true,
   logLevel: 'warning',
 });
-await writeFile('dist/THIRD-PARTY-LICENCES.txt', await licencesOf(metafile, [BULL_BOARD_UI]));
+const shop = await build({
+  entryPoints: ['main.ts', 'style.css', 'icon.svg'].map((file) => `../gateway/src/shop/browser/${file}`),
+  outdir: 'dist/shop',
+  bundle: true,
+  format: 'esm',
+  target: 'es2020',
+  loader: { '.svg': 'copy' },
+  metafile: true,
+  logLevel: 'warning',
+});
+const outputs = { ...metafile.outputs, ...shop.metafile.outputs };
+await writeFile('dist/THIRD-PARTY-LICENCES.txt', await licencesOf({ outputs }, [BULL_BOARD_UI]));
 await cp('../../packages/sandbox/src/guest', 'dist/guest', { recursive: true });
 await cp('../../packages/shared/src/ledger/migrations', 'dist/migrations', { recursive: true });
 await cp('../web/static', 'dist/static', { recursive: true });

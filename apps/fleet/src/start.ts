@@ -1,3 +1,4 @@
+import type { PlayWallet } from '@elisym-fleet/gateway';
 import { onClockStep, repeat } from '@elisym-fleet/shared/async';
 import { type Agent, formerKeysOf, rereadModelKey, type Secrets, withoutSecrets } from '@elisym-fleet/shared/config';
 import { expectServices, type Ledger, retireDroppedServices, type ServiceReport } from '@elisym-fleet/shared/ledger';
@@ -38,6 +39,8 @@ interface FleetOptions {
   /** Where the gateway sells by x402 alone, and where it has its shop. With neither there is no gateway. */
   x402?: ListenAddress | undefined;
   shop?: ListenAddress | undefined;
+  /** Only the demo's shop has one. */
+  playWallet?: PlayWallet | undefined;
 }
 
 export interface Fleet {
@@ -122,12 +125,12 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
       services.worker = worker;
       skillUsers.push(worker);
     }
-    const { x402, shop } = options;
+    const { x402, shop, playWallet } = options;
     let x402Url: string | undefined;
     let shopUrl: string | undefined;
     if ((x402 || shop) && !signal?.aborted) {
       const { startGateway } = await import('@elisym-fleet/gateway');
-      const gateway = await startGateway({ ...common, x402, shop, feePayerKey: secrets.feePayerKey });
+      const gateway = await startGateway({ ...common, x402, shop, playWallet, feePayerKey: secrets.feePayerKey });
       services.gateway = gateway;
       skillUsers.push(gateway);
       ({ x402Url, shopUrl } = gateway);

@@ -26,8 +26,17 @@ const crossOrigin = cors({
   maxAge: 7200,
 });
 
-/** Puts one port's routes behind the headers and the limits that all of them share. Earlier routes are asked first. */
-export function createApp({ log }: GatewayParts, port: PortSettings, uploads: MiddlewareHandler, doors: Hono[]): Hono {
+/**
+ * Puts one port's routes behind the headers and the limits that all of them share. Earlier routes are asked first.
+ * `errorPages` sees every answer, also those of the limits.
+ */
+export function createApp(
+  { log }: GatewayParts,
+  port: PortSettings,
+  uploads: MiddlewareHandler,
+  doors: Hono[],
+  errorPages?: MiddlewareHandler,
+): Hono {
   const app = new Hono({ strict: false });
   // Some proxies take the mount path off a request, and others pass it on.
   const mounts = new Set(['', querystring.unescape(mountPath(port))]);
@@ -41,6 +50,7 @@ export function createApp({ log }: GatewayParts, port: PortSettings, uploads: Mi
     for (const [name, value] of Object.entries(HEADERS)) context.header(name, value);
     await next();
   });
+  if (errorPages) app.use(errorPages);
   for (const mount of mounts) for (const path of CROSS_ORIGIN_PATHS) app.use(mount + path, crossOrigin);
   app.use(rateLimit(port), uploads);
   for (const mount of mounts) for (const path of ORDER_PATHS) app.post(mount + path, sameOriginOnly);

@@ -4,7 +4,7 @@ import type { ListenAddress } from '@elisym-fleet/shared/listen';
 import { formatMoney } from '@elisym-fleet/shared/protocol';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { feePayerOf, Nodes } from '@elisym-fleet/shared/solana';
-import type { Hono } from 'hono';
+import type { Hono, MiddlewareHandler } from 'hono';
 import { openApiRoutes } from './api/openapi.ts';
 import { apiRoutes } from './api/routes.ts';
 import { createApp } from './app.ts';
@@ -15,8 +15,11 @@ import { RentWatch } from './jobs/rent.ts';
 import { jobRoutes } from './jobs/routes.ts';
 import { uploadRoom } from './jobs/uploads.ts';
 import { openPort, type Port, STOP_MS } from './server.ts';
+import type { PlayWallet } from './shop/shop.ts';
 import { x402Index, x402Routes } from './x402/routes.ts';
 import { X402Seller } from './x402/sell.ts';
+
+export type { PlayWallet };
 
 interface GatewayDependencies extends Omit<GatewayParts, 'nodes' | 'signal'> {
   skills: Skill[];
@@ -24,6 +27,8 @@ interface GatewayDependencies extends Omit<GatewayParts, 'nodes' | 'signal'> {
   x402?: ListenAddress | undefined;
   /** The port of the shop, which sells by x402 too if there is a fee payer. */
   shop?: ListenAddress | undefined;
+  /** Only the demo's shop has one. */
+  playWallet?: PlayWallet | undefined;
   feePayerKey: string | undefined;
 }
 
@@ -55,8 +60,14 @@ export async function startGateway(options: GatewayDependencies): Promise<{
   const uploads = uploadRoom(settings.admission.unpaid_input_mb * 2 ** 20);
   const atEveryPort = [...(seller ? [x402Routes(parts, seller)] : []), jobRoutes(parts)];
   const ports: Port[] = [];
-  async function open(address: ListenAddress, portSettings: PortSettings, own: Hono[]): Promise<string> {
-    const port = await openPort(address, createApp(parts, portSettings, uploads, [...own, ...atEveryPort]), log);
+  async function open(
+    address: ListenAddress,
+    portSettings: PortSettings,
+    own: Hono[],
+    errorPages?: MiddlewareHandler,
+  ): Promise<string> {
+    const app = createApp(parts, portSettings, uploads, [...own, ...atEveryPort], errorPages);
+    const port = await openPort(address, app, log);
     ports.push(port);
     return port.url;
   }
@@ -75,13 +86,17 @@ export async function startGateway(options: GatewayDependencies): Promise<{
       log.info({ url: x402Url, feePayer: seller.feePayer }, 'x402 door');
     }
     if (options.shop && catalogue) {
-      // The MCP SDK is large, and only a shop needs it.
+      // The MCP SDK and the Markdown parser are large, and only a shop needs them.
       const { mcpRoutes } = await import('./mcp/routes.ts');
-      shopUrl = await open(options.shop, settings.shop, [
+      const { shopPages } = await import('./shop/index.ts');
+      const pages = await shopPages(parts, catalogue, options.playWallet);
+      const routes = [
+        pages.routes,
         apiRoutes(parts, catalogue),
         openApiRoutes(agent, { byOrder: catalogue, byX402: seller?.catalogue }),
         mcpRoutes(parts, catalogue, seller),
-      ]);
+      ];
+      shopUrl = await open(options.shop, settings.shop, routes, pages.errors);
       log.info({ url: shopUrl, feePayer: seller?.feePayer }, 'shop');
     }
   } catch (error) {

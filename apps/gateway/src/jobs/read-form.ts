@@ -14,7 +14,7 @@ const MAX_FIELDS = 1000;
 export const FORM_FRAME_BYTES = 256 * MAX_FIELDS;
 const PARAM_PREFIX = 'params.';
 
-type Field = [name: string, value: string];
+export type Field = [name: string, value: string];
 
 /**
  * A form's fields are `input`, `conversation` and `params`, which is JSON. A page with no scripts cannot write JSON, so
@@ -46,8 +46,8 @@ export async function readMultipart(
   contentType: string,
   limits: RequestLimits,
   spool: Spool,
+  fields: Field[] = [],
 ): Promise<JobRequest> {
-  const fields: Field[] = [];
   let file: NamedFile | undefined;
   let textBytes = 0;
 

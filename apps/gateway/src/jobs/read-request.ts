@@ -6,7 +6,7 @@ import { hasTooManyValues, MAX_JSON_VALUES, MalformedRequest, parseJson } from '
 import type { Context } from 'hono';
 import pLimit from 'p-limit';
 import { z } from 'zod';
-import { FORM_FRAME_BYTES, readMultipart, requestFromFields } from './read-form.ts';
+import { type Field, FORM_FRAME_BYTES, readMultipart, requestFromFields } from './read-form.ts';
 import { fileTooLarge, type JobRequest, type RequestLimits, refusalIn, requestFromJson, tooLarge } from './request.ts';
 
 /** A larger body waits on disk until all of it has come. */
@@ -15,8 +15,13 @@ const SMALL_BODY_BYTES = 65_536;
 const oneAtATime = pLimit(1);
 
 /** The body's bytes. Giving up on them leaves the connection open, so that the buyer can be told why. */
-async function* bodyOf(context: Context, maxBytes: number, refusal: () => Error): AsyncGenerator<Uint8Array> {
-  if (Number(context.req.header('Content-Length')) > maxBytes) throw refusal();
+async function* bodyOf(
+  context: Context,
+  maxBytes: number,
+  refusal: () => Error,
+  wantsStart = false,
+): AsyncGenerator<Uint8Array> {
+  if (!wantsStart && Number(context.req.header('Content-Length')) > maxBytes) throw refusal();
   let length = 0;
   try {
     for await (const piece of context.req.raw.body?.values({ preventCancel: true }) ?? []) {
@@ -68,20 +73,27 @@ export function readJsonBody<T>(
 
 /**
  * The request in a body of JSON or a form, or undefined if there is no body or only `{}`. A body that is too large is
- * refused before it is read to the end.
+ * refused before it is read to the end. `typed` is filled with a form's fields as they come, so that a page can show
+ * them again even if the file after them is refused.
  */
-export function readRequest(context: Context, limits: RequestLimits): Promise<JobRequest | Refusal | undefined> {
+export function readRequest(
+  context: Context,
+  limits: RequestLimits,
+  typed?: Field[],
+): Promise<JobRequest | Refusal | undefined> {
   const type = context.req.header('Content-Type') ?? '';
   if (/^multipart\/form-data\b/i.test(type)) {
     const maxBytes = limits.text + FORM_FRAME_BYTES + limits.file;
-    const body = bodyOf(context, maxBytes, () => fileTooLarge(limits.file, limits));
-    return readMultipart(body, type, limits, context.get('spool')).catch(refusalIn);
+    const body = bodyOf(context, maxBytes, () => fileTooLarge(limits.file, limits), typed !== undefined);
+    return readMultipart(body, type, limits, context.get('spool'), typed).catch(refusalIn);
   }
   return withText(context, limits, async (text) => {
     if (/^(\{\s*\})?$/.test(text)) return undefined;
     // `curl -d` gives JSON this type too.
     const isForm = /^application\/x-www-form-urlencoded\b/i.test(type) && /^[\w.%-]+=/.test(text);
     if (!isForm) return requestFromJson(context, jsonIn(text), limits);
-    return requestFromFields([...new URLSearchParams(text)]);
+    const fields = [...new URLSearchParams(text)];
+    for (const field of fields) typed?.push(field);
+    return requestFromFields(fields);
   }).catch(refusalIn);
 }

@@ -5,7 +5,7 @@ import type { GatewayParts } from '../dependencies.ts';
 import { answer } from './answer.ts';
 import { fileSender } from './send-file.ts';
 
-const JOB = '/jobs/:secret{[0-9a-f]{64}}';
+export const JOB = '/jobs/:secret{[0-9a-f]{64}}';
 
 /** A job and its files, for whoever has the secret in its address. */
 export function jobRoutes(parts: GatewayParts): Hono {

@@ -5,6 +5,7 @@ export { type Inspect, loadSkills } from './load.ts';
 export { modelWorkOf, programsOf, runsScripts } from './modes.ts';
 export { isExactType } from './output-type.ts';
 export { loadParamsSchema } from './params.ts';
+export { declaredTypes } from './params-types.ts';
 export type { Pricing } from './price.ts';
 export { type Quote, quoteInput, withTextAsParams } from './quote.ts';
 export { SHELL_TOOL } from './shell-tool.ts';

@@ -94,7 +94,11 @@ export function transferInstructions(transfer: Transfer): TransactionInstruction
 }
 
 /** What a customer sends to pay an invoice: the memo, the recipient's share with the reference, and the fee. */
-export function invoiceInstructions(payer: string, invoice: Invoice, jobId: string): TransactionInstruction[] {
+export function invoiceInstructions(
+  payer: string,
+  invoice: Omit<Invoice, 'createdAt' | 'expirySecs'>,
+  jobId: string,
+): TransactionInstruction[] {
   const { asset, network, feeAmount } = invoice;
   if (feeAmount > invoice.amount) throw new Error("the invoice's fee is above its amount");
   const pay = (to: string, amount: bigint, references: string[]): TransactionInstruction[] =>

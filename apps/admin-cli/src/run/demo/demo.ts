@@ -7,6 +7,7 @@ import { Customer, checkOutput, type Input, readInput } from '@elisym-fleet/cust
 import { shutdownSignal, startFleet } from '@elisym-fleet/fleet';
 import { createLocalAgent, startBlossom, startChain, startRelay } from '@elisym-fleet/localnet';
 import { loadAgent } from '@elisym-fleet/shared/config';
+import { UsageError } from '@elisym-fleet/shared/errors';
 import { parseListen } from '@elisym-fleet/shared/listen';
 import { createLogger } from '@elisym-fleet/shared/log';
 import { dTag, formatMoney, NATIVE, STABLECOIN, toNpub } from '@elisym-fleet/shared/protocol';
@@ -17,6 +18,7 @@ import { sandboxProblem } from '@elisym-fleet/worker';
 import { catalogue, modelFor } from './catalogue.ts';
 import { hireAgainLine } from './hire-again.ts';
 import { SAMPLE_TEXT } from './sample-text.ts';
+import { demoShop } from './shop.ts';
 import { show, showHttpJob, showJob } from './show-job.ts';
 
 /** What would point the demo at the operator's own agents, keys or servers. */
@@ -31,6 +33,7 @@ interface DemoOptions {
   outputFile?: string;
   keep?: boolean;
   x402?: boolean;
+  shop?: boolean;
 }
 
 /** `cleanUp` collects what must be stopped, in the order in which it started. */
@@ -68,9 +71,11 @@ async function run(input: Input, options: DemoOptions, signal: AbortSignal, clea
     chain.fund(seller.address, { asset: STABLECOIN, amount: 0n });
   }
   const x402 = options.x402 ? parseListen('--x402-listen', undefined, 0) : undefined;
-  const roles = x402 ? ALL_ROLES : ROLES;
+  const shop = options.shop ? demoShop(agent, chain, buyer) : undefined;
+  const roles = x402 || shop ? ALL_ROLES : ROLES;
 
-  console.log('A customer hires an agent and pays it. The services are real; the relay, chain and money are local.');
+  const plot = shop ? 'An agent opens its shop.' : 'A customer hires an agent and pays it.';
+  console.log(`${plot} The services are real; the relay, chain and money are local.`);
   show('Localnet', `Nostr relay  ${relay.url}`, `Solana node  ${chain.url}`, `Blossom      ${blossom.url}`);
   if (unsandboxed)
     show(
@@ -91,6 +96,7 @@ async function run(input: Input, options: DemoOptions, signal: AbortSignal, clea
     signal,
     web,
     x402,
+    ...shop,
   });
   cleanUp.push(() => fleet.stop());
   show(
@@ -104,6 +110,12 @@ async function run(input: Input, options: DemoOptions, signal: AbortSignal, clea
   const { network, publicKey: provider } = agent;
   const customer = new Customer({ ...buyer, ...localnet, network, provider, timeoutMs: JOB_MS });
   cleanUp.push(() => customer.close());
+  if (fleet.shopUrl) {
+    await Promise.race([customer.ping(START_MS), stopped]);
+    show('Shop', fleet.shopUrl, 'Open it in your browser, and pay with the play wallet. It stays open until Ctrl+C.');
+    await stopped;
+    return;
+  }
   const wallets = { customer: buyer.address, agent: seller.address };
   const sale = { customer, chain, wallets, skill: chosen, input, output: options.outputFile };
   const url = fleet.x402Url && `${fleet.x402Url}/skills/${dTag(chosen.name)}`;
@@ -118,6 +130,7 @@ async function run(input: Input, options: DemoOptions, signal: AbortSignal, clea
 }
 
 export async function demo(words: string[], options: DemoOptions): Promise<void> {
+  if (options.shop && words.length > 0) throw new UsageError('--shop takes no text; type it into the shop');
   const input = (await readInput(words, options.inputFile)) ?? SAMPLE_TEXT;
   if (options.outputFile !== undefined) await checkOutput(options.outputFile);
   const signal = shutdownSignal();

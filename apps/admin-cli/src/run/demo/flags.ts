@@ -1,5 +1,5 @@
 import { STABLECOIN, symbolOf } from '@elisym-fleet/shared/assets';
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 
 export function declareDemo(program: Command): void {
   program
@@ -10,6 +10,13 @@ export function declareDemo(program: Command): void {
     .option('--input-file <file>', 'read the input from a file; a long or binary one is attached')
     .option('--output-file <file>', 'save the result as this file')
     .option('--x402', `sell it over HTTP, for ${symbolOf(STABLECOIN)}`)
+    .addOption(
+      new Option('--shop', 'open a shop in which you buy with your browser, and keep it open').conflicts([
+        'x402',
+        'inputFile',
+        'outputFile',
+      ]),
+    )
     .option('--keep', 'stay up after the job, as the demo does on a terminal')
     .action(async (words, options) => (await import('./demo.ts')).demo(words, options));
 }
