@@ -91,6 +91,7 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
       showPictures();
     }
     listings.setOtherCopies(otherCopiesIn(reports));
+    listings.setDelegate(reports);
     listings.setWorkers(reports.filter((report) => report.role === 'worker'));
   };
   capacity.loop.wake();

@@ -16,6 +16,7 @@ import { reportSmallPrices } from './payments/rent.ts';
 import { traceImported } from './payments/trace.ts';
 import { watchedAccounts } from './payments/transaction.ts';
 import { watchDelegate } from './pulls/delegate-funds.ts';
+import { startPulls } from './pulls/index.ts';
 import { startRefunds } from './refunds.ts';
 import { referenceLookUp } from './scan/by-reference.ts';
 import { fillHoles } from './scan/holes.ts';
@@ -124,6 +125,9 @@ export async function startPaymentWatcher(
 
   const { delegate } = dependencies;
   const funds = delegate && watchDelegate({ agent, rpc, delegate, signal, log, onChange: () => beat.wake() });
+  const onFundsChanged = (): void => funds?.readAgain();
+  const pulling = { agent, ledger, nodes: rpc, recorder, delegate, onHeld: onPaid, onFundsChanged, signal, log };
+  const pulls = startPulls(pulling, whileLeading);
 
   let pricesCheckedFor: ProtocolFee | undefined;
   const queueProof = keepProving(queues.run, { signal, log, onChange: () => beat.wake() });
@@ -190,9 +194,19 @@ export async function startPaymentWatcher(
       stopped.abort();
       socket?.close();
       await rpc.close();
-      const loops = [leadership.loop, sweep, refunds, beat, prices, filling, reading, lookingUp, scanning, tracing].map(
-        (loop) => loop.done,
-      );
+      const loops = [
+        leadership.loop,
+        sweep,
+        refunds,
+        pulls,
+        beat,
+        prices,
+        filling,
+        reading,
+        lookingUp,
+        scanning,
+        tracing,
+      ].map((loop) => loop.done);
       await withTimeout(Promise.all(loops), STOP_MS, 'stopping').catch(() => {});
     },
   };

@@ -4,8 +4,7 @@ import { type Ledger, listDueRefunds } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
 import { formatMoney, parseAmount, perAsset } from '@elisym-fleet/shared/protocol';
 import { Refunder, type RefundOutcome, type WalletHistory } from '@elisym-fleet/shared/refunds';
-import { FINALIZED, latestBlockhash, type Nodes } from '@elisym-fleet/shared/solana';
-import { z } from 'zod';
+import { type Nodes, SigningHold } from '@elisym-fleet/shared/solana';
 
 const EVERY_MS = 2000;
 /** A debt that cannot be paid is tried ever more rarely, so that many of them do not use up the node's rate limit. */
@@ -47,27 +46,17 @@ export function startRefunds(
   const refunder = new Refunder({ agent, ledger, rpc, history, walletKey, dailyCaps });
   const postponed = new Map<number, Postponement>();
 
-  // After a failover, the ledger may lack a refund that was signed and sent, and that the chain does not show yet.
-  // So nothing is signed until every blockhash from before the reconnection has expired.
-  let heldUntil: number | 'not-asked' | undefined;
-  async function maySign(): Promise<boolean> {
-    if (heldUntil === 'not-asked') heldUntil = (await latestBlockhash(rpc)).value.lastValidBlockHeight;
-    const height = heldUntil;
-    if (height === undefined) return true;
-    if ((await rpc.call('getBlockHeight', [FINALIZED], z.int())) > height && heldUntil === height)
-      heldUntil = undefined;
-    return heldUntil === undefined;
-  }
+  const hold = new SigningHold(rpc);
 
   const loop = whileLeading('paying refunds', EVERY_MS, async () => {
-    const due = await listDueRefunds(ledger.db, auto && (await maySign()));
+    const due = await listDueRefunds(ledger.db, auto && (await hold.isOver()));
     const ids = new Set(due.map((debt) => debt.id));
     for (const id of postponed.keys()) if (!ids.has(id)) postponed.delete(id);
 
     for (const debt of due) {
       const last = postponed.get(debt.id);
       if (last && performance.now() < last.until) continue;
-      if (!debt.refundSignature && heldUntil !== undefined) return;
+      if (!debt.refundSignature && hold.isOn) return;
       // `finish` signs nothing. If a refund by command has expired, its debt is paid again only if it is due automatically.
       const outcome = await (debt.refundSignature ? refunder.finish(debt.id, signal) : refunder.pay(debt.id, signal));
       const job = debt.jobId;
@@ -85,10 +74,5 @@ export function startRefunds(
       }
     }
   });
-  return {
-    ...loop,
-    holdSigning() {
-      heldUntil = 'not-asked';
-    },
-  };
+  return { ...loop, holdSigning: () => hold.begin() };
 }

@@ -37,6 +37,13 @@ export class CostlyFailure extends Error {
   }
 }
 
+/** The run ended well, with nothing for its customer. */
+export class EmptyResult extends CostlyFailure {
+  constructor(message: string, maxAttempts = Number.POSITIVE_INFINITY) {
+    super(message, maxAttempts);
+  }
+}
+
 /** The code or class name of an error's first cause. Its message is not used, since it could quote a secret. */
 export function innermostCause(error: unknown): string {
   if (!(error instanceof Error)) return 'unknown cause';

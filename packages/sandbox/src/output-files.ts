@@ -9,10 +9,11 @@ import { type Content, readWhole, type TempFile } from '@elisym-fleet/shared/fil
 /** Few enough that the event which lists the files fits a relay with default limits, however long their names. */
 export const MAX_FILES = 32;
 const MAX_REFUSAL_BYTES = 8192;
+const MAX_CHARGE_BYTES = 64;
 /** Room for a kind, the longest name that Linux allows, and a size. */
 const MAX_HEADER_BYTES = 300;
 /** The most that the stream holds besides the contents of output files. */
-export const FRAMING_BYTES = MAX_REFUSAL_BYTES + (MAX_FILES + 2) * MAX_HEADER_BYTES;
+export const FRAMING_BYTES = MAX_REFUSAL_BYTES + MAX_CHARGE_BYTES + (MAX_FILES + 3) * MAX_HEADER_BYTES;
 
 export interface OutputFiles {
   /** The contents of $ELISYM_OUTPUT_FILE. Absent if that is empty, or $ELISYM_OUTPUT_DIR has files. */
@@ -21,6 +22,8 @@ export interface OutputFiles {
   files?: ({ name: string } & Content)[];
   /** The start of $ELISYM_REFUSAL_FILE, if that is a regular file. */
   refusal?: string;
+  /** The text of $ELISYM_CHARGE_FILE, if that is a regular file and not too large. */
+  charge?: string;
 }
 
 export const outputFolder = (temp: string): string => join(temp, 'elisym-outputs');
@@ -30,6 +33,7 @@ export function outputVariables(temp: string): Record<string, string> {
     ELISYM_OUTPUT_FILE: join(temp, 'elisym-output'),
     ELISYM_OUTPUT_DIR: outputFolder(temp),
     ELISYM_REFUSAL_FILE: join(temp, 'elisym-refusal'),
+    ELISYM_CHARGE_FILE: join(temp, 'elisym-charge'),
   };
 }
 
@@ -45,6 +49,7 @@ send() {
 }
 [ ! -f "$ELISYM_REFUSAL_FILE" ] || [ -h "$ELISYM_REFUSAL_FILE" ] || send r "$ELISYM_REFUSAL_FILE" ${MAX_REFUSAL_BYTES}
 [ $code = 0 ] || exit $code
+[ ! -f "$ELISYM_CHARGE_FILE" ] || [ -h "$ELISYM_CHARGE_FILE" ] || [ ! -r "$ELISYM_CHARGE_FILE" ] || send c "$ELISYM_CHARGE_FILE" ${MAX_CHARGE_BYTES + 1}
 count=0
 for path in "$ELISYM_OUTPUT_DIR"/* "$ELISYM_OUTPUT_DIR"/.*; do
   if [ -f "$path" ] && [ -s "$path" ] && [ ! -h "$path" ]; then count=$((count + 1)); send "d\${path##*/}" "$path"; fi
@@ -70,6 +75,8 @@ export async function parseOutputFiles(stream: TempFile, maxBytes: number): Prom
     const content = stream.slice(start, Number(size));
     if (label === 'r') {
       written.refusal = String(await readWhole(stream.slice(start, Math.min(content.size, MAX_REFUSAL_BYTES))));
+    } else if (label === 'c') {
+      if (content.size <= MAX_CHARGE_BYTES) written.charge = String(await readWhole(content));
     } else if (content.size > 0) {
       total += content.size;
       if (label === 'o') written.file = content;

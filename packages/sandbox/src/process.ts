@@ -64,7 +64,7 @@ export interface Observer {
   onMemory(bytes: number): void;
 }
 
-export interface Outcome extends Pick<OutputFiles, 'refusal'> {
+export interface Outcome extends Pick<OutputFiles, 'refusal' | 'charge'> {
   /** The exit code, the signal that killed it, or the limit at which we stopped it. */
   end:
     | number
@@ -184,7 +184,8 @@ export async function runProcess(command: Command, options: ProcessOptions): Pro
     const written = output && !limit ? await parseOutputFiles(output, maxOutputFileBytes ?? 0) : {};
     const end = written ? (limit ?? exitCode ?? killedBy ?? 'SIGKILL') : 'file-limit';
     if (end === 0 && (written?.file || written?.files)) await options.onFiles?.(written);
-    return { end, stdout: stdout().toString(), stderr: stderr.toString().trim(), refusal: written?.refusal };
+    const { refusal, charge } = written ?? {};
+    return { end, stdout: stdout().toString(), stderr: stderr.toString().trim(), refusal, charge };
   } finally {
     await output?.close();
   }

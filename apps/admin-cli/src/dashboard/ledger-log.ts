@@ -14,11 +14,19 @@ function line(job: string, time: Date, text: string, level = 'info'): LogLine {
 /** The log lines for a job's steps. A failure is not among them: the job's events report it, with its cause. */
 function stepsOf(job: JobRow): LogLine[] {
   const { id, skill, status } = job;
+  const delegated = job.method === 'delegated';
+  const terms = isFree(job) ? 'free' : delegated && 'by delegation';
   const steps: [Date | null, string | false][] = [
-    [job.createdAt, isFree(job) ? `accepted for ${skill}, free` : `invoiced ${formatMoney(job)} for ${skill}`],
-    [job.paidAt, job.received > 0n && `paid ${formatMoney({ asset: job.asset, amount: job.received })}`],
+    [job.createdAt, terms ? `accepted for ${skill}, ${terms}` : `invoiced ${formatMoney(job)} for ${skill}`],
+    [
+      delegated ? job.finishedAt : job.paidAt,
+      job.received > 0n && `paid ${formatMoney({ asset: job.asset, amount: job.received })}`,
+    ],
     [job.executedAt, `ran ${skill}`],
-    [job.finishedAt, status === 'delivered' ? 'delivered' : status === 'expired' && 'invoice expired'],
+    [
+      job.finishedAt,
+      status === 'delivered' ? 'delivered' : status === 'expired' && (delegated ? 'rejected' : 'invoice expired'),
+    ],
   ];
   return steps.flatMap(([time, text]) => (time && text ? [line(id, time, text)] : []));
 }

@@ -4,7 +4,7 @@ import { basename, dirname, join } from 'node:path';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import type { JobFile } from '@elisym-fleet/shared/files';
 import { printable } from '@elisym-fleet/shared/log';
-import { dTag, formatAmount, formatMoney, formatProgress } from '@elisym-fleet/shared/protocol';
+import { dTag, formatAmount, formatMoney, formatProgress, meteredCharge } from '@elisym-fleet/shared/protocol';
 import { loadSkills, type Pricing, type Skill } from '@elisym-fleet/shared/skills';
 import { printableLines } from '@elisym-fleet/shared/wording';
 import { continueConversation } from '@elisym-fleet/worker';
@@ -98,6 +98,11 @@ export async function skillsRun(name: string, words: string[], options: RunOptio
   if (options.conversation && stored && history)
     await writeConversation(options.conversation, { ...stored, ...history });
   for (const { path, file } of written) show(`saved ${path} (${file.mime}, ${file.size} bytes)`);
+  const charge = skill.metered && meteredCharge(result.charge, skill.metered, price.amount);
+  if (skill.metered) {
+    const why = charge === undefined ? ', since the script wrote no figure to $ELISYM_CHARGE_FILE' : '';
+    show(`a delegated job would be charged ${formatMoney({ ...price, amount: charge ?? price.amount })}${why}`);
+  }
   const saved = written.map(({ path }) => path);
   if (options.json)
     printJson({

@@ -137,7 +137,9 @@ async function importLedger(
       report,
       options,
     );
-    if (ledger && !dryRun) await preventReplays(ledger, finished, report, agent);
+    // A job is pulled for once, so one whose transfer has failed is not taken again either.
+    const answered = theirs.entries.filter((entry) => isFinished(entry) || entry.pull_signature);
+    if (ledger && !dryRun) await preventReplays(ledger, answered, report, agent);
   } catch (error) {
     report.problems.push({ cause: describeError(error) });
   }

@@ -17,6 +17,7 @@ import {
   NATIVE,
   NETWORK_TAG,
   openParams,
+  readDelegationProof,
   readEnvelope,
   replyRelaysOf,
   requestedCapabilities,
@@ -95,6 +96,8 @@ export function toJob(entry: Entry, importer: Importer, pulled: boolean): Import
   const { agent, skills } = importer;
   const { request, delegated } = entry;
   if (delegated && !pulled) return undefined;
+  if (delegated && !entry.net_amount)
+    throw new Error('its delegated transfer has landed, and it does not say how much that was');
   const result = entry.delivered_content ?? entry.result;
   const invoice = delegated ? undefined : invoiceOf(entry, agent);
   const status = delegated && result ? 'executed' : statusOf(entry, invoice !== undefined);
@@ -109,11 +112,13 @@ export function toJob(entry: Entry, importer: Importer, pulled: boolean): Import
     ? { text: entry.input ?? '', session: undefined }
     : inputOf(entry, customer, importer);
   const money = moneyOf(entry, invoice);
+  const proof = request && readDelegationProof(request);
   const repeated = request && form === 'plain' && fitsRelay(request) && isAuthentic(request) ? request : undefined;
   return {
     id: entry.job_id,
     door: 'nostr',
-    method: methodFor('nostr', money),
+    method: delegated ? 'delegated' : methodFor('nostr', money),
+    proof: delegated && typeof proof === 'object' ? proof : undefined,
     delivery: DOORS.nostr.delivery,
     isPublic: form === 'plain',
     session: form === 'nip44' ? session : undefined,

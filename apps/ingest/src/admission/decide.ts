@@ -12,7 +12,7 @@ import { admit, type Refusal } from '@elisym-fleet/shared/orders';
 import { addressee, type Money, type NostrEvent, replyRelaysOf, unixTime } from '@elisym-fleet/shared/protocol';
 import type { IngestDependencies } from '../dependencies.ts';
 import type { Capacity } from './capacity.ts';
-import { invoiceTerms, signInvoice } from './invoice.ts';
+import { invoiceTerms, pullTerms, signInvoice } from './invoice.ts';
 import type { NostrOrder } from './order.ts';
 
 export interface IncomingRequest {
@@ -65,7 +65,7 @@ export function decide(
       limits: agent.settings.admission,
       facts: capacity,
       polledInvoices: capacity.openInvoices,
-      termsOf: (order) => invoiceTerms(order, agent, currentFee(capacity)),
+      termsOf: (order) => (order.proof ? pullTerms(order, agent) : invoiceTerms(order, agent, currentFee(capacity))),
     });
     const rows: NewNostrRow[] = [];
     for (const [order, answer] of answers) {

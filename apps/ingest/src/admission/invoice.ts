@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { Agent } from '@elisym-fleet/shared/config';
-import type { Admitted, PaymentTerms } from '@elisym-fleet/shared/orders';
+import { type Admitted, type PaymentTerms, pullReference } from '@elisym-fleet/shared/orders';
 import {
   feeAmount,
   type Identity,
@@ -24,13 +24,27 @@ export function invoiceTerms({ price }: { price: Money }, agent: Agent, fee: Pro
   };
 }
 
-/** Null for a free job. */
+/** How long a delegated job may wait for a payment watcher to read its approval. Clients wait for no longer. */
+const APPROVAL_SECS = 110;
+
+/** A pull pays no fee: its owner paid that with the approval. */
+export function pullTerms({ id }: NostrOrder, { address }: Agent): PaymentTerms {
+  return {
+    reference: pullReference(id),
+    recipient: address,
+    feeAddress: address,
+    feeAmount: 0n,
+    expirySecs: APPROVAL_SECS,
+  };
+}
+
+/** Null for a job that is free or delegated. */
 export function signInvoice(
   order: NostrOrder,
   { job, price, terms }: Admitted,
   { network }: Agent,
   identity: Identity,
 ): NostrEvent | null {
-  if (!terms) return null;
+  if (!terms || order.proof) return null;
   return identity.sign(invoiceFeedback(order, { ...price, ...terms, createdAt: unixTime(job.createdAt), network }));
 }

@@ -1,7 +1,7 @@
 import { batched, pause, persist } from '@elisym-fleet/shared/async';
 import { filesOf, loadNostrJobs, type NostrJob, payingCustomers } from '@elisym-fleet/shared/ledger';
 import type { Relay } from '@elisym-fleet/shared/nostr';
-import { earlyRefusal, type Refusal, rateLimited } from '@elisym-fleet/shared/orders';
+import { awaitsPull, earlyRefusal, type Refusal, rateLimited } from '@elisym-fleet/shared/orders';
 import {
   concerns,
   contentFor,
@@ -84,6 +84,7 @@ export class LinkedInputs {
       // Another provider may have served a broadcast that we only quoted.
       return job.broadcast ? this.#fromRelays(link, customer) : undefined;
     }
+    if (awaitsPull(job)) return undefined;
     const { identity } = this.ingest;
     const { result, resultEvent } = job;
     if (!mayRead(job, customer) || filesOf(result ?? null).length > 0 || result?.refused) return undefined;
@@ -166,7 +167,7 @@ function mayRead(job: NostrJob, customer: string): boolean {
 
 /** Whether the job will soon have a result that this customer may read. */
 function isComing(job: NostrJob, customer: string): boolean {
-  if (job.status === 'paid') return mayRead(job, customer);
+  if (job.status === 'paid' || (job.status === 'executed' && awaitsPull(job))) return mayRead(job, customer);
   if (job.status === 'executed') return job.isPublic && job.customer !== customer;
   return job.status === 'quoted' && job.customer === customer && !job.broadcast;
 }

@@ -3,12 +3,11 @@ import { methodFor, type Refusal } from '@elisym-fleet/shared/orders';
 import {
   acceptsBlossom,
   bidOf,
-  ERROR_TEXT,
   fitsRelay,
   type Identity,
-  isDelegated,
   MalformedRequest,
   type NostrEvent,
+  readDelegationProof,
   readRequest,
   requestedCapabilities,
   type SkillRouter,
@@ -25,17 +24,18 @@ export function readOrder(
   identity: Identity,
   blossom: Settings['blossom'],
 ): NostrOrder | Refusal {
-  if (isDelegated(request)) return { reason: 'delegated', text: ERROR_TEXT.delegated };
   const skill = route(requestedCapabilities(request));
   if (!skill) return { reason: 'unknown-skill', text: 'This agent has no such capability' };
   try {
     const { form, input: given, parts } = readRequest(request, identity);
     const input = { ...given, blossom: acceptsBlossom(request) };
     const repeatedRequest = form === 'plain' && fitsRelay(request) ? request : undefined;
+    const proof = readDelegationProof(request);
     const bare: NostrOrder = {
       ...threadOf(request),
       door: 'nostr',
-      method: methodFor('nostr', skill.price),
+      method: proof ? 'delegated' : methodFor('nostr', skill.price),
+      proof,
       bid: bidOf(request),
       isPublic: form === 'plain',
       extraBytes: repeatedRequest && Buffer.byteLength(JSON.stringify(repeatedRequest)),

@@ -221,7 +221,11 @@ export class Requests {
       await reachedCustomer;
       return;
     }
-    if ('admitted' in decision) {
+    if ('admitted' in decision && decision.admitted.proof) {
+      log.info(
+        `accepted for ${decision.admitted.skill.name}, if its approval covers ${formatMoney(decision.admitted.price)}`,
+      );
+    } else if ('admitted' in decision) {
       log.info(`accepted for ${decision.admitted.skill.name}, free`);
       relays.send(identity.sign(processingFeedback(threadOf(request), new Date())), route, COURTESY);
     }

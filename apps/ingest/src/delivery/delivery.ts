@@ -9,13 +9,15 @@ import {
   storeResultEvents,
 } from '@elisym-fleet/shared/ledger';
 import { countEarnings, countJobs, timeStage } from '@elisym-fleet/shared/metrics';
-import type { NostrEvent } from '@elisym-fleet/shared/protocol';
+import { awaitsPull } from '@elisym-fleet/shared/orders';
+import { type NostrEvent, pulledResult } from '@elisym-fleet/shared/protocol';
 import type { Handler, Later } from '@elisym-fleet/shared/queues';
 import { recordFailure, type StepFailure } from '@elisym-fleet/shared/recovery';
 import type { IngestParts } from '../dependencies.ts';
 import { identityOfJob } from './job-identity.ts';
 import { resultComposer } from './result-event.ts';
 import { resultPublisher } from './result-publisher.ts';
+import { resultWithholder } from './withheld-results.ts';
 
 /** A refused result that is longer than this is tried again as a file. An event that points at one file is shorter. */
 const ENVELOPE_LENGTH = 2048;
@@ -40,6 +42,7 @@ export function deliveryHandler(ingest: IngestParts, running: AbortSignal, onUpl
       { identity, ...resultComposer({ ...ingest, identity }, onUploadFailure) },
     ]),
   );
+  const withhold = resultWithholder(ingest, running);
   // If the ledger fails here, the job is still in the queue, and its next try marks it delivered.
   const send = resultPublisher(ingest, running, (job) => void conclude(job).catch(() => {}));
 
@@ -62,9 +65,11 @@ export function deliveryHandler(ingest: IngestParts, running: AbortSignal, onUpl
     const signer = signers.get(identityOfJob(ingest, job)?.publicKey ?? '');
     if (!signer) return NO_FORMER_KEY;
     const { identity, compose, attach } = signer;
+    if (awaitsPull(job)) return withhold(job, identity.publicKey, () => compose(job, result, signal));
     let event = job.resultEvent ?? undefined;
     if (!event) {
-      const composed = await compose(job, result, signal);
+      const { resultDraft: draft, signature } = job;
+      const composed = draft && signature ? pulledResult(draft, job, signature) : await compose(job, result, signal);
       if (!('tags' in composed)) return composed;
       event = await store({ id: job.id, event: identity.sign(composed) });
     }

@@ -17,6 +17,8 @@ import type { StepFailure } from '@elisym-fleet/shared/recovery';
 import type { IngestParts } from '../dependencies.ts';
 import { Uploads } from './uploads.ts';
 
+/** Keeps room in a delegated job's result for a pull that is not signed yet. */
+const LONGEST_SIGNATURE = '1'.repeat(88);
 const CUT_MARK = '\n[The rest of this text did not fit beside the file.]';
 
 type Compose = (
@@ -45,7 +47,8 @@ export function resultComposer(
   function carrying(job: NostrJob, payload: string): EventTemplate | undefined {
     if (Buffer.byteLength(payload) > MAX_INLINE_BYTES) return undefined;
     const skill = ingest.skills.find(({ name }) => name === job.skill);
-    return result(identity, job, payload, skill, (event) => surelyFits(job, event));
+    const pull = job.method === 'delegated' && { received: job.amount, pull: job.signature ?? LONGEST_SIGNATURE };
+    return result(identity, { ...job, ...pull }, payload, skill, (event) => surelyFits(job, event));
   }
 
   /** The event for a result with files. The text beside them is cut until the event fits. */

@@ -1,4 +1,5 @@
 import { onClockStep, pause } from '@elisym-fleet/shared/async';
+import { currentDelegate } from '@elisym-fleet/shared/availability';
 import { CLOCK_SLACK_SECS, type ServiceReport } from '@elisym-fleet/shared/ledger';
 import type { Relay } from '@elisym-fleet/shared/nostr';
 import {
@@ -48,6 +49,8 @@ export class Listings {
   #otherCopies: IngestCopy[];
   #ends: (() => void)[];
   #askingForLists = false;
+  /** The delegate's address, or null if the agent has none. Undefined until a payment watcher has said which. */
+  #delegate: string | null | undefined;
   readonly #createdAt = performance.now();
   /** By relay and listing: events that we publish only if no other copy has done so first. */
   readonly #pending = new Map<Relay, Map<string, NostrEvent>>();
@@ -91,9 +94,13 @@ export class Listings {
   /** Publishes the skills' cards. A skill that was offered before gets its card replaced. */
   offer(skills: Skill[]): void {
     for (const skill of skills) {
-      const offer = { runnable: runsScripts(skill) ? undefined : true, ...this.#offers.get(cardKey(skill)), skill };
+      const offer = {
+        runnable: runsScripts(skill) || this.#lacksDelegate(skill) ? undefined : true,
+        ...this.#offers.get(cardKey(skill)),
+        skill,
+      };
       this.#offers.set(cardKey(skill), offer);
-      const [held, wanted] = [this.#signed.get(cardKey(skill)), card(skill, this.ingest.agent)];
+      const [held, wanted] = [this.#signed.get(cardKey(skill)), this.#card(skill)];
       if (offer.runnable && !(held && sameListing(held, wanted))) this.#post(wanted);
     }
   }
@@ -114,17 +121,35 @@ export class Listings {
     );
   }
 
+  #card(skill: Skill): Listing {
+    return card(skill, this.ingest.agent, this.#delegate ?? undefined);
+  }
+
+  #lacksDelegate(skill: Skill): boolean {
+    return skill.delegation !== undefined && this.#delegate === undefined;
+  }
+
+  /** Names the payment watchers' delegate on the cards. While no watcher is alive, the cards stay as they are. */
+  setDelegate(reports: ServiceReport[]): void {
+    if (!reports.some(({ role }) => role === 'payment-watcher')) return;
+    const delegate = currentDelegate({ reports })?.address ?? null;
+    if (delegate === this.#delegate) return;
+    this.#delegate = delegate;
+    this.offer([...this.#offers.values()].map(({ skill }) => skill));
+  }
+
   /** Shows a card unless every worker that has the skill cannot run it. With no such worker, a card stays as it is. */
   setWorkers(workers: Extract<ServiceReport, { role: 'worker' }>[]): void {
     const waitedEnough = performance.now() - this.#createdAt > WORKER_WAIT_MS;
     for (const [key, offer] of this.#offers) {
       const { skill, found } = offer;
+      if (this.#lacksDelegate(skill) && !waitedEnough) continue;
       const reports = workers.flatMap(({ skills }) => skills.filter(({ name }) => name === skill.name));
-      const presumed = offer.runnable ?? (waitedEnough || undefined);
+      const presumed = offer.runnable ?? (waitedEnough || !runsScripts(skill) || undefined);
       const runnable = reports.length > 0 ? reports.some(({ unoffered }) => !unoffered) : presumed;
       if (runnable === offer.runnable) continue;
       this.#offers.set(key, { skill, runnable });
-      if (runnable) this.#post(card(skill, this.ingest.agent), found?.created_at);
+      if (runnable) this.#post(this.#card(skill), found?.created_at);
       else if (this.#signed.has(key)) this.#post(withdrawnCard(dTag(skill.name)));
       else if (found) this.#replaceIfStale(found);
     }

@@ -57,6 +57,17 @@ function choose(named: StoredInvoice[], transaction: Transaction): StoredInvoice
   );
 }
 
+/** A delegated job's pull is for what its job was charged, and is signed by the delegate and not by the payer. */
+function matchPull(transaction: Transaction, { id, asset, recipient, pull }: StoredInvoice): Payment | undefined {
+  const { signature, signers, succeeded, at: landedAt, slot } = transaction;
+  const received = rise(transaction, asset, recipient);
+  if (!pull || !succeeded || signers[0] !== pull.delegate || received === 0n) return undefined;
+  const outcome = pull.awaited ? 'paid' : pull.landed ? 'second' : 'late';
+  const payer = pull.owner;
+  const unearned: Payment['unearned'] = outcome === 'paid' ? [] : [{ reason: outcome, asset, amount: received, payer }];
+  return { signature, jobId: id, outcome, asset, received, payer, unearned, landedAt, slot, isPull: true };
+}
+
 /** What a transaction means for these invoices. Undefined if it names none of them or brought us nothing. `blocked` holds wallets. */
 export function matchPayment(
   transaction: Transaction,
@@ -64,7 +75,10 @@ export function matchPayment(
   blocked: string[] = [],
 ): Payment | undefined {
   const named = invoices.filter((invoice) => referencesOf(transaction).includes(invoice.reference));
-  const invoice = transaction.succeeded ? choose(named, transaction) : undefined;
+  const pull = named.map((invoice) => matchPull(transaction, invoice)).find(Boolean);
+  if (pull) return pull;
+  const invoiced = named.filter((invoice) => !invoice.pull);
+  const invoice = transaction.succeeded ? choose(invoiced, transaction) : undefined;
   if (!invoice) return undefined;
   const asset = [invoice.asset, ...ASSETS].find((candidate) => rise(transaction, candidate, invoice.recipient) > 0n);
   if (!asset) return undefined;
@@ -111,7 +125,13 @@ export function matchPayments(
       .filter((invoice) => owner === undefined || invoice.id === owner);
     const payment = matchPayment(transaction, named, blocked);
     const paid = payment?.outcome === 'paid' ? named.find((invoice) => invoice.id === payment.jobId) : undefined;
-    if (paid) current.set(paid.reference, { ...paid, open: false, credited: false });
+    if (paid)
+      current.set(paid.reference, {
+        ...paid,
+        open: false,
+        credited: false,
+        pull: paid.pull && { ...paid.pull, awaited: false, landed: true },
+      });
     return payment;
   });
 }

@@ -3,13 +3,14 @@ import { repeat } from '@elisym-fleet/shared/async';
 import type { Agent } from '@elisym-fleet/shared/config';
 import type { DelegateState } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
-import { examineDelegate, type Rpc } from '@elisym-fleet/shared/solana';
+import { NATIVE } from '@elisym-fleet/shared/protocol';
+import { balanceOf, examineDelegate, type Rpc } from '@elisym-fleet/shared/solana';
 import type { Keypair } from '@solana/web3.js';
 
-/** While it cannot pay, the operator is waiting for it to see the SOL that was sent. */
-const SHORT_MS = 3000;
-/** Otherwise only a pull lowers its balance, and each pull has it read again. */
-const FUNDED_MS = 60_000;
+/** How soon it is read again after a job, and how often its balance is checked while the operator has to top it up. */
+const SOON_MS = 10_000;
+/** Otherwise seldom, to spare the node: each job reads the funds for itself, and this reading is only for the operator. */
+const IDLE_MS = 600_000;
 
 interface Context {
   agent: Pick<Agent, 'address' | 'network'>;
@@ -30,10 +31,12 @@ export function watchDelegate({ agent, rpc, delegate, onChange, signal, log }: C
   const address = delegate.publicKey.toBase58();
   let state: DelegateState = { address };
   let dueAt = 0;
-  const loop = repeat({ what: "reading the delegate's balance", everyMs: SHORT_MS, signal, log }, async () => {
-    if (performance.now() < dueAt) return;
+  const isToppedUp = async (): Promise<boolean> =>
+    state.problem !== undefined && Number(await balanceOf(rpc, address, NATIVE, agent.network)) !== state.lamports;
+  repeat({ what: "reading the delegate's balance", everyMs: SOON_MS, signal, log }, async () => {
+    if (performance.now() < dueAt && !(await isToppedUp())) return;
     const { lamports, pulls, problem } = await examineDelegate(rpc, address, agent);
-    dueAt = problem ? 0 : performance.now() + FUNDED_MS;
+    dueAt = performance.now() + IDLE_MS;
     const before = state;
     state = { address, lamports: Number(lamports), pulls, problem };
     if (problem && problem !== before.problem) log.warn(`no delegated job is taken: ${problem}`);
@@ -43,7 +46,6 @@ export function watchDelegate({ agent, rpc, delegate, onChange, signal, log }: C
     state: () => state,
     readAgain() {
       dueAt = 0;
-      loop.wake();
     },
   };
 }

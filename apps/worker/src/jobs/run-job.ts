@@ -15,17 +15,18 @@ import {
 } from '@elisym-fleet/shared/ledger';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import { countEarnings, countJobs, countTokens, timeStage } from '@elisym-fleet/shared/metrics';
-import { isFree } from '@elisym-fleet/shared/orders';
-import { refusalText } from '@elisym-fleet/shared/protocol';
+import { awaitsPull, isFree } from '@elisym-fleet/shared/orders';
+import { DELEGATION_TEXT, refusalText } from '@elisym-fleet/shared/protocol';
 import type { Handler, Later, Queues } from '@elisym-fleet/shared/queues';
 import { recordFailure, type StepFailure } from '@elisym-fleet/shared/recovery';
 import { runsScripts, type Skill } from '@elisym-fleet/shared/skills';
 import { continueConversation } from '../conversations/continue.ts';
 import { type ConversationState, conversationLoader } from '../conversations/load.ts';
-import { CostlyFailure, Declined, Fatal, Outage } from '../failures.ts';
+import { CostlyFailure, Declined, EmptyResult, Fatal, Outage } from '../failures.ts';
 import type { LoadedSkills } from '../skills/loaded-skills.ts';
 import type { Runner, RunOptions } from '../skills/runner.ts';
 import { deferToOtherWorkers } from './defer.ts';
+import { chargeFor, whyNotOnCredit } from './delegated.ts';
 import { fetchInput } from './fetch-input.ts';
 import type { JobTimer } from './job-timer.ts';
 import { RunningJobs } from './running-jobs.ts';
@@ -97,7 +98,8 @@ export function runHandler({
     (runningBySkill.get(skill.name) ?? 0) >= Math.max(1, Math.floor(settings.worker.concurrency * 0.75));
 
   async function handleFailure(job: Job, what: StepFailure): Promise<Later | undefined> {
-    const later = await recordFailure({ ledger, job, recovery: settings.recovery, log }, what);
+    const givenUp = what.kind === 'outage' && awaitsPull(job) && { notice: DELEGATION_TEXT.givenUp };
+    const later = await recordFailure({ ledger, job, recovery: settings.recovery, log }, { ...givenUp, ...what });
     // An outage of the model does not count against the skill: if it lasts, the model closes its skills by itself.
     const mayBeTheSkill = what.kind === 'outage' ? what.withinSecs !== undefined : what.kind !== 'refusal';
     if (!isFree(job) && mayBeTheSkill) await loadedSkills.healthOf(job.skill)?.failed(later === undefined);
@@ -140,7 +142,10 @@ export function runHandler({
           tokens.output += used.output;
         },
       };
-      const { result, history } =
+      const {
+        result: { charge: reported, ...result },
+        history,
+      } =
         state === 'alone' || !skill.context
           ? { result: await runner.run(skill, runnable, options), history: undefined }
           : await continueConversation(runner, skill, runnable, { id: state.key.session, ...state.history }, options);
@@ -149,14 +154,16 @@ export function runHandler({
         { job: job.id },
         `ran ${skill.name} in ${Math.round(stopwatch.finish())} ms${result.refused ? '; it refused' : ''}`,
       );
-      if (result.refused && owesRefusals) return owedRefusal(result.text);
+      if (result.refused && (owesRefusals || awaitsPull(job))) return owedRefusal(result.text);
       const conversation = history && state !== 'alone' ? { key: state.key, history } : undefined;
-      return { id: job.id, result, tokens, files, conversation };
+      return { id: job.id, result, tokens, files, conversation, charge: chargeFor(job, skill, reported, log) };
     } catch (error) {
       stopwatch.cancel();
       await discardFiles(ledger.db, files);
       if (tokens.input + tokens.output > 0) await addTokens(ledger.db, job.id, tokens);
       if (signal.aborted) return undefined;
+      if (awaitsPull(job) && error instanceof EmptyResult)
+        return { ...classify(job, error), notice: DELEGATION_TEXT.emptyResult };
       return error instanceof Declined && owesRefusals ? owedRefusal(refusalText(error.reason)) : classify(job, error);
     } finally {
       runningBySkill.set(skill.name, (runningBySkill.get(skill.name) ?? 1) - 1);
@@ -170,6 +177,11 @@ export function runHandler({
       const skill = loadedSkills.find(job.skill);
       const later = skill ? undefined : await defer(job);
       if (later) return later;
+      const obstacle = await whyNotOnCredit(ledger.db, job);
+      if (obstacle)
+        return 'cause' in obstacle
+          ? recordFailure({ ledger, job, recovery: settings.recovery, log }, obstacle)
+          : obstacle;
       const state = await conversationOf(job);
       if (state === 'not-yet') return { afterMs: backoff(1 + (Date.now() - (job.paidAt?.getTime() ?? 0)) / 10_000) };
       if (skill && isAtItsShare(skill))
@@ -181,7 +193,7 @@ export function runHandler({
       if ('kind' in outcome) return handleFailure(job, outcome);
       // The work is done and paid for, so an outage of the database must not throw it away.
       const stored = await persist({ what: 'storing a result', signal, log }, () =>
-        outcome.files.length > 0 || outcome.conversation
+        outcome.files.length > 0 || outcome.conversation || awaitsPull(job)
           ? markExecutedWith(ledger.db, outcome, outcome)
           : store(outcome),
       );

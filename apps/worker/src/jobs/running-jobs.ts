@@ -6,7 +6,7 @@ import { PROGRESS_EVERY_MS, type Progress } from '@elisym-fleet/shared/protocol'
 const EVERY_MS = 1000;
 
 interface Run {
-  job: Pick<Job, 'id' | 'isPublic' | 'delivery'>;
+  job: Pick<Job, 'id' | 'isPublic' | 'delivery' | 'method' | 'received'>;
   startedAt: number;
   marked: boolean;
   /** The script's last report, and the last that has been stored and that has been sent. */

@@ -1,7 +1,7 @@
 import { backoff, pause } from '@elisym-fleet/shared/async';
 import type { Logger } from '@elisym-fleet/shared/log';
 import type { ModelWork, Tool } from '@elisym-fleet/shared/skills';
-import { CostlyFailure, Declined, Fatal, Outage } from '../failures.ts';
+import { CostlyFailure, Declined, EmptyResult, Fatal, Outage } from '../failures.ts';
 import type { JobClock } from '../skills/job-clock.ts';
 import { continuationRequest, joinContinuation, MAX_CONTINUATIONS } from './continuation.ts';
 import type { Chat, Reply, Tokens, ToolCall, ToolResult } from './model.ts';
@@ -112,5 +112,5 @@ function textOf({ text, calls, cutOff }: Reply): string {
   if (calls.length > 0) throw new CostlyFailure('the model still calls tools; raise max_tool_rounds', 2);
   if (text.trim()) return text;
   if (cutOff) throw outOfTokens();
-  throw new CostlyFailure('the model gave an empty answer', 2);
+  throw new EmptyResult('the model gave an empty answer', 2);
 }

@@ -10,4 +10,6 @@ export interface Result {
   files?: FileLabel[];
   /** The skill declined the job, and `text` is what the customer is told. */
   refused?: true;
+  /** What a metered skill's script wrote as the job's cost. It may be no figure. */
+  charge?: string;
 }

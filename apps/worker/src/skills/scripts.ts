@@ -13,7 +13,7 @@ import { pause } from '@elisym-fleet/shared/async';
 import { contentOf, type FileLabel, type JobFile } from '@elisym-fleet/shared/files';
 import { type ConversationMessage, type JobInput, refusalReason, refusalText } from '@elisym-fleet/shared/protocol';
 import { isExactType, type ScriptWork, type Skill, type Tool } from '@elisym-fleet/shared/skills';
-import { CostlyFailure, Fatal, Outage } from '../failures.ts';
+import { CostlyFailure, EmptyResult, Fatal, Outage } from '../failures.ts';
 import type { ToolOutput } from '../models/tool-loop.ts';
 import { nameFiles } from './file-names.ts';
 import type { JobClock } from './job-clock.ts';
@@ -91,6 +91,7 @@ export function scriptOf({ script, args }: ScriptWork, location: JobContext['loc
 export interface Execution {
   output: string;
   refusal?: string;
+  charge?: string;
   code?: number;
   failure?: string;
   overLimit?: boolean;
@@ -129,7 +130,7 @@ async function execute(context: JobContext, call: Call): Promise<Execution> {
   // A failing script often prints the request that it made, key and all.
   const secrets = Object.values(env);
   const refusal = outcome.refusal && redact(outcome.refusal, secrets);
-  if (outcome.end === 0) return { output, refusal };
+  if (outcome.end === 0) return { output, refusal, charge: outcome.charge };
   return {
     refusal,
     output: redact(output, secrets),
@@ -142,7 +143,7 @@ async function execute(context: JobContext, call: Call): Promise<Execution> {
 export async function runScript(context: JobContext, work: ScriptWork, maxOutputFileBytes: number): Promise<Result> {
   const { skill, job } = context;
   let left: Result | undefined;
-  const { output, refusal, code, failure, overLimit } = await execute(context, {
+  const { output, refusal, charge, code, failure, overLimit } = await execute(context, {
     ...scriptOf(work, context.location),
     stdin: skill.takesInput ? job.input.text : '',
     maxOutputBytes: MAX_RESULT_BYTES,
@@ -159,14 +160,15 @@ export async function runScript(context: JobContext, work: ScriptWork, maxOutput
   if (code === OUT_OF_CREDIT) throw new OutOfCredit(`${script} says that its upstream is out of credit`);
   if (code === TRY_AGAIN) throw new Outage(`${script} ${failure}`, RETRYING.everyMs, RETRYING.forSecs);
   if (failure) throw new (overLimit ? Fatal : Error)(`${script} ${failure}`);
-  if (left) return { ...left, text: output || left.text };
+  const cost = skill.metered && { charge };
+  if (left) return { ...left, ...cost, text: output || left.text };
   if (isExactType(skill.outputMime)) {
     throw new Error(
       `${script} wrote no file, though output_mime promises ${skill.outputMime}; write it to $ELISYM_OUTPUT_FILE`,
     );
   }
-  if (!output) throw new Error(`${script} printed nothing; its standard output is the result`);
-  return { text: output };
+  if (!output) throw new EmptyResult(`${script} printed nothing; its standard output is the result`);
+  return { ...cost, text: output };
 }
 
 /** Runs a tool in a sandbox of its own, unless `start` runs it elsewhere. A failure is returned, since the model may find another way. */

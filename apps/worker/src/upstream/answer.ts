@@ -3,7 +3,7 @@ import { type Content, readWhole } from '@elisym-fleet/shared/files';
 import { BINARY_MIME, isPlainText, parseJson, refusalReason } from '@elisym-fleet/shared/protocol';
 import { isExactType } from '@elisym-fleet/shared/skills';
 import { z } from 'zod';
-import { Fatal } from '../failures.ts';
+import { EmptyResult, Fatal } from '../failures.ts';
 import { endingOf } from '../skills/file-names.ts';
 import { MAX_RESULT_BYTES, type Result } from '../skills/result.ts';
 import type { JobContext } from '../skills/scripts.ts';
@@ -66,7 +66,7 @@ export async function resultOf(
   const stated = parseType(answer.contentType)?.essence;
   const promised = isExactType(skill.outputMime) ? skill.outputMime : undefined;
   const text = await textOf(answer);
-  if (content.size === 0 || text?.trim() === '') throw new Error("the server's answer is empty");
+  if (content.size === 0 || text?.trim() === '') throw new EmptyResult("the server's answer is empty");
   if (text !== undefined && !promised) return { text: keys.hide(text) };
   // A page or a JSON error that came with a 200 is not the picture that was paid for.
   if (promised && stated && stated !== promised && text !== undefined && !isPlainText(Buffer.alloc(0), promised)) {

@@ -44,7 +44,7 @@ const unproven = (reason: string, detail: string): Closure => ({ reason, detail,
 const settled = (reason: string, detail: string): Closure => ({ reason, detail, awaitsProof: false });
 
 const ingests = ({ reports }: Facts): Report<'ingest'>[] => reports.filter((each) => each.role === 'ingest');
-const watchers = ({ reports }: Facts): Report<'payment-watcher'>[] =>
+const watchers = ({ reports }: Pick<Facts, 'reports'>): Report<'payment-watcher'>[] =>
   reports.filter((each) => each.role === 'payment-watcher');
 const workers = ({ reports }: Facts): Report<'worker'>[] => reports.filter((each) => each.role === 'worker');
 
@@ -156,7 +156,7 @@ export function whyClosed(offer: Offer, facts: Facts): Closure | undefined {
 export const currentFee = (facts: Facts): ProtocolFee | undefined => watchers(facts).find(seesPayments)?.fee;
 
 /** The delegate of the watcher that is first in line, among those that have one. */
-export const currentDelegate = (facts: Facts): DelegateState | undefined =>
+export const currentDelegate = (facts: Pick<Facts, 'reports'>): DelegateState | undefined =>
   watchers(facts)
     .filter(({ delegate }) => delegate)
     .sort((a, b) => (a.turn?.place ?? Number.MAX_VALUE) - (b.turn?.place ?? Number.MAX_VALUE))[0]?.delegate;

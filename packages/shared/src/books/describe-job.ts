@@ -1,7 +1,7 @@
 import type { Job, ListedDebt } from '../ledger/index.ts';
 import { filesOf } from '../ledger/index.ts';
 import { printable } from '../log/index.ts';
-import { isFree } from '../orders/index.ts';
+import { awaitsPull, formatJobPrice, isFree } from '../orders/index.ts';
 import { formatMoney, formatProgress } from '../protocol/index.ts';
 import { formatTime, printableLines } from '../wording/index.ts';
 import { customerOf } from './describe-customer.ts';
@@ -28,6 +28,7 @@ export function jobFacts({ job, payer, explorer, debts, timeline }: JobRecord): 
   const files = filesOf(job.result);
   // A retry gives the job a fresh set of attempts, and only the timeline remembers the earlier ones.
   const failures = Math.max(job.attempts, timeline.filter(({ kind }) => kind === 'attempt-failed').length);
+  const terms = job.method === 'delegated' ? 'by delegation' : `of which ${money(job.feeAmount)} is the fee`;
   const rows: [string, string | null | undefined | false][] = [
     ['Job', job.id],
     ['Status', job.status + (job.waitingSince ? `, waiting since ${formatTime(job.waitingSince)} UTC` : '')],
@@ -41,8 +42,11 @@ export function jobFacts({ job, payer, explorer, debts, timeline }: JobRecord): 
     ],
     ['Customer', customerOf({ ...job, payer })],
     ['Conversation', job.session],
-    ['Price', isFree(job) ? 'free' : `${money(job.amount)}, of which ${money(job.feeAmount)} is the fee`],
-    ['Invoice ends', job.status === 'quoted' && job.expiresAt && `${formatTime(job.expiresAt)} UTC`],
+    ['Price', isFree(job) ? 'free' : `${formatJobPrice(job)}, ${terms}`],
+    [
+      'Invoice ends',
+      job.status === 'quoted' && !awaitsPull(job) && job.expiresAt && `${formatTime(job.expiresAt)} UTC`,
+    ],
     ['Received', !isFree(job) && money(job.received)],
     ['Earned', !isFree(job) && job.status === 'delivered' && money(job.amount - job.feeAmount)],
     ['Transaction', job.signature],

@@ -25,6 +25,8 @@ const notification = z.discriminatedUnion('type', [
   // A customer's claim to have paid.
   z.object({ type: z.literal('hint'), signature: z.string() }),
   z.object({ type: z.literal('retried') }),
+  // A delegated job's approval is to be read, or its price pulled.
+  z.object({ type: z.literal('delegated') }),
 ]);
 
 /** `reconnected` means that notifications may have been missed, and that the database may have restarted. */

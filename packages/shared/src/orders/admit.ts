@@ -1,8 +1,9 @@
 import type { Facts } from '../availability/index.ts';
 import type { Settings } from '../config/index.ts';
-import { assignFiles, type Db, insertJobs, lockWholeFiles, type NewJob } from '../ledger/index.ts';
+import { assignFiles, type Db, insertDelegations, insertJobs, lockWholeFiles, type NewJob } from '../ledger/index.ts';
 import type { Money } from '../protocol/index.ts';
 import { quoteByRules, refusalByLoad } from './checks.ts';
+import { Proofs } from './delegation.ts';
 import { DOORS } from './doors.ts';
 import { isFree } from './methods.ts';
 import type { Order, QuotedOrder, Refusal } from './order.ts';
@@ -63,10 +64,11 @@ export async function admit<O extends Order>(
   const quoted = orders.map((order) => [order, quoteByRules(order, { limits, controls: facts.controls })] as const);
   const candidates = quoted.flatMap(([, each]) => ('reason' in each ? [] : [each]));
   const usage = await Usage.read(db, candidates, limits, polledInvoices);
+  const proofs = await Proofs.read(db, candidates, facts);
   const jobs: NewJob[] = [];
   const answers = quoted.map(([given, order]): [O, Admitted | Refusal] => {
     if ('reason' in order) return [given, order];
-    const refusal = refusalByLoad(order, { limits, usage, facts });
+    const refusal = refusalByLoad(order, { limits, usage, facts }) ?? proofs.take(order);
     if (refusal) return [given, refusal];
     usage.add(order);
     const terms = isFree(order) ? undefined : termsOf(order);
@@ -76,6 +78,7 @@ export async function admit<O extends Order>(
   });
   await usage.inputRoom.makeRoom(db);
   await insertJobs(db, jobs);
+  await insertDelegations(db, proofs.rows);
   for (const [{ id, file }, answer] of answers) {
     if (!file || 'reason' in answer) continue;
     if (!(await lockWholeFiles(db, [file]))) throw new Error("an order's file is gone from the ledger");

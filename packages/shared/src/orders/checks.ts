@@ -1,9 +1,11 @@
+import { base58, hex } from '@scure/base';
 import { type Facts, type Offer, whyClosed } from '../availability/index.ts';
 import type { Settings } from '../config/index.ts';
 import type { Controls } from '../ledger/index.ts';
 import { ERROR_TEXT, formatMoney, lowestPrice } from '../protocol/index.ts';
 import type { Skill } from '../skills/index.ts';
-import { mayBuy } from './blocklist.ts';
+import { isBlocked, mayBuy } from './blocklist.ts';
+import { proofOf } from './delegation.ts';
 import { DOORS, type Door, methodFor } from './doors.ts';
 import { cannotReceive, inputTooLarge } from './input-checks.ts';
 import { isFree } from './methods.ts';
@@ -32,8 +34,16 @@ export function offerAt(door: Door, { name, price }: Skill): Offer {
   return { name, priced: !isFree({ method: methodFor(door, price) }), delivery: DOORS[door].delivery };
 }
 
-const blocked: Check<Rules> = ({ customer }, { limits, controls }) =>
-  !mayBuy(customer, limits, controls) && { reason: 'blocked', text: 'This agent does not serve this key' };
+const blocked: Check<Rules> = (order, { limits, controls }) => {
+  const owner = proofOf(order)?.owner;
+  const paysBlocked = owner !== undefined && isBlocked(hex.encode(base58.decode(owner)), limits, controls);
+  return (
+    (paysBlocked || !mayBuy(order.customer, limits, controls)) && {
+      reason: 'blocked',
+      text: 'This agent does not serve this key',
+    }
+  );
+};
 
 /** Until the whole input is known, so is only the least that the job can cost. */
 const bidTooLow = ({ bid, skill }: Order, price = lowestPrice(skill)): Refusal | false =>

@@ -12,7 +12,7 @@ interface DoorRules {
 
 /** The ways in which an order reaches us. A job's row stores the key, and what follows from it. */
 export const DOORS = {
-  nostr: { delivery: 'pushed', methods: ['invoice', 'free'] },
+  nostr: { delivery: 'pushed', methods: ['invoice', 'free', 'delegated'] },
   x402: { delivery: 'fetched', methods: ['x402'] },
   shop: { delivery: 'fetched', methods: ['invoice', 'free'] },
   mcp: { delivery: 'fetched', methods: ['invoice', 'free', 'x402'] },

@@ -1,5 +1,5 @@
 import type { FileRow } from '../ledger/index.ts';
-import { ERROR_TEXT, type JobInput } from '../protocol/index.ts';
+import { type DelegationProof, ERROR_TEXT, type JobInput } from '../protocol/index.ts';
 import type { Quote, Skill } from '../skills/index.ts';
 import type { Door } from './doors.ts';
 import type { Method } from './methods.ts';
@@ -17,6 +17,8 @@ export interface Order {
   skill: Skill;
   /** As the customer sent it. `admit` types its params, and works out its price. */
   input: JobInput;
+  /** What an order whose method is `delegated` has in place of a payment. */
+  proof?: DelegationProof | 'malformed';
   /** The most that the customer will pay, if it has said. */
   bid?: bigint;
   /** The id of the conversation that it continues. */

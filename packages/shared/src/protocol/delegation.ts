@@ -27,6 +27,14 @@ export interface Metered {
   min: bigint;
 }
 
+/** What a metered job costs, given what its script wrote to `$ELISYM_CHARGE_FILE`. Undefined if that is no figure. */
+export function meteredCharge(written: string | undefined, { min }: Metered, price: bigint): bigint | undefined {
+  const digits = written?.trim() ?? '';
+  if (!/^\d{1,20}$/.test(digits)) return undefined;
+  const charge = BigInt(digits) < min ? min : BigInt(digits);
+  return charge < price ? charge : price;
+}
+
 /** An amount of a token as cards write it: decimal digits, within 64 bits. */
 export const subunitsText = z
   .string()

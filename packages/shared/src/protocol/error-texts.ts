@@ -11,7 +11,6 @@ export const ERROR_TEXT = {
   paymentTimeout: 'Payment timeout: no payment received before the deadline.',
   sessionBusy: 'Session busy - wait for the previous message to finish, then retry.',
   fileNeedsPayment: 'File inputs require a paid skill.',
-  delegated: 'Delegated payment rejected: this agent does not accept delegated payment.',
   cannotReceive: 'This skill returns a file, which this agent sends only by Blossom. Your client cannot receive that.',
   unreceivable: 'The result can be sent only by Blossom, which your client cannot receive. Any payment is owed back.',
 } as const;

@@ -96,6 +96,13 @@ export function result(
   return job.request && fits(full) ? full : bare;
 }
 
+/** A result that was made before its pull, as it is to be sent: dated now, with what was pulled and by which transaction. */
+export function pulledResult(draft: EventTemplate, job: Thread & { received: bigint }, pull: string): EventTemplate {
+  const filled: Record<string, string[]> = { amount: ['amount', String(job.received)], tx: ['tx', pull, 'solana'] };
+  const { created_at } = reply(job, KIND.result, [], '', new Date());
+  return { ...draft, created_at, tags: draft.tags.map((tag) => filled[tag[0] ?? ''] ?? tag) };
+}
+
 /** The customer's side: tells the provider where to look. */
 export function paymentCompleted(jobId: string, provider: string, signature: string): EventTemplate {
   const tags = [

@@ -9,19 +9,22 @@ import type { Later } from '../queues/index.ts';
  * Why a run or a delivery did not work. An `outage` is nobody's fault and uses up no attempt. A `fault` is the job's
  * own, and another try may succeed. After a `fatal` one, none would.
  */
-export type StepFailure = { cause: string } & (
+export type StepFailure = {
+  cause: string;
+  /** What the customer hears if this ends the job, where there is more to say than that it failed. */
+  notice?: string;
+} & (
   | { kind: 'fault'; afterMs: number; maxAttempts?: number }
   /** `withinSecs` is for an outage that may be waited out only while the customer still listens. */
   | { kind: 'outage'; afterMs: number; withinSecs?: number }
-  /** `notice` is what the customer hears, where there is more to say than that the job failed. */
-  | { kind: 'fatal'; notice?: string }
+  | { kind: 'fatal' }
   /** The skill declined the job, and is not to be paid for that. `text` is what the customer is told. */
   | { kind: 'refusal'; text: string }
 );
 
 interface FailureContext {
   ledger: Ledger;
-  job: Job;
+  job: Pick<Job, 'id' | 'status' | 'door' | 'received' | 'waitingSince'>;
   recovery: Settings['recovery'];
   log: Logger;
 }
@@ -40,16 +43,22 @@ export async function recordFailure(
   { ledger, job, recovery, log }: FailureContext,
   what: StepFailure,
 ): Promise<Later | undefined> {
-  const fail = async (cause: string, notice: string = ERROR_TEXT.failed, refusal?: string): Promise<undefined> => {
+  const fail = async (
+    cause: string,
+    notice = what.notice ?? ERROR_TEXT.failed,
+    refusal?: string,
+  ): Promise<undefined> => {
     if (!(await markFailed(ledger, job, { cause, notice, refusal }))) return undefined;
     countJobs('failed', 1, job.door);
     log[refusal ? 'warn' : 'error']({ job: job.id }, `failed for good: ${cause}`);
     return undefined;
   };
-  if (what.kind === 'fatal') return fail(what.cause, what.notice);
+  if (what.kind === 'fatal') return fail(what.cause);
   // Clients tell a customer that a refusal is charged, unless its text says otherwise.
-  if (what.kind === 'refusal')
-    return fail(what.cause, `${what.text} (What the provider received is owed back to you.)`, what.text);
+  if (what.kind === 'refusal') {
+    const owed = job.received > 0n ? ' (What the provider received is owed back to you.)' : '';
+    return fail(what.cause, what.text + owed, what.text);
+  }
 
   if (what.kind === 'outage' && job.status === 'paid') await markNotRunning(ledger.db, job);
   if (what.kind === 'fault') {

@@ -103,6 +103,8 @@ interface RefundPolicy {
   paysDust: boolean;
   /** How many earlier refunds of this job expired or failed. */
   lost: number;
+  /** The owner of a delegated job. It signed the job's proof, and not the pull. */
+  pulledFrom?: string;
 }
 
 /** The instructions and the priority fee of a refund. Throws `RefundBlocked` for one that the chain would refuse. */
@@ -110,7 +112,7 @@ export async function planRefund(
   rpc: Nodes,
   wallet: Wallet,
   debt: Debt,
-  { mayCreateAccount, paysDust, lost }: RefundPolicy,
+  { mayCreateAccount, paysDust, lost, pulledFrom }: RefundPolicy,
 ): Promise<{ instructions: TransactionInstruction[]; priority: bigint }> {
   const { payer, signature } = debt;
   const passOverBelow = (fee: bigint): void => {
@@ -118,7 +120,7 @@ export async function planRefund(
     throw new Dust(debt, `it is less than the network fee of ${formatLamports(fee)}`);
   };
   passOverBelow(NETWORK_FEE);
-  if (!payer || (signature && (await didNotSign(rpc.all, payer, signature)))) {
+  if (!payer || (signature && payer !== pulledFrom && (await didNotSign(rpc.all, payer, signature)))) {
     const clue = signature ? `transaction ${signature}` : "the job's customer";
     const cause = payer ? `, since ${payer} did not sign the payment and may be a swap's pool` : '';
     throw new RefundBlocked(`the payer is unknown${cause}; find it from ${clue}, and pay from another wallet program`);

@@ -7,6 +7,7 @@ import {
   loadDebt,
   markRefunded,
   markRefundUnknown,
+  ownerOfDelegated,
   paymentSeenAt,
   refundedAutomatically,
   storeRefund,
@@ -16,10 +17,12 @@ import { type Asset, formatMoney } from '../protocol/index.ts';
 import {
   LandingUnknown,
   land,
+  NODE_TIMEOUT_MS,
   type Nodes,
   type SignedTransaction,
   setAsideLaggingNodes,
   signTransaction,
+  storedTransaction,
   TransactionRefused,
   WrongNetwork,
   walletFromSecret,
@@ -30,9 +33,7 @@ import { HistoryIncomplete, type WalletHistory } from './wallet-history.ts';
 
 /** The most transactions that one call of `pay` signs. Each that fails on the chain still costs its fee. */
 const MAX_SIGNINGS = 3;
-/** How long a node may fail or stand still before it counts as unable to say. */
-const NODE_TIMEOUT_MS = 30_000;
-/** The same for a refund that is unknown already, which must not hold up the others each time it is checked. */
+/** The time that a node gets for a refund that is unknown already, which must not hold up the others each time it is checked. */
 const RECHECK_TIMEOUT_MS = 3000;
 
 export type RefundOutcome =
@@ -61,13 +62,6 @@ export function describeUnknownRefund(signature: string, doubt: string): string 
     `it is unknown whether refund ${signature} landed (${doubt}). Do not pay it another way: ` +
     'add a node with full history to SOLANA_RPC_URL or payment.rpc_url, and run "elisym refund" or restart the agent'
   );
-}
-
-function storedRefund(debt: Debt): SignedTransaction | undefined {
-  const { refundSignature: signature, refundTransaction: transaction, lastValidBlockHeight, blockhashSlot } = debt;
-  return signature && transaction && lastValidBlockHeight !== null
-    ? { signature, transaction, lastValidBlockHeight, blockhashSlot }
-    : undefined;
 }
 
 /** The outcome for an error that concerns this debt alone. A failure of the node or the ledger is thrown again. */
@@ -118,7 +112,7 @@ export class Refunder {
       signal.throwIfAborted();
       try {
         await setAsideLaggingNodes(this.options.rpc);
-        const stored = storedRefund(debt);
+        const stored = storedTransaction(debt.refundSignature, debt.refundTransaction, debt);
         if (stored) await this.#send(debt, stored, signal);
         else if (!wallet)
           throw new RefundBlocked('no refund has landed; "elisym refund" signs one with the wallet key');
@@ -143,7 +137,13 @@ export class Refunder {
           '"elisym refund" has no cap',
       );
     }
-    const policy = { mayCreateAccount: !dailyCaps, paysDust, lost: await countVoidRefunds(ledger.db, debt.jobId) };
+    const pulledFrom = await ownerOfDelegated(ledger.db, debt.jobId);
+    const policy = {
+      mayCreateAccount: !dailyCaps,
+      paysDust,
+      pulledFrom,
+      lost: await countVoidRefunds(ledger.db, debt.jobId),
+    };
     const { instructions, priority } = await planRefund(rpc, agent, debt, policy);
     if (debt.signature) await awaitFinality(rpc, debt.signature, await paymentSeenAt(ledger.db, debt), signal);
     await storeRefund(ledger, debt, await signTransaction(rpc, wallet, instructions, priority), cap);

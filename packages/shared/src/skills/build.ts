@@ -1,5 +1,6 @@
 import { normalizeValues } from '../documents/index.ts';
 import { dTag, NATIVE } from '../protocol/index.ts';
+import { delegationOf } from './delegation.ts';
 import { exampleOf } from './example.ts';
 import { explainIssue, type Fields, fieldsSchema, LENIENT } from './fields.ts';
 import type { FrontMatter } from './front-matter.ts';
@@ -44,10 +45,6 @@ export async function buildSkill(
   const { fields, faulty } = read;
   const { name, rate_limit: limit, content_warning: warning } = fields;
   if (dTag(name) === '') report('error', ['name'], 'needs a letter or a digit');
-  for (const key of ['delegation', 'metered'] as const) {
-    if (fields[key] !== undefined)
-      report('warning', [key], 'is not supported; the skill is sold by invoice, at its whole price');
-  }
   const price = priceOf(fields, frontMatter, pricing, report);
   const imageFile = await imageFileOf(fields, folder, report);
   if (['mode', 'script', 'output_file', 'url'].some((key) => faulty.has(key))) return undefined;
@@ -68,6 +65,7 @@ export async function buildSkill(
     }),
     price: price ?? { asset: NATIVE, amount: pricing.defaultPrice },
     pricing: price && ratesOf(fields, frontMatter, { price, paramsSchema, takesInput }, report),
+    ...delegationOf(fields, faulty, price, report),
     ...params,
     image: fields.image,
     imageFile,

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { AGENT_SECRETS } from '../config/environment.ts';
 import { PROVIDERS } from '../config/index.ts';
-import { ASSETS, CARD_LIMITS, NATIVE } from '../protocol/index.ts';
+import { ASSETS, CARD_LIMITS, DELEGATION_MECHANISM, NATIVE, subunitsText } from '../protocol/index.ts';
 import { headersSchema } from './http-mode.ts';
 
 const DAY_MS = 86_400_000;
@@ -91,9 +91,17 @@ export const fieldsSchema = z.object({
   input_mime: mimes.optional(),
   input_text: z.enum(['none', 'optional', 'required']).optional(),
   context: z.boolean().default(false),
-  /** Read only to be named as not supported. */
-  delegation: z.unknown().optional(),
-  metered: z.unknown().optional(),
+  delegation: z
+    .object({
+      mechanism: z.enum([DELEGATION_MECHANISM]),
+      suggested_cap_subunits: z
+        .string()
+        .refine((cap) => subunitsText.safeParse(cap).success, "must be a whole number of subunits, such as '5000000'")
+        .transform(BigInt),
+      expires_at: z.int().nullish(),
+    })
+    .optional(),
+  metered: z.object({ min: amount }).optional(),
   output_mime: mime.optional(),
   example: z.string('must be one input, as text').optional(),
   example_file: text.optional(),

@@ -1,3 +1,4 @@
+import { unwrapOption } from '@solana/kit';
 import { PublicKey } from '@solana/web3.js';
 import { AccountState, ASSOCIATED_TOKEN_PROGRAM_ADDRESS, getTokenDecoder, getTokenSize } from '@solana-program/token';
 import { z } from 'zod';
@@ -59,9 +60,11 @@ export function tokenAccount(owner: string, mint: string): string {
   return derive(seeds, ASSOCIATED_TOKEN_PROGRAM_ADDRESS);
 }
 
-const accountInfo = z.object({
-  value: z.object({ lamports: u64, owner: z.string(), data: z.tuple([z.string(), z.literal('base64')]) }).nullable(),
-});
+const wireAccount = z
+  .object({ lamports: u64, owner: z.string(), data: z.tuple([z.string(), z.literal('base64')]) })
+  .nullable();
+const accountInfo = z.object({ value: wireAccount });
+const accountsAtSlot = z.object({ context: z.object({ slot: z.int() }), value: z.array(wireAccount) });
 
 interface Account {
   lamports: bigint;
@@ -98,6 +101,9 @@ export interface TokenAccount {
   owner: string;
   amount: bigint;
   frozen: boolean;
+  /** The address that the owner has approved, and how much it may still take. */
+  delegate: string | undefined;
+  delegatedAmount: bigint;
 }
 
 /** Token-2022 puts extensions after the usual fields. Their first byte is this in an account, and 1 in a mint. */
@@ -107,14 +113,40 @@ const tokenDecoder = getTokenDecoder();
 /** Undefined for data that is no token account's, such as a mint's, or none at an address that holds only lamports. */
 export function parseTokenAccount(data: Buffer): TokenAccount | undefined {
   if (data.length !== getTokenSize() && data[getTokenSize()] !== EXTENDED_ACCOUNT) return undefined;
-  const { mint, owner, amount, state } = tokenDecoder.decode(data);
-  return { mint, owner, amount, frozen: state === AccountState.Frozen };
+  const { mint, owner, amount, state, delegate, delegatedAmount } = tokenDecoder.decode(data);
+  return {
+    mint,
+    owner,
+    amount,
+    frozen: state === AccountState.Frozen,
+    delegate: unwrapOption(delegate) ?? undefined,
+    delegatedAmount,
+  };
 }
 
 /** The owner's associated account for a token, if it has been opened. */
 export async function readTokenAccount(rpc: Rpc, owner: string, token: Token): Promise<TokenAccount | undefined> {
   const account = await readAccount(rpc, tokenAccount(owner, token.mint));
   return account?.program === token.program ? parseTokenAccount(account.data) : undefined;
+}
+
+/** By owner, the associated accounts that up to 100 owners have opened, and the slot at which the node read them. */
+export async function readTokenAccounts(
+  rpc: Rpc,
+  owners: string[],
+  asset: Asset,
+  network: Network,
+): Promise<{ accounts: Map<string, TokenAccount>; slot: number }> {
+  const token = findToken(asset, network);
+  if (!token || owners.length === 0) return { accounts: new Map(), slot: 0 };
+  const params = [owners.map((owner) => tokenAccount(owner, token.mint)), { ...CONFIRMED, encoding: 'base64' }];
+  const { context, value } = await rpc.call('getMultipleAccounts', params, accountsAtSlot);
+  const found = owners.flatMap((owner, index) => {
+    const wire = value[index];
+    const account = wire?.owner === token.program && parseTokenAccount(Buffer.from(wire.data[0], 'base64'));
+    return account ? [[owner, account] as const] : [];
+  });
+  return { accounts: new Map(found), slot: context.slot };
 }
 
 /** Nothing, of a token that the network lacks. */

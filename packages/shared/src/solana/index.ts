@@ -7,5 +7,6 @@ export * from './landing.ts';
 export { FINALIZED } from './lifetime.ts';
 export * from './nodes.ts';
 export * from './rpc.ts';
+export * from './signing-hold.ts';
 export * from './transaction-status.ts';
 export * from './transfer.ts';

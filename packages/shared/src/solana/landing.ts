@@ -16,6 +16,17 @@ export interface SignedTransaction extends Lifetime {
   transaction: string;
 }
 
+/** A transaction as a row of the ledger holds it. Undefined if the row has none. */
+export function storedTransaction(
+  signature: string | null,
+  transaction: string | null,
+  { lastValidBlockHeight, blockhashSlot }: { lastValidBlockHeight: number | null; blockhashSlot: number | null },
+): SignedTransaction | undefined {
+  return signature && transaction && lastValidBlockHeight !== null
+    ? { signature, transaction, lastValidBlockHeight, blockhashSlot }
+    : undefined;
+}
+
 const blockhashAtSlot = z.object({
   context: z.object({ slot: z.int() }),
   value: z.object({ blockhash: z.string(), lastValidBlockHeight: z.int() }),
@@ -55,6 +66,8 @@ export class TransactionRefused extends Error {}
 /** No node can say whether the transaction landed. The message gives each node's reason. */
 export class LandingUnknown extends Error {}
 
+/** How long a node may fail or stand still before a service counts it as unable to say. */
+export const NODE_TIMEOUT_MS = 30_000;
 /** Public nodes allow 40 calls of one method in 10 s. */
 const POLL_MS = 500;
 const POLLS_PER_SEND = 4;
@@ -76,6 +89,16 @@ export async function land(
 ): Promise<Landing> {
   signal.throwIfAborted();
   await unlessAborted(sendChecked(nodes, signed), signal);
+  return awaitLanding(nodes, signed, signal, nodeTimeoutMs);
+}
+
+/** `land`, once the transaction has been offered with a preflight. */
+export async function awaitLanding(
+  nodes: Rpc[],
+  signed: SignedTransaction,
+  signal: AbortSignal,
+  nodeTimeoutMs: number,
+): Promise<Landing> {
   signal.throwIfAborted();
   const decided = sharedController();
   // Not `AbortSignal.any`: on Node 20 it leaks for as long as `signal` lives.

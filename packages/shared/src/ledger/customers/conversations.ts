@@ -1,7 +1,7 @@
 import { and, asc, desc, eq, gt, lt, type SQL, sql } from 'drizzle-orm';
 import type { ConversationMessage } from '../../protocol/index.ts';
 import { type Db, secondsAgo } from '../database.ts';
-import { conversations, isConversing, type Job, jobs } from '../schema/index.ts';
+import { conversations, isConversing, isOpenDelegated, type Job, jobs } from '../schema/index.ts';
 
 /** A conversation ends this long after its last use. */
 export const CONVERSATION_SECS = 30 * 86_400;
@@ -91,7 +91,8 @@ export async function beginConversation(
 
 /**
  * The history, if it is this job's turn. The turn goes to the job that was paid first, and stays with it until it has
- * run or failed, so that one which is paid or retried meanwhile cannot run beside it.
+ * run or failed, so that one which is paid or retried meanwhile cannot run beside it. A delegated job keeps it until its
+ * pull has landed or failed.
  */
 export function takeTurn(db: Db, job: ConversationKey & { id: string }): Promise<History | undefined> {
   return db.transaction(async (transaction) => {
@@ -103,6 +104,8 @@ export function takeTurn(db: Db, job: ConversationKey & { id: string }): Promise
       .where(itself(job))
       .for('update');
     if (!row) return undefined;
+    const isWithheld = and(eq(jobs.id, row.speaker ?? ''), isOpenDelegated, eq(jobs.status, 'executed'));
+    if (row.speaker && (await transaction.$count(jobs, isWithheld)) > 0) return undefined;
     const [next] = await transaction
       .select({ id: jobs.id })
       .from(jobs)

@@ -1,12 +1,22 @@
-import { and, eq, gt, inArray, isNotNull, isNull, or, type SQL, sql } from 'drizzle-orm';
-import { isFree } from '../../orders/methods.ts';
+import { and, eq, gt, inArray, isNotNull, isNull, not, or, type SQL, sql } from 'drizzle-orm';
+import { awaitsPull, isFree } from '../../orders/methods.ts';
 import { tellOwed, tellRetried } from '../customers/job-messages.ts';
 import { type Db, exclusively, storable } from '../database.ts';
 import { queueRetryNotice } from '../nostr/notices.ts';
 import { CHANNEL } from '../notifications.ts';
 import type { Ledger } from '../open.ts';
 import { refundMayBeInHole } from '../scan/holes.ts';
-import { debts, type Job, jobEvents, jobs, NOT_RUNNING, nostrJobs, payments } from '../schema/index.ts';
+import {
+  debts,
+  delegations,
+  type Job,
+  jobEvents,
+  jobs,
+  NOT_RUNNING,
+  nostrJobs,
+  payments,
+  pullIsPending,
+} from '../schema/index.ts';
 import type { Tokens } from './steps.ts';
 
 /* The steps of a job that does not go well. Each does nothing if the job has left the state in which it was read. */
@@ -66,37 +76,47 @@ export interface Failure {
   refusal?: string;
 }
 
-/** Ends the job for good, and books what we received for it as a debt. */
-export function markFailed(ledger: Ledger, job: Seen, { cause, notice, refusal }: Failure): Promise<boolean> {
-  return exclusively(ledger, 'money', async (db) => {
-    const [row] = await db
-      .update(jobs)
-      .set({
-        ...NOT_RUNNING,
-        status: 'failed',
-        finishedAt: sql`now()`,
-        waitingSince: null,
-        failure: storable(cause),
-        ...(refusal !== undefined && { result: { text: refusal, refused: true } }),
-      })
-      .where(unchanged(job))
-      .returning();
-    if (!row) return false;
-    // A broadcast that has not paid us gets no error, since another provider may be serving it.
-    await db
-      .update(nostrJobs)
-      .set({ notice, noticeAt: sql`now()` })
-      .where(and(eq(nostrJobs.jobId, job.id), row.received > 0n ? undefined : eq(nostrJobs.broadcast, false)));
-    await noteEvent(db, job.id, 'failed', cause);
-    if (row.received === 0n || row.amount === row.feeAmount) return true;
-    const { signature, asset } = row;
-    const [payment] = signature ? await db.select().from(payments).where(eq(payments.signature, signature)) : [];
-    // What came above our share is a debt of its own already.
-    const amount = row.amount - row.feeAmount;
-    await db.insert(debts).values({ jobId: job.id, signature, reason: 'failed', asset, amount, payer: payment?.payer });
-    await tellOwed(db, job.id, { asset, amount });
-    return true;
-  });
+/** Ends the job for good, and books what we received for it as a debt. A job whose pull may land cannot fail. */
+export function markFailed(ledger: Ledger, job: Seen, failure: Failure): Promise<boolean> {
+  return exclusively(ledger, 'money', (db) => failJob(db, job, failure));
+}
+
+/** `markFailed`, for a caller that holds the `money` lock. */
+export async function failJob(db: Db, job: Seen, { cause, notice, refusal }: Failure): Promise<boolean> {
+  const [row] = await db
+    .update(jobs)
+    .set({
+      ...NOT_RUNNING,
+      status: 'failed',
+      finishedAt: sql`now()`,
+      waitingSince: null,
+      failure: storable(cause),
+      ...(refusal !== undefined && { result: { text: refusal, refused: true } }),
+    })
+    .where(and(unchanged(job), not(pullIsPending)))
+    .returning();
+  if (!row) return false;
+  const [delegation] = await db
+    .update(delegations)
+    .set({ history: sql`null` })
+    .where(eq(delegations.jobId, job.id))
+    .returning({ owner: delegations.owner });
+  // A broadcast that has not paid us gets no error, since another provider may be serving it.
+  await db
+    .update(nostrJobs)
+    .set({ notice, noticeAt: sql`now()` })
+    .where(and(eq(nostrJobs.jobId, job.id), row.received > 0n ? undefined : eq(nostrJobs.broadcast, false)));
+  await noteEvent(db, job.id, 'failed', cause);
+  if (row.received === 0n || row.amount === row.feeAmount) return true;
+  const { signature, asset } = row;
+  const [payment] = signature ? await db.select().from(payments).where(eq(payments.signature, signature)) : [];
+  // What came above our share is a debt of its own already.
+  const amount = row.amount - row.feeAmount;
+  await db
+    .insert(debts)
+    .values({ jobId: job.id, signature, reason: 'failed', asset, amount, payer: payment?.payer ?? delegation?.owner });
+  await tellOwed(db, job.id, { asset, amount });
+  return true;
 }
 
 /** The chain says that the job's payment failed after all: the job must not run, and nothing is owed. */
@@ -125,6 +145,7 @@ export const OBSTACLES = {
   'maybe-refunded':
     'it may have been refunded in slots that no node has listed; add a node with full history to SOLANA_RPC_URL',
   unpaid: 'its payment has failed on the chain',
+  uncharged: 'it is delegated, and its customer was told that it is over, so it can never be charged',
   'input-gone': 'its input is past the retention time',
   'buyer-gone': 'its buyer came over HTTP and would never get the result, so refund it',
 };
@@ -137,6 +158,7 @@ export async function obstacleToRetry(db: Db, id: string): Promise<Obstacle | un
   if (job?.status !== 'failed') return 'not-failed';
   if (await db.$count(debts, and(debtOfFailure(id), or(isNotNull(debts.refundSignature), isNotNull(debts.refundedAt)))))
     return 'refunded';
+  if (awaitsPull(job)) return 'uncharged';
   if (!isFree(job) && job.received === 0n) return 'unpaid';
   if (!isFree(job) && (await refundMayBeInHole(db, id))) return 'maybe-refunded';
   // A retry ends the debt, and we cannot bring a result to a buyer who has to fetch it.

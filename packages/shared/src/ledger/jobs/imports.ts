@@ -2,7 +2,16 @@ import { and, eq, gt, inArray, lt, type SQL, sql } from 'drizzle-orm';
 import { type Db, exclusively, secondsAgo, storable } from '../database.ts';
 import { insertNostrRows, type NewNostrRow, withdrawFeedback } from '../nostr/jobs.ts';
 import type { Ledger } from '../open.ts';
-import { type Job, jobEvents, jobs, type NewJob, refusals, spentSignatures } from '../schema/index.ts';
+import {
+  type Delegation,
+  delegations,
+  type Job,
+  jobEvents,
+  jobs,
+  type NewJob,
+  refusals,
+  spentSignatures,
+} from '../schema/index.ts';
 import { noteEvent } from './failures.ts';
 
 /* Jobs from another provider's ledger. A job's row is never deleted, so its primary key keeps it from being imported twice. */
@@ -19,8 +28,8 @@ export async function knownJobs(db: Db, ids: string[]): Promise<Map<string, Pick
   return new Map(rows.map(({ id, ...job }) => [id, job]));
 }
 
-/** A job's row together with its row of `nostr_jobs`. */
-export type ImportedRow = NewJob & Omit<NewNostrRow, 'jobId'>;
+/** A job's row together with its row of `nostr_jobs`. A delegated job's `proof` says to whom a refund would go. */
+export type ImportedRow = NewJob & Omit<NewNostrRow, 'jobId'> & { proof?: Pick<Delegation, 'owner' | 'nonce'> };
 
 /** Returns the ids of those that were new. `file` is where they come from. */
 export async function importJobs(ledger: Ledger, rows: ImportedRow[], file: string): Promise<Set<string>> {
@@ -36,6 +45,11 @@ export async function importJobs(ledger: Ledger, rows: ImportedRow[], file: stri
         db,
         added.flatMap(({ id }) => fresh.get(id) ?? []),
       );
+      const proofs = added.flatMap(({ id }) => {
+        const proof = fresh.get(id)?.proof;
+        return proof ? { jobId: id, owner: proof.owner, nonce: proof.nonce } : [];
+      });
+      if (proofs.length > 0) await db.insert(delegations).values(proofs).onConflictDoNothing();
       const detail = storable(`from ${file}`);
       await db.insert(jobEvents).values(added.map(({ id }) => ({ jobId: id, kind: IMPORTED, detail })));
       for (const { id } of added) entered.add(id);

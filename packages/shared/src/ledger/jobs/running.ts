@@ -1,4 +1,5 @@
 import { and, eq, isNotNull, sql } from 'drizzle-orm';
+import { awaitsPull } from '../../orders/methods.ts';
 import { formatProgress, type Progress } from '../../protocol/index.ts';
 import type { Db } from '../database.ts';
 import { CHANNEL } from '../notifications.ts';
@@ -40,9 +41,16 @@ export async function storeProgress(db: Db, id: string, progress: Progress): Pro
     .where(and(eq(jobs.id, id), isPaid));
 }
 
-/** Asks ingest to send a running job's progress to its customer. Anyone can read that, so a private job's text is left out. */
-export async function announceProgress(db: Db, job: Pick<Job, 'id' | 'isPublic'>, progress: Progress): Promise<void> {
-  const content = formatProgress(job.isPublic ? progress : { ...progress, text: '' });
+/**
+ * Asks ingest to send a running job's progress to its customer. Anyone can read that, so a private job's text is left
+ * out. So is that of a job which is not paid for yet, since it may tell a part of the result.
+ */
+export async function announceProgress(
+  db: Db,
+  job: Pick<Job, 'id' | 'isPublic' | 'method' | 'received'>,
+  progress: Progress,
+): Promise<void> {
+  const content = formatProgress(job.isPublic && !awaitsPull(job) ? progress : { ...progress, text: '' });
   await db
     .select({
       told: sql`pg_notify(${CHANNEL}, json_build_object('type', 'progress', 'id', id, 'customer', customer,

@@ -2,7 +2,7 @@ import { and, eq, sql } from 'drizzle-orm';
 import { bulkInsert } from '../bulk-insert.ts';
 import { type ConversationKey, type History, saveHistory } from '../customers/conversations.ts';
 import { type Db, memo } from '../database.ts';
-import { type Job, jobs, type NewJob, NOT_RUNNING } from '../schema/index.ts';
+import { delegations, isOpenDelegated, type Job, jobs, type NewJob, NOT_RUNNING } from '../schema/index.ts';
 import { assignFiles, type FileRow, lockWholeFiles } from './files.ts';
 
 /*
@@ -73,6 +73,22 @@ export interface RunOutput {
   /** Loose files, in the order in which the result names them. */
   files: FileRow[];
   conversation?: { key: ConversationKey; history: History };
+  /** What is to be pulled for a delegated job. Its turns are kept back until that has landed. */
+  charge?: bigint;
+}
+
+/**
+ * Sets a delegated job's charge, and keeps its turns back until that is pulled. False if it is pulled already, as an
+ * older copy of the ledger may find while the job runs again.
+ */
+async function withholdResult(db: Db, id: string, charge: bigint, history?: History): Promise<boolean> {
+  const rows = await db
+    .update(jobs)
+    .set({ amount: charge })
+    .where(and(eq(jobs.id, id), isOpenDelegated))
+    .returning({ id: jobs.id });
+  if (rows.length > 0 && history) await db.update(delegations).set({ history }).where(eq(delegations.jobId, id));
+  return rows.length > 0;
 }
 
 /**
@@ -82,13 +98,14 @@ export interface RunOutput {
 export function markExecutedWith(
   db: Db,
   run: Execution,
-  { files, conversation }: RunOutput,
+  { files, conversation, charge }: RunOutput,
 ): Promise<boolean | undefined> {
   return db.transaction(async (transaction) => {
     if (!(await lockWholeFiles(transaction, files))) return undefined;
     const [moved = false] = await markExecuted(transaction, [run]);
     if (!moved) return false;
-    if (conversation) await saveHistory(transaction, conversation.key, conversation.history);
+    const withheld = charge !== undefined && (await withholdResult(transaction, run.id, charge, conversation?.history));
+    if (conversation && !withheld) await saveHistory(transaction, conversation.key, conversation.history);
     if (files.length > 0) await assignFiles(transaction, run.id, 'result', files);
     return true;
   });

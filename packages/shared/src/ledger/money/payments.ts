@@ -1,14 +1,26 @@
 import { and, eq, inArray, isNull, lt, min, not, sql } from 'drizzle-orm';
-import { ERROR_TEXT } from '../../protocol/index.ts';
+import { DELEGATION_TEXT, ERROR_TEXT } from '../../protocol/index.ts';
 import { bulkInsert } from '../bulk-insert.ts';
 import { type Db, memo } from '../database.ts';
 import { CHANNEL } from '../notifications.ts';
 import { paymentMayBeInHole } from '../scan/holes.ts';
-import { type Debt, debts, type Job, jobs, nostrJobs, payments, spentSignatures } from '../schema/index.ts';
+import {
+  type Debt,
+  debts,
+  delegations,
+  isOpenDelegated,
+  type Job,
+  jobs,
+  nostrJobs,
+  payments,
+  spentSignatures,
+} from '../schema/index.ts';
+import { releasePulled } from './pulls.ts';
 
 export type Payment = Omit<typeof payments.$inferInsert, 'seenAt'> & {
   /** The parts of the transaction's money that buy nothing, and so become debts. */
   unearned: Pick<Debt, 'reason' | 'asset' | 'amount' | 'payer'>[];
+  isPull?: boolean;
 };
 
 /** What payment matching needs to know of a job. */
@@ -23,6 +35,8 @@ export type StoredInvoice = Pick<Job, 'id' | 'asset' | 'amount' | 'feeAmount' | 
   credited?: boolean;
   /** The job's input is still stored, so a late payment can be served. */
   servable: boolean;
+  /** Set for a delegated job, which only its delegate's pull pays. It is `awaited` until one lands or the job ends. */
+  pull?: { owner: string; delegate: string | null; awaited: boolean; landed: boolean } | null;
 };
 
 const invoicesStatement = memo((db: Db) =>
@@ -40,6 +54,8 @@ const invoicesStatement = memo((db: Db) =>
       open: sql<boolean>`${jobs.status} in ('quoted', 'expired')`,
       credited: sql<boolean>`${jobs.status} not in ('quoted', 'expired') and ${jobs.signature} is null`,
       servable: sql<boolean>`${jobs.input} is not null`,
+      pull: sql<StoredInvoice['pull']>`(select json_build_object('owner', owner, 'delegate', delegate,
+        'awaited', ${isOpenDelegated}, 'landed', received > 0) from ${delegations} where job_id = id)`,
     })
     .from(jobs)
     .where(sql`${jobs.reference} = any(${sql.placeholder('accounts')})`)
@@ -136,9 +152,14 @@ export async function recordPayments(db: Db, rows: Payment[]): Promise<void> {
   if (missing > 0 && (await attachToCredited(db, signatures)) !== missing) {
     throw new Error('a job changed while its payment was being recorded');
   }
+  const pulls = rows.filter((row) => row.outcome === 'paid' && row.isPull).map((row) => row.signature);
+  if (pulls.length > 0) await releasePulled(db, pulls);
 }
 
-/** Stores the signature and the payer on jobs that were imported as paid, and on their debts. Returns how many jobs. */
+/**
+ * Stores the signature and the payer on jobs that went on without them, and on their debts: delegated jobs, and those
+ * that were imported as paid. Returns how many jobs.
+ */
 async function attachToCredited(db: Db, signatures: string[]): Promise<number> {
   const found = inArray(payments.signature, signatures);
   await db
@@ -182,7 +203,7 @@ export async function expireInvoices(db: Db, cutoff: Date): Promise<string[]> {
         .update(jobs)
         .set({ status: 'expired', finishedAt: sql`now()` })
         .where(sql`${jobs.id} = any(array(${due}))`)
-        .returning({ id: jobs.id }),
+        .returning({ id: jobs.id, method: jobs.method }),
     );
   const nostr = db.$with('nostr').as(
     db
@@ -190,7 +211,8 @@ export async function expireInvoices(db: Db, cutoff: Date): Promise<string[]> {
       .set({
         invoiceEvent: sql`null`,
         // A broadcast request gets no error: another provider may be serving it, and the customer would stop waiting.
-        notice: sql`case when not ${nostrJobs.broadcast} then ${ERROR_TEXT.paymentTimeout} end`,
+        notice: sql`case when not ${nostrJobs.broadcast} then (select case when method = 'delegated'
+          then ${DELEGATION_TEXT.unverified} else ${ERROR_TEXT.paymentTimeout} end from expired where id = job_id) end`,
         noticeAt: sql`now()`,
       })
       .where(sql`${nostrJobs.jobId} = any(array(select id from expired))`)

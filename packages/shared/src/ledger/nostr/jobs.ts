@@ -48,7 +48,7 @@ const storeStatement = memo((db: Db) => {
   return db
     .with(executed)
     .update(nostrJobs)
-    .set({ resultEvent: sql`coalesce(${nostrJobs.resultEvent}, signed.event)` })
+    .set({ resultEvent: sql`coalesce(${nostrJobs.resultEvent}, signed.event)`, resultDraft: sql`null` })
     .from(sql`unnest(${sql.placeholder('ids')}::text[], ${sql.placeholder('events')}::text[]) as signed(id, event)`)
     .where(sql`${nostrJobs.jobId} = signed.id and ${nostrJobs.jobId} = any(array(select id from executed))`)
     .returning({ id: nostrJobs.jobId, event: nostrJobs.resultEvent })
@@ -81,7 +81,7 @@ export async function replaceResultEvent(db: Db, id: string, refused: NostrEvent
 export async function eraseEvents(db: Db, ids: string[]): Promise<void> {
   await db
     .update(nostrJobs)
-    .set({ request: sql`null`, resultEvent: sql`null` })
+    .set({ request: sql`null`, resultDraft: sql`null`, resultEvent: sql`null` })
     .where(sql`${nostrJobs.jobId} = any(${sql.param(ids)})`);
 }
 

@@ -43,13 +43,15 @@ export async function jobTimeline(db: Db, id: string): Promise<TimelineEntry[]> 
   if (!job) return [];
   const step = (at: Date | null, kind: string): TimelineEntry[] => (at ? [{ at, kind, detail: '' }] : []);
   const free = isFree(job);
+  const delegated = job.method === 'delegated';
+  const terms = delegated ? 'by delegation' : `invoice for ${formatMoney(job)}`;
   // A failure has a line of its own, with the cause.
   const endNoted = events.some((event) => event.kind === job.status);
   // The sort is stable, so steps of one instant stay in this order.
   return [
-    { at: job.createdAt, kind: 'requested', detail: free ? 'free' : `invoice for ${formatMoney(job)}` },
+    { at: job.createdAt, kind: 'requested', detail: free ? 'free' : terms },
     ...paid.map(describePayment),
-    ...step(free ? null : job.paidAt, 'paid'),
+    ...step(free ? null : job.paidAt, delegated ? 'approved' : 'paid'),
     ...step(job.executedAt, 'executed'),
     ...events,
     ...step(endNoted ? null : job.finishedAt, job.status),

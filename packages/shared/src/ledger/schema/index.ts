@@ -1,5 +1,6 @@
 export * from './addresses.ts';
 export * from './customers.ts';
+export * from './delegations.ts';
 export * from './files.ts';
 export * from './fleet.ts';
 export * from './jobs.ts';

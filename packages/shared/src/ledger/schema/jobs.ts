@@ -21,6 +21,9 @@ export const isConversing: SQL = sql`session is not null and status in ('quoted'
 /** An x402 payment that we have taken, and that the chain has not confirmed. */
 export const isUnsettled: SQL = sql`method = 'x402' and status in ('quoted', 'expired')`;
 
+/** A delegated job that has not ended, and whose pull has not landed. */
+export const isOpenDelegated: SQL = sql`method = 'delegated' and received = 0 and status in ('quoted', 'paid', 'executed')`;
+
 export interface StoredResult {
   text: string;
   /** Their bytes are in `job_files`, in this order. */
@@ -48,7 +51,7 @@ export const jobs = pgTable(
     extraBytes: integer().notNull().default(0),
 
     asset: text({ enum: ASSETS }).notNull(),
-    /** The price, fee included. */
+    /** The price, fee included. Once a metered job has run, what it is charged. */
     amount: subunits().notNull(),
     feeAmount: subunits().notNull().default(ZERO),
     feeAddress: text(),
@@ -107,6 +110,7 @@ export const jobs = pgTable(
     index('jobs_unfinished').on(table.id).where(sql`status in ('paid', 'executed')`),
     index('jobs_conversing').on(table.session).where(isConversing),
     index('jobs_unsettled').on(table.createdAt).where(isUnsettled),
+    index('jobs_delegated').on(table.createdAt).where(isOpenDelegated),
     index('jobs_untraced').on(table.id).where(sql`untraced`),
     check('jobs_status', sql`status in ('quoted', 'expired', 'paid', 'executed', 'delivered', 'failed')`),
   ],

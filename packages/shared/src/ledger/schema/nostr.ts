@@ -1,6 +1,6 @@
 import { sql } from 'drizzle-orm';
 import { bigint, boolean, index, pgTable, primaryKey, text } from 'drizzle-orm/pg-core';
-import type { Form, NostrEvent } from '../../protocol/index.ts';
+import type { EventTemplate, Form, NostrEvent } from '../../protocol/index.ts';
 import { escaped, time } from './columns.ts';
 import { jobId } from './jobs.ts';
 
@@ -21,6 +21,8 @@ export const nostrJobs = pgTable(
     request: escaped<NostrEvent>(),
     /** Kept while the invoice is open, so that it is never signed twice. */
     invoiceEvent: escaped<NostrEvent>(),
+    /** A delegated job's result while it waits for the pull. Nothing is signed until that has landed. */
+    resultDraft: escaped<EventTemplate>(),
     /** Stored before it is first sent. If every relay refuses it as too large, one with the text as a file replaces it. */
     resultEvent: escaped<NostrEvent>(),
     /** The text of feedback that a relay has yet to accept, and when to try next. */
