@@ -9,6 +9,7 @@ import { awaitSettled, rollBackLedger } from './rollback.ts';
 import { type Fault, type Shape, schedule, seeded } from './schedule.ts';
 import { buyByLink, buyOverMcp } from './shop-buyers.ts';
 import { type Stage, startStage } from './stage.ts';
+import { statementViolations } from './statement.ts';
 
 /** The relays and the chain share this process with the customers, and a larger crowd would starve them. */
 const CUSTOMERS_AT_ONCE = 96;
@@ -118,6 +119,7 @@ export async function runChaos(options: ChaosOptions) {
 
   try {
     const stage = await startStage(options.folder, (stop) => stops.unshift(stop));
+    const openingBalances = stage.balances();
     const visitor = newCustomer(stage, { nostrKey: generateNostrSecret() });
     await Promise.race([visitor.ping(READY_MS), aborted]).finally(() => visitor.close());
 
@@ -142,6 +144,7 @@ export async function runChaos(options: ChaosOptions) {
       counts: count(evidence),
       violations: [
         ...violations(evidence),
+        ...statementViolations(await stage.statement(), openingBalances, stage.balances()),
         ...(exitCode === 0 ? [] : [`elisym refund --all exited with ${exitCode}`]),
         ...(ownExits === 0 ? [] : [`${ownExits} processes exited by themselves`]),
       ],

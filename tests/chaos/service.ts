@@ -7,7 +7,7 @@ import { pause } from '@elisym-fleet/shared/async';
 
 import { statOf } from '../../bench/processes.ts';
 
-const ELISYM = fileURLToPath(new URL('../../apps/admin-cli/bin/elisym.js', import.meta.url));
+export const ELISYM = fileURLToPath(new URL('../../apps/admin-cli/bin/elisym.js', import.meta.url));
 const RESTART_MS = 1000;
 const DRAIN_MS = 40_000;
 

@@ -1,16 +1,20 @@
+import { execFile } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { mkdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { promisify } from 'node:util';
 import { createLocalAgent, startBlossom, startChain, startRelay } from '@elisym-fleet/localnet';
 import { pause } from '@elisym-fleet/shared/async';
+import { assetsOn, perAsset } from '@elisym-fleet/shared/protocol';
 import pg from 'pg';
 import { startModel } from '../../bench/model.ts';
 import { startOwnPostgres } from '../support/own-postgres.ts';
 import { freePort, startOwnRedis } from '../support/redis.ts';
 import { fundFeePayer } from '../support/x402-buyer.ts';
 import { type Fault, SERVICES } from './schedule.ts';
-import { elisym, Service } from './service.ts';
+import { ELISYM, elisym, Service } from './service.ts';
+import type { Statement } from './statement.ts';
 
 const PRICES = { sol: '0.001', usdc: '0.1' };
 const COMMAND_MS = 60_000;
@@ -137,6 +141,13 @@ export async function startStage(folder: string, defer: (stop: () => Promise<voi
       return { cpuMs: total('cpuMs'), megabytes: total('megabytes') };
     },
     ownExits: () => [...services.values()].reduce((sum, { ownExits }) => sum + ownExits, 0),
+    balances: () =>
+      perAsset((asset) => (assetsOn('devnet').includes(asset) ? chain.balance(agent.address, asset) : 0n)),
+    /** What `elisym statement --json` prints. */
+    async statement(): Promise<Statement> {
+      const options = { ...place, timeout: COMMAND_MS, maxBuffer: Infinity };
+      return JSON.parse((await promisify(execFile)(process.execPath, [ELISYM, 'statement', '--json'], options)).stdout);
+    },
     /** The exit code of `elisym refund --all`. */
     async refundAll(): Promise<number | null> {
       const child = elisym('refund', ['refund', '--all'], place);

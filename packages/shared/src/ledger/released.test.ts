@@ -6,6 +6,7 @@ import pg from 'pg';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { inMemory } from '../../../../tests/support/files.ts';
 import { freshDatabase } from '../../../../tests/support/postgres.ts';
+import { statementLines } from '../books/index.ts';
 import { loadResultFiles } from '../files/index.ts';
 import { createLogger } from '../log/index.ts';
 import { ERROR_TEXT, isAuthentic, sha256Of } from '../protocol/index.ts';
@@ -88,6 +89,8 @@ async function upgrade(dump: string, backup?: string) {
   // The first release stored this text for a failure, and the fixture happens to hold another.
   if (dump === 'format-1.sql')
     await old.query("update jobs set notice = 'Internal processing error' where notice = 'The job failed'");
+  // No refund in the fixture happens to have opened a token account.
+  if (dump === 'format-2.sql' && !backup) await old.query('update movements set sol = -2039280 where usdc = -50000');
   const columns = await columnsOf(old);
   const released = { columns, rows: await rowsOf(old, columns), applied: await appliedTo(old) };
   const [owner] = (await old.query('select public_key as "publicKey", network from owner')).rows;
@@ -129,6 +132,23 @@ function upgraded(dump: string, backup?: string) {
 
   test('every job has a timeline', async () => {
     for (const { id } of Object.values(it.jobs)) expect(await ledgerCode.jobTimeline(it.db, id)).not.toEqual([]);
+  });
+
+  test('the statement has every payment at the time it was seen, and every refund and movement once', async () => {
+    const lines = [];
+    for await (const page of statementLines(it.db, {}, undefined)) lines.push(...page);
+    const linesOf = (wanted, field) => lines.filter(({ kind }) => kind === wanted).map((line) => line[field]);
+    const stored = async (query) => (await it.client.query(query)).rows.map(({ value }) => value);
+    expect(linesOf('payment', 'at')).toEqual(
+      await stored("select seen_at as value from payments where outcome <> 'reversed' order by 1"),
+    );
+    expect(linesOf('refund', 'signature').sort()).toEqual(
+      (
+        await stored('select refund_signature as value from debts where refunded_at is not null and settlement is null')
+      ).sort(),
+    );
+    expect(linesOf('network-fee', 'amount')).toHaveLength((await stored('select from movements where fee > 0')).length);
+    expect(linesOf('rent', 'amount')).toEqual(dump === 'format-2.sql' && !backup ? [-2_039_280n] : []);
   });
   return it;
 }
