@@ -12,4 +12,14 @@ export interface Picture {
 export const PICTURES: Picture[] = [
   { name: 'overview', show: (page, { webUrl }) => page.goto(webUrl) },
   { name: 'jobs', show: (page, { webUrl }) => page.goto(`${webUrl}/jobs`) },
+  { name: 'shop', show: (page, { shopUrl }) => page.goto(shopUrl) },
+  {
+    name: 'checkout',
+    async show(page, { shopUrl }) {
+      await page.setViewportSize({ width: 1200, height: 900 });
+      await page.goto(`${shopUrl}/skills/translate`);
+      await page.getByRole('button', { name: 'Continue to payment' }).click();
+      await page.waitForURL(/jobs/);
+    },
+  },
 ];

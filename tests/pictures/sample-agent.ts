@@ -10,24 +10,25 @@ import { seedJobs } from '../support/seed.ts';
 
 export interface SampleAgent {
   webUrl: string;
+  shopUrl: string;
 }
 
 /** The skills that `seedJobs` books jobs for, at the same prices. */
-const PRICES = {
-  summarize: 'price: 0.01',
-  translate: 'price: 0.25\ntoken: usdc',
-  'site-status': 'price: 0.002',
-  'stock-price': 'price: 0.005',
-  'whois-lookup': 'price: 0.001',
+const SKILLS = {
+  summarize: 'price: 0.01\ndescription: Picks the key sentences and terms of a text in any language.',
+  translate: 'price: 0.25\ntoken: usdc\ndescription: Translates a text, and keeps its tone and layout.',
+  'site-status': 'price: 0.002\ndescription: Checks whether a website is up, and how quickly it answers.',
+  'stock-price': 'price: 0.005\ndescription: Gives the latest price of a share, and how it has moved today.',
+  'whois-lookup': 'price: 0.001\ndescription: Finds out who registered a domain, and when it expires.',
 };
 const JOBS = 2400;
 const START_MS = 90_000;
 
 /** Nobody buys these skills, so a fixed text stands in for their work, and no sandbox or model is needed. */
 async function writeSkills(folder: string): Promise<void> {
-  for (const [name, price] of Object.entries(PRICES)) {
+  for (const [name, about] of Object.entries(SKILLS)) {
     const skill = join(folder, 'skills', name);
-    const fields = `name: ${name}\ndescription: A sample skill\ncapabilities: [${name}]\n${price}`;
+    const fields = `name: ${name}\ncapabilities: [${name}]\n${about}`;
     await mkdir(skill, { recursive: true });
     await writeFile(join(skill, 'SKILL.md'), `---\n${fields}\nmode: static-file\noutput_file: result.txt\n---\n`);
     await writeFile(join(skill, 'result.txt'), 'A sample result');
@@ -44,12 +45,15 @@ export async function startSampleAgent(cleanUp: (() => unknown)[]): Promise<Samp
   cleanUp.push(() => database.release());
 
   const localnet = { relayUrls: [relay.url], rpcUrl: chain.url, blossomUrl: blossom.url };
-  const { name, address } = await createLocalAgent(folder, 'seller', localnet);
+  const { name, address } = await createLocalAgent(folder, 'seller', localnet, {
+    description: 'Small jobs on texts, sites and markets, done in seconds.',
+    shop: { contact: 'help@example.com' },
+  });
   chain.fund(address, { asset: 'sol', amount: 7_000_000_000n });
   chain.fund(address, { asset: 'usdc', amount: 100_000_000n });
   await writeSkills(folder);
 
-  const ports = ['--web-listen', '127.0.0.1:0', '--metrics-listen', '127.0.0.1:0'];
+  const ports = ['--web-listen', '--shop-listen', '--metrics-listen'].flatMap((flag) => [flag, '127.0.0.1:0']);
   const program = new Program({
     command: [process.execPath, ELISYM, 'start', name, '--headless', ...ports],
     cwd: folder,
@@ -57,13 +61,14 @@ export async function startSampleAgent(cleanUp: (() => unknown)[]): Promise<Samp
   });
   cleanUp.push(() => program.stop());
   const [, webUrl = ''] = await waitFor(program, () => /"url":"([^"]+)","msg":"web pages"/.exec(program.output));
+  const [, shopUrl = ''] = await waitFor(program, () => /"url":"([^"]+)","msg":"shop"/.exec(program.output));
   // Until every service has reported, the pages begin with a warning that the skills are closed.
   await waitFor(program, () => isSelling(program));
 
   const sql = new pg.Client(database.url);
   await sql.connect();
   await seedJobs(sql, JOBS).finally(() => sql.end());
-  return { webUrl };
+  return { webUrl, shopUrl };
 }
 
 /** Whether `elisym status` says that the agent which `start` runs is selling. */

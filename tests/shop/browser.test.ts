@@ -2,7 +2,7 @@ import { readFile } from 'node:fs/promises';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { launchChromium } from '../support/browser.ts';
 import { createWorld, printed } from '../support/world.ts';
-import { inspect, openShop, shopTab } from './support.ts';
+import { inspect, openShop, readQrCode, shopTab } from './support.ts';
 
 const REPLY = `## Hello, Pear
 
@@ -57,6 +57,9 @@ async function buyByLink({ origin, payLink }) {
   await page.getByLabel('Your file').setInputFiles(file);
   await submit(page);
   await see(page, 'Amount to pay');
+  expect(await readQrCode(page)).toBe(
+    await page.getByRole('link', { name: 'Open in a wallet app' }).getAttribute('href'),
+  );
   const signature = await payLink(page);
   await see(page, signature);
   const params = JSON.parse(await page.locator('[data-region=stage] .plain:has-text("colour")').textContent());
@@ -141,7 +144,8 @@ async function seeWhatWentWrong({ origin, world, sql, payLink }) {
   expect(await page.locator('a[href^="solana:"]').count()).toBe(0);
   await printed(world, 'refund', '--all', '--yes');
   const { rows } = await sql.query('select refund_signature from debts');
-  await reloadAndSee(rows[0].refund_signature, 'refunded');
+  await page.reload();
+  await see(page, rows[0].refund_signature);
 
   await order(page, `${origin}/skills/gratis`, 'for nothing');
   await see(page, /FOR NOTHING/);
@@ -149,7 +153,6 @@ async function seeWhatWentWrong({ origin, world, sql, payLink }) {
   await reloadAndSee('page 2 of 5', 'progress');
   await change(`status = 'failed', result = null`);
   await see(page, 'The job failed');
-  await inspect(page, 'failed');
 
   const { headers } = await fetch(page.url(), { headers: { Accept: 'text/html' } });
   expect(Object.fromEntries(headers)).toMatchObject({
@@ -160,7 +163,6 @@ async function seeWhatWentWrong({ origin, world, sql, payLink }) {
   expect((await fetch(`${page.url()}/play`, { method: 'POST' })).status).toBe(404);
   expect((await page.goto(page.url().slice(0, -1))).status()).toBe(404);
   await see(page, 'Nothing is here');
-  await inspect(page, 'not-found');
   expect(faults).toEqual([]);
 }
 
@@ -175,7 +177,6 @@ test("the demo's shop is paid by its play wallet, and stays open until it is sto
   const [, origin] = await program.printed(/^Shop +(http\S+)/m);
   const { page, faults } = await shopTab(browser, origin, { colorScheme: 'dark' });
   await page.goto(`${origin}/skills/summarize?example`);
-  await inspect(page, 'demo-skill');
   await submit(page);
   await page.getByRole('button', { name: 'Pay with the play wallet' }).click();
   await see(page, 'Key terms');

@@ -4,6 +4,7 @@ import { AxeBuilder } from '@axe-core/playwright';
 import { parseAmount, tokenWithMint } from '@elisym-fleet/shared/protocol';
 import { transferInstructions } from '@elisym-fleet/shared/solana';
 import { Connection, Keypair, VersionedTransaction } from '@solana/web3.js';
+import jsQR from 'jsqr';
 import pg from 'pg';
 import { expect, onTestFinished } from 'vitest';
 import { createWorld, FUNDS, scriptSkill } from '../support/world.ts';
@@ -126,16 +127,29 @@ export async function shopTab(browser, origin: string, options = {}) {
   return { page, faults };
 }
 
-/** Checks that the page fits a phone and that axe finds no serious fault. With SHOP_SHOTS set, saves pictures of it in that folder. */
+/** What a camera would read from the page's QR code. */
+export async function readQrCode(page) {
+  const side = 330;
+  const greys = await page.locator('img.qr').evaluate(async (image, side) => {
+    await image.decode();
+    const canvas = new OffscreenCanvas(side, side).getContext('2d');
+    canvas.drawImage(image, 0, 0, side, side);
+    return canvas
+      .getImageData(0, 0, side, side)
+      .data.filter((_, at) => at % 4 === 0)
+      .join();
+  }, side);
+  const pixels = greys.split(',').flatMap((grey) => [grey, grey, grey, 255]);
+  return jsQR(Uint8ClampedArray.from(pixels), side, side)?.data;
+}
+
+/** Checks that the page fits a phone and that axe finds no serious fault. */
 export async function inspect(page, state: string) {
   expect(await page.evaluate('document.documentElement.scrollWidth'), state).toBeLessThanOrEqual(390);
-  const { violations } = await new AxeBuilder({ page }).setLegacyMode().analyze();
+  const { violations } = await new AxeBuilder({ page })
+    .setLegacyMode()
+    .options({ resultTypes: ['violations'] })
+    .analyze();
   const serious = violations.filter(({ impact }) => impact === 'serious' || impact === 'critical');
   expect(serious.map(({ id, nodes }) => `${state}: ${id} in ${nodes[0].html}`)).toEqual([]);
-  const folder = process.env.SHOP_SHOTS;
-  if (!folder) return;
-  await page.screenshot({ path: join(folder, `${state}-narrow.png`), fullPage: true });
-  await page.setViewportSize({ width: 1100, height: 700 });
-  await page.screenshot({ path: join(folder, `${state}-wide.png`), fullPage: true });
-  await page.setViewportSize({ width: 390, height: 800 });
 }

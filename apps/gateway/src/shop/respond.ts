@@ -1,6 +1,7 @@
 import type { Context, MiddlewareHandler } from 'hono';
 import { accepts } from 'hono/accepts';
 import type { ContentfulStatusCode } from 'hono/utils/http-status';
+import { z } from 'zod';
 import { publicPath, publicUrl } from '../jobs/public-url.ts';
 import { errorPage } from './pages/error.ts';
 import { layout, type Page } from './pages/layout.ts';
@@ -17,6 +18,9 @@ const CONTENT_SECURITY_POLICY = [
   "base-uri 'none'",
   "frame-ancestors 'none'",
 ].join('; ');
+
+/** An answer that says more, such as a failed job's, must reach its buyer whole. */
+const bareError = z.strictObject({ error: z.string() });
 
 /** Answers with the page that `draw` makes. */
 export type Respond = (context: Context, draw: (shop: Shop) => Page) => Response | Promise<Response>;
@@ -44,8 +48,8 @@ export function errorPages(respond: Respond): MiddlewareHandler {
     const { status, headers } = context.res;
     const isError = status >= 400 && status !== 402 && headers.get('Content-Type')?.startsWith('application/json');
     if (!isError || !prefersHtml(context)) return;
-    const { error } = (await context.res.clone().json()) as { error?: unknown };
-    if (typeof error !== 'string') return;
+    const error = bareError.safeParse(await context.res.clone().json()).data?.error;
+    if (error === undefined) return;
     context.res = await respond(context, (shop) => errorPage(shop, status as ContentfulStatusCode, error));
   };
 }

@@ -24,7 +24,7 @@ function skillCard(shop: Shop, skill: Skill, isOpen: boolean): Markup {
   return html`<li class="card skill">
     <h2>${monogram(skill.name)}<a href="${shop.path(skillPath('skills', skill))}">${skill.name}</a></h2>
     <p>${skill.description}</p>
-    <div class="row"><strong>${priceTag(skill)}</strong>${badges}</div>
+    <div class="row"><strong>${priceTag(skill)}</strong><span class="row">${badges}</span></div>
   </li>`;
 }
 

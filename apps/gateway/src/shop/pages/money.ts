@@ -42,7 +42,7 @@ function debtNotice(shop: Shop, found: BuyersJob, debt: Debt): Markup {
     return notice('good', `${amount} was refunded`, html`${why}${proof}`);
   }
   const next = debt.payer
-    ? html`It goes back to the wallet that paid, and this page will then show the transaction. If it does not come, write to ${ask}.`
+    ? html`The money goes back to the wallet that paid, and this page will then show the transaction. If it does not come, write to ${ask}.`
     : html`The payment does not show whose wallet it came from, so tell ${ask} where to send it.`;
   return notice('warn', `${amount} is owed back to you`, html`${why} ${next}`);
 }
@@ -53,7 +53,7 @@ export function moneyNotices(shop: Shop, found: BuyersJob): Markup {
   const isOurs = (debt: Debt): number => Number(debt.asset === job.asset);
   const debts = found.debts.toSorted((a, b) => isOurs(b) - isOurs(a) || Number(b.amount - a.amount));
   const wasLate = !isUnpaid(found) && job.paidAt && job.expiresAt && job.paidAt > job.expiresAt;
-  return html`${wasLate && notice('good', 'Your late payment was accepted', 'It arrived after the invoice had expired, and still paid for this order.')}
+  return html`${wasLate && notice('good', 'Your late payment was accepted', 'The shop saw it after the invoice had expired, but it still counts.')}
     ${debts.slice(0, MAX_DEBTS).map((debt) => debtNotice(shop, found, debt))}
     ${debts.length > MAX_DEBTS && html`<p class="hint">${debts.length - MAX_DEBTS} smaller payments are not shown.</p>`}`;
 }
@@ -71,7 +71,8 @@ export function receipt(shop: Shop, found: BuyersJob): Markup {
     ['Price', isFree(job) ? 'Free' : formatMoney(job)],
     ['Network', !isFree(job) && networkName(shop)],
     ['Paid', !isFree(job) && (isPaid ? utc(job.paidAt) : 'Not paid')],
-    ['To', job.recipient && html`<code>${job.recipient}</code>`],
+    // Shown earlier, it would invite a transfer by hand, which names no order.
+    ['To', isPaid && job.recipient && html`<code>${job.recipient}</code>`],
     ['From', isPaid && payer && html`<code>${payer}</code>`],
     ['Transaction', isPaid && job.signature && transaction(shop, job.signature)],
   ];

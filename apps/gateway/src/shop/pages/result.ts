@@ -27,5 +27,6 @@ export function result({ url, result: text = '', files = [] }: JobJson, skill: S
     ${writesMarkdown(skill) ? markdown(shown) : plainText(shown)}
     ${shown.length < text.length && html`<p class="hint">This is only its start. The download has all of it.</p>`}
     ${items.length > 0 && html`<ul class="files">${items}</ul>`}
-    ${text ? html`<a class="button quiet" href="${url}/result.txt">Download the text</a>` : items.length === 0 && html`<p>The result is empty.</p>`}`;
+    ${text ? html`<a class="button quiet" href="${url}/result.txt">Download the text</a>` : items.length === 0 && html`<p>The result is empty.</p>`}
+    <p class="hint">Save what you need, since the shop does not keep results for ever.</p>`;
 }

@@ -17,10 +17,15 @@ interface FormState {
   refusal?: Refusal;
 }
 
+function describeValue(value: unknown): string {
+  if (typeof value === 'boolean') return value ? 'Yes' : 'No';
+  return Array.isArray(value) ? value.map(asText).join(' · ') || 'None' : asText(value);
+}
+
 /** An example, or what a customer sent. */
 export function shownInput(text: string, params: Params = {}, fileName?: string): Markup {
   const facts = [...Object.entries(params), ...(fileName === undefined ? [] : [['File', fileName]])];
-  const rows = facts.map(([name, value]) => html`<dt>${name}</dt><dd>${asText(value)}</dd>`);
+  const rows = facts.map(([name, value]) => html`<dt>${name}</dt><dd>${describeValue(value)}</dd>`);
   return html`${text.trim() && html`<blockquote>${plainText(text)}</blockquote>`}${rows.length > 0 && html`<dl>${rows}</dl>`}`;
 }
 
@@ -39,7 +44,8 @@ function termsCard(shop: Shop, { price, pricing, refundRefusals }: Skill): Marku
   const cost = pricing ? `${formatRates(price.asset, pricing)}, and at most ${formatMoney(price)}` : formatMoney(price);
   return html`<section class="card"><h2>Terms</h2><dl>
     <dt>Price</dt><dd>${cost}</dd>
-    <dt>Paid</dt><dd>Before the work (${networkName(shop)})</dd>
+    <dt>Paid</dt><dd>Before the work</dd>
+    <dt>Network</dt><dd>${networkName(shop)}</dd>
     <dt>If it fails</dt><dd>The price is owed back to you</dd>
     <dt>If it declines</dt><dd>The price is ${refundRefusals ? 'owed back to you' : 'not given back'}</dd>
   </dl></section>`;
