@@ -1,7 +1,7 @@
 import { describeFeePayerCosts, describeMovement, explorerLink, reconciliationLines } from '@elisym-fleet/shared/books';
 import type { Agent } from '@elisym-fleet/shared/config';
 import { currentBalances, type Db, feePayerCosts, listUnexplained, reconcile } from '@elisym-fleet/shared/ledger';
-import { formatAmount, symbolOf } from '@elisym-fleet/shared/protocol';
+import { assetsOn, formatAmount, symbolOf } from '@elisym-fleet/shared/protocol';
 import { formatTime } from '@elisym-fleet/shared/wording';
 import { html } from 'hono/html';
 import { watchedBalances } from '../statement.ts';
@@ -21,7 +21,8 @@ export async function walletPage(db: Db, { address, network }: Agent): Promise<P
   const watched = await watchedBalances(db);
   const balances = watched && (await currentBalances(db, watched));
   const feePayer = describeFeePayerCosts(await feePayerCosts(db, {}));
-  const cards = (await reconcile(db)).map((reconciliation) => {
+  const reconciliations = (await reconcile(db)).filter(({ asset }) => assetsOn(network).includes(asset));
+  const cards = reconciliations.map((reconciliation) => {
     const { asset } = reconciliation;
     const rows = reconciliationLines(reconciliation, balances?.[asset]).map(
       ({ key, label, amount }) =>
