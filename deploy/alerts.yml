@@ -75,6 +75,14 @@ groups:
           summary: No gateway can settle a payment.
           description: "`elisym status` says why. Most often the fee payer needs SOL."
 
+      - alert: ElisymDelegationClosed
+        expr: max(elisym_delegation_open) == 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: No delegated job is taken.
+          description: "`elisym status` says why. Most often the delegate needs SOL."
+
       - alert: ElisymShopClosed
         expr: max(elisym_shop_open) == 0
         for: 5m

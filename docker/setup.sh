@@ -38,6 +38,10 @@ elisym export agent --to "$out" >/dev/null
 
 serves="$(elisym config get agent payment.network) agent $(sed -n 's/^public_key = "\(.*\)"$/\1/p' "$out/config.toml")"
 [ -f /volumes/setup/serves ] || keep /volumes/setup/serves "$serves"
+# The volumes may have been made under a Nostr key that "elisym rotate" has since replaced.
+for key in $(sed -n 's/^public = "\(.*\)"$/\1/p' "$out/config.toml"); do
+  [ "$(cat /volumes/setup/serves)" != "${serves% *} $key" ] || keep /volumes/setup/serves "$serves"
+done
 [ "$(cat /volumes/setup/serves)" = "$serves" ] ||
   fail "these volumes hold the ledger of the $(cat /volumes/setup/serves), not of the $serves;" \
     "give each agent and network a COMPOSE_PROJECT_NAME of its own in .env"

@@ -15,6 +15,8 @@ secretGenerator:
       - secrets/DATABASE_URL
       - secrets/REDIS_URL
       - export/ingest/ELISYM_NOSTR_SECRET_KEY
+      # After `elisym rotate nostr`, to answer the jobs from before:
+      # - export/ingest/ELISYM_FORMER_NOSTR_SECRET_KEYS
       # With alerts.webhook_url, here and for the payment watcher:
       # - export/ingest/ELISYM_ALERTS_URL
   - name: payment-watcher
@@ -22,6 +24,8 @@ secretGenerator:
       - secrets/DATABASE_URL
       - secrets/REDIS_URL
       - export/payment-watcher/SOLANA_RPC_URL
+      # With a delegate key, which no other service may have:
+      # - export/payment-watcher/ELISYM_DELEGATE_SECRET_KEY
       # For automatic refunds. Delete the next line if refunds.auto is off:
       - export/payment-watcher/ELISYM_SOLANA_SECRET_KEY
   - name: worker

@@ -9,6 +9,7 @@ import { fundFeePayer } from '../support/x402-buyer.ts';
 
 const read = (path: string) => readFile(new URL(`../../${path}`, import.meta.url), 'utf8');
 const OF_A_GATEWAY = ['elisym_fee_payer_sol', 'elisym_shop_open', 'elisym_x402_open'];
+const OF_A_DELEGATE = ['elisym_delegate_sol', 'elisym_delegation_open'];
 const namesIn = (text: string) => [...new Set(text.match(/elisym_\w+/g))].sort();
 
 test('the metrics count what happened, and are those that the docs and the alert rules name', async () => {
@@ -49,7 +50,7 @@ test('the metrics count what happened, and are those that the docs and the alert
   });
   const text = await agent.text();
   expect(text).not.toMatch(/private|:\/\/|test-model-key/);
-  const served = namesIn([...text.match(/^# TYPE \S+/gm), ...OF_A_GATEWAY].join());
+  const served = namesIn([...text.match(/^# TYPE \S+/gm), ...OF_A_GATEWAY, ...OF_A_DELEGATE].join());
   expect(namesIn(await read('docs/monitoring.md'))).toEqual(served);
   const { rules } = parse(await read('deploy/alerts.yml')).groups[0];
   expect(rules.length).toBeGreaterThan(0);

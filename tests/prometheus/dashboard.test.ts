@@ -11,7 +11,9 @@ test("promtool accepts a fleet's metrics, and Prometheus answers every query of 
   const env = { ELISYM_FEE_PAYER_SECRET_KEY: fundFeePayer(world.chain, world.agent.address) };
   const fleet = await Promise.all([
     startMonitored(world, ['--role', 'ingest', '--role', 'gateway', '--x402-listen', '127.0.0.1:0'], env),
-    startMonitored(world, ['--role', 'payment-watcher', '--role', 'worker']),
+    startMonitored(world, ['--role', 'payment-watcher', '--role', 'worker'], {
+      ELISYM_DELEGATE_SECRET_KEY: fundFeePayer(world.chain, world.agent.address),
+    }),
   ]);
   await world.ready();
   await (await order(world.customer(), 'shout', 'text')).result();

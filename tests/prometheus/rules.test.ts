@@ -33,6 +33,7 @@ const CASES = [
   [undefined, {}],
   [undefined, { ...NO_INGEST, elisym_x402_open: '1x120' }],
   [undefined, { ...NO_INGEST, elisym_shop_open: '1x120' }],
+  ['ElisymDelegationClosed', { elisym_delegation_open: '0x120' }],
   ['ElisymShopClosed', { elisym_shop_open: '0x120' }],
   ['ElisymPaidJobWaiting', { elisym_oldest_waiting_job_age_seconds: '0+60x120' }],
   ['ElisymPaymentsUnseen', { 'elisym_scan_lag_seconds{instance="a"}': '61x120' }],

@@ -22,7 +22,7 @@ export interface Problem {
 
 export function currentProblems(facts: Facts, debts: Pick<DebtTotal, 'asset' | 'owed'>[]): Problem[] {
   const { reports, lateResults = 0 } = facts;
-  const { skills, relays } = healthOf(facts, '');
+  const { skills, relays, delegate } = healthOf(facts, '');
   const watchers = reports.filter((report) => report.role === 'payment-watcher');
   const balances = balancesOf(reports);
   const owing = debts.filter(({ owed }) => owed > 0n);
@@ -42,6 +42,11 @@ export function currentProblems(facts: Facts, debts: Pick<DebtTotal, 'asset' | '
     node && { key: 'node', text: `Solana node: ${node}`, over: 'the Solana node is well again' },
     door && { key: 'x402', text: `nothing is sold by x402: ${door}`, over: 'the x402 door is open again' },
     shop && { key: 'shop', text: `shop: ${shop}`, over: 'the shop can be paid for every skill again' },
+    delegate?.problem && {
+      key: 'delegate',
+      text: `no delegated job is taken: ${delegate.problem}`,
+      over: 'delegated jobs are taken again',
+    },
     queue && { key: 'queue', text: queue, over: 'the queues work again' },
     watchers.some(({ holes }) => holes) && {
       key: 'hole',

@@ -22,6 +22,8 @@ const HELP = {
   elisym_shop_open: 'Whether the shop of this gateway can be paid for each of its skills.',
   elisym_x402_open: 'Whether this gateway can settle a payment.',
   elisym_fee_payer_sol: 'The balance of the key that pays the fees of x402 buyers.',
+  elisym_delegation_open: 'Whether the delegate of this watcher can pay for a pull.',
+  elisym_delegate_sol: 'The balance of the key that signs and pays for pulls.',
   elisym_skill_open: 'Whether this worker can run a skill.',
   elisym_skill_on_sale: 'Whether the whole paid path of a skill is proved, so that requests for it get an invoice.',
 };
@@ -75,6 +77,10 @@ export function gaugesOf(ready: boolean, vitals: Vitals | undefined): Registry {
       // For a watcher that has never reached the chain, the lag is the time since it started.
       set('elisym_scan_lag_seconds', report.scanLagSecs ?? process.uptime());
       set('elisym_scan_holes', report.holes);
+      if (report.delegate?.lamports !== undefined) {
+        set('elisym_delegation_open', !report.delegate.problem);
+        set('elisym_delegate_sol', wholeUnits({ asset: NATIVE, amount: BigInt(report.delegate.lamports) }));
+      }
     }
   }
   return registry;

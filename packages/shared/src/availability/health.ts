@@ -1,9 +1,9 @@
-import { EVERY_SKILL, type ServiceReport } from '../ledger/index.ts';
+import { type DelegateState, EVERY_SKILL, type ServiceReport } from '../ledger/index.ts';
 import { type Asset, perAsset } from '../protocol/index.ts';
 import { DOOR_ROLES, type Role, SELLING_ROLES } from '../roles/index.ts';
 import { commandLine, counted } from '../wording/index.ts';
 import type { Facts } from './facts.ts';
-import { AGENT_PAUSED, type Closure, type Offer, whyClosed } from './why-closed.ts';
+import { AGENT_PAUSED, type Closure, currentDelegate, type Offer, whyClosed } from './why-closed.ts';
 
 const LATE_SCAN_SECS = 15;
 const HOLE = 'Solana node: its history has a hole, which may hide a payment';
@@ -14,6 +14,8 @@ export interface Health {
   relays: { host: string; connected: boolean; unreadable?: string }[];
   /** The addresses of its shop. Copies behind one proxy share one. */
   shops: string[];
+  /** Absent unless a watcher has the delegate's key. */
+  delegate?: DelegateState;
   /** What keeps the agent from selling, the worst first. */
   problems: string[];
 }
@@ -128,14 +130,17 @@ export function healthOf(facts: Facts, agentName: string): Health {
     unreadable ? `relay ${host} cannot be read: ${unreadable}` : [],
   );
   const late = facts.lateResults ? [describeLateResults(facts.lateResults, agentName)] : [];
+  const delegate = currentDelegate(facts);
 
   return {
     skills,
+    delegate,
     relays,
     shops: distinct(reports.flatMap((report) => (report.role === 'gateway' && report.shop?.url) || [])),
     problems: [
       ...faults,
       ...unexplained,
+      ...(delegate?.problem ? [`delegation: ${delegate.problem}`] : []),
       ...distinct(unread),
       ...late,
       ...distinct(badEdits),

@@ -3,6 +3,7 @@ export { PassphraseNeeded, WrongPassphrase } from './ciphers.ts';
 export { readTemplate } from './cli-layouts.ts';
 export { explain } from './config-file.ts';
 export { copiesOf, keepCopy, nextCopyOf } from './copies.ts';
+export { hasDelegateTable, readDelegateKey } from './delegate-key.ts';
 export { type ConfigDocument, isTable, tableAt } from './document.ts';
 export { createAgent, editAgent, editableFile, importAgent, setPassphrase } from './edit.ts';
 export { elisymHome, readFailure, readSecret, withoutSecrets } from './environment.ts';

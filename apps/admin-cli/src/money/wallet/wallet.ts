@@ -1,4 +1,4 @@
-import { type Agent, hasPassphrase } from '@elisym-fleet/shared/config';
+import { type Agent, hasPassphrase, type Secrets } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { describeError, printable } from '@elisym-fleet/shared/log';
 import {
@@ -30,10 +30,22 @@ interface WalletState {
   balances?: Record<Asset, bigint>;
   airdrop?: string;
   problem?: string;
-  feePayer?: { address: string; lamports: bigint };
+  feePayer?: Signer;
+  delegate?: Signer;
 }
 
-async function read(agent: Agent, lamports: bigint | undefined, feePayer: string | undefined): Promise<WalletState> {
+/** A key beside the wallet's, which pays network fees from SOL of its own. */
+interface Signer {
+  address: string;
+  lamports: bigint;
+}
+
+const signerJson = ({ address, lamports }: Signer): Record<string, string> => ({
+  address,
+  [NATIVE]: formatAmount({ asset: NATIVE, amount: lamports }),
+});
+
+async function read(agent: Agent, lamports: bigint | undefined, secrets: Secrets): Promise<WalletState> {
   const { address, network } = agent;
   const state: WalletState = {};
   await withNode(agent, async (rpc) => {
@@ -43,7 +55,12 @@ async function read(agent: Agent, lamports: bigint | undefined, feePayer: string
       state.problem = describeError(error);
     }
     state.balances = await readBalances(rpc, address, network);
-    if (feePayer) state.feePayer = { address: feePayer, lamports: await balanceOf(rpc, feePayer, NATIVE, network) };
+    const readSigner = async (secret: string): Promise<Signer> => {
+      const signer = walletFromSecret(secret).publicKey.toBase58();
+      return { address: signer, lamports: await balanceOf(rpc, signer, NATIVE, network) };
+    };
+    if (secrets.feePayerKey) state.feePayer = await readSigner(secrets.feePayerKey);
+    if (secrets.delegateKey) state.delegate = await readSigner(secrets.delegateKey);
   }).catch((error) => {
     const cause = describeError(error);
     state.problem ??= lamports && !state.airdrop ? airdropUnavailable(cause) : cause;
@@ -65,6 +82,8 @@ function show({ name, address, network }: Agent, state: WalletState): void {
     console.log(
       `x402     fees are paid by ${state.feePayer.address}, which holds ${formatLamports(state.feePayer.lamports)}`,
     );
+  if (state.delegate)
+    console.log(`Delegate ${state.delegate.address}, which holds ${formatLamports(state.delegate.lamports)}`);
   if (state.airdrop) console.log(`Airdrop  ${printable(state.airdrop)}`);
 }
 
@@ -76,30 +95,28 @@ export async function wallet(name: string | undefined, options: WalletOptions): 
   const lamports = options.airdrop === undefined ? undefined : positiveAmount(options.airdrop, NATIVE, '--airdrop');
   const opened = await openAgent(name, process.env);
   const { agent } = opened;
-  const unlocks = opened.locked.includes('fee-payer') && hasPassphrase(process.env);
-  const { feePayerKey } = (unlocks ? await openAgent(agent.name, process.env, { secrets: ['fee-payer'] }) : opened)
-    .secrets;
+  const wanted = opened.locked.filter((kind) => kind === 'fee-payer' || kind === 'delegate');
+  const unlocks = wanted.length > 0 && hasPassphrase(process.env);
+  const { secrets } = unlocks ? await openAgent(agent.name, process.env, { secrets: wanted }) : opened;
   const { address, network } = agent;
   if (lamports && network === 'mainnet') {
     throw new UsageError(`there are no airdrops on mainnet, where SOL is real money; send SOL to ${address}`);
   }
-  const state = await read(agent, lamports, feePayerKey && walletFromSecret(feePayerKey).publicKey.toBase58());
+  const state = await read(agent, lamports, secrets);
   const decimal = (asset: Asset): string | null => {
     const amount = state.balances?.[asset];
     return amount === undefined || !assetsOn(network).includes(asset) ? null : formatAmount({ asset, amount });
   };
   if (options.json) {
-    const { feePayer } = state;
+    const { feePayer, delegate } = state;
     printJson({
       name: agent.name,
       address,
       network,
       ...perAsset(decimal),
       airdrop_signature: state.airdrop ?? null,
-      fee_payer: feePayer && {
-        address: feePayer.address,
-        [NATIVE]: formatAmount({ asset: NATIVE, amount: feePayer.lamports }),
-      },
+      fee_payer: feePayer && signerJson(feePayer),
+      delegate: delegate && signerJson(delegate),
     });
   } else show(agent, state);
   if (state.problem) throw new Error(state.problem);

@@ -3,11 +3,12 @@ import { editableFile, listAgents, readAgentInfo } from '@elisym-fleet/shared/co
 import { decodeText } from '@elisym-fleet/shared/documents';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { printable } from '@elisym-fleet/shared/log';
-import { feePayerOf, generateWalletSecret } from '@elisym-fleet/shared/solana';
+import { delegateOf, feePayerOf, generateWalletSecret } from '@elisym-fleet/shared/solana';
 import { chooseAgent } from '../../open-agent.ts';
 import { printJson, printTable } from '../../terminal/output.ts';
 import { askSecret } from '../../terminal/prompts.ts';
 import {
+  DELEGATE_KEY,
   FEE_PAYER_KEY,
   faultOf,
   isKey,
@@ -68,6 +69,20 @@ async function readUnseen(key: string): Promise<string> {
   return piped;
 }
 
+/** The fee payer and the delegate pay network fees, and each must have a key that nothing else uses. */
+async function saveSigner(editor: ConfigEditor, key: string, typed: string): Promise<void> {
+  const secret = typed === 'new' ? generateWalletSecret() : typed.trim();
+  const { agent, secrets } = await editor.open(['fee-payer', 'delegate']);
+  const isDelegate = key === DELEGATE_KEY;
+  if (!isDelegate && secret === secrets.delegateKey)
+    throw new Error("the fee payer's key is the delegate's; give it one of its own");
+  const signer = isDelegate
+    ? delegateOf(secret, agent.address, secrets.feePayerKey)
+    : feePayerOf(secret, agent.address);
+  await save(editor, key, secret);
+  console.log(`Send about 0.02 SOL to the ${isDelegate ? 'delegate' : 'fee payer'}, ${signer.publicKey.toBase58()}.`);
+}
+
 export async function configSet(words: string[], options: { yes?: boolean }): Promise<void> {
   const [name, word, given] = await split(words, 3);
   if (word === undefined) throw new UsageError('name a setting and its value; "elisym config get" lists them');
@@ -76,12 +91,7 @@ export async function configSet(words: string[], options: { yes?: boolean }): Pr
   if (given === undefined && !mayBeUnseen) throw new UsageError(`give the value: elisym config set ${key} <value>`);
   const editor = await editorOf(name, options.yes);
   const typed = given === undefined || (given === '-' && mayBeUnseen) ? await readUnseen(key) : given;
-  if (key === FEE_PAYER_KEY) {
-    const secret = typed === 'new' ? generateWalletSecret() : typed.trim();
-    const { publicKey } = feePayerOf(secret, (await editor.open([])).agent.address);
-    await save(editor, key, secret);
-    return console.log(`Send about 0.02 SOL to the fee payer, ${publicKey.toBase58()}.`);
-  }
+  if (key === FEE_PAYER_KEY || key === DELEGATE_KEY) return saveSigner(editor, key, typed);
   await save(editor, key, key === 'llm.provider' && typed === 'none' ? undefined : parseSetting(key, typed));
 }
 

@@ -5,6 +5,7 @@ import { readSales } from '../status/sales.ts';
 import { blossomCheck } from './blossom.ts';
 import { type Check, type CheckResult, runCheck, skipped } from './check.ts';
 import { addressCheck, type Examined, examineConfig, policiesCheck, UNLOCK } from './config.ts';
+import { delegateCheck } from './delegate.ts';
 import { feePayerCheck } from './fee-payer.ts';
 import { fileModesCheck } from './file-modes.ts';
 import { modelCheck } from './models.ts';
@@ -30,6 +31,7 @@ function checksOf(known: AgentInfo, { loaded }: Examined, skills: Promise<Skill[
     blossomCheck(settings.blossom.server, loaded?.secrets.nostrKey, skills),
     ...(loaded ? [modelCheck(loaded, skills, env)] : []),
     ...(loaded?.secrets.feePayerKey ? [feePayerCheck(loaded)] : []),
+    ...(loaded ? [delegateCheck(loaded, skills)] : []),
     ...(publicKey ? [nip05Check(settings.nip05, publicKey)] : []),
   ];
 }

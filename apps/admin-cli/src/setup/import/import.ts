@@ -57,10 +57,11 @@ function printReport({ file, jobs, finished, failedAfterPayment, problems }: Imp
   say(`Failed there after payment, and not booked as owed here: ${ids}`);
 }
 
-function printExtras({ policies, identities, conversations }: ImportedExtras, dryRun: boolean): void {
+function printExtras({ policies, identities, conversations, delegate }: ImportedExtras, dryRun: boolean): void {
   const brought = [
     policies.length > 0 && `the policies ${policies.join(', ')}`,
     identities.length > 0 && `the identities ${identities.join(', ')}`,
+    delegate && 'the delegate key',
     conversations > 0 && counted(conversations, 'conversation'),
   ].filter(Boolean);
   if (brought.length > 0) say(`${dryRun ? 'Would bring' : 'Brought'} ${brought.join('; ')}.`);

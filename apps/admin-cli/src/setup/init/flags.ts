@@ -19,6 +19,7 @@ export function declareInit(program: Command): void {
     .option('--address <address>', 'be paid at this Solana address, and keep no wallet key')
     .option('--passphrase <text>', 'encrypt the keys; safer in ELISYM_PASSPHRASE or ELISYM_PASSPHRASE_FILE')
     .option('--x402', 'also make the key that pays the fees of x402 buyers')
+    .option('--delegation', 'also make the delegate key, which customers approve in order to pay by delegation')
     .option('--auto-refunds', 'pay failed jobs back with no person; the default, unless --address is given')
     .option('--no-auto-refunds', 'leave every refund to "elisym refund"')
     .option('--first-skill', 'create a skill in ./skills if there is none')

@@ -18,6 +18,7 @@ const SKILLS = 'skills';
 interface InitOptions extends InitFlags {
   firstSkill?: boolean;
   x402?: boolean;
+  delegation?: boolean;
   refundPolicy?: boolean;
   config?: string;
   json?: boolean;
@@ -67,6 +68,8 @@ export async function init(argument: string | undefined, options: InitOptions): 
   const address = answers.address ?? walletFromSecret(walletKey).publicKey.toBase58();
   const wallet = answers.address ? { address } : { address, solana_secret_key: walletKey };
   const payment = { chain: 'solana', network, rpc_url: rpcUrl, ...wallet };
+  const delegateKey = options.delegation ? generateWalletSecret() : undefined;
+  const delegate = delegateKey && walletFromSecret(delegateKey).publicKey.toBase58();
   const document = {
     name,
     description,
@@ -75,6 +78,7 @@ export async function init(argument: string | undefined, options: InitOptions): 
     public_key: publicKey,
     ...template?.more,
     ...(options.x402 && { x402: { fee_payer_secret_key: generateWalletSecret() } }),
+    ...(delegateKey && { delegation: { delegate_secret_key: delegateKey } }),
     payment,
     refunds: { auto: autoRefunds },
     llm,
@@ -92,13 +96,23 @@ export async function init(argument: string | undefined, options: InitOptions): 
   const npub = toNpub(publicKey);
   if (options.json) {
     const kept = { config, encrypted: Boolean(passphrase), receive_only: Boolean(answers.address) };
-    printJson({ name, npub, public_key: publicKey, address, network, ...kept, auto_refunds: autoRefunds, next });
+    printJson({
+      name,
+      npub,
+      public_key: publicKey,
+      address,
+      delegate,
+      network,
+      ...kept,
+      auto_refunds: autoRefunds,
+      next,
+    });
     return void process.stderr.write(`The keys are in ${printable(config)}.\n${backupAdvice(answers)}\n`);
   }
   console.log(`${isInteractive() ? '\n' : ''}Created the agent ${name} on ${network}.
 
   Address  ${address}${answers.address ? ' (receive-only)' : ''}
-  npub     ${npub}
+  npub     ${npub}${delegate ? `\n  Delegate ${delegate} (send it about 0.02 SOL, for its fees)` : ''}
   Config   ${printable(config)}
   Refunds  ${autoRefunds ? 'automatic for failed jobs, up to a daily limit' : 'by "elisym refund"'}
 

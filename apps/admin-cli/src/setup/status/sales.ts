@@ -10,7 +10,10 @@ import { formatCustomer } from '@elisym-fleet/shared/protocol';
 const ANSWER_MS = 5000;
 
 /** `copies` is undefined when the ledger cannot be read, so that nobody is told that a running agent is stopped. */
-type Sales = Pick<Health, 'skills' | 'shops' | 'problems'> & { copies: Copy[] | undefined; blocked: string[] };
+type Sales = Pick<Health, 'skills' | 'shops' | 'problems' | 'delegate'> & {
+  copies: Copy[] | undefined;
+  blocked: string[];
+};
 
 /** What a running agent sells, as seen from outside it. It creates no ledger, and rejects only with `WrongLedger`. */
 export async function readSales(agent: Agent, env: NodeJS.ProcessEnv): Promise<Sales> {

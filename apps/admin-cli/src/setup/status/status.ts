@@ -1,5 +1,6 @@
-import { type Agent, loadAgent } from '@elisym-fleet/shared/config';
+import { type Agent, loadAgent, type Secrets } from '@elisym-fleet/shared/config';
 import { formatProblem } from '@elisym-fleet/shared/documents';
+import type { DelegateState } from '@elisym-fleet/shared/ledger';
 import { printable } from '@elisym-fleet/shared/log';
 import { formatAmount, NATIVE, toNpub } from '@elisym-fleet/shared/protocol';
 import { counted, formatTime } from '@elisym-fleet/shared/wording';
@@ -19,6 +20,20 @@ function describeWallet({ receiveOnly }: Agent): string {
   return receiveOnly ? 'none: this agent only receives' : 'present';
 }
 
+/** The running watcher knows the delegate and its balance. For a stopped agent, only the key can tell its address. */
+async function delegateShown(
+  live: DelegateState | undefined,
+  { delegateKey }: Secrets,
+): Promise<{ address: string; sol: string | null } | undefined> {
+  if (live) {
+    const { address, lamports } = live;
+    return { address, sol: lamports === undefined ? null : formatAmount({ asset: NATIVE, amount: BigInt(lamports) }) };
+  }
+  if (!delegateKey) return undefined;
+  const { walletFromSecret } = await import('@elisym-fleet/shared/solana');
+  return { address: walletFromSecret(delegateKey).publicKey.toBase58(), sol: null };
+}
+
 type Row = [label: string, value: string];
 
 const listed = (label: string, values: string[]): Row[] =>
@@ -27,7 +42,9 @@ const listed = (label: string, values: string[]): Row[] =>
 export async function status(name: string | undefined, options: { json?: boolean }): Promise<void> {
   const { env } = process;
   const chosen = await chooseAgent(name, env);
-  const { agent, warnings } = await withPassphrase(chosen, (passphrase) => loadAgent(chosen, env, { passphrase }));
+  const { agent, secrets, warnings } = await withPassphrase(chosen, (passphrase) =>
+    loadAgent(chosen, env, { passphrase }),
+  );
   for (const warning of warnings) printWarning(formatProblem(warning));
   const { settings, address, network, layout, encrypted } = agent;
   const { description, llm } = settings;
@@ -38,6 +55,7 @@ export async function status(name: string | undefined, options: { json?: boolean
   const sales = await readSales(agent, env);
   const { skills, shops, problems, copies = [], blocked } = sales;
   const running = sales.copies ? copies.length > 0 : null;
+  const delegate = await delegateShown(sales.delegate, secrets);
   if (options.json) {
     return printJson({
       name: agent.name,
@@ -45,6 +63,7 @@ export async function status(name: string | undefined, options: { json?: boolean
       npub,
       public_key: agent.publicKey,
       address,
+      delegate: delegate ?? null,
       network,
       rpc_url: node,
       relays,
@@ -74,6 +93,7 @@ export async function status(name: string | undefined, options: { json?: boolean
     ['npub', npub],
     ['Address', address],
     ['Wallet key', describeWallet(agent)],
+    ...listed('Delegate', delegate ? [`${delegate.address}${delegate.sol ? `, with ${delegate.sol} SOL` : ''}`] : []),
     ['Network', `${network}, through ${node}`],
     ...listed('Relays', relays),
     ['Price', `${price} SOL, for TOML skills that name none`],
