@@ -97,7 +97,14 @@ export async function startWorker(dependencies: WorkerDependencies): Promise<{
     skills: loadedSkills.all.map(stateOf),
     models: runner.models(),
   });
-  beat = heartbeat(ledger.db, report, stopping.signal, log);
+  // The heartbeat outlasts the drain, so that no migration, restore or change of keys begins under a running job.
+  const drained = new AbortController();
+  beat = heartbeat(
+    ledger.db,
+    () => (stopping.signal.aborted ? { role: 'worker', draining: true } : report()),
+    drained.signal,
+    log,
+  );
 
   return {
     report,
@@ -109,7 +116,9 @@ export async function startWorker(dependencies: WorkerDependencies): Promise<{
     async stop(deadline) {
       loadedSkills.stop();
       stopping.abort();
+      beat.wake();
       await consumer.stop(deadline);
+      drained.abort();
       await withTimeout(beat.done, STOP_MS, 'stopping').catch(() => {});
     },
   };

@@ -70,7 +70,6 @@ const serviceReport = z.discriminatedUnion('role', [
         fileServerUse: fileServerUse.optional(),
       }),
     ),
-    /** Absent while no skill has files. */
     fileServer: fileServerState.optional(),
     /** It has just started and is waiting to hear from the other services, so it answers nobody yet. */
     holding: z.boolean(),
@@ -147,10 +146,21 @@ const serviceReport = z.discriminatedUnion('role', [
 
 export type ServiceReport = z.infer<typeof serviceReport>;
 
+/** A worker that is finishing its last jobs. It counts as running, but not as a service that can take work. */
+interface DrainingReport {
+  role: 'worker';
+  draining: true;
+}
+
 const copyInfo = z.object({ host: z.string(), pid: z.int(), since: z.iso.datetime() });
 
 /** Keeps a service's report in the ledger until `signal` aborts, and then takes it out. */
-export function heartbeat(db: Db, report: () => ServiceReport, signal: AbortSignal, log: Logger): Loop {
+export function heartbeat(
+  db: Db,
+  report: () => ServiceReport | DrainingReport,
+  signal: AbortSignal,
+  log: Logger,
+): Loop {
   const id = randomUUID();
   const copy = { host: hostname(), pid: process.pid, since: new Date().toISOString() };
   const loop = repeat({ what: 'the heartbeat', everyMs: BEAT_MS, signal, log }, async () => {
@@ -204,7 +214,7 @@ const liveStatement = memo((db: Db) =>
     .prepare('live_services'),
 );
 
-/** The reports of the services that are alive, freshest first. */
+/** The reports of the services that are alive, freshest first. A draining worker has no such report. */
 export async function liveServices(db: Db, withinSecs = ALIVE_SECS): Promise<ServiceReport[]> {
   const rows = await liveStatement(db).execute({ withinSecs });
   return rows.flatMap((row) => serviceReport.safeParse(row.report).data ?? []);

@@ -1,7 +1,7 @@
 import { and, eq, gt, inArray, isNull, max, sql } from 'drizzle-orm';
 import type { Money, Network } from '../../protocol/index.ts';
 import type { Db } from '../database.ts';
-import { liveServices } from '../heartbeats.ts';
+import { lastHeartbeat } from '../heartbeats.ts';
 import { type ListedDebt, listOwed } from '../money/debts.ts';
 import { peekLedger } from '../peek.ts';
 import { debts, jobs } from '../schema/index.ts';
@@ -20,7 +20,7 @@ export interface Obligations {
 export function readObligations(url: string, publicKeys: string[]): Promise<Obligations | undefined> {
   return peekLedger(url, publicKeys, async (db, network) => ({
     network,
-    running: (await liveServices(db)).length > 0,
+    running: (await lastHeartbeat(db)) !== undefined,
     unfinished: await db.$count(jobs, inArray(jobs.status, ['paid', 'executed'])),
     openInvoices: await db.$count(jobs, and(eq(jobs.status, 'quoted'), gt(jobs.expiresAt, sql`now()`))),
     owed: await listOwed(db),
