@@ -1,4 +1,5 @@
 import { createHash, randomBytes } from 'node:crypto';
+import { childController } from '@elisym-fleet/shared/async';
 import { decodeText, MalformedFile } from '@elisym-fleet/shared/documents';
 import { discardFiles, readWhole, storeFile } from '@elisym-fleet/shared/files';
 import { type FileRow, isOpenConversation } from '@elisym-fleet/shared/ledger';
@@ -84,7 +85,10 @@ export async function withStoredFile<T>(
   work: (stored: FileRow | undefined) => Promise<T>,
 ): Promise<T> {
   if (!file) return work(undefined);
-  const until = AbortSignal.any([signal, AbortSignal.timeout(STORE_FILE_MS)]);
-  const stored = await storeFile(ledger.db, file.open(), { signal: until, log }).finally(file.close);
+  const storing = childController(signal, STORE_FILE_MS);
+  const stored = await storeFile(ledger.db, file.open(), { signal: storing.signal, log }).finally(() => {
+    storing.abort();
+    return file.close();
+  });
   return work(stored).finally(() => discardFiles(ledger.db, [stored]));
 }

@@ -1,3 +1,4 @@
+import { childController } from '@elisym-fleet/shared/async';
 import { type BuyersJob, findJobBySecret, findPurchase, type Purchase } from '@elisym-fleet/shared/ledger';
 import { type Door, type Refusal, unavailable } from '@elisym-fleet/shared/orders';
 import { dTag } from '@elisym-fleet/shared/protocol';
@@ -131,13 +132,10 @@ export class X402Seller {
   /** The purchase's job, once that has ended or the time is up. */
   async #follow(purchase: Purchase, { network, waiting }: Sale, deadline: number): Promise<BuyersJob> {
     const { ledger, signal } = this.parts;
-    const timeUp = new AbortController();
     const leftMs = Math.max(0, deadline - performance.now());
+    const timeUp = childController(signal, leftMs);
     // If the checks took all the time, the proxy may have hung up, so the payment is not sent until its buyer asks again.
     if (leftMs === 0) timeUp.abort();
-    const timer = setTimeout(() => timeUp.abort(), leftMs);
-    const stop = (): void => timeUp.abort();
-    signal.addEventListener('abort', stop, { signal: timeUp.signal });
     const { id, customer } = purchase.job;
     let latest = purchase;
     try {
@@ -148,8 +146,7 @@ export class X402Seller {
       }
       if (latest.job.status === 'paid') await this.#waitWhile(id, 'paid', AbortSignal.any([timeUp.signal, waiting]));
     } finally {
-      clearTimeout(timer);
-      stop();
+      timeUp.abort();
     }
     const { job, secret, unfetched } = latest;
     const found = await findJobBySecret(ledger.db, secret).catch((error: unknown) => {

@@ -1,7 +1,7 @@
 export { backoff, exponentialDelay } from './backoff.ts';
 export { batched } from './batched.ts';
 export { onClockStep } from './clock-steps.ts';
-export { sharedController } from './controller.ts';
+export { childController, sharedController } from './controller.ts';
 export { readCapped } from './read-capped.ts';
 export { type Loop, pause, persist, repeat } from './repeat.ts';
 export { retryAfterMs } from './retry-after.ts';

@@ -1,6 +1,7 @@
+import { getEventListeners } from 'node:events';
 import { pino } from 'pino';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
-import { backoff, pause, repeat, TokenBucket, withTimeout } from './index.ts';
+import { backoff, childController, pause, repeat, TokenBucket, withTimeout } from './index.ts';
 
 beforeEach(() => void vi.useFakeTimers());
 afterEach(() => void vi.useRealTimers());
@@ -67,4 +68,15 @@ test('a failing step is retried before the interval, and its outage is logged on
   await vi.advanceTimersByTimeAsync(10_000);
   expect(loop.lines).toEqual(['scan failed, trying again: down', 'scan works again']);
   loop.stop.abort();
+});
+
+test('a child controller aborts with its parent or in time, and leaves nothing behind', () => {
+  const parent = new AbortController();
+  const [ended, timed, following] = [5000, 1000, undefined].map((ms) => childController(parent.signal, ms));
+  ended.abort();
+  vi.advanceTimersByTime(1000);
+  expect([timed.signal.reason.name, following.signal.aborted]).toEqual(['TimeoutError', false]);
+  expect([getEventListeners(parent.signal, 'abort').length, vi.getTimerCount()]).toEqual([1, 0]);
+  parent.abort('stopping');
+  expect([following.signal.reason, childController(parent.signal).signal.reason]).toEqual(['stopping', 'stopping']);
 });

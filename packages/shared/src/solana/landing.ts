@@ -1,7 +1,7 @@
 import { base58 } from '@scure/base';
 import { type Keypair, Transaction, type TransactionInstruction } from '@solana/web3.js';
 import { z } from 'zod';
-import { backoff, pause, sharedController } from '../async/index.ts';
+import { backoff, childController, pause } from '../async/index.ts';
 import { describeError } from '../log/index.ts';
 import { CONFIRMED } from './accounts.ts';
 import { priorityFee, priorityInstructions } from './fees.ts';
@@ -100,17 +100,13 @@ export async function awaitLanding(
   nodeTimeoutMs: number,
 ): Promise<Landing> {
   signal.throwIfAborted();
-  const decided = sharedController();
-  // Not `AbortSignal.any`: on Node 20 it leaks for as long as `signal` lives.
-  const abort = (): void => decided.abort(signal.reason);
-  signal.addEventListener('abort', abort);
+  const decided = childController(signal);
   try {
     return await Promise.any(nodes.map((node) => follow(node, signed, decided.signal, nodeTimeoutMs)));
   } catch (error) {
     signal.throwIfAborted();
     throw error instanceof AggregateError ? new LandingUnknown(error.errors.map(describeError).join('; ')) : error;
   } finally {
-    signal.removeEventListener('abort', abort);
     decided.abort();
   }
 }
