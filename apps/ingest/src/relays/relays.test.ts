@@ -268,8 +268,14 @@ describe.concurrent('a relay', () => {
     const offered = { rationing: [], banning: [] };
     rationing.refuse = ({ content }) => (offered.rationing.push(content) === 1 ? 'rate-limited: slow' : undefined);
     banning.refuse = ({ content }) => offered.banning.push(content) && 'banned: too many rate-limit violations';
+    // The healthy relay has each event already, so the outcome does not depend on how fast it answers.
     const send = (content, carrier) =>
-      relays.send(note(content), { id: content, carriers: [carrier.url], replyRelays: [] }, RESULT).reachedCustomer;
+      relays.send(
+        note(content),
+        { id: content, carriers: [carrier.url], replyRelays: [] },
+        RESULT,
+        new Map([[healthy.url, 'accepted']]),
+      ).reachedCustomer;
     await until(() => expect(relays.all.every((relay) => relay.connected)).toBe(true));
     await send('first', healthy);
     await until(() => expect(relays.all.map((relay) => relay.unanswered)).toEqual([0, 0, 0]));
