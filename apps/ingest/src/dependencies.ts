@@ -24,4 +24,6 @@ export interface IngestParts extends IngestDependencies {
   relays: RelaySet;
   capacity: CapacityWatch;
   partition: Partition;
+  /** Has the file server checked, if it is not being watched already. */
+  onAttachment(): void;
 }

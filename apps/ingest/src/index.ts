@@ -64,7 +64,13 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
   shareRelays(atStart);
   const capacity = new CapacityWatch(dependencies, self.id, admitting.signal);
   const partition = new Partition(self.id);
-  const ingest: IngestParts = { ...dependencies, relays, capacity, partition };
+  const ingest: IngestParts = {
+    ...dependencies,
+    relays,
+    capacity,
+    partition,
+    onAttachment: () => fileServer.sawAttachment(),
+  };
 
   const inbox = openInbox(ingest, cursors, admitting.signal);
   let listings: Listings | undefined;
@@ -96,7 +102,7 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
   };
   capacity.loop.wake();
   const notices = startNotices(ingest, running.signal, capacity.loop.wake);
-  const fileServer = new FileServerWatch({
+  const fileServer: FileServerWatch = new FileServerWatch({
     server: agent.settings.blossom.server,
     identity,
     skills: () => ingest.skills,

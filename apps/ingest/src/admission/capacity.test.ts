@@ -37,9 +37,11 @@ async function stage() {
 
 test('a request waits for the proof that its own skill lacks, and only while its time lasts', async () => {
   const { beat, capacity, why } = await stage();
-  const held = capacity.hold(priced, performance.now() + 60_000).then(() => why(priced) ?? 'open');
-  await capacity.hold(free, performance.now() + 60_000);
-  await capacity.hold(priced, performance.now() - 10_000);
+  const held = capacity
+    .hold({ skill: priced, input: {} }, performance.now() + 60_000)
+    .then(() => why(priced) ?? 'open');
+  await capacity.hold({ skill: free, input: {} }, performance.now() + 60_000);
+  await capacity.hold({ skill: priced, input: {} }, performance.now() - 10_000);
   expect([why(free), why(priced)]).toEqual([undefined, 'no-watcher']);
   beat({ role: 'payment-watcher', holes: 0, fee: DEFAULT_FEE });
   expect(await held).toBe('open');
@@ -52,6 +54,6 @@ test('a ledger that answers and takes no writes decides nothing, and the agent s
   await expect.poll(() => capacity.current).toBeUndefined();
   expect(capacity.started).toBe(true);
   await ledger.pool.query('alter table services drop constraint refused');
-  await capacity.hold(free, performance.now() - 10_000);
+  await capacity.hold({ skill: free, input: {} }, performance.now() - 10_000);
   expect(why(free)).toBeUndefined();
 });

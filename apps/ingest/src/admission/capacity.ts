@@ -3,7 +3,7 @@ import { type Facts, HOLD_MS, readFacts, whyClosed } from '@elisym-fleet/shared/
 import type { Agent } from '@elisym-fleet/shared/config';
 import { ALIVE_SECS, countOpenInvoices, type Ledger, type ServiceReport } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
-import { offerAt } from '@elisym-fleet/shared/orders';
+import { type Order, offerAt } from '@elisym-fleet/shared/orders';
 import type { Skill } from '@elisym-fleet/shared/skills';
 import { admittingCopies } from '../copies/copies.ts';
 
@@ -18,8 +18,8 @@ const POLL_MS = 1000;
 const STARTING_POLL_MS = 50;
 const HOLDING_POLL_MS = 200;
 
-const awaitsProof = (skill: Skill, facts: Facts): boolean =>
-  whyClosed(offerAt('nostr', skill), facts)?.awaitsProof === true;
+const awaitsProof = (skill: Skill, facts: Facts, attached = false): boolean =>
+  whyClosed({ ...offerAt('nostr', skill), attached }, facts)?.awaitsProof === true;
 
 /** Polls the facts that say which skills are open. A request for a closed skill waits here while a measurement may yet open it. */
 export class CapacityWatch {
@@ -51,11 +51,11 @@ export class CapacityWatch {
     return this.current;
   }
 
-  /** Waits until the skill is open, or is closed for a reason that no measurement would end, or 10 s after `since`, a `performance.now()`. */
-  async hold(skill: Skill, since: number): Promise<void> {
+  /** Waits until the skill is open to this order, or is closed for a reason that no measurement would end, or 10 s after `since`, a `performance.now()`. */
+  async hold({ skill, input }: Pick<Order, 'skill' | 'input'>, since: number): Promise<void> {
     const deadline = since + HOLD_MS;
     for (let facts = await this.known(); facts && !this.signal.aborted; facts = await this.known()) {
-      if (performance.now() >= deadline || !awaitsProof(skill, facts)) return;
+      if (performance.now() >= deadline || !awaitsProof(skill, facts, input.attachment !== undefined)) return;
       await this.#nextReading();
     }
   }

@@ -156,9 +156,9 @@ export class Requests {
       if ('reason' in order && order.reason === 'unknown-skill') await this.#waitForOtherCopy(request);
       const whole = 'parts' in order && order.parts ? await this.#linkedInputs.resolve(order) : order;
       const since = performance.now();
-      const skill =
-        'reason' in whole || earlyRefusal(whole, { limits: agent.settings.admission }) ? undefined : whole.skill;
-      const hold = async (): Promise<void> => skill && capacity.hold(skill, since);
+      const viable = 'reason' in whole || earlyRefusal(whole, { limits: agent.settings.admission }) ? undefined : whole;
+      if (viable?.input.attachment) this.ingest.onAttachment();
+      const hold = async (): Promise<void> => viable && capacity.hold(viable, since);
       // Outside the batch, so that requests for open skills do not wait with it.
       await hold();
       const decision = await this.#decide({

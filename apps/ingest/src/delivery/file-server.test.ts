@@ -74,7 +74,13 @@ test('a server that cannot be asked gets one test upload, and another when a rea
   await becomes('refuses');
 });
 
-test('an agent whose skills have no files reports nothing of the server', async () => {
-  const { watch, closed } = await setUp({ admitted: [] }, SKILLS.slice(3));
-  expect([watch.found, closed({ attached: true })]).toEqual([undefined, []]);
+test('an agent whose skills have no files asks the server only once a text is attached', async () => {
+  const { blossom, watch, becomes, closed } = await setUp({}, SKILLS.slice(3));
+  expect([blossom.calls.questions, closed(), closed({ attached: true })]).toEqual([0, [], ['ask']]);
+  watch.sawAttachment();
+  await expect.poll(() => closed({ attached: true })).toEqual([]);
+  await blossom.stop();
+  await becomes('down');
+  expect([closed(), closed({ attached: true })]).toEqual([[], ['ask']]);
+  await blossom.start();
 });

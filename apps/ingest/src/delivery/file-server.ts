@@ -10,6 +10,8 @@ const CHECK_MS = 15_000;
 const CHECK_WHILE_DOWN_MS = 4000;
 /** How long a test upload vouches for a server that cannot be asked, since uploads may be rationed. */
 const UPLOAD_PROOF_MS = 600_000;
+/** Where no skill has files, the server is watched for this long after a request with an attached text. */
+const AFTER_ATTACHMENT_MS = 600_000;
 
 /** What every job of this skill needs of the file server. */
 export function fileServerUse(skill: Skill): FileServerUse | undefined {
@@ -26,7 +28,7 @@ interface WatchOptions {
   onChange(): void;
 }
 
-/** Keeps checking that the file server answers and takes our uploads, for as long as a skill takes or returns files. */
+/** Keeps checking that the file server answers and takes our uploads, while a skill has files or requests have attachments. */
 export class FileServerWatch {
   readonly loop: Loop;
   readonly #blossom: Blossom;
@@ -34,6 +36,7 @@ export class FileServerWatch {
   #uploadedAt = Number.NEGATIVE_INFINITY;
   /** An upload has failed, so the server's word no longer counts until one has worked. */
   #doubted = false;
+  #attachedAt = Number.NEGATIVE_INFINITY;
   #earlyCheck: NodeJS.Timeout | undefined;
 
   constructor(private readonly options: WatchOptions) {
@@ -42,9 +45,21 @@ export class FileServerWatch {
     this.loop = repeat({ what: 'checking the file server', everyMs: CHECK_MS, signal, log }, () => this.#check());
   }
 
-  /** Undefined while no skill has files. */
-  get found(): FileServerState | undefined {
-    return this.options.skills().some((skill) => skill.returnsFile || skill.inputMime) ? this.#found : undefined;
+  /** `unknown` while nothing needs the server. */
+  get found(): FileServerState {
+    return this.#found;
+  }
+
+  get #isNeeded(): boolean {
+    if (performance.now() - this.#attachedAt < AFTER_ATTACHMENT_MS) return true;
+    return this.options.skills().some((skill) => skill.returnsFile || skill.inputMime);
+  }
+
+  /** A request has come with an attachment, which even a skill without files takes if it is a text. */
+  sawAttachment(): void {
+    const wasNeeded = this.#isNeeded;
+    this.#attachedAt = performance.now();
+    if (!wasNeeded) this.loop.wake();
   }
 
   /** A result's upload has failed. That may be the file's fault, so a check decides. */
@@ -57,7 +72,7 @@ export class FileServerWatch {
   async #check(): Promise<void> {
     const { signal, log, onChange } = this.options;
     const before = this.#found;
-    const found: FileServerState = this.found ? await this.#probe() : { state: 'unknown' };
+    const found: FileServerState = this.#isNeeded ? await this.#probe() : { state: 'unknown' };
     if (signal.aborted) return;
     this.#found = found;
     clearTimeout(this.#earlyCheck);
