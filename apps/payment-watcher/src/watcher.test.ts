@@ -1,3 +1,4 @@
+import { endDeletedRequests } from '@elisym-fleet/shared/ledger';
 import { tokenOf } from '@elisym-fleet/shared/protocol';
 import { RpcClient, tokenAccount, transferInstructions } from '@elisym-fleet/shared/solana';
 import { PublicKey, SystemProgram, TransactionInstruction } from '@solana/web3.js';
@@ -78,6 +79,19 @@ test.concurrent('after a stop, no invoice times out before its payment is read, 
   await send(instructions(unpaid));
   await expect.poll(() => statuses(unpaid)).toEqual(['paid']);
   expect(await rows('select job_id from nostr_jobs where notice is not null')).toEqual([]);
+});
+
+test.concurrent('a payment for a request that its customer has deleted is served, or owed back if it is a day late', async (context) => {
+  const { expect } = context;
+  const { ledger, payer, start, invoice, instructions, send, statuses, rows } = await open(context);
+  const [soon, late] = [await invoice(), await invoice({ expiresAt: new Date(Date.now() - 25 * 3600_000) })];
+  expect(await endDeletedRequests(ledger.db, 'c', [soon.id, late.id])).toHaveLength(2);
+  await start();
+  for (const each of [soon, late]) await send(instructions(each));
+  await expect
+    .poll(() => rows('select job_id as id, reason, amount::text, payer from debts'))
+    .toEqual([{ id: late.id, reason: 'late', amount: `${PRICE - FEE}`, payer }]);
+  await expect.poll(async () => [...(await statuses(soon)), ...(await statuses(late))]).toEqual(['paid', 'expired']);
 });
 
 test.concurrent('nothing expires while the node throttles, and the payment is found afterwards', async (context) => {
