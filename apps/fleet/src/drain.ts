@@ -5,7 +5,8 @@ import { finish } from './finish-in-time.ts';
 /** The services that run in this process. */
 export interface Services {
   ingest?: { stopAdmitting(): void; stop(deadline: AbortSignal): Promise<void> };
-  watcher?: { stop(): Promise<void> };
+  /** `pulls`: it has a delegate, so the results of running jobs may have to wait for it. */
+  watcher?: { pulls?: boolean; stop(): Promise<void> };
   gateway?: { stopAdmitting(): void; stop(): Promise<void> };
   worker?: { stop(deadline: AbortSignal): Promise<void> };
 }
@@ -30,9 +31,10 @@ export async function drain(
   const othersMs = Math.min(workerMs, OTHER_STEPS_MS);
   ingest?.stopAdmitting();
   gateway?.stopAdmitting();
+  const [stopsFirst, stopsLast] = watcher?.pulls ? [undefined, watcher] : [watcher, undefined];
   // Side by side, so that a watcher stuck on its node takes none of the worker's time.
   await Promise.all([
-    finish('stopping the payment watcher', watcher?.stop(), othersMs, log),
+    finish('stopping the payment watcher', stopsFirst?.stop(), othersMs, log),
     finish('waiting for running jobs', worker?.stop(AbortSignal.timeout(workerMs)), workerMs + GRACE_MS, log),
   ]);
   const untilEnd = Math.round(drainMs - deliveryMs / 4 - (performance.now() - began));
@@ -42,4 +44,5 @@ export async function drain(
     // Only now, so that buyers can follow their running jobs through a long drain.
     finish('closing the gateway', gateway?.stop(), left + GRACE_MS, log),
   ]);
+  await finish('stopping the payment watcher', stopsLast?.stop(), GRACE_MS, log);
 }

@@ -54,7 +54,7 @@ export interface WatcherDependencies {
 
 export async function startPaymentWatcher(
   dependencies: WatcherDependencies,
-): Promise<{ report(): ServiceReport; stop(): Promise<void> }> {
+): Promise<{ pulls: boolean; report(): ServiceReport; stop(): Promise<void> }> {
   const { agent, ledger, queues, log } = dependencies;
   const { db } = ledger;
   const stopped = sharedController();
@@ -189,6 +189,7 @@ export async function startPaymentWatcher(
   }, signal);
 
   return {
+    pulls: delegate !== undefined,
     report,
     async stop() {
       stopped.abort();

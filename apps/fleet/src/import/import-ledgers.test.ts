@@ -2,10 +2,19 @@ import { randomBytes } from 'node:crypto';
 import { mkdir, mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { startChain } from '@elisym-fleet/localnet';
 import { settingsSchema } from '@elisym-fleet/shared/config';
-import { findRequests, loadNostrJobs, openLedger } from '@elisym-fleet/shared/ledger';
-import { generateNostrSecret, Identity, unixTime } from '@elisym-fleet/shared/protocol';
+import { findRequests, listOwed, loadNostrJobs, markFailed, openLedger } from '@elisym-fleet/shared/ledger';
+import {
+  delegationTags,
+  generateNostrSecret,
+  Identity,
+  signDelegationProof,
+  unixTime,
+} from '@elisym-fleet/shared/protocol';
+import { memoInstruction } from '@elisym-fleet/shared/solana';
 import { base58 } from '@scure/base';
+import { Keypair } from '@solana/web3.js';
 import { pino } from 'pino';
 import { expect, onTestFinished, test } from 'vitest';
 import { freshDatabase } from '../../../../tests/support/postgres.ts';
@@ -46,7 +55,7 @@ async function open() {
   const run = async (more) =>
     (await importLedgers({ agent, skills: [], ledger, env: { ELISYM_HOME: home }, ...more }))[0];
   const job = async ({ job_id }) => (await loadNostrJobs(ledger.db, [job_id]))[0];
-  return { home, folder, ledger, write, run, job };
+  return { agent, home, folder, ledger, write, run, job };
 }
 
 test('copies that import a large ledger at once enter each job once', async () => {
@@ -111,4 +120,26 @@ test('the ledger of another agent with the same name is left alone', async () =>
   await writeFile(join(folder, 'config.toml'), '');
   await write([entry({ raw_event_json: request([['p', 'b'.repeat(64)]]) })], join(home, 'a', '.jobs.json'));
   expect(await run()).toBeUndefined();
+});
+
+test('a delegated job whose transfer has landed is delivered, and would be owed back to its owner', async () => {
+  const [{ agent, ledger, write, run, job }, chain] = await Promise.all([open(), startChain()]);
+  onTestFinished(() => chain.stop());
+  const wallet = Keypair.generate();
+  const proof = signDelegationProof(wallet.secretKey, { delegate: address(), author: customer.publicKey });
+  chain.fund(proof.owner, { asset: 'sol', amount: 10n ** 9n });
+  const signature = chain.execute(wallet, [memoInstruction('stands in for the transfer')]);
+  const unpulled = {
+    payment_request: undefined,
+    raw_event_json: request(delegationTags(proof)),
+    delivered_content: 'done',
+  };
+  const pulled = entry({ ...unpulled, pull_signature: signature });
+  await write([pulled, entry(unpulled)]);
+  const { jobs } = await run({ agent: { ...agent, rpcUrl: chain.url } });
+  expect(jobs.map(({ action }) => action).sort()).toEqual(['deliver', 'skip']);
+  const imported = await job(pulled);
+  expect(imported).toMatchObject({ method: 'delegated', asset: 'usdc', received: 1000n, signature });
+  await markFailed(ledger, imported, { cause: 'refused', notice: 'failed' });
+  expect(await listOwed(ledger.db)).toMatchObject([{ amount: 1000n, payer: proof.owner }]);
 });

@@ -9,6 +9,8 @@ import type { PullContext } from './context.ts';
 import { pullPrice } from './pull.ts';
 
 const EVERY_MS = 2000;
+/** A watcher with no delegate has only to finish or end the jobs of one that had. */
+const WITHOUT_DELEGATE_MS = 30_000;
 /** Approvals are read at most this often, so that a flood of requests does not use up the node's rate limit. */
 const APPROVALS_GAP_MS = 250;
 /** Each pull polls the node until it has landed. */
@@ -26,9 +28,10 @@ export function startPulls(
   const context: PullContext = { ...options, connectedAt: Date.now(), signingHold: new SigningHold(nodes) };
   const underWay = new Set<string>();
   const postponed = new Map<string, { failures: number; until: number }>();
+  const everyMs = options.delegate ? EVERY_MS : WITHOUT_DELEGATE_MS;
   let restoreChecked = false;
 
-  const approvals = whileLeading('reading approvals', EVERY_MS, async () => {
+  const approvals = whileLeading('reading approvals', everyMs, async () => {
     if ((await checkApprovals(context)) === 0) return;
     await pause(APPROVALS_GAP_MS, signal);
     approvals.wake();
@@ -43,13 +46,15 @@ export function startPulls(
     if (!signal.aborted) await recordFailure({ ledger, job, recovery: agent.settings.recovery, log }, what);
   }
 
-  const pulls = whileLeading('pulling payments', EVERY_MS, async () => {
+  const pulls = whileLeading('pulling payments', everyMs, async () => {
     const due = await duePulls(ledger.db, MAX_LISTED);
     if (!restoreChecked) {
       const { restoredAt = 0 } = await readControls(ledger.db);
       if (restoredAt > context.connectedAt / 1000 - RESTORE_SECS) context.signingHold.begin();
       restoreChecked = true;
     }
+    // Asked now, so that the hold is over by the time that a long job's result is ready.
+    if (options.delegate && context.signingHold.isOn) await context.signingHold.isOver();
     const ids = new Set(due.map(({ id }) => id));
     for (const id of postponed.keys()) if (!ids.has(id)) postponed.delete(id);
     for (const job of due) {
