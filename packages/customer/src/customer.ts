@@ -12,9 +12,11 @@ import {
   dTag,
   type EventTemplate,
   filters,
+  findToken,
   Identity,
   type Invoice,
   MAX_FILE_BYTES,
+  type Money,
   type Network,
   type NostrEvent,
   PROGRESS_EVERY_MS,
@@ -27,13 +29,23 @@ import {
   readResult,
   repliesTo,
   router,
+  signDelegationProof,
   unixTime,
   writeEnvelope,
 } from '@elisym-fleet/shared/protocol';
-import { Nodes, type SignedTransaction, walletFromSecret } from '@elisym-fleet/shared/solana';
+import {
+  Nodes,
+  readTokenAccount,
+  type SignedTransaction,
+  setAsideLaggingNodes,
+  tokenAccount,
+  walletFromSecret,
+} from '@elisym-fleet/shared/solana';
 import { CLOCK_SKEW_SECS } from './check-invoice.ts';
+import { approvalProblem, type Charge, type ChargeRange, chargeOf, findPull } from './delegation.ts';
 import { Inbox } from './inbox.ts';
 import type { Input } from './input.ts';
+import { NotPaid } from './not-paid.ts';
 import { checkCanPay, payInvoice } from './pay.ts';
 import { asText, type Delivery } from './save-result.ts';
 
@@ -57,6 +69,16 @@ export interface RequestExtras {
   session?: string;
   params?: [key: string, value: string][];
 }
+
+/** Makes a request a delegated one. */
+interface Delegation {
+  delegate: string;
+  /** The request is sent once this returns, and can then cost money. */
+  onSigned?(jobId: string): void | Promise<void>;
+}
+
+/** The provider has ended the job with an error. */
+class JobFailed extends Error {}
 
 const PING_EVERY_MS = 500;
 const PING_MS = 10_000;
@@ -115,18 +137,43 @@ export class Customer {
     throw new Error(printable(`the agent does not offer "${capability}"; it offers ${names.join(', ') || 'nothing'}`));
   }
 
+  /** The provider's cards that are `wanted`, as soon as one has come. Empty if none does. */
+  async cards(wanted: (card: Card) => unknown): Promise<Card[]> {
+    await this.#inbox.waitFor((events) => currentCards(events).find(wanted), CARD_MS);
+    return currentCards(this.#inbox.events).filter(wanted);
+  }
+
+  /** What the delegate may still take from our wallet. Throws unless it could pull `price` now. */
+  async checkApproval(delegate: string, price: Money): Promise<Money> {
+    const token = findToken(price.asset, this.#options.network);
+    await setAsideLaggingNodes(this.rpc);
+    const account = token && (await readTokenAccount(this.rpc, this.#wallet().publicKey.toBase58(), token));
+    const problem = approvalProblem(account, delegate, price);
+    if (problem) throw new Error(problem);
+    return { ...price, amount: account?.delegatedAmount ?? 0n };
+  }
+
   /** Throws when no invoice under this card could be paid from our wallet. */
   checkCanPay(card: Card): void {
     checkCanPay(card, { network: this.#options.network, address: this.#wallet().publicKey.toBase58() });
   }
 
   /** Returns the job's id. A file goes as an attachment. */
-  async request(capability: string, input: Input, { session, params }: RequestExtras = {}): Promise<string> {
+  async request(
+    capability: string,
+    input: Input,
+    { session, params }: RequestExtras = {},
+    delegation?: Delegation,
+  ): Promise<string> {
     const { provider, timeoutMs } = this.#options;
     const [text, attachments] = typeof input === 'string' ? [input, []] : ['', [await this.#attach(input)]];
     const isBare = attachments.length === 0 && !session;
     const payload = isBare ? text : writeEnvelope(this.#identity, provider, { text, attachments, session });
-    const request = this.#identity.sign(privateRequest(this.#identity, provider, capability, payload, params));
+    const author = this.#identity.publicKey;
+    const proof =
+      delegation && signDelegationProof(this.#wallet().secretKey, { delegate: delegation.delegate, author });
+    const request = this.#identity.sign(privateRequest(this.#identity, provider, capability, payload, params, proof));
+    await delegation?.onSigned?.(request.id);
     const accepted = this.#relays.map(async (relay) => {
       if ((await relay.publish(request, { priority: 'result', keepMs: timeoutMs })) !== 'accepted') throw new Error();
     });
@@ -157,6 +204,25 @@ export class Customer {
     return signed;
   }
 
+  /** Waits for a delegated job to end. `owner` is the wallet that pays for it. */
+  async charge(jobId: string, range: ChargeRange, owner = this.#wallet().publicKey.toBase58()): Promise<Charge> {
+    const reply = await this.#await('result', jobId, ({ invoice, result }) => result ?? invoice).catch(
+      async (error) => {
+        const token = findToken(range.price.asset, this.#options.network);
+        if (!(error instanceof JobFailed) || !token) throw error;
+        // A provider pulls nothing after an error, but a job can still fail after its pull, if no relay takes the result.
+        const pull = await findPull(this.rpc, tokenAccount(owner, token.mint), jobId).catch(() =>
+          Promise.reject(error),
+        );
+        throw pull
+          ? new Error(`${error.message}, and owes back what transaction ${pull} took`)
+          : new NotPaid(error.message);
+      },
+    );
+    if (typeof reply === 'string') throw new NotPaid('the agent sent an invoice for a delegated job');
+    return chargeOf(reply, range);
+  }
+
   /** The result, with its files downloaded. They can be read until `close`. */
   async delivery(jobId: string): Promise<Delivery> {
     const { provider, blossomUrl } = this.#options;
@@ -174,13 +240,12 @@ export class Customer {
     return { text, files };
   }
 
-  /** `delivery` for a job that was requested at any time before. */
-  async earlierDelivery(jobId: string): Promise<Delivery> {
+  /** Fetches the replies to a job that was requested at any time before, for `charge` and `delivery`. */
+  async recall(jobId: string): Promise<void> {
     const { provider, timeoutMs } = this.#options;
     const wanted = [filters.repliesToJob(provider, jobId)];
     for (const relay of this.#relays) relay.subscribe(() => wanted, { event: (event) => this.#inbox.add(event) });
     await this.#inbox.waitFor((events) => repliesTo(jobId, events).result, Math.min(STORED_EVENTS_MS, timeoutMs));
-    return this.delivery(jobId);
   }
 
   /** The result's text, whether or not it came attached. */
@@ -227,7 +292,7 @@ export class Customer {
   /** Waits for the reply that `pick` selects, for as long as progress is heard. Throws if the job ends in an error. */
   async #await<T>(what: string, jobId: string, pick: (replies: Replies) => T | undefined): Promise<T> {
     const { timeoutMs, onProgress } = this.#options;
-    const refusal = (error: string): Error => new Error(`the agent answered "${printable(error.slice(0, 500))}"`);
+    const refusal = (error: string): Error => new JobFailed(`the agent answered "${printable(error.slice(0, 500))}"`);
     let heard: NostrEvent | undefined;
     for (;;) {
       // Progress comes only so often, and a shorter time-out would end the wait between two reports.

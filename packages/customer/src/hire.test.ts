@@ -2,7 +2,12 @@ import { startChain, startRelay } from '@elisym-fleet/localnet';
 import { createLogger } from '@elisym-fleet/shared/log';
 import { Relay } from '@elisym-fleet/shared/nostr';
 import * as protocol from '@elisym-fleet/shared/protocol';
-import { generateWalletSecret, walletFromSecret } from '@elisym-fleet/shared/solana';
+import {
+  approveInstructions,
+  generateWalletSecret,
+  memoInstruction,
+  walletFromSecret,
+} from '@elisym-fleet/shared/solana';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { Customer } from './customer.ts';
 import { type HireListener, hire } from './hire.ts';
@@ -13,19 +18,30 @@ const price = { asset: 'sol', amount: 10_000_000n } as const;
 const newAddress = () => walletFromSecret(generateWalletSecret()).publicKey.toBase58();
 
 /** A provider that answers a request with one invoice for each of `invoices`, and a payment with a result or `error`. */
-async function market({ invoices = [{}] as Partial<protocol.Invoice>[], error = '', funds = 1_000_000_000n }) {
+async function market({
+  invoices = [{}] as Partial<protocol.Invoice>[],
+  error = '',
+  funds = 1_000_000_000n,
+  delegated = false,
+}) {
   const [relay, chain] = await Promise.all([startRelay(), startChain()]);
   const identity = new protocol.Identity(protocol.generateNostrSecret());
   const address = newAddress();
   const say = (template: protocol.EventTemplate) => relay.accept(identity.sign(template));
   const offer = { name: 'Echo', description: '', capabilities: ['repeat'], price, takesInput: true, labels: [] };
-  say({ ...protocol.card(offer, { network: 'devnet', address }), created_at: unixTime() });
+  const delegate = newAddress();
+  if (delegated) Object.assign(offer, { price: { ...price, asset: 'usdc' }, delegation: { suggestedCap: 1n } });
+  say({ ...protocol.card(offer, { network: 'devnet', address }, delegate), created_at: unixTime() });
 
   function answer(event: protocol.NostrEvent) {
     const nonce = protocol.readNonce('ping', event);
     const paid = protocol.readFeedback(event);
     const thread = { id: paid?.jobId ?? event.id, customer: event.pubkey, requestedAt: 0 };
     if (nonce) return say(protocol.presence('pong', event.pubkey, nonce));
+    if (delegated && error) {
+      chain.execute(wallet, [...approval, memoInstruction(protocol.paymentMemo(event.id))]);
+      return say(protocol.errorFeedback(thread, error, new Date()));
+    }
     if (paid && error) return say(protocol.errorFeedback(thread, error, new Date()));
     if (paid) return say(protocol.result(identity, { ...thread, form: 'nip44', received: 1n }, 'done'));
     for (const change of invoices) {
@@ -39,7 +55,15 @@ async function market({ invoices = [{}] as Partial<protocol.Invoice>[], error = 
   link.subscribe(() => [filters.requests(provider), filters.pingsAndFeedback(provider)], { event: answer });
 
   const keys = { nostrKey: protocol.generateNostrSecret(), walletKey: generateWalletSecret() };
-  chain.fund(walletFromSecret(keys.walletKey).publicKey.toBase58(), { asset: 'sol', amount: funds });
+  const wallet = walletFromSecret(keys.walletKey);
+  const owner = wallet.publicKey.toBase58();
+  chain.fund(owner, { asset: 'sol', amount: funds });
+  const token = protocol.tokenOf('usdc', 'devnet');
+  const approval = approveInstructions({ owner, delegate, token, cap: price.amount }, DEFAULT_FEE);
+  if (delegated) {
+    chain.fund(owner, { asset: 'usdc', amount: funds });
+    chain.execute(wallet, approval);
+  }
   const localnet = { relayUrls: [relay.url], rpcUrl: chain.url, network: 'devnet' as const };
   const customer = new Customer({ ...keys, ...localnet, provider, timeoutMs: 20_000 });
   onTestFinished(async () => {
@@ -49,7 +73,11 @@ async function market({ invoices = [{}] as Partial<protocol.Invoice>[], error = 
   });
   return {
     buy: (invoiced: HireListener['invoiced'] = () => {}) =>
-      hire(customer, { capability: 'repeat', input: 'hi' }, { found() {}, requested() {}, invoiced, paid() {} }),
+      hire(
+        customer,
+        { capability: 'repeat', input: 'hi', delegated },
+        { found() {}, requested() {}, invoiced, paid() {} },
+      ),
     earned: () => chain.balance(address, 'sol'),
   };
 }
@@ -85,4 +113,15 @@ test('a wallet that is short is told that it paid nothing', async () => {
 test('an error after payment is shown harmlessly', async () => {
   const { buy } = await market({ error: 'no\u001b[2J' });
   await expect(buy()).rejects.toThrow(/"no\\u001b\[2J"/);
+});
+
+test('an invoice for a delegated job is not paid', async () => {
+  const { buy, earned } = await market({ delegated: true });
+  await expect(buy()).rejects.toThrow(new NotPaid('the agent sent an invoice for a delegated job'));
+  expect(earned()).toBe(0n);
+});
+
+test('a delegated job that fails is not called unpaid when the chain shows a transfer for it', async () => {
+  const { buy } = await market({ delegated: true, error: 'sorry' });
+  await expect(buy()).rejects.toSatisfy((error) => !(error instanceof NotPaid) && /owes back/.test(error.message));
 });

@@ -1,5 +1,6 @@
 export { buyOverHttp } from './buy-over-http.ts';
 export { Customer } from './customer.ts';
+export { type Charge, delegationOf } from './delegation.ts';
 export { priceOfRequest } from './expected-price.ts';
 export { findAgents } from './find.ts';
 export { type HireRequest, hire } from './hire.ts';

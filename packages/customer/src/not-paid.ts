@@ -1,2 +1,2 @@
-/** A payment was signed, and is known to have moved no money. After any other error it may have. */
+/** A payment was signed or authorized, and is known to have moved no money. After any other error it may have. */
 export class NotPaid extends Error {}

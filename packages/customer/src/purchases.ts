@@ -28,6 +28,8 @@ const purchase = z.discriminatedUnion('door', [
     provider: hex32,
     relays: z.array(z.string()),
     conversation: z.string().nullable(),
+    /** The seller pulls at least `min`. Until the payment is confirmed, its amount is the most that may be pulled. */
+    delegated: z.object({ min: z.string() }).optional(),
   }),
   // `url` is the job's secret address. A seller that is not elisym may name none.
   common.extend({ door: z.literal('x402'), seller: z.string(), url: z.string().nullable() }),

@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { declareApprove } from './approve/flags.ts';
 import { declareFind } from './find/flags.ts';
 import { declareHire } from './hire/flags.ts';
 import { declareList } from './list/flags.ts';
@@ -17,5 +18,6 @@ export function declareJobs(program: Command): void {
   declareMessages(program);
   declareFind(program);
   declareHire(program);
+  declareApprove(program);
   declarePurchases(program);
 }

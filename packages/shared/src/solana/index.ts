@@ -1,4 +1,5 @@
 export * from './accounts.ts';
+export * from './approval.ts';
 export * from './delegate.ts';
 export * from './fee-payer.ts';
 export * from './fees.ts';

@@ -42,7 +42,11 @@ export interface Transfer {
 }
 
 /** The token library writes instructions for `@solana/kit`, and we sign with web3.js. */
-function toWeb3({ programAddress, accounts = [], data = new Uint8Array() }: Instruction): TransactionInstruction {
+export function toWeb3({
+  programAddress,
+  accounts = [],
+  data = new Uint8Array(),
+}: Instruction): TransactionInstruction {
   const keys = accounts.map(({ address, role }) => ({
     pubkey: new PublicKey(address),
     isSigner: isSignerRole(role),

@@ -17,7 +17,7 @@ export async function localnet({ host }: { host: string }): Promise<void> {
   });
   console.log(`Nostr relay  ${relay.url}\nSolana node  ${chain.url}\nBlossom      ${blossom.url}`);
   console.error(`
-It runs until Ctrl+C. In another terminal, make an agent that uses nothing else, and give it test SOL:
+It runs until Ctrl+C. In another terminal, make an agent that uses nothing else, and give it test SOL and USDC:
 
   elisym init <name> --yes --relay ${relay.url} --rpc-url ${chain.url}
   elisym config set <name> blossom.server ${blossom.url}

@@ -14,6 +14,7 @@ export function declareHire(program: Command): void {
     .option('--conversation <id>', 'continue this conversation; "new" starts one, and prints its id')
     .option('--from <agent>', 'your agent that pays; may be left out when there is only one other')
     .option('--max-price <amount>', `pay up to this without asking: ${MONEY_HINT}`)
+    .option('--delegated', 'pay from what "approve" has allowed, after the work and with no invoice')
     .option('--timeout <seconds>', 'how long to wait for the invoice, and then for the result or new progress', '120')
     .option('--json', 'print the job, its payment and its result as JSON')
     .action(async (npub, capability, words, options) =>

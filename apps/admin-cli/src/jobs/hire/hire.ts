@@ -1,15 +1,14 @@
 import { randomUUID } from 'node:crypto';
 import { checkOutput, readInput, readInputFile } from '@elisym-fleet/customer';
-import { listAgents, loadAgent } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
-import { type Money, parsePublicKey, SESSION_ID } from '@elisym-fleet/shared/protocol';
+import { type Money, SESSION_ID } from '@elisym-fleet/shared/protocol';
 import { typedMoney } from '../../money/amount.ts';
-import { openAgent } from '../../open-agent.ts';
 import { parseParams } from '../../params.ts';
 import { findOffer, printSkills } from './find-offer.ts';
 import { KeptPurchase } from './kept-purchase.ts';
 import { hireOverHttp } from './over-http.ts';
 import { hireOverNostr } from './over-nostr.ts';
+import { onlyOtherAgent, providerOf } from './parties.ts';
 import { parseTimeout } from './timeout.ts';
 
 interface HireOptions {
@@ -19,6 +18,7 @@ interface HireOptions {
   conversation?: string;
   from?: string;
   maxPrice?: string;
+  delegated?: boolean;
   timeout: string;
   json?: boolean;
 }
@@ -28,32 +28,6 @@ function sessionOf(given: string | undefined): string | undefined {
   if (id === undefined || SESSION_ID.test(id)) return id;
   if (id === 'new') return randomUUID();
   throw new UsageError('--conversation must be "new", or the id that it printed');
-}
-
-async function providerOf(given: string, env: NodeJS.ProcessEnv): Promise<string> {
-  const key = parsePublicKey(given);
-  if (key) return key;
-  if ((await listAgents(env)).includes(given)) return (await openAgent(given, env)).agent.publicKey;
-  throw new UsageError(
-    `the first argument must be the agent's public key, as npub1… or 64 hex digits, or the name of one of yours; "elisym find" lists agents`,
-  );
-}
-
-/**
- * The agent that pays when `--from` is not given. It must be the only one besides the seller, so that we never guess
- * whose money to spend.
- */
-async function onlyOtherAgent(provider: string, env: NodeJS.ProcessEnv): Promise<string> {
-  const others: string[] = [];
-  for (const name of await listAgents(env)) {
-    const loaded = await loadAgent(name, env, { needs: [] }).catch(() => undefined);
-    if (loaded?.agent.publicKey !== provider) others.push(name);
-  }
-  if (others.length > 1) throw new UsageError(`name the agent that pays with --from: ${others.join(', ')}`);
-  if (others[0]) return others[0];
-  throw new Error(
-    'there is no other agent to pay from; create one with "elisym init" and fund its wallet, or try "elisym demo"',
-  );
 }
 
 /** What every way to buy needs to know. */
@@ -75,12 +49,13 @@ async function hireAgent(
   const input = (await readInput(words, terms.inputFile)) ?? (params.length > 0 ? ' ' : undefined);
   if (input === undefined) throw new UsageError(NO_INPUT);
   const payer = terms.from ?? (await onlyOtherAgent(provider, env));
-  const request = { capability, input, session, params };
+  const request = { capability, input, session, params, delegated: terms.delegated };
   await kept.explaining(() => hireOverNostr({ ...terms, payer, provider, request }, kept));
 }
 
 async function hireAtUrl(url: string, words: string[], terms: Terms, kept: KeptPurchase): Promise<void> {
   const { params, conversation } = terms;
+  if (terms.delegated) throw new UsageError("--delegated works over Nostr only; give the agent's npub, not a URL");
   const file = terms.inputFile === undefined ? undefined : await readInputFile(terms.inputFile);
   await kept.explaining(async () => {
     const offer = await findOffer(url, words);

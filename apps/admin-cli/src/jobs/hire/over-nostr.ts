@@ -1,7 +1,7 @@
-import { Customer, type HireRequest, hire, type Purchase } from '@elisym-fleet/customer';
+import { type Charge, Customer, type HireRequest, hire, type Purchase } from '@elisym-fleet/customer';
 import type { Agent, Secrets } from '@elisym-fleet/shared/config';
 import { printable } from '@elisym-fleet/shared/log';
-import { formatAmount, formatPriceRange, type Money } from '@elisym-fleet/shared/protocol';
+import { formatAmount, formatMoney, formatPriceRange, type Money } from '@elisym-fleet/shared/protocol';
 import { openAgent } from '../../open-agent.ts';
 import { obtainConsent } from './consent.ts';
 import { describeInvoice } from './describe-invoice.ts';
@@ -30,6 +30,14 @@ export function customerOf(
   return new Customer({ nostrKey, walletKey, ...servers, network, provider, timeoutMs, onProgress: printProgress });
 }
 
+/** Shows what a delegated job cost, and keeps that in place of the most that it might have. */
+export function noteCharge(kept: KeptPurchase, charge: Charge): Promise<void> {
+  const { asset, signature } = charge;
+  printStep(process.stderr, 'Charged', formatMoney(charge), ...(signature ? [signature] : []));
+  const payment = { asset, amount: formatAmount(charge), fee: '0', signature, confirmed: true };
+  return kept.update((purchase) => ({ ...purchase, payment }));
+}
+
 export async function hireOverNostr(order: NostrOrder, kept: KeptPurchase): Promise<void> {
   const { env, stderr } = process;
   const { provider, request, limit } = order;
@@ -39,8 +47,8 @@ export async function hireOverNostr(order: NostrOrder, kept: KeptPurchase): Prom
   const customer = customerOf(opened, order);
   const about = { provider, network, relays: agent.settings.relays, conversation: request.session ?? null };
   let skill = request.capability;
-  const keep = (job: string, payment: Purchase['payment']): Promise<void> =>
-    kept.keep(agent, { door: 'nostr', job, at: new Date().toISOString(), skill, payment, ...about });
+  const keep = (job: string, payment: Purchase['payment'], delegated?: { min: string }): Promise<void> =>
+    kept.keep(agent, { door: 'nostr', job, at: new Date().toISOString(), skill, payment, delegated, ...about });
 
   try {
     if (request.session) printStep(stderr, 'Talk', `to go on with it: --conversation ${request.session}`);
@@ -65,6 +73,22 @@ export async function hireOverNostr(order: NostrOrder, kept: KeptPurchase): Prom
         printStep(stderr, 'Payment', signature);
         return kept.confirm(signature);
       },
+      delegating({ min, price }, allowance) {
+        const from = min < price.amount ? `${formatAmount({ ...price, amount: min })} to ` : '';
+        printStep(stderr, 'Delegated', `${from}${formatMoney(price)}, of the ${formatMoney(allowance)} still approved`);
+        return obtainConsent(price, limit, `"${agent.name}" on ${network}`);
+      },
+      authorized(jobId, { min, price }) {
+        const payment = {
+          asset: price.asset,
+          amount: formatAmount(price),
+          fee: '0',
+          signature: null,
+          confirmed: false,
+        };
+        return keep(jobId, payment, { min: formatAmount({ ...price, amount: min }) });
+      },
+      charged: (charge) => noteCharge(kept, charge),
     });
     // A provider may answer a priced request with no invoice.
     if (!kept.purchase) await keep(bought.jobId, null);

@@ -1,9 +1,10 @@
 import { awaitHttpJob, checkOutput, NotPaid, type Purchase } from '@elisym-fleet/customer';
 import { UsageError } from '@elisym-fleet/shared/errors';
+import { parseAmount, STABLECOIN } from '@elisym-fleet/shared/protocol';
 import { transactionOutcomes } from '@elisym-fleet/shared/solana';
 import { openAgent } from '../../open-agent.ts';
 import { KeptPurchase } from '../hire/kept-purchase.ts';
-import { customerOf } from '../hire/over-nostr.ts';
+import { customerOf, noteCharge } from '../hire/over-nostr.ts';
 import { type OutputOptions, printProgress, printResult } from '../hire/print-result.ts';
 import { parseTimeout } from '../hire/timeout.ts';
 import { type Bought, readPurchases } from './list.ts';
@@ -40,7 +41,7 @@ async function overNostr(
   kept: KeptPurchase,
   options: Waiting,
 ): Promise<void> {
-  const { job, payment } = purchase;
+  const { job, payment, delegated } = purchase;
   // The wallet's key is not even read.
   const opened = await openAgent(buyer, process.env, { secrets: ['nostr'] });
   const customer = customerOf(opened, { ...purchase, timeoutMs: options.timeoutMs });
@@ -51,7 +52,13 @@ async function overNostr(
       if (outcome === 'failed') throw new NotPaid(`transaction ${signature} failed`);
       if (outcome === 'succeeded') await kept.confirm(signature);
     }
-    await printResult({ jobId: job, result: await customer.earlierDelivery(job) }, kept.purchase, options);
+    await customer.recall(job);
+    if (delegated && payment && !payment.confirmed) {
+      const price = { asset: STABLECOIN, amount: parseAmount(payment.amount, STABLECOIN) } as const;
+      const range = { min: parseAmount(delegated.min, STABLECOIN), price };
+      await noteCharge(kept, await customer.charge(job, range, opened.agent.address));
+    }
+    await printResult({ jobId: job, result: await customer.delivery(job) }, kept.purchase, options);
   } finally {
     await customer.close();
   }
