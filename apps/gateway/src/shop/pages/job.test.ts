@@ -73,7 +73,9 @@ test.each([
 });
 
 test("a model's result is Markdown, a script's is text, and links keep the path that the shop is served under", () => {
-  const [model, script] = ['llm', 'dynamic-script'].map((mode) => String(pageOf({}, {}, { work: { mode } }).body));
+  const [model, script] = ['llm', 'dynamic-script'].map((mode) =>
+    String(pageOf({}, {}, { name: 'ask', work: { mode } }).body),
+  );
   expect(model).toContain('<em>done</em>');
   expect(script).toContain('*done*');
   expect(script).toContain(`href="/shop/jobs/${'b'.repeat(64)}/result.txt"`);
