@@ -14,4 +14,4 @@ components:
   # - ../../components/keda
 
 images:
-  - { name: elisym-fleet, newName: registry.example.com/elisym-fleet, newTag: 0.1.0 }
+  - { name: elisym-fleet, newName: registry.example.com/elisym-fleet, newTag: 0.2.0 }
