@@ -11,7 +11,6 @@ export {
   type FormerKey,
   firstPublicKey,
   formerKeysOf,
-  type KeyHistory,
   type KeyKind,
   publicKeysOf,
 } from './former-keys.ts';

@@ -1,4 +1,5 @@
 import { awaitHttpJob, checkOutput, NotPaid, type Purchase } from '@elisym-fleet/customer';
+import { formerKeysOf } from '@elisym-fleet/shared/config';
 import { UsageError } from '@elisym-fleet/shared/errors';
 import { parseAmount, STABLECOIN } from '@elisym-fleet/shared/protocol';
 import { transactionOutcomes } from '@elisym-fleet/shared/solana';
@@ -44,7 +45,13 @@ async function overNostr(
   const { job, payment, delegated } = purchase;
   // The wallet's key is not even read.
   const opened = await openAgent(buyer, process.env, { secrets: ['nostr'] });
-  const customer = customerOf(opened, { ...purchase, timeoutMs: options.timeoutMs });
+  // The seller answers the key that ordered, which may have been replaced since.
+  const former = formerKeysOf(opened.agent, 'nostr').find(({ replaced_at }) => purchase.at < replaced_at);
+  const nostrKey = former ? opened.secrets.formerKeys?.[former.public] : opened.secrets.nostrKey;
+  const customer = customerOf(
+    { ...opened, secrets: { ...opened.secrets, nostrKey } },
+    { ...purchase, timeoutMs: options.timeoutMs },
+  );
   try {
     const signature = payment && !payment.confirmed && payment.signature;
     if (signature && opened.agent.network === purchase.network) {

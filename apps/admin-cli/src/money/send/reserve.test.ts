@@ -2,6 +2,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { catchUp } from '@elisym-fleet/payment-watcher';
+import { settingsSchema } from '@elisym-fleet/shared/config';
 import { listRefundable } from '@elisym-fleet/shared/ledger';
 import { createLogger } from '@elisym-fleet/shared/log';
 import { generateWalletSecret, invoiceInstructions, walletFromSecret } from '@elisym-fleet/shared/solana';
@@ -14,7 +15,13 @@ test("customers' money is the open debts and the unfinished jobs, also one that 
   const { chain, ledger, databaseUrl, agent: wallet, owe, pay } = await setUp();
   const folder = mkdtempSync(join(tmpdir(), 'elisym-reserve-'));
   onTestFinished(() => rmSync(folder, { recursive: true }));
-  const agent = { ...wallet, folder, rpcUrl: chain.url, publicKey: 'a'.repeat(64) };
+  const agent = {
+    ...wallet,
+    folder,
+    rpcUrl: chain.url,
+    publicKey: 'a'.repeat(64),
+    settings: settingsSchema.parse({ name: 'a' }),
+  };
   await owe();
   await pay(await owe());
   await catchUp(agent, ledger, createLogger({ LOG_LEVEL: 'silent' }));
