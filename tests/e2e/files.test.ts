@@ -3,7 +3,7 @@ import { readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { contentOf } from '@elisym-fleet/shared/files';
 import { KIND, toNpub } from '@elisym-fleet/shared/protocol';
-import { expect, test, vi } from 'vitest';
+import { expect, test } from 'vitest';
 import { createWorld, STACK_TRACE, scriptSkill } from '../support/world.ts';
 
 function doubler() {
@@ -37,14 +37,8 @@ test('files and long texts travel both ways, and nothing is downloaded before it
   await blossom.start();
   expect(await customer.result(waits)).toBe('LONG WORDS '.repeat(20_000).trimEnd());
 
-  // If the file server was checked while it was stopped, attachments are refused until the next check.
-  const [lost, lostInvoice] = await vi.waitFor(
-    async () => {
-      const id = await customer.request('shout', long);
-      return [id, await customer.invoice(id)];
-    },
-    { timeout: 20_000, interval: 1000 },
-  );
+  const lost = await customer.request('shout', long);
+  const lostInvoice = await customer.invoice(lost);
   blossom.blobs.clear();
   await customer.pay(lost, lostInvoice);
   await expect(customer.result(lost)).rejects.toThrow('The agent could not complete this job.');
@@ -72,4 +66,15 @@ test('files and long texts travel both ways, and nothing is downloaded before it
   expect(wrongType).toMatchObject({ code: 1, stderr: expect.stringContaining('nothing was paid') });
   expect(nowhere).toMatchObject({ code: 2, stderr: expect.stringContaining('cannot be written') });
   expect(fleet.output).not.toMatch(STACK_TRACE);
+});
+
+test('an agent with only text skills asks its file server before it invoices an attached text', async () => {
+  const world = await createWorld({ skills: { shout: scriptSkill('shout') } });
+  world.start();
+  await world.ready();
+  const customer = world.customer();
+  const long = { name: 'long.txt', mime: 'text/plain', ...contentOf(Buffer.from('long words')) };
+  expect(world.blossom.calls.questions).toBe(0);
+  await customer.invoice(await customer.request('shout', long));
+  expect(world.blossom.calls.questions).toBeGreaterThan(0);
 });
