@@ -1,3 +1,4 @@
+import { childController } from '@elisym-fleet/shared/async';
 import { describeError } from '@elisym-fleet/shared/log';
 import { ERROR_TEXT } from '@elisym-fleet/shared/protocol';
 import { Server } from '@modelcontextprotocol/sdk/server/index.js';
@@ -48,17 +49,11 @@ export function mcpRoutes(parts: GatewayParts, catalogue: Catalogue, seller: X40
     const read = await readMessage(context, catalogue.skills, settings);
     if ('reason' in read) return context.json(rpcError(read.text), refusalStatus(read));
     const { message, call } = read;
-    const waiting = new AbortController();
-    const stop = (): void => waiting.abort();
-    const timer = setTimeout(stop, WAIT_MS);
-    for (const ending of [signal, context.req.raw.signal]) {
-      if (ending.aborted) stop();
-      ending.addEventListener('abort', stop, { signal: waiting.signal });
-    }
+    const timeUp = childController(signal, WAIT_MS);
+    const waiting = AbortSignal.any([timeUp.signal, context.req.raw.signal]);
     const server = new Server({ name: settings.name, version: '1' }, options);
     server.setRequestHandler(ListToolsRequestSchema, async () => ({ tools: await tools.list().catch(hide) }));
-    if (call)
-      server.setRequestHandler(CallToolRequestSchema, () => tools.call(context, call, waiting.signal).catch(hide));
+    if (call) server.setRequestHandler(CallToolRequestSchema, () => tools.call(context, call, waiting).catch(hide));
     const transport = new WebStandardStreamableHTTPServerTransport({ enableJsonResponse: true });
     try {
       await server.connect(transport);
@@ -66,8 +61,7 @@ export function mcpRoutes(parts: GatewayParts, catalogue: Catalogue, seller: X40
       // This adds the headers that every answer of the gateway has.
       return context.newResponse(response.body, response);
     } finally {
-      clearTimeout(timer);
-      stop();
+      timeUp.abort();
       await server.close();
     }
   });
