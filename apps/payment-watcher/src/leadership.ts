@@ -5,7 +5,7 @@ import type { Logger } from '@elisym-fleet/shared/log';
 
 export type WatcherReport = Extract<ServiceReport, { role: 'payment-watcher' }>;
 /** A watcher's place in the line for leadership. The lowest place leads, and the id breaks a tie. */
-type Position = NonNullable<WatcherReport['turn']>;
+type PlaceInLine = NonNullable<WatcherReport['turn']>;
 
 const ELECTION_MS = 1000;
 /** A standby whose read of the heartbeats hangs would not learn that it now leads, and nobody would scan. */
@@ -18,7 +18,7 @@ export const LATE_SECS = 10;
 export const isHealthy = ({ fee, problem, scanLagSecs = 0, queue }: WatcherReport, lateSecs = LATE_SECS): boolean =>
   fee !== undefined && problem === undefined && scanLagSecs < lateSecs && !queue.problem;
 
-const order = (a: Position, b: Position): number => a.place - b.place || (a.id < b.id ? -1 : 1);
+const order = (a: PlaceInLine, b: PlaceInLine): number => a.place - b.place || (a.id < b.id ? -1 : 1);
 
 interface Candidate {
   report: WatcherReport;
@@ -31,7 +31,7 @@ interface Candidate {
 /** The place that a watcher takes among the others, which are sorted by their own. */
 export function choosePlace(
   { report, leadingSecs, isRateLimited }: Candidate,
-  others: (WatcherReport & { turn: Position })[],
+  others: (WatcherReport & { turn: PlaceInLine })[],
 ): number {
   const [first] = others;
   if (!first) return report.turn?.place ?? 0;
@@ -65,7 +65,7 @@ interface LeadershipOptions {
 export class Leadership {
   readonly loop: Loop;
   /** Undefined until the watcher may stand by. */
-  position: Position | undefined;
+  position: PlaceInLine | undefined;
   standsBy = false;
   readonly #id = randomUUID();
   #changedAt = performance.now();

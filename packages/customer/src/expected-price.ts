@@ -3,10 +3,10 @@ import { loadParamsSchema, quoteInput, withTextAsParams } from '@elisym-fleet/sh
 import type { HttpRequest } from './http-request.ts';
 import type { Input } from './input.ts';
 
-type Terms = Parameters<typeof quoteInput>[0];
+type QuotableSkill = Parameters<typeof quoteInput>[0];
 
 /** What the card says that a request costs, worked out as the seller does it. Throws if the seller would refuse it. */
-async function priceBy(card: Card, read: (skill: Card & Terms) => PricedInput): Promise<Money> {
+async function priceBy(card: Card, read: (skill: Card & QuotableSkill) => PricedInput): Promise<Money> {
   const schema = card.paramsSchema && (await loadParamsSchema(card.paramsSchema, () => {}));
   // A schema that we cannot read is left to the seller, and only the ceiling then holds.
   if (card.paramsSchema ? !schema : !card.pricing) return card.price;

@@ -6,7 +6,7 @@ import { closingInherited } from './inherited.ts';
 import { FRAMING_BYTES, MAX_FILES, type OutputFiles, parseOutputFiles } from './output-files.ts';
 import { closeWriteEnds, takePipe } from './pipes.ts';
 import { readSlowly } from './read-slowly.ts';
-import { type Usage, watchUsage } from './usage.ts';
+import { type ResourceUsage, watchUsage } from './usage.ts';
 
 const STDERR_TAIL_BYTES = 2000;
 
@@ -40,7 +40,7 @@ export interface ProcessOptions extends Limits {
   /** The descriptor of an open user namespace. */
   namespace?: number;
   /** Limits for the process and its descendants together. */
-  maxUsage?: Usage;
+  maxUsage?: ResourceUsage;
   /**
    * Gives the program real pipes for its output, in place of Node's sockets. Use it only if all its descendants end
    * with it.
@@ -144,7 +144,7 @@ export async function runProcess(command: Command, options: ProcessOptions): Pro
   };
   const timer = setTimeout(() => stopAt('time-limit'), options.timeoutMs);
   signal?.addEventListener('abort', stop);
-  const onUsage = ({ memoryBytes, threads, entries }: Usage, root: string | undefined): void => {
+  const onUsage = ({ memoryBytes, threads, entries }: ResourceUsage, root: string | undefined): void => {
     if (root) options.onSandbox?.(root);
     observer?.onMemory(memoryBytes);
     if (maxUsage && memoryBytes > maxUsage.memoryBytes) stopAt('memory-limit');

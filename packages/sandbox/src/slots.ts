@@ -1,4 +1,4 @@
-interface Waiter {
+interface WaitingScript {
   owner: string;
   start(): void;
 }
@@ -11,7 +11,7 @@ export class Slots {
   /** How many skills have scripts. */
   owners = 1;
   readonly #running = new Map<string, number>();
-  readonly #waiting = new Set<Waiter>();
+  readonly #waiting = new Set<WaitingScript>();
   #taken = 0;
 
   constructor(private readonly size: number) {}
@@ -42,7 +42,7 @@ export class Slots {
   }
 
   #startWaiting(): void {
-    const held = ({ owner }: Waiter): number => this.#running.get(owner) ?? 0;
+    const held = ({ owner }: WaitingScript): number => this.#running.get(owner) ?? 0;
     const reserve = Math.min(this.owners - 1, Math.ceil(this.size / 4));
     for (;;) {
       const [next] = [...this.#waiting].sort((a, b) => held(a) - held(b));

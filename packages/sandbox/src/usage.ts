@@ -5,7 +5,7 @@ const EVERY_MS = 200;
 /** The interval for `skills run`, which shows the peak memory of a script that may last only a moment. */
 const FAST_MS = 5;
 
-export interface Usage {
+export interface ResourceUsage {
   /** Resident or swapped, and backed by no file on disk. */
   memoryBytes: number;
   threads: number;
@@ -14,10 +14,10 @@ export interface Usage {
 }
 
 /** `root` is where the files of the processes' sandbox can be read, once they are in one. */
-type Report = (usage: Usage, root: string | undefined) => void;
+type UsageListener = (usage: ResourceUsage, root: string | undefined) => void;
 
 /** The callbacks, by the id of the first process of the tree that each watches. */
-const watchers = new Map<number, Report>();
+const watchers = new Map<number, UsageListener>();
 /** Each process's parent, cached so that a scan of a busy machine reads only new processes and our own. */
 let parents = new Map<number, number>();
 let timer: NodeJS.Timeout | undefined;
@@ -26,7 +26,7 @@ let timer: NodeJS.Timeout | undefined;
  * Reports what a process and its descendants use together, until the returned function is called. The kernel's own
  * limit on memory is for one process, and control groups are not ours to make.
  */
-export function watchUsage(pid: number, report: Report, fast = false): () => void {
+export function watchUsage(pid: number, report: UsageListener, fast = false): () => void {
   watchers.set(pid, report);
   timer ??= setInterval(scanProcesses, fast ? FAST_MS : EVERY_MS);
   return () => {

@@ -1,6 +1,6 @@
 import { type Db, type JobRow, jobsAround, type Section } from '@elisym-fleet/shared/ledger';
 
-export interface Page {
+export interface JobListPage {
   rows: JobRow[];
   selected: string | undefined;
   /** The selection stays on the newest job as new ones arrive. */
@@ -68,7 +68,7 @@ export class JobList {
     return true;
   }
 
-  page(height: number): Page {
+  page(height: number): JobListPage {
     this.#height = Math.max(1, height);
     const index = Math.max(0, this.#index);
     // New jobs push the selection down the page, and once it is at the bottom they gather out of sight above.

@@ -1,5 +1,5 @@
 import type { FrameData } from './frame-data.ts';
-import type { Page } from './job-list.ts';
+import type { JobListPage } from './job-list.ts';
 import { detailLines, summaryLines } from './views/detail.ts';
 import { footerLines } from './views/footer.ts';
 import { headerLines } from './views/header.ts';
@@ -23,7 +23,7 @@ function exactly(rows: number, lines: Line[]): Line[] {
   return Array.from({ length: rows }, (_, row) => lines[row] ?? []);
 }
 
-function position({ following, moreAbove, moreBelow }: Page): string {
+function position({ following, moreAbove, moreBelow }: JobListPage): string {
   return [moreAbove && '↑ more', moreBelow && '↓ more', !following && 'Home: top'].filter(Boolean).join(' · ');
 }
 

@@ -2,7 +2,7 @@ import type { Debt } from '@elisym-fleet/shared/ledger';
 import { formatMoney, toNpub } from '@elisym-fleet/shared/protocol';
 import { counted, shortId } from '@elisym-fleet/shared/wording';
 import { z } from 'zod';
-import type { Problem } from './problems.ts';
+import type { Alert } from './problems.ts';
 
 /** A problem is reported once it has lasted this long, so that a restart raises no alert. */
 const LASTING_MS = 10_000;
@@ -23,7 +23,7 @@ export const alertState = z.object({
 export type AlertState = z.infer<typeof alertState>;
 
 export interface Observations {
-  troubles: Problem[];
+  troubles: Alert[];
   /** Since `lastDebt`, oldest first. */
   debts: Debt[];
   messages: { id: string; peer: string; known: boolean }[];

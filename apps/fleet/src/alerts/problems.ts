@@ -12,7 +12,7 @@ import { formatMoney, NATIVE } from '@elisym-fleet/shared/protocol';
 import { MAX_FEE } from '@elisym-fleet/shared/solana';
 
 /** A fault that is reported when it begins and again when it ends. */
-export interface Problem {
+export interface Alert {
   /** Identifies the problem while its text changes. */
   key: string;
   text: string;
@@ -20,7 +20,7 @@ export interface Problem {
   over: string;
 }
 
-export function currentProblems(facts: Facts, debts: Pick<DebtTotal, 'asset' | 'owed'>[]): Problem[] {
+export function currentProblems(facts: Facts, debts: Pick<DebtTotal, 'asset' | 'owed'>[]): Alert[] {
   const { reports, lateResults = 0 } = facts;
   const { skills, relays, delegate } = healthOf(facts, '');
   const watchers = reports.filter((report) => report.role === 'payment-watcher');
@@ -34,7 +34,7 @@ export function currentProblems(facts: Facts, debts: Pick<DebtTotal, 'asset' | '
   );
   const [door] = reports.flatMap((report) => (report.role === 'gateway' && report.problem) || []);
   const [shop] = reports.flatMap((report) => (report.role === 'gateway' && report.shop?.problem) || []);
-  const found: (Problem | false | undefined | '')[] = [
+  const found: (Alert | false | undefined | '')[] = [
     ...servicesOf(facts).map(
       ({ role, alive }) =>
         !alive && { key: `service ${role}`, text: describeMissing(role, facts), over: `${role} is no longer missing` },

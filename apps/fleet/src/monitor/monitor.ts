@@ -6,7 +6,7 @@ import { gaugesOf } from './gauges.ts';
 import { reasonsNotReady } from './readiness.ts';
 import type { Vitals } from './vitals.ts';
 
-interface Answer {
+interface MonitorResponse {
   status: number;
   body: string;
   type?: string;
@@ -18,7 +18,7 @@ export interface Monitor {
   started(readVitals: () => Promise<Vitals>): void;
 }
 
-const json = (status: number, value: object): Answer => ({
+const json = (status: number, value: object): MonitorResponse => ({
   status,
   body: `${JSON.stringify(value)}\n`,
   type: 'application/json',
@@ -35,7 +35,7 @@ export async function openMonitor(address: ListenAddress, stopping: AbortSignal,
     return [awaited ? `starting: waiting for ${awaited}` : 'starting'];
   }
 
-  async function answer(method: string | undefined, path: string | undefined): Promise<Answer> {
+  async function answer(method: string | undefined, path: string | undefined): Promise<MonitorResponse> {
     if (method !== 'GET' && method !== 'HEAD') return { status: 405, body: 'use GET\n' };
     if (path === '/healthz') return json(200, { alive: true });
     if (path !== '/readyz' && path !== '/metrics') return { status: 404, body: 'try /healthz, /readyz or /metrics\n' };
@@ -48,10 +48,12 @@ export async function openMonitor(address: ListenAddress, stopping: AbortSignal,
   }
 
   const server = createServer(async (request, response) => {
-    const { status, body, type } = await answer(request.method, request.url?.split('?')[0]).catch((error): Answer => {
-      log.warn(`could not answer a probe: ${describeError(error)}`);
-      return { status: 500, body: 'see the log\n' };
-    });
+    const { status, body, type } = await answer(request.method, request.url?.split('?')[0]).catch(
+      (error): MonitorResponse => {
+        log.warn(`could not answer a probe: ${describeError(error)}`);
+        return { status: 500, body: 'see the log\n' };
+      },
+    );
     const headers = { 'content-type': type ?? 'text/plain', 'cache-control': 'no-store', allow: 'GET, HEAD' };
     response.writeHead(status, headers).end(body);
   });

@@ -15,7 +15,7 @@ function bucket(perMinute: number): TokenBucket {
   return new TokenBucket(perMinute / 60, Math.ceil(perMinute * BURST));
 }
 
-interface Waiter {
+interface WaitingReply {
   /** How often its key had asked when it came. */
   asked: number;
   until: number;
@@ -33,7 +33,7 @@ export class ReplyLimiter {
   readonly #all: TokenBucket;
   /** Keys cost nothing, so only so many are remembered. `rate-limiter-flexible` would keep a timer for each, without bound. */
   readonly #senders = new LRUCache<string, { own: TokenBucket; asked: number }>({ max: 10_000 });
-  readonly #lines: Record<'paying' | 'fresh' | 'returning', Waiter[]> = { paying: [], fresh: [], returning: [] };
+  readonly #lines: Record<'paying' | 'fresh' | 'returning', WaitingReply[]> = { paying: [], fresh: [], returning: [] };
   /** The lines, from the one that was served longest ago. */
   readonly #rotation = new Set(Object.values(this.#lines));
   #serving = false;
@@ -84,7 +84,7 @@ export class ReplyLimiter {
   }
 
   /** Sends away those who have waited too long, and finds the line whose turn it is. */
-  #nextLine(): Waiter[] | undefined {
+  #nextLine(): WaitingReply[] | undefined {
     const now = performance.now();
     for (const line of this.#rotation) {
       for (const waiter of line.splice(0)) {

@@ -18,7 +18,7 @@ interface Member {
   answeredUntil: number;
 }
 
-interface Waiter {
+interface OwnerWait {
   owner: string;
   until: number;
   settle(gone: boolean): void;
@@ -40,7 +40,7 @@ export class Partition {
   #beats = new Map<string, { beat: number; changedAt: number }>();
   #readAt = Number.NEGATIVE_INFINITY;
   readonly #copiesByRelay = new Map<Relay | undefined, string[]>();
-  readonly #waiting = new Set<Waiter>();
+  readonly #waiting = new Set<OwnerWait>();
   #timer: NodeJS.Timeout | undefined;
 
   constructor(private readonly id: string) {}

@@ -8,7 +8,7 @@ import type { IngestParts } from '../dependencies.ts';
 const ASK_MS = 3000;
 const POLL = { firstMs: 200, longestMs: 5000 };
 
-type Compose = () => Promise<EventTemplate | StepFailure | Later>;
+type ComposeWithheld = () => Promise<EventTemplate | StepFailure | Later>;
 
 /**
  * Prepares the result of a delegated job that is not paid for yet. All that can fail short of sending it is done
@@ -17,7 +17,7 @@ type Compose = () => Promise<EventTemplate | StepFailure | Later>;
 export function resultWithholder(
   { ledger, relays }: IngestParts,
   running: AbortSignal,
-): (job: NostrJob, provider: string, compose: Compose) => Promise<StepFailure | Later> {
+): (job: NostrJob, provider: string, compose: ComposeWithheld) => Promise<StepFailure | Later> {
   let connectedAt = Date.now();
   ledger.notifications.listen(({ type }) => {
     if (type === 'reconnected') connectedAt = Date.now();

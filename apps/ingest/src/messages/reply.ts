@@ -1,5 +1,5 @@
 import { type Loop, repeat } from '@elisym-fleet/shared/async';
-import { claimReplies, markReplySent, type Reply, storeWraps } from '@elisym-fleet/shared/ledger';
+import { claimReplies, markReplySent, type QueuedReply, storeWraps } from '@elisym-fleet/shared/ledger';
 import { describeError } from '@elisym-fleet/shared/log';
 import type { Receipt, Relay } from '@elisym-fleet/shared/nostr';
 import { filters, inboxesOf, KIND, type NostrEvent, unixTime, wrapMessage } from '@elisym-fleet/shared/protocol';
@@ -39,7 +39,7 @@ export function sendReplies({ identity, ledger, relays, log }: IngestParts, sign
     if (receipt !== 'accepted') throw new Error('the relay did not take it');
   }
 
-  async function send({ id, peer, text, sentAt, wraps: stored }: Reply): Promise<void> {
+  async function send({ id, peer, text, sentAt, wraps: stored }: QueuedReply): Promise<void> {
     const message = { id, from: identity.publicKey, to: peer, text, sentAt: unixTime(sentAt) };
     const sign = (): ReturnType<typeof wrapMessage>[] =>
       [peer, identity.publicKey].map((reader) => wrapMessage(identity, message, reader));

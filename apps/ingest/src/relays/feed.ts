@@ -28,7 +28,7 @@ export interface FeedOptions {
   listener: Pick<Listener, 'event'> & { wanted(event: NostrEvent, live: boolean): boolean | Promise<boolean> };
 }
 
-interface Page {
+interface StoredPage {
   size: number;
   oldest: number;
 }
@@ -148,11 +148,11 @@ export class Feed {
   }
 
   /** Reads one page. Its size includes forged events, since the relay counts them. Undefined if it timed out. */
-  #page(filter: Filter, renewal: number): Promise<Page | undefined> {
+  #page(filter: Filter, renewal: number): Promise<StoredPage | undefined> {
     const { relay, listener } = this.options;
     return new Promise((resolve) => {
       const page = { size: 0, oldest: Number.POSITIVE_INFINITY };
-      const finish = (whole?: Page): void => {
+      const finish = (whole?: StoredPage): void => {
         clearTimeout(timer);
         end();
         resolve(whole);

@@ -37,7 +37,7 @@ export function whyNotPullable(
   return account.frozen ? delegationRefusal('frozen') : undefined;
 }
 
-interface Reading {
+interface ApprovalsReading {
   accounts: Map<string, TokenAccount>;
   slot: number;
   /** A `performance.now()`. */
@@ -46,7 +46,7 @@ interface Reading {
   funds: DelegateFunds | undefined;
 }
 
-async function readChain({ agent, nodes, delegate }: PullContext, jobs: DelegatedJob[]): Promise<Reading> {
+async function readChain({ agent, nodes, delegate }: PullContext, jobs: DelegatedJob[]): Promise<ApprovalsReading> {
   await setAsideLaggingNodes(nodes);
   const askedAt = performance.now();
   // A pull from our own wallet would move nothing.
@@ -61,7 +61,7 @@ async function readChain({ agent, nodes, delegate }: PullContext, jobs: Delegate
 function decide(
   context: PullContext,
   job: DelegatedJob,
-  reading: Reading | undefined,
+  reading: ApprovalsReading | undefined,
 ): Promise<'held' | Refusal | undefined> {
   return exclusively(context.ledger, 'money', async (db) => {
     async function whyNot(): Promise<Refusal | undefined> {

@@ -5,7 +5,7 @@ import { PROGRESS_EVERY_MS, type Progress } from '@elisym-fleet/shared/protocol'
 /** The ledger is written at most this often for one run, and not at all for a run that is shorter. */
 const EVERY_MS = 1000;
 
-interface Run {
+interface RunningJob {
   job: Pick<Job, 'id' | 'isPublic' | 'delivery' | 'method' | 'received'>;
   startedAt: number;
   marked: boolean;
@@ -25,7 +25,7 @@ export interface TrackedRun {
 
 /** Tells the ledger which of this worker's jobs are taking a while, and how far they have come. */
 export class RunningJobs {
-  readonly #runs = new Set<Run>();
+  readonly #runs = new Set<RunningJob>();
   #timer: NodeJS.Timeout | undefined;
 
   constructor(
@@ -33,8 +33,8 @@ export class RunningJobs {
     private readonly log: Logger,
   ) {}
 
-  track(job: Run['job']): TrackedRun {
-    const run: Run = { job, startedAt: performance.now(), marked: false, announcedAt: Number.NEGATIVE_INFINITY };
+  track(job: RunningJob['job']): TrackedRun {
+    const run: RunningJob = { job, startedAt: performance.now(), marked: false, announcedAt: Number.NEGATIVE_INFINITY };
     this.#runs.add(run);
     this.#timer ??= setInterval(() => this.#tick(), EVERY_MS).unref();
     return {
@@ -61,7 +61,7 @@ export class RunningJobs {
   }
 
   /** Progress is a courtesy, so a write that fails is only tried again at the next tick. */
-  #write(runs: Run[], write: Promise<void>): void {
+  #write(runs: RunningJob[], write: Promise<void>): void {
     const writing = write
       .catch((error: unknown) => this.log.debug(`noting a running job failed: ${describeError(error)}`))
       .then(() => {
@@ -70,13 +70,13 @@ export class RunningJobs {
     for (const run of runs) run.writing = writing;
   }
 
-  async #mark(runs: Run[]): Promise<void> {
+  async #mark(runs: RunningJob[]): Promise<void> {
     const ids = runs.map(({ job }) => job.id);
     await markRunning(this.db, ids);
     for (const run of runs) run.marked = true;
   }
 
-  async #report(run: Run, progress: Progress, now: number): Promise<void> {
+  async #report(run: RunningJob, progress: Progress, now: number): Promise<void> {
     if (run.stored !== progress) await storeProgress(this.db, run.job.id, progress);
     run.stored = progress;
     if (run.job.delivery !== 'pushed' || run.announced === progress || now - run.announcedAt < PROGRESS_EVERY_MS)

@@ -1,4 +1,5 @@
 import Anthropic from '@anthropic-ai/sdk';
+import type { Tokens } from '@elisym-fleet/shared/ledger';
 import { z } from 'zod';
 import { Fatal } from '../failures.ts';
 import { modelFailure, notTheApi } from './api-errors.ts';
@@ -9,12 +10,11 @@ import {
   type ListedModel,
   type Model,
   modelList,
-  type Tokens,
   tokenCount,
 } from './model.ts';
 import { sdkOptions } from './transport.ts';
 
-type Request = Anthropic.MessageCreateParamsNonStreaming;
+type MessagesRequest = Anthropic.MessageCreateParamsNonStreaming;
 
 /** A longer answer can outlast an idle connection, so it is streamed. */
 const MAX_UNSTREAMED_TOKENS = 8192;
@@ -36,7 +36,7 @@ const usage: z.ZodType<Tokens> = z
 export function connect(endpoint: Endpoint): Client {
   const client = new Anthropic({ ...sdkOptions(endpoint), openTelemetry: false });
 
-  async function send(body: Request, signal: AbortSignal): Promise<Anthropic.Message> {
+  async function send(body: MessagesRequest, signal: AbortSignal): Promise<Anthropic.Message> {
     try {
       if (body.max_tokens > MAX_UNSTREAMED_TOKENS) return await client.messages.stream(body, { signal }).finalMessage();
       // `messages.create` prints a notice to the console on every call to an older model.
@@ -58,7 +58,7 @@ export function connect(endpoint: Endpoint): Client {
 
       return {
         async ask({ mayCallTools, signal, room = maxTokens }) {
-          const body: Request = { model, max_tokens: Math.min(maxTokens, room), system: prompt, messages };
+          const body: MessagesRequest = { model, max_tokens: Math.min(maxTokens, room), system: prompt, messages };
           if (effort === 'none') body.thinking = { type: 'disabled' };
           else if (effort) body.output_config = { effort: effort === 'minimal' ? 'low' : effort };
           // The API needs the tools declared as long as the messages hold calls to them, even when no more are allowed.

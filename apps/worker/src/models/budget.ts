@@ -1,5 +1,6 @@
+import type { Tokens } from '@elisym-fleet/shared/ledger';
 import { Fatal } from '../failures.ts';
-import type { Chat, ChatRequest, Tokens } from './model.ts';
+import type { Chat, ChatRequest } from './model.ts';
 
 /** A cautious estimate: most text has more bytes to a token. */
 const BYTES_PER_TOKEN = 3;

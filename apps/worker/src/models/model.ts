@@ -1,12 +1,8 @@
 import type { Provider } from '@elisym-fleet/shared/config';
+import type { Tokens } from '@elisym-fleet/shared/ledger';
 import { type ConversationMessage, parseJson } from '@elisym-fleet/shared/protocol';
 import type { ModelWork, Tool } from '@elisym-fleet/shared/skills';
 import { z } from 'zod';
-
-export interface Tokens {
-  input: number;
-  output: number;
-}
 
 export interface ToolCall {
   id: string;

@@ -18,8 +18,10 @@ import { NeedsResponsesApi, responsesModel, withResponsesFallback } from './resp
 import { sdkOptions } from './transport.ts';
 
 /** A reply goes back as it came, with fields and parts that OpenAI's types do not know. */
-type Message = OpenAI.ChatCompletionMessageParam | { role: 'assistant'; content: unknown };
-type Request = Omit<OpenAI.ChatCompletionCreateParamsNonStreaming, 'messages'> & { messages: Message[] };
+type CompletionMessage = OpenAI.ChatCompletionMessageParam | { role: 'assistant'; content: unknown };
+type CompletionRequest = Omit<OpenAI.ChatCompletionCreateParamsNonStreaming, 'messages'> & {
+  messages: CompletionMessage[];
+};
 type LimitField = 'max_completion_tokens' | 'max_tokens';
 
 const OPENAI_MODEL = /^(gpt-\d|o\d|chatgpt)/;
@@ -69,7 +71,12 @@ export function connect(endpoint: Endpoint): Client {
     // OpenAI's newer models refuse `max_tokens`. Other servers may ignore the newer name, and then have no limit.
     let limitField: LimitField = OPENAI_MODEL.test(model) ? 'max_completion_tokens' : 'max_tokens';
 
-    async function send(body: Request, limit: number, signal: AbortSignal, other?: LimitField): Promise<unknown> {
+    async function send(
+      body: CompletionRequest,
+      limit: number,
+      signal: AbortSignal,
+      other?: LimitField,
+    ): Promise<unknown> {
       const field = other ?? limitField;
       try {
         const reply = await client.post('/chat/completions', { body: { ...body, [field]: limit }, signal });
@@ -86,7 +93,11 @@ export function connect(endpoint: Endpoint): Client {
     }
 
     return ({ prompt, tools: skillTools, history = [], input, maxTokens, effort }) => {
-      const messages: Message[] = [{ role: 'system', content: prompt }, ...history, { role: 'user', content: input }];
+      const messages: CompletionMessage[] = [
+        { role: 'system', content: prompt },
+        ...history,
+        { role: 'user', content: input },
+      ];
       const tools: OpenAI.ChatCompletionTool[] = skillTools.map((tool) => ({
         type: 'function',
         function: { name: tool.name, description: tool.description, parameters: inputSchema(tool) },
@@ -95,7 +106,7 @@ export function connect(endpoint: Endpoint): Client {
       return {
         async ask({ mayCallTools, signal, room = maxTokens }) {
           // Local servers ignore `tool_choice`, so the tools are left out instead.
-          const body: Request = { model, messages, ...(mayCallTools && tools.length > 0 && { tools }) };
+          const body: CompletionRequest = { model, messages, ...(mayCallTools && tools.length > 0 && { tools }) };
           if (effort) body.reasoning_effort = effort;
           const sent = await send(body, Math.min(maxTokens, room), signal);
           // A gateway that has already said 200 reports its upstream's failure in the body.

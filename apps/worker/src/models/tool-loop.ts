@@ -1,10 +1,11 @@
 import { backoff, pause } from '@elisym-fleet/shared/async';
+import type { Tokens } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
 import type { ModelWork, Tool } from '@elisym-fleet/shared/skills';
 import { CostlyFailure, Declined, EmptyResult, Fatal, Outage } from '../failures.ts';
 import type { JobClock } from '../skills/job-clock.ts';
 import { continuationRequest, joinContinuation, MAX_CONTINUATIONS } from './continuation.ts';
-import type { Chat, Reply, Tokens, ToolCall, ToolResult } from './model.ts';
+import type { Chat, Reply, ToolCall, ToolResult } from './model.ts';
 import { outOfTokens } from './thinking.ts';
 import { toolArguments } from './tool-arguments.ts';
 

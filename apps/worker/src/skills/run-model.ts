@@ -1,8 +1,9 @@
+import type { Tokens } from '@elisym-fleet/shared/ledger';
 import type { Logger } from '@elisym-fleet/shared/log';
 import type { ModelWork } from '@elisym-fleet/shared/skills';
 import { withinBudget } from '../models/budget.ts';
 import { customerMessage } from '../models/customer-message.ts';
-import type { Chat, ChatRequest, Tokens } from '../models/model.ts';
+import type { Chat, ChatRequest } from '../models/model.ts';
 import { type LoopOptions, runToolLoop } from '../models/tool-loop.ts';
 import type { WatchedModel } from '../models/watched-model.ts';
 import type { Result } from './result.ts';

@@ -6,7 +6,7 @@ import { nameFiles } from './file-names.ts';
 import { redact } from './redact.ts';
 import type { Result } from './result.ts';
 import type { ToolRunner } from './run-model.ts';
-import { type Execution, type JobContext, LASTING_LIMITS, runOf, runTool } from './scripts.ts';
+import { type JobContext, LASTING_LIMITS, runOf, runTool, type ScriptOutcome } from './scripts.ts';
 
 /** What all the commands of a job may print together. */
 const MAX_PRINTED_BYTES = 8 * 1024 * 1024;
@@ -57,7 +57,7 @@ export async function runInWorkspace(
     throw LASTING_LIMITS.includes(outcome.end) ? new Fatal(cause) : new CostlyFailure(cause, 2);
   }
 
-  async function execute(command: Tool['command'], stdin: string): Promise<Execution> {
+  async function execute(command: Tool['command'], stdin: string): Promise<ScriptOutcome> {
     // The clock stands still while a tool waits to be tried again.
     if (workspace) clock.resume();
     workspace ??= open();

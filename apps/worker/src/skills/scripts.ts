@@ -76,7 +76,7 @@ export interface JobContext {
 
 export class OutOfCredit extends Outage {}
 
-interface Call extends Script {
+interface ScriptCall extends Script {
   stdin: string;
   maxOutputBytes: number;
   maxOutputFileBytes?: number;
@@ -88,7 +88,7 @@ export function scriptOf({ script, args }: ScriptWork, location: JobContext['loc
 }
 
 /** How a run of a script or a tool ended. `failure` is set unless it succeeded. */
-export interface Execution {
+export interface ScriptOutcome {
   output: string;
   refusal?: string;
   charge?: string;
@@ -98,7 +98,15 @@ export interface Execution {
 }
 
 /** What every run of one job is given. The run starts the job's clock again once it has a slot. */
-export function runOf({ skill, job, clock, env, cache, observer, onProgress }: JobContext): Omit<Run, keyof Call> {
+export function runOf({
+  skill,
+  job,
+  clock,
+  env,
+  cache,
+  observer,
+  onProgress,
+}: JobContext): Omit<Run, keyof ScriptCall> {
   const params = JSON.stringify(job.input.params ?? {});
   if (Buffer.byteLength(params) > MAX_PARAMS_BYTES)
     throw new Fatal(`the parameters are over ${MAX_PARAMS_BYTES} bytes`);
@@ -121,7 +129,7 @@ export function runOf({ skill, job, clock, env, cache, observer, onProgress }: J
   };
 }
 
-async function execute(context: JobContext, call: Call): Promise<Execution> {
+async function execute(context: JobContext, call: ScriptCall): Promise<ScriptOutcome> {
   const { clock, sandbox, env } = context;
   const run = { ...runOf(context), ...call };
   clock.suspend();
@@ -177,7 +185,7 @@ export async function runTool(
   tool: Tool,
   argv: string[],
   stdin: string,
-  start = (command: Tool['command'], stdin: string): Promise<Execution> =>
+  start = (command: Tool['command'], stdin: string): Promise<ScriptOutcome> =>
     execute(context, {
       ...context.location,
       command,

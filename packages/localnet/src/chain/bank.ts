@@ -7,7 +7,7 @@ import { Accounts } from './accounts.ts';
 import { Blocks } from './blocks.ts';
 import { type Balances, History, type Landed } from './history.ts';
 import { type TransactionError, transactionError } from './transaction-error.ts';
-import { decodeMessage, type Message } from './wire.ts';
+import { type CompiledMessage, decodeMessage } from './wire.ts';
 
 interface Rehearsal {
   err: TransactionError | null;
@@ -110,7 +110,7 @@ export class Bank {
     for (const listener of this.listeners) listener(landed);
   }
 
-  #staleness(transaction: Transaction, message: Message): TransactionError | undefined {
+  #staleness(transaction: Transaction, message: CompiledMessage): TransactionError | undefined {
     if (!this.blocks.isValid(message.lifetimeToken)) return 'BlockhashNotFound';
     return this.history.find(getSignatureFromTransaction(transaction)) && 'AlreadyProcessed';
   }

@@ -1,7 +1,7 @@
 import { RpcError } from '@elisym-fleet/shared/solana';
 import { z } from 'zod';
 import type { Header } from './blocks.ts';
-import { INVALID_PARAMS, type Method, method } from './json-rpc.ts';
+import { INVALID_PARAMS, method, type RpcMethod } from './json-rpc.ts';
 import { address, commitment } from './read-methods.ts';
 import type { NodeView } from './view.ts';
 
@@ -17,7 +17,7 @@ const headerOnly = z.object({ commitment, transactionDetails: z.literal('none') 
 const options = z.object({ commitment }).nullish();
 
 /** The methods that tell where the node is, and which slots it holds. */
-export function blockMethods(view: NodeView): Record<string, Method> {
+export function blockMethods(view: NodeView): Record<string, RpcMethod> {
   function list(from: number, to: number, limit: number): number[] {
     const last = Math.min(to, view.bank.blocks.slot);
     const slots: number[] = [];

@@ -1,6 +1,6 @@
 import type { Holding } from './accounts.ts';
 import type { TransactionError } from './transaction-error.ts';
-import type { Message } from './wire.ts';
+import type { CompiledMessage } from './wire.ts';
 
 const MAX_TRANSACTIONS = 150_000;
 
@@ -15,7 +15,7 @@ export interface Landed {
   signatures: string[];
   slot: number;
   blockTime: number;
-  message: Message;
+  message: CompiledMessage;
   loadedAddresses: { writable: string[]; readonly: string[] };
   /** The static accounts, then the loaded ones. */
   accounts: string[];

@@ -6,10 +6,10 @@ import { z } from 'zod';
 
 export const INVALID_PARAMS = -32602;
 
-export type Method = (params: unknown[]) => unknown;
+export type RpcMethod = (params: unknown[]) => unknown;
 
 /** A method that checks its parameters. */
-export function method<T>(schema: z.ZodType<T>, run: (params: T) => unknown): Method {
+export function method<T>(schema: z.ZodType<T>, run: (params: T) => unknown): RpcMethod {
   return (params) => {
     const parsed = schema.safeParse(params);
     if (parsed.success) return run(parsed.data);
@@ -44,7 +44,7 @@ export function refuseWideRange(body: string, maxSlots: number): string | undefi
 }
 
 /** The answer to a request or a batch. `onCall` hears of each call of a method that exists. */
-export function respond(body: string, methods: Record<string, Method>, onCall: (name: string) => void): string {
+export function respond(body: string, methods: Record<string, RpcMethod>, onCall: (name: string) => void): string {
   const answer = (written: unknown): object => {
     const call = request.safeParse(written).data;
     if (!call) return failure(null, -32600, 'Invalid request');

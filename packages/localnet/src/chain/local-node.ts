@@ -5,7 +5,7 @@ import { authority, close, LOOPBACK, listen } from '../listen.ts';
 import type { Bank } from './bank.ts';
 import { blockMethods } from './block-methods.ts';
 import { BLOCK_MS } from './blocks.ts';
-import { type Method, refuseWideRange, respond } from './json-rpc.ts';
+import { type RpcMethod, refuseWideRange, respond } from './json-rpc.ts';
 import { honourMinContextSlot } from './min-context-slot.ts';
 import { readMethods } from './read-methods.ts';
 import { sendMethods } from './send-methods.ts';
@@ -46,7 +46,7 @@ export class LocalNode {
   readonly #subscriptions = new Subscriptions();
   readonly #bank: Bank;
   readonly #view: NodeView;
-  readonly #methods: Record<string, Method>;
+  readonly #methods: Record<string, RpcMethod>;
   readonly #servers = [this.#createServer(), this.#createServer()] as const;
   readonly #host: string;
   #port: number;

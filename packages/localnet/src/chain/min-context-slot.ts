@@ -1,6 +1,6 @@
 import { RpcError } from '@elisym-fleet/shared/solana';
 import { z } from 'zod';
-import type { Method } from './json-rpc.ts';
+import type { RpcMethod } from './json-rpc.ts';
 import type { NodeView } from './view.ts';
 
 const MIN_CONTEXT_SLOT_NOT_REACHED = -32016;
@@ -23,9 +23,9 @@ const TAKE_MIN_CONTEXT_SLOT = new Set([
 const contextOptions = z.object({ minContextSlot: z.int().nullish() });
 
 /** The same methods, which refuse a caller who has seen a later slot than the node has. */
-export function honourMinContextSlot(view: NodeView, methods: Record<string, Method>): Record<string, Method> {
+export function honourMinContextSlot(view: NodeView, methods: Record<string, RpcMethod>): Record<string, RpcMethod> {
   const guard =
-    (run: Method): Method =>
+    (run: RpcMethod): RpcMethod =>
     (params) => {
       const contextSlot = view.bank.blocks.slot;
       if ((contextOptions.safeParse(params.at(-1)).data?.minContextSlot ?? 0) <= contextSlot) return run(params);

@@ -3,7 +3,7 @@ import { GENESIS_HASH, RpcError } from '@elisym-fleet/shared/solana';
 import { isAddress, isSignature } from '@solana/kit';
 import { z } from 'zod';
 import type { Landed } from './history.ts';
-import { INVALID_PARAMS, type Method, method } from './json-rpc.ts';
+import { INVALID_PARAMS, method, type RpcMethod } from './json-rpc.ts';
 import { accountJson, listingJson, statusJson, tokenAmountJson, transactionJson } from './shapes.ts';
 import type { NodeView } from './view.ts';
 import { decodeMessage } from './wire.ts';
@@ -40,7 +40,7 @@ export function readMethods(
   network: Network,
   hidden: ReadonlySet<string>,
   isFinal: () => boolean,
-): Record<string, Method> {
+): Record<string, RpcMethod> {
   const atSlot = (value: unknown): object => ({ context: { slot: view.bank.blocks.slot }, value });
   const find = (wanted: string): Landed | undefined => (hidden.has(wanted) ? undefined : view.find(wanted));
   return {

@@ -19,7 +19,7 @@ import {
 } from '@solana/web3.js';
 import { z } from 'zod';
 import type { Bank } from './bank.ts';
-import { INVALID_PARAMS, type Method, method } from './json-rpc.ts';
+import { INVALID_PARAMS, method, type RpcMethod } from './json-rpc.ts';
 import { address } from './read-methods.ts';
 import { describeTransactionError } from './transaction-error.ts';
 import type { NodeView } from './view.ts';
@@ -73,7 +73,7 @@ export function sendMethods(
   view: NodeView,
   network: Network,
   isDropping: () => boolean,
-): Record<string, Method> {
+): Record<string, RpcMethod> {
   const faucet = Keypair.generate();
   bank.accounts.addLamports(faucet.publicKey.toBase58(), FAUCET_LAMPORTS);
 

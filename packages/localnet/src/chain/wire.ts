@@ -13,7 +13,7 @@ const SET_COMPUTE_UNIT_PRICE = 3;
 const decoder = getCompiledTransactionMessageDecoder();
 const encoder = getCompiledTransactionMessageEncoder();
 
-export type Message = ReturnType<typeof decoder.decode>;
+export type CompiledMessage = ReturnType<typeof decoder.decode>;
 
 interface Instruction {
   programIdIndex: number;
@@ -21,7 +21,7 @@ interface Instruction {
   data: Buffer;
 }
 
-export function decodeMessage(bytes: ReadonlyUint8Array): Message {
+export function decodeMessage(bytes: ReadonlyUint8Array): CompiledMessage {
   return decoder.decode(bytes);
 }
 
@@ -31,7 +31,7 @@ export function assertWellFormed(bytes: ReadonlyUint8Array): void {
   if (!Buffer.from(encodedAgain).equals(Buffer.from(bytes))) throw new Error('the message is malformed');
 }
 
-function instructionsOf(message: Message): Instruction[] {
+function instructionsOf(message: CompiledMessage): Instruction[] {
   if (message.version === 1) {
     return message.instructionHeaders.map((header, index) => ({
       programIdIndex: header.programAccountIndex,
@@ -47,7 +47,7 @@ function instructionsOf(message: Message): Instruction[] {
 }
 
 /** What the message offers for a compute unit, in micro-lamports. */
-export function priorityFeeOf(message: Message): number {
+export function priorityFeeOf(message: CompiledMessage): number {
   if (message.version === 1) {
     const { priorityFeeLamports = 0n, computeUnitLimit } = decompileTransactionMessage(message).config ?? {};
     return computeUnitLimit ? (Number(priorityFeeLamports) * 1e6) / computeUnitLimit : 0;
@@ -60,13 +60,13 @@ export function priorityFeeOf(message: Message): number {
 }
 
 /** As `getSignaturesForAddress` gives it: each memo after its length. */
-export function memoOf(message: Message): string | null {
+export function memoOf(message: CompiledMessage): string | null {
   const memos = instructionsOf(message).filter((each) => message.staticAccounts[each.programIdIndex] === MEMO_PROGRAM);
   return memos.map(({ data }) => `[${data.length}] ${data}`).join('; ') || null;
 }
 
 /** The message in the `json` encoding of `getTransaction`. */
-export function messageJson(message: Message): object {
+export function messageJson(message: CompiledMessage): object {
   return {
     accountKeys: message.staticAccounts,
     recentBlockhash: message.lifetimeToken,

@@ -4,7 +4,7 @@ const MAX_BATCH = 200;
 /** A round trip and a commit cost far more than one more row in them, so under load batches start at least this far apart. */
 const SPACING_MS = 25;
 
-interface Call<In, Out> {
+interface PendingItem<In, Out> {
   item: In;
   resolve(value: Out): void;
   reject(error: unknown): void;
@@ -16,7 +16,7 @@ interface Call<In, Out> {
  * `run` returns one result for each item, in order.
  */
 export function batched<In, Out>(run: (items: In[]) => Promise<Out[]>): (item: In) => Promise<Out> {
-  const waiting: Call<In, Out>[] = [];
+  const waiting: PendingItem<In, Out>[] = [];
   let running = false;
   let nextAt = 0;
 

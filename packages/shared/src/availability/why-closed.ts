@@ -11,7 +11,7 @@ import {
 import type { ProtocolFee } from '../protocol/index.ts';
 import type { Facts } from './facts.ts';
 
-type Report<Role> = Extract<ServiceReport, { role: Role }>;
+type ReportOf<Role> = Extract<ServiceReport, { role: Role }>;
 
 /** What a skill's availability depends on. */
 export interface Offer {
@@ -38,20 +38,20 @@ export const HOLD_MS = 9500;
 
 export const AGENT_PAUSED = 'the agent is paused';
 
-type Check = (offer: Offer, facts: Facts) => Closure | false;
+type AvailabilityCheck = (offer: Offer, facts: Facts) => Closure | false;
 
 const unproven = (reason: string, detail: string): Closure => ({ reason, detail, awaitsProof: true });
 const settled = (reason: string, detail: string): Closure => ({ reason, detail, awaitsProof: false });
 
-const ingests = ({ reports }: Facts): Report<'ingest'>[] => reports.filter((each) => each.role === 'ingest');
-const watchers = ({ reports }: Pick<Facts, 'reports'>): Report<'payment-watcher'>[] =>
+const ingests = ({ reports }: Facts): ReportOf<'ingest'>[] => reports.filter((each) => each.role === 'ingest');
+const watchers = ({ reports }: Pick<Facts, 'reports'>): ReportOf<'payment-watcher'>[] =>
   reports.filter((each) => each.role === 'payment-watcher');
-const workers = ({ reports }: Facts): Report<'worker'>[] => reports.filter((each) => each.role === 'worker');
+const workers = ({ reports }: Facts): ReportOf<'worker'>[] => reports.filter((each) => each.role === 'worker');
 
-const seesPayments = ({ fee, problem, scanLagSecs = 0 }: Report<'payment-watcher'>): boolean =>
+const seesPayments = ({ fee, problem, scanLagSecs = 0 }: ReportOf<'payment-watcher'>): boolean =>
   fee !== undefined && problem === undefined && scanLagSecs < MAX_SCAN_LAG_SECS;
 
-const ableWorkers = ({ name }: Offer, facts: Facts): Report<'worker'>[] =>
+const ableWorkers = ({ name }: Offer, facts: Facts): ReportOf<'worker'>[] =>
   workers(facts).filter(({ skills }) => skills.some((own) => own.name === name && !own.closedBecause));
 
 /** One copy's probe is enough. A service with no live copy is another check's to report. */
@@ -62,15 +62,15 @@ function queueUnproven(copies: { queue: QueueProof }[]): Closure | false {
   return unproven('queue', problem ?? 'a probe is still on its way through the queues');
 }
 
-const paused: Check = ({ name }, { controls }) => {
+const paused: AvailabilityCheck = ({ name }, { controls }) => {
   if (controls?.paused.includes(EVERY_SKILL)) return settled('paused', AGENT_PAUSED);
   return controls?.paused.includes(name) === true && settled('paused', 'it is paused');
 };
 
-const noIngest: Check = ({ delivery }, facts) =>
+const noIngest: AvailabilityCheck = ({ delivery }, facts) =>
   delivery !== 'fetched' && ingests(facts).length === 0 && unproven('no-ingest', 'no ingest is alive');
 
-const noWorker: Check = (offer, facts) => {
+const noWorker: AvailabilityCheck = (offer, facts) => {
   const own = workers(facts).flatMap(({ skills }) => skills.filter(({ name }) => name === offer.name));
   const failing = own.find((skill) => skill.failing);
   if (!failing && ableWorkers(offer, facts).length > 0) return false;
@@ -79,7 +79,7 @@ const noWorker: Check = (offer, facts) => {
   return unproven('no-worker', workers(facts).length === 0 ? 'no worker is alive' : 'no live worker has it');
 };
 
-const paymentsUnseen: Check = ({ priced }, facts) => {
+const paymentsUnseen: AvailabilityCheck = ({ priced }, facts) => {
   const all = watchers(facts);
   if (!priced) return false;
   if (all.some(seesPayments)) return queueUnproven(all.filter(seesPayments));
@@ -92,7 +92,7 @@ const paymentsUnseen: Check = ({ priced }, facts) => {
 const MAX_CLOCK_GAP_MS = (CLOCK_SLACK_SECS + ALIVE_SECS) * 1000;
 
 /** Ingest dates invoices and judges the age of requests, and may run on another machine than the watcher. */
-const wrongClock: Check = ({ priced, delivery }, facts) => {
+const wrongClock: AvailabilityCheck = ({ priced, delivery }, facts) => {
   const clock = watchers(facts).find(seesPayments)?.clock;
   if (!priced || delivery === 'fetched' || clock === undefined) return false;
   return (
@@ -102,7 +102,7 @@ const wrongClock: Check = ({ priced, delivery }, facts) => {
 };
 
 /** Files that are fetched do not pass through the file server. One copy of ingest that can use it is enough. */
-const fileServerUnusable: Check = ({ name, delivery, attached }, facts) => {
+const fileServerUnusable: AvailabilityCheck = ({ name, delivery, attached }, facts) => {
   if (delivery === 'fetched') return false;
   const closures = ingests(facts).map(({ fileServer, skills }) => {
     if (!fileServer || fileServer.state === 'works') return false;
@@ -115,11 +115,12 @@ const fileServerUnusable: Check = ({ name, delivery, attached }, facts) => {
   return closures.every(Boolean) && (closures[0] ?? false);
 };
 
-const runQueueUnproven: Check = (offer, facts) => queueUnproven(ableWorkers(offer, facts));
+const runQueueUnproven: AvailabilityCheck = (offer, facts) => queueUnproven(ableWorkers(offer, facts));
 
-const deliverQueueUnproven: Check = ({ delivery }, facts) => delivery !== 'fetched' && queueUnproven(ingests(facts));
+const deliverQueueUnproven: AvailabilityCheck = ({ delivery }, facts) =>
+  delivery !== 'fetched' && queueUnproven(ingests(facts));
 
-const backlogTooLong: Check = (offer, facts) => {
+const backlogTooLong: AvailabilityCheck = (offer, facts) => {
   const able = ableWorkers(offer, facts);
   const slots = able.reduce((sum, worker) => sum + worker.concurrency, 0);
   const runMs = able.reduce((sum, worker) => sum + worker.runMs, 0) / able.length;

@@ -86,7 +86,7 @@ function transferWithin(ms: number, outer: AbortSignal): { signal: AbortSignal; 
   return { signal: over.signal, end };
 }
 
-type Answer = Dispatcher.ResponseData;
+type BlossomResponse = Dispatcher.ResponseData;
 type Blob = Content & { mime: string };
 
 /** A few bytes with which to try an upload. They are always the same for a key, so a server keeps only one copy. */
@@ -229,7 +229,7 @@ export class Blossom {
     return { authorization: `Nostr ${tokenOf(signer.sign(authorization))}`, 'x-sha-256': sha256 };
   }
 
-  async #send(url: string, call: NonNullable<Parameters<typeof request<null>>[1]>): Promise<Answer> {
+  async #send(url: string, call: NonNullable<Parameters<typeof request<null>>[1]>): Promise<BlossomResponse> {
     try {
       const answer = await request(url, { headersTimeout: SILENCE_MS, bodyTimeout: SILENCE_MS, ...call });
       // A body that is dropped unread reports that as an error.
@@ -240,7 +240,7 @@ export class Blossom {
     }
   }
 
-  async *#bodyOf(answer: Answer, what: string): AsyncGenerator<Buffer> {
+  async *#bodyOf(answer: BlossomResponse, what: string): AsyncGenerator<Buffer> {
     const failure = this.#failureOf(answer, what);
     if (failure) throw failure;
     try {
@@ -256,7 +256,7 @@ export class Blossom {
       : new BlossomDown(`${this.#name} does not answer: ${describeError(error)}`);
   }
 
-  #failureOf({ statusCode, headers }: Answer, what: string): Error | undefined {
+  #failureOf({ statusCode, headers }: BlossomResponse, what: string): Error | undefined {
     if (statusCode < 300) return undefined;
     const reason = headers['x-reason'] ? ` (${printable(String(headers['x-reason']).slice(0, 200))})` : '';
     const message = `${this.#name} answered the ${what} with ${statusCode}${reason}`;

@@ -25,7 +25,7 @@ interface Load {
   facts: Facts;
 }
 
-type Check<Known> = (order: Order, known: Known) => Refusal | false;
+type AdmissionCheck<Known> = (order: Order, known: Known) => Refusal | false;
 
 const MAX_OPEN_IN_CONVERSATION = 2;
 
@@ -34,7 +34,7 @@ export function offerAt(door: Door, { name, price }: Skill): Offer {
   return { name, priced: !isFree({ method: methodFor(door, price) }), delivery: DOORS[door].delivery };
 }
 
-const blocked: Check<Rules> = (order, { limits, controls }) => {
+const blocked: AdmissionCheck<Rules> = (order, { limits, controls }) => {
   const owner = proofOf(order)?.owner;
   const paysBlocked = owner !== undefined && isBlocked(hex.encode(base58.decode(owner)), limits, controls);
   return (
@@ -52,38 +52,38 @@ const bidTooLow = ({ bid, skill }: Order, price = lowestPrice(skill)): Refusal |
     text: `The bid is below the price of ${formatMoney(price)}`,
   };
 
-const conversationBusy: Check<Load> = (order, { usage }) =>
+const conversationBusy: AdmissionCheck<Load> = (order, { usage }) =>
   usage.openInConversation(order) >= MAX_OPEN_IN_CONVERSATION && {
     reason: 'session-busy',
     text: ERROR_TEXT.sessionBusy,
   };
 
 /** Keys cost nothing, so strangers can fill the overall limit. It therefore spares those who have paid before. */
-const tooManyInvoices: Check<Load> = (order, { limits, usage }) =>
+const tooManyInvoices: AdmissionCheck<Load> = (order, { limits, usage }) =>
   !isFree(order) &&
   (usage.invoicesOf(order) >= limits.open_invoices_per_customer ||
     (usage.allInvoices >= limits.open_invoices && !usage.hasPaidBefore(order))) &&
   rateLimited('open-invoices');
 
-const noRoomForInput: Check<Load> = (order, { usage }) =>
+const noRoomForInput: AdmissionCheck<Load> = (order, { usage }) =>
   !isFree(order) && !usage.inputRoom.fits(order) && rateLimited('unpaid-inputs');
 
-const tooManyFreeJobs: Check<Load> = (order, { limits, usage }) =>
+const tooManyFreeJobs: AdmissionCheck<Load> = (order, { limits, usage }) =>
   isFree(order) &&
   (usage.freeJobsOf(order) >= limits.free_jobs_per_customer || usage.allFreeJobs >= limits.free_jobs) &&
   rateLimited('free-jobs');
 
-const overRateLimit: Check<Load> = (order, { usage }) =>
+const overRateLimit: AdmissionCheck<Load> = (order, { usage }) =>
   order.skill.rateLimit !== undefined &&
   usage.skillJobsOf(order) >= order.skill.rateLimit.max &&
   rateLimited('rate-limit');
 
-const skillClosed: Check<Load> = ({ door, skill, input }, { facts }) => {
+const skillClosed: AdmissionCheck<Load> = ({ door, skill, input }, { facts }) => {
   const closure = whyClosed({ ...offerAt(door, skill), attached: input.attachment !== undefined }, facts);
   return closure !== undefined && unavailable(closure.reason);
 };
 
-function firstOf<Known>(checks: Check<Known>[]): (order: Order, known: Known) => Refusal | undefined {
+function firstOf<Known>(checks: AdmissionCheck<Known>[]): (order: Order, known: Known) => Refusal | undefined {
   return (order, known) => {
     for (const check of checks) {
       const refusal = check(order, known);

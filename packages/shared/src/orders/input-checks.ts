@@ -12,10 +12,10 @@ import type { Order, Refusal } from './order.ts';
 
 /* Whether a skill can work on an input. These need no customer, so a door can ask before it knows who will pay. */
 
-type Request = Pick<Order, 'skill' | 'input'>;
+type SkillInput = Pick<Order, 'skill' | 'input'>;
 
 export function inputTooLarge(
-  { input, skill: { maxInputChars } }: Request,
+  { input, skill: { maxInputChars } }: SkillInput,
   { limits }: { limits: Settings['admission'] },
 ): Refusal | false {
   const inline = inputLength(input);
@@ -26,7 +26,7 @@ export function inputTooLarge(
   return length > limit && { reason: 'input-too-large', text: `Input too long: ${length} characters (max ${limit})` };
 }
 
-export function inputMissing({ skill, input }: Request): Refusal | false {
+export function inputMissing({ skill, input }: SkillInput): Refusal | false {
   const { takesInput, inputText } = skill;
   const isBlank = input.text.trim() === '';
   const lacking = [
@@ -37,7 +37,7 @@ export function inputMissing({ skill, input }: Request): Refusal | false {
   return !!lacking && { reason: 'no-input', text: `This skill needs ${lacking}, and the request has none` };
 }
 
-export function cannotReceive({ skill, input }: Request): Refusal | false {
+export function cannotReceive({ skill, input }: SkillInput): Refusal | false {
   return skill.returnsFile && input.blossom === false && { reason: 'cannot-receive', text: ERROR_TEXT.cannotReceive };
 }
 

@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { backoff, onClockStep, pause, repeat, sharedController, withTimeout } from '../async/index.ts';
 import { describeError, type Logger } from '../log/index.ts';
-import type { Claim, Fetcher } from './fetcher.ts';
+import type { Fetcher, LockedEntry } from './fetcher.ts';
 import { isProbe } from './probe.ts';
 
 /** Asks to look at the job again later. It stays in the queue, and holds no worker meanwhile. */
@@ -42,7 +42,7 @@ export function consume(
   /** The latest call of the handler for each job. */
   const running = new Map<string, Promise<unknown>>();
   /** The entries that we hold, each until the queue has been told its outcome. */
-  const claims = new Map<Claim, Promise<void>>();
+  const claims = new Map<LockedEntry, Promise<void>>();
   let onRoom = (): void => {};
   /** When jobs are due for which `tryNow` got a `Later`. Bounded, since their entries may go to another process. */
   const dueAt = new LRUCache<string, number>({ max: MAX_REMEMBERED_DELAYS });
@@ -72,7 +72,7 @@ export function consume(
   }
 
   /** If the queue cannot be told the outcome, the entry's lock lapses and it comes back. */
-  async function work({ entry, token }: Claim): Promise<void> {
+  async function work({ entry, token }: LockedEntry): Promise<void> {
     // An entry whose data Redis has evicted has no id.
     const later =
       isProbe(entry) || !entry.data.id ? undefined : await handle(entry.data.id, entry.attemptsStarted, true);

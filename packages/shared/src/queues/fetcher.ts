@@ -13,7 +13,7 @@ const MISDATED_MS = 10_000;
 const MISDATED_AT_ONCE = 20;
 
 /** A queue entry that this process has locked. */
-export interface Claim {
+export interface LockedEntry {
   entry: Job<JobRef>;
   token: string;
 }
@@ -34,12 +34,12 @@ export class Fetcher {
   ) {}
 
   /** The first waiting entry, if there is one. */
-  take(): Promise<Claim | undefined> {
+  take(): Promise<LockedEntry | undefined> {
     return this.#claim(false);
   }
 
   /** Like `take`, but waits a few seconds at an empty queue. From then on, entries whose locks lapse are requeued. */
-  async takeOrWait(): Promise<Claim | undefined> {
+  async takeOrWait(): Promise<LockedEntry | undefined> {
     const worker = this.#connect();
     if (!this.#checkingStalls.has(worker)) {
       this.#checkingStalls.add(worker);
@@ -54,13 +54,13 @@ export class Fetcher {
   }
 
   /** Returns an entry to the front of the queue. */
-  async putBack({ entry, token }: Claim): Promise<void> {
+  async putBack({ entry, token }: LockedEntry): Promise<void> {
     await entry.moveToWait(token);
     await moveToFront(entry);
   }
 
   /** All in one round trip, however many there are. */
-  async renewLocks(claims: Claim[]): Promise<void> {
+  async renewLocks(claims: LockedEntry[]): Promise<void> {
     if (claims.length === 0) return;
     const ids = claims.map(({ entry }) => entry.id ?? '');
     const tokens = claims.map(({ token }) => token);
@@ -91,7 +91,7 @@ export class Fetcher {
     return this.disconnect();
   }
 
-  async #claim(block: boolean): Promise<Claim | undefined> {
+  async #claim(block: boolean): Promise<LockedEntry | undefined> {
     const token = randomUUID();
     const worker = this.#connect();
     // Until it is ready, BullMQ is still running a query on the connection that `getNextJob` listens on.

@@ -10,7 +10,7 @@ import {
 } from '../protocol/index.ts';
 import type { Skill } from './skill.ts';
 
-type Terms = Pick<Skill, 'price' | 'pricing' | 'paramsSchema' | 'checkParams' | 'inputMime'>;
+type QuotableSkill = Pick<Skill, 'price' | 'pricing' | 'paramsSchema' | 'checkParams' | 'inputMime'>;
 
 /** An input as its skill will get it, and what the job costs. */
 export interface Quote<Input> {
@@ -25,12 +25,15 @@ interface NoQuote {
 }
 
 /** For clients that can send only text: to a skill with a schema, a JSON object that comes without params is the params. */
-export function withTextAsParams<Input extends PricedInput>(input: Input, skill: Pick<Terms, 'paramsSchema'>): Input {
+export function withTextAsParams<Input extends PricedInput>(
+  input: Input,
+  skill: Pick<QuotableSkill, 'paramsSchema'>,
+): Input {
   const params = skill.paramsSchema && !input.params ? jsonObjectIn(input.text) : undefined;
   return params ? { ...input, text: '', params } : input;
 }
 
-function typedParams({ checkParams }: Terms, given: Params | undefined): { params?: Params } | NoQuote {
+function typedParams({ checkParams }: QuotableSkill, given: Params | undefined): { params?: Params } | NoQuote {
   const tooLarge = given && whyParamsTooLarge(given);
   if (tooLarge) return { reason: 'malformed', text: tooLarge };
   if (checkParams) {
@@ -44,7 +47,7 @@ function typedParams({ checkParams }: Terms, given: Params | undefined): { param
 }
 
 /** Types and checks a request's params, and works out its price. */
-export function quoteInput<Input extends PricedInput>(skill: Terms, given: Input): Quote<Input> | NoQuote {
+export function quoteInput<Input extends PricedInput>(skill: QuotableSkill, given: Input): Quote<Input> | NoQuote {
   const typed = typedParams(skill, given.params);
   if ('reason' in typed) return typed;
   const input = { ...given, ...typed };

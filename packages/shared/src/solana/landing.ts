@@ -180,9 +180,9 @@ function refusal(error: RpcError): TransactionRefused {
 
 const epochInfo = z.object({ absoluteSlot: z.int(), blockHeight: z.int() });
 
-type Progress = Landing | 'pending' | 'lagging';
+type LandingState = Landing | 'pending' | 'lagging';
 
-async function statusAt(node: Rpc, signature: string, tip: Tip): Promise<Progress | undefined> {
+async function statusAt(node: Rpc, signature: string, tip: Tip): Promise<LandingState | undefined> {
   const { context, value } = await signatureStatuses(node, [signature]);
   const [status] = value;
   // Behind a load balancer, this answer may come from a node that has not reached the tip.
@@ -193,8 +193,8 @@ async function statusAt(node: Rpc, signature: string, tip: Tip): Promise<Progres
 }
 
 /** `tip` must be read before the status. Otherwise a transaction that landed between the two calls could look expired. */
-async function lookUp(node: Rpc, signed: SignedTransaction, tip: Tip): Promise<Progress> {
-  const status = (): Promise<Progress | undefined> => statusAt(node, signed.signature, tip);
+async function lookUp(node: Rpc, signed: SignedTransaction, tip: Tip): Promise<LandingState> {
+  const status = (): Promise<LandingState | undefined> => statusAt(node, signed.signature, tip);
   const found = await status();
   if (found || tip.blockHeight <= signed.lastValidBlockHeight) return found ?? 'pending';
   for (let proof = 0; proof < EXPIRY_PROOFS; proof++) {

@@ -3,7 +3,7 @@ import type { JobRow, Status } from '@elisym-fleet/shared/ledger';
 import { formatJobPrice } from '@elisym-fleet/shared/orders';
 import { formatProgress } from '@elisym-fleet/shared/protocol';
 import { duration } from '@elisym-fleet/shared/wording';
-import type { Page } from '../job-list.ts';
+import type { JobListPage } from '../job-list.ts';
 import { cell, when } from '../text.ts';
 import { dim, type Line, net, STATUS_STYLES, type Style } from './spans.ts';
 
@@ -84,7 +84,7 @@ export function age({ createdAt }: JobRow, now: number): string {
 const EMPTY = { main: 'No jobs yet. A request shows here as soon as it arrives.', recovery: 'No paid jobs yet.' };
 
 /** The headings, and a line for each job of the page. */
-export function jobLines(table: keyof typeof TABLES, page: Page, width: number, now: number): Line[] {
+export function jobLines(table: keyof typeof TABLES, page: JobListPage, width: number, now: number): Line[] {
   const columns = TABLES[table].filter(({ from = 0 }) => width >= from);
   const spare = width - columns.reduce((sum, column) => sum + GAP.length + column.width, 1);
   const fit = (column: Column, text: string): string =>

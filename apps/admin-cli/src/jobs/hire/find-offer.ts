@@ -6,7 +6,7 @@ import { formatPriceRange } from '@elisym-fleet/shared/protocol';
 import { printJson, printTable } from '../../terminal/output.ts';
 
 /** Where one skill is bought, and the words that are left for its input. A seller that is not elisym lists no `skill`. */
-export interface Offer {
+export interface HttpOffer {
   door: 'shop' | 'x402';
   url: string;
   skill: ShopSkill | undefined;
@@ -19,7 +19,7 @@ const addressOf = ({ x402Url, orderUrl }: ShopSkill): string => x402Url ?? order
  * What `hire` is asked for with this URL. After a shop's own address the first word names the skill, and with no word
  * the answer is all that the shop sells. A skill is bought by x402 where it can be, unless the URL is that of its orders.
  */
-export async function findOffer(url: string, words: string[]): Promise<Offer | ShopSkill[]> {
+export async function findOffer(url: string, words: string[]): Promise<HttpOffer | ShopSkill[]> {
   const { origin, pathname } = new URL(url);
   const path = pathname.replace(/\/+$/, '');
   const [, mount = path, route, named] = /^(.*)\/(skills|orders)\/([^/]+)$/.exec(path) ?? [];

@@ -26,13 +26,13 @@ import { walletFromSecret } from '@elisym-fleet/shared/solana';
 import { withNode } from '../../money/node.ts';
 import { openAgent } from '../../open-agent.ts';
 import { obtainConsent } from './consent.ts';
-import type { Offer } from './find-offer.ts';
+import type { HttpOffer } from './find-offer.ts';
 import type { KeptPurchase } from './kept-purchase.ts';
 import { type OutputOptions, printProgress, printResult } from './print-result.ts';
 import { printStep } from './print-step.ts';
 
 interface HttpOrder extends OutputOptions {
-  offer: Offer;
+  offer: HttpOffer;
   request: HttpRequest;
   payer: string;
   limit: Money | undefined;

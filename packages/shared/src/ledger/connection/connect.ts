@@ -1,13 +1,13 @@
 import type pg from 'pg';
 import { describeError } from '../../log/index.ts';
-import { type Endpoint, listEndpoints } from './endpoints.ts';
+import { type DatabaseEndpoint, listEndpoints } from './endpoints.ts';
 import { codeOf, withAdvice } from './errors.ts';
-import { configure, inspect, readOnlyError, type Settings } from './session.ts';
+import { configure, inspect, readOnlyError, type SessionSettings } from './session.ts';
 import { type Keywords, readDatabaseUrl } from './url.ts';
 
 interface Connected {
   client: pg.Client;
-  endpoint: Endpoint;
+  endpoint: DatabaseEndpoint;
   /** Whether a pooler, such as PgBouncer, stands between us and the server. */
   pooled: boolean;
 }
@@ -18,7 +18,7 @@ const HOST_FAILED = /^(ECONNREFUSED|ENO\w+|EAI_\w+|EHOST\w+|ENET\w+|ETIMEDOUT|25
 const LOGIN_FAILED = /^(28P01|3D000)$/;
 
 /** Connects to one endpoint, and applies none of our session settings. */
-export async function connectTo(endpoint: Endpoint, onlyReads = false): Promise<Connected> {
+export async function connectTo(endpoint: DatabaseEndpoint, onlyReads = false): Promise<Connected> {
   const client = new endpoint.Client(endpoint);
   // A lost connection also fails the query that uses it, which is where it is handled.
   client.on('error', () => {});
@@ -88,7 +88,7 @@ async function refuseTransactionPooler({ client, endpoint }: Connected): Promise
 /** Opens a connection outside any pool, which the caller must end. A read-only server is accepted only with `onlyReads`. */
 export async function connect(
   url: string,
-  { onlyReads, settings, queryMs }: { onlyReads?: boolean; settings?: Settings; queryMs?: number } = {},
+  { onlyReads, settings, queryMs }: { onlyReads?: boolean; settings?: SessionSettings; queryMs?: number } = {},
 ): Promise<pg.Client> {
   const keywords = readDatabaseUrl(url);
   if (queryMs) keywords.query_timeout = String(queryMs);

@@ -6,7 +6,7 @@ import { tlsChoices } from './tls.ts';
 import { badUrl, type Keywords, oneOf } from './url.ts';
 
 /** One host, with or without TLS. */
-export interface Endpoint extends pg.ClientConfig {
+export interface DatabaseEndpoint extends pg.ClientConfig {
   Client: typeof pg.Client;
 }
 
@@ -54,7 +54,7 @@ function listHosts({ host, hostaddr, port = '' }: Keywords): { name: string; add
 }
 
 /** For each host of the URL, the settings with which to try it. All have time-outs, in case the server vanishes. */
-export function listEndpoints(keywords: Keywords): Endpoint[][] {
+export function listEndpoints(keywords: Keywords): DatabaseEndpoint[][] {
   const user = keywords.user ?? process.env.USER ?? userInfo().username;
   const database = keywords.dbname ?? user;
   const binding = oneOf(keywords, 'channel_binding', ['disable', 'prefer', 'require']) ?? 'disable';

@@ -3,7 +3,7 @@ import { describeError } from '../../log/index.ts';
 import { connectToAnyHost } from './connect.ts';
 import { listEndpoints } from './endpoints.ts';
 import { codeOf, NO_ROOM, withAdvice } from './errors.ts';
-import { configure, inspect, onReadOnly, readOnlyError, type Settings } from './session.ts';
+import { configure, inspect, onReadOnly, readOnlyError, type SessionSettings } from './session.ts';
 import { readDatabaseUrl } from './url.ts';
 
 type Done = (error: Error | undefined, client: pg.PoolClient | undefined, release: (error?: Error) => void) => void;
@@ -15,7 +15,7 @@ export class PrimaryPool extends pg.Pool {
   #search: Promise<void> | undefined;
 
   /** Each connection gets `settings`. */
-  constructor(url: string, options: Pick<pg.PoolConfig, 'max' | 'pipeline'>, settings: Settings) {
+  constructor(url: string, options: Pick<pg.PoolConfig, 'max' | 'pipeline'>, settings: SessionSettings) {
     const keywords = readDatabaseUrl(url);
     super({
       ...listEndpoints(keywords)[0]?.[0],

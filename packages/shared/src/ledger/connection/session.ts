@@ -5,12 +5,12 @@ import { NO_ROOM, READ_ONLY } from './errors.ts';
 import type { Keywords } from './url.ts';
 
 /** Postgres's settings by name. */
-export type Settings = Record<string, string>;
+export type SessionSettings = Record<string, string>;
 
 const ANSWER_MS = 8000;
 
 /** Our SQL relies on these settings, so they override those of the server, the role and the URL. */
-const REQUIRED: Settings = {
+const REQUIRED: SessionSettings = {
   search_path: 'public',
   // A transaction that has waited for a lock must see what its holder wrote.
   default_transaction_isolation: 'read committed',
@@ -37,7 +37,7 @@ export async function inspect(client: pg.ClientBase): Promise<z.infer<typeof sta
 
 export const readOnlyError = (): Error => Object.assign(new Error('the server is read-only'), { code: READ_ONLY });
 
-export async function configure(client: pg.ClientBase, keywords: Keywords, settings?: Settings): Promise<void> {
+export async function configure(client: pg.ClientBase, keywords: Keywords, settings?: SessionSettings): Promise<void> {
   const fromUrl = Object.entries(keywords).filter(([name]) => URL_SETTINGS.includes(name));
   await client.query('select set_config(key, value, false) from json_each_text($1)', [
     { ...REQUIRED, ...Object.fromEntries(fromUrl), ...settings },

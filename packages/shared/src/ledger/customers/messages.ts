@@ -139,7 +139,7 @@ export async function queueReply(db: Db, message: Message): Promise<boolean> {
   return true;
 }
 
-export type Reply = Pick<typeof messages.$inferSelect, 'id' | 'peer' | 'text' | 'sentAt' | 'wraps'>;
+export type QueuedReply = Pick<typeof messages.$inferSelect, 'id' | 'peer' | 'text' | 'sentAt' | 'wraps'>;
 
 const LONGEST_LEASE_SECS = 600;
 
@@ -147,7 +147,7 @@ const LONGEST_LEASE_SECS = 600;
  * Takes replies that are due, and hides them from other copies of ingest for `leaseSecs`. One that has long been
  * waiting is hidden for a tenth of its age, so that an inbox which is gone is seldom tried.
  */
-export function claimReplies(db: Db, limit: number, leaseSecs: number): Promise<Reply[]> {
+export function claimReplies(db: Db, limit: number, leaseSecs: number): Promise<QueuedReply[]> {
   const due = db
     .select({ id })
     .from(messages)

@@ -45,9 +45,9 @@ async function oldestPurchase(db: Db, condition: SQL | undefined): Promise<Purch
 const hasSpare = (condition: SQL): SQL =>
   sql`${purchases.jobId} = (select ${sparePayments.jobId} from ${sparePayments} where ${condition})`;
 
-type Key = { jobId: string } | { spareToken: string } | { identifier: string };
+type PurchaseKey = { jobId: string } | { spareToken: string } | { identifier: string };
 
-function matching(key: Key): SQL | undefined {
+function matching(key: PurchaseKey): SQL | undefined {
   if ('jobId' in key) return eq(purchases.jobId, key.jobId);
   if ('spareToken' in key) return hasSpare(eq(sparePayments.token, key.spareToken));
   const named = or(eq(purchases.identifier, key.identifier), hasSpare(eq(sparePayments.identifier, key.identifier)));
@@ -55,7 +55,7 @@ function matching(key: Key): SQL | undefined {
   return and(named, ne(jobs.status, 'expired'));
 }
 
-export function findPurchase(db: Db, key: Key): Promise<Purchase | undefined> {
+export function findPurchase(db: Db, key: PurchaseKey): Promise<Purchase | undefined> {
   return oldestPurchase(db, matching(key));
 }
 
