@@ -61,10 +61,12 @@ test("nothing is pulled after an error that only the relays remember, or while t
   const payer = owner(20_000n);
   const [erred, unheard] = [orderOf(payer, { requestedAt: 1 }), orderOf(payer)];
   await start([erred, unheard]);
+  await run(erred);
+  await deliver(erred);
   const error = ingest.identity.sign(errorFeedback(erred, DELEGATION_TEXT.notLanded, new Date()));
   await ingest.relays.send(error, { ...erred, carriers: [], replyRelays: [] }, { priority: 'result', keepMs: 9000 })
     .reachedCustomer;
-  await run(erred);
+  await pull(erred, { connectedAt: Date.now() + 1 });
   await deliver(erred);
   await relay.stop();
   await expect.poll(() => ingest.relays.all[0].connected).toBe(false);

@@ -138,7 +138,7 @@ test('an older ledger signs nothing while a pull could be hidden or on its way',
   const payer = owner();
   const order = await ready(orderOf(payer, { requestedAt: 1 }));
   const { signingHold } = watcher();
-  const reconnected = { connectedAt: Date.now(), signingHold };
+  const reconnected = { connectedAt: 2000, signingHold };
   signingHold.begin();
   await pull(order, reconnected);
   chain.expireBlockhash();

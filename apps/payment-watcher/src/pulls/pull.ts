@@ -5,6 +5,7 @@ import {
   recordPayments,
   storePull,
   voidPull,
+  withdrawResultDraft,
 } from '@elisym-fleet/shared/ledger';
 import { countJobs } from '@elisym-fleet/shared/metrics';
 import { pullReference } from '@elisym-fleet/shared/orders';
@@ -60,6 +61,8 @@ async function sign(context: PullContext, job: DelegatedJob): Promise<void> {
   await setAsideLaggingNodes(nodes);
   await bookEarlierPulls(context, job);
   if (!(await loadDuePull(ledger.db, job.id))) return;
+  // Another copy of the ledger may have ended the job since then. Only ingest can ask the relays for its error.
+  if (job.readyAt && job.readyAt.getTime() < context.connectedAt) return withdrawResultDraft(ledger, job.id);
   if (job.delegate !== delegate?.publicKey.toBase58())
     throw new Error(`this payment watcher lacks the key of the delegate ${job.delegate}`);
 

@@ -5,7 +5,6 @@ export * from './fee-payer.ts';
 export * from './fees.ts';
 export * from './lagging-nodes.ts';
 export * from './landing.ts';
-export { FINALIZED } from './lifetime.ts';
 export * from './nodes.ts';
 export * from './rpc.ts';
 export * from './signing-hold.ts';

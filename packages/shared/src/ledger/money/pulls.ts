@@ -36,6 +36,15 @@ export async function loadDuePull(db: Db, id: string): Promise<DelegatedJob | un
   return (await openDelegatedJobs(db, and(isReady, eq(jobs.id, id)), 1))[0];
 }
 
+/** Has ingest prepare the result again, with its checks, before anything is pulled. Does nothing once a pull is signed. */
+export function withdrawResultDraft(ledger: Ledger, id: string): Promise<void> {
+  return exclusively(ledger, 'money', async (db) => {
+    if ((await loadDuePull(db, id))?.pullSignature !== null) return;
+    await db.update(nostrJobs).set({ resultDraft: sql`null` }).where(eq(nostrJobs.jobId, id));
+    await db.update(delegations).set({ readyAt: null }).where(eq(delegations.jobId, id));
+  });
+}
+
 /** Does nothing if the job has a pull already, or has ended. The `money` lock orders this against its failure. */
 export function storePull(
   ledger: Ledger,
