@@ -38,6 +38,8 @@ x-service: &service
 
 x-config: &config config:/var/lib/elisym/agents/agent:ro
 x-skills: &skills ${ELISYM_SKILLS:-./skills}:/app/skills:ro
+# Strangers' uploads wait in /tmp, and a tmpfs would count them against the container's memory.
+x-uploads: &uploads uploads:/tmp
 
 services:
   # The only container that sees every secret. It has no network, and ends before the others start.
@@ -166,7 +168,8 @@ services:
     <<: *service
     profiles: [x402]
     command: [start, --headless, --role, gateway, --x402-listen, "0.0.0.0:8402", --metrics-listen, "0.0.0.0:9464"]
-    volumes: [*config, *skills, "gateway-secrets:/run/elisym:ro"]
+    tmpfs: []
+    volumes: [*config, *skills, "gateway-secrets:/run/elisym:ro", *uploads]
     mem_reservation: 320m
     mem_limit: 768m
     ports: ["127.0.0.1:${X402_PORT:-8402}:8402"]
@@ -175,7 +178,8 @@ services:
     <<: *service
     profiles: [shop]
     command: [start, --headless, --role, gateway, --shop-listen, "0.0.0.0:8400", --metrics-listen, "0.0.0.0:9464"]
-    volumes: [*config, *skills, "gateway-secrets:/run/elisym:ro"]
+    tmpfs: []
+    volumes: [*config, *skills, "gateway-secrets:/run/elisym:ro", *uploads]
     mem_reservation: 320m
     mem_limit: 768m
     ports: ["127.0.0.1:${SHOP_PORT:-8400}:8400"]
@@ -187,6 +191,7 @@ volumes:
   setup:
   config:
   no-policies:
+  uploads:
   ingest-secrets:
   payment-watcher-secrets:
   worker-secrets:

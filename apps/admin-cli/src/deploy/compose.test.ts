@@ -93,3 +93,7 @@ test("the image installs from every workspace's manifest", () => {
   );
   expect(read('Dockerfile').match(/(?<=^COPY )\S+(?=\/package\.json )/gm)).toEqual(workspaces);
 });
+
+test.each(['gateway', 'shop'])("the %s keeps strangers' uploads on disk, outside its limit on memory", (name) => {
+  expect(services[name]).toMatchObject({ tmpfs: [], volumes: expect.arrayContaining(['uploads:/tmp']) });
+});
