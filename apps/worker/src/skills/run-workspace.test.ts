@@ -3,9 +3,11 @@ import { join } from 'node:path';
 import { loadSkills } from '@elisym-fleet/shared/skills';
 import { expect, test } from 'vitest';
 import { openRunner, scripted, scriptSkill, skillOf } from '../../../../tests/support/runner.ts';
-import { CostlyFailure, Fatal } from '../failures.ts';
+import { CostlyFailure, EmptyResult, Fatal } from '../failures.ts';
 
-async function maker(fields, ...calls) {
+const maker = (fields, ...calls) => makerThatSays('Done.', fields, ...calls);
+
+async function makerThatSays(text, fields, ...calls) {
   const { folder } = skillOf();
   mkdirSync(join(folder, 'maker'));
   writeFileSync(
@@ -15,11 +17,9 @@ async function maker(fields, ...calls) {
   const { skills, problems } = await loadSkills(folder, { defaultPrice: 0n, network: 'devnet' });
   expect(problems).toEqual([]);
   const turn = calls.map((call) => (typeof call === 'string' ? ['shell', { command: call }] : call));
-  return scripted(
-    'anthropic',
-    [{ calls: turn }, { text: 'Done.', usage: { input_tokens: 20_000, output_tokens: 2 } }],
-    { skill: skills[0] },
-  );
+  return scripted('anthropic', [{ calls: turn }, { text, usage: { input_tokens: 20_000, output_tokens: 2 } }], {
+    skill: skills[0],
+  });
 }
 
 const summary = ({ files }) => files.map(({ name, mime, bytes }) => `${name} ${mime} ${bytes}`);
@@ -47,6 +47,12 @@ test("a workspace's commands report progress", async () => {
   const hooks = { signal: heard.signal, onProgress: (progress) => heard.abort(progress) };
   await runner.run(skill, { id: 'j', input: { text: 'draw' } }, hooks).catch(() => {});
   expect(heard.signal.reason).toEqual({ percent: 40, text: 'drawing' });
+});
+
+test('a model that says nothing has done its job if it has left a file, and not otherwise', async () => {
+  const result = await (await makerThatSays('', 'output_mime: "*/*"', 'printf 1 > "$ELISYM_OUTPUT_DIR/a.csv"')).run();
+  expect([result.text, ...summary(result)]).toEqual(['a.csv', 'a.csv text/csv 1']);
+  expect(await (await makerThatSays('', 'output_mime: "*/*"', 'true')).failure()).toBeInstanceOf(EmptyResult);
 });
 
 test('a file is owed only for an exact type', async () => {

@@ -1,7 +1,7 @@
 import { describeFailure, Workspace } from '@elisym-fleet/sandbox';
 import { refusalReason, refusalText } from '@elisym-fleet/shared/protocol';
 import { isExactType, type ModelWork, SHELL_TOOL, type Tool } from '@elisym-fleet/shared/skills';
-import { CostlyFailure, Fatal } from '../failures.ts';
+import { CostlyFailure, EmptyResult, Fatal } from '../failures.ts';
 import { nameFiles } from './file-names.ts';
 import { redact } from './redact.ts';
 import type { Result } from './result.ts';
@@ -78,11 +78,17 @@ export async function runInWorkspace(
   };
 
   try {
-    const { text } = await answer(runner);
+    // Models often end their turn without a word once the files are written.
+    const said = await answer(runner).catch((error: unknown) => {
+      if (error instanceof EmptyResult) return error;
+      throw error;
+    });
     const reason = workspace && (await finish(workspace));
     if (reason) return { text: refusalText(reason), refused: true };
-    if (files) return { text, files };
-    if (!isExactType(skill.outputMime)) return { text };
+    if (files)
+      return { text: said instanceof EmptyResult ? files.map(({ name }) => name).join('\n') : said.text, files };
+    if (said instanceof EmptyResult) throw said;
+    if (!isExactType(skill.outputMime)) return { text: said.text };
     throw new CostlyFailure(
       `the model left no file in $ELISYM_OUTPUT_DIR, though output_mime promises ${skill.outputMime}`,
       2,
