@@ -1,5 +1,6 @@
 import { readFile, stat, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { Purchases } from '@elisym-fleet/customer';
 import { expect, test } from 'vitest';
 import { freshDatabase } from '../support/postgres.ts';
 import { createWorld, order, printed, scriptSkill } from '../support/world.ts';
@@ -17,6 +18,14 @@ test('a backup of a running laptop agent, restored into a fleet, catches up with
   const open = await customer.request('shout', 'line\u2028break');
   const invoice = await customer.invoice(open);
 
+  const bought = { job: 'b'.repeat(64), door: 'shop', skill: 'ask', network: 'devnet', payment: null };
+  const url = `https://shop.example/jobs/${'c'.repeat(64)}`;
+  await new Purchases(join(world.folder, 'home/agents/seller')).keep({
+    ...bought,
+    at: new Date().toISOString(),
+    seller: 'https://shop.example',
+    url,
+  });
   const file = join(world.folder, 'agent.backup');
   await printed(world, 'backup', '--out', file);
   expect((await stat(file)).mode & 0o777).toBe(0o600);
@@ -47,6 +56,7 @@ test('a backup of a running laptop agent, restored into a fleet, catches up with
   expect(await (await order(customer, 'shout', 'new')).result()).toBe('NEW');
 
   const json = async (...args) => JSON.parse((await run([...args, '--json'])).stdout);
+  expect(await json('purchases')).toMatchObject([{ job: bought.job, url }]);
   expect((await json('refunds')).map(({ job }) => job)).toEqual([owed.jobId]);
   expect(chain.balance(agent.address, 'sol')).toBe(balance + 9_700_000n);
   expect((await json('books')).unexplained.map(({ signature }) => signature)).toContain(unknown.signature);

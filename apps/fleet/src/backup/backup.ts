@@ -1,14 +1,30 @@
-import { open, readFile, rename, rm, stat } from 'node:fs/promises';
+import { open, readdir, readFile, rename, rm, stat } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { createGzip } from 'node:zlib';
 import { type Agent, copiesOf } from '@elisym-fleet/shared/config';
+import { errorCode } from '@elisym-fleet/shared/errors';
 import { dumpLedger, noteAction, readActivity } from '@elisym-fleet/shared/ledger';
 import { describeError, type Logger } from '@elisym-fleet/shared/log';
 import { policyFiles } from '@elisym-fleet/shared/policies';
 import { openAgentLedger } from '../storage/agent-ledger.ts';
-import type { Header } from './format.ts';
+import { type Header, PURCHASE_FILE } from './format.ts';
 import { readLines } from './read-lines.ts';
+
+/** Only an agent that has bought something has the folder, and a `hire` that does not pay deletes its file again. */
+function unlessMissing(error: unknown): undefined {
+  if (errorCode(error) !== 'ENOENT') throw error;
+}
+
+async function purchasesOf({ folder }: Agent): Promise<Header['files']> {
+  const names = (await readdir(join(folder, 'purchases')).catch(unlessMissing)) ?? [];
+  const files: Header['files'] = {};
+  for (const path of names.map((name) => `purchases/${name}`).filter((each) => PURCHASE_FILE.test(each))) {
+    const content = await readFile(join(folder, path), 'base64').catch(unlessMissing);
+    if (content !== undefined) files[path] = content;
+  }
+  return files;
+}
 
 async function filesOf({ file, policiesFolder }: Agent): Promise<Header['files']> {
   const policies = await policyFiles(policiesFolder);
@@ -42,7 +58,7 @@ export async function writeBackup(
     public_key: publicKey,
     network,
     taken_at: takenAt,
-    files: await filesOf(agent),
+    files: { ...(await filesOf(agent)), ...(await purchasesOf(agent)) },
   };
   const draft = `${out}.${process.pid}.part`;
   const { ledger, databaseUrl, close } = await openAgentLedger(agent, env, log);
