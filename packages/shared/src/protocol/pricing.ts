@@ -9,6 +9,9 @@ type PricedSkill = Pick<CardDetails, 'price' | 'pricing' | 'paramsSchema' | 'inp
 /** What a price depends on. The params are typed, and have their defaults. */
 export type PricedInput = Pick<JobInput, 'text' | 'params'> & { attachment?: { size: number } };
 
+/** A client that must send some text sends a space. A longer blank text is charged, since a model reads it like any other. */
+const MAX_FREE_BLANK_CHARS = 16;
+
 const dividedUp = (dividend: bigint, divisor: bigint): bigint => (dividend + divisor - 1n) / divisor;
 
 /** Code points, so that an emoji counts once. */
@@ -47,7 +50,7 @@ export function priceFor(skill: PricedSkill, { text, params = {}, attachment }: 
   const bytes = attachment?.size ?? 0;
   // A skill with no `inputMime` reads its file as text. The file is not fetched before payment, so each byte counts.
   const characters =
-    (text.trim() ? charactersIn(text) : 0) +
+    (text.trim() || text.length > MAX_FREE_BLANK_CHARS ? charactersIn(text) : 0) +
     charactersInParams(params, skill.paramsSchema) +
     (skill.inputMime ? 0 : bytes);
   const charges = [

@@ -209,3 +209,9 @@ copies = {type = "integer"}`);
     expect(await loadYaml(fields)).toEqual({ skill: undefined, problems: [expect.stringContaining(problem)] });
   });
 });
+
+test('a long text of white space is charged, and a space that stands for no text is not', async () => {
+  const ask = await selling('price: 1\npricing: {base: 0.001, per_1000_chars: 0.002}');
+  const prices = [' ', '\u2003\u3000'.repeat(1000)].map((text) => ask({ a: 1 }, { text }).price.amount);
+  expect(prices).toEqual([3_000_000n, 7_000_000n]);
+});
