@@ -16,12 +16,21 @@ const PARAM_PREFIX = 'params.';
 
 export type Field = [name: string, value: string];
 
+const tooManyFields = (): Refused => tooLarge(`The form has more than ${MAX_FIELDS} fields`);
+const textTooLarge = (limits: RequestLimits): Refused => tooLarge(`The form's text is over ${limits.text} bytes`);
+
+/** Reads `application/x-www-form-urlencoded`. It is measured first, since each field takes far more memory than its two bytes. */
+export function urlencodedFields(text: string, limits: RequestLimits): Field[] {
+  if (text.length > limits.text) throw textTooLarge(limits);
+  if (text.split('&', MAX_FIELDS + 1).length > MAX_FIELDS) throw tooManyFields();
+  return [...new URLSearchParams(text)];
+}
+
 /**
  * A form's fields are `input`, `conversation` and `params`, which is JSON. A page with no scripts cannot write JSON, so
  * it has a field such as `params.copies` for each param. One that is left empty is not given, and one that repeats is a list.
  */
 export function requestFromFields(fields: Field[], file?: NamedFile): JobRequest {
-  if (fields.length > MAX_FIELDS) throw tooLarge(`The form has more than ${MAX_FIELDS} fields`);
   const values = new Map<string, string[]>();
   // Forms send each line break as CR LF, whatever was typed.
   for (const [name, value] of fields)
@@ -66,10 +75,10 @@ export async function readMultipart(
     if (fileName && name !== 'input' && name !== 'params')
       throw new MalformedRequest('A file must be in the field "file"');
     const field: Field = [name ?? '', ''];
-    if (fields.push(field) > MAX_FIELDS) throw tooLarge(`The form has more than ${MAX_FIELDS} fields`);
+    if (fields.push(field) > MAX_FIELDS) throw tooManyFields();
     const bytes = await readCapped(part, limits.text - textBytes);
     textBytes += bytes?.length ?? 0;
-    if (!bytes || textBytes > limits.text) throw tooLarge(`The form's text is over ${limits.text} bytes`);
+    if (!bytes || textBytes > limits.text) throw textTooLarge(limits);
     field[1] = decodeText(bytes, { name: 'The form', stored: true });
   }
 
@@ -82,7 +91,7 @@ export async function readMultipart(
     const parser = new Busboy({ headers: { 'content-type': contentType }, isPartAFile: () => true });
     parser.on('file', (name, part, fileName, _, mime) => {
       parts.push(part.on('error', () => {}));
-      if (parts.length > MAX_FIELDS + 1) failed.abort(tooLarge(`The form has more than ${MAX_FIELDS} fields`));
+      if (parts.length > MAX_FIELDS + 1) failed.abort(tooManyFields());
       if (!failed.signal.aborted)
         reading.push(readPart(name, part, fileName, mime).catch((error: unknown) => failed.abort(error)));
     });

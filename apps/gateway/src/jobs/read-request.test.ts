@@ -139,3 +139,9 @@ test('one network fills only half of the room for uploads, and gets it back once
   }
   for (let time = 0; time < 3; time++) expect(await small(form(upload()), { meanwhile })).toHaveProperty('file');
 });
+
+test('a form does not get the room of a file in JSON, and its fields are counted before they are made', async () => {
+  const headers = { 'content-type': 'application/x-www-form-urlencoded' };
+  expect((await read({ headers, body: `input="base64"${'x'.repeat(100_000)}` })).text).toContain('over 5000 bytes');
+  expect((await read({ headers, body: `input=a${'&a'.repeat(1000)}` })).text).toContain('more than 1000 fields');
+});

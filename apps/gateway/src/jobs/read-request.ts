@@ -6,7 +6,7 @@ import { hasTooManyValues, MAX_JSON_VALUES, MalformedRequest, parseJson } from '
 import type { Context } from 'hono';
 import pLimit from 'p-limit';
 import { z } from 'zod';
-import { type Field, FORM_FRAME_BYTES, readMultipart, requestFromFields } from './read-form.ts';
+import { type Field, FORM_FRAME_BYTES, readMultipart, requestFromFields, urlencodedFields } from './read-form.ts';
 import { fileTooLarge, type JobRequest, type RequestLimits, refusalIn, requestFromJson, tooLarge } from './request.ts';
 
 /** A larger body waits on disk until all of it has come. */
@@ -92,7 +92,7 @@ export function readRequest(
     // `curl -d` gives JSON this type too.
     const isForm = /^application\/x-www-form-urlencoded\b/i.test(type) && /^[\w.%-]+=/.test(text);
     if (!isForm) return requestFromJson(context, jsonIn(text), limits);
-    const fields = [...new URLSearchParams(text)];
+    const fields = urlencodedFields(text, limits);
     for (const field of fields) typed?.push(field);
     return requestFromFields(fields);
   }).catch(refusalIn);

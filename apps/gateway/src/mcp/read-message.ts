@@ -61,9 +61,12 @@ export function readMessage(
   return readJsonBody(context, requestLimits(settings), async (json) => {
     // A batch would be many orders that count as one request.
     if (!isJsonObject(json)) return malformed('The body must be one JSON-RPC message');
-    if (json.method !== 'tools/call' && json.method !== 'tools/list') return { message: json };
+    const isAboutTools = json.method === 'tools/call' || json.method === 'tools/list';
+    if (!isAboutTools && json.id === undefined) return { message: json };
+    // The answer repeats the id, and waits in our memory until it is read.
     const { data: message } = header.safeParse(json);
     if (!message) return malformed('The body must be a request of JSON-RPC 2.0, with a short id');
+    if (!isAboutTools) return { message: json };
     if (message.method === 'tools/list') return { message };
     return {
       message: { ...message, params: { name: '' } },
