@@ -20,11 +20,11 @@ export const withHeader = (name, value) => (request) => {
 export const inAHurry = withHeader('prefer', 'respond-async');
 
 /** A chain, a ledger and a payment watcher. The test does the worker's part. */
-export async function setUp(x402 = {}, skills = SKILLS) {
+export async function setUp(x402 = {}, skills = SKILLS, { withFeePayer = true } = {}) {
   const watched = await open({ expect, onTestFinished });
   const { agent, chain, ledger, queues, log, rows } = watched;
   Object.assign(agent.settings.x402, x402);
-  const feePayerKey = fundFeePayer(chain, agent.address);
+  const feePayerKey = withFeePayer ? fundFeePayer(chain, agent.address) : undefined;
   const ended = new AbortController();
   const worker = {
     role: 'worker',

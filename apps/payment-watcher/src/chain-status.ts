@@ -14,7 +14,7 @@ const DOWN_MS = 30_000;
 export class ChainStatus {
   problem: string | undefined;
   holes = 0;
-  #seen: Pick<WatcherReport, 'fee' | 'balances' | 'slot'> = {};
+  #seen: Pick<WatcherReport, 'fee' | 'balances' | 'unopened' | 'slot'> = {};
   /** When a scan was last up to date, as a `performance.now()`. */
   #upToDateAt: number | undefined;
   readonly #startedAt = performance.now();
@@ -27,6 +27,7 @@ export class ChainStatus {
     this.#seen = {
       fee: snapshot.fee,
       slot: snapshot.slot,
+      unopened: snapshot.unopened,
       balances: perAsset((asset) => String(snapshot.balances[asset])),
     };
     if (!snapshot.problem) this.#upToDateAt = upToDateAt;
@@ -40,8 +41,8 @@ export class ChainStatus {
   }
 
   /** Takes over the leader's report. */
-  follow({ fee, balances, slot, problem, holes, scanLagSecs }: WatcherReport): void {
-    this.#seen = { fee, balances, slot };
+  follow({ fee, balances, unopened, slot, problem, holes, scanLagSecs }: WatcherReport): void {
+    this.#seen = { fee, balances, unopened, slot };
     this.problem = problem;
     this.holes = holes;
     if (scanLagSecs === undefined) return;
@@ -67,6 +68,7 @@ export class ChainStatus {
       scanLagSecs,
       holes,
       balances: this.#seen.balances,
+      unopened: this.#seen.unopened,
       slot: this.#seen.slot,
     };
   }

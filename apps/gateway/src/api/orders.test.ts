@@ -5,7 +5,7 @@ import { createRequire } from 'node:module';
 import { json } from 'node:stream/consumers';
 import { healthOf, readFacts } from '@elisym-fleet/shared/availability';
 import { readWhole, storedContent } from '@elisym-fleet/shared/files';
-import { expireInvoices, listFiles, loadJobs, scrubFinished } from '@elisym-fleet/shared/ledger';
+import { expireInvoices, listFiles, loadJobs, markFailed, scrubFinished } from '@elisym-fleet/shared/ledger';
 import { findToken, parseAmount } from '@elisym-fleet/shared/protocol';
 import { transferInstructions } from '@elisym-fleet/shared/solana';
 import { expect, test } from 'vitest';
@@ -27,14 +27,19 @@ const skill = (name, asset, amount, more) => ({
 const SKILLS = [
   skill('ask', 'usdc', PRICE, { context: true }),
   skill('copy', 'usdc', PRICE, { inputMime: 'image/*' }),
+  skill('sized', 'usdc', 2n * PRICE, {
+    inputMime: '*/*',
+    pricing: { base: 0n, per1000Chars: 0n, perMb: PRICE, perParam: [] },
+  }),
   skill('in SOL & more', 'sol', 10_000_001n),
   skill('tiny', 'sol', 1n),
   skill('gratis', 'sol', 0n, { context: true }),
 ];
 const fileOf = (bytes, name = 'a.png') => ({ name, base64: Buffer.from(bytes).toString('base64') });
 
-async function openShop(options) {
-  const world = await setUp({}, SKILLS);
+async function openShop(options, settings) {
+  const world = await setUp({}, SKILLS, options);
+  Object.assign(world.agent.settings.shop, settings);
   const { origin } = await world.shop(options);
   /** Each address of 127.0.0.0/8 is another customer. */
   async function order(name, body, { from = '127.0.0.1', headers } = {}) {
@@ -225,4 +230,56 @@ test('an upload past the limit is told so while it is still being sent', async (
   const [answer] = await once(asking, 'response');
   expect([answer.statusCode, await json(answer)]).toEqual([413, { error: 'The file is over 100000 bytes' }]);
   asking.destroy();
+});
+
+test('a file is priced by the bytes that came, whatever size the request states', async () => {
+  const { order } = await openShop();
+  const priced = (bytes) => order('sized', { file: { ...fileOf(Buffer.alloc(bytes)), size: 1 } });
+  expect([(await priced(1_000_000)).pay.amount, (await priced(1_000_001)).pay.amount]).toEqual(['0.05', '0.1']);
+  expect((await priced(2_000_001)).error).toContain('ceiling');
+});
+
+test('a refusal that is owed back answers an x402 buyer with 422 and the refund', async () => {
+  const { chain, ledger, origin, read, jobsIn } = await openShop({ withX402: true });
+  const bought = await (await (await stockBuyer(chain, inAHurry)).buy(`${origin}/skills/ask`, 'a')).json();
+  await markFailed(ledger, (await jobsIn('paid'))[0], { cause: 'refused', notice: 'No', refusal: 'It is corrupt' });
+  const refund = { status: 'owed', amount: '0.05', asset: 'usdc' };
+  expect(await read(bought)).toMatchObject({ code: 422, error: 'It is corrupt', refused: true, refund });
+});
+
+test('only a paid result is spared the limit on requests', async () => {
+  const { origin, order, read, pay, jobsIn, finish } = await openShop({}, { requests_per_minute: 1 });
+  const asks = ['ask', 'gratis', 'ask'].map((name, at) => order(name, { input: 'a' }, { from: `127.0.0.${at + 2}` }));
+  const [paid, free, open] = await Promise.all(asks);
+  await pay(paid.pay.url);
+  for (const job of await jobsIn('paid', 2)) await finish(job, 'done');
+  expect([(await read(paid)).code, (await read(paid)).code]).toEqual([200, 200]);
+
+  async function twice(path, from, { body, ...options } = {}) {
+    const codes = [];
+    while (codes.length < 2) {
+      const [answer] = await once(request(origin + path, { localAddress: from, ...options }).end(body), 'response');
+      codes.push(answer.resume().statusCode);
+    }
+    return codes;
+  }
+  const headers = {
+    'payment-signature': 'none',
+    'content-type': 'application/json',
+    accept: 'application/json, text/event-stream',
+  };
+  const ping = (id) => ({ method: 'POST', headers, body: JSON.stringify({ jsonrpc: '2.0', id, method: 'ping' }) });
+  expect(await twice(free.url, '127.0.0.5')).toEqual([200, 429]);
+  expect(await twice(`${open.url}/qr.svg`, '127.0.0.6')).toEqual([200, 429]);
+  expect(await twice('/mcp', '127.0.0.7', ping(1))).toEqual([200, 429]);
+  expect(await twice('/mcp', '127.0.0.8', ping('x'.repeat(257)))).toEqual([400, 429]);
+});
+
+test("an invoice's page says so while its payment would have to open our token account", async () => {
+  const { chain, agent, origin, order } = await openShop({ withFeePayer: false });
+  const pageOf = async ({ url }) => (await fetch(origin + url, { headers: { accept: 'text/html' } })).text();
+  const made = await order('ask', { input: 'a' });
+  expect(await pageOf(made)).toContain('no USDC account yet');
+  chain.fund(agent.address, { asset: 'usdc', amount: 1n });
+  await expect.poll(() => pageOf(made)).not.toContain('no USDC account yet');
 });

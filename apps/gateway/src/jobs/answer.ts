@@ -10,6 +10,7 @@ import type { Context } from 'hono';
 import type { GatewayParts } from '../dependencies.ts';
 import { describeJob, hasEnded, isUnpaid } from './job-json.ts';
 import { publicPath } from './public-url.ts';
+import { spareIfPaid } from './rate-limit.ts';
 
 export const jobPath = ({ secret }: Pick<BuyersJob, 'secret'>): string => `/jobs/${secret}`;
 
@@ -53,5 +54,6 @@ export function answer(context: Context, found: BuyersJob, parts: GatewayParts, 
   if (created || !hasEnded(found)) context.header('Location', location);
   if (status === 202) context.header('Retry-After', '2');
   markFetchedOnceSent(context, found, parts);
+  spareIfPaid(context, found.job);
   return context.json(json, created ?? status);
 }

@@ -1,13 +1,29 @@
 import { repeat } from '@elisym-fleet/shared/async';
 import { balancesOf, type Facts } from '@elisym-fleet/shared/availability';
-import { formatLamports, isFreePrice, lowestPrice, type Money, NATIVE } from '@elisym-fleet/shared/protocol';
-import { rentMinimum } from '@elisym-fleet/shared/solana';
+import type { Job } from '@elisym-fleet/shared/ledger';
+import {
+  findToken,
+  formatLamports,
+  isFreePrice,
+  lowestPrice,
+  type Money,
+  NATIVE,
+  type Network,
+} from '@elisym-fleet/shared/protocol';
+import { rentMinimum, tokenAccount } from '@elisym-fleet/shared/solana';
 import type { GatewayParts } from '../dependencies.ts';
 import type { Catalogue, DoorClosure } from './catalogue.ts';
 
 const CHECK_MS = 2000;
 
 const isInNative = (price: Money): boolean => price.asset === NATIVE && !isFreePrice(price);
+
+/** Whether whoever pays this invoice must also open our account for its token, and pay that account's rent. */
+export function opensTokenAccount({ asset, recipient }: Job, network: Network, { reports }: Facts): boolean {
+  const token = findToken(asset, network);
+  const unopened = reports.flatMap((report) => (report.role === 'payment-watcher' && report.unopened) || []);
+  return !!token && !!recipient && unopened.length > 0 && unopened.includes(tokenAccount(recipient, token.mint));
+}
 
 /**
  * The chain turns down a transfer that leaves its recipient below the rent minimum. So while the wallet is nearly

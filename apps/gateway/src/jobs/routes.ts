@@ -3,6 +3,7 @@ import { findJobBySecret } from '@elisym-fleet/shared/ledger';
 import { Hono } from 'hono';
 import type { GatewayParts } from '../dependencies.ts';
 import { answer } from './answer.ts';
+import { spareIfPaid } from './rate-limit.ts';
 import { fileSender } from './send-file.ts';
 
 export const JOB = '/jobs/:secret{[0-9a-f]{64}}';
@@ -20,6 +21,7 @@ export function jobRoutes(parts: GatewayParts): Hono {
   app.get(`${JOB}/files/:index{[0-9]{1,3}}`, async (context) => {
     const { job } = (await findJobBySecret(ledger.db, context.req.param('secret'))) ?? {};
     if (job?.status !== 'delivered') return context.notFound();
+    spareIfPaid(context, job);
     const file = (await loadResultFiles(ledger.db, job))?.[Number(context.req.param('index'))];
     return file ? sendFile(context, job.id, file) : context.notFound();
   });

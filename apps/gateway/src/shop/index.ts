@@ -12,8 +12,10 @@ import { networkOf } from '../jobs/client-network.ts';
 import { describeJob } from '../jobs/job-json.ts';
 import { placeOrder } from '../jobs/place-order.ts';
 import { publicPath } from '../jobs/public-url.ts';
+import { spareIfPaid } from '../jobs/rate-limit.ts';
 import { readRequest } from '../jobs/read-request.ts';
 import { refusalStatus } from '../jobs/refuse.ts';
+import { opensTokenAccount } from '../jobs/rent.ts';
 import { requestLimits } from '../jobs/request.ts';
 import { JOB } from '../jobs/routes.ts';
 import { frontPage, policyPage } from './pages/front.ts';
@@ -92,14 +94,18 @@ function jobPageRoutes(parts: GatewayParts, catalogue: Catalogue, respond: Respo
     context.header('Cache-Control', 'private, no-store');
     context.header('X-Robots-Tag', 'noindex');
     markFetchedOnceSent(context, found, parts);
+    spareIfPaid(context, found.job);
     const skill = catalogue.skills.find(({ name }) => name === found.job.skill);
-    return respond(context, (shop) => jobPage(shop, found, skill));
+    const opensAccount =
+      found.job.status === 'quoted' && opensTokenAccount(found.job, agent.network, await catalogue.facts());
+    return respond(context, (shop) => jobPage(shop, found, skill, opensAccount));
   });
 
   return app.get(`${JOB}/result.txt`, async (context) => {
     const found = await findJobBySecret(ledger.db, context.req.param('secret'));
     const text = found && describeJob(found, '', agent).json.result;
-    if (text === undefined) return context.notFound();
+    if (!found || text === undefined) return context.notFound();
+    spareIfPaid(context, found.job);
     return context.text(text, 200, { 'Content-Disposition': 'attachment; filename="result.txt"' });
   });
 }

@@ -104,6 +104,8 @@ const serviceReport = z.discriminatedUnion('role', [
     holes: z.int(),
     /** The wallet's, in subunits. */
     balances: z.partialRecord(z.enum(ASSETS), z.string()).optional(),
+    /** Those of the wallet's token accounts that do not exist. */
+    unopened: z.array(z.string()).optional(),
     /** The slot at which it read them. */
     slot: z.int().optional(),
     /** Absent if it has no delegate key. */

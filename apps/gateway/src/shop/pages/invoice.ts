@@ -11,8 +11,14 @@ function formatLeft(ms: number): string {
   return `${Math.floor(secs / 60)}:${String(secs % 60).padStart(2, '0')}`;
 }
 
-/** The ways to pay an open invoice. `path` is the job's. */
-export function invoice(shop: Shop, job: Job, pay: NonNullable<JobJson['pay']>, path: string): Markup {
+/** The ways to pay an open invoice. `path` is the job's. `opensAccount`: the seller has no account for its token yet. */
+export function invoice(
+  shop: Shop,
+  job: Job,
+  pay: NonNullable<JobJson['pay']>,
+  path: string,
+  opensAccount: boolean,
+): Markup {
   const { network } = shop.agent;
   const leftMs = Date.parse(pay.expires_at) - Date.now();
   const link = html`<a class="button ${shop.isDemo && 'quiet'}" href="${pay.url}">Open in a wallet app</a>`;
@@ -22,6 +28,8 @@ export function invoice(shop: Shop, job: Job, pay: NonNullable<JobJson['pay']>, 
   const advice = shop.isDemo
     ? 'This demo has a chain of its own, which no wallet but the play wallet can reach.'
     : `Your wallet must be on ${network}, and needs a little SOL for the network's fee. Pay by the code or a button: a transfer made by hand, or from an exchange, does not name this order.`;
+  const symbol = symbolOf(job.asset);
+  const opening = `The seller has no ${symbol} account yet, so your payment opens it, which costs you about 0.002 SOL more. Some wallets then refuse the code and the link. If yours does, open this page in the wallet's own browser, and press its button here.`;
   return html`<div class="centre">
     <h2>Amount to pay</h2>
     <p class="amount">${formatMoney(job)}</p>
@@ -30,8 +38,9 @@ export function invoice(shop: Shop, job: Job, pay: NonNullable<JobJson['pay']>, 
       <span class="badge"><span role="timer" data-left-ms="${leftMs}">${formatLeft(leftMs)}</span> left</span>
     </p>
     <img class="qr" src="${path}/qr.svg" width="264" height="264" alt="QR code of this payment, for a Solana Pay wallet">
-    <p class="hint">Scan it with a wallet that holds ${symbolOf(job.asset)}.</p>
+    <p class="hint">Scan it with a wallet that holds ${symbol}.</p>
     <div class="ways">${ways}</div>
     <p class="hint">${advice}</p>
+    ${opensAccount && !shop.isDemo && html`<p class="hint">${opening}</p>`}
   </div>`;
 }

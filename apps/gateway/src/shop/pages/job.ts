@@ -37,7 +37,7 @@ function atWork(found: BuyersJob, { progress }: JobJson): Markup {
   </div>`;
 }
 
-function stageOf(shop: Shop, found: BuyersJob, json: JobJson, skill: Skill | undefined): Stage {
+function stageOf(shop: Shop, found: BuyersJob, json: JobJson, skill: Skill | undefined, opensAccount: boolean): Stage {
   const { job, x402 } = found;
   const again = shop.path(skill ? skillPath('skills', skill) : '/');
   const stopped = (title: string, text: Markup | string): Stage => ({
@@ -45,7 +45,7 @@ function stageOf(shop: Shop, found: BuyersJob, json: JobJson, skill: Skill | und
     isStopped: true,
     body: html`<div class="centre"><h2>${title}</h2><div>${text}</div><a class="button quiet" href="${again}">Order again</a></div>`,
   });
-  if (json.pay) return { title: 'Waiting for payment', body: invoice(shop, job, json.pay, json.url) };
+  if (json.pay) return { title: 'Waiting for payment', body: invoice(shop, job, json.pay, json.url, opensAccount) };
   if (x402?.isPending)
     return {
       title: 'Confirming',
@@ -99,9 +99,9 @@ function nextMessage(shop: Shop, { job, conversation }: BuyersJob, skill: Skill 
 }
 
 /** `skill` is undefined once it is no longer sold. The page's script replaces each `data-region` when it changes. */
-export function jobPage(shop: Shop, found: BuyersJob, skill: Skill | undefined): Page {
+export function jobPage(shop: Shop, found: BuyersJob, skill: Skill | undefined, opensAccount: boolean): Page {
   const { json, status } = describeJob(found, shop.path(jobPath(found)), shop.agent);
-  const stage = stageOf(shop, found, json, skill);
+  const stage = stageOf(shop, found, json, skill, opensAccount);
   const address = shop.url(jobPath(found));
   const next = hasEnded(found) && nextMessage(shop, found, skill);
   const body = html`<div class="intro"><h1>${found.job.skill}</h1></div>
