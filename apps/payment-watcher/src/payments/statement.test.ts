@@ -1,8 +1,9 @@
 import { statementCsv, statementLines } from '@elisym-fleet/shared/books';
 import * as books from '@elisym-fleet/shared/ledger';
 import { Refunder } from '@elisym-fleet/shared/refunds';
-import { Nodes, transferInstructions, walletFromSecret } from '@elisym-fleet/shared/solana';
+import { Nodes, signTransaction, transferInstructions, walletFromSecret } from '@elisym-fleet/shared/solana';
 import { test } from 'vitest';
+import { z } from 'zod';
 import { newAddress, SOL } from '../../../../tests/support/refunds.ts';
 import { FEE, open, PRICE } from '../../../../tests/support/watched-chain.ts';
 import { catchUp, walletHistory } from '../scan/wallet-history.ts';
@@ -28,7 +29,7 @@ async function fundedAgent(context) {
   const rpc = new Nodes(chain.url, 'devnet');
   context.onTestFinished(() => rpc.close());
   return {
-    ...{ ...world, scan },
+    ...{ ...world, scan, rpc },
     spend: (to, amount, asset) =>
       chain.execute(walletFromSecret(walletKey), transfer(agent.address, to, amount, asset)),
     async failedJob() {
@@ -130,4 +131,18 @@ test("goodwill returns a failed job's protocol fee once, and only that lowers th
     { failed: 1, earned: 0n, refunds: PRICE, failedRefunds: SHARE, goodwill: FEE, net: -FEE },
   ]);
   expect(SOL + (await books.reconcile(db))[0].explained).toBe(chain.balance(agent.address, 'sol'));
+});
+
+test("a transaction of ours that failed has its fee as a line, and a stranger's has none", async (context) => {
+  const { chain, agent, ledger, rpc, walletKey, payer, send, scan } = await fundedAgent(context);
+  const tooMuch = transfer(agent.address, newAddress(), 2n * SOL);
+  const { transaction, signature } = await signTransaction(rpc, walletFromSecret(walletKey), tooMuch, 0n);
+  await rpc.call('sendTransaction', [transaction, { encoding: 'base64', skipPreflight: true }], z.string());
+  await send(transfer(payer, agent.address, 10n ** 18n));
+
+  const opening = await books.openingBalances(ledger.db, await scan());
+  context.expect([opening.sol, chain.balance(agent.address, 'sol')]).toEqual([SOL, SOL - 5000n]);
+  context
+    .expect(await all(statementLines(ledger.db, {}, opening)))
+    .toMatchObject([{ kind: 'network-fee', amount: -5000n, balance: SOL - 5000n, signature }]);
 });

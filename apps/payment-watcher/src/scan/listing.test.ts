@@ -87,8 +87,9 @@ test("a wallet's past is not read, and listings ask for confirmed transactions",
 });
 
 test.each([998, 999, 2500])('a payment under %i pieces of dust is stored, and read first', async (dust) => {
-  land(1, { err: { InstructionError: [0, 'Custom'] } });
-  const landed = [...land(1, { memo: '[12] elisym:v1:ab' }), ...land(dust)];
+  const memo = '[12] elisym:v1:ab';
+  const failed = land(1, { memo, err: { InstructionError: [0, 'Custom'] } });
+  const landed = [...land(1, { memo }), ...land(dust), ...failed];
   await scanOnce();
   expect(await dueUnread(ledger.db, 1)).toMatchObject([{ signature: landed[0] }]);
   expect(await stored()).toEqual(landed.sort());

@@ -164,14 +164,17 @@ export async function scan(
   }
 }
 
-/** Stores the page's successful transactions that the ledger lacks, to be read later. Returns how many. */
+/**
+ * Stores the page's transactions that the ledger lacks, to be read later. Returns how many. Those that failed are among
+ * them, since our wallet may have paid their fees.
+ */
 export async function storeUnread(db: Db, recorder: PaymentRecorder, page: Listed[]): Promise<number> {
   const succeeded = page.filter((entry) => !entry.err);
   // A refund is read before the payment that it gave back, or a ledger that has seen neither would run the job.
   const refunds = succeeded.filter(({ memo }) => memo?.includes(REFUND_MEMO_PREFIX)).slice(0, MAX_EARLY_REFUNDS);
   await Promise.allSettled(refunds.map(({ signature }) => recorder.read(signature)));
-  const finished = await Promise.all(succeeded.map((entry) => recorder.finished(entry.signature)));
-  const candidates = succeeded.filter((_, index) => !finished[index]);
+  const finished = await Promise.all(page.map((entry) => recorder.finished(entry.signature)));
+  const candidates = page.filter((_, index) => !finished[index]);
   if (candidates.length === 0) return 0;
   const { booked: recorded } = await recordedSignatures(
     db,
@@ -179,7 +182,7 @@ export async function storeUnread(db: Db, recorder: PaymentRecorder, page: Liste
   );
   const unread = candidates
     .filter((entry) => !recorded.has(entry.signature))
-    .map(({ signature, memo }) => ({ signature, likely: hasPaymentMemo([memo ?? '']) }));
+    .map(({ signature, memo, err }) => ({ signature, likely: !err && hasPaymentMemo([memo ?? '']) }));
   await addUnread(db, unread);
   return unread.length;
 }
