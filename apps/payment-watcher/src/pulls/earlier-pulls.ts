@@ -1,4 +1,4 @@
-import { type DelegatedJob, listHoles } from '@elisym-fleet/shared/ledger';
+import { type DelegatedJob, listHoles, loadJobs } from '@elisym-fleet/shared/ledger';
 import { pullReference } from '@elisym-fleet/shared/orders';
 import { historyStart } from '@elisym-fleet/shared/solana';
 import { history } from '../scan/listing.ts';
@@ -20,7 +20,8 @@ export async function bookEarlierPulls(context: PullContext, job: DelegatedJob):
     // Anyone can name the reference, so each transaction is read to see who signed it.
     for (const signature of await history(node, pullReference(job.id))) {
       if (!(await recorder.readAgain(signature))) throw new Error(`no node gives transaction ${signature} yet`);
-      if (recorder.paidAJob(signature)) return 'pulled';
+      // The ledger is asked, since a transaction that names this reference may have paid for another job.
+      if ((await loadJobs(ledger.db, [job.id]))[0]?.received) return 'pulled';
     }
     return !inherited || (await historyStart(node)).getTime() <= beganAt(job) ? 'none' : undefined;
   });

@@ -21,9 +21,11 @@ import type { Tokens } from './steps.ts';
 
 /* The steps of a job that does not go well. Each does nothing if the job has left the state in which it was read. */
 
-type Seen = Pick<Job, 'id' | 'status'>;
+type Seen = Pick<Job, 'id' | 'status'> & Partial<Pick<Job, 'received'>>;
 
-const unchanged = (job: Seen): SQL | undefined => and(eq(jobs.id, job.id), eq(jobs.status, job.status));
+/** A pull that lands leaves the status as it was, so a job that was read as unpaid must also still be that. */
+const unchanged = (job: Seen): SQL | undefined =>
+  and(eq(jobs.id, job.id), eq(jobs.status, job.status), job.received === 0n ? eq(jobs.received, 0n) : undefined);
 
 /** Adds a line to the job's timeline. */
 export async function noteEvent(db: Db, jobId: string, kind: string, detail: string): Promise<void> {
