@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { restoreBackup, writeBackup } from '@elisym-fleet/fleet';
 import { createLocalAgent, startChain, startRelay } from '@elisym-fleet/localnet';
 import { catchUp, rescan, walletHistory } from '@elisym-fleet/payment-watcher';
+import { statementLines } from '@elisym-fleet/shared/books';
 import { firstPublicKey, loadAgent, setPassphrase } from '@elisym-fleet/shared/config';
 import {
   heartbeat,
@@ -277,4 +278,21 @@ test('nothing changes for a key that is missing or in the environment, or while 
     await beat.done;
   });
   expect(readFileSync(old.configFile, 'utf8')).toBe(before);
+});
+
+test('the statement adds up across a change of wallet, which shows only as its costs', async () => {
+  const { chain, opening, load, inLedger, books, run, invoice, pay } = await setUp();
+  pay(await invoice());
+  // Its pull has landed, so it needs the old wallet no more.
+  await invoice({ status: 'executed', method: 'delegated', received: 1n });
+  await run('wallet');
+  const { address } = (await load()).agent;
+  pay(await invoice({ recipient: address }));
+  expect(await books()).toEqual(opening);
+  const lines = [];
+  await inLedger(async ({ ledger }) => {
+    for await (const page of statementLines(ledger.db, {}, opening)) lines.push(...page);
+  });
+  expect(lines.map(({ kind }) => kind).sort()).toEqual(['network-fee', 'network-fee', 'payment', 'payment', 'rent']);
+  expect(lines.at(-1).balance).toBe(chain.balance(address, 'sol'));
 });

@@ -3,6 +3,7 @@ import type { Money, Network } from '../../protocol/index.ts';
 import type { Db } from '../database.ts';
 import { lastHeartbeat } from '../heartbeats.ts';
 import { type ListedDebt, listOwed } from '../money/debts.ts';
+import { countHolds } from '../money/holds.ts';
 import { peekLedger } from '../peek.ts';
 import { debts, jobs } from '../schema/index.ts';
 
@@ -49,8 +50,7 @@ export async function readKeyCommitments(db: Db): Promise<KeyCommitments> {
     .from(jobs)
     .where(sql`${jobs.status} = 'quoted'`);
   if (!row) throw new Error('the ledger gave no answer');
-  const delegatedJobs = await db.$count(jobs, sql`status in ('paid', 'executed') and method = 'delegated'`);
-  return { ...row, delegatedJobs };
+  return { ...row, delegatedJobs: await countHolds(db) };
 }
 
 /** Each sum that we hold and may have to refund: every open debt, and what was paid for every unfinished job. */
