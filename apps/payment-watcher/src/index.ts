@@ -10,11 +10,8 @@ import { Nodes } from '@elisym-fleet/shared/solana';
 import type { Keypair } from '@solana/web3.js';
 import { ChainStatus } from './chain-status.ts';
 import { isHealthy, Leadership, type WatcherReport } from './leadership.ts';
-import { formerWalletsOf } from './payments/former-wallets.ts';
-import { PaymentRecorder } from './payments/recorder.ts';
 import { reportSmallPrices } from './payments/rent.ts';
 import { traceImported } from './payments/trace.ts';
-import { watchedAccounts } from './payments/transaction.ts';
 import { watchDelegate } from './pulls/delegate-funds.ts';
 import { startPulls } from './pulls/index.ts';
 import { startRefunds } from './refunds.ts';
@@ -23,7 +20,7 @@ import { fillHoles } from './scan/holes.ts';
 import { Scanner } from './scan/scanner.ts';
 import { subscribe } from './scan/subscription.ts';
 import { readUnread } from './scan/unread.ts';
-import { ScannedHistory } from './scan/wallet-history.ts';
+import { ScannedHistory, scanContextOf } from './scan/wallet-history.ts';
 import { startSweep } from './upkeep/sweep.ts';
 
 export { type ChainSnapshot, NodeSelector } from './scan/node-selector.ts';
@@ -60,8 +57,6 @@ export async function startPaymentWatcher(
   const stopped = sharedController();
   const { signal } = stopped;
   const rpc = new Nodes(agent.rpcUrl, agent.network);
-  const accounts = watchedAccounts(agent);
-  const formerWallets = formerWalletsOf(agent);
 
   const status = new ChainStatus(log);
   const report = (): WatcherReport => ({
@@ -94,17 +89,8 @@ export async function startPaymentWatcher(
     });
 
   const onPaid = (id: string): void => sweep.queuePaid(id);
-  const recorder = new PaymentRecorder({
-    nodes: rpc,
-    network: agent.network,
-    address: agent.address,
-    block: agent.settings.admission.block,
-    formerWallets,
-    ledger,
-    log,
-    onPaid,
-  });
-  const scanContext = { db, nodes: rpc, recorder, accounts, formerWallets, log };
+  const scanContext = scanContextOf(agent, ledger, rpc, log, onPaid);
+  const { recorder, accounts } = scanContext;
   const scanner = new Scanner(scanContext);
   const history = new ScannedHistory(ledger, recorder, () => scanner.scanNow());
   const scan = async (): Promise<void> => {

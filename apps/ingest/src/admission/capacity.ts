@@ -70,7 +70,7 @@ export class CapacityWatch {
     const { reports } = facts;
     const written = admittingCopies(reports).some(({ id }) => id === this.id);
     // After an outage, a suspended laptop or a step of the clock every heartbeat is stale, though the services are alive.
-    // Only the wall clock shows the last two.
+    // A suspension or a step shows only as a jump of the wall clock between two polls.
     if (!written || Math.abs(Date.now() - this.#polledAt) > (ALIVE_SECS * 1000) / 2) this.#restart();
     this.#polledAt = Date.now();
     this.onReports?.(reports);

@@ -3,7 +3,7 @@ import type { Nodes } from '@elisym-fleet/shared/solana';
 import type { PaymentRecorder } from '../payments/recorder.ts';
 import { latest } from './listing.ts';
 
-/** A line of unread transactions that is shorter than this is read in a moment. */
+/** With fewer unread transactions than this, the scan reaches every payment at once, and no look-up is needed. */
 const SHORT_LINE = 32;
 /** How many invoices one round looks up, and how many transactions it reads for each. */
 const ROUND = { invoices: 16, transactions: 4 };
@@ -24,7 +24,7 @@ export function referenceLookUp(db: Db, nodes: Nodes, recorder: PaymentRecorder)
     const lookUp = async (reference: string): Promise<void> => {
       for (const signature of await latest(nodes, reference, ROUND.transactions)) await recorder.read(signature);
     };
-    // This only makes things quicker. What fails here is read in its turn.
+    // A failed look-up is ignored, because the scan of the wallet finds the same payment later.
     await Promise.allSettled(references.slice(start, next).map(lookUp));
   };
 }

@@ -68,7 +68,7 @@ export async function coverage(node: Rpc, range: SlotRange): Promise<Coverage> {
   return { gaps, through: beforeSlot, listsBlocks: false };
 }
 
-/** Asks several times, and counts as held only what every answer holds. */
+/** Which slots of the range the node has. It asks several times, and a slot counts only if every answer has it. */
 export async function agreedCoverage(node: Rpc, range: SlotRange): Promise<Coverage> {
   const answers: Coverage[] = [];
   while (answers.length < REPEATED_CHECKS) answers.push(await coverage(node, range));

@@ -5,7 +5,7 @@ import { historyStart, type Nodes, type Rpc } from '@elisym-fleet/shared/solana'
 import { fillAllHoles } from './holes.ts';
 import { pages, storeUnread } from './listing.ts';
 import { readUnread } from './unread.ts';
-import { commandScanContext } from './wallet-history.ts';
+import { scanContextOf } from './wallet-history.ts';
 
 interface RescanOptions {
   agent: Agent;
@@ -37,7 +37,7 @@ async function shortHistory(node: Rpc, since: Date): Promise<string[]> {
 /** Books every payment since a time that any node can list, whatever the cursors say. Booking twice is impossible. */
 export async function rescan({ agent, ledger, nodes, since, dryRun, log }: RescanOptions): Promise<Rescan> {
   const { db } = ledger;
-  const context = commandScanContext(agent, ledger, nodes, log);
+  const context = scanContextOf(agent, ledger, nodes, log);
   const { recorder } = context;
   const listed = new Set<string>();
   const doubts: string[] = [];

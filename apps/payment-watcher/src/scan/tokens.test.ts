@@ -4,7 +4,7 @@ import { test, vi } from 'vitest';
 import { open } from '../../../../tests/support/watched-chain.ts';
 import { Scanner } from './scanner.ts';
 import { readUnread } from './unread.ts';
-import { catchUp, commandScanContext } from './wallet-history.ts';
+import { catchUp, scanContextOf } from './wallet-history.ts';
 
 async function onMainnet(context) {
   const world = await open(context, { network: 'mainnet', agentOn: 'mainnet' });
@@ -12,7 +12,7 @@ async function onMainnet(context) {
   chain.fund(payer, { asset: 'lsm', amount: 10n ** 12n });
   const nodes = new Nodes(chain.url, 'mainnet');
   context.onTestFinished(() => nodes.close());
-  const scanning = commandScanContext(agent, ledger, nodes, log);
+  const scanning = scanContextOf(agent, ledger, nodes, log);
   const scanner = new Scanner(scanning);
   return {
     ...world,

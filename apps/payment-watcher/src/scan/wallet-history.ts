@@ -60,7 +60,7 @@ export class ScannedHistory implements WalletHistory {
         if (!(await this.recorder.read(signature))) return signature;
         await removeUnread(this.ledger.db, [signature]);
       } catch (error) {
-        // We sign no transaction that we cannot read.
+        // A transaction of an unsupported version is no refund of ours, since we never sign one.
         if (!isUnsupported(error)) throw error;
       }
     }
@@ -68,8 +68,14 @@ export class ScannedHistory implements WalletHistory {
   }
 }
 
-/** The parts of a scan, for a command. The next sweep of a running agent queues the jobs that it finds paid. */
-export function commandScanContext(agent: Agent, ledger: Ledger, nodes: Nodes, log: Logger): ScanContext {
+/** The parts of a scan. A command gives no `onPaid`: the next sweep of a running agent queues the jobs that it finds paid. */
+export function scanContextOf(
+  agent: Agent,
+  ledger: Ledger,
+  nodes: Nodes,
+  log: Logger,
+  onPaid: (jobId: string) => void = () => {},
+): ScanContext {
   const formerWallets = formerWalletsOf(agent);
   const recorder = new PaymentRecorder({
     nodes,
@@ -79,14 +85,14 @@ export function commandScanContext(agent: Agent, ledger: Ledger, nodes: Nodes, l
     formerWallets,
     ledger,
     log,
-    onPaid() {},
+    onPaid,
   });
   return { db: ledger.db, nodes, recorder, accounts: watchedAccounts(agent), formerWallets, log };
 }
 
 /** The wallet's history for a command. Its nodes may not be the running agent's, so it asks them about every hole. */
 export function walletHistory(agent: Agent, ledger: Ledger, nodes: Nodes, log: Logger): WalletHistory {
-  const context = commandScanContext(agent, ledger, nodes, log);
+  const context = scanContextOf(agent, ledger, nodes, log);
   const scanner = new Scanner(context);
   let holesTried: Promise<void> | undefined;
   return new ScannedHistory(ledger, context.recorder, async () => {
@@ -104,7 +110,7 @@ export function walletHistory(agent: Agent, ledger: Ledger, nodes: Nodes, log: L
 export async function catchUp(agent: Agent, ledger: Ledger, log: Logger): Promise<BalancesAtSlot> {
   const nodes = new Nodes(agent.rpcUrl, agent.network);
   try {
-    const context = commandScanContext(agent, ledger, nodes, log);
+    const context = scanContextOf(agent, ledger, nodes, log);
     const { balances, slot } = await new Scanner(context).scanNow();
     await readUnread(ledger.db, context.recorder, log);
     await bookFoundRefunds(ledger);
