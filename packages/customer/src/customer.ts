@@ -47,7 +47,7 @@ import { Inbox } from './inbox.ts';
 import type { Input } from './input.ts';
 import { NotPaid } from './not-paid.ts';
 import { checkCanPay, payInvoice } from './pay.ts';
-import { asText, type Delivery } from './save-result.ts';
+import { asText, type ReceivedResult } from './save-result.ts';
 
 export interface CustomerOptions {
   nostrKey: string;
@@ -224,7 +224,7 @@ export class Customer {
   }
 
   /** The result, with its files downloaded. They can be read until `close`. */
-  async delivery(jobId: string): Promise<Delivery> {
+  async delivery(jobId: string): Promise<ReceivedResult> {
     const { provider, blossomUrl } = this.#options;
     const payload = readResult(await this.#await('result', jobId, ({ result }) => result), this.#identity);
     const { text, attachments } = readEnvelope(payload, {

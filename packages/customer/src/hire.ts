@@ -6,7 +6,7 @@ import type { Customer, RequestExtras } from './customer.ts';
 import { type Charge, type ChargeRange, chargeRange, delegationOf } from './delegation.ts';
 import { expectedPrice } from './expected-price.ts';
 import { type Input, shapeFor } from './input.ts';
-import type { Delivery } from './save-result.ts';
+import type { ReceivedResult } from './save-result.ts';
 
 export interface HireRequest extends RequestExtras {
   capability: string;
@@ -33,7 +33,7 @@ export interface HireListener {
 
 interface HireResult {
   jobId: string;
-  result: Delivery;
+  result: ReceivedResult;
 }
 
 /** One job from ping to result. It signs one transaction or one proof, so it pays at most once. */

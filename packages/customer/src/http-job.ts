@@ -5,7 +5,7 @@ import { formatProgress, MAX_FILE_BYTES, parseJson } from '@elisym-fleet/shared/
 import { decodePaymentResponseHeader } from '@x402/core/http';
 import { z } from 'zod';
 import { NotPaid } from './not-paid.ts';
-import type { Delivery } from './save-result.ts';
+import type { ReceivedResult } from './save-result.ts';
 
 /* How a buyer reads a job that is sold over HTTP. Nothing here can pay. */
 
@@ -40,7 +40,7 @@ export interface HttpJobListener {
 export interface HttpResult {
   jobId: string | undefined;
   signature: string | undefined;
-  result: Delivery;
+  result: ReceivedResult;
   /** The secret that continues the job's conversation. */
   conversation: string | undefined;
 }

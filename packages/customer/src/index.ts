@@ -11,5 +11,5 @@ export { NotPaid } from './not-paid.ts';
 export { placeOrder } from './order-from-shop.ts';
 export { checkCanPay, payInvoice } from './pay.ts';
 export { type Purchase, Purchases } from './purchases.ts';
-export { checkOutput, type Delivery, saveResult } from './save-result.ts';
+export { checkOutput, type ReceivedResult, saveResult } from './save-result.ts';
 export { findSkill, readShop, type ShopSkill } from './shop.ts';

@@ -5,13 +5,13 @@ import { holdsText, type JobFile, readWhole } from '@elisym-fleet/shared/files';
 import { MAX_ATTACHED_TEXT_BYTES, safeFileName } from '@elisym-fleet/shared/protocol';
 
 /** What a provider delivered: text, or files with a note. */
-export interface Delivery {
+export interface ReceivedResult {
   text: string;
   files: JobFile[];
 }
 
 /** A long text comes as `result.txt` with no note. Gives it back as text, so that it prints like a short one. */
-export async function asText({ text, files }: Delivery): Promise<Delivery> {
+export async function asText({ text, files }: ReceivedResult): Promise<ReceivedResult> {
   const [file, another] = files;
   if (text || another || file?.name !== 'result.txt' || file.size > MAX_ATTACHED_TEXT_BYTES || !(await holdsText(file)))
     return { text, files };
@@ -49,7 +49,7 @@ async function saveAsNew(file: JobFile): Promise<string> {
  * Returns the text that is left to print.
  */
 export async function saveResult(
-  delivery: Delivery,
+  delivery: ReceivedResult,
   output: string | undefined,
 ): Promise<{ text: string; paths: string[] }> {
   const { text, files } = output === undefined ? await asText(delivery) : delivery;

@@ -1,4 +1,4 @@
-import { type Delivery, type Purchase, saveResult } from '@elisym-fleet/customer';
+import { type Purchase, type ReceivedResult, saveResult } from '@elisym-fleet/customer';
 import { printable } from '@elisym-fleet/shared/log';
 import { printableLines } from '@elisym-fleet/shared/wording';
 import { printJson } from '../../terminal/output.ts';
@@ -17,7 +17,11 @@ export function printProgress(progress: string): void {
 
 /** Saves the result's files and prints its text. `job` is the id that the seller gave, if it gave one. */
 export async function printResult(
-  { jobId, result, conversation }: { jobId: string | undefined; result: Delivery; conversation?: string | undefined },
+  {
+    jobId,
+    result,
+    conversation,
+  }: { jobId: string | undefined; result: ReceivedResult; conversation?: string | undefined },
   purchase: Purchase | undefined,
   { outputFile, json }: OutputOptions,
 ): Promise<void> {
