@@ -36,3 +36,9 @@ test('a refused payment is unpaid, unless an earlier try may have been taken', a
   const repeated = await failure([], [402, {}]);
   expect([repeated.message, repeated instanceof NotPaid]).toEqual(['the seller answers HTTP 402', false]);
 });
+
+test('a refusal that is owed back says how much', async () => {
+  const refund = { status: 'owed', amount: '0.05', asset: 'usdc' };
+  const { url } = await seller([422, { status: 'failed', error: 'Corrupt', refund }]);
+  await expect(awaitHttpJob(url, 9000, {})).rejects.toThrow('HTTP 422: Corrupt (0.05 USDC is owed back to you)');
+});

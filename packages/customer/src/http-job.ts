@@ -1,7 +1,7 @@
 import { backoff, pause } from '@elisym-fleet/shared/async';
 import { type JobFile, TempFile, TooLarge } from '@elisym-fleet/shared/files';
 import { describeError, printable } from '@elisym-fleet/shared/log';
-import { formatProgress, MAX_FILE_BYTES, parseJson } from '@elisym-fleet/shared/protocol';
+import { ASSETS, formatProgress, MAX_FILE_BYTES, parseJson, symbolOf } from '@elisym-fleet/shared/protocol';
 import { decodePaymentResponseHeader } from '@x402/core/http';
 import { z } from 'zod';
 import { NotPaid } from './not-paid.ts';
@@ -25,6 +25,10 @@ const reply = z.object({
   conversation: z.string().max(128).optional().catch(undefined),
   result: z.string().optional(),
   error: z.string().optional(),
+  refund: z
+    .object({ status: z.enum(['owed', 'refunded']), amount: z.string().max(40), asset: z.enum(ASSETS) })
+    .optional()
+    .catch(undefined),
   progress: z.object({ percent: z.number().optional(), text: z.string() }).optional().catch(undefined),
   files: z.array(z.object({ name: z.string(), mime: z.string(), url: z.string().regex(FILE_PATH) })).default([]),
 });
@@ -59,8 +63,11 @@ export function readHeader<T>(
 }
 
 export function describeRefusal(status: number, body: string): string {
-  const said = parseJson(body, reply)?.error?.slice(0, 300);
-  return printable(`the seller answers HTTP ${status}${said ? `: ${said}` : ''}`);
+  const { error, refund } = parseJson(body, reply) ?? {};
+  const said = error ? `: ${error.slice(0, 300)}` : '';
+  const fate = refund?.status === 'owed' ? 'is owed back to you' : 'has been refunded';
+  const money = refund ? ` (${refund.amount} ${symbolOf(refund.asset)} ${fate})` : '';
+  return printable(`the seller answers HTTP ${status}${said}${money}`);
 }
 
 /** Sends one request, and follows no redirect. */
