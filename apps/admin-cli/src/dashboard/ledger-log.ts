@@ -1,5 +1,5 @@
 import { type Db, type JobRow, recentActivity } from '@elisym-fleet/shared/ledger';
-import { isFree } from '@elisym-fleet/shared/orders';
+import { isDelegated, isFree } from '@elisym-fleet/shared/orders';
 import { formatMoney } from '@elisym-fleet/shared/protocol';
 import type { LogFeed, LogLine } from './log-feed.ts';
 
@@ -14,7 +14,7 @@ function line(job: string, time: Date, text: string, level = 'info'): LogLine {
 /** The log lines for a job's steps. A failure is not among them: the job's events report it, with its cause. */
 function stepsOf(job: JobRow): LogLine[] {
   const { id, skill, status } = job;
-  const delegated = job.method === 'delegated';
+  const delegated = isDelegated(job);
   const terms = isFree(job) ? 'free' : delegated && 'by delegation';
   const steps: [Date | null, string | false][] = [
     [job.createdAt, terms ? `accepted for ${skill}, ${terms}` : `invoiced ${formatMoney(job)} for ${skill}`],

@@ -1,5 +1,6 @@
 import { contentOf, type JobFile, loadResultFiles } from '@elisym-fleet/shared/files';
 import { filesOf, type NostrJob, type StoredResult } from '@elisym-fleet/shared/ledger';
+import { isDelegated } from '@elisym-fleet/shared/orders';
 import {
   type Attachment,
   ERROR_TEXT,
@@ -47,7 +48,7 @@ export function resultComposer(
   function carrying(job: NostrJob, payload: string): EventTemplate | undefined {
     if (Buffer.byteLength(payload) > MAX_INLINE_BYTES) return undefined;
     const skill = ingest.skills.find(({ name }) => name === job.skill);
-    const pull = job.method === 'delegated' && { received: job.amount, pull: job.signature ?? LONGEST_SIGNATURE };
+    const pull = isDelegated(job) && { received: job.amount, pull: job.signature ?? LONGEST_SIGNATURE };
     return result(identity, { ...job, ...pull }, payload, skill, (event) => surelyFits(job, event));
   }
 

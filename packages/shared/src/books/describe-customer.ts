@@ -1,4 +1,5 @@
 import type { Job } from '../ledger/index.ts';
+import { isOrderedByWallet } from '../orders/index.ts';
 import { type Customer, formatCustomer, parseCustomer } from '../protocol/index.ts';
 
 type Bought = Pick<Job, 'customer' | 'method' | 'delivery'> & { payer?: string | null };
@@ -7,7 +8,7 @@ type Bought = Pick<Job, 'customer' | 'method' | 'delivery'> & { payer?: string |
 export function buyerOf({ customer: key, method, delivery, payer }: Bought): Customer | undefined {
   if (!/^[0-9a-f]{64}$/.test(key)) return undefined;
   if (delivery === 'pushed') return { kind: 'npub', key };
-  if (method === 'x402') return { kind: 'wallet', key };
+  if (isOrderedByWallet({ method })) return { kind: 'wallet', key };
   return parseCustomer(payer ?? '') ?? { kind: 'visitor', key };
 }
 

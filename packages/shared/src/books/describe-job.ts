@@ -1,7 +1,7 @@
 import type { Job, ListedDebt } from '../ledger/index.ts';
 import { filesOf } from '../ledger/index.ts';
 import { printable } from '../log/index.ts';
-import { awaitsPull, formatJobPrice, isFree } from '../orders/index.ts';
+import { awaitsPull, formatJobPrice, isDelegated, isFree } from '../orders/index.ts';
 import { formatMoney, formatProgress } from '../protocol/index.ts';
 import { formatTime, printableLines } from '../wording/index.ts';
 import { customerOf } from './describe-customer.ts';
@@ -28,7 +28,7 @@ export function jobFacts({ job, payer, explorer, debts, timeline }: JobRecord): 
   const files = filesOf(job.result);
   // A retry gives the job a fresh set of attempts, and only the timeline remembers the earlier ones.
   const failures = Math.max(job.attempts, timeline.filter(({ kind }) => kind === 'attempt-failed').length);
-  const terms = job.method === 'delegated' ? 'by delegation' : `of which ${money(job.feeAmount)} is the fee`;
+  const terms = isDelegated(job) ? 'by delegation' : `of which ${money(job.feeAmount)} is the fee`;
   const rows: [string, string | null | undefined | false][] = [
     ['Job', job.id],
     ['Status', job.status + (job.waitingSince ? `, waiting since ${formatTime(job.waitingSince)} UTC` : '')],

@@ -5,6 +5,6 @@ export { delegationRefusal, isTurnedAway, pullReference, unpaidJobsAllowed } fro
 export { DOORS, type Door, methodFor, whyNotSoldAt } from './doors.ts';
 export { maxFileBytes, whyFileRefused } from './input-checks.ts';
 export { largestUnpaidInput } from './input-room.ts';
-export { awaitsPull, formatJobPrice, isFree } from './methods.ts';
+export { awaitsPull, formatJobPrice, isDelegated, isFree, isOrderedByWallet } from './methods.ts';
 export { type Order, type Refusal, rateLimited, unavailable } from './order.ts';
 export { quote } from './quote.ts';

@@ -27,9 +27,15 @@ export type Method = keyof typeof METHODS;
 /** Of an order or a job. */
 export const isFree = ({ method }: { method: Method }): boolean => method === 'free';
 
+/** The job is paid for after its work, by a pull. */
+export const isDelegated = ({ method }: { method: Method }): boolean => method === 'delegated';
+
+/** The payment is signed before the order is admitted, so the order's customer is the wallet that signed it. */
+export const isOrderedByWallet = ({ method }: { method: Method }): boolean => method === 'x402';
+
 /** The job is paid for after its work, and no money has come. Until some does, its result is withheld. */
 export const awaitsPull = ({ method, received }: { method: Method; received?: bigint }): boolean =>
-  method === 'delegated' && received === 0n;
+  isDelegated({ method }) && received === 0n;
 
 /** A delegated job's amount is a ceiling until it is charged. */
 export function formatJobPrice(job: Money & { method: Method; received?: bigint }): string {

@@ -1,5 +1,5 @@
 import { eq } from 'drizzle-orm';
-import { isFree } from '../../orders/methods.ts';
+import { isDelegated, isFree } from '../../orders/methods.ts';
 import { formatMoney } from '../../protocol/index.ts';
 import type { Db } from '../database.ts';
 import { jobEvents, jobs, payments } from '../schema/index.ts';
@@ -43,7 +43,7 @@ export async function jobTimeline(db: Db, id: string): Promise<TimelineEntry[]> 
   if (!job) return [];
   const step = (at: Date | null, kind: string): TimelineEntry[] => (at ? [{ at, kind, detail: '' }] : []);
   const free = isFree(job);
-  const delegated = job.method === 'delegated';
+  const delegated = isDelegated(job);
   const terms = delegated ? 'by delegation' : `invoice for ${formatMoney(job)}`;
   // A failure has a line of its own, with the cause.
   const endNoted = events.some((event) => event.kind === job.status);
