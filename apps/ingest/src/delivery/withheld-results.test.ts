@@ -79,3 +79,20 @@ test("nothing is pulled after an error that only the relays remember, or while t
     20_000n,
   ]);
 });
+
+test('an earlier job is not pulled for until a relay has said that it had no error', async () => {
+  const { relay, owner, orderOf, start, run, pull, deliver } = await withIngest();
+  const payer = owner();
+  const order = orderOf(payer, { requestedAt: 1 });
+  await start([order]);
+  await run(order);
+  for (const [unreadable, balance] of [
+    ['error: try later', 10_000n],
+    [undefined, 0n],
+  ]) {
+    relay.unreadable = unreadable;
+    await deliver(order);
+    await pull(order);
+    expect(payer.balance()).toBe(balance);
+  }
+});

@@ -31,6 +31,8 @@ export function resultWithholder(
     // This ledger may be an older copy of one that told the customer that it would not be charged.
     const filter = filters.repliesToJob(provider, job.id);
     const sent = await Promise.all(carriers.map((relay) => relay.query(filter, ASK_MS)));
+    if (sent.every((events) => events === undefined))
+      return { kind: 'outage', cause: 'no relay says whether its customer has had an error', afterMs: backoff(4) };
     const ours = sent.flatMap((events) => events ?? []).filter(({ pubkey }) => pubkey === provider);
     return repliesTo(job.id, ours).error === undefined
       ? undefined
