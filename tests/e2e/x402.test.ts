@@ -2,6 +2,7 @@ import { connect } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { pause } from '@elisym-fleet/shared/async';
 import { setPassphrase } from '@elisym-fleet/shared/config';
+import { walletFromSecret } from '@elisym-fleet/shared/solana';
 import { expect, test } from 'vitest';
 import { createWorld, printed, scriptSkill } from '../support/world.ts';
 import { BUYER_FUNDS, fundFeePayer, stockBuyer } from '../support/x402-buyer.ts';
@@ -95,6 +96,9 @@ test('the stock buyer is served once from any copy, and the chain shows nobody t
   expect(await json(world, 'refunds', 'seller')).toMatchObject([{ reason: 'failed', amount: '0.05' }]);
   const books = await json(world, 'books', 'seller');
   expect(books.unexplained).toEqual([]);
+  const feePayer = walletFromSecret(env.ELISYM_FEE_PAYER_SECRET_KEY).publicKey.toBase58();
+  const spent = String(1_000_000_000n - world.chain.balance(feePayer, 'sol'));
+  expect(books.fee_payer).toMatchObject({ transactions: 4, costs_subunits: spent });
   expect(books.assets[1]).toMatchObject({ earned_x402: '0.15', owed: '0.05', unseen: '0', balance: '0.2' });
   expect((await json(world, 'jobs', 'list', 'seller')).map(({ door }) => door)).toEqual(Array(4).fill('x402'));
   expect((await json(world, 'status', 'seller')).skills).toContainEqual(
