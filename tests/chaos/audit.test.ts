@@ -14,6 +14,14 @@ const served: Sale = {
   refunds: [],
 };
 const refunded: Sale = { ...served, input: 'fail 1', errors: 1, results: [], refunds: [97n] };
+const pulled: Sale = { ...served, invoices: 0, delegated: { revoked: false, billed: '97' } };
+const revoked: Sale = { ...pulled, errors: 1, results: [], payments: [], delegated: { revoked: true } };
+
+test('the audit passes a delegated job with a charge and a result, or with neither', () => {
+  const evidence = { sales: [pulled, revoked], unpaid: [] };
+  expect(violations(evidence)).toEqual([]);
+  expect(count(evidence)).toMatchObject({ payments: 1, pulled: 1, uncharged: 1, lost: 0 });
+});
 
 test('the audit passes one result or one refund', () => {
   const evidence = { sales: [served, refunded], unpaid: [{ jobId: 'b', served: false }] };
@@ -32,6 +40,14 @@ test.each<[string, Sale]>([
   ['2 distinct invoices', { ...served, invoices: 2 }],
   ['an error was sent', { ...served, errors: 1 }],
   ['0 payments', { ...served, payments: [] }],
+  ['0 pulls and 1 results', { ...pulled, payments: [] }],
+  ['2 pulls and 1 results', { ...pulled, payments: [97n, 97n] }],
+  ['billed 97, but pulled 98', { ...pulled, payments: [98n] }],
+  ['an error was sent as well', { ...pulled, errors: 1 }],
+  ['1 distinct invoices', { ...pulled, invoices: 1 }],
+  ['no error without a charge', { ...revoked, payments: [97n] }],
+  ['lost: no result', { ...revoked, errors: 0 }],
+  ['not served', { ...revoked, delegated: { revoked: false } }],
 ])('the audit reports "%s"', (words, sale) => {
   expect(violations({ sales: [sale], unpaid: [] })).toEqual([expect.stringContaining(words)]);
 });

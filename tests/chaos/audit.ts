@@ -9,6 +9,8 @@ export interface Sale {
   /** What the agent received in each of the customer's payments. */
   payments: bigint[];
   refunds: bigint[];
+  /** Its `payments` are pulls. `billed` is the amount that its result names. */
+  delegated?: { revoked: boolean; billed?: string };
 }
 
 export interface Evidence {
@@ -16,14 +18,32 @@ export interface Evidence {
   unpaid: { jobId: string; served: boolean }[];
 }
 
-export const isSettled = ({ results, refunds }: Sale): boolean => results.length + refunds.length > 0;
+/** A delegated job that ended in an error, with no charge and no result. */
+const isUncharged = ({ delegated, errors, results, payments }: Sale): boolean =>
+  delegated !== undefined && errors > 0 && results.length + payments.length === 0;
+
+export const isSettled = (sale: Sale): boolean => sale.results.length + sale.refunds.length > 0 || isUncharged(sale);
+
+/** What a delegated job must meet besides the rules of every job that is paid. */
+function delegationFault({ delegated, input, results, payments }: Sale): string | undefined {
+  if (payments.length + results.length === 0)
+    return delegated.revoked || input.startsWith('fail')
+      ? undefined
+      : 'not served, though only an outage stood in its way';
+  if (payments.length !== 1 || results.length !== 1) return `${payments.length} pulls and ${results.length} results`;
+  return delegated.billed === String(payments[0]) ? undefined : `billed ${delegated.billed}, but pulled ${payments[0]}`;
+}
 
 function faultOf(sale: Sale): string | undefined {
   const { input, invoices, errors, results, payments, refunds } = sale;
+  if (invoices !== (sale.delegated ? 0 : 1)) return `${invoices} distinct invoices`;
+  if (sale.delegated) {
+    const fault = isSettled(sale) ? delegationFault(sale) : 'lost: no result, and no error without a charge';
+    if (fault || isUncharged(sale)) return fault;
+  }
   if (payments.length !== 1) return `the chain shows ${payments.length} payments`;
   if (!isSettled(sale)) return 'lost: no result and no refund';
   if (results.length + refunds.length > 1) return `${results.length} distinct results and ${refunds.length} refunds`;
-  if (invoices !== 1) return `${invoices} distinct invoices`;
   if (results.length === 1) {
     if (!results[0]?.startsWith(`${input}:`)) return 'the result answers another input';
     return errors > 0 ? 'an error was sent as well as the result' : undefined;
@@ -51,6 +71,8 @@ export function count({ sales, unpaid }: Evidence) {
     oneRefund: where(({ results, refunds }) => results.length === 0 && refunds.length === 1),
     lost: where((sale) => !isSettled(sale)),
     twice: where(({ results, refunds }) => results.length + refunds.length > 1),
+    pulled: where(({ delegated, payments }) => delegated !== undefined && payments.length > 0),
+    uncharged: where(isUncharged),
     unpaid: unpaid.length,
     servedUnpaid: unpaid.filter(({ served }) => served).length,
   };

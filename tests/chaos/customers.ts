@@ -17,6 +17,8 @@ export interface PlannedJob {
   input: string;
   /** Also asks for a second job and never pays for it. */
   freeloads: boolean;
+  /** A delegated buyer revokes this long after its job has started. At 0 it does so before it asks. */
+  revokesAfterMs?: number;
   /** Happens between the invoice and the payment. */
   beforePaying?(): Promise<void>;
 }
@@ -25,6 +27,7 @@ export interface PlannedJob {
 export interface Purchase extends PlannedJob {
   jobId: string;
   nostrKey?: string;
+  delegated?: boolean;
   /** An HTTP buyer's own record, since no relay has one, with the wallets whose payments were turned down. */
   heard?: { results: string[]; errors: number; unpaidWallets: string[] };
   wallet: string;

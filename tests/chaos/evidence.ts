@@ -74,25 +74,33 @@ export async function gatherEvidence({ relays, chain, agent }: Stage, purchases:
   ]);
   const isResult = ({ kind }: NostrEvent): boolean => kind === KIND.result;
 
-  const sales = purchases.map(({ jobId, input, asset, wallet, nostrKey = '', heard }): Sale => {
-    const events = replies.get(jobId) ?? [];
-    const count = (status: string): number => events.filter((event) => readFeedback(event)?.status === status).length;
-    const moves = byWallet.get(wallet) ?? [];
-    return {
-      jobId,
-      input,
-      invoices: count('payment-required'),
-      errors: count('error'),
-      results: events.filter(isResult).map((event) => readResult(event, new Identity(nostrKey))),
-      ...(heard && { invoices: 1, errors: heard.errors, results: heard.results }),
-      payments: [wallet, ...(heard?.unpaidWallets ?? [])].flatMap((payer) =>
-        (byWallet.get(payer) ?? [])
-          .filter((move) => gain(move, payer, asset) < 0n)
-          .map((move) => gain(move, agent.address, asset)),
-      ),
-      refunds: moves.map((move) => gain(move, wallet, asset)).filter((amount) => amount > 0n),
-    };
-  });
+  const sales = purchases.map(
+    ({ jobId, input, asset, wallet, nostrKey = '', heard, delegated, revokesAfterMs }): Sale => {
+      const events = replies.get(jobId) ?? [];
+      const count = (status: string): number => events.filter((event) => readFeedback(event)?.status === status).length;
+      const moves = byWallet.get(wallet) ?? [];
+      return {
+        jobId,
+        input,
+        invoices: count('payment-required'),
+        errors: count('error'),
+        results: events.filter(isResult).map((event) => readResult(event, new Identity(nostrKey))),
+        ...(delegated && {
+          delegated: {
+            revoked: revokesAfterMs !== undefined,
+            billed: findTag(events.find(isResult) ?? { tags: [] }, 'amount')?.[1],
+          },
+        }),
+        ...(heard && { invoices: 1, errors: heard.errors, results: heard.results }),
+        payments: [wallet, ...(heard?.unpaidWallets ?? [])].flatMap((payer) =>
+          (byWallet.get(payer) ?? [])
+            .filter((move) => gain(move, payer, asset) < 0n)
+            .map((move) => gain(move, agent.address, asset)),
+        ),
+        refunds: moves.map((move) => gain(move, wallet, asset)).filter((amount) => amount > 0n),
+      };
+    },
+  );
   const paid = new Set(purchases.map(({ jobId }) => jobId));
   const unpaid = [...replies]
     .filter(([jobId]) => !paid.has(jobId))

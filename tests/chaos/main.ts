@@ -38,6 +38,8 @@ function print({ counts, faults, outages, waitsMs, turnedAway, violations }: Rep
     ['  with exactly one refund', counts.oneRefund],
     ['  with neither', counts.lost],
     ['  with more than one', counts.twice],
+    ['  pulled by the delegate', counts.pulled],
+    ['delegated jobs with no charge or result', counts.uncharged],
     ['requests answered and never paid', counts.unpaid],
     ['  with a result', counts.servedUnpaid],
     ['payment to answer, median', seconds(waitsMs[Math.floor(waitsMs.length / 2)] ?? 0)],

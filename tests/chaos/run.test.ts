@@ -19,8 +19,15 @@ test('through a fault of every kind, each payment gets one result or one refund'
   const { violations, counts, faults } = await runChaos({ ...shape, jobs: 45, folder, signal: context.signal });
 
   expect(violations).toEqual([]);
-  // The rollback adds two jobs that fail.
-  expect(counts).toMatchObject({ payments: 47, oneResult: 42, oneRefund: 5 });
+  // The rollback adds two jobs that fail. Of seven delegated buyers, three revoke, and may be too late.
+  const { uncharged } = counts;
+  expect(uncharged).toBeLessThanOrEqual(3);
+  expect(counts).toMatchObject({
+    payments: 47 - uncharged,
+    oneResult: 42 - uncharged,
+    oneRefund: 5,
+    pulled: 7 - uncharged,
+  });
   expect(new Set(faults.map(({ kind }) => kind))).toEqual(
     new Set(['kill', 'hang', 'roll', 'flush', 'stop', 'drop', 'throttle', 'stall', 'restart', 'rollback']),
   );

@@ -3,6 +3,7 @@ import { pause, sharedController } from '@elisym-fleet/shared/async';
 import { generateNostrSecret } from '@elisym-fleet/shared/protocol';
 import { count, violations } from './audit.ts';
 import { buy, newCustomer, type PlannedJob, type Purchase } from './customers.ts';
+import { buyByDelegation } from './delegated-buyers.ts';
 import { gatherEvidence } from './evidence.ts';
 import { buyByX402 } from './http-buyers.ts';
 import { awaitSettled, rollBackLedger } from './rollback.ts';
@@ -18,7 +19,15 @@ const READY_MS = 60_000;
 const CUSTOMERS_MS = 300_000;
 
 /** Who buys each of twelve jobs in a row. The others go over Nostr. Odd places are priced in USDC, and even ones in SOL. */
-const BUYERS = { 1: buyByX402, 3: buyByLink, 4: buyOverMcp, 7: buyByX402, 10: buyByLink };
+const BUYERS = {
+  1: buyByX402,
+  3: buyByLink,
+  4: buyOverMcp,
+  5: buyByDelegation,
+  7: buyByX402,
+  10: buyByLink,
+  11: buyByDelegation,
+};
 
 export interface ChaosOptions extends Shape {
   jobs: number;
@@ -38,6 +47,17 @@ export interface Outage {
   longestMs: number;
 }
 
+/** After 20 failed pulls in an hour, the agent turns away every new owner, and each buyer here is one. */
+const MAX_LATE_REVOKERS = 15;
+
+/** Half of the delegated buyers revoke. Some, spread over the run, do so while their job is under way, and the rest before. */
+function revokesAfterMs(index: number, jobs: number): number | undefined {
+  if (index % 12 !== 11) return undefined;
+  const turn = Math.floor(index / 12);
+  const isLate = turn % Math.ceil(jobs / 12 / MAX_LATE_REVOKERS) === 0;
+  return isLate ? 1 + ((turn * 337) % 1000) : 0;
+}
+
 /** A sandbox costs as much as all the rest of a job, so in a long run most jobs go to the model. */
 function planJob(index: number, jobs: number): PlannedJob {
   const asset = index % 2 === 0 ? 'sol' : 'usdc';
@@ -45,7 +65,8 @@ function planJob(index: number, jobs: number): PlannedJob {
   const fails = byScript && index % 15 === 7;
   const input = `${fails ? 'fail' : 'job'} ${index}`;
   const relays = index % 7 === 0 ? [0, 1] : [(index >> 1) % 2];
-  return { asset, relays, skill: `${asset}-${byScript ? 'script' : 'model'}`, input, freeloads: index % 10 === 0 };
+  const skill = `${asset}-${byScript ? 'script' : 'model'}`;
+  return { asset, relays, skill, input, freeloads: index % 10 === 0, revokesAfterMs: revokesAfterMs(index, jobs) };
 }
 
 /** Tells what each tenth of the jobs has cost. Call the result after each job. */

@@ -7,6 +7,7 @@ import { promisify } from 'node:util';
 import { createLocalAgent, startBlossom, startChain, startRelay } from '@elisym-fleet/localnet';
 import { pause } from '@elisym-fleet/shared/async';
 import { assetsOn, perAsset } from '@elisym-fleet/shared/protocol';
+import { generateWalletSecret, walletFromSecret } from '@elisym-fleet/shared/solana';
 import pg from 'pg';
 import { startModel } from '../../bench/model.ts';
 import { startOwnPostgres } from '../support/own-postgres.ts';
@@ -26,8 +27,12 @@ const SCRIPT = `#!/bin/sh
 read -r input
 case "$input" in fail*) exit 1 ;; esac
 sleep 0.3
+[ -z "$ELISYM_CHARGE_FILE" ] || echo $((40000 + \${#input})) > "$ELISYM_CHARGE_FILE"
 echo "$input:$(od -An -N8 -tx8 /dev/urandom)"
 `;
+
+const DELEGATION = "delegation: {mechanism: spl-approve, suggested_cap_subunits: '1000000'}";
+const MORE_FIELDS = { 'usdc-model': DELEGATION, 'usdc-script': `${DELEGATION}\nmetered: {min: '0.01'}` };
 
 async function writeSkills(folder: string): Promise<void> {
   for (const [token, price] of Object.entries(PRICES)) {
@@ -38,7 +43,7 @@ async function writeSkills(folder: string): Promise<void> {
     for (const [work, mode] of Object.entries(modes)) {
       const name = `${token}-${work}`;
       const skill = join(folder, 'skills', name);
-      const fields = `capabilities: [${name}]\nexample: hello\nprice: ${price}\ntoken: ${token}\n${mode}`;
+      const fields = `capabilities: [${name}]\nexample: hello\nprice: ${price}\ntoken: ${token}\n${mode}\n${MORE_FIELDS[name] ?? ''}`;
       await mkdir(skill, { recursive: true });
       await writeFile(join(skill, 'SKILL.md'), `---\nname: ${name}\ndescription: Echoes\n${fields}\n---\nEcho it.\n`);
       await writeFile(join(skill, 'run.sh'), SCRIPT, { mode: 0o755 });
@@ -65,7 +70,11 @@ export async function startStage(folder: string, defer: (stop: () => Promise<voi
 
   const home = join(folder, 'home');
   const localnet = { relayUrls: relays.map(({ url }) => url), rpcUrl: chain.url, blossomUrl: blossom.url };
+  const delegateKey = generateWalletSecret();
+  const delegate = walletFromSecret(delegateKey).publicKey.toBase58();
+  chain.fund(delegate, { asset: 'sol', amount: 10_000_000_000n });
   const settings = {
+    delegation: { delegate_secret_key: delegateKey },
     recovery: { max_retries: 2 },
     refunds: { auto: true },
     llm: { provider: 'anthropic', model: 'echo' },
@@ -124,6 +133,7 @@ export async function startStage(folder: string, defer: (stop: () => Promise<voi
     relays,
     localnet,
     agent,
+    delegate,
     doors,
     inflict,
     snapshotLedger: postgres.snapshot,
