@@ -10,7 +10,7 @@ project=elisym-smoke-$$
 work=$(mktemp -d)
 # These override a .env, which may name a real agent.
 export COMPOSE_PROJECT_NAME="$project" ELISYM_CONFIG='' ELISYM_SKILLS="$work/skills" LOCALNET_REPLICAS=1 WORKERS=2 WEB_PORT=17700
-export COMPOSE_PROFILES=x402 X402_PORT=18402
+export COMPOSE_PROFILES=x402,shop X402_PORT=18402 SHOP_PORT=18400
 # The examples of most other bundled skills call public services.
 mkdir "$work/skills"
 cp -r skills/summarize "$work/skills"
@@ -54,7 +54,7 @@ up() {
   workers=$1
   shift
   compose up -d "$@"
-  for each in ingest payment-watcher web gateway; do await ready "$each" "$copies"; done
+  for each in ingest payment-watcher web gateway shop; do await ready "$each" "$copies"; done
   await ready worker "$workers"
 }
 
@@ -90,6 +90,10 @@ step 'Start with no settings, and hire a bundled skill'
 up 2
 inside localnet hire summarize 'Trees cool a street.' | grep 'Trees cool' || fail 'no summary came'
 
+step 'Buy it in the shop'
+curl -fsS --noproxy '*' "http://127.0.0.1:$SHOP_PORT/openapi.json" | grep -q /orders/summarize || fail 'the shop does not offer the skill'
+inside localnet hire http://shop:8400 summarize 'Shade brings walkers.' | grep 'Shade brings' || fail 'the shop gave no summary'
+
 step 'Each service holds its own secrets alone'
 holds() {
   held=$(inside "$1" ls /run/elisym | xargs)
@@ -97,8 +101,9 @@ holds() {
   [ "$held" = "$2" ] || fail "$1 should hold $2"
 }
 holds ingest 'DATABASE_URL ELISYM_NOSTR_SECRET_KEY REDIS_URL'
-holds payment-watcher 'DATABASE_URL REDIS_URL SOLANA_RPC_URL'
+holds payment-watcher 'DATABASE_URL ELISYM_SOLANA_SECRET_KEY REDIS_URL SOLANA_RPC_URL'
 holds gateway 'DATABASE_URL ELISYM_FEE_PAYER_SECRET_KEY REDIS_URL SOLANA_RPC_URL'
+holds shop 'DATABASE_URL ELISYM_FEE_PAYER_SECRET_KEY REDIS_URL SOLANA_RPC_URL'
 holds worker 'DATABASE_URL REDIS_URL'
 holds web 'DATABASE_URL ELISYM_WEB_PASSWORD REDIS_URL'
 if inside worker grep -r secret_key /var/lib/elisym; then fail 'the config holds a key'; fi
@@ -112,7 +117,7 @@ step 'Go down and come up with other skills: the ledger and the password stay'
 compose down
 ELISYM_SKILLS=./tests/compose/skills
 up 2
-await delivered 1
+await delivered 2
 [ "$(page -u "admin:$password")" = 200 ] || fail 'the password has changed'
 
 step 'Kill the worker that is running a job'
@@ -128,9 +133,9 @@ grep -q 'secrets: hidden' "$work/result" || fail 'the script ran outside a sandb
 
 step 'Scale to two of each service, and hire again'
 # With 0, each container gets a free port.
-WEB_PORT=0 X402_PORT=0 copies=2
-up 2 --scale ingest=2 --scale payment-watcher=2 --scale web=2 --scale gateway=2
+WEB_PORT=0 X402_PORT=0 SHOP_PORT=0 copies=2
+up 2 --scale ingest=2 --scale payment-watcher=2 --scale web=2 --scale gateway=2 --scale shop=2
 inside localnet hire slow 'scaled' | grep SCALED || fail 'no result came after scaling'
-await delivered 3
+await delivered 4
 
 step 'Passed; going down'
