@@ -1,5 +1,12 @@
-import { type BuyersJob, markFetched } from '@elisym-fleet/shared/ledger';
+import {
+  type BuyersJob,
+  claimHeldResult,
+  findJobBySecret,
+  hasHeldResult,
+  markFetched,
+} from '@elisym-fleet/shared/ledger';
 import { describeError } from '@elisym-fleet/shared/log';
+import { countEarnings, countJobs } from '@elisym-fleet/shared/metrics';
 import type { Network } from '@elisym-fleet/shared/protocol';
 import { chainId } from '@elisym-fleet/shared/solana';
 import type { HttpBindings } from '@hono/node-server';
@@ -15,10 +22,28 @@ import { spareIfPaid } from './rate-limit.ts';
 export const jobPath = ({ secret }: Pick<BuyersJob, 'secret'>): string => `/jobs/${secret}`;
 
 /**
- * Call it with every answer that shows a job. The job's last answer counts as fetched only once all of it has gone out
+ * The job as an answer is to show it. Call it for every answer that shows a job. A held result is claimed, which
+ * cancels the job's debt, but only for a buyer who is there to read it.
+ */
+export async function handOver(context: Context, found: BuyersJob, parts: GatewayParts): Promise<BuyersJob> {
+  const { socket, method }: HttpBindings['incoming'] = context.env.incoming;
+  let shown = found;
+  if (hasHeldResult(found.job) && method !== 'HEAD' && !socket.destroyed) {
+    if (await claimHeldResult(parts.ledger, found.job.id)) {
+      countJobs('delivered', 1, found.job.door);
+      countEarnings(found.job);
+    }
+    shown = (await findJobBySecret(parts.ledger.db, found.secret)) ?? found;
+  }
+  markFetchedOnceSent(context, shown, parts);
+  return shown;
+}
+
+/**
+ * The job's last answer counts as fetched only once all of it has gone out
  * on a connection that is still open.
  */
-export function markFetchedOnceSent(context: Context, found: BuyersJob, { ledger, log }: GatewayParts): void {
+function markFetchedOnceSent(context: Context, found: BuyersJob, { ledger, log }: GatewayParts): void {
   if (!found.awaited || !hasEnded(found)) return;
   const { incoming, outgoing }: HttpBindings = context.env;
   const { socket, method } = incoming;
@@ -45,7 +70,8 @@ export function x402Receipt(found: BuyersJob, network: Network): SettleResponse 
 }
 
 /** Answers with the job's JSON, under the status that its state has, or under 201 if it is new. */
-export function answer(context: Context, found: BuyersJob, parts: GatewayParts, created?: 201): Response {
+export async function answer(context: Context, read: BuyersJob, parts: GatewayParts, created?: 201): Promise<Response> {
+  const found = await handOver(context, read, parts);
   const location = publicPath(context, jobPath(found));
   const { json, status } = describeJob(found, location, parts.agent);
   const receipt = x402Receipt(found, parts.agent.network);
@@ -53,7 +79,6 @@ export function answer(context: Context, found: BuyersJob, parts: GatewayParts, 
   if (receipt) context.header('PAYMENT-RESPONSE', encodePaymentResponseHeader(receipt));
   if (created || !hasEnded(found)) context.header('Location', location);
   if (status === 202) context.header('Retry-After', '2');
-  markFetchedOnceSent(context, found, parts);
   spareIfPaid(context, found.job);
   return context.json(json, created ?? status);
 }

@@ -1,5 +1,5 @@
 import type { Agent } from '@elisym-fleet/shared/config';
-import { type BuyersJob, filesOf, type Status } from '@elisym-fleet/shared/ledger';
+import { type BuyersJob, filesOf, hasHeldResult, type Status } from '@elisym-fleet/shared/ledger';
 import { isFree } from '@elisym-fleet/shared/orders';
 import { type Asset, formatAmount, type Progress } from '@elisym-fleet/shared/protocol';
 import { paymentLink } from './payment-link.ts';
@@ -68,7 +68,7 @@ export function describeJob(found: BuyersJob, url: string, agent: Agent): { json
   });
   if (isUnpaid(found)) return as(402, unpaid(found, agent));
   if (!hasEnded(found)) return as(202, { progress: job.progress ?? undefined });
-  if (job.result?.refused) return as(422, { error: job.result.text, refused: true });
+  if (job.result?.refused && !hasHeldResult(job)) return as(422, { error: job.result.text, refused: true });
   if (job.status === 'failed') return as(500, { error: FAILED[refund?.status ?? 'none'] });
   if (!job.result) return as(410, { error: 'The result is no longer kept' });
   const files = filesOf(job.result).map(({ name, mime }, index) => ({ name, mime, url: `${url}/files/${index}` }));

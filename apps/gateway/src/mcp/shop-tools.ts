@@ -7,7 +7,7 @@ import { chainId } from '@elisym-fleet/shared/solana';
 import { type CallToolResult, ErrorCode, McpError, type Tool } from '@modelcontextprotocol/sdk/types.js';
 import type { Context } from 'hono';
 import type { GatewayParts } from '../dependencies.ts';
-import { jobPath, markFetchedOnceSent, x402Receipt } from '../jobs/answer.ts';
+import { handOver, jobPath, x402Receipt } from '../jobs/answer.ts';
 import type { Catalogue } from '../jobs/catalogue.ts';
 import { networkOf } from '../jobs/client-network.ts';
 import { describeJob } from '../jobs/job-json.ts';
@@ -103,8 +103,9 @@ export class ShopTools {
       const { json, status } = describeJob(found, url, agent);
       const goesOn = status === 202 || json.pay !== undefined || (status === 402 && found.x402?.isPending === true);
       if (!goesOn || waiting.aborted) {
-        markFetchedOnceSent(context, found, this.parts);
-        return withReceipt(jobResult(json, goesOn, agent.network), x402Receipt(found, agent.network));
+        const shown = await handOver(context, found, this.parts);
+        const result = jobResult(describeJob(shown, url, agent).json, goesOn, agent.network);
+        return withReceipt(result, x402Receipt(shown, agent.network));
       }
       await this.#waitWhile(found.job.id, found.job.status, waiting);
       // While the ledger is out of reach, the assistant still learns where to ask again.

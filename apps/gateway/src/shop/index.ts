@@ -6,7 +6,7 @@ import { quoteInput } from '@elisym-fleet/shared/skills';
 import { serveStatic } from '@hono/node-server/serve-static';
 import { Hono, type MiddlewareHandler } from 'hono';
 import type { GatewayParts } from '../dependencies.ts';
-import { jobPath, markFetchedOnceSent } from '../jobs/answer.ts';
+import { handOver, jobPath } from '../jobs/answer.ts';
 import type { Catalogue } from '../jobs/catalogue.ts';
 import { networkOf } from '../jobs/client-network.ts';
 import { describeJob } from '../jobs/job-json.ts';
@@ -89,11 +89,11 @@ function jobPageRoutes(parts: GatewayParts, catalogue: Catalogue, respond: Respo
   app.get(JOB, async (context, next) => {
     context.header('Vary', 'Accept', { append: true });
     if (!prefersHtml(context)) return next();
-    const found = await findJobBySecret(ledger.db, context.req.param('secret'));
-    if (!found) return context.notFound();
+    const read = await findJobBySecret(ledger.db, context.req.param('secret'));
+    if (!read) return context.notFound();
+    const found = await handOver(context, read, parts);
     context.header('Cache-Control', 'private, no-store');
     context.header('X-Robots-Tag', 'noindex');
-    markFetchedOnceSent(context, found, parts);
     spareIfPaid(context, found.job);
     const skill = catalogue.skills.find(({ name }) => name === found.job.skill);
     const opensAccount =

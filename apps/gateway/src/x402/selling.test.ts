@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
-import { expireInvoices, feesAtRisk, retryFailed, storeProgress } from '@elisym-fleet/shared/ledger';
+import { expireInvoices, feesAtRisk, storeProgress } from '@elisym-fleet/shared/ledger';
 import { VersionedTransaction } from '@solana/web3.js';
 import { expect, onTestFinished, test } from 'vitest';
 import { decoded, inAHurry, PRICE, setUp, withHeader } from '../../../../tests/support/gateway.ts';
@@ -169,7 +169,6 @@ test('a failed sale stays owed, counts as a loss with its refund, and its addres
   const { url } = await (await buyer.buy(ask, 'fails')).json();
   const [job] = await jobsIn('paid');
   await fail(job);
-  expect(await retryFailed(ledger, job.id)).toBe('buyer-gone');
   // The same request again is a new job, and leaves the debt as it is.
   expect((await (await buyer.buy(ask, 'fails')).json()).job).not.toBe(job.id);
   const told = async () => (await fetch(origin + url)).json();

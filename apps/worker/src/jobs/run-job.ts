@@ -5,6 +5,7 @@ import {
   addTokens,
   type Execution,
   type FileRow,
+  isPriceBookedAsDebt,
   type Job,
   type Ledger,
   loadJobs,
@@ -201,6 +202,8 @@ export function runHandler({
       if (stored === undefined) return { afterMs: 0 };
       if (stored) timeStages(job, began, ended);
       if (job.delivery === 'fetched') {
+        // A held result is counted by the gateway that hands it over.
+        if (job.failure !== null && (await isPriceBookedAsDebt(ledger.db, id))) return undefined;
         countJobs('delivered', Number(stored), job.door);
         if (stored) countEarnings(job);
         return undefined;

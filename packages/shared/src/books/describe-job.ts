@@ -1,5 +1,5 @@
 import type { Job, ListedDebt } from '../ledger/index.ts';
-import { filesOf } from '../ledger/index.ts';
+import { filesOf, hasHeldResult } from '../ledger/index.ts';
 import { printable } from '../log/index.ts';
 import { awaitsPull, formatJobPrice, isDelegated, isFree } from '../orders/index.ts';
 import { formatMoney, formatProgress } from '../protocol/index.ts';
@@ -32,6 +32,7 @@ export function jobFacts({ job, payer, explorer, debts, timeline }: JobRecord): 
   const rows: [string, string | null | undefined | false][] = [
     ['Job', job.id],
     ['Status', job.status + (job.waitingSince ? `, waiting since ${formatTime(job.waitingSince)} UTC` : '')],
+    ['Result held', hasHeldResult(job) && 'it ran again; its buyer gets the result or the refund, whichever is first'],
     ['Progress', job.progress && formatProgress(job.progress)],
     ['Skill', job.skill],
     ['Door', job.door],

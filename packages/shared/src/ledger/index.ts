@@ -13,6 +13,7 @@ export * from './jobs/addresses.ts';
 export * from './jobs/failures.ts';
 export * from './jobs/files.ts';
 export * from './jobs/find-job.ts';
+export * from './jobs/held-results.ts';
 export * from './jobs/imports.ts';
 export * from './jobs/outcomes.ts';
 export * from './jobs/retention.ts';

@@ -43,7 +43,7 @@ function left({ id, status, skill }: UnfinishedJob, reason: string): RecoveredJo
 
 async function retry(recovery: Recovery, job: UnfinishedJob & Pick<Job, 'resultSigned'>): Promise<RecoveredJob[]> {
   const { ledger, history, dryRun } = recovery;
-  // A retry ends the job's debt, so the chain is asked first.
+  // A retry can end the job's debt, so the chain is asked first.
   if (!dryRun && job.signature && CHAIN_MAY_DECIDE.includes(await obstacleToRetry(ledger.db, job.id))) {
     const reason = await history.bookRefundsOf(job.id).then(() => undefined, describeError);
     if (reason) return [{ ...left(job, reason), action: 'wait' }];

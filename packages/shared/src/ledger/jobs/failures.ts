@@ -17,6 +17,7 @@ import {
   payments,
   pullIsPending,
 } from '../schema/index.ts';
+import { hasHeldResult } from './held-results.ts';
 import type { Tokens } from './steps.ts';
 
 /* The steps of a job that does not go well. Each does nothing if the job has left the state in which it was read. */
@@ -112,11 +113,12 @@ export async function failJob(db: Db, job: Seen, { cause, notice, refusal }: Fai
   if (row.received === 0n || row.amount === row.feeAmount) return true;
   const { signature, asset } = row;
   const [payment] = signature ? await db.select().from(payments).where(eq(payments.signature, signature)) : [];
-  // What came above our share is a debt of its own already.
+  // What came above our share is a debt of its own already. So is the share, if a retry has left its debt standing.
   const amount = row.amount - row.feeAmount;
   await db
     .insert(debts)
-    .values({ jobId: job.id, signature, reason: 'failed', asset, amount, payer: payment?.payer ?? delegation?.owner });
+    .values({ jobId: job.id, signature, reason: 'failed', asset, amount, payer: payment?.payer ?? delegation?.owner })
+    .onConflictDoNothing();
   await tellOwed(db, job.id, { asset, amount });
   return true;
 }
@@ -149,7 +151,7 @@ export const OBSTACLES = {
   unpaid: 'its payment has failed on the chain',
   uncharged: 'it is delegated, and its customer was told that it is over, so it can never be charged',
   'input-gone': 'its input is past the retention time',
-  'buyer-gone': 'its buyer came over HTTP and would never get the result, so refund it',
+  'result-held': 'it has run again, and stays owed until its buyer fetches the result or is refunded',
 };
 
 type Obstacle = keyof typeof OBSTACLES;
@@ -163,8 +165,7 @@ export async function obstacleToRetry(db: Db, id: string): Promise<Obstacle | un
   if (awaitsPull(job)) return 'uncharged';
   if (!isFree(job) && job.received === 0n) return 'unpaid';
   if (!isFree(job) && (await refundMayBeInHole(db, id))) return 'maybe-refunded';
-  // A retry ends the debt, and we cannot bring a result to a buyer who has to fetch it.
-  if (job.delivery === 'fetched') return 'buyer-gone';
+  if (hasHeldResult(job)) return 'result-held';
   return job.input ? undefined : 'input-gone';
 }
 
@@ -175,7 +176,6 @@ export function retryFailed(ledger: Ledger, id: string, signal?: AbortSignal): P
   return exclusively(ledger, 'money', async (db) => {
     const obstacle = await obstacleToRetry(db, id);
     if (obstacle) return obstacle;
-    await db.delete(debts).where(debtOfFailure(id));
     const [row] = await db
       .update(jobs)
       .set({
@@ -187,7 +187,9 @@ export function retryFailed(ledger: Ledger, id: string, signal?: AbortSignal): P
         finishedAt: null,
       })
       .where(eq(jobs.id, id))
-      .returning({ status: jobs.status });
+      .returning({ status: jobs.status, delivery: jobs.delivery });
+    // We cannot bring a result to a buyer who has to fetch it, so that buyer's debt stands until `claimHeldResult`.
+    if (row?.delivery === 'pushed') await db.delete(debts).where(debtOfFailure(id));
     await queueRetryNotice(db, id);
     await noteEvent(db, id, 'retried', 'the operator asked for another try');
     await tellRetried(db, id);

@@ -2,8 +2,17 @@ import { and, eq, sql } from 'drizzle-orm';
 import { bulkInsert } from '../bulk-insert.ts';
 import { type ConversationKey, type History, saveHistory } from '../customers/conversations.ts';
 import { type Db, memo } from '../database.ts';
-import { delegations, isOpenDelegated, type Job, jobs, type NewJob, NOT_RUNNING } from '../schema/index.ts';
+import {
+  delegations,
+  hasFailureDebt,
+  isOpenDelegated,
+  type Job,
+  jobs,
+  type NewJob,
+  NOT_RUNNING,
+} from '../schema/index.ts';
 import { assignFiles, type FileRow, lockWholeFiles } from './files.ts';
+import { isPriceBookedAsDebt } from './held-results.ts';
 
 /*
  * The steps of a job that goes well. Each takes a batch and is guarded by the job's state, so that of two runs of
@@ -37,8 +46,10 @@ const executedStatement = memo((db: Db) =>
   db
     .update(jobs)
     .set({
-      // A result that its customer must fetch needs nothing more from us once it is stored.
-      status: sql`case when ${jobs.delivery} = 'fetched' then 'delivered' else 'executed' end`,
+      // A result that its customer must fetch needs nothing more from us once it is stored. While the job's price is
+      // a debt, though, the result is held for `claimHeldResult`.
+      status: sql`case when ${jobs.delivery} <> 'fetched' then 'executed'
+        when ${hasFailureDebt} then 'failed' else 'delivered' end`,
       finishedAt: sql`case when ${jobs.delivery} = 'fetched' then now() end`,
       ...NOT_RUNNING,
       executedAt: sql`now()`,
@@ -105,7 +116,9 @@ export function markExecutedWith(
     const [moved = false] = await markExecuted(transaction, [run]);
     if (!moved) return false;
     const withheld = charge !== undefined && (await withholdResult(transaction, run.id, charge, conversation?.history));
-    if (conversation && !withheld) await saveHistory(transaction, conversation.key, conversation.history);
+    // The next turn could quote a held result, whose buyer may yet be refunded.
+    if (conversation && !withheld && !(await isPriceBookedAsDebt(transaction, run.id)))
+      await saveHistory(transaction, conversation.key, conversation.history);
     if (files.length > 0) await assignFiles(transaction, run.id, 'result', files);
     return true;
   });

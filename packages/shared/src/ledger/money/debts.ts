@@ -73,7 +73,7 @@ export async function secondsSinceRestore(db: Db, debtIds: number[]): Promise<nu
   return row?.seconds ?? undefined;
 }
 
-/** Undefined if the debt was cancelled, because its job was retried or its payment failed. */
+/** Undefined if the debt was cancelled, because its job was retried, its held result fetched, or its payment failed. */
 export async function loadDebt(db: Db, id: number): Promise<Debt | undefined> {
   const [debt] = await db.select().from(debts).where(eq(debts.id, id));
   return debt;

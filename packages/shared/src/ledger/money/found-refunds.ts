@@ -2,6 +2,7 @@ import { and, eq, inArray, isNull, sql } from 'drizzle-orm';
 import { ASSETS, formatMoney, type Money, NATIVE } from '../../protocol/index.ts';
 import { type Db, exclusively } from '../database.ts';
 import { noteEvent } from '../jobs/failures.ts';
+import { isPriceBookedAsDebt } from '../jobs/held-results.ts';
 import type { Ledger } from '../open.ts';
 import { refundMayBeInHole } from '../scan/holes.ts';
 import { countUnread } from '../scan/unread.ts';
@@ -94,6 +95,8 @@ async function bookRefund(db: Db, movement: Movement, jobId: string): Promise<bo
   }
 
   if (job.status === 'paid' || job.status === 'executed') {
+    // A rerun that has kept its debt ends as `failed`, and the refund is booked then.
+    if (await isPriceBookedAsDebt(db, jobId)) return false;
     const isWhole = share > 0n && money.amount >= share && money.amount <= share + total(unsigned);
     if (!isWhole || payer !== payment?.payer) return false;
     // A job that was paid back whole is not served as well.

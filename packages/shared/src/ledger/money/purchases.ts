@@ -1,6 +1,7 @@
 import { and, eq, gt, inArray, isNotNull, isNull, ne, or, type SQL, sql } from 'drizzle-orm';
 import { DAY_SECS, type Db, exclusively, secondsAgo } from '../database.ts';
 import { releaseFiles } from '../jobs/files.ts';
+import { isClaimable } from '../jobs/held-results.ts';
 import type { Ledger } from '../open.ts';
 import {
   debts,
@@ -71,7 +72,7 @@ export function findUnfetched(
       sql`${purchases.unfetched}`,
       eq(purchases.request, request),
       eq(jobs.customer, customer),
-      or(hasResult, inArray(jobs.status, ['quoted', 'paid'])),
+      or(hasResult, isClaimable, inArray(jobs.status, ['quoted', 'paid'])),
     ),
   );
 }

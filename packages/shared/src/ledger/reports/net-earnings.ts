@@ -1,6 +1,6 @@
 import { and, eq, gte, isNotNull, isNull, lt, sql } from 'drizzle-orm';
 import type { Db } from '../database.ts';
-import { debts, jobs } from '../schema/index.ts';
+import { debts, hasFailureDebt, jobs } from '../schema/index.ts';
 import { type Earnings, earnings, type Period, sum } from './earnings.ts';
 
 /**
@@ -8,7 +8,7 @@ import { type Earnings, earnings, type Period, sum } from './earnings.ts';
  * what exceeds the share that we received: a partial refund that was found on the chain is booked as goodwill too.
  */
 export const goodwillCost = sql`case when ${debts.reason} <> 'goodwill' then 0
-  when ${jobs.status} <> 'failed' then ${debts.amount}
+  when ${jobs.status} <> 'failed' and not ${hasFailureDebt} then ${debts.amount}
   when ${debts.asset} <> ${jobs.asset} then 0
   else greatest(0, least(${debts.amount}, ${jobs.feeAmount} - ${jobs.amount} + (
     select sum(other.amount) from ${debts} other where other.job_id = ${debts.jobId} and other.asset = ${debts.asset}

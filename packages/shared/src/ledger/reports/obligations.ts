@@ -1,11 +1,11 @@
-import { and, eq, gt, inArray, isNull, max, sql } from 'drizzle-orm';
+import { and, eq, gt, inArray, isNull, max, not, sql } from 'drizzle-orm';
 import type { Money, Network } from '../../protocol/index.ts';
 import type { Db } from '../database.ts';
 import { lastHeartbeat } from '../heartbeats.ts';
 import { type ListedDebt, listOwed } from '../money/debts.ts';
 import { countHolds } from '../money/holds.ts';
 import { peekLedger } from '../peek.ts';
-import { debts, jobs } from '../schema/index.ts';
+import { debts, hasFailureDebt, jobs } from '../schema/index.ts';
 
 /** The work and the debts that would be abandoned if the agent stopped using this ledger now. */
 export interface Obligations {
@@ -55,7 +55,7 @@ export async function readKeyCommitments(db: Db): Promise<KeyCommitments> {
 
 /** Each sum that we hold and may have to refund: every open debt, and what was paid for every unfinished job. */
 export function listRefundable(db: Db): Promise<Money[]> {
-  const unfinished = and(sql`${jobs.status} in ('paid', 'executed')`, gt(jobs.received, 0n));
+  const unfinished = and(sql`${jobs.status} in ('paid', 'executed')`, gt(jobs.received, 0n), not(hasFailureDebt));
   // One statement, so that a job which fails meanwhile is counted exactly once.
   return db
     .select({ asset: debts.asset, amount: debts.amount })

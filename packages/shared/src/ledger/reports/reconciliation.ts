@@ -2,7 +2,7 @@ import { eq, isNull, type SQLWrapper, sql } from 'drizzle-orm';
 import { ASSETS, type Asset } from '../../protocol/index.ts';
 import type { Db } from '../database.ts';
 import { isUnexplained } from '../money/movements.ts';
-import { debts, jobAddresses, jobs, movements, withdrawals } from '../schema/index.ts';
+import { debts, hasFailureDebt, jobAddresses, jobs, movements, withdrawals } from '../schema/index.ts';
 import { earnings, sum } from './earnings.ts';
 import { goodwillCost } from './net-earnings.ts';
 
@@ -14,7 +14,7 @@ export interface Reconciliation {
   byX402: bigint;
   /** The part that was paid by invoice for orders over HTTP. */
   byShop: bigint;
-  /** Paid for jobs that are not finished. */
+  /** Paid for jobs that are not finished, unless it is booked as a debt. */
   inWork: bigint;
   owed: bigint;
   /** This and `writtenOff` are debts that ended with no transfer, so their money is still in the wallet. */
@@ -39,7 +39,7 @@ export function reconcile(ledgerDb: Db): Promise<Reconciliation[]> {
       const open = await db
         .select({ asset: jobs.asset, amount: total(sql`${jobs.amount} - ${jobs.feeAmount}`) })
         .from(jobs)
-        .where(sql`${jobs.status} in ('paid', 'executed') and ${jobs.received} > 0`)
+        .where(sql`${jobs.status} in ('paid', 'executed') and ${jobs.received} > 0 and not ${hasFailureDebt}`)
         .groupBy(jobs.asset);
       const share = sql`${jobs.amount} - ${jobs.feeAmount}`;
       // Only an order that came over HTTP has an address, so the join spares a reading of every job.

@@ -2,7 +2,7 @@ import { sql } from 'drizzle-orm';
 import { bigint, boolean, check, index, pgTable, primaryKey, text, uniqueIndex } from 'drizzle-orm/pg-core';
 import { ASSETS } from '../../protocol/index.ts';
 import { subunits, time } from './columns.ts';
-import { jobId } from './jobs.ts';
+import { jobId, jobs } from './jobs.ts';
 
 /** Why money that names an invoice buys nothing. */
 export const UNSERVED = ['short', 'no-fee', 'wrong-asset', 'second', 'late', 'blocked'] as const;
@@ -78,7 +78,7 @@ export const debts = pgTable(
     payer: text(),
     createdAt: time().notNull().defaultNow(),
 
-    /** The refund, stored before it is sent. While there is one, the job never runs again. */
+    /** The refund, stored before it is sent. While there is one, the job is not retried and gives no result. */
     refundSignature: text().unique(),
     refundTransaction: text(),
     lastValidBlockHeight: bigint({ mode: 'number' }),
@@ -102,6 +102,10 @@ export const debts = pgTable(
 );
 
 export type Debt = typeof debts.$inferSelect;
+
+/** A condition on a job: its price is booked as a debt, owed or ended. A retried job whose result is fetched keeps that debt. */
+export const hasFailureDebt = sql`exists (select from ${debts} failure
+  where failure.job_id = ${jobs.id} and failure.reason = 'failed')`;
 
 /** What a job that came by x402 has besides its row. It is stored before the transaction is sent. */
 export const purchases = pgTable(
