@@ -18,6 +18,7 @@ import { admittingCopies, endOfBan, type IngestCopy, relayReport } from './copie
 import { Partition } from './copies/partition.ts';
 import { deliveryHandler } from './delivery/delivery.ts';
 import { FileServerWatch, fileServerUse } from './delivery/file-server.ts';
+import { identityOfJob } from './delivery/job-identity.ts';
 import { startNotices } from './delivery/notices.ts';
 import type { IngestDependencies, IngestParts } from './dependencies.ts';
 import { publishImages } from './listings/images.ts';
@@ -117,8 +118,10 @@ export async function startIngest(dependencies: IngestDependencies): Promise<Ing
   ledger.notifications.listen((news) => {
     if (news.type !== 'paid' && news.type !== 'progress') return;
     if (!news.replyRelays || !partition.isOurs(news.customer)) return;
+    const signer = identityOfJob(ingest, { createdAt: new Date(news.createdAt * 1000) });
+    if (!signer) return;
     const progress = news.type === 'progress' ? news.content : '';
-    const event = identity.sign(processingFeedback(news, new Date(news.at * 1000), progress));
+    const event = signer.sign(processingFeedback(news, new Date(news.at * 1000), progress));
     relays.send(event, { id: news.id, carriers: [], replyRelays: news.replyRelays }, COURTESY);
   }, running.signal);
   const queueProof = keepProving(queues.deliver, { signal: running.signal, log, onChange: () => beat.wake() });

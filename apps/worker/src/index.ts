@@ -46,7 +46,7 @@ export async function startWorker(dependencies: WorkerDependencies): Promise<{
   const stopping = sharedController();
   let beat: Loop | undefined;
   const watch = { signal: stopping.signal, onChange: () => beat?.wake() };
-  const runner = await createRunner({ ...dependencies, settings, folder: agent.folder, watch });
+  const runner = await createRunner({ ...dependencies, settings, folder: agent.folder, agentName: agent.name, watch });
   await runner.probe();
   const loadedSkills = new LoadedSkills(runner, ledger.db, watch.onChange);
   function load(all: Skill[]): void {

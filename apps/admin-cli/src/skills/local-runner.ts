@@ -45,6 +45,7 @@ export function localRunners(
       env,
       sandbox,
       folder: loaded?.agent.folder,
+      agentName: loaded?.agent.name,
       log,
       skills: [skill],
     });

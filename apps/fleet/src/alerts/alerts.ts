@@ -34,13 +34,14 @@ export function startAlerts(agent: Agent, url: string, db: Db, signal: AbortSign
     if (!turn) return;
     const before = alertState.parse(turn.state);
     const now = Date.now();
-    const troubles = currentProblems(await readFacts(db, agent.settings), await debtTotals(db, { since: new Date() }));
+    const facts = await readFacts(db, agent.settings);
+    const troubles = currentProblems(facts, await debtTotals(db, { since: new Date() }), agent.name);
     const observed = {
       troubles,
       debts: await debtsAfter(db, before.lastDebt, MAX_DEBTS),
       messages: await unannouncedMessages(db),
     };
-    const { lines, told, announced } = changesSince(before, observed, now);
+    const { lines, told, announced } = changesSince(before, observed, now, agent.name);
     // During a shutdown the services stop one by one, which must not raise an alert.
     if (signal.aborted) return endAlerting(db, before, 0, []);
     if (lines.length === 0) return endAlerting(db, told, EVERY_MS / 2000, []);

@@ -7,7 +7,7 @@ const down = { ...quiet, troubles: [{ key: 'relay', text: 'down', over: 'back' }
 function heard(steps) {
   let told = alertState.parse({});
   return steps.map(([secs, observed]) => {
-    const news = changesSince(told, observed, 1e12 + secs * 1000);
+    const news = changesSince(told, observed, 1e12 + secs * 1000, 'seller');
     told = news.told;
     return news.lines.join();
   });
@@ -35,7 +35,8 @@ test('a thousand debts make eleven lines', () => {
     amount: 1n,
     reason: 'failed',
   }));
-  const { lines, told } = changesSince(alertState.parse({}), { ...quiet, debts }, 0);
+  const { lines, told } = changesSince(alertState.parse({}), { ...quiet, debts }, 0, 'seller');
+  expect(lines.at(-1)).toContain('see "elisym refunds seller"');
   expect([lines.length, told.lastDebt]).toEqual([11, 999]);
 });
 

@@ -1,6 +1,6 @@
 import type { Debt } from '@elisym-fleet/shared/ledger';
 import { formatMoney, toNpub } from '@elisym-fleet/shared/protocol';
-import { counted, shortId } from '@elisym-fleet/shared/wording';
+import { commandLine, counted, shortId } from '@elisym-fleet/shared/wording';
 import { z } from 'zod';
 import type { Alert } from './problems.ts';
 
@@ -41,12 +41,17 @@ export interface Changes {
  * The lines of the next alert. They never hold text that a customer wrote. A stored time may lie after `now`, if the
  * clock has been set back, and must not hold an alert up.
  */
-export function changesSince(before: AlertState, { troubles, debts, messages }: Observations, now: number): Changes {
+export function changesSince(
+  before: AlertState,
+  { troubles, debts, messages }: Observations,
+  now: number,
+  agentName: string,
+): Changes {
   const lines = debts
     .slice(0, NAMED_DEBTS)
     .map((debt) => `job ${shortId(debt.jobId)} owes ${formatMoney(debt)} back (${debt.reason})`);
   if (debts.length > NAMED_DEBTS)
-    lines.push(`${counted(debts.length - NAMED_DEBTS, 'more debt')}; see "elisym refunds"`);
+    lines.push(`${counted(debts.length - NAMED_DEBTS, 'more debt')}; see "${commandLine('refunds', agentName)}"`);
 
   const tracked = troubles.map(({ key, text, over }) => {
     const { since = now, told = false } = before.troubles.find((each) => each.key === key) ?? {};
@@ -62,7 +67,7 @@ export function changesSince(before: AlertState, { troubles, debts, messages }: 
   const writer = announced.find(({ known }) => known) ?? announced[0];
   if (writer)
     lines.push(
-      `${counted(announced.length, 'new message')}, from ${toNpub(writer.peer)}${announced.some(({ peer }) => peer !== writer.peer) ? ' and others' : ''}; see "elisym messages"`,
+      `${counted(announced.length, 'new message')}, from ${toNpub(writer.peer)}${announced.some(({ peer }) => peer !== writer.peer) ? ' and others' : ''}; see "${commandLine('messages', agentName)}"`,
     );
 
   const told = {

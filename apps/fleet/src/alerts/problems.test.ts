@@ -36,7 +36,7 @@ test.each(['ingest', 'gateway'])(
       const metrics = await gaugesOf(true, { facts, reports: [] }).metrics();
       return [
         ...healthOf(facts, 'seller').problems,
-        ...currentProblems(facts, []).map(({ text }) => text),
+        ...currentProblems(facts, [], 'seller').map(({ text }) => text),
         ...(metrics.match(/^elisym_service_alive.* 0$/gm) ?? []),
       ];
     }
@@ -44,12 +44,8 @@ test.each(['ingest', 'gateway'])(
 
     await expectServices(db, [dead]);
     for (const { role } of reports) await retireDroppedServices(db, [role]);
-    const problem = `no ${dead} is alive; start one, or run "elisym retire ${dead}" if it is no longer wanted`;
-    expect(await reported()).toEqual([
-      problem.replace('" if', ' --agent seller" if'),
-      problem,
-      `elisym_service_alive{role="${dead}"} 0`,
-    ]);
+    const problem = `no ${dead} is alive; start one, or run "elisym retire ${dead} --agent seller" if it is no longer wanted`;
+    expect(await reported()).toEqual([problem, problem, `elisym_service_alive{role="${dead}"} 0`]);
 
     expect([await retireService(db, dead), await retireService(db, dead)]).toEqual([true, false]);
     expect(await reported()).toEqual([]);
@@ -70,7 +66,7 @@ test('a delegate that cannot pay for a pull is reported everywhere', async () =>
   const reports = REPORTS.map((report) => ({ ...report, holes: 0, delegate }));
   const facts = { reports, backlog: 0, maxBacklogSecs: 100 };
   expect(healthOf(facts, 'seller').problems).toEqual(['delegation: it is too low']);
-  expect(currentProblems(facts, [])).toMatchObject([{ text: 'no delegated job is taken: it is too low' }]);
+  expect(currentProblems(facts, [], 'seller')).toMatchObject([{ text: 'no delegated job is taken: it is too low' }]);
   expect((await gaugesOf(true, { reports }).metrics()).match(/^elisym_delegat.*/gm)).toEqual([
     'elisym_delegation_open 0',
     'elisym_delegate_sol 0.0005',

@@ -10,6 +10,7 @@ import {
 import type { DebtTotal } from '@elisym-fleet/shared/ledger';
 import { formatMoney, NATIVE } from '@elisym-fleet/shared/protocol';
 import { MAX_FEE } from '@elisym-fleet/shared/solana';
+import { commandLine } from '@elisym-fleet/shared/wording';
 
 /** A fault that is reported when it begins and again when it ends. */
 export interface Alert {
@@ -20,9 +21,9 @@ export interface Alert {
   over: string;
 }
 
-export function currentProblems(facts: Facts, debts: Pick<DebtTotal, 'asset' | 'owed'>[]): Alert[] {
+export function currentProblems(facts: Facts, debts: Pick<DebtTotal, 'asset' | 'owed'>[], agentName: string): Alert[] {
   const { reports, lateResults = 0 } = facts;
-  const { skills, relays, delegate } = healthOf(facts, '');
+  const { skills, relays, delegate } = healthOf(facts, agentName);
   const watchers = reports.filter((report) => report.role === 'payment-watcher');
   const balances = balancesOf(reports);
   const owing = debts.filter(({ owed }) => owed > 0n);
@@ -37,7 +38,11 @@ export function currentProblems(facts: Facts, debts: Pick<DebtTotal, 'asset' | '
   const found: (Alert | false | undefined | '')[] = [
     ...servicesOf(facts).map(
       ({ role, alive }) =>
-        !alive && { key: `service ${role}`, text: describeMissing(role, facts), over: `${role} is no longer missing` },
+        !alive && {
+          key: `service ${role}`,
+          text: describeMissing(role, facts, agentName),
+          over: `${role} is no longer missing`,
+        },
     ),
     node && { key: 'node', text: `Solana node: ${node}`, over: 'the Solana node is well again' },
     door && { key: 'x402', text: `nothing is sold by x402: ${door}`, over: 'the x402 door is open again' },
@@ -50,7 +55,7 @@ export function currentProblems(facts: Facts, debts: Pick<DebtTotal, 'asset' | '
     queue && { key: 'queue', text: queue, over: 'the queues work again' },
     watchers.some(({ holes }) => holes) && {
       key: 'hole',
-      text: 'the scan for payments has a hole, which may hide one; see "elisym recover"',
+      text: `the scan for payments has a hole, which may hide one; see "${commandLine('recover', agentName)}"`,
       over: 'the scan has no recent hole any more',
     },
     lacking && {
@@ -66,11 +71,15 @@ export function currentProblems(facts: Facts, debts: Pick<DebtTotal, 'asset' | '
       ({ host, unreadable }) =>
         unreadable && {
           key: `reading ${host}`,
-          text: `relay ${host} cannot be read, so no request comes from it; see "elisym status"`,
+          text: `relay ${host} cannot be read, so no request comes from it; see "${commandLine('status', agentName)}"`,
           over: `relay ${host} no longer refuses to be read`,
         },
     ),
-    lateResults > 0 && { key: 'results', text: describeLateResults(lateResults), over: 'no result is late any more' },
+    lateResults > 0 && {
+      key: 'results',
+      text: describeLateResults(lateResults, agentName),
+      over: 'no result is late any more',
+    },
     ...skills.map(
       ({ name, closed }) =>
         closed && {

@@ -1,5 +1,6 @@
 import { DEFAULT_MAX_TOKENS, MODEL_KEY_VARIABLES, type Provider, type Settings } from '@elisym-fleet/shared/config';
 import type { ModelWork } from '@elisym-fleet/shared/skills';
+import { commandLine } from '@elisym-fleet/shared/wording';
 import type { ModelAccess } from './model.ts';
 import { APIS } from './providers.ts';
 
@@ -10,16 +11,21 @@ export interface ModelSources {
   /** Reads a provider's key anew from its file, if it was given in one. */
   rereadKey?(provider: Provider): string | undefined;
   env: NodeJS.ProcessEnv;
+  /** For the commands that a problem names. */
+  agentName?: string;
 }
 
 /** The model that a skill runs on, or what the operator must do to have one. `granted` is the skill's `env`. */
 export function modelAccess(
   work: ModelWork,
   granted: string[],
-  { llm, keys, env }: ModelSources,
+  { llm, keys, env, agentName }: ModelSources,
 ): ModelAccess | { problem: string } {
   const provider: Provider | undefined = work.provider ?? llm?.provider ?? (work.baseUrl ? 'openai' : undefined);
-  if (!provider) return { problem: 'no model is set; choose one with "elisym config", or under [llm] in config.toml' };
+  if (!provider)
+    return {
+      problem: `no model is set; choose one with "${commandLine('config', agentName)}", or under [llm] in config.toml`,
+    };
   // A model's name and address mean nothing to another provider.
   const inherited = llm?.provider === provider ? llm : undefined;
   const model = work.model ?? inherited?.model;

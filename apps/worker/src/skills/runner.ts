@@ -51,6 +51,8 @@ export interface RunnerOptions {
   sandbox: SandboxKind;
   /** The agent's folder, which holds the skills' caches. */
   folder?: string;
+  /** For the commands that a problem names. */
+  agentName?: string;
   log: Logger;
   /**
    * Set for a long-lived runner. Until `signal` aborts, closed models are probed, and `onChange` hears of each change.
@@ -115,7 +117,7 @@ export async function createRunner(options: RunnerOptions): Promise<Runner> {
   }
 
   async function addSkills(skills: Skill[]): Promise<void> {
-    const sources = { llm: settings.llm, keys: modelKeys, rereadKey, env };
+    const sources = { llm: settings.llm, keys: modelKeys, rereadKey, env, agentName: options.agentName };
     const { bySkill, all } = await openModels(skills, sources, watch?.signal ?? AbortSignal.abort(), onChange, opened);
     inUse = all;
     latest = skills;

@@ -13,6 +13,8 @@ const aboutJob = z.object({
   id: z.string(),
   customer: z.string(),
   requestedAt: z.int(),
+  /** In Unix seconds. It tells which of the agent's keys took the job. */
+  createdAt: z.number(),
   /** Null for a job that did not come over Nostr. */
   replyRelays: z.array(z.string()).nullable(),
   at: z.number(),

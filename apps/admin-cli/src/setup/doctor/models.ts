@@ -16,7 +16,11 @@ export function modelCheck(loaded: LoadedAgent, skills: Promise<Skill[]>, env: N
     cure: CURE,
     timeoutMs: 40_000,
     async run(signal) {
-      const { models, unset } = await probeModels(await skills, { llm, keys, env: withoutSecrets(env) }, signal);
+      const { models, unset } = await probeModels(
+        await skills,
+        { llm, keys, env: withoutSecrets(env), agentName: loaded.agent.name },
+        signal,
+      );
       const unchecked = (what: string): CheckOutcome => skipped(`${what}: its key may be encrypted`, UNLOCK);
       const outcomes = [
         ...models.map(({ name, problem, retirement }) => {

@@ -54,6 +54,7 @@ export async function announceProgress(
   await db
     .select({
       told: sql`pg_notify(${CHANNEL}, json_build_object('type', 'progress', 'id', id, 'customer', customer,
+        'createdAt', extract(epoch from created_at),
         'requestedAt', requested_at, 'replyRelays', reply_relays, 'at', extract(epoch from now()),
         'content', ${content}::text)::text)`,
     })

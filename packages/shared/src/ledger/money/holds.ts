@@ -150,6 +150,7 @@ export async function placeHold(db: Db, id: string): Promise<boolean> {
     .where(and(isUnchecked(id), eq(nostrJobs.jobId, id)))
     .returning({
       told: sql`pg_notify(${CHANNEL}, json_build_object('type', 'paid', 'id', id, 'customer', customer,
+        'createdAt', extract(epoch from created_at),
         'requestedAt', requested_at, 'replyRelays', reply_relays, 'at', extract(epoch from now()))::text)`,
     });
   return rows.length > 0;

@@ -115,7 +115,7 @@ const markPaidStatement = memo((db: Db) => {
           inArray(jobs.status, ['quoted', 'expired']),
         ),
       )
-      .returning({ id: jobs.id, customer: jobs.customer, requestedAt: jobs.requestedAt }),
+      .returning({ id: jobs.id, customer: jobs.customer, requestedAt: jobs.requestedAt, createdAt: jobs.createdAt }),
   );
   const nostr = db
     .$with('nostr')
@@ -130,6 +130,7 @@ const markPaidStatement = memo((db: Db) => {
     .with(paid, nostr)
     .select({
       told: sql`pg_notify(${CHANNEL}, json_build_object('type', 'paid', 'id', id, 'customer', customer,
+        'createdAt', extract(epoch from created_at),
         'requestedAt', requested_at, 'replyRelays', reply_relays, 'at', extract(epoch from now()))::text)`,
     })
     .from(sql`paid left join nostr on job_id = id`)
