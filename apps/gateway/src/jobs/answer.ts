@@ -1,5 +1,6 @@
 import {
   type BuyersJob,
+  bookFoundRefunds,
   claimHeldResult,
   findJobBySecret,
   hasHeldResult,
@@ -29,6 +30,8 @@ export async function handOver(context: Context, found: BuyersJob, parts: Gatewa
   const { socket, method }: HttpBindings['incoming'] = context.env.incoming;
   let shown = found;
   if (hasHeldResult(found.job) && method !== 'HEAD' && !socket.destroyed) {
+    // The ledger may be an older copy, which lacks a refund that the scan has just found.
+    await bookFoundRefunds(parts.ledger);
     if (await claimHeldResult(parts.ledger, found.job.id)) {
       countJobs('delivered', 1, found.job.door);
       countEarnings(found.job);

@@ -107,3 +107,14 @@ test('a held result does not reach the next turn of its conversation', async () 
   expect(await markExecutedWith(ledger.db, run, { files: [], conversation })).toBe(true);
   expect(await rows('select turns from conversations')).toEqual([{ turns: '[]' }]);
 });
+
+test('a refund that an older ledger finds on the chain ends the debt, and the result is not handed out', async () => {
+  const { ledger, retried, finish, rows } = await openShop();
+  const job = await retried('older');
+  await finish(job, 'second-try');
+  await rows(`insert into movements (signature, at, asset, amount, fee, refund_of)
+    values ('back', now(), 'sol', 0, 5000, '${job.id}'), ('back', now(), 'usdc', -${PRICE}, 0, '${job.id}')`);
+  const told = await (await fetch(job.url)).json();
+  expect([told.result, told.refund.status, told.refund.signature]).toEqual([undefined, 'refunded', 'back']);
+  expect(await listOwed(ledger.db)).toEqual([]);
+});
