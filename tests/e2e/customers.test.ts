@@ -51,7 +51,7 @@ test('what cannot be served is refused before the invoice, in the words that cli
   expect(await answer('draw', 'a', ['accept', 'pigeon'])).toBe('invoice');
   expect(await answer('edit', 'a')).toContain('needs a file');
   expect(await answer('chat', 'a', ['payment', 'delegated'])).toBe(
-    'Delegated payment rejected: this agent does not accept delegated payment.',
+    'Delegated payment rejected: malformed delegation tags.',
   );
   const turn = (id) => answer('chat', JSON.stringify({ v: 'elisym-job/1', text: 'a', session: { id } }));
   const id = randomUUID();

@@ -1,7 +1,7 @@
 import { mkdir, symlink, writeFile } from 'node:fs/promises';
 import { get } from 'node:http';
 import { join } from 'node:path';
-import { freePort } from '../support/redis.ts';
+import { freePort } from '../support/free-port.ts';
 import type { Manifests, Workload } from './kustomize.ts';
 
 /** Other tests take ports on 127.0.0.1, so one that was free here stays free. */

@@ -1,7 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readdir, readFile, writeFile } from 'node:fs/promises';
-import { createServer } from 'node:net';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
 import { makeCertificate } from './pgbouncer.ts';
@@ -31,14 +30,6 @@ const PROXIES = {
       lines.replace('{', '{\nadmin off').replace('example.com {', `http://127.0.0.1:${port} {\nbind 127.0.0.1`),
   },
 };
-
-export async function freePort(): Promise<number> {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  await once(server.close(), 'close');
-  return port;
-}
 
 /** Runs a real proxy on `port` before the gateway at `target`, with the lines of docs/x402.md, until the test ends. */
 export async function startProxy(name: keyof typeof PROXIES, port: number, target: string) {

@@ -1,8 +1,9 @@
 import { once } from 'node:events';
 import { get } from 'node:http';
 import { expect, test } from 'vitest';
+import { freePort } from '../../../tests/support/free-port.ts';
 import { decoded, inAHurry, PRICE, setUp } from '../../../tests/support/gateway.ts';
-import { freePort, startProxy } from '../../../tests/support/proxies.ts';
+import { startProxy } from '../../../tests/support/proxies.ts';
 import { stockBuyer } from '../../../tests/support/x402-buyer.ts';
 
 const wordy = {

@@ -7,7 +7,8 @@ import { join } from 'node:path';
 import { createServer as createTlsServer } from 'node:tls';
 import { Redis } from 'ioredis';
 import { describe, expect, type TestContext, test, vi } from 'vitest';
-import { freePort, startOwnRedis, startOwnSentinel } from '../../../../../tests/support/redis.ts';
+import { freePort } from '../../../../../tests/support/free-port.ts';
+import { startOwnRedis, startOwnSentinel } from '../../../../../tests/support/redis.ts';
 import { createLogger } from '../../log/index.ts';
 import { openQueues, probeRedis } from '../index.ts';
 
