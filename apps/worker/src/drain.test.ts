@@ -1,13 +1,20 @@
+import { existsSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { settingsSchema } from '@elisym-fleet/shared/config';
-import { liveCopies, liveServices, openLedger, readActivity, readObligations } from '@elisym-fleet/shared/ledger';
+import {
+  insertJobs,
+  liveCopies,
+  liveServices,
+  openLedger,
+  readActivity,
+  readObligations,
+} from '@elisym-fleet/shared/ledger';
 import { openQueues } from '@elisym-fleet/shared/queues';
 import { pino } from 'pino';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { freshDatabase } from '../../../tests/support/postgres.ts';
+import { scriptSkill } from '../../../tests/support/runner.ts';
 import { startWorker } from './index.ts';
-
-const job = vi.hoisted(() => ({ finish: undefined }));
-vi.mock('./jobs/run-job.ts', () => ({ runHandler: () => () => new Promise((resolve) => (job.finish = resolve)) }));
 
 test('a draining worker is offered no work, and counts as running until its last job has ended', async () => {
   const log = pino({ enabled: false });
@@ -21,15 +28,21 @@ test('a draining worker is offered no work, and counts as running until its last
     (await readActivity(databaseUrl)).running,
     (await readObligations(databaseUrl, [])).running,
   ];
-  const worker = await startWorker({ agent, skills: [], modelKeys: {}, env: {}, sandbox: 'none', ledger, queues, log });
-  await queues.run.add('b'.repeat(64));
-  await expect.poll(() => job.finish).toBeDefined();
+  const skill = scriptSkill('touch started; until [ -e finish ]; do sleep 0.05; done; echo done');
+  const parts = { agent, skills: [skill], modelKeys: {}, env: { PATH: process.env.PATH }, ledger, queues, log };
+  const worker = await startWorker({ ...parts, sandbox: 'none' });
+  const id = 'b'.repeat(64);
+  const order = { id, customer: 'c'.repeat(64), skill: skill.name, input: { text: 'a' }, requestedAt: 1 };
+  const terms = { door: 'shop', delivery: 'fetched', isPublic: false, method: 'free', asset: 'sol', amount: 0n };
+  await insertJobs(ledger.db, [{ ...order, ...terms, status: 'paid', paidAt: new Date() }]);
+  await queues.run.add(id);
+  await expect.poll(() => existsSync(join(skill.folder, 'started'))).toBe(true);
   await expect.poll(() => liveServices(ledger.db)).toHaveLength(1);
 
   const stopped = worker.stop(new AbortController().signal);
   await expect.poll(() => liveServices(ledger.db)).toEqual([]);
   expect(await running()).toEqual([true, true, true]);
-  job.finish();
+  writeFileSync(join(skill.folder, 'finish'), '');
   await stopped;
   await expect.poll(running).toEqual([false, false, false]);
 });

@@ -29,7 +29,8 @@ async function runsAfter(next: string): Promise<boolean> {
       ${next};
     });`;
   const stdin = { contents, resolveDir: import.meta.dirname };
-  const [worker] = buildSync({ stdin, bundle: true, platform: 'node', write: false }).outputFiles;
+  const external = ['tiny-secp256k1'];
+  const [worker] = buildSync({ stdin, external, bundle: true, platform: 'node', write: false }).outputFiles;
   spawnSync(process.execPath, { input: worker.text });
   writeFileSync(join(folder, 'go'), '');
   await expect.poll(() => existsSync(join(folder, 'over')), { timeout: 20_000 }).toBe(true);

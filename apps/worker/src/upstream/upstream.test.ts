@@ -6,7 +6,7 @@ import { gzipSync } from 'node:zlib';
 import { contentOf, readWhole } from '@elisym-fleet/shared/files';
 import { expect, onTestFinished, test } from 'vitest';
 import { openRunner, skillOf } from '../../../../tests/support/runner.ts';
-import { Fatal, Outage } from '../failures.ts';
+import { EmptyResult, Fatal, Outage } from '../failures.ts';
 
 const KEY = 'open/sesame+1=';
 const PNG = Buffer.from([0x89, 0x50, 0x4e, 0x47, 0, 1, 2]);
@@ -90,7 +90,7 @@ test.each([
   [[500, 'text/plain', 'it broke'], {}, Error, 'HTTP 500; it broke'],
   [[202, 'text/plain', 'queued'], {}, Error, 'the result itself'],
   [[307, 'text/plain', '', { location: '/elsewhere' }], {}, Error, 'no redirect is followed'],
-  [[200, 'text/plain', ' \n'], {}, Error, 'empty'],
+  [[200, 'text/plain', ' \n'], {}, EmptyResult, 'empty'],
   [[200, 'application/json', '{"error":"no"}'], { outputMime: 'image/png' }, Error, 'promises image/png'],
   [[200, 'text/plain', gzipSync(KEY), { 'content-encoding': 'gzip' }], {}, Error, 'compressed'],
   [[200, 'image/png', PNG], { settings: { blossom: { max_output_bytes: 6 } } }, Fatal, 'over 6 bytes'],
