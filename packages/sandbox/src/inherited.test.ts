@@ -11,8 +11,8 @@ test("a file that the worker's parent left open stays open, and does not reach a
     runProcess(['/bin/readlink', '/proc/self/fd/200'], options)
       .then(({ end, stdout }) => console.log(end, stdout + readlinkSync('/proc/self/fd/200')));`;
   const stdin = { contents, resolveDir: import.meta.dirname };
-  const external = ['tiny-secp256k1'];
-  const [worker] = buildSync({ stdin, external, bundle: true, platform: 'node', write: false }).outputFiles;
+  const libraries = { external: ['tiny-secp256k1'], define: { 'import.meta.url': JSON.stringify(import.meta.url) } };
+  const [worker] = buildSync({ stdin, ...libraries, bundle: true, platform: 'node', write: false }).outputFiles;
   const file = openSync(import.meta.filename, 'r');
   onTestFinished(() => closeSync(file));
   const stdio = [...Array(3).fill('pipe'), ...Array(197).fill('ignore'), file];

@@ -29,8 +29,8 @@ async function runsAfter(next: string): Promise<boolean> {
       ${next};
     });`;
   const stdin = { contents, resolveDir: import.meta.dirname };
-  const external = ['tiny-secp256k1'];
-  const [worker] = buildSync({ stdin, external, bundle: true, platform: 'node', write: false }).outputFiles;
+  const libraries = { external: ['tiny-secp256k1'], define: { 'import.meta.url': JSON.stringify(import.meta.url) } };
+  const [worker] = buildSync({ stdin, ...libraries, bundle: true, platform: 'node', write: false }).outputFiles;
   spawnSync(process.execPath, { input: worker.text });
   writeFileSync(join(folder, 'go'), '');
   await expect.poll(() => existsSync(join(folder, 'over')), { timeout: 20_000 }).toBe(true);

@@ -58,7 +58,7 @@ export async function migrate(client: pg.Client): Promise<void> {
   if (await isInUse(client)) {
     throw new Error(
       'this version must upgrade the ledger, and an older version is still running on it; stop every older copy and ' +
-        'try again (Compose: "docker compose down", Kubernetes: delete the Deployments, as docs/deploy.md shows)',
+        `try again (Compose: "docker compose --profile '*' down", Kubernetes: delete the Deployments, as docs/deploy.md shows)`,
     );
   }
   await client.query('begin');
