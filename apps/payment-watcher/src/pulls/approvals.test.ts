@@ -64,6 +64,12 @@ test('no work starts without an approval that can be read, or for our own wallet
   expect(await start([orderOf(owner())], { nodes })).toEqual([TEXT.unverified]);
 });
 
+test('a stalled node does not make an owner who has just approved hear that it has not', async () => {
+  const { chain, owner, orderOf, start } = await setUp();
+  chain.stall();
+  expect(await start([orderOf(owner())])).toEqual([TEXT.unverified]);
+});
+
 test('only as many jobs start as the delegate can pay the pulls of', async () => {
   const { chain, nodes, delegate, owner, orderOf, start } = await setUp({ lamports: 0n });
   const fund = (amount) => chain.fund(delegate.publicKey.toBase58(), { asset: 'sol', amount });

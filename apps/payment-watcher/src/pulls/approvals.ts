@@ -1,3 +1,4 @@
+import { pause } from '@elisym-fleet/shared/async';
 import {
   countHolds,
   type DelegatedJob,
@@ -24,6 +25,8 @@ import { bookEarlierPulls, isInherited } from './earlier-pulls.ts';
 
 /** A node gives no more accounts in one call. */
 const AT_ONCE = 100;
+/** Long enough for a live node to pass a slot, and to catch up with a customer's node that is a moment ahead. */
+const REREAD_AFTER_MS = 1000;
 
 /** Why the job's amount cannot be pulled from this account, beside the amount that other jobs hold. */
 export function whyNotPullable(
@@ -80,15 +83,24 @@ function decide(
   });
 }
 
-/** Reads the approvals of the delegated jobs that have just been admitted, and lets each run or ends it. Returns how many there were. */
-export async function checkApprovals(context: PullContext): Promise<number> {
-  const { ledger, signal, log } = context;
-  const jobs = await uncheckedJobs(ledger.db, AT_ONCE);
-  if (jobs.length === 0) return 0;
-  const reading = await readChain(context, jobs).catch((error: unknown) => {
-    signal.throwIfAborted();
-    return void log.warn(`an approval could not be read: ${describeError(error)}`);
-  });
+/** Undefined if the node fails, or is not past `afterSlot`. */
+async function readApprovals(
+  context: PullContext,
+  jobs: DelegatedJob[],
+  afterSlot = -1,
+): Promise<ApprovalsReading | undefined> {
+  try {
+    const reading = await readChain(context, jobs);
+    if (reading.slot <= afterSlot) throw new Error('the node stands still');
+    return reading;
+  } catch (error) {
+    context.signal.throwIfAborted();
+    return void context.log.warn(`an approval could not be read: ${describeError(error)}`);
+  }
+}
+
+async function decideAll(context: PullContext, jobs: DelegatedJob[], reading?: ApprovalsReading): Promise<void> {
+  const { log } = context;
   for (const job of jobs) {
     // A ledger that has lost the job may have pulled for it, and so used the approval up. It is asked again before any pull.
     if (reading && isInherited(context, job)) await bookEarlierPulls(context, job).catch(() => {});
@@ -102,5 +114,24 @@ export async function checkApprovals(context: PullContext): Promise<number> {
     }
   }
   if (reading?.funds) context.onFundsChanged();
+}
+
+/** Reads the approvals of the delegated jobs that have just been admitted, and lets each run or ends it. Returns how many there were. */
+export async function checkApprovals(context: PullContext): Promise<number> {
+  const jobs = await uncheckedJobs(context.ledger.db, AT_ONCE);
+  if (jobs.length === 0) return 0;
+  const reading = await readApprovals(context, jobs);
+  // A stalled node lacks an approval that was just made. So an account counts against its job only once a later slot shows it too.
+  const doubted = reading ? jobs.filter((job) => whyNotPullable(job, reading.accounts.get(job.owner))) : [];
+  await decideAll(
+    context,
+    jobs.filter((job) => !doubted.includes(job)),
+    reading,
+  );
+  if (reading && doubted.length > 0) {
+    await pause(REREAD_AFTER_MS, context.signal);
+    context.signal.throwIfAborted();
+    await decideAll(context, doubted, await readApprovals(context, doubted, reading.slot));
+  }
   return jobs.length;
 }
