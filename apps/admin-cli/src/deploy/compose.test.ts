@@ -42,7 +42,7 @@ test('only the web pages and, each in its profile, the x402 door and the shop ar
 
 test("the scripts name localnet by its service's host", () => {
   const { host } = optionsOf(services.localnet.command);
-  const hosts = `${read('docker/setup.sh')}${read('docker/hire.sh')}`.match(/(?<=(ws|http):\/\/)[^:]+/g);
+  const hosts = `${read('docker/setup.sh')}${read('docker/hire.sh')}`.match(/(?<=(ws|http):\/\/)[\w.-]+/g);
   expect(new Set([...hosts, services.localnet.hostname])).toEqual(new Set([host]));
 });
 
